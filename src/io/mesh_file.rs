@@ -1,0 +1,38 @@
+//! What every mesh format is read into.
+
+/// The simplices of a mesh file. Indices are in range and coordinates are finite.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct MeshFile {
+    /// 2 for triangles, 3 for tetrahedra.
+    pub dimension: usize,
+    /// Every node in the file's order, unused ones too.
+    pub points: Vec<[f64; 3]>,
+    /// The number by which the file knows each node.
+    pub node_labels: Vec<u64>,
+    /// `dimension + 1` indices into `points` for each cell.
+    pub cells: Vec<u32>,
+    /// The number by which the file knows each cell; the parts of a split cell share it.
+    pub cell_labels: Vec<u64>,
+    pub boundaries: Vec<Boundary>,
+    pub fields: Vec<Field>,
+    /// What was done to the file's cells, for the user to know.
+    pub notes: Vec<String>,
+}
+
+/// A tagged group of facets.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Boundary {
+    pub tag: i64,
+    pub name: Option<String>,
+    /// `dimension` node indices for each facet.
+    pub facets: Vec<u32>,
+}
+
+/// Data on the nodes, or on the cells after splitting.
+#[derive(Clone, Debug)]
+pub(crate) struct Field {
+    pub name: String,
+    pub on_cells: bool,
+    pub components: usize,
+    pub values: Vec<f64>,
+}

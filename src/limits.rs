@@ -1,0 +1,30 @@
+//! Sizes past which input is refused at once. `docs/files.md` lists them for users.
+
+use crate::error::{Result, ensure};
+
+pub(crate) const FILE_BYTES: usize = 4 << 30;
+pub(crate) const NODES: usize = 5_000_000;
+pub(crate) const CELLS: usize = 30_000_000;
+pub(crate) const STEPS: usize = 100_000;
+pub(crate) const WINDOWS: usize = 1_000;
+/// Sources and uncertain boundary fluxes together.
+pub(crate) const SOURCES: usize = 200;
+pub(crate) const CANDIDATES: usize = 1_000_000;
+/// Candidates times readings of each. The operators take 16 bytes a pair of readings.
+pub(crate) const READINGS: usize = 40_000;
+/// Entries of a dense matrix, or stored entries of a sparse one.
+pub(crate) const MATRIX_ENTRIES: usize = 400_000_000;
+/// Rows or columns of any matrix.
+pub(crate) const MATRIX_SIDE: usize = 10_000_000;
+/// Rows of a covariance, precision or inner product that is not diagonal.
+pub(crate) const DENSE_PRIOR: usize = 10_000;
+/// Nodes of a mesh on which the wind is solved.
+pub(crate) const WIND_NODES: usize = 200_000;
+/// Designs that an exhaustive search tries.
+pub(crate) const SUBSETS: usize = 100_000_000;
+
+/// Refuses `count` things called `what` if they are more than `limit`.
+pub(crate) fn check(count: usize, limit: usize, what: &str) -> Result<()> {
+    ensure!(count <= limit, "{count} {what} are more than the limit of {limit}; use fewer");
+    Ok(())
+}
