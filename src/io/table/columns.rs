@@ -1,0 +1,74 @@
+//! The names of columns, and what each kind of table expects.
+
+/// The keys under which one column may appear, best first.
+pub(super) type Aliases = &'static [&'static str];
+
+pub(super) const POSITION: [Aliases; 3] = [
+    &["x", "points0", "posx", "positionx", "coordx", "coordinates0", "easting"],
+    &["y", "points1", "posy", "positiony", "coordy", "coordinates1", "northing"],
+    &["z", "points2", "posz", "positionz", "coordz", "coordinates2"],
+];
+pub(super) const NAME: Aliases = &[
+    "name",
+    "sensorname",
+    "sitename",
+    "stationname",
+    "label",
+    "station",
+    "site",
+    "id",
+    "sensorid",
+    "siteid",
+    "stationid",
+];
+pub(super) const INDEX: Aliases = &["index", "sensorindex"];
+pub(super) const VALUE: Aliases = &["value", "values", "concentration", "mean"];
+
+/// What `1,5` means in a table that has no header and nothing else on any line.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum LoneComma {
+    Separates,
+    IsDecimal,
+    IsAmbiguous,
+}
+
+pub(super) struct Schema<'s> {
+    pub columns: &'s [Aliases],
+    pub lone_comma: LoneComma,
+}
+
+impl Schema<'_> {
+    pub fn knows(&self, title: &str) -> bool {
+        // Spares the many cells that are numbers the cost of a key.
+        title.contains(char::is_alphabetic) && {
+            let key = key(title);
+            self.columns.iter().any(|aliases| aliases.contains(&key.as_str()))
+        }
+    }
+}
+
+pub(super) fn is_unit(word: &str) -> bool {
+    const UNITS: [&str; 20] = [
+        "m", "km", "cm", "mm", "ft", "metres", "meters", "s", "sec", "seconds", "min", "h", "ms", "mps",
+        "ppm", "ppb", "usd", "eur", "gbp", "chf",
+    ];
+    UNITS.iter().any(|unit| word.eq_ignore_ascii_case(unit))
+}
+
+/// A column's title without case, unit and punctuation: `X [m]` and `x_m` give `x`, `U:0` gives `u0`.
+pub(super) fn key(title: &str) -> String {
+    const QUALIFIERS: [&str; 6] = ["in", "coord", "coordinate", "position", "std", "sd"];
+    let is_component = |rest: &str| matches!(rest.as_bytes(), [b'0'..=b'2', b']' | b')', ..]);
+    let name = match title.split_once(['[', '(', '/']) {
+        Some((name, rest)) if is_component(rest) => &title[..name.len() + 2],
+        Some((name, _)) => name,
+        None => title,
+    };
+    let name = name.to_lowercase();
+    let mut words: Vec<_> =
+        name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    while matches!(words[..], [_, .., last] if is_unit(last) || QUALIFIERS.contains(&last)) {
+        words.pop();
+    }
+    words.concat()
+}

@@ -1,0 +1,153 @@
+//! Tables of what the sensors measured.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use super::columns::{Aliases, INDEX, LoneComma, NAME, Schema, VALUE};
+use super::number::parse_number;
+use super::sheet::{Sheet, unguarded};
+use super::split::Record;
+use crate::error::{Error, Result, bail};
+use crate::io::scan::as_index;
+use crate::io::text::{decode, parse_file, quoted};
+
+const SENSOR: Aliases = &["sensor", "candidate"];
+const WINDOW: Aliases = &["window", "windowindex"];
+const READING: Aliases = &["reading", "measurement"];
+const SCHEMA: Schema =
+    Schema { columns: &[SENSOR, NAME, INDEX, WINDOW, VALUE, READING], lone_comma: LoneComma::Separates };
+const EXAMPLE: &str = "sensor,window,value";
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ReadingRow {
+    pub line: usize,
+    pub sensor: usize,
+    pub window: usize,
+    /// `None` for a missing reading.
+    pub value: Option<f64>,
+}
+
+struct Columns {
+    sensor: usize,
+    /// Settles whether the sensor's cell is an index or a name. It may be the same column.
+    name: Option<usize>,
+    window: Option<usize>,
+    value: usize,
+}
+
+/// Reads at most one row for each sensor and window.
+pub(crate) fn read_readings(
+    path: &Path,
+    candidates: usize,
+    names: Option<&[String]>,
+    windows: usize,
+) -> Result<Vec<ReadingRow>> {
+    parse_file(path, |bytes| parse(&decode(bytes)?, candidates, names, windows))
+}
+
+pub(super) fn parse(
+    text: &str,
+    candidates: usize,
+    names: Option<&[String]>,
+    windows: usize,
+) -> Result<Vec<ReadingRow>> {
+    let sheet = Sheet::parse(text, &SCHEMA)?;
+    let columns = columns(&sheet, windows)?;
+    let only_indices = sheet.find(INDEX)? == Some(columns.sensor);
+    let roster = Roster::new(candidates, names.filter(|_| !only_indices).unwrap_or_default());
+    let mut lines = HashMap::new();
+    let mut readings = Vec::new();
+    for row in &sheet.rows {
+        let name = columns.name.map(|column| unguarded(row.cell(column)));
+        let sensor = roster.find(unguarded(row.cell(columns.sensor)), name);
+        let sensor = sensor.map_err(|error| sheet.error(row, columns.sensor, error))?;
+        let window = columns.window.map_or(Ok(0), |column| window_in(&sheet, row, column, windows))?;
+        if let Some(earlier) = lines.insert((sensor, window), row.line) {
+            bail!(
+                "line {}: sensor {sensor} has a reading for window {window} on line {earlier} too; \
+                 keep one of them",
+                row.line
+            );
+        }
+        let value = sheet.optional_number(row, columns.value);
+        let value = value
+            .map_err(|error| Error::input(format!("{error} (leave the cell empty for a missing reading)")))?;
+        readings.push(ReadingRow { line: row.line, sensor, window, value });
+    }
+    Ok(readings)
+}
+
+fn columns(sheet: &Sheet, windows: usize) -> Result<Columns> {
+    let first = sheet.first_column;
+    if sheet.header.is_none() {
+        return match (sheet.width(), windows) {
+            (3, _) => Ok(Columns { sensor: first, name: None, window: Some(first + 1), value: first + 2 }),
+            (2, 1) => Ok(Columns { sensor: first, name: None, window: None, value: first + 1 }),
+            _ => Err(sheet.unclear("window", EXAMPLE)),
+        };
+    }
+    let (name, window) = (sheet.find(NAME)?, sheet.find(WINDOW)?);
+    let sensor = sheet
+        .find(SENSOR)?
+        .or(name)
+        .or(sheet.find(INDEX)?)
+        .ok_or_else(|| sheet.unclear("sensor", EXAMPLE))?;
+    let value = sheet.find(VALUE)?.or(sheet.find(READING)?).ok_or_else(|| sheet.unclear("value", EXAMPLE))?;
+    if window.is_none() && windows > 1 {
+        return Err(sheet.unclear(&format!("window, which {windows} windows need"), EXAMPLE));
+    }
+    Ok(Columns { sensor, name, window, value })
+}
+
+fn index_below(cell: &str, count: usize) -> Option<usize> {
+    parse_number(cell).and_then(as_index).filter(|&index| index < count)
+}
+
+fn window_in(sheet: &Sheet, row: &Record, column: usize, windows: usize) -> Result<usize> {
+    index_below(row.cell(column), windows).ok_or_else(|| {
+        let (cell, last) = (quoted(row.cell(column)), windows.saturating_sub(1));
+        sheet.error(row, column, format_args!("there is no window {cell}; use an index from 0 to {last}"))
+    })
+}
+
+/// The candidates, by index and by name.
+struct Roster<'n> {
+    count: usize,
+    names: &'n [String],
+    by_name: HashMap<&'n str, Vec<usize>>,
+}
+
+impl<'n> Roster<'n> {
+    fn new(count: usize, names: &'n [String]) -> Self {
+        let mut by_name = HashMap::<_, Vec<_>>::new();
+        for (index, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+            by_name.entry(name.as_str()).or_default().push(index);
+        }
+        Self { count, names, by_name }
+    }
+
+    /// The candidate that `cell` stands for, in a row that may also give its `name`.
+    fn find(&self, cell: &str, name: Option<&str>) -> Result<usize> {
+        let mut meanings = self.by_name.get(cell).cloned().unwrap_or_default();
+        meanings.extend(index_below(cell, self.count).filter(|index| !meanings.contains(index)));
+        let has_name = |&index: &usize| self.names.get(index).is_some_and(|own| Some(own.as_str()) == name);
+        if meanings.iter().any(has_name) {
+            meanings.retain(has_name);
+        }
+        match meanings[..] {
+            [sensor] => Ok(sensor),
+            [] => bail!(
+                "there is no sensor {}; use an index from 0 to {}{}",
+                quoted(cell),
+                self.count.saturating_sub(1),
+                if self.names.is_empty() { "" } else { " or a candidate's name" }
+            ),
+            [first, second, ..] => bail!(
+                "{} is ambiguous: it could be candidate {first} or {second}; call the column \
+                 \"index\" if it holds indices, or \"name\" if it holds names and no two candidates \
+                 share one",
+                quoted(cell)
+            ),
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! A table's header and rows, with access to cells that names the place of any error.
+
+use std::fmt::Display;
+
+use super::columns::{Aliases, INDEX, NAME, Schema, key};
+use super::header::{self, counts_from};
+use super::number::{Notation, is_digits, is_number};
+use super::separator;
+use super::split::{COMMA, Comment, Record, Separator, Splitter};
+use crate::error::{Error, Result, bail, ensure};
+use crate::io::text::quoted;
+
+pub(super) struct Sheet<'a> {
+    pub header: Option<Record<'a>>,
+    /// At least one.
+    pub rows: Vec<Record<'a>>,
+    /// The columns before this are an empty margin or the row numbers of pandas.
+    pub first_column: usize,
+    /// One past the last column.
+    pub end_column: usize,
+    notation: Notation,
+}
+
+impl<'a> Sheet<'a> {
+    pub fn parse(text: &'a str, schema: &Schema) -> Result<Self> {
+        let (separator, text) = separator::detect(text, schema)?;
+        let mut splitter = Splitter::new(text, separator);
+        let mut rows: Vec<_> = splitter.by_ref().collect();
+        let header = header::extract(&mut rows, &splitter.comments, separator, schema)?;
+        ensure!(
+            !rows.is_empty(),
+            "the table has no rows of data; add them, below a header that names the columns"
+        );
+        let records = || header.iter().chain(&rows);
+        let margin = |record: &Record| record.cells.iter().take_while(|cell| cell.is_empty()).count();
+        let mut sheet = Self {
+            first_column: records().map(margin).min().unwrap_or(0),
+            end_column: records().map(Record::width).max().unwrap_or(0),
+            notation: Notation::of(&rows, separator),
+            header,
+            rows,
+        };
+        sheet.check_widths(separator)?;
+        sheet.refuse_totals()?;
+        sheet.drop_pandas_numbering();
+        sheet.refuse_hidden_rows(&splitter.comments, separator)?;
+        Ok(sheet)
+    }
+
+    fn check_widths(&self, separator: Separator) -> Result<()> {
+        let remedy = match separator {
+            COMMA => {
+                "give each row the same columns, with decimal points and with quotes around text \
+                 that has a comma"
+            }
+            Separator::Spaces => "give each row the same columns, with quotes around text that has a space",
+            Separator::Mark(_) => "give each row the same columns",
+        };
+        let model = self.header.as_ref().unwrap_or(&self.rows[0]);
+        let long = self.rows.iter().find(|row| row.width() > model.cells.len()).map(|row| (row, model));
+        // Rows may leave out their last cells only where a header says which those are.
+        let short = || {
+            let row =
+                self.rows.iter().find(|row| self.header.is_none() && row.cells.len() < self.end_column)?;
+            Some((row, self.rows.iter().find(|full| full.width() == self.end_column)?))
+        };
+        if let Some((row, model)) = long.or_else(short) {
+            let (found, expected) = (row.width(), model.width());
+            bail!(
+                "line {}: the row has {found} cell(s) but line {} has {expected}; {remedy}",
+                row.line,
+                model.line
+            );
+        }
+        Ok(())
+    }
+
+    /// A spreadsheet's sums would otherwise pass for one more site or design.
+    fn refuse_totals(&self) -> Result<()> {
+        let [_, .., last] = &self.rows[..] else { return Ok(()) };
+        let is_total = |cell: &str| matches!(key(cell).as_str(), "total" | "totals" | "grandtotal" | "sum");
+        ensure!(
+            !last.filled().next().is_some_and(is_total),
+            "line {}: this looks like a row of totals; delete it, or rename it if it is data",
+            last.line
+        );
+        Ok(())
+    }
+
+    /// pandas numbers the columns of a plain array, `,0,1,2`, and puts a number before each row.
+    fn drop_pandas_numbering(&mut self) {
+        let [first, _, ..] = &self.rows[..] else { return };
+        let titles = (1..first.width()).map(|column| first.cell(column));
+        let is_numbered = first.cell(0).is_empty() && titles.clone().all(is_digits) && counts_from(titles, 0);
+        if self.header.is_none() && self.first_column == 0 && is_numbered {
+            self.rows.remove(0);
+            self.first_column = 1;
+        }
+    }
+
+    /// In a table that starts with names, `#3,0.5,0.5` may be a site as well as a comment.
+    fn refuse_hidden_rows(&self, comments: &[Comment], separator: Separator) -> Result<()> {
+        let top = self.header.as_ref().map_or(0, |header| header.line);
+        let starts_with_names =
+            self.header.as_ref().is_some_and(|header| NAME.contains(&key(header.cell(0)).as_str()));
+        let is_row = |comment: &&Comment| {
+            let fits = |record: Record| record.cells.len() == self.rows[0].cells.len() && record.has_number();
+            comment.line > top
+                && !comment.text.starts_with([' ', '#'])
+                && Splitter::new(comment.text, separator).any(fits)
+        };
+        if let Some(comment) = comments.iter().find(is_row).filter(|_| starts_with_names || self.is_text(0)) {
+            bail!(
+                "line {}: this is ambiguous: it could be a comment or a row; put a space after the \
+                 comment mark, or quotes around the name",
+                comment.line
+            );
+        }
+        Ok(())
+    }
+
+    pub fn width(&self) -> usize {
+        self.end_column - self.first_column
+    }
+
+    pub fn cells(&self, column: usize) -> impl Iterator<Item = &str> {
+        self.rows.iter().map(move |row| row.cell(column))
+    }
+
+    /// Whether a column holds mostly words.
+    pub fn is_text(&self, column: usize) -> bool {
+        2 * self.cells(column).filter(|cell| !cell.is_empty() && !is_number(cell)).count() > self.rows.len()
+    }
+
+    /// Whether the first column names or numbers the rows.
+    pub fn has_row_labels(&self) -> bool {
+        let is_label_title = |header: &Record| {
+            let key = key(header.cell(self.first_column));
+            [&["", "unnamed0", "design", "row"], NAME, INDEX]
+                .iter()
+                .any(|titles| titles.contains(&key.as_str()))
+        };
+        let is_word = |cell: &str| cell.contains(char::is_alphabetic) && !is_number(cell);
+        self.width() > 1
+            && (self.header.as_ref().is_some_and(is_label_title)
+                || self.cells(self.first_column).all(is_word))
+    }
+
+    /// The column that has the best of these names.
+    pub fn find(&self, aliases: &[&str]) -> Result<Option<usize>> {
+        let Some(header) = &self.header else { return Ok(None) };
+        let keys: Vec<_> = header.cells.iter().map(|title| key(title)).collect();
+        for alias in aliases {
+            let mut columns = (0..keys.len()).filter(|&column| keys[column] == *alias);
+            match (columns.next(), columns.next()) {
+                (Some(first), Some(second)) => {
+                    bail!(
+                        "line {}: columns {} and {} are both {alias}; rename one",
+                        header.line,
+                        first + 1,
+                        second + 1
+                    )
+                }
+                (Some(column), None) => return Ok(Some(column)),
+                (None, _) => {}
+            }
+        }
+        Ok(None)
+    }
+
+    /// The columns with these names, all of which must be there. `example` is a header that would do.
+    pub fn require(&self, columns: &[Aliases], example: &str) -> Result<Vec<usize>> {
+        let column = |aliases: &Aliases| self.find(aliases)?.ok_or_else(|| self.unclear(aliases[0], example));
+        columns.iter().map(column).collect()
+    }
+
+    /// The error for a table in which the column `wanted` cannot be made out.
+    pub fn unclear(&self, wanted: &str, example: &str) -> Error {
+        Error::input(match &self.header {
+            Some(header) => format!(
+                "line {}: the header {} has no column {wanted}; name the columns as in \
+                 \"{example}\", or start the line with # if it is a title",
+                header.line,
+                quoted(&header.filled().collect::<Vec<_>>().join(","))
+            ),
+            None => format!(
+                "line {}: it is ambiguous what the {} column(s) hold; add a header row such as \"{example}\"",
+                self.rows[0].line,
+                self.width()
+            ),
+        })
+    }
+
+    pub fn error(&self, row: &Record, column: usize, message: impl Display) -> Error {
+        let title = self.header.as_ref().map(|header| header.cell(column)).filter(|title| !title.is_empty());
+        let title = title.map(|title| format!(" ({})", quoted(title))).unwrap_or_default();
+        Error::input(format!("line {}, column {}{title}: {message}", row.line, column + 1))
+    }
+
+    pub fn number(&self, row: &Record, column: usize) -> Result<f64> {
+        self.notation.parse(row.cell(column)).map_err(|error| self.error(row, column, error))
+    }
+
+    pub fn optional_number(&self, row: &Record, column: usize) -> Result<Option<f64>> {
+        (!row.cell(column).trim().is_empty()).then(|| self.number(row, column)).transpose()
+    }
+
+    pub fn non_negative(&self, row: &Record, column: usize, what: &str) -> Result<f64> {
+        match self.number(row, column)? {
+            value if value < 0.0 => {
+                Err(self.error(row, column, format_args!("the {what} {value} is negative; use 0 or more")))
+            }
+            value => Ok(value),
+        }
+    }
+
+    /// The numbers of up to three columns for each row, padded with zeros.
+    pub fn vectors(&self, columns: &[usize]) -> Result<Vec<[f64; 3]>> {
+        let vector = |row| {
+            let mut vector = [0.0; 3];
+            for (component, &column) in vector.iter_mut().zip(columns) {
+                *component = self.number(row, column)?;
+            }
+            Ok(vector)
+        };
+        self.rows.iter().map(vector).collect()
+    }
+
+    /// Whether a column is all zeros, as the third component is in the plane.
+    pub fn is_zero(&self, column: usize) -> bool {
+        self.cells(column).all(|cell| self.notation.parse(cell).is_ok_and(|value| value == 0.0))
+    }
+}
+
+/// A name without the apostrophe that keeps a spreadsheet from running it as a formula.
+pub(super) fn unguarded(name: &str) -> &str {
+    name.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@'])).unwrap_or(name)
+}
