@@ -52,6 +52,11 @@ impl Error {
         Self::new(ErrorKind::Device, message)
     }
 
+    /// The message without its remedy.
+    pub(crate) fn cause(&self) -> &str {
+        self.message.rsplit_once("; ").map_or(&self.message, |parts| parts.0)
+    }
+
     /// Puts a file, a line or a key in front of the message.
     pub(crate) fn at(self, place: impl Display) -> Self {
         Self::new(self.kind, format!("{place}: {}", self.message))

@@ -1,1 +1,5 @@
-fn main(){}
+//! The `moed` command.
+
+fn main() -> std::process::ExitCode {
+    moed::__private::main()
+}

@@ -31,7 +31,7 @@ pub(super) fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
 
 /// Asserts an input error whose message has all these parts.
 #[track_caller]
-pub(super) fn assert_refused<T: Debug>(result: Result<T>, parts: &[&str]) {
+pub(crate) fn assert_refused<T: Debug>(result: Result<T>, parts: &[&str]) {
     let error = result.unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Input);
     for part in parts {
@@ -40,7 +40,7 @@ pub(super) fn assert_refused<T: Debug>(result: Result<T>, parts: &[&str]) {
 }
 
 /// Asserts that damaged copies of a valid file give either an input error or a result that `check` accepts.
-pub(super) fn assert_survives_damage<T>(file: &[u8], parse: impl Fn(&[u8]) -> Result<T>, check: impl Fn(&T)) {
+pub(crate) fn assert_survives_damage<T>(file: &[u8], parse: impl Fn(&[u8]) -> Result<T>, check: impl Fn(&T)) {
     for seed in 0..MUTANTS {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let mut mutant = file.to_vec();

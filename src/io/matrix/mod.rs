@@ -1,7 +1,7 @@
 //! Matrix files: NumPy's `.npy`, MatrixMarket and tables.
 
 mod market;
-mod npy;
+pub(super) mod npy;
 #[cfg(test)]
 mod tests;
 

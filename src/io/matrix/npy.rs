@@ -9,17 +9,37 @@ use crate::io::text::{decode_narrow, quoted, reserve};
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 
+pub(in crate::io) struct Header {
+    /// As NumPy writes it, such as `<f8`.
+    pub element: String,
+    pub rows: usize,
+    pub columns: usize,
+    pub by_columns: bool,
+}
+
+impl Header {
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
+        let header = decode_narrow(bytes).replace('"', "'");
+        let Some((element, _)) =
+            entry(&header, "descr")?.strip_prefix('\'').and_then(|rest| rest.split_once('\''))
+        else {
+            bail!("the array has named fields; save a plain array of numbers");
+        };
+        let (rows, columns) = sides(entry(&header, "shape")?)?;
+        let by_columns = match entry(&header, "fortran_order")? {
+            flag if flag.starts_with("True") => true,
+            flag if flag.starts_with("False") => false,
+            _ => return Err(bad_header()),
+        };
+        Ok(Self { element: element.into(), rows, columns, by_columns })
+    }
+}
+
 /// Reads what follows the magic bytes.
 pub(super) fn parse(bytes: &[u8]) -> Result<DMatrix<f64>> {
     let (header, data) = split_header(bytes).ok_or_else(bad_header)?;
-    let header = decode_narrow(header).replace('"', "'");
-    let (stored, order) = element_type(entry(&header, "descr")?)?;
-    let (rows, columns) = sides(entry(&header, "shape")?)?;
-    let by_columns = match entry(&header, "fortran_order")? {
-        flag if flag.starts_with("True") => true,
-        flag if flag.starts_with("False") => false,
-        _ => return Err(bad_header()),
-    };
+    let Header { element, rows, columns, by_columns } = Header::parse(header)?;
+    let (stored, order) = element_type(&element)?;
     let count = dense_entries(rows, columns)?;
     let (found, expected) = (data.len(), count * stored.size());
     ensure!(
@@ -63,10 +83,7 @@ fn entry<'h>(header: &'h str, key: &str) -> Result<&'h str> {
     after_key.and_then(|rest| rest.strip_prefix(':')).map(str::trim_start).ok_or_else(bad_header)
 }
 
-fn element_type(entry: &str) -> Result<(NumberType, ByteOrder)> {
-    let Some((descr, _)) = entry.strip_prefix('\'').and_then(|rest| rest.split_once('\'')) else {
-        bail!("the array has named fields; save a plain array of numbers");
-    };
+fn element_type(descr: &str) -> Result<(NumberType, ByteOrder)> {
     let stored = match descr.trim_start_matches(['<', '>', '|', '=']) {
         "f8" => NumberType::F64,
         "f4" => NumberType::F32,

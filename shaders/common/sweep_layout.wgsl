@@ -1,0 +1,107 @@
+// The buffers of a sweep: A x_k = B x_(k-1) + loads, for groups of four columns.
+//
+// Each group is a state machine with its own time step, so no group waits for another, and the host
+// never needs to know how many iterations a step takes. One tick is: search, step lengths, descend,
+// convergence.
+
+struct Params {
+    rows: u32,
+    groups: u32,
+    steps: u32,
+    loads: u32,
+    sums: u32,
+    // Stored entries of each matrix, padding included.
+    entries: u32,
+    blocks: u32,
+    block_rows: u32,
+    symmetric: u32,
+    // 1 if the loads drive the state, 0 if they observe it.
+    driven: u32,
+    max_iterations: u32,
+    ticks: u32,
+    tolerance: f32,
+    // Below this squared norm a column has died away, and its squares would underflow.
+    negligible: f32,
+}
+
+struct Progress {
+    phase: u32,
+    // Steps finished.
+    step: u32,
+    iteration: u32,
+    products: u32,
+}
+
+const STARTING: u32 = 0u;
+const ITERATING: u32 = 1u;
+const FINISHED: u32 = 2u;
+const BROKE_DOWN: u32 = 3u;
+const STALLED: u32 = 4u;
+
+// The matrices, in the order of `values`.
+const STEP: u32 = 0u;
+const STEP_TRANSPOSED: u32 = 1u;
+const CARRY: u32 = 2u;
+const SLICE: u32 = 32u;
+
+// A group's vectors: a ring of the last solutions, then those of CG.
+const HISTORY: u32 = 4u;
+const RESIDUAL: u32 = 4u;
+const DIRECTION: u32 = 5u;
+const IMAGE: u32 = 6u;
+const VECTORS: u32 = 7u;
+
+// A group's scalars, followed by its blocks' partial sums. RHO is 0 for a column that has converged.
+const RHO: u32 = 0u;
+const ALPHA: u32 = 1u;
+const BETA: u32 = 2u;
+const GOAL: u32 = 3u;
+const SCALARS: u32 = 4u;
+
+@group(0) @binding(0) var<uniform> params: Params;
+// The column of each entry, then where each slice of 32 rows starts. A slice is stored column by column.
+@group(0) @binding(1) var<storage, read> pattern: array<u32>;
+@group(0) @binding(2) var<storage, read> values: array<Real>;
+// [load][row], then the sums' weights as [step][sum].
+@group(0) @binding(3) var<storage, read> tables: array<Real>;
+// [vector][group][row]
+@group(0) @binding(4) var<storage, read_write> vectors: array<Quad>;
+// [sum][group][row]
+@group(0) @binding(5) var<storage, read_write> sums: array<Quad>;
+// [group][load][step]: amplitudes if driven, else responses.
+@group(0) @binding(6) var<storage, read_write> series: array<Quad>;
+@group(0) @binding(7) var<storage, read_write> scalars: array<Quad>;
+@group(0) @binding(8) var<storage, read_write> progress: array<Progress>;
+
+fn vector_start(group: u32, vector: u32) -> u32 {
+    return (vector * params.groups + group) * params.rows;
+}
+
+// The solution `back` steps before the one that step `step` works on.
+fn solution_start(group: u32, step: u32, back: u32) -> u32 {
+    return vector_start(group, (step + HISTORY - back) % HISTORY);
+}
+
+fn series_index(group: u32, load: u32, step: u32) -> u32 {
+    return (group * params.loads + load) * params.steps + step;
+}
+
+fn scalars_start(group: u32) -> u32 {
+    return group * (SCALARS + max(2u, params.loads) * params.blocks);
+}
+
+fn partials_start(group: u32, which: u32) -> u32 {
+    return scalars_start(group) + SCALARS + which * params.blocks;
+}
+
+// One row of a matrix times four columns. An entry costs an index, a value and a gathered Quad.
+fn product(matrix: u32, row: u32, vector: u32) -> Quad {
+    let slice = params.entries + row / SLICE;
+    let end = pattern[slice + 1u];
+    let plane = matrix * params.entries;
+    var sum = Quad();
+    for (var entry = pattern[slice] + row % SLICE; entry < end; entry += SLICE) {
+        sum += values[plane + entry] * vectors[vector + pattern[entry]];
+    }
+    return sum;
+}

@@ -1,0 +1,8 @@
+// Joins the blocks' sums after `descend`. One invocation a group.
+
+@compute @workgroup_size(64)
+fn main(@builtin(global_invocation_id) id: vec3<u32>) {
+    if id.x < params.groups {
+        test_convergence(id.x);
+    }
+}

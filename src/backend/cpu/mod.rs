@@ -1,0 +1,29 @@
+//! The CPU backend: f64, direct solves, SIMD panels on all threads.
+
+mod evaluate;
+mod sweep;
+
+use super::{Engine, Evaluator, Portions, Purpose};
+use crate::error::Result;
+use crate::objective::Objective;
+use crate::sweep::{Sweep, Swept};
+
+pub(super) struct Cpu;
+
+impl Engine for Cpu {
+    fn sweep(&self, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result<Swept> {
+        sweep::run(sweep, advance)
+    }
+
+    fn portions(&self, vectors: usize) -> Portions {
+        // Narrow panels are less efficient, so they only serve to occupy threads that would be idle.
+        Portions {
+            vectors: if vectors <= 8 * rayon::current_num_threads() { 8 } else { 32 },
+            concurrent: true,
+        }
+    }
+
+    fn evaluator<'a>(&'a self, objective: &'a Objective<'a>, _: Purpose) -> Result<Box<dyn Evaluator + 'a>> {
+        Ok(Box::new(evaluate::CpuEvaluator(objective)))
+    }
+}

@@ -1,0 +1,98 @@
+//! Listing and choosing adapters.
+
+use crate::backend::Precision;
+use crate::error::{Error, Result};
+use wgpu::DeviceType;
+
+/// A graphics adapter that this machine offers.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Device {
+    /// The driver's name for it.
+    pub name: String,
+    /// `vulkan`, `metal` or `dx12`.
+    pub api: String,
+    /// `discrete`, `integrated`, `virtual`, `other` or `software`.
+    pub kind: &'static str,
+    /// Whether it can run [`Precision::F64`].
+    pub f64: bool,
+}
+
+/// The adapters of this machine, best first.
+pub fn devices() -> Vec<Device> {
+    adapters().into_iter().map(|entry| entry.1).collect()
+}
+
+const KINDS: [(DeviceType, &str); 5] = [
+    (DeviceType::DiscreteGpu, "discrete"),
+    (DeviceType::IntegratedGpu, "integrated"),
+    (DeviceType::VirtualGpu, "virtual"),
+    (DeviceType::Other, "other"),
+    (DeviceType::Cpu, "software"),
+];
+
+fn adapters() -> Vec<(wgpu::Adapter, Device)> {
+    if wgpu::Instance::enabled_backend_features().is_empty() {
+        return Vec::new();
+    }
+    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
+    // Debug builds would otherwise load validation layers, and behave unlike release builds.
+    descriptor.flags = wgpu::InstanceFlags::empty().with_env();
+    let found = pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(wgpu::Backends::all()));
+    let ranked = found.into_iter().map(|adapter| {
+        let info = adapter.get_info();
+        let rank = KINDS.iter().position(|kind| kind.0 == info.device_type).unwrap_or(3);
+        let f64 =
+            adapter.features().contains(wgpu::Features::SHADER_F64) && info.backend == wgpu::Backend::Vulkan;
+        (rank, adapter, Device { name: info.name, api: info.backend.to_string(), kind: KINDS[rank].1, f64 })
+    });
+    let mut ranked: Vec<_> = ranked.collect();
+    ranked.sort_by_key(|entry| entry.0);
+    ranked.into_iter().map(|entry| (entry.1, entry.2)).collect()
+}
+
+pub(crate) struct Request<'a> {
+    /// Part of the adapter's name, in any letter case.
+    pub name: Option<&'a str>,
+    pub precision: Precision,
+    /// Whether a software adapter will do.
+    pub software: bool,
+    /// Processes on one machine take equally good adapters in turn, by this number.
+    pub rank: usize,
+}
+
+impl Request<'_> {
+    pub(super) fn adapter(&self) -> Result<(wgpu::Adapter, Device)> {
+        let (mut found, devices): (Vec<_>, Vec<_>) = adapters().into_iter().unzip();
+        let index = self.choose(&devices)?;
+        Ok((found.swap_remove(index), devices[index].clone()))
+    }
+
+    pub(super) fn choose(&self, devices: &[Device]) -> Result<usize> {
+        let mut fit: Vec<usize> = (0..devices.len()).collect();
+        if let Some(name) = self.name {
+            fit.retain(|&i| devices[i].name.to_lowercase().contains(&name.to_lowercase()));
+            if fit.is_empty() {
+                return Err(Error::input(format!(
+                    "no adapter's name contains \"{name}\"; `moed devices` lists them"
+                )));
+            }
+        }
+        fit.retain(|&i| self.software || devices[i].kind != "software");
+        if fit.is_empty() {
+            let what = if self.software { "GPU adapter" } else { "hardware GPU" };
+            return Err(Error::device(format!(
+                "no {what} was found; install a Vulkan, Metal or DX12 driver, or use --backend cpu"
+            )));
+        }
+        fit.retain(|&i| self.precision == Precision::F32 || devices[i].f64);
+        let Some(best) = fit.first().map(|&i| &devices[i]) else {
+            return Err(Error::device(
+                "the GPU has no f64, which needs Vulkan; use --precision f32 or --backend cpu",
+            ));
+        };
+        // One card can appear under two APIs.
+        fit.retain(|&i| devices[i].kind == best.kind && devices[i].api == best.api);
+        Ok(fit[self.rank % fit.len()])
+    }
+}

@@ -1,0 +1,149 @@
+//! The shaders, and the Rust twins of their parameter structs.
+
+use crate::backend::Precision;
+use bytemuck::{Pod, Zeroable};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Kernel {
+    Search,
+    StepLengths,
+    Descend,
+    Convergence,
+    Resident,
+    Multiply,
+    Copy,
+    CholeskyColumn,
+    BackSubstitute,
+    Residual,
+    SumTerms,
+}
+
+/// Kernels of one family share their bindings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Family {
+    Sweep,
+    Dense,
+}
+
+macro_rules! shaders {
+    ($($name:literal),+) => {
+        concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),+)
+    };
+}
+
+impl Family {
+    /// How many storage buffers it binds, and how many of the first are read-only.
+    pub fn buffers(self) -> (u32, u32) {
+        match self {
+            Self::Sweep => (8, 3),
+            Self::Dense => (5, 4),
+        }
+    }
+
+    fn common(self) -> &'static str {
+        match self {
+            Self::Sweep => shaders!(
+                "common/reduce",
+                "common/sweep_layout",
+                "common/sweep_vectors",
+                "common/sweep_scalars"
+            ),
+            Self::Dense => shaders!("common/dense_layout"),
+        }
+    }
+}
+
+impl Kernel {
+    fn definition(self) -> (Family, &'static str) {
+        match self {
+            Self::Search => (Family::Sweep, shaders!("sweep/search")),
+            Self::StepLengths => (Family::Sweep, shaders!("sweep/step_lengths")),
+            Self::Descend => (Family::Sweep, shaders!("sweep/descend")),
+            Self::Convergence => (Family::Sweep, shaders!("sweep/convergence")),
+            Self::Resident => (Family::Sweep, shaders!("sweep/resident")),
+            Self::Multiply => (Family::Sweep, shaders!("sweep/multiply")),
+            Self::Copy => (Family::Sweep, shaders!("sweep/copy")),
+            Self::CholeskyColumn => (Family::Dense, shaders!("dense/cholesky_column")),
+            Self::BackSubstitute => (Family::Dense, shaders!("dense/back_substitute")),
+            Self::Residual => (Family::Dense, shaders!("dense/residual")),
+            Self::SumTerms => (Family::Dense, shaders!("dense/sum_terms")),
+        }
+    }
+
+    pub fn family(self) -> Family {
+        self.definition().0
+    }
+
+    pub fn source(self, precision: Precision) -> String {
+        let enable = if precision == Precision::F64 { "enable wgpu_f64;\n" } else { "" };
+        let (family, body) = self.definition();
+        format!("{enable}alias Real = {precision};\nalias Quad = vec4<Real>;\n{}{body}", family.common())
+    }
+}
+
+/// `shaders/common/sweep_layout.wgsl` explains these.
+pub(super) mod sweep {
+    use super::{Pod, Zeroable};
+
+    pub const LANES: usize = 256;
+    pub const SLICE: usize = 32;
+    pub const HISTORY: usize = 4;
+    pub const RESIDUAL: usize = 4;
+    pub const VECTORS: usize = 7;
+    pub const SCALARS: usize = 4;
+    pub const FINISHED: u32 = 2;
+    pub const BROKE_DOWN: u32 = 3;
+    pub const STALLED: u32 = 4;
+
+    #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+    #[repr(C)]
+    pub struct Params {
+        pub rows: u32,
+        pub groups: u32,
+        pub steps: u32,
+        pub loads: u32,
+        pub sums: u32,
+        pub entries: u32,
+        pub blocks: u32,
+        pub block_rows: u32,
+        pub symmetric: u32,
+        pub driven: u32,
+        pub max_iterations: u32,
+        pub ticks: u32,
+        pub tolerance: f32,
+        pub negligible: f32,
+    }
+
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+    #[repr(C)]
+    pub struct Progress {
+        pub phase: u32,
+        pub step: u32,
+        pub iteration: u32,
+        pub products: u32,
+    }
+}
+
+/// `shaders/common/dense_layout.wgsl` explains these.
+pub(super) mod dense {
+    use super::{Pod, Zeroable};
+
+    pub const WORKGROUP: usize = 64;
+
+    #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+    #[repr(C)]
+    pub struct Params {
+        pub readings: u32,
+        pub rank: u32,
+        pub size: u32,
+        pub quads: u32,
+        pub column: u32,
+        pub first: u32,
+        pub end: u32,
+        pub factor: u32,
+        pub input: u32,
+        pub output: u32,
+        pub terms: u32,
+        pub squared: u32,
+    }
+}

@@ -1,0 +1,54 @@
+//! The GPU backend. Nothing outside this folder knows of wgpu.
+
+mod adapter;
+mod checked;
+mod evaluate;
+mod kernels;
+mod matrices;
+mod runtime;
+mod sweep;
+mod sweep_tile;
+#[cfg(test)]
+mod tests;
+pub(crate) mod throughput;
+
+pub(crate) use adapter::Request;
+pub use adapter::{Device, devices};
+pub(crate) use runtime::Gpu;
+
+use super::{Engine, Evaluator, Portions, Precision, Purpose};
+use crate::error::{Error, ErrorKind, Result};
+use crate::objective::Objective;
+use crate::sweep::{Sweep, Swept};
+
+impl Engine for Gpu {
+    fn sweep(&self, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result<Swept> {
+        sweep::run(self, sweep, advance)
+    }
+
+    fn portions(&self, _: usize) -> Portions {
+        Portions { vectors: 512, concurrent: false }
+    }
+
+    fn evaluator<'a>(
+        &'a self,
+        objective: &'a Objective<'a>,
+        purpose: Purpose,
+    ) -> Result<Box<dyn Evaluator + 'a>> {
+        Ok(Box::new(checked::Checked::new(evaluate::OnDevice::new(self, objective)?, purpose)))
+    }
+}
+
+impl Gpu {
+    /// The error for a result that the precision in use cannot give.
+    fn imprecise(&self, finding: &str) -> Error {
+        let remedy = match self.precision {
+            Precision::F32 if self.has_f64 => "--precision f64 or --backend cpu",
+            _ => "--backend cpu",
+        };
+        Error::new(
+            ErrorKind::Precision,
+            format!("{} is not enough for this problem: {finding}; use {remedy}", self.precision),
+        )
+    }
+}

@@ -1,0 +1,240 @@
+//! One tile of a sweep on the device: its buffers, and the ticks that drive it to the end.
+
+use super::Gpu;
+use super::kernels::Kernel;
+use super::kernels::sweep::{
+    BROKE_DOWN, FINISHED, HISTORY, LANES, Params, Progress, RESIDUAL, SCALARS, STALLED, VECTORS,
+};
+use super::matrices::Matrices;
+use super::runtime::Launch;
+use crate::backend::Precision;
+use crate::error::{Error, Result};
+use crate::linalg::Dense;
+use crate::sweep::{Sweep, Swept};
+use wgpu::Buffer;
+
+/// The squared norm at which a vector that began at size 1 counts as gone.
+pub(super) const NEGLIGIBLE: f32 = 1e-20;
+const BLOCK_ROWS: usize = 4 * LANES;
+/// Keeps command buffers small when ticks are cheap.
+const DISPATCHES_A_SUBMISSION: usize = 2048;
+
+/// How a sweep is cut to fit the device.
+pub(super) struct Plan {
+    /// All but `groups` and `ticks`, which vary.
+    params: Params,
+    /// In one tile.
+    pub vectors: usize,
+    /// The ticks of one dispatch, if one workgroup holds all rows.
+    resident_ticks: Option<usize>,
+}
+
+impl Plan {
+    pub fn new(gpu: &Gpu, matrices: &Matrices, sweep: &Sweep<'_>) -> Result<Self> {
+        let (rows, steps, loads, sums) =
+            (sweep.stepper.size(), sweep.steps(), sweep.loads.nrows(), sweep.weights.nrows());
+        let loops_a_tick = |block_rows: usize| {
+            // Both sides of each branch count, as they do on lavapipe.
+            let of_row = 5 * (matrices.longest_row + 2) + sums + 2 * loads + 1;
+            (block_rows.div_ceil(LANES) + 1) * of_row + (loads + 4) * (36 + rows.div_ceil(block_rows))
+        };
+        let resident = rows <= gpu.budget.resident_rows && loops_a_tick(rows) <= gpu.budget.loops;
+        let block_rows = if resident { rows } else { BLOCK_ROWS.max(rows.div_ceil(gpu.budget.workgroups)) };
+        let blocks = rows.div_ceil(block_rows);
+        gpu.check_loops(loops_a_tick(block_rows), || {
+            format!(
+                "{rows} nodes with up to {} neighbours, {loads} sources and {sums} windows",
+                matrices.longest_row - 1
+            )
+        })?;
+        gpu.capacity(loads * rows + sums * steps, || {
+            format!("{loads} sources on {rows} nodes and {sums} windows of {steps} steps")
+        })?;
+        let groups = [
+            gpu.capacity(4 * VECTORS.max(sums) * rows, || {
+                format!("four sensors' vectors for {rows} nodes and {sums} windows")
+            })?,
+            gpu.capacity(4 * loads * steps, || {
+                format!("four sensors' responses to {loads} sources over {steps} steps")
+            })?,
+            gpu.capacity(4 * (SCALARS + loads.max(2) * blocks), || format!("the sums of {loads} sources"))?,
+            gpu.budget.workgroups,
+        ];
+        let params = Params {
+            rows: rows as u32,
+            steps: steps as u32,
+            loads: loads as u32,
+            sums: sums as u32,
+            entries: matrices.entries as u32,
+            blocks: blocks as u32,
+            block_rows: block_rows as u32,
+            symmetric: sweep.stepper.symmetric.into(),
+            driven: sweep.amplitudes.is_some().into(),
+            max_iterations: gpu.budget.iterations,
+            tolerance: if gpu.precision == Precision::F64 { 1e-12 } else { 1e-6 },
+            negligible: NEGLIGIBLE,
+            ..Params::default()
+        };
+        let resident_ticks = resident.then(|| gpu.budget.loops / loops_a_tick(rows));
+        Ok(Self { params, vectors: 4 * groups.into_iter().min().unwrap_or(1), resident_ticks })
+    }
+
+    /// For a solve of which only the size matters.
+    pub fn rough(mut self) -> Self {
+        self.params.tolerance = 0.03;
+        self
+    }
+}
+
+pub(super) struct Tile<'a> {
+    gpu: &'a Gpu,
+    matrices: &'a Matrices,
+    pub params: Params,
+    resident_ticks: Option<usize>,
+    count: usize,
+    tables: Buffer,
+    pub vectors: Buffer,
+    sums: Buffer,
+    series: Buffer,
+    scalars: Buffer,
+    progress: Buffer,
+}
+
+/// Lays blocks of vectors out as [group][block][column][4].
+pub(super) fn pack(blocks: &[Dense]) -> Vec<f64> {
+    let (count, mut values) = (blocks.first().map_or(0, Dense::nrows), Vec::new());
+    for start in (0..count).step_by(4) {
+        for column in blocks.iter().flat_map(Dense::column_iter) {
+            values.extend((start..start + 4).map(|vector| if vector < count { column[vector] } else { 0.0 }));
+        }
+    }
+    values
+}
+
+/// Reads `count` vectors of `length` from groups that lie `stride` Quads apart.
+pub(super) fn unpack(values: &[f64], count: usize, length: usize, stride: usize) -> Dense {
+    Dense::from_fn(count, length, |vector, i| values[4 * (vector / 4 * stride + i) + vector % 4])
+}
+
+impl<'a> Tile<'a> {
+    /// The sweep's vectors and loads are in the device's order and scale.
+    pub fn new(gpu: &'a Gpu, matrices: &'a Matrices, plan: &Plan, sweep: &Sweep<'_>) -> Self {
+        let (count, rows, loads) = (sweep.vectors(), sweep.stepper.size(), sweep.loads.nrows());
+        let groups = count.div_ceil(4);
+        let vectors = gpu.zeros(4 * VECTORS * groups * rows);
+        gpu.write_reals(&vectors, 4 * RESIDUAL * groups * rows, &pack(std::slice::from_ref(sweep.first)));
+        Self {
+            gpu,
+            matrices,
+            params: Params { groups: groups as u32, ..plan.params },
+            resident_ticks: plan.resident_ticks,
+            count,
+            tables: gpu
+                .upload_reals(&[sweep.loads.transpose().as_slice(), sweep.weights.as_slice()].concat()),
+            vectors,
+            sums: gpu.zeros(4 * sweep.weights.nrows() * groups * rows),
+            series: match sweep.amplitudes {
+                Some(amplitudes) => gpu.upload_reals(&pack(amplitudes)),
+                None => gpu.zeros(4 * groups * loads * sweep.steps()),
+            },
+            scalars: gpu.zeros(4 * groups * (SCALARS + loads.max(2) * plan.params.blocks as usize)),
+            progress: gpu.upload(&vec![Progress::default(); groups]),
+        }
+    }
+
+    pub fn buffers(&self) -> [&Buffer; 8] {
+        let Self { matrices, tables, vectors, sums, series, scalars, progress, .. } = self;
+        [&matrices.pattern, &matrices.values, tables, vectors, sums, series, scalars, progress]
+    }
+
+    pub fn launch(&self, kernel: Kernel, ticks: usize) -> Launch<Params> {
+        let (groups, blocks) = (self.params.groups as usize, self.params.blocks as usize);
+        let is_scalar = matches!(kernel, Kernel::StepLengths | Kernel::Convergence);
+        let workgroups = if is_scalar { [groups.div_ceil(64), 1] } else { [groups, blocks] };
+        Launch { kernel, params: Params { ticks: ticks as u32, ..self.params }, workgroups }
+    }
+
+    /// Runs some ticks in one submission, and reads back nothing but each group's progress.
+    pub fn tick(&self, ticks: usize) -> Result<Vec<Progress>> {
+        let launches: Vec<_> = match self.resident_ticks {
+            Some(most) => (0..ticks)
+                .step_by(most)
+                .map(|done| self.launch(Kernel::Resident, most.min(ticks - done)))
+                .collect(),
+            None => {
+                let tick = [Kernel::Search, Kernel::StepLengths, Kernel::Descend, Kernel::Convergence];
+                (0..ticks).flat_map(|_| tick.map(|kernel| self.launch(kernel, 1))).collect()
+            }
+        };
+        let bytes = 0..self.params.groups as usize * size_of::<Progress>();
+        Ok(bytemuck::pod_collect_to_vec(
+            &self.gpu.submit(&self.buffers(), &launches, &[(&self.progress, bytes)])?[0],
+        ))
+    }
+
+    /// The result, and the last two states.
+    pub fn run(&self, advance: &(dyn Fn(usize) + Sync)) -> Result<(Swept, [Dense; 2])> {
+        let Params { rows, groups, steps, loads, sums, entries, .. } = self.params;
+        let work_a_tick =
+            groups as usize * (2 * entries as usize + (4 + loads + sums) as usize * rows as usize);
+        let by_dispatches =
+            self.resident_ticks.map_or(DISPATCHES_A_SUBMISSION / 4, |ticks| ticks * DISPATCHES_A_SUBMISSION);
+        // A workgroup's ticks run one after another, so a few groups take as long as a device full of them.
+        let idle = if self.resident_ticks.is_some() { (32 / groups as usize).max(1) } else { 1 };
+        let most = (self.gpu.budget.submission / (work_a_tick * idle)).clamp(1, by_dispatches);
+        let (mut ticks_run, mut steps_done, mut reported) = (0, 0, 0);
+        loop {
+            // Ticks after the end are wasted, so ask for about as many as the pace so far suggests.
+            let remaining = (steps as usize - steps_done) * (ticks_run + 8) / (steps_done + 1);
+            let ticks = (remaining + 2).min(most);
+            let progress = self.tick(ticks)?;
+            self.check(&progress)?;
+            ticks_run += ticks;
+            steps_done = progress.iter().map(|group| group.step as usize).min().unwrap_or(0);
+            let group_steps: usize = progress.iter().map(|group| group.step as usize).sum();
+            let units = group_steps * self.count / groups as usize;
+            advance(units - std::mem::replace(&mut reported, units));
+            if progress.iter().all(|group| group.phase == FINISHED) {
+                self.gpu.counters().products +=
+                    progress.iter().map(|group| group.products as usize).sum::<usize>();
+                break;
+            }
+        }
+        self.read()
+    }
+
+    fn check(&self, progress: &[Progress]) -> Result<()> {
+        let Some(group) = progress.iter().find(|group| [BROKE_DOWN, STALLED].contains(&group.phase)) else {
+            return Ok(());
+        };
+        let what = if group.phase == STALLED { "did not converge" } else { "broke down" };
+        Err(Error::device(format!(
+            "conjugate gradients on the GPU {what} in time step {}, after {} iterations; use more steps or --backend cpu",
+            group.step + 1,
+            group.iteration
+        )))
+    }
+
+    fn read(&self) -> Result<(Swept, [Dense; 2])> {
+        let Params { rows, groups, steps, loads, sums, driven, .. } = self.params;
+        let [rows, groups, steps, sums] = [rows, groups, steps, sums].map(|n| n as usize);
+        let (gpu, block, observed) =
+            (self.gpu, 4 * groups * rows, if driven == 1 { 0 } else { loads as usize });
+        let state = |back: usize| {
+            let start = (steps + HISTORY - back) % HISTORY * block;
+            (&self.vectors, gpu.bytes_of(start..start + block))
+        };
+        let series = (&self.series, gpu.bytes_of(0..4 * groups * observed * steps));
+        let reads = [(&self.sums, gpu.bytes_of(0..sums * block)), series, state(2), state(1)];
+        let read: Vec<Vec<f64>> =
+            gpu.submit::<Params>(&[], &[], &reads)?.iter().map(|bytes| gpu.reals(bytes)).collect();
+        let nodal = |values: &[f64]| unpack(values, self.count, rows, rows);
+        let response =
+            |load: usize| unpack(&read[1][4 * load * steps..], self.count, steps, observed * steps);
+        let sums = read[0].chunks_exact(block).map(nodal).collect();
+        Ok((
+            Swept { sums, responses: (0..observed).map(response).collect(), error: 0.0 },
+            [nodal(&read[2]), nodal(&read[3])],
+        ))
+    }
+}

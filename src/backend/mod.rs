@@ -1,0 +1,251 @@
+//! Where the sweeps and the batched evaluations run.
+
+mod cpu;
+pub(crate) mod gpu;
+#[cfg(test)]
+pub(crate) mod tests;
+
+pub use gpu::{Device, devices};
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::objective::{Batch, Objective, Values};
+use crate::sweep::{Sweep, Swept};
+use gpu::Gpu;
+use serde::{Deserialize, Serialize};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+/// The floating-point type of the GPU. The CPU always works in f64.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Precision {
+    /// Works on every adapter. Results are checked in f64 on the host.
+    #[default]
+    F32,
+    /// Needs a Vulkan adapter with 64-bit shader floats.
+    F64,
+}
+
+impl std::fmt::Display for Precision {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(if *self == Self::F32 { "f32" } else { "f64" })
+    }
+}
+
+/// What a [`Backend`] tells its observer.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// A long stage has come this far.
+    #[non_exhaustive]
+    Progress {
+        /// What is being done, in a few words.
+        stage: &'a str,
+        /// From 0 to 1.
+        fraction: f64,
+    },
+    /// Something that the user should know, such as a change from the GPU to the CPU.
+    Warning(&'a str),
+}
+
+/// The coarse jobs of a backend, so that each can use its best algorithm.
+trait Engine: Sync {
+    /// Calls `advance` with each number of vector-steps that it finishes.
+    fn sweep(&self, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result<Swept>;
+
+    /// How it likes `vectors` vectors to be cut into sweeps.
+    fn portions(&self, vectors: usize) -> Portions;
+
+    fn evaluator<'a>(
+        &'a self,
+        objective: &'a Objective<'a>,
+        purpose: Purpose,
+    ) -> Result<Box<dyn Evaluator + 'a>>;
+}
+
+pub(crate) struct Portions {
+    /// In one sweep.
+    pub vectors: usize,
+    /// Whether each thread should run a sweep of its own.
+    pub concurrent: bool,
+}
+
+pub(crate) trait Evaluator {
+    fn evaluate(&mut self, designs: &Batch, gradients: bool) -> Result<Values>;
+
+    /// How far a value of Ψ may be off, relative to its size.
+    fn tolerance(&self) -> f64;
+}
+
+/// How closely evaluations in f32 are checked.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    /// The values go to the user.
+    Report,
+    /// The values steer a search whose result is evaluated in f64.
+    Search,
+}
+
+/// What a result was computed on.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Provenance {
+    pub backend: String,
+    pub device: String,
+    pub precision: Precision,
+}
+
+type Observer = Box<dyn Fn(Event<'_>) + Send + Sync>;
+
+/// The CPU or a GPU.
+///
+/// The CPU's work runs on the current [rayon](https://docs.rs/rayon) pool, and its results do not depend
+/// on the number of threads.
+pub struct Backend {
+    gpu: Option<Gpu>,
+    may_fall_back: bool,
+    fell_back: AtomicBool,
+    observer: Option<Observer>,
+}
+
+impl Backend {
+    /// All cores of the CPU, in f64.
+    pub fn cpu() -> Self {
+        Self::with_gpu(None, false)
+    }
+
+    /// The best adapter, or the best whose name contains `device`. A software adapter will do.
+    ///
+    /// If the GPU fails, or its precision is not enough, calls return an error.
+    pub fn gpu(device: Option<&str>, precision: Precision) -> Result<Self> {
+        Self::open_gpu(&gpu::Request { name: device, precision, software: true, rank: 0 }, false)
+    }
+
+    /// The best hardware adapter with this precision, or the CPU if there is none.
+    ///
+    /// If the GPU fails, or its precision is not enough, the backend warns and carries on with the CPU.
+    pub fn auto(precision: Precision) -> Self {
+        let request = gpu::Request { name: None, precision, software: false, rank: 0 };
+        Self::open_gpu(&request, true).unwrap_or_else(|_| Self::cpu())
+    }
+
+    pub(crate) fn open_gpu(request: &gpu::Request<'_>, may_fall_back: bool) -> Result<Self> {
+        Ok(Self::with_gpu(Some(Gpu::open(request)?), may_fall_back))
+    }
+
+    fn with_gpu(gpu: Option<Gpu>, may_fall_back: bool) -> Self {
+        Self { gpu, may_fall_back, fell_back: AtomicBool::new(false), observer: None }
+    }
+
+    /// Sends progress and warnings to `observer`, from any thread. Without one, warnings go to standard error.
+    pub fn observed(mut self, observer: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
+        self.observer = Some(Box::new(observer));
+        self
+    }
+
+    /// Whether work now goes to a GPU.
+    pub fn is_gpu(&self) -> bool {
+        self.active_gpu().is_some()
+    }
+
+    pub(crate) fn active_gpu(&self) -> Option<&Gpu> {
+        self.gpu.as_ref().filter(|_| !self.fell_back.load(Relaxed))
+    }
+
+    fn engine(&self) -> &dyn Engine {
+        self.active_gpu().map_or(&cpu::Cpu, |gpu| gpu)
+    }
+
+    pub(crate) fn provenance(&self) -> Provenance {
+        match self.active_gpu() {
+            Some(gpu) => {
+                Provenance { backend: "gpu".into(), device: gpu.name.clone(), precision: gpu.precision }
+            }
+            None => Provenance { backend: "cpu".into(), device: "CPU".into(), precision: Precision::F64 },
+        }
+    }
+
+    /// Runs `work`, and again on the CPU if the GPU let it down and that is allowed.
+    pub(crate) fn attempt<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<T> {
+        let began_on_gpu = self.is_gpu();
+        let is_gpu_fault = |error: &Error| matches!(error.kind(), ErrorKind::Device | ErrorKind::Precision);
+        match work() {
+            Err(error) if began_on_gpu && self.may_fall_back && is_gpu_fault(&error) => {
+                if !self.fell_back.swap(true, Relaxed) {
+                    self.warn(&format!("{}; finishing on the CPU", error.cause()));
+                }
+                work()
+            }
+            outcome => outcome,
+        }
+    }
+
+    pub(crate) fn warn(&self, message: &str) {
+        match &self.observer {
+            Some(observer) => observer(Event::Warning(message)),
+            None => eprintln!("warning: {message}"),
+        }
+    }
+
+    /// Starts a stage of `total` units of work.
+    pub(crate) fn stage(&self, name: &'static str, total: usize) -> Stage<'_> {
+        let stage = Stage { backend: self, name, total, done: AtomicUsize::new(0) };
+        stage.advance(0);
+        stage
+    }
+
+    pub(crate) fn portions(&self, vectors: usize) -> Portions {
+        self.engine().portions(vectors)
+    }
+
+    pub(crate) fn evaluator<'a>(
+        &'a self,
+        objective: &'a Objective<'a>,
+        purpose: Purpose,
+    ) -> Result<Box<dyn Evaluator + 'a>> {
+        self.engine().evaluator(objective, purpose)
+    }
+}
+
+impl std::fmt::Debug for Backend {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Backend").field(&self.provenance()).finish()
+    }
+}
+
+/// Work under way on a backend. Dropping it reports the end.
+pub(crate) struct Stage<'a> {
+    backend: &'a Backend,
+    name: &'static str,
+    total: usize,
+    done: AtomicUsize,
+}
+
+impl Stage<'_> {
+    pub fn advance(&self, units: usize) {
+        if let Some(observer) = &self.backend.observer {
+            let done = self.done.fetch_add(units, Relaxed) + units;
+            observer(Event::Progress {
+                stage: self.name,
+                fraction: (done as f64 / self.total.max(1) as f64).min(1.0),
+            });
+        }
+    }
+
+    /// Runs a sweep, whose units of work are vector-steps.
+    pub fn sweep(&self, sweep: &Sweep<'_>) -> Result<Swept> {
+        let swept = self.backend.engine().sweep(sweep, &|units| self.advance(units))?;
+        if !swept.sums.iter().chain(&swept.responses).flatten().all(|value| value.abs() < 1e150) {
+            return Err(Error::numerical(
+                "the time steps blew up; refine the mesh, set stabilization = \"supg\", or fix the concentration \
+                 where the wind enters",
+            ));
+        }
+        Ok(swept)
+    }
+}
+
+impl Drop for Stage<'_> {
+    fn drop(&mut self) {
+        self.advance(self.total.max(1));
+    }
+}

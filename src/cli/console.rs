@@ -1,0 +1,137 @@
+//! Results on standard output; progress, notes and errors on standard error.
+
+use crate::backend::{Event, Provenance};
+use crate::error::{Error, Result};
+use crate::io::atomic;
+use crate::words::printable;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::{Value, json};
+use std::io::Write;
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+
+const JSON_FORMAT: u32 = 1;
+const BAR_STEPS: u64 = 1000;
+
+#[derive(Clone)]
+pub(super) struct Console {
+    quiet: bool,
+    bar: Arc<Mutex<Option<ProgressBar>>>,
+}
+
+impl Console {
+    pub fn new(quiet: bool) -> Self {
+        Self { quiet, bar: Arc::default() }
+    }
+
+    fn say(&self, kind: &str, message: &str) {
+        self.bar.lock().unwrap_or_else(PoisonError::into_inner).take().inspect(|bar| bar.finish_and_clear());
+        let lines: Vec<String> = message.lines().map(printable).collect();
+        // With standard error closed there is nobody to tell.
+        drop(writeln!(std::io::stderr(), "{kind}: {}", lines.join("\n")));
+    }
+
+    pub fn note(&self, message: &str) {
+        if !self.quiet {
+            self.say("note", message);
+        }
+    }
+
+    pub fn warn(&self, message: &str) {
+        if !self.quiet {
+            self.say("warning", message);
+        }
+    }
+
+    pub fn fail(&self, error: &Error) {
+        self.say("error", &error.to_string());
+    }
+
+    pub fn observe(&self, event: Event<'_>) {
+        match event {
+            Event::Warning(message) => self.warn(message),
+            Event::Progress { .. } if self.quiet => {}
+            Event::Progress { stage, fraction } => {
+                let mut slot = self.bar.lock().unwrap_or_else(PoisonError::into_inner);
+                if fraction >= 1.0 {
+                    slot.take().inspect(|bar| bar.finish_and_clear());
+                    return;
+                }
+                let style = || {
+                    ProgressStyle::with_template("{msg:18} {bar:40} {percent:>3}%  {eta} left")
+                        .expect("a valid template")
+                };
+                let bar = slot.get_or_insert_with(|| {
+                    ProgressBar::new(BAR_STEPS).with_style(style()).with_message(stage.to_string())
+                });
+                bar.set_position((fraction * BAR_STEPS as f64) as u64);
+            }
+        }
+    }
+}
+
+/// A command's result, for programs and for people.
+pub(super) struct Reply {
+    json: Value,
+    lines: Vec<String>,
+}
+
+impl Reply {
+    /// `fields` is an object. It follows the format's number and what the result was computed on.
+    pub fn new(provenance: Option<&Provenance>, fields: Value, lines: Vec<String>) -> Self {
+        let parts = [json!({ "format": JSON_FORMAT }), json!(provenance), fields].into_iter();
+        let fields =
+            parts.filter_map(|part| if let Value::Object(fields) = part { Some(fields) } else { None });
+        Self { json: Value::Object(fields.flatten().collect()), lines }
+    }
+
+    pub fn save_json(&self, path: &Path) -> Result<()> {
+        atomic::write_text(path, &format!("{:#}\n", self.json))
+    }
+
+    pub fn add_line(&mut self, line: String) {
+        self.lines.push(line);
+    }
+
+    pub fn print(&self, as_json: bool) -> Result<()> {
+        let text = if as_json {
+            self.json.to_string()
+        } else {
+            self.lines.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n")
+        };
+        match writeln!(std::io::stdout(), "{text}") {
+            Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+                Err(atomic::cannot_write(Path::new("standard output"), error))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Lines with their cells in columns.
+pub(super) fn columns(header: &[&str], rows: &[Vec<String>]) -> Vec<String> {
+    let header: Vec<String> = header.iter().map(|cell| cell.to_string()).collect();
+    let all = || std::iter::once(&header).chain(rows);
+    let widths: Vec<usize> = (0..header.len())
+        .map(|k| all().map(|row| row[k].chars().count()).max().unwrap_or(0).min(60))
+        .collect();
+    all()
+        .map(|row| {
+            row.iter()
+                .zip(&widths)
+                .map(|(cell, width)| format!("  {cell:<width$}"))
+                .collect::<String>()
+                .trim_end()
+                .into()
+        })
+        .collect()
+}
+
+/// "the CPU", or the adapter and its precision.
+pub(super) fn describe(provenance: &Provenance) -> String {
+    if provenance.backend == "cpu" {
+        "the CPU".into()
+    } else {
+        format!("{} in {}", provenance.device, provenance.precision)
+    }
+}

@@ -1,0 +1,157 @@
+//! `moed design`
+
+use super::console::{Console, Reply, columns, describe};
+use super::flags::{CriterionFlag, Hardware};
+use super::source::ProblemOrOperators;
+use crate::design::{DesignOptions, Method};
+use crate::error::Result;
+use crate::io::{atomic, csv_writer};
+use crate::report::design::{page, sensor_table, verdict};
+use crate::sites::Sites;
+use crate::words::{exact, rounded};
+use serde_json::json;
+use std::path::PathBuf;
+use std::time::Instant;
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    source: ProblemOrOperators,
+    /// How many sensors to choose [default: 20 or all that fit; with a budget, as many as it buys]
+    #[arg(long, value_name = "K")]
+    sensors: Option<usize>,
+    /// How to choose them
+    #[arg(long, value_enum, default_value = "exchange", ignore_case = true)]
+    method: Method,
+    #[command(flatten)]
+    criterion: CriterionFlag,
+    /// For l0, l1 and reweighted-l1, instead of --sensors: the fall in Φ that a sensor must be worth
+    #[arg(long, value_name = "G", allow_negative_numbers = true)]
+    gamma: Option<f64>,
+    /// Compute the lower bound for greedy too
+    #[arg(long)]
+    bound: bool,
+    /// For exchange's restarts and the report's random designs
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Write design.json, sensors.csv, report.html and its figures here
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    constraints: ConstraintFlags,
+    #[command(flatten)]
+    hardware: Hardware,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Constraints (each replaces the problem's own)")]
+struct ConstraintFlags {
+    /// The most that the sensors may cost together; inf for no budget
+    #[arg(long, value_name = "B", allow_negative_numbers = true)]
+    budget: Option<f64>,
+    /// Candidates that must be chosen, by name or index; "" for none
+    #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
+    fixed: Option<Vec<String>>,
+    /// Candidates that must not be chosen, by name or index; "" for none
+    #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
+    forbidden: Option<Vec<String>>,
+    /// How far apart any two sensors must be
+    #[arg(long, value_name = "D", allow_negative_numbers = true)]
+    min_distance: Option<f64>,
+}
+
+impl Arguments {
+    fn options(&self, sites: &Sites) -> Result<DesignOptions> {
+        let find = |flag: &str, list: &Option<Vec<String>>| {
+            let each = |list: &Vec<String>| {
+                list.iter()
+                    .map(|text| text.trim())
+                    .filter(|text| !text.is_empty())
+                    .map(|text| sites.find(text))
+                    .collect()
+            };
+            list.as_ref().map(each).transpose().map_err(|error: crate::Error| error.at(flag))
+        };
+        let Self { sensors, method, gamma, bound, seed, ref constraints, .. } = *self;
+        Ok(DesignOptions {
+            sensors,
+            method,
+            criterion: self.criterion.criterion,
+            gamma,
+            bound,
+            seed,
+            budget: constraints.budget,
+            min_distance: constraints.min_distance,
+            fixed: find("--fixed", &constraints.fixed)?,
+            forbidden: find("--forbidden", &constraints.forbidden)?,
+        })
+    }
+}
+
+pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
+    let start = Instant::now();
+    let backend = arguments.hardware.open(console)?;
+    let source = arguments.source.load(console)?;
+    let (sites, constraints) = source.sites();
+    let options = arguments.options(sites)?;
+    options.check(sites, constraints)?;
+    arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
+    if backend.is_gpu() && !source.has_sweeps() && matches!(options.method, Method::Greedy | Method::Exchange)
+    {
+        console.note("the GPU has nothing to do: there are no sweeps to run, and this method's rank updates run on the host");
+    }
+    let mut seconds = vec![("setup", start.elapsed().as_secs_f64())];
+    let (operators, design, sweeps) = backend.attempt(|| {
+        let start = Instant::now();
+        let (operators, sweeps) = (source.operators(&backend)?, start.elapsed().as_secs_f64());
+        operators.design(&options, &backend).map(|design| (operators, design, sweeps))
+    })?;
+    seconds.extend([("sweeps", sweeps)].into_iter().chain(design.seconds.iter().copied()));
+
+    let (sensors, provenance) = (design.sensors(), backend.provenance());
+    let cost = sensors.iter().fold(0.0, |sum, &sensor| sum + sites.cost(sensor));
+    let fields = json!({
+        "criterion": options.criterion.name(),
+        "method": options.method.name(),
+        "n_candidates": sites.len(),
+        "sensors": sensors,
+        "names": sites.names.as_ref().map(|names| sensors.iter().map(|&sensor| &names[sensor]).collect::<Vec<_>>()),
+        "psi": design.psi(),
+        "phi": design.phi(),
+        "prior_trace": operators.prior_trace(),
+        "phi_marginal": design.phi_marginal(),
+        "lower_bound": design.lower_bound(),
+        "cost": cost,
+        "gamma": design.gamma(),
+        "relaxed_weights": design.relaxed_weights(),
+        "evaluations": design.evaluations(),
+        "seconds": serde_json::Map::from_iter(seconds.iter().map(|&(stage, time)| (stage.into(), time.into()))),
+    });
+    let (mut header, mut rows) = sensor_table(sites, sensors, |value| rounded(value, 7), str::to_string);
+    let mut lines = verdict(&operators, &design, &options);
+    if let (Some(gamma), Some(weights)) = (design.gamma(), design.relaxed_weights()) {
+        lines.push(format!("The penalty was γ = {}.", rounded(gamma, 4)));
+        header.push("relaxed weight");
+        rows.iter_mut().zip(sensors).for_each(|(row, &sensor)| row.push(rounded(weights[sensor], 3)));
+    }
+    lines.extend(sites.cost.as_ref().map(|_| format!("The sensors cost {}.", rounded(cost, 9))));
+    lines.extend([vec![String::new()], columns(&header, &rows), vec![String::new()]].concat());
+    let (method, time) = (options.method.name(), start.elapsed().as_secs_f64());
+    lines.push(format!(
+        "Method {method}: {} evaluations. {time:.2} s in all, on {}.",
+        design.evaluations(),
+        describe(&provenance)
+    ));
+
+    let mut reply = Reply::new(Some(&provenance), fields, lines);
+    if let Some(folder) = &arguments.out {
+        reply.save_json(&folder.join("design.json"))?;
+        let (header, rows) = sensor_table(sites, sensors, exact, csv_writer::text);
+        csv_writer::write(&folder.join("sensors.csv"), &header, rows)?;
+        reply.add_line(format!(
+            "Report: {}",
+            page(&operators, &design, &options)?.save(folder, "report")?.display()
+        ));
+    }
+    Ok(reply)
+}

@@ -1,0 +1,71 @@
+//! `moed evaluate`
+
+use super::console::{Console, Reply, columns, describe};
+use super::flags::{CriterionFlag, Hardware};
+use super::source::ProblemOrOperators;
+use super::values::{is_design_file, read_design};
+use crate::design::Evaluation;
+use crate::error::Result;
+use crate::io::table;
+use crate::words::rounded;
+use serde_json::json;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    source: ProblemOrOperators,
+    /// A table with a design in each row and a weight for each candidate, or a design.json
+    #[arg(long, value_name = "FILE")]
+    weights: PathBuf,
+    #[command(flatten)]
+    criterion: CriterionFlag,
+    #[command(flatten)]
+    hardware: Hardware,
+}
+
+pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
+    let backend = arguments.hardware.open(console)?;
+    let (source, criterion) = (arguments.source.load(console)?, arguments.criterion.criterion);
+    let sites = source.sites().0;
+    let designs = if is_design_file(&arguments.weights) {
+        let sensors = read_design(&arguments.weights, sites)?;
+        vec![(0..sites.len()).map(|sensor| f64::from(sensors.contains(&sensor))).collect()]
+    } else {
+        table::read_weights(&arguments.weights, sites.len())?
+    };
+    let results = backend.attempt(|| source.operators(&backend)?.evaluate(&designs, criterion, &backend))?;
+
+    let row = |(index, result): (usize, &Evaluation)| {
+        let gradient = result.gradient();
+        let steepest = (0..gradient.len()).min_by(|&a, &b| gradient[a].total_cmp(&gradient[b])).unwrap_or(0);
+        let sensors = designs[index].iter().filter(|&&weight| weight > 0.0).count();
+        let slope = format!("{} at {}", rounded(gradient[steepest], 4), sites.label(steepest));
+        vec![
+            index.to_string(),
+            sensors.to_string(),
+            rounded(result.psi(), 8),
+            rounded(result.phi(), 8),
+            slope,
+        ]
+    };
+    let mut lines = columns(
+        &["design", "sensors", "Ψ", "Φ", "steepest ∂Ψ/∂w"],
+        &results.iter().enumerate().map(row).collect::<Vec<_>>(),
+    );
+    lines.extend([
+        String::new(),
+        format!(
+            "The {} criterion, on {}. --json gives the whole gradients.",
+            criterion.name(),
+            describe(&backend.provenance())
+        ),
+    ]);
+    let designs: Vec<_> =
+        results.iter().map(|r| json!({ "psi": r.psi(), "phi": r.phi(), "gradient": r.gradient() })).collect();
+    Ok(Reply::new(
+        Some(&backend.provenance()),
+        json!({ "criterion": criterion.name(), "designs": designs }),
+        lines,
+    ))
+}

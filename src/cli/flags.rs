@@ -1,0 +1,140 @@
+//! The flags that several commands share, and their resolution.
+
+use super::console::{Console, describe};
+use crate::backend::gpu::Request;
+use crate::backend::{Backend, Precision};
+use crate::design::{Criterion, Method};
+use crate::error::{Error, ErrorKind, Result};
+use clap::builder::PossibleValue;
+use clap::{Args, ValueEnum};
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum Choice {
+    /// A hardware GPU if there is one; the CPU otherwise, or if the GPU fails
+    Auto,
+    /// Any adapter, a software one too
+    Gpu,
+    /// All cores, in f64
+    Cpu,
+}
+
+#[derive(Args)]
+pub(super) struct Threads {
+    /// CPU threads [default: all]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "Hardware")]
+    threads: Option<u16>,
+}
+
+impl Threads {
+    /// Must come before any parallel work.
+    pub fn apply(&self) -> Result<()> {
+        let pool =
+            rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into()).build_global();
+        pool.map_err(|error| {
+            Error::device(format!("the threads cannot be started ({error}); lower --threads"))
+        })
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Hardware")]
+pub(super) struct Hardware {
+    /// Where the sweeps and batched evaluations run
+    #[arg(long, value_enum, default_value = "auto", ignore_case = true)]
+    pub backend: Choice,
+    /// Part of the name of the adapter to use; see `moed devices`
+    #[arg(long, value_name = "NAME")]
+    device: Option<String>,
+    /// Of the GPU; the CPU always uses f64
+    #[arg(long, value_enum, default_value = "f32", ignore_case = true)]
+    precision: Precision,
+    #[command(flatten)]
+    pub threads: Threads,
+}
+
+impl Hardware {
+    /// Starts the threads and opens the backend.
+    pub fn open(&self, console: &Console) -> Result<Backend> {
+        self.open_as(self.backend, 0, console)
+    }
+
+    /// `rank` counts the processes on this machine, which take its GPUs in turn.
+    pub fn open_as(&self, choice: Choice, rank: usize, console: &Console) -> Result<Backend> {
+        self.threads.apply()?;
+        let request = Request {
+            name: self.device.as_deref(),
+            precision: self.precision,
+            software: choice == Choice::Gpu,
+            rank,
+        };
+        let backend = match choice {
+            Choice::Cpu => Backend::cpu(),
+            Choice::Gpu => Backend::open_gpu(&request, false)?,
+            Choice::Auto => match Backend::open_gpu(&request, true) {
+                Err(error) if error.kind() == ErrorKind::Input => return Err(error),
+                Err(error) => {
+                    console.note(&format!("using the CPU: {}", error.cause()));
+                    Backend::cpu()
+                }
+                Ok(backend) => {
+                    console.note(&format!("using {}", describe(&backend.provenance())));
+                    backend
+                }
+            },
+        };
+        Ok(observed(backend, console))
+    }
+}
+
+pub(super) fn observed(backend: Backend, console: &Console) -> Backend {
+    let console = console.clone();
+    backend.observed(move |event| console.observe(event))
+}
+
+#[derive(Args)]
+pub(super) struct CriterionFlag {
+    /// Whether the secondary parameters count as uncertain
+    #[arg(long, value_enum, default_value = "marginal", ignore_case = true)]
+    pub criterion: Criterion,
+}
+
+impl ValueEnum for Precision {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::F32, Self::F64]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(if *self == Self::F32 { "f32" } else { "f64" }))
+    }
+}
+
+impl ValueEnum for Criterion {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Marginal, Self::Classical]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name()).help(if *self == Self::Marginal {
+            "They are uncertain"
+        } else {
+            "They are taken as known"
+        }))
+    }
+}
+
+impl ValueEnum for Method {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Exchange, Self::Greedy, Self::Exhaustive, Self::L0, Self::L1, Self::ReweightedL1]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name()).help(match self {
+            Self::Exchange => "Swap sensors from several starts; never worse than greedy",
+            Self::Greedy => "Add the most useful sensor, again and again",
+            Self::Exhaustive => "Try every subset",
+            Self::L0 => "Relax the weights, with a penalty that tends to their count",
+            Self::L1 => "Relax the weights, with a penalty on their sum",
+            Self::ReweightedL1 => "As l1, with each penalty divided by the weight found before",
+        }))
+    }
+}

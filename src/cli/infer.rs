@@ -1,0 +1,126 @@
+//! `moed infer`
+
+use super::console::{Console, Reply};
+use super::flags::{CriterionFlag, Hardware};
+use super::source::ProblemFile;
+use super::values::{assignment, write_table};
+use crate::design::Criterion;
+use crate::error::{Result, ensure};
+use crate::io::{atomic, table, vtu_writer};
+use crate::model::Axis;
+use crate::posterior::{Posterior, Reading};
+use crate::problem::Problem;
+use crate::report::estimate::{Estimate, page, verdict};
+use crate::report::file_stem;
+use crate::words::{counted, listed};
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    problem: ProblemFile,
+    /// A table with the columns sensor, window and value; an empty value is a missing reading
+    #[arg(long, value_name = "FILE")]
+    data: PathBuf,
+    /// Write posterior.json, a table for each parameter, and posterior.html here
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    criterion: CriterionFlag,
+    /// With --criterion classical: a secondary parameter's value [default: its prior mean]
+    #[arg(long, value_name = "NAME=NUMBER|FILE")]
+    known: Vec<String>,
+    #[command(flatten)]
+    hardware: Hardware,
+}
+
+pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
+    let backend = arguments.hardware.open(console)?;
+    let (problem, data, criterion) =
+        (arguments.problem.load(console)?, &arguments.data, arguments.criterion.criterion);
+    ensure!(
+        arguments.known.is_empty() || criterion == Criterion::Classical,
+        "--known goes with --criterion classical"
+    );
+    let known =
+        arguments.known.iter().map(|text| assignment(&problem, text).map_err(|error| error.at("--known")));
+    let known: Vec<_> = known.collect::<Result<_>>()?;
+    let rows = table::read_readings(
+        data,
+        problem.candidates(),
+        problem.sites.names.as_deref(),
+        problem.readings_per_sensor(),
+    )?;
+    let readings: Vec<Reading> =
+        rows.iter().filter_map(|row| Some(Reading::new(row.sensor, row.window, row.value?))).collect();
+    ensure!(
+        !readings.is_empty(),
+        "{}: every reading is missing; fill in the column of values",
+        data.display()
+    );
+    let missing: Vec<&table::ReadingRow> = rows.iter().filter(|row| row.value.is_none()).collect();
+    let mut sensors: Vec<usize> = rows.iter().filter_map(|row| row.value.map(|_| row.sensor)).collect();
+    sensors.sort_unstable();
+    sensors.dedup();
+    let mut about =
+        format!("From {} of {}.", counted(readings.len(), "reading"), counted(sensors.len(), "sensor"));
+    if !missing.is_empty() {
+        let places = missing.iter().map(|row| {
+            format!("sensor {} in window {} (line {})", problem.sites.label(row.sensor), row.window, row.line)
+        });
+        let notice = format!("{} missing: {}", counted(missing.len(), "reading"), listed(places));
+        console.warn(&format!("{}: {notice}", data.display()));
+        about += &format!(" {notice}.");
+    }
+    arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
+
+    let known: Vec<(&str, &[f64])> =
+        known.iter().map(|(index, values)| (problem.unknowns[*index].name.as_str(), &values[..])).collect();
+    let posterior = match criterion {
+        Criterion::Classical => Posterior::classical(&problem, &readings, &known, &backend)?,
+        Criterion::Marginal => Posterior::new(&problem, &readings, &backend)?,
+    };
+    let estimate =
+        |(name, role)| Ok(Estimate { name, role, mean: posterior.mean(name)?, std: posterior.std(name)? });
+    let estimates: Vec<Estimate<'_>> =
+        problem.parameters().into_iter().map(estimate).collect::<Result<_>>()?;
+
+    let missing: Vec<_> =
+        missing.iter().map(|row| json!({ "sensor": row.sensor, "window": row.window })).collect();
+    let fields = json!({ "criterion": criterion.name(), "n_readings": readings.len(), "missing": missing, "parameters": estimates });
+    let mut reply = Reply::new(
+        Some(&backend.provenance()),
+        fields,
+        [vec![about.clone()], verdict(&problem, &estimates)].concat(),
+    );
+    if let Some(folder) = &arguments.out {
+        reply.save_json(&folder.join("posterior.json"))?;
+        write_estimates(folder, &problem, &estimates)?;
+        reply.add_line(format!(
+            "Figures: {}",
+            page(&problem, &estimates, &sensors, about).save(folder, "posterior")?.display()
+        ));
+    }
+    Ok(reply)
+}
+
+fn write_estimates(folder: &Path, problem: &Problem, estimates: &[Estimate<'_>]) -> Result<()> {
+    for (index, (unknown, estimate)) in problem.unknowns.iter().zip(estimates).enumerate() {
+        let (stem, columns) = (
+            format!("posterior-{}", file_stem(index, &unknown.name)),
+            [("mean", estimate.mean), ("std", &estimate.std[..])],
+        );
+        write_table(&folder.join(format!("{stem}.csv")), problem, unknown, &columns)?;
+        if let (Axis::Nodes, Some(transport)) = (unknown.axis, problem.model.transport()) {
+            let mesh = &transport.physics.space.mesh;
+            vtu_writer::write(
+                &folder.join(format!("{stem}.vtu")),
+                &mesh.points,
+                (&mesh.cells, mesh.dimension + 1),
+                &columns,
+            )?;
+        }
+    }
+    Ok(())
+}

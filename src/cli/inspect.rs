@@ -1,0 +1,138 @@
+//! `moed inspect`
+
+use super::console::{Console, Reply, describe};
+use super::source::{is_npz, load_problem};
+use crate::design::DesignOptions;
+use crate::error::Result;
+use crate::io;
+use crate::mesh::{Mesh, bounds, show};
+use crate::operators::Operators;
+use crate::problem::{Problem, Resolution, read_mesh};
+use crate::words::{listed, rounded};
+use serde_json::{Map, Value, json};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// A mesh, a problem file or an .npz [default: the built-in paper problem]
+    file: Option<PathBuf>,
+}
+
+#[derive(Default)]
+struct Findings {
+    fields: Map<String, Value>,
+    lines: Vec<String>,
+    warnings: Vec<String>,
+}
+
+impl Findings {
+    /// One line for people, and its fields for programs.
+    fn add(&mut self, topic: &str, text: String, fields: Value) {
+        self.lines.push(format!("{topic:<12}{text}"));
+        self.fields.extend(fields.as_object().cloned().unwrap_or_default());
+    }
+
+    fn mesh(&mut self, mesh: &Mesh) {
+        let (d, nodes, cells, measure) =
+            (mesh.dimension, mesh.points.len(), mesh.cells().len(), mesh.measure());
+        let (kind, size) = if d == 2 { ("triangles", "area") } else { ("tetrahedra", "volume") };
+        let text = format!("{d}D, {nodes} vertices, {cells} {kind}, {size} {}", rounded(measure, 9));
+        self.add(
+            "mesh",
+            text,
+            json!({ "dimension": d, "n_vertices": nodes, "n_cells": cells, "measure": measure }),
+        );
+        let ([low, high], names) = (bounds(&mesh.points), mesh.boundary_names());
+        self.add(
+            "extent",
+            format!("from {} to {}", show(&low, d), show(&high, d)),
+            json!({ "bounds": [&low[..d], &high[..d]] }),
+        );
+        self.add("boundaries", listed(&names), json!({ "boundaries": names }));
+    }
+
+    fn sensors(&mut self, candidates: usize, per_sensor: usize) {
+        let text = format!("{candidates} candidates, {} each", crate::words::counted(per_sensor, "reading"));
+        self.add("sensors", text, json!({ "n_candidates": candidates, "readings_per_sensor": per_sensor }));
+    }
+
+    fn problem(&mut self, problem: &Problem) -> Result<()> {
+        DesignOptions::new()
+            .check(&problem.sites, &problem.constraints)
+            .map(drop)
+            .map_err(|error| error.at("[constraints]"))?;
+        self.warnings.extend_from_slice(problem.notes());
+        if let Some(transport) = problem.model.transport() {
+            let (physics, Resolution { peclet, courant, advice }) =
+                (&transport.physics, Resolution::of(&transport.physics));
+            self.mesh(&physics.space.mesh);
+            let text = format!("{} steps of {}", physics.steps, rounded(physics.time_step(), 4));
+            self.add("time", text, json!({ "steps": physics.steps, "final_time": physics.final_time }));
+            for (topic, key, spread) in [("Péclet", "peclet", peclet), ("Courant", "courant", courant)] {
+                self.add(
+                    topic,
+                    format!("median {}, max {}", rounded(spread.median, 3), rounded(spread.max, 3)),
+                    json!({ key: spread }),
+                );
+            }
+            self.warnings.extend(advice);
+        }
+        let text = listed(
+            problem
+                .unknowns
+                .iter()
+                .map(|u| format!("{} ({}, {} coefficients)", u.name, u.role, u.mean.len())),
+        );
+        let each: Vec<_> = problem
+            .unknowns
+            .iter()
+            .map(|u| json!({ "name": u.name, "role": u.role, "size": u.mean.len() }))
+            .collect();
+        self.add("parameters", text, json!({ "parameters": each }));
+        self.sensors(problem.candidates(), problem.readings_per_sensor());
+        self.warnings.extend(crate::operators::check_size(problem).err().map(|error| error.to_string()));
+        Ok(())
+    }
+
+    fn operators(&mut self, operators: &Operators) {
+        let (summary, rank) = (&operators.summary, operators.h.ncols());
+        summary.scene.iter().for_each(|scene| self.mesh(&scene.mesh));
+        self.sensors(operators.candidates(), summary.per_sensor);
+        let text = format!(
+            "prior trace {}, rank {rank}, from {}",
+            rounded(summary.prior_trace, 6),
+            describe(&operators.provenance)
+        );
+        self.add(
+            "operators",
+            text,
+            json!({ "prior_trace": summary.prior_trace, "rank": rank, "computed_on": operators.provenance }),
+        );
+    }
+}
+
+pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
+    let mut findings = Findings::default();
+    match arguments.file.as_deref() {
+        Some(path) if io::mesh::is_mesh_path(path) => {
+            let (mesh, file) = read_mesh(path)?;
+            findings.mesh(&mesh);
+            let text = listed(file.fields.iter().map(|f| {
+                format!("{} ({} on each {})", f.name, f.components, if f.on_cells { "cell" } else { "node" })
+            }));
+            let names: Vec<_> = file.fields.iter().map(|field| &field.name).collect();
+            findings.add(
+                "fields",
+                if names.is_empty() { "none".into() } else { text },
+                json!({ "fields": names }),
+            );
+            findings.warnings = file.notes;
+        }
+        Some(path) if is_npz(path) => findings.operators(&Operators::load(path)?),
+        path => findings.problem(&load_problem(path)?)?,
+    }
+    let Findings { mut fields, lines, warnings } = findings;
+    warnings.iter().for_each(|warning| console.warn(warning));
+    fields.insert("warnings".into(), json!(warnings));
+    Ok(Reply::new(None, Value::Object(fields), lines))
+}

@@ -1,0 +1,95 @@
+//! The `moed` command: parsing and printing only.
+
+mod bench;
+mod console;
+mod design;
+mod devices;
+mod evaluate;
+mod flags;
+mod infer;
+mod init;
+mod inspect;
+mod launcher;
+mod merge;
+mod precompute;
+mod simulate;
+mod source;
+mod study;
+mod values;
+
+use crate::error::{ErrorKind, Result};
+use clap::{Parser, Subcommand};
+use console::{Console, Reply};
+use std::process::ExitCode;
+
+/// Where to put sensors, when you want to infer one thing while others are uncertain too.
+#[derive(Parser)]
+#[command(name = "moed", version, max_term_width = 100, after_help = AFTER_HELP)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Print the result as one JSON object
+    #[arg(long, global = true, help_heading = "Output")]
+    json: bool,
+    /// Print no progress, notes or warnings
+    #[arg(long, short, global = true, help_heading = "Output")]
+    quiet: bool,
+}
+
+const AFTER_HELP: &str = "Try `moed design` for the built-in problem, then `moed init DIR` for your own.
+Exit status: 0 success, 2 bad input or usage, 1 any other failure.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Choose sensors
+    Design(design::Arguments),
+    /// Compute Ψ, Φ and the gradient of given designs
+    Evaluate(evaluate::Arguments),
+    /// Draw or read a truth, and write noisy readings and snapshots
+    Simulate(simulate::Arguments),
+    /// Estimate every parameter from readings
+    Infer(infer::Arguments),
+    /// Compare marginal with classical design, as the paper does
+    Study(study::Arguments),
+    /// Run the sweeps once and keep the result; an interrupted run resumes
+    Precompute(precompute::Arguments),
+    /// Join the parts from `precompute --shard`
+    Merge(merge::Arguments),
+    /// Check and summarise a mesh, a problem or an .npz, without solving it
+    Inspect(inspect::Arguments),
+    /// Write a commented problem to start from
+    Init(init::Arguments),
+    /// List the GPU adapters
+    Devices,
+    /// Measure a GPU against the CPU
+    Bench(bench::Arguments),
+}
+
+fn run(command: Command, console: &Console) -> Result<Reply> {
+    match command {
+        Command::Design(arguments) => design::run(&arguments, console),
+        Command::Evaluate(arguments) => evaluate::run(&arguments, console),
+        Command::Simulate(arguments) => simulate::run(&arguments, console),
+        Command::Infer(arguments) => infer::run(&arguments, console),
+        Command::Study(arguments) => study::run(&arguments, console),
+        Command::Precompute(arguments) => precompute::run(&arguments, console),
+        Command::Merge(arguments) => merge::run(&arguments, console),
+        Command::Inspect(arguments) => inspect::run(&arguments, console),
+        Command::Init(arguments) => init::run(&arguments),
+        Command::Devices => Ok(devices::run()),
+        Command::Bench(arguments) => bench::run(&arguments, console),
+    }
+}
+
+/// Runs the command on the process's arguments.
+pub fn main() -> ExitCode {
+    let Arguments { command, json, quiet } = Arguments::parse();
+    let console = Console::new(quiet);
+    match run(command, &console).and_then(|reply| reply.print(json)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            console.fail(&error);
+            ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+        }
+    }
+}

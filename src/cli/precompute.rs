@@ -1,0 +1,69 @@
+//! `moed precompute`
+
+use super::console::{Console, Reply, describe};
+use super::flags::Hardware;
+use super::launcher::{self, Placement};
+use super::source::ProblemFile;
+use crate::error::{Result, bail};
+use crate::operators::parts::Shard;
+use crate::operators::precompute::{self, Outcome};
+use crate::words::counted;
+use serde_json::json;
+use std::path::PathBuf;
+use std::time::Instant;
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    problem: ProblemFile,
+    /// The result. Until it is whole, finished blocks wait in FILE.npz.parts
+    #[arg(long, value_name = "FILE.npz")]
+    out: PathBuf,
+    /// Do share I of N, counting from 0, and write a part for `merge`. With auto, I and N come from MPI
+    /// or Slurm, and the part is FILE.part-I-of-N.npz
+    #[arg(long, value_name = "I/N|auto")]
+    shard: Option<String>,
+    #[command(flatten)]
+    hardware: Hardware,
+}
+
+fn parse_shard(text: &str) -> Result<Shard> {
+    match text.split_once('/').map(|(index, count)| (index.trim().parse(), count.trim().parse())) {
+        Some((Ok(index), Ok(count))) => Shard::new(index, count),
+        _ => bail!("--shard {text} is neither I/N, as in 0/4, nor auto"),
+    }
+}
+
+pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
+    let (start, variable) = (Instant::now(), |name: &str| std::env::var(name).ok());
+    let (shard, local_rank, out) = match arguments.shard.as_deref() {
+        Some(text) if text.eq_ignore_ascii_case("auto") => {
+            let Placement { shard, local_rank } = launcher::placement(variable)?;
+            (Some(shard), local_rank, launcher::part_path(&arguments.out, shard))
+        }
+        text => (text.map(parse_shard).transpose()?, 0, arguments.out.clone()),
+    };
+    let backend = arguments.hardware.open_as(arguments.hardware.backend, local_rank, console)?;
+    let problem = arguments.problem.load(console)?;
+    let Outcome { sensors, resumed } = precompute::run(&problem, &backend, shard, &out)?;
+
+    let (seconds, provenance) = (start.elapsed().as_secs_f64(), backend.provenance());
+    let share = shard.map_or(String::new(), |shard| format!("shard {shard}, "));
+    let earlier =
+        if resumed > 0 { format!(", {resumed} of them from an interrupted run") } else { String::new() };
+    let line = format!(
+        "Wrote {}: {share}{}{earlier}. {seconds:.2} s on {}.",
+        out.display(),
+        counted(sensors.len(), "candidate"),
+        describe(&provenance)
+    );
+    let fields = json!({
+        "file": out.display().to_string(),
+        "shard": shard,
+        "n_candidates": problem.candidates(),
+        "computed": sensors.len() - resumed,
+        "resumed": resumed,
+        "seconds": { "total": seconds },
+    });
+    Ok(Reply::new(Some(&provenance), fields, vec![line]))
+}

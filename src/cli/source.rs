@@ -1,0 +1,105 @@
+//! The PROBLEM argument: a problem file, saved operators, or the built-in problem.
+
+use super::console::Console;
+use crate::backend::Backend;
+use crate::error::{Result, ensure};
+use crate::operators::Operators;
+use crate::problem::{Problem, numbers_from_file};
+use crate::sites::{Constraints, Sites};
+use clap::Args;
+use std::borrow::Cow;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+/// By its ending, or by the first bytes of a zip archive.
+pub(super) fn is_npz(path: &Path) -> bool {
+    let mut start = [0; 4];
+    path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("npz"))
+        || path.is_file()
+            && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+            && start == *b"PK\x03\x04"
+}
+
+/// A folder stands for the `problem.toml` in it.
+pub(super) fn load_problem(path: Option<&Path>) -> Result<Problem> {
+    let Some(path) = path else { return Problem::paper() };
+    ensure!(
+        !is_npz(path),
+        "{}: holds only what `design` and `evaluate` need; give the problem file",
+        path.display()
+    );
+    ensure!(
+        !crate::io::mesh::is_mesh_path(path),
+        "{}: is a mesh, not a problem; `moed init DIR --mesh FILE` writes one for it",
+        path.display()
+    );
+    Problem::load(if path.is_dir() { path.join("problem.toml") } else { path.to_path_buf() })
+}
+
+#[derive(Args)]
+pub(super) struct ProblemFile {
+    /// A problem file [default: the built-in paper problem]
+    problem: Option<PathBuf>,
+}
+
+impl ProblemFile {
+    pub fn load(&self, console: &Console) -> Result<Problem> {
+        load_problem(self.problem.as_deref())
+            .inspect(|problem| problem.notes().iter().for_each(|note| console.warn(note)))
+    }
+}
+
+#[derive(Args)]
+pub(super) struct ProblemOrOperators {
+    /// A problem file, or an .npz from `precompute` [default: the built-in paper problem]
+    problem: Option<PathBuf>,
+    /// Replace the noise: a standard deviation, or a file with one for each candidate
+    #[arg(long, value_name = "NUMBER|FILE", allow_negative_numbers = true)]
+    noise: Option<String>,
+}
+
+pub(super) enum Source {
+    Problem(Box<Problem>),
+    Saved(Box<Operators>),
+}
+
+impl ProblemOrOperators {
+    pub fn load(&self, console: &Console) -> Result<Source> {
+        let mut source = match &self.problem {
+            Some(path) if is_npz(path) => Source::Saved(Box::new(Operators::load(path)?)),
+            path => Source::Problem(Box::new(ProblemFile { problem: path.clone() }.load(console)?)),
+        };
+        if let Some(noise) = &self.noise {
+            let sites = match &mut source {
+                Source::Problem(problem) => &mut problem.sites,
+                Source::Saved(operators) => &mut operators.summary.sites,
+            };
+            let values =
+                noise.parse().map_or_else(|_| numbers_from_file(Path::new(noise)), |number| Ok(vec![number]));
+            values
+                .and_then(|values| sites.set_noise(&values))
+                .map_err(|error| error.at(format!("--noise {noise}")))?;
+        }
+        Ok(source)
+    }
+}
+
+impl Source {
+    pub fn sites(&self) -> (&Sites, &Constraints) {
+        match self {
+            Self::Problem(problem) => (&problem.sites, &problem.constraints),
+            Self::Saved(operators) => (&operators.summary.sites, &operators.summary.constraints),
+        }
+    }
+
+    pub fn has_sweeps(&self) -> bool {
+        matches!(self, Self::Problem(problem) if problem.model.transport().is_some())
+    }
+
+    pub fn operators(&self, backend: &Backend) -> Result<Cow<'_, Operators>> {
+        match self {
+            Self::Problem(problem) => Operators::compute(problem, backend).map(Cow::Owned),
+            Self::Saved(operators) => Ok(Cow::Borrowed(operators)),
+        }
+    }
+}

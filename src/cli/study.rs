@@ -1,0 +1,41 @@
+//! `moed study`
+
+use super::console::{Console, Reply};
+use super::flags::Hardware;
+use super::source::ProblemFile;
+use crate::error::Result;
+use crate::io::atomic;
+use crate::study::{self, figures};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    problem: ProblemFile,
+    /// Write study.html, its figures and study.json here
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// The size of the designs to compare [default: 20 or all that fit]
+    #[arg(long, value_name = "K")]
+    sensors: Option<usize>,
+    /// For the truth and all other draws
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    hardware: Hardware,
+}
+
+pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
+    let backend = arguments.hardware.open(console)?;
+    let problem = arguments.problem.load(console)?;
+    atomic::create_folder(&arguments.out)?;
+    let study = backend.attempt(|| study::run(&problem, arguments.sensors, arguments.seed, &backend))?;
+    let mut reply =
+        Reply::new(Some(&backend.provenance()), serde_json::json!(study), figures::verdict(&study));
+    reply.save_json(&arguments.out.join("study.json"))?;
+    reply.add_line(format!(
+        "Figures: {}",
+        figures::page(&problem, &study).save(&arguments.out, "study")?.display()
+    ));
+    Ok(reply)
+}

@@ -1,0 +1,89 @@
+//! Parameters' values and stored designs, to and from files.
+
+use crate::error::{Error, Result, ensure};
+use crate::io::{self, csv_writer};
+use crate::model::{Axis, Unknown};
+use crate::problem::{Problem, coefficients_from_file};
+use crate::sites::Sites;
+use crate::words::exact;
+use serde::Deserialize;
+use std::path::Path;
+
+/// Reads `NAME=NUMBER` or `NAME=FILE`, and returns the parameter's index with its coefficients.
+pub(super) fn assignment(problem: &Problem, text: &str) -> Result<(usize, Vec<f64>)> {
+    let (name, value) = text
+        .split_once('=')
+        .ok_or_else(|| Error::input(format!("\"{text}\" is not NAME=NUMBER or NAME=FILE")))?;
+    let index = problem.index_of(name)?;
+    let (unknown, mesh) =
+        (&problem.unknowns[index], problem.model.transport().map(|transport| &transport.physics.space.mesh));
+    let values = match value.parse() {
+        Ok(number) => vec![number; unknown.mean.len()],
+        Err(_) => coefficients_from_file(Path::new(value), unknown.axis, unknown.mean.len(), mesh)?,
+    };
+    crate::problem::as_row(unknown, &values).map(|_| (index, values))
+}
+
+/// Writes named columns of a parameter's coefficients, after their times, positions or indices.
+pub(super) fn write_table(
+    path: &Path,
+    problem: &Problem,
+    unknown: &Unknown,
+    columns: &[(&str, &[f64])],
+) -> Result<()> {
+    let mesh = problem
+        .model
+        .transport()
+        .map(|transport| &transport.physics.space.mesh)
+        .filter(|_| unknown.axis == Axis::Nodes);
+    let mut header = match mesh {
+        Some(mesh) => ["node", "x", "y", "z"][..=mesh.dimension].to_vec(),
+        None => vec![if unknown.axis == Axis::Index { "index" } else { "time" }],
+    };
+    header.extend(columns.iter().map(|column| column.0));
+    let row = |(j, along): (usize, f64)| {
+        let mut row = vec![mesh.map_or(exact(along), |mesh| mesh.node_labels[j].to_string())];
+        row.extend(mesh.iter().flat_map(|mesh| mesh.points[j][..mesh.dimension].iter().map(|&x| exact(x))));
+        row.extend(columns.iter().map(|column| exact(column.1[j])));
+        row
+    };
+    csv_writer::write(
+        path,
+        &header,
+        unknown.axis.abscissae(unknown.mean.len()).into_iter().enumerate().map(row),
+    )
+}
+
+pub(super) fn is_design_file(path: &Path) -> bool {
+    path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"))
+}
+
+/// The sensors of a `design.json`.
+pub(super) fn read_design(path: &Path, sites: &Sites) -> Result<Vec<usize>> {
+    #[derive(Deserialize)]
+    struct Stored {
+        format: u32,
+        n_candidates: usize,
+        sensors: Vec<usize>,
+    }
+    let text = io::text::read_text(path)?;
+    let read = || {
+        let Stored { format, n_candidates, sensors } = serde_json::from_str(&text).map_err(|error| {
+            Error::input(format!("is not a design ({error}); give the design.json from `moed design --out`"))
+        })?;
+        ensure!(format == 1, "has format {format}, and this release reads format 1; use a later moed");
+        ensure!(
+            n_candidates == sites.len(),
+            "is for {n_candidates} candidates, but this problem has {}; give the problem that it was made for",
+            sites.len()
+        );
+        for (k, &sensor) in sensors.iter().enumerate() {
+            ensure!(
+                !sensors[..k].contains(&sites.check_index(sensor)?),
+                "lists sensor {sensor} twice; remove one"
+            );
+        }
+        Ok(sensors)
+    };
+    read().map_err(|error| error.in_file(path))
+}

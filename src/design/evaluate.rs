@@ -1,0 +1,125 @@
+//! The value of given designs.
+
+use super::Criterion;
+use crate::backend::{Backend, Precision, Purpose};
+use crate::error::{Error, ErrorKind, Result, ensure};
+use crate::objective::{Batch, Objective, Values, Weighted, support};
+use crate::operators::Operators;
+
+/// Designs of a batch for which the sweeps' error is followed through: the heaviest.
+const SAMPLE: usize = 8;
+/// The most that a step's error times a design's magnification may be. `docs/gpu.md` has the
+/// measurements behind it.
+const TRUSTED: f64 = 2e-3;
+
+/// Ψ, Φ and the gradient at some weights.
+#[derive(Clone, Debug)]
+pub struct Evaluation {
+    psi: f64,
+    phi: f64,
+    gradient: Vec<f64>,
+}
+
+impl Evaluation {
+    /// Φ less the prior trace: zero with no sensors, and negative with any.
+    pub fn psi(&self) -> f64 {
+        self.psi
+    }
+
+    /// The total posterior variance of the primary parameters.
+    pub fn phi(&self) -> f64 {
+        self.phi
+    }
+
+    /// The derivative of Ψ by each candidate's weight.
+    pub fn gradient(&self) -> &[f64] {
+        &self.gradient
+    }
+}
+
+impl Operators {
+    /// Evaluates designs that each give every candidate a weight, zero or more. A weight divides the
+    /// variance of the candidate's noise.
+    pub fn evaluate(
+        &self,
+        designs: &[impl AsRef<[f64]>],
+        criterion: Criterion,
+        backend: &Backend,
+    ) -> Result<Vec<Evaluation>> {
+        for (index, weights) in designs.iter().map(AsRef::as_ref).enumerate() {
+            ensure!(
+                weights.len() == self.candidates(),
+                "design {index} has {} weights for {} candidates",
+                weights.len(),
+                self.candidates()
+            );
+            for (sensor, weight) in weights.iter().enumerate() {
+                ensure!(
+                    *weight >= 0.0 && weight.is_finite(),
+                    "design {index} gives candidate {sensor} the weight {weight}; weights must be finite, zero or more"
+                );
+            }
+        }
+        let Values { psi, gradients } = self.run(
+            &designs.iter().map(|weights| support(weights.as_ref())).collect(),
+            criterion,
+            true,
+            backend,
+        )?;
+        let evaluation =
+            |(psi, gradient)| Evaluation { psi, phi: (self.prior_trace() + psi).max(0.0), gradient };
+        Ok(psi.into_iter().zip(gradients).map(evaluation).collect())
+    }
+
+    /// Ψ of many sets of sensors, far faster than [`evaluate`](Self::evaluate). A candidate that is listed
+    /// twice counts as two sensors at one place.
+    pub fn psi(
+        &self,
+        designs: &[impl AsRef<[usize]>],
+        criterion: Criterion,
+        backend: &Backend,
+    ) -> Result<Vec<f64>> {
+        self.summary
+            .sites
+            .check_index(designs.iter().flat_map(AsRef::as_ref).fold(0, |most, &sensor| most.max(sensor)))?;
+        let batch =
+            designs.iter().map(|sensors| sensors.as_ref().iter().map(|&sensor| (sensor, 1.0))).collect();
+        Ok(self.run(&batch, criterion, false, backend)?.psi)
+    }
+
+    fn run(&self, batch: &Batch, criterion: Criterion, gradients: bool, backend: &Backend) -> Result<Values> {
+        let objective = self.objective(criterion);
+        if self.step_error > 0.0 {
+            let weight = |index: usize| batch.get(index).iter().map(|entry| entry.1).sum::<f64>();
+            let mut heaviest: Vec<(f64, usize)> =
+                (0..batch.len()).map(|index| (weight(index), index)).collect();
+            heaviest.sort_by(|a, b| b.0.total_cmp(&a.0));
+            heaviest
+                .iter()
+                .take(SAMPLE)
+                .try_for_each(|entry| self.check_accuracy(&objective, batch.get(entry.1)))?;
+        }
+        backend.attempt(|| backend.evaluator(&objective, Purpose::Report)?.evaluate(batch, gradients))
+    }
+
+    /// Refuses a design that leans on digits which the sweeps did not deliver.
+    pub(super) fn check_accuracy(&self, objective: &Objective<'_>, design: &[Weighted]) -> Result<()> {
+        if self.step_error == 0.0 {
+            return Ok(());
+        }
+        check_sweeps(self.step_error * objective.magnification(design)? / TRUSTED, self.provenance.precision)
+    }
+}
+
+/// Fails if the sweeps' error is more than its allowance, by this factor.
+pub(crate) fn check_sweeps(excess: f64, precision: Precision) -> Result<()> {
+    if excess <= 1.0 {
+        return Ok(());
+    }
+    let remedy =
+        if precision == Precision::F32 { "--precision f64 or --backend cpu" } else { "--backend cpu" };
+    let message = format!(
+        "{precision} is not enough for this problem: with so little noise, the sweeps' rounding would show in the result; run the sweeps with {remedy}"
+    );
+    Err(Error::new(ErrorKind::Precision, message))
+}

@@ -1,0 +1,157 @@
+//! Choosing and evaluating designs. Nothing here knows of meshes.
+
+mod bound;
+mod conditioned;
+mod evaluate;
+mod exchange;
+mod exhaustive;
+mod greedy;
+mod options;
+mod penalty;
+mod quasi_newton;
+mod rules;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use bound::relax;
+pub(crate) use conditioned::losses;
+pub use evaluate::Evaluation;
+pub(crate) use evaluate::check_sweeps;
+pub use options::{Criterion, DesignOptions, Method};
+pub(crate) use rules::Rules;
+
+use crate::backend::Backend;
+use crate::error::Result;
+use crate::objective::{Objective, binary};
+use crate::operators::Operators;
+use std::time::Instant;
+
+/// Chosen sensors and what they achieve. Φ is the total posterior variance of the primary parameters,
+/// and Ψ is Φ less the prior's. Both are evaluated in f64.
+#[derive(Clone, Debug)]
+pub struct Design {
+    sensors: Vec<usize>,
+    psi: f64,
+    phi: f64,
+    phi_marginal: f64,
+    lower_bound: Option<f64>,
+    evaluations: usize,
+    relaxed: Option<(f64, Vec<f64>)>,
+    pub(crate) seconds: Vec<(&'static str, f64)>,
+}
+
+impl Design {
+    /// Candidates' indices: for greedy in the order chosen, fixed ones first; otherwise ascending.
+    pub fn sensors(&self) -> &[usize] {
+        &self.sensors
+    }
+
+    /// Ψ under the criterion that was asked for.
+    pub fn psi(&self) -> f64 {
+        self.psi
+    }
+
+    /// Φ under the criterion that was asked for.
+    pub fn phi(&self) -> f64 {
+        self.phi
+    }
+
+    /// Φ with the secondary parameters uncertain, which is what a classical design really achieves.
+    pub fn phi_marginal(&self) -> f64 {
+        self.phi_marginal
+    }
+
+    /// No design of this size that keeps the constraints has a smaller Φ. Greedy has one only on request.
+    pub fn lower_bound(&self) -> Option<f64> {
+        self.lower_bound
+    }
+
+    /// How many designs the method looked at, whether in full or by a rank update.
+    pub fn evaluations(&self) -> usize {
+        self.evaluations
+    }
+
+    /// The penalty that a relaxed method used or found.
+    pub fn gamma(&self) -> Option<f64> {
+        self.relaxed.as_ref().map(|relaxed| relaxed.0)
+    }
+
+    /// The weights in [0, 1] that a relaxed method rounded to this design.
+    pub fn relaxed_weights(&self) -> Option<&[f64]> {
+        self.relaxed.as_ref().map(|relaxed| &relaxed.1[..])
+    }
+}
+
+/// What a method returns.
+pub(crate) struct Selection {
+    pub sensors: Vec<usize>,
+    pub evaluations: usize,
+    /// γ and the weights.
+    relaxed: Option<(f64, Vec<f64>)>,
+}
+
+impl Selection {
+    fn new(sensors: Vec<usize>, evaluations: usize) -> Self {
+        Self { sensors, evaluations, relaxed: None }
+    }
+}
+
+pub(crate) use greedy::select as greedy;
+
+impl Operators {
+    /// Chooses sensors.
+    ///
+    /// `backend` evaluates designs for the exhaustive and the relaxed methods. Greedy, exchange and the
+    /// bound work by f64 rank updates on the host.
+    pub fn design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
+        let rules = options.check(&self.summary.sites, &self.summary.constraints)?;
+        let (objective, method) = (self.objective(options.criterion), options.method);
+        let (mut seconds, mut start) = (Vec::new(), Instant::now());
+        let mut lap = |stage| {
+            seconds.push((stage, std::mem::replace(&mut start, Instant::now()).elapsed().as_secs_f64()))
+        };
+
+        let mut selection = select(&objective, &rules, options, backend)?;
+        lap("selection");
+        let mut lower_bound = None;
+        if method != Method::Greedy || options.bound {
+            let rules =
+                if options.gamma.is_some() { rules.with_at_most(selection.sensors.len()) } else { rules };
+            let relaxation = relax(&objective, &rules, &selection.sensors)?;
+            lower_bound = Some(relaxation.lower_bound);
+            lap("bound");
+            if method == Method::Exchange {
+                selection =
+                    exchange::improve(&objective, &rules, selection, &relaxation, options.seed, backend)?;
+                lap("exchange");
+            }
+        }
+        let Selection { mut sensors, evaluations, relaxed } = selection;
+        if method != Method::Greedy {
+            sensors.sort_unstable();
+        }
+        let (design, marginal) = (binary(&sensors), self.objective(Criterion::Marginal));
+        self.check_accuracy(&objective, &design)?;
+        let psi = objective.psi(&design)?;
+        let [phi, phi_marginal] =
+            [psi, marginal.psi(&design)?].map(|psi| (self.prior_trace() + psi).max(0.0));
+        let lower_bound = lower_bound.map(|bound| bound.min(phi));
+        Ok(Design { sensors, psi, phi, phi_marginal, lower_bound, evaluations, relaxed, seconds })
+    }
+}
+
+/// Exchange starts from the greedy design, and needs the relaxation before it goes on.
+fn select(
+    objective: &Objective<'_>,
+    rules: &Rules,
+    options: &DesignOptions,
+    backend: &Backend,
+) -> Result<Selection> {
+    match options.method {
+        Method::Greedy | Method::Exchange => greedy(objective, rules),
+        Method::Exhaustive => backend.attempt(|| exhaustive::select(objective, rules, backend)),
+        Method::L0 | Method::L1 | Method::ReweightedL1 => {
+            backend.attempt(|| penalty::select(objective, rules, options, backend))
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! What the user asks of a design.
+
+use super::{Rules, exhaustive};
+use crate::error::{Result, ensure};
+use crate::sites::{Constraints, Sites};
+
+/// Which posterior variance a design minimises.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Criterion {
+    /// With the secondary parameters uncertain.
+    #[default]
+    Marginal,
+    /// As if the secondary parameters were known.
+    Classical,
+}
+
+/// How sensors are chosen.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Adds the most useful sensor, again and again.
+    Greedy,
+    /// Swaps sensors until no swap helps, from several starts. Never worse than greedy.
+    #[default]
+    Exchange,
+    /// Tries every subset.
+    Exhaustive,
+    /// Weights in [0, 1] with a penalty that tends to their count.
+    L0,
+    /// Weights in [0, 1] with a penalty on their sum.
+    L1,
+    /// As `L1`, with each penalty divided by the weight found before.
+    ReweightedL1,
+}
+
+impl Criterion {
+    pub(crate) fn name(self) -> &'static str {
+        if self == Self::Marginal { "marginal" } else { "classical" }
+    }
+}
+
+impl Method {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Greedy => "greedy",
+            Self::Exchange => "exchange",
+            Self::Exhaustive => "exhaustive",
+            Self::L0 => "l0",
+            Self::L1 => "l1",
+            Self::ReweightedL1 => "reweighted-l1",
+        }
+    }
+
+    fn is_relaxed(self) -> bool {
+        matches!(self, Self::L0 | Self::L1 | Self::ReweightedL1)
+    }
+}
+
+/// Settings for [`Operators::design`](crate::Operators::design). A constraint given here replaces the
+/// problem's constraint of that kind.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct DesignOptions {
+    pub(crate) sensors: Option<usize>,
+    pub(crate) method: Method,
+    pub(crate) criterion: Criterion,
+    pub(crate) gamma: Option<f64>,
+    pub(crate) bound: bool,
+    pub(crate) seed: u64,
+    pub(crate) budget: Option<f64>,
+    pub(crate) min_distance: Option<f64>,
+    pub(crate) fixed: Option<Vec<usize>>,
+    pub(crate) forbidden: Option<Vec<usize>>,
+}
+
+impl DesignOptions {
+    /// Exchange on the marginal criterion, for 20 sensors or as many as fit. With a budget, as many as it buys.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Exactly this many sensors, fixed ones included.
+    pub fn sensors(self, count: usize) -> Self {
+        Self { sensors: Some(count), ..self }
+    }
+
+    /// How to choose them.
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// What to minimise.
+    pub fn criterion(self, criterion: Criterion) -> Self {
+        Self { criterion, ..self }
+    }
+
+    /// For a relaxed method, instead of a count: the fall in Φ that a sensor must be worth.
+    pub fn gamma(self, gamma: f64) -> Self {
+        Self { gamma: Some(gamma), ..self }
+    }
+
+    /// Whether greedy computes a lower bound too. The other methods always do.
+    pub fn bound(self, bound: bool) -> Self {
+        Self { bound, ..self }
+    }
+
+    /// For exchange's restarts.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// The most that the sensors may cost together, fixed ones included.
+    pub fn budget(self, budget: f64) -> Self {
+        Self { budget: Some(budget), ..self }
+    }
+
+    /// How far apart any two sensors must be.
+    pub fn min_distance(self, distance: f64) -> Self {
+        Self { min_distance: Some(distance), ..self }
+    }
+
+    /// Candidates that every design includes.
+    pub fn fixed(self, sensors: impl IntoIterator<Item = usize>) -> Self {
+        Self { fixed: Some(sensors.into_iter().collect()), ..self }
+    }
+
+    /// Candidates that no design includes.
+    pub fn forbidden(self, sensors: impl IntoIterator<Item = usize>) -> Self {
+        Self { forbidden: Some(sensors.into_iter().collect()), ..self }
+    }
+
+    pub(crate) fn constraints(&self, own: &Constraints) -> Constraints {
+        Constraints {
+            fixed: self.fixed.as_ref().unwrap_or(&own.fixed).clone(),
+            forbidden: self.forbidden.as_ref().unwrap_or(&own.forbidden).clone(),
+            min_distance: self.min_distance.or(own.min_distance).filter(|&distance| distance != 0.0),
+            budget: self.budget.or(own.budget).filter(|&budget| budget != f64::INFINITY),
+        }
+    }
+
+    /// Refuses what cannot be done. It needs no operators, so it can run before the sweeps.
+    pub(crate) fn check(&self, sites: &Sites, own: &Constraints) -> Result<Rules> {
+        let (constraints, name) = (self.constraints(own), self.method.name());
+        if let Some(gamma) = self.gamma {
+            ensure!(
+                self.method.is_relaxed(),
+                "{name} takes no gamma; choose --method l0, l1 or reweighted-l1"
+            );
+            ensure!(
+                self.sensors.is_none(),
+                "gamma decides the number of sensors; give --gamma or --sensors, not both"
+            );
+            ensure!(gamma > 0.0 && gamma.is_finite(), "gamma is {gamma}; it must be positive and finite");
+        }
+        for (what, value) in [("a budget", constraints.budget), ("min_distance", constraints.min_distance)] {
+            ensure!(
+                value.is_none() || !self.method.is_relaxed(),
+                "{name} cannot honour {what}; use --method exchange, greedy or exhaustive"
+            );
+        }
+        let rules = Rules::new(sites, &constraints, self.sensors)?;
+        if self.method == Method::Exhaustive {
+            exhaustive::count(&rules)?;
+        }
+        Ok(rules)
+    }
+}

@@ -1,0 +1,111 @@
+//! Steady Navier–Stokes flow by Newton's method.
+
+use super::taylor_hood::TaylorHood;
+use crate::error::{Error, Result, ensure};
+use crate::linalg::factor::Elimination;
+use crate::linalg::{add_scaled, largest, sparse};
+use crate::mesh::{Mesh, Point, distance};
+use crate::{limits, words};
+use std::collections::HashSet;
+
+const NEWTON_STEPS: usize = 20;
+/// How often the Reynolds number's increment may be halved after Newton's method diverges.
+const RETREATS: usize = 6;
+
+/// Boundary conditions. The rest of the boundary is a wall at rest.
+pub(crate) struct Walls {
+    /// Facets with their velocity. Where two meet, the later one counts.
+    pub moving: Vec<(Vec<u32>, Point)>,
+    /// Facets through which the flow leaves freely.
+    pub outlets: Vec<u32>,
+}
+
+/// The velocity at the vertices, for the viscosity 1 / `reynolds`.
+pub(crate) fn solve(mesh: &Mesh, reynolds: f64, walls: &Walls) -> Result<Vec<Point>> {
+    limits::check(
+        mesh.points.len(),
+        limits::WIND_NODES / mesh.dimension.pow(4) * 16,
+        "nodes for a wind solve",
+    )?;
+    let (d, space) = (mesh.dimension, TaylorHood::new(mesh));
+    let sorted = |facet: &[u32]| facet.iter().copied().collect::<std::collections::BTreeSet<_>>();
+    let outlets: HashSet<_> = walls.outlets.chunks_exact(d).map(sorted).collect();
+    let outer = mesh.outer_facets();
+    let closed: Vec<u32> =
+        outer.chunks_exact(d).filter(|f| !outlets.contains(&sorted(f))).flatten().copied().collect();
+    let (mut state, mut held) = (vec![0.0; space.pattern.rows()], vec![false; space.pattern.rows()]);
+    for (facets, velocity) in std::iter::once(&(closed, [0.0; 3])).chain(&walls.moving) {
+        for node in space.nodes_on(facets) {
+            state[node * d..][..d].copy_from_slice(&velocity[..d]);
+            held[node * d..][..d].fill(true);
+        }
+    }
+    if outlets.is_empty() {
+        let inflow: f64 = space.linearise(&state, 1.0, false).1[space.velocities..].iter().sum();
+        let swept = walls.moving.iter().flat_map(|(facets, velocity)| {
+            facets.chunks_exact(d).map(|facet| mesh.facet_measure(facet) * distance(velocity, &[0.0; 3]))
+        });
+        ensure!(
+            inflow.abs() <= 0.05 * swept.sum::<f64>(),
+            "the walls let a net flow of {} into a closed domain; name where it leaves, as in outlets = [\"right\"]",
+            words::rounded(inflow, 3)
+        );
+    }
+
+    let newton = Newton { elimination: Elimination::new(&space.pattern), space, held };
+    newton.step(&mut state, reynolds, false);
+    let (mut reached, mut increment, mut retreats) = (0.0, reynolds, 0);
+    while reached < reynolds {
+        let target = reynolds.min(reached + increment);
+        if let Some(solution) = newton.converge(state.clone(), target) {
+            (state, reached) = (solution, target);
+        } else if retreats < RETREATS {
+            (increment, retreats) = (increment / 2.0, retreats + 1);
+        } else {
+            return Err(Error::numerical(format!(
+                "Newton's method found no steady wind beyond reynolds = {}; lower reynolds (its inverse is the \
+                 viscosity in the problem's units), refine the mesh, or give a velocity file",
+                words::rounded(reached, 3)
+            )));
+        }
+    }
+    let at_vertex = |node: usize| std::array::from_fn(|k| if k < d { state[node * d + k] } else { 0.0 });
+    Ok((0..mesh.points.len()).map(at_vertex).collect())
+}
+
+struct Newton<'a> {
+    space: TaylorHood<'a>,
+    elimination: Elimination,
+    held: Vec<bool>,
+}
+
+impl Newton<'_> {
+    /// Returns the largest change of velocity.
+    fn step(&self, state: &mut [f64], reynolds: f64, inertia: bool) -> f64 {
+        let (mut jacobian, mut residual) = self.space.linearise(state, 1.0 / reynolds, inertia);
+        sparse::update(
+            &mut jacobian,
+            |i, j, value| if self.held[i] || self.held[j] { f64::from(i == j) } else { value },
+        );
+        residual.iter_mut().zip(&self.held).filter(|entry| *entry.1).for_each(|entry| *entry.0 = 0.0);
+        let correction = self.elimination.factor(&jacobian).solve(&residual);
+        add_scaled(state, -1.0, &correction);
+        largest(&correction[..self.space.velocities])
+    }
+
+    fn converge(&self, mut state: Vec<f64>, reynolds: f64) -> Option<Vec<f64>> {
+        let (speed, mut last) = (largest(&state[..self.space.velocities]), f64::INFINITY);
+        for _ in 0..NEWTON_STEPS {
+            let change = self.step(&mut state, reynolds, true);
+            // Convergence is quadratic, so what is left after this change is far smaller still.
+            if change <= 1e-6 * speed {
+                return Some(state);
+            }
+            if change.is_nan() || change > 2.0 * last {
+                break;
+            }
+            last = change;
+        }
+        None
+    }
+}

@@ -1,0 +1,83 @@
+//! Small operations on compressed rows.
+
+use super::Sparse;
+use sprs::CsMatI;
+
+pub(crate) fn row<T>(matrix: &CsMatI<T, u32, usize>, i: usize) -> (&[u32], &[T]) {
+    let span = matrix.indptr().outer_inds_sz(i);
+    (&matrix.indices()[span.clone()], &matrix.data()[span])
+}
+
+pub(crate) fn entries(matrix: &Sparse, i: usize) -> impl Iterator<Item = (usize, f64)> {
+    let (columns, values) = row(matrix, i);
+    columns.iter().zip(values).map(|(&j, &value)| (j as usize, value))
+}
+
+/// Zeros that couple every pair of indices in each group, and each index with itself.
+pub(crate) fn pattern(size: usize, groups: &[u32], group_size: usize) -> Sparse {
+    let mut rows: Vec<Vec<u32>> = (0..size as u32).map(|i| vec![i]).collect();
+    for group in groups.chunks_exact(group_size) {
+        group.iter().for_each(|&i| rows[i as usize].extend_from_slice(group));
+    }
+    let (mut starts, mut columns) = (vec![0], Vec::new());
+    for mut row in rows {
+        row.sort_unstable();
+        row.dedup();
+        columns.extend(row);
+        starts.push(columns.len());
+    }
+    let zeros = vec![0.0; columns.len()];
+    Sparse::new((size, size), starts, columns, zeros)
+}
+
+/// Adds `local(a, b)` at each pair of `indices`, which the pattern must hold.
+pub(crate) fn scatter(matrix: &mut Sparse, indices: &[u32], local: impl Fn(usize, usize) -> f64) {
+    for (a, &i) in indices.iter().enumerate() {
+        let start = matrix.indptr().index(i as usize);
+        for (b, j) in indices.iter().enumerate() {
+            let offset =
+                row(matrix, i as usize).0.binary_search(j).expect("the pattern couples a cell's nodes");
+            matrix.data_mut()[start + offset] += local(a, b);
+        }
+    }
+}
+
+/// A weighted sum of matrices with one pattern. Unlike `sprs` arithmetic it keeps entries that are zero.
+pub(crate) fn combine(terms: &[(f64, &Sparse)]) -> Sparse {
+    let mut sum = terms[0].1.map(|_| 0.0);
+    terms.iter().for_each(|(factor, term)| super::add_scaled(sum.data_mut(), *factor, term.data()));
+    sum
+}
+
+/// Replaces each entry by `change(row, column, value)`.
+pub(crate) fn update(matrix: &mut Sparse, mut change: impl FnMut(usize, usize, f64) -> f64) {
+    for (i, mut row) in matrix.outer_iterator_mut().enumerate() {
+        row.iter_mut().for_each(|(j, value)| *value = change(i, j, *value));
+    }
+}
+
+pub(crate) fn transpose<T: Clone + Default>(matrix: &CsMatI<T, u32, usize>) -> CsMatI<T, u32, usize> {
+    matrix.transpose_view().to_csr()
+}
+
+/// The matrix with row and column `order[i]` moved to `i`.
+pub(crate) fn permute<T: Copy>(matrix: &CsMatI<T, u32, usize>, order: &[u32]) -> CsMatI<T, u32, usize> {
+    let position = super::ordering::invert(order);
+    let (mut starts, mut moved) = (vec![0], Vec::with_capacity(matrix.nnz()));
+    for &i in order {
+        let (start, (columns, values)) = (moved.len(), row(matrix, i as usize));
+        moved.extend(columns.iter().zip(values).map(|(&j, &value)| (position[j as usize], value)));
+        moved[start..].sort_unstable_by_key(|entry| entry.0);
+        starts.push(moved.len());
+    }
+    let (columns, values) = moved.into_iter().unzip();
+    CsMatI::new(matrix.shape(), starts, columns, values)
+}
+
+pub(crate) fn multiply(matrix: &Sparse, x: &[f64]) -> Vec<f64> {
+    (0..matrix.rows()).map(|i| entries(matrix, i).map(|(j, value)| value * x[j]).sum()).collect()
+}
+
+pub(crate) fn diagonal(matrix: &Sparse) -> Vec<f64> {
+    (0..matrix.rows()).map(|i| matrix.get(i, i).copied().unwrap_or(0.0)).collect()
+}

@@ -1,0 +1,133 @@
+//! Nodal values from values given at other points.
+
+use super::{Mesh, Point, bounds, distance, show};
+use crate::error::{Result, ensure};
+use nalgebra::{Matrix4, Matrix4x3, Vector3, Vector4};
+use rayon::prelude::*;
+use rstar::RTree;
+use rstar::primitives::GeomWithData;
+
+/// Samples that a fit starts with, and whose spread around a sample says how far it reaches.
+const NEIGHBOURS: usize = 12;
+
+/// The values at the mesh's nodes, and whether any had to be interpolated.
+///
+/// A node takes the sample at its own position if there is one, and otherwise a linear fit to the
+/// nearest samples, weighted by inverse distance.
+pub(crate) fn to_nodes(mesh: &Mesh, positions: &[Point], values: &[Point]) -> Result<(Vec<Point>, bool)> {
+    let tolerance = mesh.rounding();
+    if positions.len() == mesh.points.len()
+        && positions.iter().zip(&mesh.points).all(|(a, b)| distance(a, b) <= tolerance)
+    {
+        return Ok((values.to_vec(), false));
+    }
+    let samples = Samples::new(positions, values, mesh.dimension);
+    let ([low, high], [mesh_low, mesh_high]) = (bounds(positions), bounds(&mesh.points));
+    let at_node = |node: &Point| -> Result<(Point, bool)> {
+        let nearest = samples.around(node).next();
+        if let Some(nearest) = nearest.filter(|&i| distance(&positions[i], node) <= tolerance) {
+            return Ok((values[nearest], false));
+        }
+        let in_box = (0..mesh.dimension).all(|k| {
+            let margin = 0.1 * (mesh_high[k] - mesh_low[k]) + tolerance;
+            (low[k] - margin..=high[k] + margin).contains(&node[k])
+        });
+        ensure!(
+            in_box && nearest.is_some_and(|i| samples.reaches(i, node)),
+            "the points do not cover the mesh: none is near its node at {}; give values over the whole \
+             domain, in the mesh's units",
+            show(node, mesh.dimension)
+        );
+        Ok((samples.fit(node), true))
+    };
+    let found: Vec<Result<_>> = mesh.points.par_iter().map(at_node).collect();
+    let found = found.into_iter().collect::<Result<Vec<_>>>()?;
+    Ok((found.iter().map(|entry| entry.0).collect(), found.iter().any(|entry| entry.1)))
+}
+
+struct Samples<'a> {
+    positions: &'a [Point],
+    values: &'a [Point],
+    dimension: usize,
+    /// The unit of distance along each axis.
+    spacing: Point,
+    tree: RTree<GeomWithData<Point, usize>>,
+}
+
+impl<'a> Samples<'a> {
+    fn new(positions: &'a [Point], values: &'a [Point], dimension: usize) -> Self {
+        // Weather grids are much finer in height than across; their own spacing makes neighbours surround a node.
+        let levels: [usize; 3] = std::array::from_fn(|k| {
+            let mut levels: Vec<f64> = positions.iter().map(|p| p[k]).collect();
+            levels.sort_unstable_by(f64::total_cmp);
+            levels.dedup();
+            levels.len()
+        });
+        let is_grid =
+            levels.iter().map(|&count| count as f64).product::<f64>() <= 2.0 * positions.len() as f64;
+        let [low, high] = bounds(positions);
+        let spacing: Point = std::array::from_fn(|k| {
+            if is_grid && levels[k] > 1 { (high[k] - low[k]) / (levels[k] - 1) as f64 } else { 1.0 }
+        });
+        let scaled =
+            |(i, p): (usize, &Point)| GeomWithData::new(std::array::from_fn(|k| p[k] / spacing[k]), i);
+        let tree = RTree::bulk_load(positions.iter().enumerate().map(scaled).collect());
+        Self { positions, values, dimension, spacing, tree }
+    }
+
+    fn offset(&self, sample: usize, from: &Point) -> Vector3<f64> {
+        Vector3::from_fn(|k, _| (self.positions[sample][k] - from[k]) / self.spacing[k])
+    }
+
+    fn around(&self, point: &Point) -> impl Iterator<Item = usize> {
+        self.tree
+            .nearest_neighbor_iter(std::array::from_fn(|k| point[k] / self.spacing[k]))
+            .map(|entry| entry.data)
+    }
+
+    fn reaches(&self, sample: usize, node: &Point) -> bool {
+        let own = &self.positions[sample];
+        let farthest = self.around(own).take(NEIGHBOURS + 1).last().unwrap_or(sample);
+        self.offset(sample, node).norm() <= self.offset(farthest, own).norm()
+    }
+
+    fn fit(&self, node: &Point) -> Point {
+        let mut count = NEIGHBOURS;
+        loop {
+            let near: Vec<usize> = self.around(node).take(count).collect();
+            let radius = self.offset(near[near.len() - 1], node).norm();
+            let (mut spread, mut normal, mut right) =
+                (Matrix4::zeros(), Matrix4::zeros(), Matrix4x3::zeros());
+            for &i in &near {
+                let offset = self.offset(i, node) / radius;
+                let basis = Vector4::new(1.0, offset.x, offset.y, offset.z);
+                let weight = (offset.norm_squared() + 1e-4).powi(-2);
+                spread += basis * basis.transpose() / near.len() as f64;
+                normal += weight * basis * basis.transpose();
+                right += weight * basis * Vector3::from(self.values[i]).transpose();
+            }
+            if self.dimension == 2 {
+                (spread[(3, 3)], normal[(3, 3)]) = (1.0, 1.0);
+            }
+            let spans_space = spread.symmetric_eigenvalues().min() > 1e-4;
+            match normal.cholesky() {
+                Some(factor) if spans_space => return factor.solve(&right).row(0).transpose().into(),
+                _ if count >= 64 * NEIGHBOURS => return (right.row(0) / normal[(0, 0)]).transpose().into(),
+                _ => count *= 4,
+            }
+        }
+    }
+}
+
+/// The mean, by measure, of the cells' values around each node.
+pub(crate) fn from_cells(mesh: &Mesh, values: &[Point]) -> Vec<Point> {
+    let mut sums = vec![(Vector3::zeros(), 0.0); mesh.points.len()];
+    for (cell, value) in mesh.cells().zip(values) {
+        let measure = mesh.simplex(cell).measure;
+        for &node in cell {
+            sums[node as usize].0 += measure * Vector3::from(*value);
+            sums[node as usize].1 += measure;
+        }
+    }
+    sums.into_iter().map(|(sum, measure)| (sum / measure).into()).collect()
+}

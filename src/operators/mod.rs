@@ -1,0 +1,109 @@
+//! C and H: all that designs need to know of a problem.
+
+mod assemble;
+mod block;
+mod file;
+#[cfg(feature = "cli")]
+pub(crate) mod parts;
+#[cfg(feature = "cli")]
+pub(crate) mod precompute;
+mod summary;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use block::check_size;
+pub(crate) use summary::{Scene, Summary};
+
+use crate::backend::{Backend, Provenance};
+use crate::design::Criterion;
+use crate::error::Result;
+use crate::linalg::Dense;
+use crate::objective::Objective;
+use crate::problem::Problem;
+use block::{Block, Spill};
+use std::path::Path;
+use std::sync::Mutex;
+
+/// Up to this much of the sweeps' output stays in memory; more goes to a temporary file.
+const BLOCK_MEMORY: usize = 256 << 20;
+
+/// The result of a problem's sweeps. Choosing and evaluating designs from it solves no equation.
+#[derive(Clone)]
+pub struct Operators {
+    /// F Σ Fᵀ of the primary parameters, and of the secondary ones: readings × readings.
+    pub(crate) c_primary: Dense,
+    pub(crate) c_secondary: Dense,
+    /// H Hᵀ = F Σ M Σ Fᵀ
+    pub(crate) h: Dense,
+    /// F Σ of the primary parameters side by side, for pointwise variances, unless it is too large.
+    pub(crate) cross: Option<Dense>,
+    pub(crate) summary: Summary,
+    pub(crate) provenance: Provenance,
+    /// The relative error of one time step, where it is more than f64 rounding.
+    pub(crate) step_error: f64,
+}
+
+impl Operators {
+    /// Runs one adjoint sweep for each candidate.
+    pub fn compute(problem: &Problem, backend: &Backend) -> Result<Self> {
+        Self::compute_within(problem, backend, BLOCK_MEMORY)
+    }
+
+    fn compute_within(problem: &Problem, backend: &Backend, memory: usize) -> Result<Self> {
+        let bytes = 8 * block::check_size(problem)? * block::widths(problem).iter().sum::<usize>();
+        let blocks = backend.attempt(|| {
+            let (spill, blocks) = ((bytes > memory).then(Spill::new).transpose()?, Mutex::new(Vec::new()));
+            block::compute_all(
+                problem,
+                backend,
+                std::slice::from_ref(&(0..problem.candidates())),
+                |block: Block| {
+                    let block = if let Some(spill) = &spill { spill.take(block)? } else { block };
+                    block::locked(&blocks).push(block);
+                    Ok(())
+                },
+            )?;
+            Ok(std::mem::take(&mut *block::locked(&blocks)))
+        })?;
+        assemble::operators(Summary::of(problem), blocks, backend)
+    }
+
+    /// Opens a file from [`save`](Self::save) or `moed precompute`.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        file::load(path.as_ref())
+    }
+
+    /// Writes an `.npz` file atomically. NumPy and every later release of moed can open it.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        file::save(self, path.as_ref(), None)
+    }
+
+    /// The number of candidate sensors.
+    pub fn candidates(&self) -> usize {
+        self.summary.sites.len()
+    }
+
+    /// Φ with no sensors: the total prior variance of the primary parameters.
+    pub fn prior_trace(&self) -> f64 {
+        self.summary.prior_trace
+    }
+
+    /// Replaces the noise by one standard deviation for all candidates, or one for each.
+    pub fn set_noise(&mut self, noise: &[f64]) -> Result<()> {
+        self.summary.sites.set_noise(noise)
+    }
+
+    pub(crate) fn objective(&self, criterion: Criterion) -> Objective<'_> {
+        let secondary = (criterion == Criterion::Marginal).then_some(&self.c_secondary);
+        Objective::new(&self.c_primary, secondary, &self.h, &self.summary.sites.noise, self.prior_trace())
+    }
+}
+
+impl std::fmt::Debug for Operators {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Operators")
+            .field("candidates", &self.candidates())
+            .field("rank", &self.h.ncols())
+            .finish_non_exhaustive()
+    }
+}

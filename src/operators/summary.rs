@@ -1,0 +1,69 @@
+//! What operators remember of their problem, for constraints and reports.
+
+use crate::mesh::{Mesh, Point};
+use crate::model::{Axis, Role, Source, Transport};
+use crate::problem::Problem;
+use crate::sites::{Constraints, Sites};
+use serde::{Deserialize, Serialize};
+
+/// A saved file keeps this as JSON, and the skipped fields as arrays.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Summary {
+    pub sites: Sites,
+    pub constraints: Constraints,
+    pub primaries: Vec<Primary>,
+    pub secondaries: Vec<String>,
+    pub sources: Vec<Source>,
+    #[serde(skip)]
+    pub per_sensor: usize,
+    #[serde(skip)]
+    pub prior_trace: f64,
+    /// Of all primary coefficients in turn.
+    #[serde(skip)]
+    pub prior_variance: Vec<f64>,
+    #[serde(skip)]
+    pub scene: Option<Scene>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Primary {
+    pub name: String,
+    pub axis: Axis,
+    pub size: usize,
+}
+
+#[derive(Clone)]
+pub(crate) struct Scene {
+    pub mesh: Mesh,
+    pub velocity: Vec<Point>,
+}
+
+impl Scene {
+    pub fn of(transport: &Transport) -> Self {
+        Self { mesh: transport.physics.space.mesh.clone(), velocity: transport.physics.velocity.clone() }
+    }
+}
+
+impl Summary {
+    pub fn of(problem: &Problem) -> Self {
+        let with_role = |role: Role| problem.unknowns.iter().filter(move |unknown| unknown.role == role);
+        let transport = problem.model.transport();
+        Self {
+            sites: problem.sites.clone(),
+            constraints: problem.constraints.clone(),
+            primaries: with_role(Role::Primary)
+                .map(|u| Primary { name: u.name.clone(), axis: u.axis, size: u.mean.len() })
+                .collect(),
+            secondaries: with_role(Role::Secondary).map(|unknown| unknown.name.clone()).collect(),
+            sources: transport.map_or(Vec::new(), |transport| transport.sources.clone()),
+            per_sensor: problem.model.per_sensor(),
+            prior_trace: with_role(Role::Primary).map(|unknown| unknown.prior.trace()).sum(),
+            prior_variance: with_role(Role::Primary).flat_map(|unknown| unknown.prior.variance()).collect(),
+            scene: transport.map(Scene::of),
+        }
+    }
+
+    pub fn readings(&self) -> usize {
+        self.sites.len() * self.per_sensor
+    }
+}

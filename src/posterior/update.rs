@@ -1,0 +1,164 @@
+//! The part of a posterior that depends on which readings there are, but not on their values.
+
+use crate::backend::Backend;
+use crate::design::{Criterion, check_sweeps};
+use crate::error::Result;
+use crate::linalg::dense::{self, Cholesky, view};
+use crate::linalg::{Dense, add_scaled};
+use crate::model::{Role, Rows};
+use crate::problem::Problem;
+use rayon::prelude::*;
+
+/// The most that the sweeps' error may move an estimate, in its standard deviations.
+const TRUSTED: f64 = 0.01;
+
+/// The model's rows for some readings.
+pub(crate) struct Observed {
+    pub rows: Rows,
+    pub noise: Vec<f64>,
+}
+
+impl Observed {
+    pub fn new(problem: &Problem, readings: &[usize], backend: &Backend) -> Result<Self> {
+        let (model, windows) = (&problem.model, problem.readings_per_sensor());
+        let mut sensors: Vec<usize> = readings.iter().map(|reading| reading / windows).collect();
+        let noise = sensors.iter().map(|&sensor| problem.sites.noise[sensor]).collect();
+        sensors.sort_unstable();
+        sensors.dedup();
+        let (portions, stage) =
+            (model.portions(backend, sensors.len()), model.rows_stage(backend, sensors.len()));
+        let parts: Vec<Rows> = match portions.concurrent {
+            true => sensors
+                .par_chunks(portions.vectors)
+                .map(|some| model.rows(some, &stage))
+                .collect::<Result<_>>()?,
+            false => sensors
+                .chunks(portions.vectors)
+                .map(|some| model.rows(some, &stage))
+                .collect::<Result<_>>()?,
+        };
+        let place = |reading: &usize| {
+            let position = sensors.partition_point(|&sensor| sensor < reading / windows);
+            (&parts[position / portions.vectors], position % portions.vectors * windows + reading % windows)
+        };
+        let places: Vec<(&Rows, usize)> = readings.iter().map(place).collect();
+        let map = |(index, unknown): (usize, &crate::model::Unknown)| {
+            Dense::from_fn(places.len(), unknown.mean.len(), |k, j| places[k].0.maps[index][(places[k].1, j)])
+        };
+        let rows = Rows {
+            maps: problem.unknowns.iter().enumerate().map(map).collect(),
+            known: places.iter().map(|(part, row)| part.known[*row]).collect(),
+            error: parts.iter().map(|part| part.error).fold(0.0, f64::max),
+        };
+        Ok(Self { rows, noise })
+    }
+
+    /// The readings without noise.
+    pub fn predict(&self, values: &[impl AsRef<[f64]>]) -> Vec<f64> {
+        let mut readings = self.rows.known.clone();
+        for (map, values) in self.rows.maps.iter().zip(values) {
+            values
+                .as_ref()
+                .iter()
+                .enumerate()
+                .for_each(|(j, &value)| add_scaled(&mut readings, value, dense::column(map, j)));
+        }
+        readings
+    }
+}
+
+/// With the readings in units of their noise, and L Lᵀ = I + C.
+pub(crate) struct Update {
+    pub(super) noise: Vec<f64>,
+    pub(super) factor: Cholesky,
+    /// `None` for a parameter that is taken as known.
+    pub(super) blocks: Vec<Option<Block>>,
+    /// The diagonal of C.
+    variances: Vec<f64>,
+}
+
+pub(super) struct Block {
+    /// L⁻¹ F S
+    pub whitened: Dense,
+    /// L⁻¹ F Σ. The posterior covariance is Σ less its transpose times itself.
+    pub spread: Dense,
+}
+
+/// The posterior standard deviations, from the prior variances and L⁻¹ F Σ.
+pub(crate) fn remaining_std(variances: &[f64], spread: &Dense) -> Vec<f64> {
+    variances
+        .iter()
+        .zip(spread.column_iter())
+        .map(|(variance, column)| (variance - column.norm_squared()).max(0.0).sqrt())
+        .collect()
+}
+
+impl Update {
+    pub fn new(problem: &Problem, observed: &Observed, criterion: Criterion) -> Result<Self> {
+        let (count, noise) = (observed.noise.len(), nalgebra::DVector::from_column_slice(&observed.noise));
+        let mut system = Dense::identity(count, count);
+        let mut roots = Vec::new();
+        for (unknown, map) in problem.unknowns.iter().zip(&observed.rows.maps) {
+            let is_uncertain = criterion == Criterion::Marginal || unknown.role == Role::Primary;
+            roots.push(is_uncertain.then(|| {
+                let mut root = unknown.prior.times_root(map);
+                root.column_iter_mut().for_each(|mut column| column.component_div_assign(&noise));
+                dense::add_gram(&mut system, &root);
+                root
+            }));
+        }
+        let factor = Cholesky::of_readings(&system)?;
+        let block = |(unknown, root): (&crate::model::Unknown, Option<Dense>)| {
+            let whitened = factor.forward(root?);
+            Some(Block { spread: unknown.prior.times_root_transposed(&whitened), whitened })
+        };
+        let blocks = problem.unknowns.iter().zip(roots).map(block).collect();
+        Ok(Self {
+            noise: observed.noise.clone(),
+            blocks,
+            variances: system.diagonal().add_scalar(-1.0).data.into(),
+            factor,
+        })
+    }
+
+    /// How far a parameter's mean moves for each row of readings less their expected values.
+    pub fn shifts(&self, index: usize, misfits: &Dense) -> Dense {
+        let Some(block) = &self.blocks[index] else { return Dense::zeros(misfits.nrows(), 0) };
+        let scaled =
+            Dense::from_fn(self.noise.len(), misfits.nrows(), |k, case| misfits[(case, k)] / self.noise[k]);
+        dense::product(view(&self.factor.forward(scaled)).transpose(), view(&block.spread))
+    }
+
+    pub fn std(&self, problem: &Problem, index: usize) -> Vec<f64> {
+        let unknown = &problem.unknowns[index];
+        let Some(Block { spread, .. }) = &self.blocks[index] else { return vec![0.0; unknown.mean.len()] };
+        remaining_std(&unknown.prior.variance(), spread)
+    }
+
+    /// Refuses an estimate that leans on digits which the sweeps did not deliver.
+    pub(super) fn check_accuracy(
+        &self,
+        problem: &Problem,
+        observed: &Observed,
+        backend: &Backend,
+    ) -> Result<()> {
+        if observed.rows.error == 0.0 {
+            return Ok(());
+        }
+        let expected =
+            observed.predict(&problem.unknowns.iter().map(|unknown| &unknown.mean).collect::<Vec<_>>());
+        for (unknown, block) in problem.unknowns.iter().zip(&self.blocks) {
+            let Some(block) = block else { continue };
+            let explained = unknown.prior.times_inner_root(&block.spread);
+            let left =
+                (unknown.prior.trace() - explained.norm_squared()).max(f64::EPSILON * unknown.prior.trace());
+            let gain = self.factor.backward(explained);
+            let of_reading = |k: usize| {
+                gain.row(k).norm_squared() * (self.variances[k] + (expected[k] / self.noise[k]).powi(2))
+            };
+            let magnification = ((0..expected.len()).map(of_reading).sum::<f64>() / left).sqrt();
+            check_sweeps(observed.rows.error * magnification / TRUSTED, backend.provenance().precision)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,85 @@
+//! The prior of a field: Σ = P⁻¹ M P⁻¹ with P = ε K + α M + β R.
+
+use super::Prior;
+use crate::fem::Space;
+use crate::fingerprint::Fingerprint;
+use crate::linalg::factor::Factors;
+use crate::linalg::{Dense, Sparse, dot, inverse, panel, sparse};
+use std::sync::{Arc, OnceLock};
+
+/// β = √(εα) / 1.42 keeps the variance nearly flat up to the boundary, as in hIPPYlib.
+const ROBIN_DIVISOR: f64 = 1.42;
+
+/// Factors are made on first use, so that checking a problem stays quick.
+pub(crate) struct BiLaplacian {
+    space: Arc<Space>,
+    operator: Sparse,
+    factors: OnceLock<Factors>,
+    mass_root: OnceLock<Sparse>,
+    mass_root_transposed: OnceLock<Sparse>,
+    /// Σ where M has entries.
+    covariance: OnceLock<Sparse>,
+}
+
+impl BiLaplacian {
+    pub fn new(space: Arc<Space>, epsilon: f64, alpha: f64) -> Self {
+        let robin = (epsilon * alpha).sqrt() / ROBIN_DIVISOR;
+        let operator = sparse::combine(&[
+            (epsilon, &space.stiffness),
+            (alpha, &space.mass),
+            (robin, &space.boundary_mass()),
+        ]);
+        Self {
+            space,
+            operator,
+            factors: OnceLock::new(),
+            mass_root: OnceLock::new(),
+            mass_root_transposed: OnceLock::new(),
+            covariance: OnceLock::new(),
+        }
+    }
+
+    fn solve(&self, block: &Dense) -> Dense {
+        panel::solve(self.factors.get_or_init(|| self.space.elimination().factor(&self.operator)), block)
+    }
+
+    fn mass_root(&self) -> &Sparse {
+        self.mass_root.get_or_init(|| self.space.elimination().root(&self.space.mass))
+    }
+
+    fn covariance(&self) -> &Sparse {
+        self.covariance
+            .get_or_init(|| inverse::sandwich(self.space.elimination(), &self.operator, &self.space.mass))
+    }
+}
+
+impl Prior for BiLaplacian {
+    fn root_width(&self) -> usize {
+        self.space.size()
+    }
+
+    fn times_root(&self, block: &Dense) -> Dense {
+        self.times_inner_root(&self.solve(block))
+    }
+
+    fn times_root_transposed(&self, block: &Dense) -> Dense {
+        let root = self.mass_root_transposed.get_or_init(|| sparse::transpose(self.mass_root()));
+        self.solve(&panel::multiply(root, block))
+    }
+
+    fn times_inner_root(&self, block: &Dense) -> Dense {
+        panel::multiply(self.mass_root(), block)
+    }
+
+    fn variance(&self) -> Vec<f64> {
+        sparse::diagonal(self.covariance())
+    }
+
+    fn trace(&self) -> f64 {
+        dot(self.covariance().data(), self.space.mass.data())
+    }
+
+    fn fingerprint(&self, hasher: &mut Fingerprint) {
+        hasher.add_sparse(&self.operator).add(self.space.mass.data()).add(&self.space.elimination().order);
+    }
+}

@@ -1,0 +1,138 @@
+//! Priors given as matrices.
+
+use super::Prior;
+use crate::error::{Result, bail, ensure};
+use crate::fingerprint::Fingerprint;
+use crate::linalg::Dense;
+use crate::linalg::dense::{self, Cholesky, view};
+use crate::words::rounded;
+
+/// Asymmetry and negative eigenvalues up to this share are rounding, as of a matrix saved in f32.
+const ROUNDING: f64 = 1e-6;
+
+/// A square root R of a positive semidefinite matrix R Rᵀ.
+pub(crate) enum Root {
+    Diagonal(Vec<f64>),
+    Full(Dense),
+}
+
+impl Root {
+    /// The root of a diagonal matrix, or of its inverse.
+    pub fn of_diagonal(diagonal: &[f64], inverse: bool) -> Result<Self> {
+        for (i, &value) in diagonal.iter().enumerate() {
+            ensure!(value >= 0.0, "is indefinite: diagonal entry {i} is {value}; none may be negative");
+            ensure!(value > 0.0 || !inverse, "is singular: diagonal entry {i} is 0; all must be positive");
+        }
+        Ok(Self::Diagonal(
+            diagonal.iter().map(|value| if inverse { 1.0 / value.sqrt() } else { value.sqrt() }).collect(),
+        ))
+    }
+
+    /// The root of a square matrix, or of its inverse.
+    pub fn of_matrix(matrix: &Dense, inverse: bool) -> Result<Self> {
+        let n = matrix.nrows();
+        Self::of_diagonal(matrix.diagonal().as_slice(), inverse)?;
+        // Judged with a unit diagonal, so that coefficients in different units count alike.
+        let scale: Vec<f64> =
+            (0..n).map(|i| if matrix[(i, i)] > 0.0 { matrix[(i, i)].sqrt() } else { 1.0 }).collect();
+        let mut unit = Dense::zeros(n, n);
+        for (i, j) in (0..n).flat_map(|j| (j..n).map(move |i| (i, j))) {
+            let (below, above, size) = (matrix[(i, j)], matrix[(j, i)], scale[i] * scale[j]);
+            ensure!(
+                (below - above).abs() <= ROUNDING * size,
+                "is not symmetric: entry ({i}, {j}) is {below} but ({j}, {i}) is {above}; give the whole symmetric matrix"
+            );
+            unit[(i, j)] = (below + above) / (2.0 * size);
+        }
+        let mut root = match (Cholesky::new(&unit), inverse) {
+            (Some(factor), false) => factor.lower(),
+            (Some(factor), true) => factor.backward(Dense::identity(n, n)),
+            (None, true) => bail!(
+                "is singular or indefinite; a precision must be positive definite, so give a covariance instead"
+            ),
+            (None, false) => semidefinite_root(&unit)?,
+        };
+        for (mut row, &scale) in root.row_iter_mut().zip(&scale) {
+            row *= if inverse { 1.0 / scale } else { scale };
+        }
+        Ok(Self::Full(root))
+    }
+
+    fn times(&self, block: &Dense, transposed: bool) -> Dense {
+        match self {
+            Self::Diagonal(diagonal) => dense::scale_columns(block.clone(), diagonal),
+            Self::Full(root) => {
+                dense::product(view(block), if transposed { view(root).transpose() } else { view(root) })
+            }
+        }
+    }
+
+    /// The diagonal of R Rᵀ.
+    fn squares(&self) -> Vec<f64> {
+        match self {
+            Self::Diagonal(diagonal) => diagonal.iter().map(|value| value * value).collect(),
+            Self::Full(root) => root.component_mul(root).column_sum().data.into(),
+        }
+    }
+
+    fn values(&self) -> &[f64] {
+        match self {
+            Self::Diagonal(diagonal) => diagonal,
+            Self::Full(root) => root.as_slice(),
+        }
+    }
+}
+
+fn semidefinite_root(lower: &Dense) -> Result<Dense> {
+    let (values, vectors) = dense::symmetric_eigen(lower)?;
+    let (least, most) = (values[0], values[values.len() - 1]);
+    ensure!(
+        least >= -ROUNDING * most,
+        "is indefinite: scaled to a unit diagonal, it has the eigenvalue {}; none may be negative",
+        rounded(least, 3)
+    );
+    let first = values.partition_point(|&value| value <= f64::EPSILON * most).min(values.len() - 1);
+    let roots: Vec<f64> = values[first..].iter().map(|value| value.max(0.0).sqrt()).collect();
+    Ok(dense::scale_columns(vectors.columns(first, roots.len()).into_owned(), &roots))
+}
+
+pub(crate) struct Explicit {
+    pub covariance: Root,
+    pub inner_product: Root,
+}
+
+impl Prior for Explicit {
+    fn root_width(&self) -> usize {
+        match &self.covariance {
+            Root::Diagonal(diagonal) => diagonal.len(),
+            Root::Full(root) => root.ncols(),
+        }
+    }
+
+    fn times_root(&self, block: &Dense) -> Dense {
+        self.covariance.times(block, false)
+    }
+
+    fn times_root_transposed(&self, block: &Dense) -> Dense {
+        self.covariance.times(block, true)
+    }
+
+    fn times_inner_root(&self, block: &Dense) -> Dense {
+        self.inner_product.times(block, false)
+    }
+
+    fn variance(&self) -> Vec<f64> {
+        self.covariance.squares()
+    }
+
+    fn trace(&self) -> f64 {
+        match (&self.covariance, &self.inner_product) {
+            (Root::Full(s), Root::Full(e)) => dense::product(view(s).transpose(), view(e)).norm_squared(),
+            (s, e) => crate::linalg::dot(&s.squares(), &e.squares()),
+        }
+    }
+
+    fn fingerprint(&self, hasher: &mut Fingerprint) {
+        hasher.add(self.covariance.values()).add(self.inner_product.values());
+    }
+}

@@ -1,0 +1,39 @@
+//! Gaussian priors, known through square roots so that none is ever inverted.
+
+mod bilaplacian;
+mod explicit;
+mod matern;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use bilaplacian::BiLaplacian;
+pub(crate) use explicit::{Explicit, Root};
+pub(crate) use matern::Matern;
+
+use crate::linalg::Dense;
+
+/// A covariance Σ = S Sᵀ of a coefficient vector, with an inner product M = E Eᵀ.
+///
+/// The products take and return blocks with one vector a row.
+pub(crate) trait Prior: Send + Sync {
+    /// The columns of S.
+    fn root_width(&self) -> usize;
+
+    /// X S
+    fn times_root(&self, block: &Dense) -> Dense;
+
+    /// Y Sᵀ. Rows of standard normal numbers become draws with covariance Σ.
+    fn times_root_transposed(&self, block: &Dense) -> Dense;
+
+    /// X E
+    fn times_inner_root(&self, block: &Dense) -> Dense;
+
+    /// The diagonal of Σ.
+    fn variance(&self) -> Vec<f64>;
+
+    /// tr(Σ M)
+    fn trace(&self) -> f64;
+
+    /// Feeds in all that determines S and E.
+    fn fingerprint(&self, hasher: &mut crate::fingerprint::Fingerprint);
+}

@@ -1,0 +1,85 @@
+//! A matrix problem from its sections.
+
+use super::builder::{Array, Parameter, assemble};
+use super::spec::{NumberOrFile, ParameterSpec, Spec};
+use super::values::coefficients;
+use super::{Problem, sensors};
+use crate::error::{Result, bail, ensure};
+use crate::io::matrix::MatrixFile;
+use crate::io::{self, table};
+use crate::model::{Axis, Role};
+
+pub(super) fn build(spec: &Spec) -> Result<Problem> {
+    let section = sensors::section(spec)?;
+    let transport_parts = [
+        ("[mesh]", spec.mesh.is_some()),
+        ("[velocity]", spec.velocity.is_some()),
+        ("[transport]", spec.transport.is_some()),
+        ("[[source]]", !spec.source.is_empty()),
+        ("[[boundary]]", !spec.boundary.is_empty()),
+        ("[initial_state]", spec.initial_state.is_some()),
+        ("`grid`", section.grid.is_some()),
+        ("`points`", section.points.is_some()),
+        ("`windows`", section.windows.is_some()),
+    ];
+    if let Some((part, _)) = transport_parts.iter().find(|part| part.1) {
+        bail!("[[parameter]] makes this a matrix problem, which has no {part}; remove one or the other");
+    }
+    let parameters = spec.parameter.iter().enumerate().map(|(index, parameter)| {
+        read_parameter(spec, index, parameter)
+            .map_err(|error| error.at(format!("[[parameter]] number {}", index + 1)))
+    });
+    let sites_of = |count: usize| {
+        let table = match &section.file {
+            Some(name) => {
+                let table = table::read_candidates(&spec.path(name), None)?;
+                let rows = table.lines.len();
+                ensure!(
+                    rows == count,
+                    "{}: lists {rows} candidates, but the maps have rows for {count}; check it, and readings_per_sensor",
+                    spec.path(name).display()
+                );
+                table
+            }
+            None => sensors::bare_table(count, 0, Vec::new()),
+        };
+        sensors::sites(spec, section, table)
+    };
+    let per_sensor = section.readings_per_sensor.unwrap_or(1);
+    let problem = assemble(parameters.collect::<Result<_>>()?, per_sensor, |count| {
+        sites_of(count).map_err(|e| e.at("[sensors]"))
+    })?;
+    let constraints =
+        sensors::constraints(spec, &problem.sites).map_err(|error| error.at("[constraints]"))?;
+    Ok(Problem { constraints, ..problem })
+}
+
+fn read_array(spec: &Spec, name: &str) -> Result<Array> {
+    let path = spec.path(name);
+    let array = match io::matrix::read(&path)? {
+        MatrixFile::Dense(matrix) => Array::from(matrix),
+        MatrixFile::Sparse(matrix) => Array::from(matrix),
+    };
+    Ok(array.read_from(&path))
+}
+
+fn read_parameter(spec: &Spec, index: usize, section: &ParameterSpec) -> Result<Parameter> {
+    let array = |value: &NumberOrFile| match value {
+        NumberOrFile::Number(number) => Ok(Array::from(*number)),
+        NumberOrFile::File(name) => read_array(spec, name),
+    };
+    let name = section.name.clone().unwrap_or_else(|| format!("parameter_{}", index + 1));
+    let map = read_array(spec, &section.map)?;
+    let mean = coefficients(spec, section.mean.as_ref(), Axis::Index, map.shape().1, None)
+        .map_err(|error| error.at("mean"))?;
+    let parameter = Parameter::new(name, section.role.unwrap_or(Role::Primary), map).mean(mean);
+    let parameter = match (&section.covariance, &section.precision) {
+        (Some(covariance), None) => parameter.covariance(array(covariance)?),
+        (None, Some(precision)) => parameter.precision(array(precision)?),
+        _ => bail!("give either `covariance` or `precision`"),
+    };
+    Ok(match &section.inner_product {
+        Some(inner_product) => parameter.inner_product(array(inner_product)?),
+        None => parameter,
+    })
+}

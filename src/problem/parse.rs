@@ -1,0 +1,94 @@
+//! TOML text to a [`Spec`], with errors that name the line and a remedy.
+
+use super::spec::{FORMAT, Spec};
+use crate::error::{Error, Result};
+use crate::words;
+use serde::Deserialize;
+use std::ops::Range;
+use std::path::Path;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue, Deserializer};
+
+pub(super) fn spec(text: &str, folder: &Path) -> Result<Spec> {
+    let mut table = DeTable::parse(text)
+        .map_err(|error| at_line(text, error.span(), |line| syntax_help(error.message(), line)))?;
+    fold_case(table.get_mut())
+        .map_err(|span| at_line(text, Some(span), |_| "this key is given twice; remove one".into()))?;
+    if let Some(format) = table.get_ref().get("format")
+        && text[format.span()].parse() != Ok(FORMAT)
+    {
+        let message = format!("this release reads format {FORMAT} only; a later format needs a later moed");
+        return Err(at_line(text, Some(format.span()), |_| message));
+    }
+    let spec = Spec::deserialize(Deserializer::from(table));
+    let spec = spec.map_err(|error| at_line(text, error.span(), |line| value_help(error.message(), line)))?;
+    Ok(Spec { folder: folder.to_path_buf(), ..spec })
+}
+
+/// Lower-cases keys and keywords. Fails with the place of a key that then repeats.
+fn fold_case(table: &mut DeTable<'_>) -> Result<(), Range<usize>> {
+    for (key, mut value) in std::mem::take(table) {
+        let (span, name) = (key.span(), key.get_ref().to_lowercase());
+        fold_value(value.get_mut(), name == "role" || name.starts_with("stabili"))?;
+        if table.insert(Spanned::new(span.clone(), name.into()), value).is_some() {
+            return Err(span);
+        }
+    }
+    Ok(())
+}
+
+fn fold_value(value: &mut DeValue<'_>, is_keyword: bool) -> Result<(), Range<usize>> {
+    match value {
+        DeValue::Table(table) => fold_case(table)?,
+        DeValue::Array(items) => items.iter_mut().try_for_each(|item| fold_value(item.get_mut(), false))?,
+        DeValue::String(word) if is_keyword => *word = word.to_lowercase().into(),
+        _ => {}
+    }
+    Ok(())
+}
+
+fn at_line(text: &str, span: Option<Range<usize>>, message: impl FnOnce(&str) -> String) -> Error {
+    let before = &text.as_bytes()[..span.map_or(0, |span| span.start.min(text.len()))];
+    let index = before.iter().filter(|&&byte| byte == b'\n').count();
+    let line = text.lines().nth(index).unwrap_or_default();
+    let shown: String = line.trim().chars().filter(|c| !c.is_control()).take(100).collect();
+    Error::input(format!("line {}: {}\n    {shown}", index + 1, message(line)))
+}
+
+fn syntax_help(message: &str, line: &str) -> String {
+    let code: Vec<char> = line.split('#').next().unwrap_or_default().chars().collect();
+    let hint = if code.iter().any(|c| "“”„‘’".contains(*c)) {
+        "use straight quotes (\")"
+    } else if code.contains(&'\\') {
+        "write paths with forward slashes, or in single quotes"
+    } else if code.iter().any(|c| "\u{a0}\u{202f}\u{200b}−–".contains(*c)) {
+        "retype the line with plain spaces and minus signs"
+    } else if code.windows(3).any(|w| w[0].is_ascii_digit() && w[1] == ',' && w[2].is_ascii_digit()) {
+        "write decimals with a point, as in 0.25"
+    } else if code.windows(3).any(|w| w[1] == '.' && w[0].is_ascii_digit() != w[2].is_ascii_digit()) {
+        "write digits on both sides of a decimal point, as in 0.5 or 1.0"
+    } else {
+        "a line is `key = value` or `[section]`, text goes in quotes, and comments start with #"
+    };
+    format!("{}; {hint}", message.trim())
+}
+
+fn value_help(message: &str, line: &str) -> String {
+    let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
+    match (message.split('`').next(), &quoted[..]) {
+        (Some(kind @ ("unknown field " | "unknown variant ")), [word, known @ ..]) => {
+            let kind = if kind.contains("field") { "key" } else { "value" };
+            let nearest = words::nearest(word, known.iter().copied()).unwrap_or_default();
+            format!("unknown {kind} `{word}`; did you mean `{nearest}`? Known here: {}", known.join(", "))
+        }
+        (Some("missing field "), [key]) => format!("the key `{key}` is missing here; add it"),
+        _ if message.contains("map, expected a sequence") && line.trim_start().starts_with('[') => {
+            "this section can repeat, so write its name in double brackets, as in [[source]]".into()
+        }
+        _ => message
+            .trim()
+            .replace("f64", "a number")
+            .replace("usize", "a whole number")
+            .replace("a sequence", "a list in [ ]"),
+    }
+}

@@ -1,0 +1,192 @@
+//! The keys of a problem file, unchecked. `docs/problem-file.md` describes them.
+
+use crate::model::Role;
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+pub(super) const FORMAT: u64 = 1;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Spec {
+    #[serde(skip)]
+    pub folder: PathBuf,
+    #[serde(rename = "format")]
+    pub _format: Option<u64>,
+    pub mesh: Option<MeshSpec>,
+    pub velocity: Option<VelocitySpec>,
+    pub transport: Option<TransportSpec>,
+    #[serde(default)]
+    pub source: Vec<SourceSpec>,
+    #[serde(default)]
+    pub boundary: Vec<BoundarySpec>,
+    pub initial_state: Option<InitialSpec>,
+    #[serde(default)]
+    pub parameter: Vec<ParameterSpec>,
+    pub sensors: Option<SensorsSpec>,
+    #[serde(default)]
+    pub constraints: ConstraintsSpec,
+}
+
+impl Spec {
+    pub fn path(&self, name: &str) -> PathBuf {
+        let as_written = self.folder.join(name);
+        // A problem written on Windows should still run on a cluster.
+        if as_written.exists() { as_written } else { self.folder.join(Path::new(&name.replace('\\', "/"))) }
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct MeshSpec {
+    pub file: Option<String>,
+    pub outline: Option<Vec<Vec<f64>>>,
+    pub holes: Option<Vec<Vec<Vec<f64>>>>,
+    pub size: Option<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct VelocitySpec {
+    pub file: Option<String>,
+    pub field: Option<String>,
+    pub constant: Option<Vec<f64>>,
+    pub reynolds: Option<f64>,
+    #[serde(default)]
+    pub walls: Vec<WallSpec>,
+    #[serde(default)]
+    pub outlets: Vec<Label>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct WallSpec {
+    pub boundary: Label,
+    pub velocity: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct TransportSpec {
+    pub diffusion: f64,
+    pub final_time: f64,
+    /// A float, so that 1e3 is read too.
+    pub steps: f64,
+    #[serde(default)]
+    pub decay: f64,
+    #[serde(default, alias = "stabilisation")]
+    pub stabilization: Stabilization,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Stabilization {
+    #[default]
+    None,
+    Supg,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SourceSpec {
+    pub name: Option<String>,
+    pub role: Option<Role>,
+    #[serde(alias = "centre")]
+    pub center: Vec<f64>,
+    pub width: f64,
+    #[serde(default)]
+    pub unit_mass: bool,
+    pub prior: MaternSpec,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct MaternSpec {
+    pub mean: Option<NumberOrFile>,
+    pub sigma: f64,
+    pub length: f64,
+    pub smoothness: Option<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct BoundarySpec {
+    #[serde(alias = "boundary")]
+    pub name: Label,
+    pub concentration: Option<f64>,
+    pub flux: Option<MaternSpec>,
+    pub role: Option<Role>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct InitialSpec {
+    pub role: Option<Role>,
+    pub prior: Option<FieldPriorSpec>,
+    pub value: Option<NumberOrFile>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct FieldPriorSpec {
+    pub mean: Option<NumberOrFile>,
+    pub epsilon: f64,
+    pub alpha: f64,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct ParameterSpec {
+    pub name: Option<String>,
+    pub role: Option<Role>,
+    pub map: String,
+    pub covariance: Option<NumberOrFile>,
+    pub precision: Option<NumberOrFile>,
+    pub inner_product: Option<NumberOrFile>,
+    pub mean: Option<NumberOrFile>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SensorsSpec {
+    pub file: Option<String>,
+    pub grid: Option<Vec<usize>>,
+    pub points: Option<Vec<Vec<f64>>>,
+    pub noise: Option<NumberOrFile>,
+    pub windows: Option<Vec<Vec<f64>>>,
+    pub readings_per_sensor: Option<usize>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct ConstraintsSpec {
+    #[serde(default)]
+    pub fixed: Vec<Label>,
+    #[serde(default)]
+    pub forbidden: Vec<Label>,
+    pub min_distance: Option<f64>,
+    pub budget: Option<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a number, or a file name in quotes")]
+pub(super) enum NumberOrFile {
+    Number(f64),
+    File(String),
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a whole number from 0, or a name in quotes")]
+pub(super) enum Label {
+    Number(usize),
+    Name(String),
+}
+
+impl Label {
+    pub fn text(&self) -> String {
+        match self {
+            Self::Number(number) => number.to_string(),
+            Self::Name(name) => name.clone(),
+        }
+    }
+}

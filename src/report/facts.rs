@@ -1,0 +1,93 @@
+//! The comparisons that a design's report makes.
+
+use crate::design::{self, Criterion, Design, DesignOptions, Rules};
+use crate::error::Result;
+use crate::linalg::Dense;
+use crate::objective::{Batch, Objective, binary};
+use crate::operators::Operators;
+use crate::posterior::remaining_std;
+use crate::{Backend, Method, random};
+use rayon::prelude::*;
+
+const RANDOM_DESIGNS: usize = 200;
+/// Design sizes at which the bound and the random designs are computed.
+const SIZES: usize = 12;
+
+pub(super) struct Facts {
+    /// Φ of the first so many greedy sensors, from none.
+    pub greedy: Vec<(f64, f64)>,
+    pub bounds: Vec<(f64, f64)>,
+    /// A size, then the 5th, 50th and 95th percentile of Φ.
+    pub random: Vec<[f64; 4]>,
+    /// The design under the other criterion, if there are secondary parameters.
+    pub other: Option<Design>,
+    /// The rise in Φ without each sensor.
+    pub losses: Vec<f64>,
+}
+
+impl Facts {
+    pub fn gather(operators: &Operators, design: &Design, options: &DesignOptions) -> Result<Self> {
+        let (summary, objective, count) =
+            (&operators.summary, operators.objective(options.criterion), design.sensors().len());
+        let rules = Rules::new(&summary.sites, &options.constraints(&summary.constraints), None)?;
+        let order = design::greedy(&objective, &rules.with_at_most(count + (count / 2).max(3)))?.sensors;
+        let whitened = objective.factor(&binary(&order))?.whitened;
+        let explained = |size: usize| whitened.rows(0, size * summary.per_sensor).norm_squared();
+        let greedy = (rules.fixed.len()..=order.len())
+            .map(|size| (size as f64, operators.prior_trace() - explained(size)))
+            .collect();
+
+        let first = rules.fixed.len().max(1);
+        let mut sizes: Vec<usize> = (0..SIZES)
+            .map(|k| first + order.len().saturating_sub(first) * k * k / (SIZES - 1).pow(2))
+            .collect();
+        sizes.push(count.max(first));
+        sizes.sort_unstable();
+        sizes.dedup();
+        let at_size = |&size: &usize| {
+            let rules = rules.with_at_most(size);
+            let bound = design::relax(&objective, &rules, &order[..size.min(order.len())])?.lower_bound;
+            Ok(((size as f64, bound), random_spread(&objective, &rules, options.seed)?))
+        };
+        let (bounds, random) = sizes.par_iter().map(at_size).collect::<Result<Vec<_>>>()?.into_iter().unzip();
+
+        let criterion =
+            if options.criterion == Criterion::Marginal { Criterion::Classical } else { Criterion::Marginal };
+        let method = if options.method == Method::Greedy { Method::Greedy } else { Method::Exchange };
+        let sensors = if options.gamma.is_some() { Some(count) } else { options.sensors };
+        let alike =
+            DesignOptions { criterion, method, sensors, gamma: None, bound: false, ..options.clone() };
+        let other = (!summary.secondaries.is_empty() && count > 0)
+            .then(|| operators.design(&alike, &Backend::cpu()))
+            .transpose()?;
+        Ok(Self { greedy, bounds, random, other, losses: design::losses(&objective, design.sensors())? })
+    }
+}
+
+fn random_spread(objective: &Objective<'_>, rules: &Rules, seed: u64) -> Result<[f64; 4]> {
+    let mut generator = random::generator(seed, rules.count as u64);
+    let designs =
+        (0..RANDOM_DESIGNS).filter_map(|_| rules.fill_at_random(rules.fixed.clone(), &mut generator));
+    let designs: Batch = designs.map(|sensors| binary(&sensors)).collect();
+    let mut psi =
+        Backend::cpu().evaluator(objective, crate::backend::Purpose::Report)?.evaluate(&designs, false)?.psi;
+    psi.sort_by(f64::total_cmp);
+    let [low, median, high] =
+        [5, 50, 95].map(|percent| objective.prior_trace + psi[psi.len() * percent / 100]);
+    Ok([rules.count as f64, low, median, high])
+}
+
+/// The standard deviation of every primary coefficient that these sensors would leave.
+pub(super) fn posterior_std(
+    operators: &Operators,
+    sensors: &[usize],
+    criterion: Criterion,
+) -> Result<Option<Vec<f64>>> {
+    let (Some(cross), summary) = (&operators.cross, &operators.summary) else { return Ok(None) };
+    let factored = operators.objective(criterion).factor(&binary(sensors))?;
+    let noise = |reading: usize| summary.sites.noise[reading / summary.per_sensor];
+    let rows = Dense::from_fn(factored.readings.len(), cross.ncols(), |a, j| {
+        cross[(factored.readings[a], j)] / noise(factored.readings[a])
+    });
+    Ok(Some(remaining_std(&summary.prior_variance, &factored.factor.forward(rows))))
+}

@@ -1,0 +1,97 @@
+//! The candidate sensors, and what limits the choice among them.
+
+use crate::error::{Result, bail, ensure};
+use crate::mesh::Point;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Sites {
+    /// 0 if the candidates have no positions.
+    pub dimension: usize,
+    pub positions: Vec<Point>,
+    pub names: Option<Vec<String>>,
+    pub cost: Option<Vec<f64>>,
+    /// Standard deviations. A saved file keeps them as an array.
+    #[serde(skip)]
+    pub noise: Vec<f64>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Constraints {
+    pub fixed: Vec<usize>,
+    pub forbidden: Vec<usize>,
+    pub min_distance: Option<f64>,
+    pub budget: Option<f64>,
+}
+
+pub(crate) fn check_noise(noise: f64) -> Result<f64> {
+    ensure!(
+        (1e-100..1e100).contains(&noise),
+        "noise is {noise}, but a standard deviation must be positive and finite"
+    );
+    Ok(noise)
+}
+
+impl Sites {
+    pub fn len(&self) -> usize {
+        self.noise.len()
+    }
+
+    pub fn name(&self, sensor: usize) -> Option<&str> {
+        self.names.as_ref().map(|names| names[sensor].as_str()).filter(|name| !name.is_empty())
+    }
+
+    /// The index, with the name if there is one.
+    pub fn label(&self, sensor: usize) -> String {
+        self.name(sensor).map_or(sensor.to_string(), |name| format!("{sensor} ({name})"))
+    }
+
+    /// 1 unless costs are given.
+    pub fn cost(&self, sensor: usize) -> f64 {
+        self.cost.as_ref().map_or(1.0, |cost| cost[sensor])
+    }
+
+    /// Takes one value for all candidates, or one for each.
+    pub fn set_noise(&mut self, noise: &[f64]) -> Result<()> {
+        let count = self.len();
+        ensure!(
+            [1, count].contains(&noise.len()),
+            "there are {} noise values for {count} candidates; give one, or one for each",
+            noise.len()
+        );
+        self.noise =
+            noise.iter().cycle().take(count).map(|&value| check_noise(value)).collect::<Result<_>>()?;
+        Ok(())
+    }
+
+    pub fn check_index(&self, index: usize) -> Result<usize> {
+        ensure!(
+            index < self.len(),
+            "there is no candidate {index}; indices run from 0 to {}",
+            self.len() - 1
+        );
+        Ok(index)
+    }
+
+    /// The candidate with this name, else with this index.
+    pub fn find(&self, text: &str) -> Result<usize> {
+        let names = self.names.as_deref().unwrap_or_default();
+        let matching = |same: fn(&str, &str) -> bool| {
+            (0..names.len()).filter(|&i| same(&names[i], text)).collect::<Vec<_>>()
+        };
+        let exact = matching(|a, b| a == b);
+        let found =
+            if exact.is_empty() { matching(|a, b| a.to_lowercase() == b.to_lowercase()) } else { exact };
+        match (&found[..], text.parse()) {
+            (&[only], _) => Ok(only),
+            ([], Ok(index)) => self.check_index(index),
+            ([], _) => match crate::words::nearest(text, names.iter().map(String::as_str)) {
+                Some(near) => bail!("no candidate is named \"{text}\"; did you mean \"{near}\"?"),
+                None => {
+                    bail!("\"{text}\" is no index, and the candidates have no names; use an index from 0")
+                }
+            },
+            _ => bail!("candidates {} are all named \"{text}\"; use an index", crate::words::listed(found)),
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Numbers and lists as messages and reports show them.
+
+/// Rounded to `digits` significant digits, without trailing zeros.
+pub(crate) fn rounded(value: f64, digits: usize) -> String {
+    exact(format!("{value:.*e}", digits - 1).parse().unwrap_or(value))
+}
+
+/// The shortest text that reads back as the same number.
+pub(crate) fn exact(value: f64) -> String {
+    if value == 0.0 {
+        "0".into()
+    } else if (1e-4..1e9).contains(&value.abs()) {
+        value.to_string()
+    } else {
+        format!("{value:e}")
+    }
+}
+
+/// A fraction in percent.
+pub(crate) fn percent(fraction: f64) -> String {
+    if fraction != 0.0 && fraction.abs() < 1e-4 {
+        "under 0.01%".into()
+    } else {
+        format!("{}%", rounded(100.0 * fraction, if fraction.abs() < 0.1 { 2 } else { 3 }))
+    }
+}
+
+/// "1 sensor", "2 sensors".
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// The first few items, and how many more there are.
+pub(crate) fn listed<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
+    const SHOWN: usize = 12;
+    let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
+    if items.len() <= SHOWN {
+        items.join(", ")
+    } else {
+        format!("{} and {} more", items[..SHOWN].join(", "), items.len() - SHOWN)
+    }
+}
+
+pub(crate) fn mebibytes(bytes: u64) -> String {
+    format!("{} MiB", rounded(bytes as f64 / f64::from(1 << 20), 3))
+}
+
+/// The choice most like a mistyped word.
+pub(crate) fn nearest<'a>(word: &str, choices: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let likeness = |choice: &str| strsim::jaro_winkler(&word.to_lowercase(), &choice.to_lowercase());
+    choices.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+}
+
+/// Text that stays text in HTML, SVG and XML.
+pub(crate) fn escape(text: &str) -> String {
+    let text = printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    text.replace('"', "&quot;").replace('\'', "&#39;")
+}
+
+/// Without the characters that XML forbids and terminals obey.
+pub(crate) fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() || c == '\u{fffe}' || c == '\u{ffff}', " ")
+}
