@@ -37,7 +37,10 @@ impl Stepper {
     /// A's factors, made once, unless diagonal pivots lose accuracy on it.
     pub fn factors(&self) -> Option<&Factors> {
         let checked = || {
-            Some(self.space.elimination().factor(&self.step)).filter(|f| f.backward_error(&self.step) < 1e-12)
+            let elimination = self.space.elimination();
+            let factors = elimination.eliminate(&self.step);
+            (elimination.backward_error(&factors, &self.step) < 1e-12)
+                .then(|| elimination.for_panels(factors))
         };
         self.factors.get_or_init(checked).as_ref()
     }

@@ -15,8 +15,8 @@ const GAP: f64 = 2e-5;
 const NEWCOMERS: usize = 48;
 const ROUNDS: usize = 40;
 const ITERATIONS: usize = 3000;
-/// Multiply-adds after which the solver settles for the bound that it has.
-const WORK: f64 = 2e10;
+/// Multiply-adds after which the solver settles for the bound that it has: under a second.
+pub(crate) const WORK: f64 = 6e9;
 
 pub(crate) struct Relaxation {
     pub lower_bound: f64,
@@ -25,11 +25,7 @@ pub(crate) struct Relaxation {
 }
 
 /// `start` is a design that the rules allow.
-pub(crate) fn relax(objective: &Objective<'_>, rules: &Rules, start: &[usize]) -> Result<Relaxation> {
-    relax_within(objective, rules, start, WORK)
-}
-
-pub(super) fn relax_within(
+pub(crate) fn relax(
     objective: &Objective<'_>,
     rules: &Rules,
     start: &[usize],

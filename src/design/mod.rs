@@ -13,7 +13,7 @@ mod rules;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use bound::relax;
+pub(crate) use bound::{WORK as BOUND_WORK, relax};
 pub(crate) use conditioned::losses;
 pub use evaluate::Evaluation;
 pub(crate) use evaluate::check_sweeps;
@@ -117,7 +117,7 @@ impl Operators {
         if method != Method::Greedy || options.bound {
             let rules =
                 if options.gamma.is_some() { rules.with_at_most(selection.sensors.len()) } else { rules };
-            let relaxation = relax(&objective, &rules, &selection.sensors)?;
+            let relaxation = relax(&objective, &rules, &selection.sensors, bound::WORK)?;
             lower_bound = Some(relaxation.lower_bound);
             lap("bound");
             if method == Method::Exchange {

@@ -12,8 +12,6 @@ const CONTINUATION_STEPS: i32 = 15;
 const REWEIGHTINGS: usize = 6;
 /// Keeps the reweighted penalty finite at a weight of zero.
 const REWEIGHTING_FLOOR: f64 = 0.01;
-/// A smaller weight counts as zero, and one this close to 1 as 1.
-const NEGLIGIBLE: f64 = 1e-4;
 const GAMMA_TRIALS: usize = 10;
 
 pub(super) fn select(
@@ -27,7 +25,7 @@ pub(super) fn select(
     let stage = backend.stage("relaxed designs", if options.gamma.is_some() { 1 } else { GAMMA_TRIALS });
     if let Some(gamma) = options.gamma {
         let weights = solver.weights(gamma)?;
-        let sensors = solver.prune(&weights, |_, loss, weight| weight < 1.0 - NEGLIGIBLE && loss < gamma)?;
+        let sensors = solver.prune(&weights, |_, loss, weight| weight < 1.0 && loss < gamma)?;
         return Ok(Selection { sensors, evaluations: solver.evaluations, relaxed: Some((gamma, weights)) });
     }
 
@@ -42,7 +40,7 @@ pub(super) fn select(
     let (mut too_low, mut too_high, mut best) = (None, None, (f64::INFINITY, guess));
     for _ in 0..GAMMA_TRIALS {
         let weights = solver.weights(gamma)?;
-        let found = weights.iter().filter(|&&weight| weight > NEGLIGIBLE).count();
+        let found = support(&weights).len();
         let sensors = solver.round_to_count(&weights)?;
         let phi = objective.phi(&sensors)?;
         if phi < best.0 {
@@ -108,7 +106,7 @@ impl Solver<'_> {
         penalty: impl Fn(usize, f64) -> (f64, f64),
     ) -> Result<()> {
         let rounding = 1e-3 * self.evaluator.tolerance() * self.objective.prior_trace;
-        let tolerances = Tolerances { value: rounding.max(1e-6 * gamma), gradient: 1e-3 * gamma };
+        let tolerances = Tolerances { value: rounding.max(1e-4 * gamma), gradient: 1e-3 * gamma };
         minimise(weights, &self.rules.free, &tolerances, |weights| {
             let mut values = self.evaluator.evaluate(&Batch::from_iter([support(weights)]), true)?;
             let (mut value, mut gradient) = (values.psi[0], values.gradients.remove(0));
@@ -125,7 +123,7 @@ impl Solver<'_> {
     /// Sets all positive weights to 1, then drops the least useful sensor that `may_drop(count, loss,
     /// weight)` allows, until there is none.
     fn prune(&mut self, weights: &[f64], may_drop: impl Fn(usize, f64, f64) -> bool) -> Result<Vec<usize>> {
-        let mut sensors: Vec<usize> = (0..weights.len()).filter(|&i| weights[i] > NEGLIGIBLE).collect();
+        let mut sensors: Vec<usize> = (0..weights.len()).filter(|&i| weights[i] > 0.0).collect();
         loop {
             let losses = losses(self.objective, &sensors)?;
             self.evaluations += 1;

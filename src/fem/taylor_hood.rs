@@ -51,57 +51,88 @@ impl<'a> TaylorHood<'a> {
         facets.iter().chain(on_edges).map(|&node| node as usize).collect()
     }
 
-    /// The Jacobian and the residual of ν ∇v:∇w + (v·∇v)·w − p ∇·w − q ∇·v. Without `inertia` the
-    /// second term is left out.
-    ///
-    /// The Jacobian alone gets a tiny pressure diagonal. That lets pivots come in any order and settles
-    /// the free constant of an enclosed flow's pressure, and it does not change the solution.
-    pub fn linearise(&self, state: &[f64], viscosity: f64, inertia: bool) -> (Sparse, Vec<f64>) {
-        let (d, size) = (self.mesh.dimension, self.per_cell);
-        let (nodes, rule) = ((size - d - 1) / d, quadrature(d));
-        let (mut jacobian, mut residual) = (self.pattern.clone(), vec![0.0; state.len()]);
-        for (cell, unknowns) in self.mesh.cells().zip(self.unknowns.chunks_exact(size)) {
-            let cell = self.mesh.simplex(cell);
-            let own = |index: usize| state[unknowns[index] as usize];
-            let mut local = vec![0.0; size * size];
-            for (lambda, weight) in &rule {
-                let (weight, basis) = (weight * cell.measure, quadratic_basis(lambda, &cell.gradients[..=d]));
+    /// Calls `integrand` with each cell's unknowns and the flow at its quadrature points.
+    fn integrate(&self, state: &[f64], mut integrand: impl FnMut(&[u32], &[Flow])) {
+        let (d, rule) = (self.mesh.dimension, quadrature(self.mesh.dimension));
+        for (cell, unknowns) in self.mesh.cells().zip(self.unknowns.chunks_exact(self.per_cell)) {
+            let (cell, (velocities, pressures)) =
+                (self.mesh.simplex(cell), unknowns.split_at(self.per_cell - d - 1));
+            let flow = |&(lambda, weight): &([f64; 4], f64)| {
+                let basis = quadratic_basis(&lambda, &cell.gradients[..=d]);
                 let (mut v, mut grad_v) = (Vector3::zeros(), Matrix3::zeros());
-                for (a, (phi, grad)) in basis.iter().enumerate() {
-                    let value = Vector3::from_fn(|k, _| if k < d { own(a * d + k) } else { 0.0 });
+                for ((phi, grad), node) in basis.iter().zip(velocities.chunks_exact(d)) {
+                    let value = Vector3::from_fn(|k, _| node.get(k).map_or(0.0, |&i| state[i as usize]));
                     v += *phi * value;
                     grad_v += value * grad.transpose();
                 }
-                let pressure: f64 = (0..=d).map(|c| lambda[c] * own(nodes * d + c)).sum();
-                let (carrier, shear) =
-                    if inertia { (v, grad_v) } else { (Vector3::zeros(), Matrix3::zeros()) };
+                let pressure =
+                    pressures.iter().zip(lambda).map(|(&i, share)| share * state[i as usize]).sum();
+                Flow { weight: weight * cell.measure, lambda, basis, v, grad_v, pressure }
+            };
+            integrand(unknowns, &rule.iter().map(flow).collect::<Vec<_>>());
+        }
+    }
+
+    /// ν ∇v:∇w + inertia (v·∇v)·w − p ∇·w − q ∇·v, for each test function.
+    pub fn residual(&self, state: &[f64], viscosity: f64, inertia: f64) -> Vec<f64> {
+        let (d, mut residual) = (self.mesh.dimension, vec![0.0; state.len()]);
+        self.integrate(state, |unknowns, points| {
+            for Flow { weight, lambda, basis, v, grad_v, pressure } in points {
+                let forces = basis.iter().map(|(phi, grad)| {
+                    viscosity * grad_v * grad + inertia * phi * grad_v * v - *pressure * grad
+                });
+                for (force, node) in forces.zip(unknowns.chunks_exact(d)) {
+                    node.iter().zip(&force).for_each(|(&i, force)| residual[i as usize] += weight * force);
+                }
+                for (&i, share) in unknowns[d * basis.len()..].iter().zip(lambda) {
+                    residual[i as usize] -= weight * share * grad_v.trace();
+                }
+            }
+        });
+        residual
+    }
+
+    /// The residual's derivative, plus a tiny pressure diagonal. That lets pivots come in any order and
+    /// settles the free constant of an enclosed flow's pressure, and it does not change the solution.
+    pub fn jacobian(&self, state: &[f64], viscosity: f64, inertia: f64) -> Sparse {
+        let (d, size, mut jacobian) = (self.mesh.dimension, self.per_cell, self.pattern.clone());
+        self.integrate(state, |unknowns, points| {
+            let mut local = vec![0.0; size * size];
+            for Flow { weight, lambda, basis, v, grad_v, .. } in points {
+                let pressures = d * basis.len();
                 for (a, (phi, grad)) in basis.iter().enumerate() {
-                    let force = viscosity * grad_v * grad + *phi * grad_v * carrier - pressure * grad;
                     for (b, (trial, trial_grad)) in basis.iter().enumerate() {
-                        let same_component = viscosity * grad.dot(trial_grad) + phi * carrier.dot(trial_grad);
+                        let same_component =
+                            viscosity * grad.dot(trial_grad) + inertia * phi * v.dot(trial_grad);
                         for k in 0..d {
                             let row = &mut local[(a * d + k) * size + b * d..][..d];
                             row[k] += weight * same_component;
-                            (0..d).for_each(|l| row[l] += weight * phi * trial * shear[(k, l)]);
+                            (0..d).for_each(|l| row[l] += weight * inertia * phi * trial * grad_v[(k, l)]);
                         }
                     }
-                    for k in 0..d {
-                        residual[unknowns[a * d + k] as usize] += weight * force[k];
-                        for c in 0..=d {
-                            local[(a * d + k) * size + nodes * d + c] -= weight * lambda[c] * grad[k];
-                            local[(nodes * d + c) * size + a * d + k] -= weight * lambda[c] * grad[k];
-                        }
+                    for (k, c) in (0..d).flat_map(|k| (0..=d).map(move |c| (k, c))) {
+                        local[(a * d + k) * size + pressures + c] -= weight * lambda[c] * grad[k];
+                        local[(pressures + c) * size + a * d + k] -= weight * lambda[c] * grad[k];
                     }
                 }
-                for c in 0..=d {
-                    residual[unknowns[nodes * d + c] as usize] -= weight * lambda[c] * grad_v.trace();
-                    local[(nodes * d + c) * (size + 1)] -= 1e-8 * weight * lambda[c] / viscosity;
-                }
+                (0..=d).for_each(|c| {
+                    local[(pressures + c) * (size + 1)] -= 1e-8 * weight * lambda[c] / viscosity
+                });
             }
             sparse::scatter(&mut jacobian, unknowns, |i, j| local[i * size + j]);
-        }
-        (jacobian, residual)
+        });
+        jacobian
     }
+}
+
+/// The state and the basis at one quadrature point.
+struct Flow {
+    weight: f64,
+    lambda: [f64; 4],
+    basis: Vec<(f64, Vector3<f64>)>,
+    v: Vector3<f64>,
+    grad_v: Matrix3<f64>,
+    pressure: f64,
 }
 
 /// The values and gradients of the vertices' functions, then the edges'.

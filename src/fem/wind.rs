@@ -2,13 +2,13 @@
 
 use super::taylor_hood::TaylorHood;
 use crate::error::{Error, Result, ensure};
-use crate::linalg::factor::Elimination;
+use crate::linalg::factor::{Eliminated, Elimination};
 use crate::linalg::{add_scaled, largest, sparse};
 use crate::mesh::{Mesh, Point, distance};
 use crate::{limits, words};
 use std::collections::HashSet;
 
-const NEWTON_STEPS: usize = 20;
+const NEWTON_STEPS: usize = 30;
 /// How often the Reynolds number's increment may be halved after Newton's method diverges.
 const RETREATS: usize = 6;
 
@@ -41,7 +41,7 @@ pub(crate) fn solve(mesh: &Mesh, reynolds: f64, walls: &Walls) -> Result<Vec<Poi
         }
     }
     if outlets.is_empty() {
-        let inflow: f64 = space.linearise(&state, 1.0, false).1[space.velocities..].iter().sum();
+        let inflow: f64 = space.residual(&state, 1.0, 0.0)[space.velocities..].iter().sum();
         let swept = walls.moving.iter().flat_map(|(facets, velocity)| {
             facets.chunks_exact(d).map(|facet| mesh.facet_measure(facet) * distance(velocity, &[0.0; 3]))
         });
@@ -53,7 +53,9 @@ pub(crate) fn solve(mesh: &Mesh, reynolds: f64, walls: &Walls) -> Result<Vec<Poi
     }
 
     let newton = Newton { elimination: Elimination::new(&space.pattern), space, held };
-    newton.step(&mut state, reynolds, false);
+    let stokes = newton.factor(&state, reynolds, 0.0);
+    newton.step(&mut state, &stokes, reynolds, 0.0);
+    drop(stokes);
     let (mut reached, mut increment, mut retreats) = (0.0, reynolds, 0);
     while reached < reynolds {
         let target = reynolds.min(reached + increment);
@@ -80,31 +82,38 @@ struct Newton<'a> {
 }
 
 impl Newton<'_> {
-    /// Returns the largest change of velocity.
-    fn step(&self, state: &mut [f64], reynolds: f64, inertia: bool) -> f64 {
-        let (mut jacobian, mut residual) = self.space.linearise(state, 1.0 / reynolds, inertia);
+    fn factor(&self, state: &[f64], reynolds: f64, inertia: f64) -> Eliminated<f64> {
+        let mut jacobian = self.space.jacobian(state, 1.0 / reynolds, inertia);
         sparse::update(
             &mut jacobian,
             |i, j, value| if self.held[i] || self.held[j] { f64::from(i == j) } else { value },
         );
+        self.elimination.eliminate(&jacobian)
+    }
+
+    /// Returns the largest change of velocity.
+    fn step(&self, state: &mut [f64], factors: &Eliminated<f64>, reynolds: f64, inertia: f64) -> f64 {
+        let mut residual = self.space.residual(state, 1.0 / reynolds, inertia);
         residual.iter_mut().zip(&self.held).filter(|entry| *entry.1).for_each(|entry| *entry.0 = 0.0);
-        let correction = self.elimination.factor(&jacobian).solve(&residual);
+        let correction = self.elimination.solve(factors, &residual);
         add_scaled(state, -1.0, &correction);
         largest(&correction[..self.space.velocities])
     }
 
     fn converge(&self, mut state: Vec<f64>, reynolds: f64) -> Option<Vec<f64>> {
-        let (speed, mut last) = (largest(&state[..self.space.velocities]), f64::INFINITY);
-        for _ in 0..NEWTON_STEPS {
-            let change = self.step(&mut state, reynolds, true);
-            // Convergence is quadratic, so what is left after this change is far smaller still.
-            if change <= 1e-6 * speed {
+        let speed = largest(&state[..self.space.velocities]);
+        let (mut last, mut kept) = (speed, None);
+        for step in 0..NEWTON_STEPS {
+            let factors = kept.take().unwrap_or_else(|| self.factor(&state, reynolds, 1.0));
+            let change = self.step(&mut state, &factors, reynolds, 1.0);
+            if change <= 1e-9 * speed {
                 return Some(state);
             }
-            if change.is_nan() || change > 2.0 * last {
+            if change.is_nan() || step > 0 && change > 2.0 * last {
                 break;
             }
-            last = change;
+            // A factorisation costs ten steps, so it is kept while it gains most of a digit with each.
+            (last, kept) = (change, (change < 0.2 * last).then_some(factors));
         }
         None
     }

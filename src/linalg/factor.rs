@@ -2,8 +2,9 @@
 //!
 //! Pivots stay on the diagonal. The sparse LUs of the usual crates exchange rows, which multiplies the
 //! fill when advection dominates and hides the factors from the panel solver. Callers whose matrix is not
-//! positive definite check [`Factors::backward_error`].
+//! positive definite check [`Elimination::backward_error`].
 
+use super::banded::{BAND, Triangle};
 use super::{Sparse, largest, ordering, sparse};
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
@@ -126,13 +127,50 @@ impl Elimination {
         factors
     }
 
-    pub fn factor(&self, matrix: &Sparse) -> Factors {
-        let Eliminated { lower, pivots, upper } = self.eliminate(matrix);
+    /// Solves for one vector. [`Self::for_panels`] is for many.
+    pub fn solve(&self, factors: &Eliminated<f64>, b: &[f64]) -> Vec<f64> {
+        let mut x: Vec<f64> = self.order.iter().map(|&i| b[i as usize]).collect();
+        for i in 0..x.len() {
+            let known = x[i];
+            self.coupled(i)
+                .iter()
+                .zip(&factors.lower[self.span(i)])
+                .for_each(|(&j, l)| x[j as usize] -= l * known);
+        }
+        for i in (0..x.len()).rev() {
+            let known: f64 = self
+                .coupled(i)
+                .iter()
+                .zip(&factors.upper[self.span(i)])
+                .map(|(&j, u)| u * x[j as usize])
+                .sum();
+            x[i] = (x[i] - known) / factors.pivots[i];
+        }
+        ordering::invert(&self.order).into_iter().map(|i| x[i as usize]).collect()
+    }
+
+    /// The largest residual of a trial solve, each row's relative to the size of its terms.
+    pub fn backward_error(&self, factors: &Eliminated<f64>, matrix: &Sparse) -> f64 {
+        let trial: Vec<f64> = (0..matrix.rows()).map(|i| 1.5 + (i as f64).sin()).collect();
+        let b = sparse::multiply(matrix, &trial);
+        let reached = sparse::multiply(matrix, &self.solve(factors, &b));
+        let scale = sparse::multiply(&matrix.map(|value| value.abs()), &trial);
+        largest(&(0..b.len()).map(|i| (reached[i] - b[i]) / scale[i]).collect::<Vec<_>>())
+    }
+
+    pub fn for_panels(&self, Eliminated { lower, pivots, upper }: Eliminated<f64>) -> Factors {
+        let mut inverse_pivots = vec![[0.0; BAND]; pivots.len().div_ceil(BAND)];
+        inverse_pivots
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(pivots)
+            .for_each(|(inverse, pivot)| *inverse = 1.0 / pivot);
+        let lower = Triangle::new(&sparse::transpose(&self.upper_triangle(lower)));
         Factors {
             order: self.order.clone(),
-            lower: sparse::transpose(&self.upper_triangle(lower)),
-            inverse_pivots: pivots.iter().map(|pivot| 1.0 / pivot).collect(),
-            upper: self.upper_triangle(upper),
+            lower,
+            inverse_pivots,
+            upper: Triangle::new(&self.upper_triangle(upper)),
         }
     }
 
@@ -182,32 +220,11 @@ pub(crate) struct Eliminated<T> {
     upper: Vec<T>,
 }
 
-/// Unit L and U by rows, without their diagonals, in elimination order.
+/// Unit L and U in elimination order, laid out for the panel kernels.
 #[derive(Debug)]
 pub(crate) struct Factors {
     pub order: Vec<u32>,
-    pub lower: Sparse,
-    pub inverse_pivots: Vec<f64>,
-    pub upper: Sparse,
-}
-
-impl Factors {
-    pub fn solve(&self, b: &[f64]) -> Vec<f64> {
-        let mut x: Vec<f64> = self.order.iter().map(|&i| b[i as usize]).collect();
-        let known = |part: &Sparse, i: usize, x: &[f64]| {
-            sparse::entries(part, i).map(|(j, value)| value * x[j]).sum::<f64>()
-        };
-        (0..x.len()).for_each(|i| x[i] -= known(&self.lower, i, &x));
-        (0..x.len()).rev().for_each(|i| x[i] = (x[i] - known(&self.upper, i, &x)) * self.inverse_pivots[i]);
-        ordering::invert(&self.order).into_iter().map(|i| x[i as usize]).collect()
-    }
-
-    /// The largest residual of a trial solve, each row's relative to the size of its terms.
-    pub fn backward_error(&self, matrix: &Sparse) -> f64 {
-        let trial: Vec<f64> = (0..matrix.rows()).map(|i| 1.5 + (i as f64).sin()).collect();
-        let b = sparse::multiply(matrix, &trial);
-        let reached = sparse::multiply(matrix, &self.solve(&b));
-        let scale = sparse::multiply(&matrix.map(|value| value.abs()), &trial);
-        largest(&(0..b.len()).map(|i| (reached[i] - b[i]) / scale[i]).collect::<Vec<_>>())
-    }
+    pub lower: Triangle,
+    pub inverse_pivots: Vec<[f64; BAND]>,
+    pub upper: Triangle,
 }

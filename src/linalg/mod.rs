@@ -3,6 +3,7 @@
 //! A block of vectors is a [`Dense`] with one vector a row. Its storage is column-major, so the values
 //! of all vectors at one node lie side by side, as the SIMD and GPU kernels want them.
 
+pub(crate) mod banded;
 pub(crate) mod dense;
 pub(crate) mod factor;
 pub(crate) mod inverse;

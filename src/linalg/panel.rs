@@ -3,6 +3,7 @@
 //! Every vector goes through the same operations whatever its lane or panel, so results do not depend
 //! on how vectors are shared among panels or threads.
 
+use super::banded::{BAND, Banded};
 use super::factor::Factors;
 use super::{Dense, Sparse, sparse};
 use bytemuck::Zeroable;
@@ -13,8 +14,10 @@ use std::ops::Range;
 /// The values of a panel's vectors at one node.
 pub(crate) type Lanes<S, const N: usize> = [<S as Simd>::f64s; N];
 
-/// Registers in a full panel: enough independent sums to hide the latency of a multiply-add.
-const REGISTERS: usize = 4;
+/// Registers in a full panel. A band's sums take four times as many, half of what the processor has.
+const fn registers<S: Simd>() -> usize {
+    if S::REGISTER_COUNT >= 32 { 4 } else { 2 }
+}
 
 /// Work on one panel of vectors.
 pub(crate) trait Kernel: Sync {
@@ -33,33 +36,36 @@ impl<K: Kernel> WithSimd for Dispatch<'_, K> {
     fn with_simd<S: Simd>(self, simd: S) -> K::Output {
         if self.1.len() <= S::F64_LANES {
             self.0.run::<S, 1>(simd, self.1)
+        } else if registers::<S>() == 4 {
+            self.0.run::<S, 4>(simd, self.1)
         } else {
-            self.0.run::<S, REGISTERS>(simd, self.1)
+            self.0.run::<S, 2>(simd, self.1)
         }
     }
 }
 
-struct LaneCount;
+struct PanelWidth;
 
-impl WithSimd for LaneCount {
+impl WithSimd for PanelWidth {
     type Output = usize;
 
     fn with_simd<S: Simd>(self, _: S) -> usize {
-        S::F64_LANES
+        registers::<S>() * S::F64_LANES
     }
 }
 
 /// Runs a kernel over `count` vectors, a panel at a time, on all threads.
 pub(crate) fn for_each<K: Kernel>(count: usize, kernel: &K) -> Vec<K::Output> {
     let arch = Arch::new();
-    let width = REGISTERS * arch.dispatch(LaneCount);
+    let width = arch.dispatch(PanelWidth);
     let panels = (0..count).into_par_iter().step_by(width).with_max_len(1);
     panels.map(|start| arch.dispatch(Dispatch(kernel, start..count.min(start + width)))).collect()
 }
 
+/// Padded to whole bands.
 #[inline(always)]
 pub(crate) fn zeros<S: Simd, const N: usize>(nodes: usize) -> Vec<Lanes<S, N>> {
-    vec![Zeroable::zeroed(); nodes]
+    vec![Zeroable::zeroed(); nodes.next_multiple_of(BAND)]
 }
 
 /// Rows `vectors` of a block, with its columns taken in the given order.
@@ -70,14 +76,14 @@ pub(crate) fn load<S: Simd, const N: usize>(
     order: Option<&[u32]>,
 ) -> Vec<Lanes<S, N>> {
     let mut panel = zeros::<S, N>(block.ncols());
-    for (i, lanes) in panel.iter_mut().enumerate() {
+    for (i, lanes) in panel[..block.ncols()].iter_mut().enumerate() {
         let column = &block.as_slice()[block.nrows() * order.map_or(i, |order| order[i] as usize)..];
         bytemuck::cast_slice_mut(lanes)[..vectors.len()].copy_from_slice(&column[vectors.clone()]);
     }
     panel
 }
 
-/// The reverse of [`load`], into a block of its own.
+/// The reverse of [`load`], for a panel without its padding, into a block of its own.
 #[inline(always)]
 pub(crate) fn store<S: Simd, const N: usize>(
     panel: &[Lanes<S, N>],
@@ -107,35 +113,57 @@ pub(crate) fn add_scaled<S: Simd, const N: usize>(
     sum
 }
 
-/// sum + sign · (row `i` of the matrix) · x
+/// sums + (a band's entries) · x
 #[inline(always)]
-pub(crate) fn add_row<S: Simd, const N: usize>(
+fn add_band<'a, S: Simd, const N: usize>(
     simd: S,
-    mut sum: Lanes<S, N>,
-    sign: f64,
-    (matrix, i): (&Sparse, usize),
+    mut sums: [Lanes<S, N>; BAND],
+    entries: impl Iterator<Item = (&'a u32, &'a [f64; BAND])>,
     x: &[Lanes<S, N>],
-) -> Lanes<S, N> {
-    let (columns, values) = sparse::row(matrix, i);
-    for (&j, &value) in columns.iter().zip(values) {
-        sum = add_scaled(simd, sum, sign * value, &x[j as usize]);
+) -> [Lanes<S, N>; BAND] {
+    for (&j, values) in entries {
+        let x = x[j as usize];
+        for a in 0..BAND {
+            sums[a] = add_scaled(simd, sums[a], values[a], &x);
+        }
     }
-    sum
+    sums
+}
+
+/// y = A x
+#[inline(always)]
+pub(crate) fn apply<S: Simd, const N: usize>(
+    simd: S,
+    matrix: &Banded,
+    x: &[Lanes<S, N>],
+    y: &mut [Lanes<S, N>],
+) {
+    for (band, y) in y.as_chunks_mut().0.iter_mut().enumerate() {
+        *y = add_band(simd, Zeroable::zeroed(), matrix.band(band), x);
+    }
 }
 
 /// Solves L U x = x in place, in elimination order.
 #[inline(always)]
 pub(crate) fn substitute<S: Simd, const N: usize>(simd: S, factors: &Factors, x: &mut [Lanes<S, N>]) {
-    for i in 0..x.len() {
-        x[i] = add_row(simd, x[i], -1.0, (&factors.lower, i), x);
-    }
-    for i in (0..x.len()).rev() {
-        // Backwards, so that the entry that was solved last is needed last.
-        let ((columns, values), mut sum) = (sparse::row(&factors.upper, i), x[i]);
-        for (&j, &value) in columns.iter().zip(values).rev() {
-            sum = add_scaled(simd, sum, -value, &x[j as usize]);
+    for (band, inner) in factors.lower.inner.iter().enumerate() {
+        let mut own = add_band(simd, x.as_chunks().0[band], factors.lower.outer.band(band), x);
+        for (a, b) in [(1, 0), (2, 0), (3, 0), (2, 1), (3, 1), (3, 2)] {
+            own[a] = add_scaled(simd, own[a], inner[a][b], &own[b]);
         }
-        x[i] = add_scaled(simd, Zeroable::zeroed(), factors.inverse_pivots[i], &sum);
+        x.as_chunks_mut().0[band] = own;
+    }
+    for (band, (inner, inverses)) in factors.upper.inner.iter().zip(&factors.inverse_pivots).enumerate().rev()
+    {
+        // Backwards, so that what was solved last is needed last.
+        let mut own = add_band(simd, x.as_chunks().0[band], factors.upper.outer.band(band).rev(), x);
+        for b in (0..BAND).rev() {
+            own[b] = add_scaled(simd, Zeroable::zeroed(), inverses[b], &own[b]);
+            for a in 0..b {
+                own[a] = add_scaled(simd, own[a], inner[a][b], &own[b]);
+            }
+        }
+        x.as_chunks_mut().0[band] = own;
     }
 }
 
@@ -148,7 +176,7 @@ impl Kernel for Solve<'_> {
     fn run<S: Simd, const N: usize>(&self, simd: S, vectors: Range<usize>) -> Dense {
         let mut x = load::<S, N>(self.1, &vectors, Some(&self.0.order));
         substitute(simd, self.0, &mut x);
-        store::<S, N>(&x, vectors.len(), Some(&self.0.order))
+        store::<S, N>(&x[..self.1.ncols()], vectors.len(), Some(&self.0.order))
     }
 }
 
@@ -165,8 +193,13 @@ impl Kernel for Multiply<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&self, simd: S, vectors: Range<usize>) -> Dense {
         let (x, mut y) = (load::<S, N>(self.1, &vectors, None), zeros::<S, N>(self.0.rows()));
+        y.truncate(self.0.rows());
         for (i, y) in y.iter_mut().enumerate() {
-            *y = add_row(simd, *y, 1.0, (self.0, i), &x);
+            let mut sum = *y;
+            for (j, value) in sparse::entries(self.0, i) {
+                sum = add_scaled(simd, sum, value, &x[j]);
+            }
+            *y = sum;
         }
         store::<S, N>(&y, vectors.len(), None)
     }

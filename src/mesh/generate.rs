@@ -1,10 +1,11 @@
-//! Meshing a polygon with holes: a lattice of equilateral triangles, relaxed towards the walls.
+//! Meshing a polygon with holes: a layer of triangles along the walls, a lattice inside, and smoothing.
 
 use super::{Mesh, bounds, distance};
 use crate::error::{Error, Result, ensure};
 use crate::io::mesh_file::{Boundary, MeshFile};
 use crate::limits;
 use nalgebra::Vector2;
+use rstar::RTree;
 use spade::{AngleLimit, ConstrainedDelaunayTriangulation, Point2, RefinementParameters, Triangulation};
 use std::collections::HashSet;
 
@@ -13,6 +14,8 @@ type Triangles = ConstrainedDelaunayTriangulation<Point2<f64>>;
 
 /// The lattice is a little finer than `size`, because relaxation stretches some edges.
 const LATTICE_SPACING: f64 = 0.965;
+/// The least distance between inner nodes before smoothing, in lattice spacings.
+const ELBOW_ROOM: f64 = 0.62;
 const RELAXATIONS: usize = 4;
 
 /// Its boundaries are named `outline`, `hole_1`, `hole_2` and so on.
@@ -40,15 +43,21 @@ pub(crate) fn polygon(outline: &[[f64; 2]], holes: &[Vec<[f64; 2]>], size: f64) 
         }
         walls.extend((start..points.len()).map(|i| [i, if i + 1 == points.len() { start } else { i + 1 }]));
     }
-    let pinned = points.len();
+    let (pinned, mut placed) = (points.len(), RTree::<[f64; 2]>::new());
+    let mut place = |point: Corner, points: &mut Vec<Corner>| {
+        let inside = || rings.iter().filter(|ring| encloses(ring, &point)).count() % 2 == 1;
+        let is_crowded =
+            placed.locate_within_distance(point.into(), (ELBOW_ROOM * across).powi(2)).next().is_some();
+        if !is_crowded && inside() && rings.iter().all(|ring| clearance(ring, &point) > 0.55 * across) {
+            placed.insert(point.into());
+            points.push(point);
+        }
+    };
+    wall_layer(&points, &walls, up).into_iter().for_each(|point| place(point, &mut points));
     for row in 0..=rows as usize {
         for column in 0..=columns as usize {
             let x = low[0] + across * (column as f64 + 0.5 * (row % 2) as f64);
-            let point = Corner::new(x, low[1] + up * row as f64);
-            let inside = rings.iter().filter(|ring| encloses(ring, &point)).count() % 2 == 1;
-            if inside && rings.iter().all(|ring| clearance(ring, &point) > 0.5 * across) {
-                points.push(point);
-            }
+            place(Corner::new(x, low[1] + up * row as f64), &mut points);
         }
     }
     let mut triangles = triangulate(&points, &walls)?;
@@ -61,6 +70,23 @@ pub(crate) fn polygon(outline: &[[f64; 2]], holes: &[Vec<[f64; 2]>], size: f64) 
         triangles = triangulate(&points, &walls)?;
     }
     finish(triangles, &rings)
+}
+
+/// Places on both sides of the walls: first on the bisector of each sharp corner, so that no cell has
+/// two walls, then opposite the middle of each piece.
+fn wall_layer(points: &[Corner], walls: &[[usize; 2]], height: f64) -> Vec<Corner> {
+    let (mut at_corners, mut along) = (Vec::new(), Vec::new());
+    for &[a, b] in walls {
+        let (back, ahead) =
+            ((points[a] - points[b]).normalize(), (points[walls[b][1]] - points[b]).normalize());
+        if back.dot(&ahead) > -0.3 {
+            at_corners.push(points[b] + height * (back + ahead).normalize());
+        }
+        along.extend(
+            [height, -height].map(|side| (points[a] + points[b]) / 2.0 + side * Corner::new(-back.y, back.x)),
+        );
+    }
+    [at_corners, along].concat()
 }
 
 fn ring_name(index: usize) -> String {

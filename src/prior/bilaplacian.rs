@@ -40,7 +40,11 @@ impl BiLaplacian {
     }
 
     fn solve(&self, block: &Dense) -> Dense {
-        panel::solve(self.factors.get_or_init(|| self.space.elimination().factor(&self.operator)), block)
+        let elimination = self.space.elimination();
+        panel::solve(
+            self.factors.get_or_init(|| elimination.for_panels(elimination.eliminate(&self.operator))),
+            block,
+        )
     }
 
     fn mass_root(&self) -> &Sparse {

@@ -3,6 +3,7 @@
 use crate::mesh::{Mesh, distance};
 use crate::model::{Physics, Source};
 use crate::words::rounded;
+use nalgebra::Vector3;
 use serde::Serialize;
 
 /// A warning for each source that is narrower than the cells around it.
@@ -23,6 +24,33 @@ pub(super) fn unresolved_sources(mesh: &Mesh, sources: &[Source]) -> Vec<String>
         })
     };
     sources.iter().filter_map(check).collect()
+}
+
+/// A warning if much of the wind enters where no concentration is held. The model is then ill-posed.
+pub(super) fn open_inflow(physics: &Physics) -> Option<String> {
+    let (mesh, velocity) = (&physics.space.mesh, |node: u32| Vector3::from(physics.velocity[node as usize]));
+    // ∮ φ_i v·n, as the integral of div(φ_i v) over the cells.
+    let mut outflow = vec![0.0; mesh.points.len()];
+    for nodes in mesh.cells() {
+        let cell = mesh.simplex(nodes);
+        let sum: Vector3<f64> = nodes.iter().map(|&node| velocity(node)).sum();
+        let divergence: f64 =
+            nodes.iter().zip(&cell.gradients).map(|(&node, gradient)| velocity(node).dot(gradient)).sum();
+        for (&node, gradient) in nodes.iter().zip(&cell.gradients) {
+            outflow[node as usize] += cell.measure / nodes.len() as f64 * (sum.dot(gradient) + divergence);
+        }
+    }
+    let inflow: f64 = outflow
+        .iter()
+        .zip(&physics.held)
+        .filter(|entry| entry.1.is_none())
+        .map(|entry| (-entry.0).max(0.0))
+        .sum();
+    let fastest = physics.velocity.iter().map(|v| distance(v, &[0.0; 3])).fold(0.0, f64::max);
+    let side = mesh.measure().powf(1.0 - 1.0 / mesh.dimension as f64);
+    (inflow > 0.2 * fastest * side).then(|| {
+        "the wind enters where no concentration is held, so whatever is there keeps coming in; add a [[boundary]] with its concentration".into()
+    })
 }
 
 #[derive(Serialize)]

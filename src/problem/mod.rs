@@ -28,7 +28,7 @@ use crate::sites::{Constraints, Sites};
 use crate::{io, random, words};
 use std::path::Path;
 
-const PAPER: &str = include_str!("paper.toml");
+const PAPER: &str = include_str!("../../examples/paper/problem.toml");
 
 /// A linear model, Gaussian priors for its parameters, and candidate sensors.
 ///

@@ -63,6 +63,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
 
     let Parts { physics, fingerprint, inputs, unknowns, sources, .. } = parts;
     notes.extend(diagnostics::unresolved_sources(&mesh, &sources));
+    notes.extend(diagnostics::open_inflow(&physics));
     let mut model = Transport::new(
         physics,
         &inputs,

@@ -33,6 +33,8 @@ pub(crate) struct Chart {
     series: Vec<Series>,
     /// For each axis.
     pub log: [bool; 2],
+    /// Whether the y axis includes zero.
+    pub from_zero: bool,
 }
 
 fn thinned(points: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
@@ -45,7 +47,13 @@ fn thinned(points: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
 
 impl Chart {
     pub fn new(title: &str, x: &str, y: &str) -> Self {
-        Self { title: title.into(), labels: [x.into(), y.into()], series: Vec::new(), log: [false; 2] }
+        Self {
+            title: title.into(),
+            labels: [x.into(), y.into()],
+            series: Vec::new(),
+            log: [false; 2],
+            from_zero: false,
+        }
     }
 
     /// A series without a label has no entry in the legend.
@@ -71,7 +79,11 @@ impl Chart {
             self.series.iter().flat_map(move |series| series.points.iter().map(move |p| p[axis]))
         };
         let scale = |axis: usize, pixels| {
-            let range = extent(all(axis).filter(|&value| !self.log[axis] || value > 0.0));
+            let range = extent(
+                all(axis)
+                    .filter(|&value| !self.log[axis] || value > 0.0)
+                    .chain((axis == 1 && self.from_zero).then_some(0.0)),
+            );
             Scale::new(range, pixels, self.log[axis] && range[0] > 0.0).padded()
         };
         let y = scale(1, [TOP + HEIGHT, TOP]);

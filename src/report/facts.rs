@@ -46,7 +46,9 @@ impl Facts {
         sizes.dedup();
         let at_size = |&size: &usize| {
             let rules = rules.with_at_most(size);
-            let bound = design::relax(&objective, &rules, &order[..size.min(order.len())])?.lower_bound;
+            let bound =
+                design::relax(&objective, &rules, &order[..size.min(order.len())], design::BOUND_WORK / 3.0)?
+                    .lower_bound;
             Ok(((size as f64, bound), random_spread(&objective, &rules, options.seed)?))
         };
         let (bounds, random) = sizes.par_iter().map(at_size).collect::<Result<Vec<_>>>()?.into_iter().unzip();

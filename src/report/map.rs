@@ -186,8 +186,14 @@ impl<'a> Map<'a> {
             bottom = bottom.max(self.colour_bar(&mut canvas, &frame, range, label));
         }
         let speed = if self.wind { self.arrows(&mut canvas, &frame) } else { 0.0 };
-        let (mut keys, wind_label) =
-            (self.marks(&mut canvas, &frame), format!("wind, up to {}", rounded(speed, 2)));
+        let (mut keys, wind_label) = (
+            self.marks(&mut canvas, &frame),
+            format!(
+                "{}wind, up to {}",
+                if self.atlas.views.len() > 1 { "mean " } else { "" },
+                rounded(speed, 2)
+            ),
+        );
         if speed > 0.0 {
             keys.push((
                 &wind_label,
@@ -209,7 +215,7 @@ impl<'a> Map<'a> {
             &image([1, 128], (0..128).rev().map(|k| Some(f64::from(k) / 127.0)), None),
         );
         scale.ticks(45.0).iter().for_each(|(pixel, text)| canvas.text([left + 17.0, pixel + 4.5], "", text));
-        let label = if self.atlas.views.len() > 1 { format!("{label}, mean") } else { label.into() };
+        let label = if self.atlas.views.len() > 1 { format!("{label}, mean in depth") } else { label.into() };
         canvas.upright_text([left + 36.0 + scale.label_width(), TOP + height / 2.0], &label);
         TOP + height + 10.0
     }
@@ -222,6 +228,10 @@ impl<'a> Map<'a> {
         let winds: Vec<(usize, f64, f64)> =
             across.zip(up).enumerate().filter_map(|(index, (u, v))| Some((index, u?, v?))).collect();
         let fastest = winds.iter().map(|wind| wind.1.hypot(wind.2)).fold(0.0, f64::max);
+        // In 3D, opposite flows can cancel along the line of sight, and leave nothing worth showing.
+        if fastest < 0.03 * crate::linalg::largest(scene.velocity.as_flattened()) {
+            return 0.0;
+        }
         let pitch = frame.size()[0] / raster.size[0] as f64;
         let arrows =
             winds.iter().filter(|wind| wind.1.hypot(wind.2) > 0.01 * fastest).map(|&(index, u, v)| {

@@ -61,6 +61,7 @@ pub(crate) fn compare(
             axis.abscissae(curve.values.len()).into_iter().zip(curve.values.iter().copied()),
         );
     }
+    chart.from_zero = true;
     vec![chart.draw(name)]
 }
 

@@ -85,7 +85,7 @@ pub(crate) fn page(problem: &Problem, study: &Study) -> Page {
         figures,
     );
     if let Some(atlas) = atlas.filter(|_| scene.is_some()) {
-        let text = "Left: the truth. Right: the same primary parameters, with another draw of the secondary ones. Each time has one colour scale.";
+        let text = "Left: the truth. Right: the same primary parameters, with another draw of the secondary ones. Each time has one colour scale, which leaves out the lowest and highest 2% of the values.";
         page.section("The secondary uncertainty matters", text, snapshots(study, atlas));
     }
     let text = "ℓ0 was run with one penalty γ for each mark. Each of its evaluations includes a gradient; each of greedy's is a rank update.";
@@ -107,13 +107,13 @@ pub(crate) fn page(problem: &Problem, study: &Study) -> Page {
 fn snapshots(study: &Study, atlas: &Atlas<'_>) -> Vec<Figure> {
     let mut figures = Vec::new();
     for (k, (time, states)) in study.snapshot_times.iter().zip(&study.snapshots).enumerate() {
+        let mut sorted = states.as_slice().to_vec();
+        sorted.sort_by(f64::total_cmp);
+        let range = [sorted[sorted.len() / 50], sorted[sorted.len() - 1 - sorted.len() / 50]];
         for (case, name) in ["truth", "other"].iter().enumerate() {
             let (title, values) = (format!("t = {}, {name}", rounded(*time, 2)), dense::row(states, case));
             figures.extend(
-                atlas
-                    .map(title)
-                    .field(&values, extent(states.iter().copied()), "concentration")
-                    .draw(&format!("snapshot-{k}-{name}")),
+                atlas.map(title).field(&values, range, "concentration").draw(&format!("snapshot-{k}-{name}")),
             );
         }
     }

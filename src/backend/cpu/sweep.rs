@@ -1,6 +1,7 @@
 //! Sweeps by one sparse factorisation and a panel of vectors a thread.
 
 use crate::error::{Error, Result};
+use crate::linalg::banded::Banded;
 use crate::linalg::factor::Factors;
 use crate::linalg::panel::{self, Kernel, Lanes};
 use crate::linalg::{Dense, Sparse, sparse};
@@ -23,7 +24,7 @@ struct Ordered<'a> {
     sweep: &'a Sweep<'a>,
     order: &'a [u32],
     solver: Solver<'a>,
-    carry: Sparse,
+    carry: Banded,
     loads: Vec<Vec<f64>>,
     advance: &'a (dyn Fn(usize) + Sync),
 }
@@ -36,7 +37,7 @@ pub(super) fn run(sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result
     };
     let loads =
         sweep.loads.row_iter().map(|load| order.iter().map(|&i| load[i as usize]).collect()).collect();
-    let carry = sparse::permute(&sweep.stepper.carry, order);
+    let carry = Banded::new(&sparse::permute(&sweep.stepper.carry, order));
     Ok(Swept::stack(panel::for_each(
         sweep.vectors(),
         &Ordered { sweep, order, solver, carry, loads, advance },
@@ -72,9 +73,7 @@ impl Kernel for Ordered<'_> {
         for step in 0..sweep.steps() {
             if step > 0 {
                 std::mem::swap(&mut state, &mut previous);
-                for (i, right) in state.iter_mut().enumerate() {
-                    *right = panel::add_row(simd, Zeroable::zeroed(), 1.0, (&self.carry, i), &previous);
-                }
+                panel::apply(simd, &self.carry, &previous, &mut state);
             }
             for (load, amplitudes) in self.loads.iter().zip(&*driving) {
                 for (right, &share) in state.iter_mut().zip(load) {
@@ -84,7 +83,7 @@ impl Kernel for Ordered<'_> {
             match &self.solver {
                 Solver::Panels(factors) => panel::substitute(simd, factors, &mut state),
                 Solver::Pivoting(lu) => {
-                    let values = bytemuck::cast_slice_mut(&mut state);
+                    let values = bytemuck::cast_slice_mut(&mut state[..nodes]);
                     lu.solve_in_place(faer::MatMut::from_row_major_slice_mut(
                         values,
                         nodes,
@@ -111,8 +110,14 @@ impl Kernel for Ordered<'_> {
             }
         }
         Swept {
-            sums: sums.into_iter().map(|sum| panel::store::<S, N>(&sum, count, Some(self.order))).collect(),
-            responses: observing.iter().map(|series| panel::store::<S, N>(series, count, None)).collect(),
+            sums: sums
+                .into_iter()
+                .map(|sum| panel::store::<S, N>(&sum[..nodes], count, Some(self.order)))
+                .collect(),
+            responses: observing
+                .iter()
+                .map(|series| panel::store::<S, N>(&series[..sweep.steps()], count, None))
+                .collect(),
             error: 0.0,
         }
     }
