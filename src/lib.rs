@@ -66,6 +66,8 @@ mod sites;
 #[cfg(feature = "cli")]
 mod study;
 mod sweep;
+#[cfg(test)]
+mod testing;
 mod words;
 
 pub use backend::{Backend, Device, Event, Precision, devices};

@@ -183,14 +183,15 @@ impl<'a> Objective<'a> {
         Ok((psi, of_sensors.map(|r| 0.0 - dot(r, r)).collect()))
     }
 
-    /// By how much a design's estimate magnifies relative errors in the readings' maps, beside its own
-    /// standard deviation.
+    /// By how much a design's estimate magnifies errors in the readings' maps, beside its own standard
+    /// deviation. A sweep's error spreads over the mesh, so it is taken relative to the strongest signal.
     pub fn magnification(&self, design: &[Weighted]) -> Result<f64> {
         let Factored { readings, roots, factor, whitened } = self.factor(design)?;
         let phi = (self.prior_trace - whitened.norm_squared()).max(f64::EPSILON * self.prior_trace);
         let t = factor.backward(whitened);
         let of_slot =
-            |a: usize| t.row(a).norm_squared() * roots[a].powi(2) * self.covariance(readings[a], readings[a]);
-        Ok(((0..readings.len()).map(of_slot).sum::<f64>() / phi).sqrt())
+            |a: usize| t.row(a).norm_squared() * (roots[a] * self.inverse_noise[readings[a]]).powi(2);
+        let variances = (0..self.readings()).map(|i| self.covariance(i, i) / self.inverse_noise[i].powi(2));
+        Ok((variances.fold(0.0, f64::max) * (0..readings.len()).map(of_slot).sum::<f64>() / phi).sqrt())
     }
 }

@@ -2,8 +2,6 @@
 
 mod cpu;
 pub(crate) mod gpu;
-#[cfg(test)]
-pub(crate) mod tests;
 
 pub use gpu::{Device, devices};
 

@@ -10,7 +10,7 @@ use crate::operators::Operators;
 const SAMPLE: usize = 8;
 /// The most that a step's error times a design's magnification may be. `docs/gpu.md` has the
 /// measurements behind it.
-const TRUSTED: f64 = 2e-3;
+const TRUSTED: f64 = 1e-3;
 
 /// Ψ, Φ and the gradient at some weights.
 #[derive(Clone, Debug)]

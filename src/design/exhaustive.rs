@@ -12,11 +12,12 @@ const BATCH: usize = 1 << 17;
 /// An upper limit on the subsets to try. It is an error if that is too many.
 pub(super) fn count(rules: &Rules) -> Result<usize> {
     let (n, room) = (rules.free.len(), rules.budget - rules.spent(&rules.fixed));
-    let affordable = rules
-        .free
-        .iter()
-        .scan(0.0, |spent, &j| Some(*spent += rules.cost[j]).filter(|()| *spent <= room))
-        .count();
+    let mut spent = 0.0;
+    let still_fits = |&&j: &&usize| {
+        spent += rules.cost[j];
+        spent <= room
+    };
+    let affordable = rules.free.iter().take_while(still_fits).count();
     let most = affordable.min(rules.count - rules.fixed.len());
     // Logarithms, since the count can be far beyond f64.
     let digits = |k: usize| (0..k.min(n - k)).map(|i| ((n - i) as f64 / (i + 1) as f64).log10()).sum::<f64>();

@@ -37,14 +37,15 @@ pub(super) fn select(
         .map_or(0.0, |&loss| loss)
         .max(1e-12 * objective.prior_trace)
         .max(1e-300);
-    let (mut too_low, mut too_high, mut best) = (None, None, (f64::INFINITY, guess));
+    let (mut too_low, mut too_high, mut best) = (None, None, ((true, f64::INFINITY), guess));
     for _ in 0..GAMMA_TRIALS {
         let weights = solver.weights(gamma)?;
         let found = support(&weights).len();
         let sensors = solver.round_to_count(&weights)?;
-        let phi = objective.phi(&sensors)?;
-        if phi < best.0 {
-            best = (phi, Selection { sensors, evaluations: 0, relaxed: Some((gamma, weights)) });
+        // A design that rounding chose most of counts only if there is no other.
+        let rank = (2 * found < rules.count, objective.phi(&sensors)?);
+        if rank < best.0 {
+            best = (rank, Selection { sensors, evaluations: 0, relaxed: Some((gamma, weights)) });
         }
         if found == rules.count {
             break;
@@ -106,7 +107,7 @@ impl Solver<'_> {
         penalty: impl Fn(usize, f64) -> (f64, f64),
     ) -> Result<()> {
         let rounding = 1e-3 * self.evaluator.tolerance() * self.objective.prior_trace;
-        let tolerances = Tolerances { value: rounding.max(1e-4 * gamma), gradient: 1e-3 * gamma };
+        let tolerances = Tolerances { value: rounding.max(1e-6 * gamma), gradient: 1e-3 * gamma };
         minimise(weights, &self.rules.free, &tolerances, |weights| {
             let mut values = self.evaluator.evaluate(&Batch::from_iter([support(weights)]), true)?;
             let (mut value, mut gradient) = (values.psi[0], values.gradients.remove(0));

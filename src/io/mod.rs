@@ -12,5 +12,4 @@ pub(crate) mod table;
 #[cfg(test)]
 pub(crate) mod testing;
 pub(crate) mod text;
-#[cfg(feature = "cli")]
 pub(crate) mod vtu_writer;

@@ -11,11 +11,18 @@ use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::reborrow::ReborrowMut;
 use faer::{Accum, MatMut, Par};
 use sprs::CsMatI;
-use std::ops::{Div, Mul, Range, SubAssign};
+use std::ops::{Div, Mul, MulAssign, Range, SubAssign};
 
 /// Real numbers, or complex ones that carry a derivative.
 pub(crate) trait Scalar:
-    faer::traits::ComplexField + Copy + Default + From<f64> + Mul<Output = Self> + Div<Output = Self> + SubAssign
+    faer::traits::ComplexField
+    + Copy
+    + Default
+    + From<f64>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + MulAssign
+    + SubAssign
 {
 }
 impl Scalar for f64 {}
@@ -199,7 +206,7 @@ fn eliminate_front<T: Scalar>(mut front: MatMut<'_, T>, width: usize) {
             let (done, mut rest) = front.rb_mut().submatrix_mut(k, k, size - k, end - k).split_at_col_mut(1);
             let column = done.col_mut(0).try_as_col_major_mut().expect("column-major").as_slice_mut();
             let inverse = T::from(1.0) / column[0];
-            column[1..].iter_mut().for_each(|value| *value = *value * inverse);
+            column[1..].iter_mut().for_each(|value| *value *= inverse);
             for other in rest.rb_mut().col_iter_mut() {
                 let other = other.try_as_col_major_mut().expect("column-major").as_slice_mut();
                 let factor = other[0];

@@ -1,1 +1,74 @@
+use super::factor::Elimination;
+use super::{Dense, Sparse, dense, inverse, panel, sparse};
+use crate::fem::Space;
+use crate::random::{generator, normal};
+use crate::testing::{assert_close, assert_same, box_mesh, to_dense};
 
+/// The cube's fronts are wider than one block of the elimination.
+fn spaces() -> [Space; 3] {
+    [&[1, 1][..], &[12, 6], &[6, 6, 5]].map(|counts| Space::new(box_mesh(counts)))
+}
+
+fn unsymmetric(space: &Space) -> Sparse {
+    let mut matrix = sparse::combine(&[(1.0, &space.mass), (0.01, &space.stiffness)]);
+    sparse::update(&mut matrix, |i, j, value| value * (1.0 + 0.5 * ((3 * i + 7 * j) as f64).sin()));
+    matrix
+}
+
+#[test]
+fn solves_and_products_match_dense_ones_for_any_number_of_vectors() {
+    for space in spaces() {
+        let (matrix, elimination) = (unsymmetric(&space), space.elimination());
+        let (dense, factors) = (to_dense(&matrix), elimination.eliminate(&matrix));
+        let x = normal(&mut generator(1, 0), 43, space.size());
+        let b = &x * dense.transpose();
+        assert_close(&elimination.solve(&factors, &dense::row(&b, 0)), &dense::row(&x, 0), 1e-11);
+        let factors = elimination.for_panels(factors);
+        let all = panel::solve(&factors, &b);
+        assert_same(&all, &x, 1e-11);
+        for count in [0, 1, 8, 9, 33] {
+            assert_eq!(panel::solve(&factors, &b.rows(5, count).into_owned()), all.rows(5, count));
+            assert_same(
+                &panel::multiply(&matrix, &x.rows(0, count).into_owned()),
+                &b.rows(0, count).into_owned(),
+                1e-14,
+            );
+        }
+    }
+}
+
+#[test]
+fn the_root_squares_to_its_matrix() {
+    for space in spaces() {
+        let root = to_dense(&space.elimination().root(&space.mass));
+        assert_same(&(root.transpose() * root), &to_dense(&space.mass), 1e-14);
+    }
+}
+
+#[test]
+fn selected_entries_match_the_dense_inverse() {
+    for space in spaces() {
+        let p = sparse::combine(&[(0.3, &space.mass), (0.01, &space.stiffness)]);
+        let inverse = to_dense(&p).try_inverse().unwrap();
+        let (full, mut expected) = (&inverse * to_dense(&space.mass) * &inverse, p.clone());
+        sparse::update(&mut expected, |i, j, _| full[(i, j)]);
+        assert_close(
+            inverse::sandwich(&Elimination::new(&p), &p, &space.mass).data(),
+            expected.data(),
+            1e-12,
+        );
+    }
+}
+
+#[test]
+fn gram_matrices_survive_tiling_narrowing_and_compression() {
+    let mut generator = generator(2, 0);
+    let y = normal(&mut generator, 300, 7) * normal(&mut generator, 7, 350);
+    let (expected, mut gram) = (&y * y.transpose(), Dense::zeros(300, 300));
+    dense::add_gram(&mut gram, &y);
+    dense::mirror(&mut gram);
+    assert_same(&gram, &expected, 1e-13);
+    let h = dense::compress(&dense::narrow(y), 1e-13);
+    assert_eq!(h.ncols(), 7);
+    assert_same(&(&h * h.transpose()), &expected, 1e-13);
+}

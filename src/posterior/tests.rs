@@ -1,1 +1,139 @@
+use super::{Observed, Posterior, Reading, Update};
+use crate::linalg::dense;
+use crate::random::{generator, normal};
+use crate::testing::{
+    Textbook, assert_close, assert_refused, assert_same, backends, random_matrices, random_transport,
+    reference,
+};
+use crate::{Backend, Criterion, DesignOptions, Problem, Role};
+use nalgebra::DVector;
 
+/// Two of every three readings of a drawn truth, last first, and a weight for each of all readings.
+fn some_readings(problem: &Problem) -> (Vec<Reading>, Vec<f64>, Vec<f64>) {
+    let (values, windows) =
+        (problem.predict(&problem.draw(3), &Backend::cpu()).unwrap(), problem.readings_per_sensor());
+    let readings = (0..values.len())
+        .rev()
+        .filter(|i| i % 3 != 1)
+        .map(|i| Reading::new(i / windows, i % windows, values[i]));
+    (readings.collect(), (0..values.len()).map(|i| f64::from(i % 3 != 1)).collect(), values)
+}
+
+#[test]
+fn the_posterior_equals_the_dense_one_in_parameter_space() {
+    let problems: Vec<_> =
+        (0..8).map(random_transport).chain([random_matrices(0, 9, 2, 5), reference("small")]).collect();
+    for (backend, tolerance) in backends([1e-8, 1e-8, 2e-3]) {
+        for (problem, is_classical) in problems.iter().flat_map(|problem| [(problem, false), (problem, true)])
+        {
+            let (mut book, (readings, weights, values)) = (Textbook::new(problem), some_readings(problem));
+            let (guess, mut known) = (problem.draw(8), Vec::new());
+            let mut mean = DVector::from_iterator(
+                book.map.ncols(),
+                problem.unknowns.iter().flat_map(|u| u.mean.iter().copied()),
+            );
+            for (k, span) in book
+                .spans
+                .iter()
+                .enumerate()
+                .filter(|entry| is_classical && problem.unknowns[entry.0].role == Role::Secondary)
+            {
+                book.covariance.rows_range_mut(span.clone()).fill(0.0);
+                mean.as_mut_slice()[span.clone()].copy_from_slice(&guess[k]);
+                known.push((problem.unknowns[k].name.as_str(), &guess[k][..]));
+            }
+            let posterior = match is_classical {
+                true => Posterior::classical(problem, &readings, &known, &backend).unwrap(),
+                false => Posterior::new(problem, &readings, &backend).unwrap(),
+            };
+            let (covariance, expected) = (book.posterior(&weights), &book.map * &mean);
+            let misfit = DVector::from_fn(values.len(), |i, _| {
+                weights[i] * (values[i] - book.known[i] - expected[i]) / book.noise[i].powi(2)
+            });
+            mean += &covariance * book.map.transpose() * misfit;
+            for (unknown, span) in problem.unknowns.iter().zip(&book.spans) {
+                let (name, first) = (&unknown.name, &problem.unknowns[0].name);
+                let std: Vec<f64> = span.clone().map(|j| covariance[(j, j)].abs().sqrt()).collect();
+                assert_close(posterior.mean(name).unwrap(), &mean.as_slice()[span.clone()], tolerance);
+                assert_close(&posterior.std(name).unwrap(), &std, tolerance);
+                let block = covariance.view_range(book.spans[0].clone(), span.clone()).into_owned();
+                assert_same(&posterior.covariance(first, name).unwrap(), &block, tolerance);
+            }
+        }
+    }
+}
+
+#[test]
+fn samples_have_the_posteriors_mean_and_joint_covariance() {
+    let problem = random_matrices(1, 4, 1, 3);
+    let posterior = Posterior::new(&problem, &some_readings(&problem).0, &Backend::cpu()).unwrap();
+    let mut samples = posterior.samples(200_000, 0);
+    for (samples, name) in samples.iter_mut().zip(["m", "b"]) {
+        assert_close(samples.row_mean().as_slice(), posterior.mean(name).unwrap(), 0.02);
+        samples.column_iter_mut().for_each(|mut column| column.add_scalar_mut(-column.mean()));
+    }
+    for (a, b) in [(0, 0), (0, 1), (1, 1)] {
+        let expected = posterior.covariance(["m", "b"][a], ["m", "b"][b]).unwrap();
+        let [rows, columns] = [a, b].map(|k| posterior.std(["m", "b"][k]).unwrap());
+        let errors = samples[a].transpose() * &samples[b] / 200_000.0 - expected;
+        // Four standard errors of a sample covariance.
+        assert!(
+            errors.map_with_location(|i, j, error| error / (rows[i] * columns[j])).amax()
+                < 4.0 * (2.0f64 / 200_000.0).sqrt()
+        );
+    }
+}
+
+#[test]
+fn over_many_truths_the_error_matches_phi_and_the_bands_cover() {
+    const DRAWS: usize = 4000;
+    let (problem, cpu, mut generator) = (reference("small"), Backend::cpu(), generator(0, 0));
+    let design = problem.design(&DesignOptions::new().sensors(5), &cpu).unwrap();
+    let truths: Vec<_> = problem.unknowns.iter().map(|unknown| unknown.draw(&mut generator, DRAWS)).collect();
+    let clean = problem.model.predict(&truths, &[], &cpu).unwrap().readings.select_columns(design.sensors());
+    let observed = Observed::new(&problem, design.sensors(), &cpu).unwrap();
+    let expected =
+        observed.predict(&problem.unknowns.iter().map(|unknown| &unknown.mean).collect::<Vec<_>>());
+    let misfits = (clean + 0.25 * normal(&mut generator, DRAWS, 5))
+        .map_with_location(|_, k, value| value - expected[k]);
+    let update = Update::new(&problem, &observed, Criterion::Marginal).unwrap();
+    for (index, unknown) in problem.unknowns.iter().enumerate() {
+        let errors = (update.shifts(index, &misfits) - &truths[index]).add_scalar(unknown.mean[0]);
+        let std = update.std(&problem, index);
+        let covered = (0..std.len())
+            .map(|j| dense::column(&errors, j).iter().filter(|e| e.abs() < 1.96 * std[j]).count());
+        let (coverage, mean_square) = (
+            covered.sum::<usize>() as f64 / errors.len() as f64,
+            unknown.prior.times_inner_root(&errors).norm_squared() / DRAWS as f64,
+        );
+        println!(
+            "{}: coverage {coverage}, mean squared error {mean_square}, Φ {}",
+            unknown.name,
+            design.phi()
+        );
+        assert!((coverage - 0.95).abs() < 0.005);
+        if unknown.role == Role::Primary {
+            assert_close(&[mean_square], &[design.phi()], 0.03);
+        }
+    }
+}
+
+#[test]
+fn without_readings_the_posterior_is_the_prior() {
+    let problem = random_transport(0);
+    let posterior = Posterior::new(&problem, &[], &Backend::cpu()).unwrap();
+    assert_eq!(posterior.mean("source_1").unwrap(), problem.unknowns[0].mean);
+    assert_close(&posterior.std("source_2").unwrap()[..1], &[1.0], 1e-15);
+    assert_eq!(posterior.samples(2, 0)[0].nrows(), 2);
+}
+
+#[test]
+fn unsound_readings_are_refused() {
+    let (problem, reading) = (random_matrices(0, 4, 2, 2), Reading::new);
+    let infer = |readings: &[Reading]| Posterior::new(&problem, readings, &Backend::cpu());
+    assert_refused(infer(&[reading(4, 0, 1.0)]), &["no candidate 4"]);
+    assert_refused(infer(&[reading(0, 2, 1.0)]), &["no window 2"]);
+    assert_refused(infer(&[reading(1, 1, 1.0), reading(1, 1, 2.0)]), &["two readings"]);
+    assert_refused(infer(&[reading(0, 0, f64::NAN)]), &["NaN"]);
+    assert_refused(infer(&[]).unwrap().mean("x"), &["m, b"]);
+}

@@ -10,7 +10,7 @@ use crate::problem::Problem;
 use rayon::prelude::*;
 
 /// The most that the sweeps' error may move an estimate, in its standard deviations.
-const TRUSTED: f64 = 0.01;
+const TRUSTED: f64 = 0.02;
 
 /// The model's rows for some readings.
 pub(crate) struct Observed {
@@ -147,15 +147,15 @@ impl Update {
         }
         let expected =
             observed.predict(&problem.unknowns.iter().map(|unknown| &unknown.mean).collect::<Vec<_>>());
+        let signal = |k: usize| self.variances[k] * self.noise[k].powi(2) + expected[k].powi(2);
+        let strongest = (0..expected.len()).map(signal).fold(0.0, f64::max);
         for (unknown, block) in problem.unknowns.iter().zip(&self.blocks) {
             let Some(block) = block else { continue };
             let explained = unknown.prior.times_inner_root(&block.spread);
             let left =
                 (unknown.prior.trace() - explained.norm_squared()).max(f64::EPSILON * unknown.prior.trace());
             let gain = self.factor.backward(explained);
-            let of_reading = |k: usize| {
-                gain.row(k).norm_squared() * (self.variances[k] + (expected[k] / self.noise[k]).powi(2))
-            };
+            let of_reading = |k: usize| gain.row(k).norm_squared() * strongest / self.noise[k].powi(2);
             let magnification = ((0..expected.len()).map(of_reading).sum::<f64>() / left).sqrt();
             check_sweeps(observed.rows.error * magnification / TRUSTED, backend.provenance().precision)?;
         }

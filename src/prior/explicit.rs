@@ -33,8 +33,9 @@ impl Root {
         let n = matrix.nrows();
         Self::of_diagonal(matrix.diagonal().as_slice(), inverse)?;
         // Judged with a unit diagonal, so that coefficients in different units count alike.
+        let for_zero = matrix.amax().max(f64::MIN_POSITIVE);
         let scale: Vec<f64> =
-            (0..n).map(|i| if matrix[(i, i)] > 0.0 { matrix[(i, i)].sqrt() } else { 1.0 }).collect();
+            matrix.diagonal().iter().map(|&own| if own > 0.0 { own } else { for_zero }.sqrt()).collect();
         let mut unit = Dense::zeros(n, n);
         for (i, j) in (0..n).flat_map(|j| (j..n).map(move |i| (i, j))) {
             let (below, above, size) = (matrix[(i, j)], matrix[(j, i)], scale[i] * scale[j]);

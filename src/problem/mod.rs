@@ -8,7 +8,7 @@ mod parse;
 mod sensors;
 mod spec;
 #[cfg(test)]
-pub(crate) mod testing;
+mod tests;
 mod transport;
 mod values;
 

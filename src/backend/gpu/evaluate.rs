@@ -6,8 +6,13 @@ use super::kernels::dense::{Params, WORKGROUP};
 use super::runtime::Launch;
 use crate::error::Result;
 use crate::linalg::largest;
-use crate::objective::{Batch, Objective, Values};
+use crate::objective::{Batch, Objective, Values, Weighted};
+use std::cmp::Reverse;
+use std::ops::Range;
 use wgpu::Buffer;
+
+/// A kernel, with the entries that it makes for each quad and the length of its loop.
+type Pass = (Kernel, Params, usize, usize);
 
 pub(super) struct OnDevice<'a> {
     pub gpu: &'a Gpu,
@@ -15,22 +20,22 @@ pub(super) struct OnDevice<'a> {
     covariance: Buffer,
     gains: Buffer,
     /// H is divided by this on the device, so that its units do not matter.
-    gain_size: f64,
+    pub gain_size: f64,
 }
 
 /// Where the parts of the work buffer start, in entries of each quad of designs. Z starts at 0.
 #[derive(Clone, Copy)]
-struct Layout {
-    size: usize,
-    factor: usize,
-    scratch: usize,
+pub(super) struct Layout {
+    pub size: usize,
+    pub factor: usize,
+    pub scratch: usize,
     /// From here on is read back: the loss of digits, −Ψ, and −∂Ψ/∂w for each reading.
-    results: usize,
-    end: usize,
+    pub results: usize,
+    pub end: usize,
 }
 
 impl Layout {
-    fn new(objective: &Objective<'_>, size: usize, gradients: bool) -> Self {
+    pub fn new(objective: &Objective<'_>, size: usize, gradients: bool) -> Self {
         let (rank, readings) = (objective.rank(), if gradients { objective.readings() } else { 0 });
         let factor = size * rank;
         let scratch = factor + size * (size + 1) / 2;
@@ -57,7 +62,7 @@ impl<'a> OnDevice<'a> {
         let size_of = |design: usize| (designs.get(design).len() * per_sensor).max(1);
         // Largest first: what cannot fit is refused at once, and a tile's designs need little padding.
         let mut order: Vec<usize> = (0..count).collect();
-        order.sort_by_key(|&design| std::cmp::Reverse(size_of(design)));
+        order.sort_by_key(|&design| Reverse(size_of(design)));
         let mut values =
             Values { psi: vec![0.0; count], gradients: vec![Vec::new(); if gradients { count } else { 0 }] };
         let (mut losses, mut rest) = (vec![0.0; count], &order[..]);
@@ -84,23 +89,53 @@ impl<'a> OnDevice<'a> {
     }
 
     fn run(&self, designs: &Batch, tile: &[usize], layout: Layout, gradients: bool) -> Result<Vec<f64>> {
-        let (gpu, stride) = (self.gpu, tile.len().next_multiple_of(4));
+        let (quads, slots) =
+            (tile.len().div_ceil(4), tile.iter().map(|&design| self.slots(designs.get(design))));
+        let passes = self.passes(layout, quads, gradients);
+        self.dispatch(
+            &self.upload(slots, layout),
+            &passes,
+            4 * quads * layout.results..4 * quads * layout.end,
+        )
+    }
+
+    /// A design's readings with the roots of their weights. Eliminating the largest variances first
+    /// leaves a quarter of the rounding error.
+    pub fn slots(&self, design: &[Weighted]) -> Vec<(usize, f64)> {
+        let mut slots: Vec<_> = self.objective.slots(design).collect();
+        slots.sort_by_cached_key(|&(i, root)| {
+            Reverse((root * root * self.objective.covariance(i, i)).to_bits())
+        });
+        slots
+    }
+
+    /// The buffers of one tile: readings, roots and work.
+    pub fn upload(
+        &self,
+        designs: impl ExactSizeIterator<Item = Vec<(usize, f64)>>,
+        layout: Layout,
+    ) -> [Buffer; 3] {
+        let stride = designs.len().next_multiple_of(4);
         let (mut chosen, mut roots) = (vec![0u32; layout.size * stride], vec![0.0; layout.size * stride]);
-        for (lane, &design) in tile.iter().enumerate() {
-            // Eliminating the largest variances first leaves a quarter of the rounding error.
-            let variance =
-                |&(i, root): &(usize, f64)| (root * root * self.objective.covariance(i, i)).to_bits();
-            let mut slots: Vec<_> = self.objective.slots(designs.get(design)).collect();
-            slots.sort_by_cached_key(|slot| std::cmp::Reverse(variance(slot)));
+        for (lane, slots) in designs.enumerate() {
             for (slot, (reading, root)) in slots.into_iter().enumerate() {
                 (chosen[slot * stride + lane], roots[slot * stride + lane]) = (reading as u32, root);
             }
         }
-        let work = gpu.zeros(layout.end * stride);
-        let buffers = [&self.covariance, &self.gains, &gpu.upload(&chosen), &gpu.upload_reals(&roots), &work];
+        [self.gpu.upload(&chosen), self.gpu.upload_reals(&roots), self.gpu.zeros(layout.end * stride)]
+    }
+
+    /// Runs passes in as few submissions as the budget allows, and reads a range of the work buffer.
+    pub fn dispatch(
+        &self,
+        [chosen, roots, work]: &[Buffer; 3],
+        passes: &[Pass],
+        read: Range<usize>,
+    ) -> Result<Vec<f64>> {
+        let (gpu, buffers) = (self.gpu, [&self.covariance, &self.gains, chosen, roots, work]);
         let (mut launches, mut queued) = (Vec::new(), 0);
-        for (kernel, params, entries, loops) in self.passes(layout, stride / 4, gradients) {
-            let (invocations, cost) = (entries * stride / 4, loops + 4);
+        for &(kernel, params, entries, loops) in passes {
+            let (invocations, cost) = (entries * params.quads as usize, loops + 4);
             let most = (gpu.budget.submission / cost).clamp(1, gpu.budget.workgroups.pow(2) * WORKGROUP);
             for first in (0..invocations).step_by(most) {
                 let count = most.min(invocations - first);
@@ -115,12 +150,10 @@ impl<'a> OnDevice<'a> {
                 launches.push(Launch { kernel, params, workgroups: [workgroups.div_ceil(rows), rows] });
             }
         }
-        let results = gpu.bytes_of(layout.results * stride..layout.end * stride);
-        Ok(gpu.reals(&gpu.submit(&buffers, &launches, &[(&work, results)])?[0]))
+        Ok(gpu.reals(&gpu.submit(&buffers, &launches, &[(work, gpu.bytes_of(read))])?[0]))
     }
 
-    /// Each kernel in turn, with the entries that it makes for a quad and the length of its loop.
-    fn passes(&self, layout: Layout, quads: usize, gradients: bool) -> Vec<(Kernel, Params, usize, usize)> {
+    pub fn passes(&self, layout: Layout, quads: usize, gradients: bool) -> Vec<Pass> {
         let (readings, rank, size) = (self.objective.readings(), self.objective.rank(), layout.size);
         let at = |column: usize, output: usize| Params {
             readings: readings as u32,

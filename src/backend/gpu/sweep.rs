@@ -46,7 +46,8 @@ pub(super) fn run(gpu: &Gpu, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)
         };
 
         let (swept, last_two) = Tile::new(gpu, &matrices, &plan, &scaled).run(advance)?;
-        let error = last_step_error(gpu, &matrices, &scaled, last_two)?;
+        // The last step is the smoothest, and earlier ones may have used all of their tolerance.
+        let error = last_step_error(gpu, &matrices, &scaled, last_two)?.max(plan.tolerance());
         let grow = |block: Dense| scale_rows(block, |vector| sizes[vector]);
         let to_host = |sum: Dense| grow(dense::scale_columns(sum, &matrices.scale).select_columns(&position));
         parts.push(Swept {
@@ -96,7 +97,7 @@ fn last_step_error(
 }
 
 fn row_sizes(block: &Dense) -> Vec<f64> {
-    block.row_iter().map(|row| largest(&row)).collect()
+    block.row_iter().map(|row| largest(row)).collect()
 }
 
 fn or_one(size: f64) -> f64 {

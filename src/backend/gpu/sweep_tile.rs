@@ -79,6 +79,11 @@ impl Plan {
         Ok(Self { params, vectors: 4 * groups.into_iter().min().unwrap_or(1), resident_ticks })
     }
 
+    /// Of each step's residual, relative to its right-hand side.
+    pub fn tolerance(&self) -> f64 {
+        self.params.tolerance.into()
+    }
+
     /// For a solve of which only the size matters.
     pub fn rough(mut self) -> Self {
         self.params.tolerance = 0.03;

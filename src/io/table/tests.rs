@@ -1,3 +1,4 @@
+use super::samples::Samples;
 use super::*;
 use crate::error::Result;
 use crate::io::testing::{assert_refused, assert_survives_damage, utf16};

@@ -133,6 +133,10 @@ with open("matrix_i2_big_v2.npy", "wb") as file:
 np.savetxt("matrix_savetxt.txt", MATRIX, header="a b c")
 np.save("flags.npy", np.array([True, False, True]))
 np.save("scalar.npy", 2.5)
-for name, matrix in {"matrix": MATRIX, "symmetric": [[2, 0.5], [0.5, 3]], "skew": [[0, -1.5], [1.5, 0]]}.items():
+for name, matrix in {
+    "matrix": MATRIX,
+    "symmetric": [[2, 0.5], [0.5, 3]],
+    "skew": [[0, -1.5], [1.5, 0]],
+}.items():
     scipy.io.mmwrite(f"{name}_array.mtx", np.array(matrix))
     scipy.io.mmwrite(f"{name}_coordinate.mtx", scipy.sparse.coo_array(np.array(matrix)))

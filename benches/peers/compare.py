@@ -1,0 +1,131 @@
+"""Runs the baselines and moed in turn, and prints the ratios of their times.
+
+    pip install numpy scipy meshio
+    cargo build --release
+    python benches/peers/compare.py [--large PROBLEM] [--hippylib SITE_FOLDER] [--rounds N]
+
+Each time is the best of the rounds for a whole process: greedy with 20 sensors. Needs Linux.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).parent
+ROOT = HERE.parent.parent
+PAPER = ROOT / "tests/data/paper/problem.toml"
+MOED = str(ROOT / "target/release/moed")
+
+# In a process of its own, since a child's peak memory starts at its parent's.
+PSI_LOOP = """
+import json, sys, time
+import numpy as np
+from scipy_peer import load, precompute, psi_of
+operators, generator = precompute(load(sys.argv[1])), np.random.default_rng(0)
+designs = [generator.choice(124, 20, replace=False) for _ in range(10_000)]
+start = time.perf_counter()
+for design in designs:
+    psi_of(operators, design)
+print(json.dumps(len(designs) / (time.perf_counter() - start)))
+"""
+
+
+@dataclass
+class Run:
+    seconds: float
+    megabytes: float
+    result: Any
+
+
+def run(command: list[str], python_path: Path = HERE) -> Run:
+    start = time.perf_counter()
+    environment = os.environ | {"PYTHONPATH": str(python_path)}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment, text=True) as process:
+        assert process.stdout
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(command)}")
+    return Run(time.perf_counter() - start, usage.ru_maxrss / 1000, json.loads(output.splitlines()[-1]))
+
+
+def moed(*arguments: object) -> list[str]:
+    return [MOED, *map(str, arguments), "--json", "--quiet"]
+
+
+def greedy(backend: str, *problem: Path) -> list[str]:
+    return moed("design", *problem, "--sensors", 20, "--method", "greedy", "--backend", backend)
+
+
+def peer(python: str, name: str, problem: Path) -> list[str]:
+    return [python, str(HERE / f"{name}_peer.py"), str(problem), "20"]
+
+
+def race(title: str, commands: dict[str, list[str]], rounds: int, python_path: Path = HERE) -> None:
+    """The first command is the baseline."""
+    runs = [{name: run(command, python_path) for name, command in commands.items()} for _ in range(rounds)]
+    best = {name: min((each[name] for each in runs), key=lambda one: one.seconds) for name in commands}
+    baseline = next(iter(best.values())).seconds
+    print(title)
+    for name, one in best.items():
+        figures = f"{one.seconds:8.3f} s {one.megabytes:6.0f} MB {baseline / one.seconds:8.2f}× as fast"
+        print(f"  {name:28}{figures}   Φ = {one.result['phi']:.4f}", flush=True)
+
+
+def random_designs(rounds: int) -> None:
+    loop, bench = [sys.executable, "-c", PSI_LOOP, str(PAPER)], moed("bench", "--backend", "cpu")
+    rates = [(run(loop).result, run(bench).result["cpu"]["designs_per_second"]) for _ in range(rounds)]
+    scipy, own = (max(column) for column in zip(*rates, strict=True))
+    print(f"Ψ of 10,000 designs, a second: SciPy {scipy:.0f}, moed {own:.0f}, {own / scipy:.1f}× as fast")
+
+
+def many_candidates() -> None:
+    text = PAPER.read_text().replace('file = "candidates.csv"', "grid = [75, 75]")
+    with tempfile.TemporaryDirectory() as folder:
+        problem = Path(folder, "problem.toml")
+        problem.write_text(text.replace('file = "', f'file = "{PAPER.parent}/'))
+        one = run(moed("design", problem, "--sensors", 100, "--backend", "cpu"))
+    stages = ", ".join(f"{stage} {seconds:.3f} s" for stage, seconds in one.result["seconds"].items())
+    print(f"{one.result['n_candidates']} candidates, 100 sensors: {stages}; {one.megabytes:.0f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--large", type=Path, help="a larger problem that the SciPy baseline can read")
+    parser.add_argument("--hippylib", type=Path, help="where hIPPYlib is installed; see hippylib_peer.py")
+    parser.add_argument("--rounds", type=int, default=5)
+    options = parser.parse_args()
+    commands = {
+        "SciPy": peer(sys.executable, "scipy", PAPER),
+        "moed, CPU": greedy("cpu", PAPER),
+        "moed, CPU, exchange": moed("design", PAPER, "--backend", "cpu"),
+        "moed, CPU, built-in problem": greedy("cpu"),
+    }
+    for device in run(moed("devices")).result["devices"][:1]:
+        commands[f"moed, {device['kind']} GPU, f32"] = greedy("gpu", PAPER)
+    race("paper", commands, options.rounds)
+    if options.hippylib:
+        commands = {
+            "hIPPYlib": peer("/usr/bin/python3", "hippylib", PAPER),
+            "moed, CPU": greedy("cpu", PAPER),
+        }
+        race("paper", commands, max(2, options.rounds // 2), options.hippylib)
+    if options.large:
+        commands = {
+            "SciPy": peer(sys.executable, "scipy", options.large),
+            "moed, CPU": greedy("cpu", options.large),
+        }
+        race(str(options.large), commands, 1)
+    random_designs(options.rounds)
+    many_candidates()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,268 @@
+//! Each sweep kernel against a plain Rust twin that starts from the device's own state.
+
+use super::gpu_within;
+use crate::Precision;
+use crate::backend::gpu::Gpu;
+use crate::backend::gpu::kernels::Kernel;
+use crate::backend::gpu::kernels::sweep::{FINISHED, Params, Progress, SCALARS, VECTORS};
+use crate::backend::gpu::matrices::Matrices;
+use crate::backend::gpu::runtime::Budget;
+use crate::backend::gpu::sweep_tile::{NEGLIGIBLE, Plan, Tile};
+use crate::fem::Space;
+use crate::linalg::{Dense, Sparse, add_scaled, dense, dot, largest, sparse};
+use crate::model::Physics;
+use crate::random::{generator, normal};
+use crate::sweep::Sweep;
+use crate::testing::{box_mesh, precisions};
+use std::sync::Arc;
+
+const STARTING: u32 = 0;
+const ITERATING: u32 = 1;
+const R: usize = 4;
+const P: usize = 5;
+const Q: usize = 6;
+const TICK: [Kernel; 4] = [Kernel::Search, Kernel::StepLengths, Kernel::Descend, Kernel::Convergence];
+
+/// One column's share of the buffers.
+#[derive(Clone)]
+struct Column {
+    vectors: Vec<Vec<f64>>,
+    sums: Vec<Vec<f64>>,
+    series: Vec<Vec<f64>>,
+    /// ρ, α, β and the goal.
+    scalars: [f64; 4],
+    /// The blocks' partial sums, added up.
+    totals: Vec<f64>,
+}
+
+type Group = (Progress, Vec<Column>);
+
+fn read(gpu: &Gpu, tile: &Tile<'_>) -> Vec<Group> {
+    let reads: Vec<_> =
+        tile.buffers()[3..].iter().map(|buffer| (*buffer, 0..buffer.size() as usize)).collect();
+    let bytes = gpu.submit::<Params>(&[], &[], &reads).unwrap();
+    let [vectors, sums, series, scalars] = [0, 1, 2, 3].map(|k| gpu.reals(&bytes[k]));
+    let Params { rows, groups, steps, loads, blocks, sums: count, .. } = tile.params;
+    let [rows, groups, steps, loads, blocks, count] =
+        [rows, groups, steps, loads, blocks, count].map(|n| n as usize);
+    let column = |group: usize, lane: usize| {
+        let run = |values: &[f64], start: usize, length: usize| {
+            (start..start + length).map(|i| values[4 * i + lane]).collect::<Vec<_>>()
+        };
+        let own = group * (SCALARS + loads.max(2) * blocks);
+        Column {
+            vectors: (0..VECTORS).map(|k| run(&vectors, (k * groups + group) * rows, rows)).collect(),
+            sums: (0..count).map(|k| run(&sums, (k * groups + group) * rows, rows)).collect(),
+            series: (0..loads).map(|k| run(&series, (group * loads + k) * steps, steps)).collect(),
+            scalars: run(&scalars, own, SCALARS).try_into().unwrap(),
+            totals: (0..loads.max(2))
+                .map(|k| run(&scalars, own + SCALARS + k * blocks, blocks).iter().sum())
+                .collect(),
+        }
+    };
+    let progress: Vec<Progress> = bytemuck::pod_collect_to_vec(&bytes[4]);
+    (0..groups).map(|group| (progress[group], (0..4).map(|lane| column(group, lane)).collect())).collect()
+}
+
+struct Twin<'a> {
+    matrices: &'a Matrices,
+    transposed: Sparse,
+    sweep: &'a Sweep<'a>,
+    tolerance: f64,
+}
+
+fn plus(mut y: Vec<f64>, factor: f64, x: &[f64]) -> Vec<f64> {
+    add_scaled(&mut y, factor, x);
+    y
+}
+
+impl Twin<'_> {
+    fn run(&self, kernel: Kernel, group: &mut Group) {
+        match kernel {
+            Kernel::Resident => TICK.iter().for_each(|&kernel| self.run(kernel, group)),
+            Kernel::Convergence => self.converge(group),
+            _ => group.1.iter_mut().for_each(|column| self.on_column(kernel, group.0, column)),
+        }
+    }
+
+    fn on_column(
+        &self,
+        kernel: Kernel,
+        now: Progress,
+        Column { vectors: v, sums, series, scalars, totals }: &mut Column,
+    ) {
+        let (sweep, step, [rho, alpha, beta, _]) = (self.sweep, now.step as usize, *scalars);
+        let (a, symmetric, back) =
+            (&self.matrices.step, sweep.stepper.symmetric, |k: usize| (step + 4 - k) % 4);
+        let (loads, observing) = (
+            sweep.loads.row_iter().map(|row| row.iter().copied().collect::<Vec<_>>()),
+            sweep.amplitudes.is_none(),
+        );
+        match (kernel, now.phase) {
+            (Kernel::Copy, _) => v[P] = v[R].clone(),
+            (Kernel::Multiply, _) => v[P] = sparse::multiply(a, &v[R]),
+            (Kernel::Search, STARTING) if step > 0 => {
+                sums.iter_mut()
+                    .zip(dense::column(sweep.weights, step - 1))
+                    .for_each(|(sum, &w)| add_scaled(sum, w, &v[back(1)]));
+                let signs =
+                    [&[1.0][..], &[2.0, -1.0], &[3.0, -3.0, 1.0], &[4.0, -6.0, 4.0, -1.0]][step.min(4) - 1];
+                v[back(0)] = (1..)
+                    .zip(signs)
+                    .fold(vec![0.0; a.rows()], |guess, (k, &sign)| plus(guess, sign, &v[back(k)]));
+                loads
+                    .zip(totals)
+                    .filter(|_| observing)
+                    .for_each(|(load, total)| *total = dot(&load, &v[back(1)]));
+            }
+            (Kernel::Search, ITERATING) if symmetric => {
+                (v[P], v[Q]) =
+                    (plus(v[R].clone(), beta, &v[P]), plus(sparse::multiply(a, &v[R]), beta, &v[Q]));
+                totals[0] = dot(&v[P], &v[Q]);
+            }
+            (Kernel::Search, ITERATING) => {
+                v[P] = plus(sparse::multiply(&self.transposed, &v[R]), beta, &v[P]);
+                totals[0] = dot(&v[P], &v[P]);
+            }
+            (Kernel::StepLengths, STARTING) if step > 0 && observing => {
+                series.iter_mut().zip(totals).for_each(|(own, total)| own[step - 1] = *total)
+            }
+            (Kernel::StepLengths, ITERATING) => scalars[1] = if rho > 0.0 { rho / totals[0] } else { 0.0 },
+            (Kernel::Descend, STARTING) if step < sweep.steps() => {
+                let carried = if step == 0 {
+                    v[R].clone()
+                } else {
+                    sparse::multiply(&self.matrices.carry, &v[back(1)])
+                };
+                let right = loads
+                    .zip(series)
+                    .filter(|_| !observing)
+                    .fold(carried, |right, (load, own)| plus(right, own[step], &load));
+                v[R] = plus(right.clone(), -1.0, &sparse::multiply(a, &v[back(0)]));
+                (totals[0], totals[1]) = (dot(&v[R], &v[R]), dot(&right, &right));
+            }
+            (Kernel::Descend, ITERATING) => {
+                let image = if symmetric { v[Q].clone() } else { sparse::multiply(a, &v[P]) };
+                (v[back(0)], v[R]) =
+                    (plus(v[back(0)].clone(), alpha, &v[P]), plus(v[R].clone(), -alpha, &image));
+                totals[0] = dot(&v[R], &v[R]);
+            }
+            _ => {}
+        }
+    }
+
+    fn converge(&self, (now, columns): &mut Group) {
+        if now.step as usize == self.sweep.steps() {
+            now.phase = FINISHED;
+            return;
+        }
+        let starting = now.phase == STARTING;
+        now.iteration = if starting { 0 } else { now.iteration + 1 };
+        now.products += 2 - u32::from(!starting && self.sweep.stepper.symmetric);
+        for Column { scalars: [rho, _, beta, goal], totals, .. } in columns.iter_mut() {
+            if starting {
+                *goal = self.tolerance.powi(2) * totals[1].max(NEGLIGIBLE.into());
+            }
+            let going = (starting || *rho > 0.0)
+                && totals[0] * (f64::from(now.iteration) / 8.0).clamp(1.0, 30.0).powi(2) > *goal;
+            (*beta, *rho) =
+                if going { (if starting { 0.0 } else { totals[0] / *rho }, totals[0]) } else { (0.0, 0.0) };
+        }
+        now.phase = if columns.iter().any(|column| column.scalars[0] > 0.0) { ITERATING } else { STARTING };
+        now.step += u32::from(now.phase == STARTING);
+    }
+}
+
+fn assert_alike(found: &Group, expected: &Group, tolerance: f64, kernel: Kernel) {
+    assert_eq!(found.0, expected.0, "{kernel:?}");
+    for (found, expected) in found.1.iter().zip(&expected.1) {
+        let runs = |c: &Column| {
+            [&c.vectors[..], &c.sums, &c.series]
+                .concat()
+                .into_iter()
+                .chain(c.scalars.iter().chain(&c.totals).map(|&v| vec![v]))
+                .collect::<Vec<_>>()
+        };
+        for (index, (found, expected)) in runs(found).into_iter().zip(runs(expected)).enumerate() {
+            let error = largest(&plus(found, -1.0, &expected));
+            assert!(
+                error <= tolerance * largest(&expected),
+                "{kernel:?}: part {index} is off by {error:e} of {:e}",
+                largest(&expected)
+            );
+        }
+    }
+}
+
+#[test]
+fn each_sweep_kernel_matches_its_twin() {
+    // 597 rows in one workgroup, and 1,111 in two blocks. Of 7 columns one is zero and one starts smooth.
+    for (counts, resident_rows, wind, driven) in [
+        ([198, 2], 4096, 0.4, false),
+        ([198, 2], 4096, 0.0, true),
+        ([100, 10], 0, 0.4, true),
+        ([100, 10], 0, 0.0, false),
+    ] {
+        let space = Arc::new(Space::new(box_mesh(&counts)));
+        let (rows, mut generator) = (space.size(), generator(0, 0));
+        let (velocity, held) = (vec![[wind, wind, 0.0]; rows], vec![None; rows]);
+        let physics = Physics {
+            space,
+            velocity,
+            diffusion: 1e-3,
+            decay: 0.0,
+            supg: driven,
+            final_time: 0.03,
+            steps: 6,
+            held,
+        };
+        let stepper = &physics.discretise(&[]).0;
+        let mut first = normal(&mut generator, 7, rows);
+        first.row_mut(1).fill(0.0);
+        first.row_mut(2).fill(1.0);
+        let loads = normal(&mut generator, 3, rows).abs();
+        let amplitudes: Vec<Dense> =
+            (0..3).map(|_| normal(&mut generator, 7, 6).remove_row(1).insert_row(1, 0.0)).collect();
+        let sweep = Sweep {
+            stepper,
+            first: &first,
+            loads: &loads,
+            amplitudes: driven.then_some(&amplitudes),
+            weights: &normal(&mut generator, 2, 6),
+        };
+        for precision in precisions() {
+            let gpu = gpu_within(precision, Budget { resident_rows, ..Budget::default() });
+            let matrices = Matrices::new(&gpu, stepper).unwrap();
+            let plan = Plan::new(&gpu, &matrices, &sweep).unwrap().rough();
+            let twin = Twin {
+                matrices: &matrices,
+                transposed: sparse::transpose(&matrices.step),
+                sweep: &sweep,
+                tolerance: plan.tolerance(),
+            };
+            let tile = Tile::new(&gpu, &matrices, &plan, &sweep);
+            let (mut state, tick) =
+                (read(&gpu, &tile), if resident_rows > 0 { &[Kernel::Resident][..] } else { &TICK });
+            for &kernel in
+                [Kernel::Copy, Kernel::Multiply].iter().chain(tick.iter().cycle().take(1000 * tick.len()))
+            {
+                if state.iter().all(|group| group.0.phase == FINISHED) {
+                    break;
+                }
+                gpu.submit(&tile.buffers(), &[tile.launch(kernel, 1)], &[]).unwrap();
+                for (mut expected, found) in
+                    std::mem::replace(&mut state, read(&gpu, &tile)).into_iter().zip(&state)
+                {
+                    twin.run(kernel, &mut expected);
+                    assert_alike(
+                        found,
+                        &expected,
+                        if precision == Precision::F64 { 1e-12 } else { 3e-4 },
+                        kernel,
+                    );
+                }
+            }
+            assert!(state.iter().all(|group| group.0.phase == FINISHED));
+        }
+    }
+}

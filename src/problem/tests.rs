@@ -1,0 +1,134 @@
+use super::Problem;
+use crate::io::vtu_writer;
+use crate::testing::{
+    assert_close, assert_refused, assert_survives_damage, box_mesh, data, edited, reference,
+};
+
+#[test]
+fn mistakes_name_their_place_and_a_remedy() {
+    let cases: [(&str, &str, &[&str]); 19] = [
+        ("diffusion", "difusion", &["line 8", "did you mean `diffusion`"]),
+        ("[sensors]", "[sensor]", &["did you mean `sensors`"]),
+        ("\"primary\"", "\"primry\"", &["did you mean `primary`"]),
+        ("[[source]]", "[source]", &["double brackets"]),
+        ("noise = 0.25", "noise = 0,25", &["with a point"]),
+        ("noise = 0.25", "noise = .25", &["both sides"]),
+        ("noise = 0.25", "noise = nan", &["noise is NaN"]),
+        ("noise = 0.25", "noise = 1\nNoise = 2", &["twice"]),
+        ("noise = 0.25", "", &["no noise"]),
+        ("\"mesh.msh\"", "“mesh.msh”", &["straight quotes"]),
+        ("\"mesh.msh\"", "\"data\\mesh.msh\"", &["forward slashes"]),
+        ("steps = 32", "steps = 1e9", &["1000000000 steps", "limit"]),
+        ("steps = 32", "steps = 2.5", &["whole number"]),
+        ("steps = 32", "", &["`steps` is missing"]),
+        ("[0.5, 0.35]", "[0,5, 0,35]", &["center has 4 numbers"]),
+        ("[0.5, 0.35]", "[50, 35]", &["no node is near"]),
+        ("[[0.95, 0.99]]", "[[0.99, 0.95]]", &["ends before"]),
+        ("role = \"primary\"", "role = \"secondary\"", &["no parameter is primary"]),
+        ("[mesh]", "format = 2\n[mesh]", &["later moed"]),
+    ];
+    cases.iter().for_each(|(old, new, parts)| assert_refused(edited("small", &[(old, new)]), parts));
+}
+
+#[test]
+fn letter_case_and_windows_paths_read_like_the_clean_file() {
+    let edits = [
+        ("[mesh]", "[Mesh]"),
+        ("noise", "NOISE"),
+        ("\"primary\"", "\"Primary\""),
+        ("\"mesh.msh\"", r"'..\small\mesh.msh'"),
+        ("32", "3.2e1"),
+    ];
+    assert_eq!(edited("small", &edits).unwrap().fingerprint(), reference("small").fingerprint());
+}
+
+#[test]
+fn the_fingerprint_follows_all_that_the_sweeps_depend_on() {
+    let edits = [
+        ("0.01", "0.011"),
+        ("32", "33"),
+        ("steps", "decay = 1\nsteps"),
+        ("steps", "stabilization = 'supg'\nsteps"),
+        ("0.35", "0.36"),
+        ("width", "unit_mass = true\nwidth"),
+        ("80.0", "81.0"),
+        ("0.17", "0.17, smoothness = 2.5"),
+        ("0.22", "0.23"),
+        ("\"secondary\"", "\"primary\""),
+        ("0.95", "0.94"),
+        ("file = \"velocity.csv\"", "constant = [0, 0]"),
+        ("file = \"candidates.csv\"", "grid = [3, 3]"),
+        ("[sensors]", "[[boundary]]\nname = 'left'\nconcentration = 0\n[sensors]"),
+    ];
+    let all: std::collections::HashSet<_> =
+        edits.iter().map(|edit| edited("small", &[*edit]).unwrap().fingerprint()).collect();
+    let unchanged = edited("small", &[("noise = 0.25", "noise = 1")]).unwrap().fingerprint();
+    assert_eq!(unchanged, reference("small").fingerprint());
+    assert!(all.len() == edits.len() && !all.contains(&unchanged));
+}
+
+#[test]
+fn damaged_problem_files_give_a_problem_or_an_input_error() {
+    let text = std::fs::read(data("small/problem.toml")).unwrap();
+    let parse = |bytes: &[u8]| Problem::from_toml(&String::from_utf8_lossy(bytes), data("small"));
+    assert_survives_damage(&text, parse, |problem| assert_eq!(problem.candidates(), 33));
+}
+
+#[test]
+fn warnings_name_an_unresolved_source_and_an_open_inflow() {
+    assert!(reference("paper").notes().is_empty());
+    let problem = edited(
+        "small",
+        &[("width = 0.05", "width = 0.02"), ("file = \"velocity.csv\"", "constant = [1, 0]")],
+    )
+    .unwrap();
+    assert!(
+        problem.notes()[0].contains("does not resolve \"source\"")
+            && problem.notes()[1].contains("wind enters")
+    );
+}
+
+#[test]
+fn velocities_and_means_come_from_files_on_other_points() {
+    let (folder, other) = (tempfile::tempdir().unwrap(), box_mesh(&[7, 5]));
+    let path = folder.path().join("wind.vtu");
+    vtu_writer::write(&path, &other.points, (&other.cells, 3), &[("p", &[0.0; 48])]).unwrap();
+    let array = |values: String| {
+        format!(
+            "<DataArray type='Float64' Name='U' NumberOfComponents='3' format='ascii'>{values}</DataArray>"
+        )
+    };
+    let at_points = array(other.points.iter().map(|p| format!("{} {} 0 ", p[1], -p[0])).collect());
+    let on_cells = array("2 1 0 ".repeat(70)).replace("'U'", "'mean'");
+    let text = std::fs::read_to_string(&path)
+        .unwrap()
+        .replace("</PointData>", &format!("{at_points}</PointData><CellData>{on_cells}</CellData>"));
+    std::fs::write(&path, text).unwrap();
+    std::fs::write(folder.path().join("rate.csv"), "time,value\n0,1\n1,5\n").unwrap();
+    std::fs::write(folder.path().join("air.csv"), "x,y,value\n0,0,0\n1,0,1\n0,1,2\n1,1,3\n").unwrap();
+    let load = |field: &str| {
+        let text = format!(
+            "mesh = {{ outline = [[0, 0], [1, 0], [1, 1], [0, 1]], size = 0.2 }}
+             velocity = {{ file = 'wind.vtu'{field} }}
+             transport = {{ diffusion = 1, final_time = 1, steps = 4 }}
+             source = [{{ center = [0.5, 0.5], width = 0.2, prior = {{ mean = 'rate.csv', sigma = 1, length = 1 }} }}]
+             initial_state = {{ prior = {{ mean = 'air.csv', epsilon = 1, alpha = 1 }} }}
+             sensors = {{ points = [[0.5, 0.5]], noise = 1 }}"
+        );
+        Problem::from_toml(&text, folder.path())
+    };
+    assert_refused(load(""), &["wind.vtu", "\"U\", \"mean\""]);
+    for (field, is_uniform) in [(", field = 'U'", false), (", field = 'mean'", true)] {
+        let problem = load(field).unwrap();
+        let physics = &problem.model.transport().unwrap().physics;
+        let points = || physics.space.mesh.points.iter();
+        let expected = points().flat_map(|p| if is_uniform { [2.0, 1.0, 0.0] } else { [p[1], -p[0], 0.0] });
+        assert_close(physics.velocity.as_flattened(), &expected.collect::<Vec<_>>(), 1e-9);
+        assert_close(&problem.unknowns[0].mean, &[1.0, 2.0, 3.0, 4.0, 5.0], 1e-15);
+        assert_close(
+            &problem.unknowns[1].mean,
+            &points().map(|p| p[0] + 2.0 * p[1]).collect::<Vec<_>>(),
+            1e-9,
+        );
+    }
+}

@@ -1,0 +1,197 @@
+//! What the unit tests share.
+
+#[path = "../tests/suite/adapters.rs"]
+mod adapters;
+
+pub(crate) use crate::io::testing::{assert_refused, assert_survives_damage};
+pub(crate) use adapters::{backends, precisions};
+
+use crate::io::mesh_file::MeshFile;
+use crate::linalg::{Dense, Sparse, largest};
+use crate::mesh::Mesh;
+use crate::random::{self, generator};
+use crate::{Backend, MatrixProblem, Parameter, Precision, Problem, Role, devices};
+use rand::RngExt;
+use std::path::{Path, PathBuf};
+
+pub(crate) fn data(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(name)
+}
+
+pub(crate) fn reference(name: &str) -> Problem {
+    Problem::load(data(name).join("problem.toml")).unwrap()
+}
+
+/// A reference problem with some of its text replaced.
+pub(crate) fn edited(name: &str, edits: &[(&str, &str)]) -> crate::Result<Problem> {
+    let mut text = std::fs::read_to_string(data(name).join("problem.toml")).unwrap();
+    for (old, new) in edits {
+        assert!(text.contains(old), "{old}");
+        text = text.replace(old, new);
+    }
+    Problem::from_toml(&text, data(name))
+}
+
+/// The largest difference, relative to the largest expected value.
+pub(crate) fn difference(found: &[f64], expected: &[f64]) -> f64 {
+    assert_eq!(found.len(), expected.len());
+    largest(&found.iter().zip(expected).map(|(a, b)| a - b).collect::<Vec<_>>())
+        / largest(expected).max(f64::MIN_POSITIVE)
+}
+
+#[track_caller]
+pub(crate) fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
+    let difference = difference(found, expected);
+    assert!(difference <= tolerance, "off by {difference:e}, where {tolerance:e} is allowed");
+}
+
+#[track_caller]
+pub(crate) fn assert_same(found: &Dense, expected: &Dense, tolerance: f64) {
+    assert_eq!(found.shape(), expected.shape());
+    assert_close(found.as_slice(), expected.as_slice(), tolerance);
+}
+
+pub(crate) fn to_dense(matrix: &Sparse) -> Dense {
+    Dense::from_fn(matrix.rows(), matrix.cols(), |i, j| matrix.get(i, j).copied().unwrap_or(0.0))
+}
+
+/// The unit square or cube with so many cells along each axis, cut along their diagonals.
+pub(crate) fn box_mesh(counts: &[usize]) -> Mesh {
+    let stride = |axis: usize| counts[..axis].iter().map(|count| count + 1).product::<usize>();
+    let (dimension, nodes) = (counts.len(), stride(counts.len()));
+    let level = |node: usize, axis: usize| node / stride(axis) % (counts[axis] + 1);
+    let orders: &[&[usize]] = match dimension {
+        2 => &[&[0, 1], &[1, 0]],
+        _ => &[&[0, 1, 2], &[0, 2, 1], &[1, 0, 2], &[1, 2, 0], &[2, 0, 1], &[2, 1, 0]],
+    };
+    let mut cells = Vec::new();
+    for node in (0..nodes).filter(|&node| (0..dimension).all(|axis| level(node, axis) < counts[axis])) {
+        for order in orders {
+            cells.extend(
+                (0..=dimension)
+                    .map(|n| (node + order[..n].iter().map(|&axis| stride(axis)).sum::<usize>()) as u32),
+            );
+        }
+    }
+    let point = |node| {
+        std::array::from_fn(|k| if k < dimension { level(node, k) as f64 / counts[k] as f64 } else { 0.0 })
+    };
+    let (points, cell_labels) =
+        ((0..nodes).map(point).collect(), (0..(cells.len() / (dimension + 1)) as u64).collect());
+    Mesh::new(&MeshFile {
+        dimension,
+        points,
+        node_labels: (0..nodes as u64).collect(),
+        cells,
+        cell_labels,
+        ..MeshFile::default()
+    })
+    .unwrap()
+}
+
+/// A small transport problem. Between them, the first eight seeds use every part of the model.
+pub(crate) fn random_transport(seed: u64) -> Problem {
+    let mut generator = generator(seed, 0);
+    let mut between = |low: f64, high: f64| generator.random_range(low..high);
+    let either =
+        |period: u64, a: &'static str, b: &'static str| if seed.is_multiple_of(period) { a } else { b };
+    let wind = if seed % 4 == 3 { [0.0; 2] } else { [between(0.1, 1.0), between(-0.2, 0.2)] };
+    let text = format!(
+        "mesh = {{ outline = [[0, 0], [{}, 0], [1.1, 1], [0, 0.9]], size = {} }}
+         velocity = {{ constant = {wind:?} }}
+         transport = {{ diffusion = {}, decay = {}, final_time = 1, steps = {}, stabilization = '{}' }}
+         boundary = [{{ name = 'left', concentration = {} }},
+                     {{ name = 'bottom', role = '{}', flux = {{ mean = 0.1, sigma = 0.3, length = 0.5, smoothness = 0.5 }} }}]
+         source = [{{ center = [0.3, 0.5], width = 0.2, prior = {{ mean = 2, sigma = {}, length = 0.3 }} }},
+                   {{ center = [0.7, 0.3], width = 0.2, unit_mass = true, role = 'secondary', prior = {{ sigma = 1, length = 0.2, smoothness = 2.5 }} }}]
+         initial_state = {{ {} }}
+         sensors = {{ grid = [3, 3], noise = {}, windows = {} }}",
+        between(1.0, 1.3),
+        between(0.12, 0.2),
+        between(0.02, 0.1),
+        between(0.0, 1.0),
+        between(5.0, 14.0).round(),
+        either(2, "supg", "none"),
+        either(3, "0", "1.5"),
+        either(3, "primary", "secondary"),
+        between(1.0, 3.0),
+        ["prior = { mean = 1, epsilon = 0.1, alpha = 1 }", "role = 'primary', prior = { epsilon = 0.1, alpha = 1 }", "value = 0.7", "value = 0"][seed as usize / 2 % 4],
+        between(0.05, 0.2),
+        either(2, "[[0.83, 0.97]]", "[[0, 0.21], [0.5, 0.5], [0.6, 1]]"),
+    );
+    Problem::from_toml(&text, "").unwrap()
+}
+
+/// With random costs and positions, and signals of very different strength.
+pub(crate) fn random_matrices(seed: u64, candidates: usize, per_sensor: usize, rank: usize) -> Problem {
+    let mut generator = generator(seed, 0);
+    let mut normal = |rows: usize, columns: usize| random::normal(&mut generator, rows, columns);
+    let (readings, root) = (candidates * per_sensor, normal(rank, rank));
+    let strength = normal(readings, 1).map(f64::exp);
+    let map = normal(readings, rank).map_with_location(|i, _, value| value * strength[i] / rank as f64);
+    MatrixProblem::new(normal(candidates, 1).map(|value| 0.5 * (0.3 * value).exp()))
+        .parameter(Parameter::new("m", Role::Primary, map).covariance(&root * root.transpose()).mean(1.0))
+        .parameter(Parameter::new("b", Role::Secondary, normal(readings, 3)).covariance(vec![1.0, 2.0, 0.5]))
+        .readings_per_sensor(per_sensor)
+        .costs(normal(candidates, 1).map(|value| (0.6 * value).exp()))
+        .positions(normal(candidates, 2))
+        .build()
+        .unwrap()
+}
+
+/// A problem in parameter space, as a textbook would write it. Its maps come from forward sweeps.
+pub(crate) struct Textbook {
+    pub map: Dense,
+    pub known: Vec<f64>,
+    pub covariance: Dense,
+    /// Zero for the secondary parameters.
+    pub inner_product: Dense,
+    pub noise: Vec<f64>,
+    pub spans: Vec<std::ops::Range<usize>>,
+}
+
+impl Textbook {
+    pub fn new(problem: &Problem) -> Self {
+        let mut size = 0;
+        let spans: Vec<_> =
+            problem.unknowns.iter().map(|u| (size += u.mean.len(), size - u.mean.len()..size).1).collect();
+        let units = |span: &std::ops::Range<usize>| {
+            Dense::from_fn(size + 1, span.len(), |case, j| f64::from(case == span.start + j))
+        };
+        let readings = problem
+            .model
+            .predict(&spans.iter().map(units).collect::<Vec<_>>(), &[], &Backend::cpu())
+            .unwrap()
+            .readings;
+        let (mut covariance, mut inner_product) = (Dense::zeros(size, size), Dense::zeros(size, size));
+        for (unknown, span) in problem.unknowns.iter().zip(&spans) {
+            let (identity, at) = (Dense::identity(span.len(), span.len()), (span.start, span.start));
+            let (root, inner_root) =
+                (unknown.prior.times_root(&identity), unknown.prior.times_inner_root(&identity));
+            covariance.view_mut(at, identity.shape()).copy_from(&(&root * root.transpose()));
+            if unknown.role == Role::Primary {
+                inner_product
+                    .view_mut(at, identity.shape())
+                    .copy_from(&(&inner_root * inner_root.transpose()));
+            }
+        }
+        Self {
+            map: Dense::from_fn(readings.ncols(), size, |i, j| readings[(j, i)] - readings[(size, i)]),
+            known: readings.row(size).iter().copied().collect(),
+            noise: (0..readings.ncols())
+                .map(|i| problem.sites.noise[i / problem.readings_per_sensor()])
+                .collect(),
+            covariance,
+            inner_product,
+            spans,
+        }
+    }
+
+    /// (Fᵀ W F + Σ⁻¹)⁻¹ for a weight on each reading, written so that Σ may be nearly singular.
+    pub fn posterior(&self, weights: &[f64]) -> Dense {
+        let weighted = self.map.map_with_location(|i, _, value| value * weights[i] / self.noise[i].powi(2));
+        let system = Dense::identity(self.map.ncols(), self.map.ncols())
+            + &self.covariance * self.map.transpose() * weighted;
+        system.lu().solve(&self.covariance).unwrap()
+    }
+}

@@ -1,0 +1,155 @@
+//! Each command's output, as scripts and people see it.
+
+use super::{Desk, assert_close, assert_failed, backend_flags, data, indices, numbers, read_json};
+
+#[test]
+fn design_solves_the_built_in_problem() {
+    let desk = Desk::new();
+    let (design, mesh) = (desk.json("design --method greedy --backend cpu"), desk.json("inspect"));
+    assert_close(&numbers(&design["phi"]), &[1590.0], 0.03);
+    assert!(
+        indices(&design["sensors"]).len() == 20
+            && design["n_candidates"] == 124
+            && design["lower_bound"].is_null()
+    );
+    assert_close(&numbers(&mesh["n_vertices"]), &[1530.0], 0.01);
+    assert!(mesh["peclet"]["max"].as_f64().unwrap() > 10.0 && mesh["courant"]["max"].as_f64().unwrap() < 1.0);
+}
+
+#[test]
+fn json_has_its_keys_on_each_backend() {
+    let (desk, expected) = (Desk::with(&data("small")), read_json(&data("small/expected.json")));
+    for flags in backend_flags() {
+        let design = desk.json(&format!("design problem.toml --sensors 5 --method greedy --bound {flags}"));
+        let keys = "format backend device precision criterion method n_candidates sensors psi phi prior_trace phi_marginal lower_bound evaluations seconds";
+        assert!(keys.split(' ').all(|key| !design[key].is_null()), "{design}");
+        assert!(
+            flags.ends_with(design["backend"].as_str().unwrap())
+                && design["sensors"] == expected["greedy"]["sensors"]
+        );
+        let evaluated =
+            desk.json(&format!("evaluate problem.toml --weights weights.csv --criterion classical {flags}"));
+        assert_close(
+            &numbers(&evaluated["designs"][4]["gradient"]),
+            &numbers(&expected["evaluate_classical"][4]["gradient"]),
+            2e-3,
+        );
+    }
+    let quiet = desk.run("design problem.toml --sensors 2 --quiet --backend cpu");
+    assert!(
+        quiet.stderr.is_empty()
+            && String::from_utf8(quiet.stdout).unwrap().contains("No 2-sensor design can be more than")
+    );
+}
+
+#[test]
+fn auto_takes_no_software_adapter_and_gpu_needs_an_adapter() {
+    let desk = Desk::with(&data("small"));
+    let has_hardware =
+        desk.json("devices")["devices"].as_array().unwrap().iter().any(|device| device["kind"] != "software");
+    assert_eq!(desk.json("design problem.toml")["backend"] == "gpu", has_hardware);
+    assert!(String::from_utf8_lossy(&desk.run("design problem.toml").stderr).contains("note: using"));
+    let without =
+        desk.command("design problem.toml --backend gpu").env("WGPU_BACKEND", "gl").output().unwrap();
+    assert_failed(&without, 1, &["no GPU adapter", "--backend cpu"]);
+    desk.assert_refused("design problem.toml --backend gpu --device nonesuch", &["nonesuch"]);
+}
+
+#[test]
+fn a_simulated_truth_is_inferred_within_its_bands() {
+    let desk = Desk::with(&data("small"));
+    desk.write("rate.csv", "time;value\n0;20,5\n1;150\n");
+    desk.json("design problem.toml --sensors 8 --out design --backend cpu");
+    for flags in backend_flags() {
+        desk.json(&format!("simulate problem.toml --truth source=rate.csv --design design/design.json --snapshots 3 --out sim {flags}"));
+        assert_eq!(desk.read("sim/readings.csv").lines().count(), 9);
+        assert_eq!(desk.read("sim/concentration.pvd").matches("<DataSet").count(), 3);
+        assert_eq!(desk.json("inspect sim/concentration-000016.vtu")["fields"][0], "concentration");
+        desk.write("sim/readings.csv", desk.read("sim/readings.csv") + "32,0,\n");
+        let posterior =
+            desk.json(&format!("infer problem.toml --data sim/readings.csv --out estimate {flags}"));
+        assert_eq!(posterior["missing"][0]["sensor"], 32);
+        let [source, initial] = [0, 1].map(|k| &posterior["parameters"][k]);
+        assert!(
+            source["name"] == "source"
+                && initial["role"] == "secondary"
+                && numbers(&initial["std"]).len() == 287
+        );
+        let (mean, std) = (numbers(&source["mean"]), numbers(&source["std"]));
+        assert!((0..33).all(|j| (mean[j] - 20.5 - 129.5 * j as f64 / 32.0).abs() < 3.0 * std[j]));
+        let squares: f64 = (0..32).map(|j| (std[j].powi(2) + std[j + 1].powi(2)) / 64.0).sum();
+        assert_close(&[squares], &numbers(&read_json(&desk.path("design/design.json"))["phi"]), 1e-4);
+        assert!(
+            desk.read("estimate/posterior.html").contains("1 reading missing")
+                && desk.path("estimate/posterior-2-initial_state.vtu").exists()
+        );
+    }
+    // The truth that was written reads back, and knowing the background narrows the estimate.
+    let known = "--criterion classical --known initial_state=sim/truth-2-initial_state.csv --backend cpu";
+    let [marginal, classical] = ["--backend cpu", known]
+        .map(|flags| desk.json(&format!("infer problem.toml --data sim/readings.csv {flags}")));
+    assert!(classical["parameters"][0]["std"][20].as_f64() < marginal["parameters"][0]["std"][20].as_f64());
+}
+
+#[test]
+fn the_study_finds_the_papers_orderings() {
+    let desk = Desk::new();
+    let study = desk.json("study --out study --backend cpu");
+    let value = |pointer: &str| study.pointer(pointer).unwrap().as_f64().unwrap();
+    assert!(
+        value("/classical/phi") < value("/marginal/phi")
+            && value("/marginal/phi") < value("/classical/phi_marginal")
+    );
+    assert!(value("/error_percentiles/classical_random_b/1") > 3.0 * value("/error_percentiles/marginal/1"));
+    assert_eq!(numbers(&study["error"]["classical_random_b"]).len(), 200);
+    assert_eq!(
+        desk.read("study/study.html").matches("<svg").count(),
+        desk.path("study/figures").read_dir().unwrap().count()
+    );
+}
+
+#[test]
+fn names_stay_text_in_every_file() {
+    let desk = Desk::with(&data("small"));
+    desk.write(
+        "candidates.csv",
+        "name,x,y\n<script>alert(1)</script>,0.6,0.4\n=1+1,0.55,0.3\n\"a;=2\",0.7,0.5\n",
+    );
+    desk.edit("problem.toml", "role = \"primary\"", "name = '../<b>&'");
+    let design = desk.json("design problem.toml --out out --backend cpu");
+    assert_eq!(design["names"][1], "=1+1");
+    let (table, report) = (desk.read("out/sensors.csv"), desk.read("out/report.html"));
+    assert!(table.contains("\"'=1+1\"") && table.contains("\"a;=2\""), "{table}");
+    assert!(report.contains("&lt;script&gt;") && !report.contains("<script") && !report.contains("<b>"));
+    assert!(
+        !report.replace("http://www.w3.org/2000/svg", "").contains("http"),
+        "the report needs no network"
+    );
+    for figure in desk.path("out/figures").read_dir().unwrap() {
+        let text = std::fs::read_to_string(figure.unwrap().path()).unwrap();
+        assert!(
+            roxmltree::Document::parse(&text).unwrap().descendants().all(|node| !node.has_tag_name("script"))
+        );
+    }
+    // The table of chosen sensors is a table of candidates too.
+    desk.write("candidates.csv", table);
+    assert_eq!(desk.json("design problem.toml --backend cpu")["names"], design["names"]);
+}
+
+#[test]
+fn init_writes_a_problem_that_runs_and_never_replaces_one() {
+    let desk = Desk::with(&data("room_3d"));
+    for (folder, flags) in [("plain", ""), ("own", " --mesh mesh.msh")] {
+        desk.json(&format!("init {folder}{flags}"));
+        let design = desk.json(&format!("design {folder}/problem.toml --sensors 3 --backend cpu"));
+        assert!(design["phi"].as_f64().unwrap() < 0.5 * design["prior_trace"].as_f64().unwrap());
+        desk.assert_refused(&format!("init {folder}"), &["already exists"]);
+    }
+    assert_eq!(desk.json("inspect plain")["warnings"].as_array().unwrap().len(), 0);
+}
+
+#[test]
+fn bench_measures_the_cpu() {
+    let bench = Desk::new().json("bench --backend cpu");
+    assert!(bench["cpu"]["designs_per_second"].as_f64().unwrap() > 0.0 && bench["gpu"].is_null());
+}
