@@ -84,7 +84,12 @@ fn run(command: Command, console: &Console) -> Result<Reply> {
 /// Runs the command on the process's arguments.
 pub fn main() -> ExitCode {
     let Arguments { command, json, quiet } = Arguments::parse();
-    let console = Console::new(quiet);
+    let (console, report_panic) = (Console::new(quiet), std::panic::take_hook());
+    std::panic::set_hook(Box::new(move |panic| {
+        if !crate::backend::gpu::is_device_loss(panic) {
+            report_panic(panic);
+        }
+    }));
     match run(command, &console).and_then(|reply| reply.print(json)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {

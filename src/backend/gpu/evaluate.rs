@@ -139,11 +139,13 @@ impl<'a> OnDevice<'a> {
             let most = (gpu.budget.submission / cost).clamp(1, gpu.budget.workgroups.pow(2) * WORKGROUP);
             for first in (0..invocations).step_by(most) {
                 let count = most.min(invocations - first);
-                if queued + count * cost > gpu.budget.submission && !launches.is_empty() {
+                // A loop takes as long on an idle device as on a full one.
+                let charge = count.max(1024) * cost;
+                if queued + charge > gpu.budget.submission && !launches.is_empty() {
                     gpu.submit(&buffers, &std::mem::take(&mut launches), &[])?;
                     queued = 0;
                 }
-                queued += count * cost;
+                queued += charge;
                 let workgroups = count.div_ceil(WORKGROUP);
                 let rows = workgroups.div_ceil(gpu.budget.workgroups);
                 let params = Params { first: first as u32, end: (first + count) as u32, ..params };

@@ -16,6 +16,7 @@ pub(super) enum Kernel {
     BackSubstitute,
     Residual,
     SumTerms,
+    Receipt,
 }
 
 /// Kernels of one family share their bindings.
@@ -23,6 +24,7 @@ pub(super) enum Kernel {
 pub(super) enum Family {
     Sweep,
     Dense,
+    Receipt,
 }
 
 macro_rules! shaders {
@@ -37,6 +39,7 @@ impl Family {
         match self {
             Self::Sweep => (8, 3),
             Self::Dense => (5, 4),
+            Self::Receipt => (1, 0),
         }
     }
 
@@ -49,6 +52,7 @@ impl Family {
                 "common/sweep_scalars"
             ),
             Self::Dense => shaders!("common/dense_layout"),
+            Self::Receipt => "",
         }
     }
 }
@@ -67,6 +71,7 @@ impl Kernel {
             Self::BackSubstitute => (Family::Dense, shaders!("dense/back_substitute")),
             Self::Residual => (Family::Dense, shaders!("dense/residual")),
             Self::SumTerms => (Family::Dense, shaders!("dense/sum_terms")),
+            Self::Receipt => (Family::Receipt, shaders!("receipt")),
         }
     }
 

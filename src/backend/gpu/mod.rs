@@ -21,6 +21,11 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::objective::Objective;
 use crate::sweep::{Sweep, Swept};
 
+/// Whether a panic is wgpu's report of a lost device, which the backend turns into an error.
+pub(crate) fn is_device_loss(panic: &std::panic::PanicHookInfo<'_>) -> bool {
+    panic.payload().downcast_ref::<String>().is_some_and(|message| message.contains("Device::poll"))
+}
+
 impl Engine for Gpu {
     fn sweep(&self, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result<Swept> {
         sweep::run(self, sweep, advance)

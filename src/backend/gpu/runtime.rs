@@ -69,11 +69,23 @@ pub(crate) struct Gpu {
     pub(super) budget: Budget,
     pub(super) device: wgpu::Device,
     queue: wgpu::Queue,
-    layouts: [wgpu::BindGroupLayout; 2],
+    layouts: [wgpu::BindGroupLayout; 3],
     pipelines: Mutex<HashMap<Kernel, wgpu::ComputePipeline>>,
     /// The first thing that went wrong. Nothing that the device returns afterwards is trusted.
     fault: Arc<OnceLock<String>>,
     counters: Mutex<Counters>,
+    /// Makes the device drop its work without a word.
+    #[cfg(test)]
+    pub(super) is_mute: std::sync::atomic::AtomicBool,
+}
+
+impl Drop for Gpu {
+    fn drop(&mut self) {
+        // wgpu aborts the process if a queue that is being dropped fails to go idle.
+        if self.fault.get().is_some() {
+            std::mem::forget(self.queue.clone());
+        }
+    }
 }
 
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -92,18 +104,23 @@ impl Gpu {
         Self::open_within(request, Budget::default())
     }
 
-    pub(super) fn open_within(request: &Request<'_>, budget: Budget) -> Result<Self> {
+    pub(super) fn open_within(request: &Request<'_>, mut budget: Budget) -> Result<Self> {
         let (adapter, info) = request.adapter()?;
+        if info.api == "dx12" {
+            // FXC, the compiler that Windows ships, is known to reject barriers in loops like this kernel's.
+            budget.resident_rows = 0;
+        }
         let wide = request.precision == Precision::F64;
         let limits = wgpu::Limits {
             max_storage_buffer_binding_size: budget.binding_bytes,
             max_compute_workgroups_per_dimension: budget.workgroups as u32,
-            ..wgpu::Limits::default()
+            max_storage_buffers_per_shader_stage: Family::Sweep.buffers().0,
+            // Only compute limits matter, so an adapter that draws less is still welcome.
+            ..wgpu::Limits::downlevel_defaults()
         };
         let (device, queue) = pollster::block_on(adapter.request_device(&wgpu::DeviceDescriptor {
             required_features: if wide { wgpu::Features::SHADER_F64 } else { wgpu::Features::empty() },
-            // Only compute limits matter, so an adapter with small textures is still welcome.
-            required_limits: limits.using_resolution(adapter.limits()),
+            required_limits: limits,
             ..Default::default()
         }))
         .map_err(|error| {
@@ -112,9 +129,11 @@ impl Gpu {
         let fault = Arc::new(OnceLock::new());
         let (on_error, on_loss) = (fault.clone(), fault.clone());
         device.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(describe(&error)))));
-        device.set_device_lost_callback(move |_, _| drop(on_loss.set("was lost".into())));
+        device.set_device_lost_callback(move |_, why| {
+            drop(on_loss.set(format!("was lost {why}").trim().into()))
+        });
         Ok(Self {
-            layouts: [Family::Sweep, Family::Dense].map(|family| bindings(&device, family)),
+            layouts: [Family::Sweep, Family::Dense, Family::Receipt].map(|family| bindings(&device, family)),
             name: info.name,
             precision: request.precision,
             software: info.kind == "software",
@@ -125,6 +144,8 @@ impl Gpu {
             pipelines: Mutex::default(),
             fault,
             counters: Mutex::default(),
+            #[cfg(test)]
+            is_mute: false.into(),
         })
     }
 
@@ -245,12 +266,12 @@ impl Gpu {
         locked(&self.pipelines).entry(kernel).or_insert_with(compile).clone()
     }
 
-    fn encode<P: Pod>(
-        &self,
-        encoder: &mut wgpu::CommandEncoder,
-        buffers: &[&Buffer],
-        launches: &[Launch<P>],
-    ) {
+    fn encode<P: Pod>(&self, pass: &mut wgpu::ComputePass<'_>, buffers: &[&Buffer], launches: &[Launch<P>]) {
+        let Some(first) = launches.first() else { return };
+        #[cfg(test)]
+        if self.is_mute.load(std::sync::atomic::Ordering::Relaxed) {
+            return;
+        }
         let mut params = vec![0; launches.len() * PARAMS_STRIDE];
         for (slot, launch) in params.chunks_exact_mut(PARAMS_STRIDE).zip(launches) {
             slot[..size_of::<P>()].copy_from_slice(bytemuck::bytes_of(&launch.params));
@@ -269,13 +290,12 @@ impl Gpu {
             .zip(resources)
             .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource })
             .collect();
-        let layout = &self.layouts[launches[0].kernel.family() as usize];
+        let layout = &self.layouts[first.kernel.family() as usize];
         let group = self.device.create_bind_group(&wgpu::BindGroupDescriptor {
             label: None,
             layout,
             entries: &entries,
         });
-        let mut pass = encoder.begin_compute_pass(&Default::default());
         for (index, launch) in launches.iter().enumerate() {
             pass.set_pipeline(&self.pipeline(launch.kernel));
             pass.set_bind_group(0, &group, &[(index * PARAMS_STRIDE) as u32]);
@@ -291,20 +311,39 @@ impl Gpu {
         reads: &[(&Buffer, Range<usize>)],
     ) -> Result<Vec<Vec<u8>>> {
         self.healthy()?;
+        let (number, receipt) = (self.counters().submissions as u32 + 1, self.zeros(1));
         let mut encoder = self.device.create_command_encoder(&Default::default());
-        if !launches.is_empty() {
-            self.encode(&mut encoder, buffers, launches);
-        }
+        let mut pass = encoder.begin_compute_pass(&Default::default());
+        self.encode(&mut pass, buffers, launches);
+        self.encode(
+            &mut pass,
+            &[&receipt],
+            &[Launch { kernel: Kernel::Receipt, params: number, workgroups: [1, 1] }],
+        );
+        drop(pass);
         let stage = |(source, bytes): &(&Buffer, Range<usize>)| {
             let staging = self.buffer(bytes.len(), BufferUsages::MAP_READ);
             encoder.copy_buffer_to_buffer(source, bytes.start as u64, &staging, 0, bytes.len() as u64);
-            staging
+            (staging, bytes.len())
         };
-        let staged: Vec<Buffer> = reads.iter().map(stage).collect();
+        let staged: Vec<_> = reads.iter().chain([&(&receipt, 0..4)]).map(stage).collect();
         let commands = encoder.finish();
         self.healthy()?;
         self.queue.submit([commands]);
-        let map = |staging: &Buffer| {
+        let mut read = self.wait_for(&staged)?;
+        if read.pop() != Some(number.to_ne_bytes().to_vec()) {
+            return Err(self.fail("did not finish its work".into()));
+        }
+        let mut counters = self.counters();
+        counters.dispatches += launches.len();
+        counters.submissions += 1;
+        counters.bytes_read += read.iter().map(|bytes| bytes.len() as u64).sum::<u64>();
+        Ok(read)
+    }
+
+    /// So many bytes of each staging buffer.
+    fn wait_for(&self, staged: &[(Buffer, usize)]) -> Result<Vec<Vec<u8>>> {
+        let map = |(staging, _): &(Buffer, usize)| {
             let (sender, receiver) = futures::channel::oneshot::channel();
             staging.map_async(wgpu::MapMode::Read, .., move |outcome| drop(sender.send(outcome)));
             receiver
@@ -315,18 +354,12 @@ impl Gpu {
         let waited = std::panic::catch_unwind(wait).map_err(|_| self.fail("was lost".into()))?;
         waited.map_err(|error| self.fail(format!("failed ({error})")))?;
         self.healthy()?;
-
-        let mut counters = self.counters();
-        counters.dispatches += launches.len();
-        counters.submissions += 1;
-        counters.bytes_read += reads.iter().map(|read| read.1.len() as u64).sum::<u64>();
-        let copy_out = |((staging, mapped), read): ((&Buffer, _), &(&Buffer, Range<usize>))| {
-            let view = matches!(pollster::block_on(mapped), Ok(Ok(())))
-                .then(|| staging.get_mapped_range(..).ok())
-                .flatten();
-            Ok(view.ok_or_else(|| self.fail("was lost".into()))?[..read.1.len()].to_vec())
+        let copy_out = |((staging, length), mapped): (&(Buffer, usize), _)| {
+            let is_mapped = matches!(pollster::block_on(mapped), Ok(Ok(())));
+            let view = is_mapped.then(|| staging.get_mapped_range(..).ok()).flatten();
+            Ok(view.ok_or_else(|| self.fail("was lost".into()))?[..*length].to_vec())
         };
-        staged.iter().zip(mapped).zip(reads).map(copy_out).collect()
+        staged.iter().zip(mapped).map(copy_out).collect()
     }
 }
 

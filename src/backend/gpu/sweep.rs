@@ -46,8 +46,20 @@ pub(super) fn run(gpu: &Gpu, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)
         };
 
         let (swept, last_two) = Tile::new(gpu, &matrices, &plan, &scaled).run(advance)?;
-        // The last step is the smoothest, and earlier ones may have used all of their tolerance.
-        let error = last_step_error(gpu, &matrices, &scaled, last_two)?.max(plan.tolerance());
+        // The steps in between may have used all of their tolerance.
+        let mut error = last_step_error(gpu, &matrices, &scaled, last_two)?.max(plan.tolerance());
+        if sweep.steps() > 1 {
+            // By the last step a vector may have died away, and the first is the roughest.
+            let opening: Vec<Dense> = drives.iter().map(|drive| drive.columns(0, 1).into_owned()).collect();
+            let opening = Sweep {
+                amplitudes: sweep.amplitudes.map(|_| &opening[..]),
+                weights: &Dense::zeros(0, 1),
+                ..scaled
+            };
+            let states =
+                Tile::new(gpu, &matrices, &Plan::new(gpu, &matrices, &opening)?, &opening).run(&|_| ())?.1;
+            error = error.max(last_step_error(gpu, &matrices, &opening, states)?);
+        }
         let grow = |block: Dense| scale_rows(block, |vector| sizes[vector]);
         let to_host = |sum: Dense| grow(dense::scale_columns(sum, &matrices.scale).select_columns(&position));
         parts.push(Swept {
@@ -86,9 +98,9 @@ fn last_step_error(
     let correction = Sweep { first: &first, loads: &loads, amplitudes: None, weights: &weights, ..*sweep };
     let plan = Plan::new(gpu, matrices, &correction)?.rough();
     let errors = Tile::new(gpu, matrices, &plan, &correction).run(&|_| ())?.0.sums.remove(0);
-    let relative =
-        |v: usize| sizes[v] * errors.row(v).norm() / last.row(v).norm().max(f64::from(NEGLIGIBLE).sqrt());
-    let error = largest(&(0..sizes.len()).map(relative).collect::<Vec<_>>());
+    let alive = (0..sizes.len()).filter(|&v| last.row(v).norm_squared() > 1e4 * f64::from(NEGLIGIBLE));
+    let error =
+        largest(&alive.map(|v| sizes[v] * errors.row(v).norm() / last.row(v).norm()).collect::<Vec<_>>());
     if error <= WORST_STEP {
         Ok(error)
     } else {

@@ -13,8 +13,9 @@ use crate::linalg::Dense;
 use crate::sweep::{Sweep, Swept};
 use wgpu::Buffer;
 
-/// The squared norm at which a vector that began at size 1 counts as gone.
-pub(super) const NEGLIGIBLE: f32 = 1e-20;
+/// The squared norm at which a vector that began at size 1 counts as gone. Below it, the squares of
+/// a converged residual's entries would be flushed to zero.
+pub(super) const NEGLIGIBLE: f32 = 1e-14;
 const BLOCK_ROWS: usize = 4 * LANES;
 /// Keeps command buffers small when ticks are cheap.
 const DISPATCHES_A_SUBMISSION: usize = 2048;

@@ -57,6 +57,12 @@ fn a_lost_device() {
 }
 
 #[test]
+fn work_that_is_dropped_without_an_error() {
+    let mute = |gpu: &Gpu| gpu.is_mute.store(true, std::sync::atomic::Ordering::Relaxed);
+    assert_handled(&reference("small"), Budget::default(), mute, ErrorKind::Device, "did not finish");
+}
+
+#[test]
 fn running_out_of_memory() {
     let exhaust =
         |gpu: &Gpu| drop(gpu.fail(describe(&wgpu::Error::OutOfMemory { source: "injected".into() })));

@@ -106,8 +106,11 @@ fn a_sweep_takes_few_products_and_reads_no_vector_until_it_ends() {
         Operators::compute(&problem, &backend).unwrap();
         let counters = *backend.active_gpu().unwrap().counters();
         assert!(counters.products <= 16 * 254 && counters.submissions <= 254, "{counters:?}");
-        // The sum and the last two states, of the sweep and of its check, and the responses.
-        assert!(counters.bytes_read as usize <= 16 * (6 * 1540 + 254 + counters.submissions), "{counters:?}");
+        // The sum, the responses, and the states for checking two steps.
+        assert!(
+            counters.bytes_read as usize <= 16 * (11 * 1540 + 255 + counters.submissions),
+            "{counters:?}"
+        );
     }
 }
 

@@ -6,7 +6,7 @@ mod translation;
 
 use super::runtime::Budget;
 use super::{Gpu, Request};
-use crate::testing::{assert_close, backends, precisions, random_transport};
+use crate::testing::{assert_close, backends, edited, precisions, random_transport};
 use crate::{Backend, Criterion, Operators, Precision, Problem};
 
 fn gpu_within(precision: Precision, budget: Budget) -> Gpu {
@@ -41,6 +41,26 @@ fn the_gpu_matches_the_cpu_on_random_problems() {
     for (backend, tolerances) in backends([[0.0; 2], tolerances(Precision::F64), tolerances(Precision::F32)])
     {
         (0..12).for_each(|seed| assert_parity(&random_transport(seed), &backend, tolerances));
+    }
+}
+
+#[test]
+fn a_state_that_dies_away_is_neither_an_error_nor_wrong() {
+    let sink = "[[boundary]]\nname = 'left'\nconcentration = 0\n[sensors]";
+    let problem = edited(
+        "small",
+        &[
+            ("diffusion = 0.01", "diffusion = 0.3\ndecay = 90"),
+            ("[sensors]", sink),
+            ("[[0.95, 0.99]]", "[[0.1, 0.1], [1, 1]]"),
+        ],
+    );
+    for precision in precisions() {
+        assert_parity(
+            problem.as_ref().unwrap(),
+            &Backend::gpu(None, precision).unwrap(),
+            tolerances(precision),
+        );
     }
 }
 

@@ -5,7 +5,7 @@ use crate::backend::gpu::kernels::{Kernel, Kernel::*, dense, sweep};
 use naga::back::{hlsl, msl};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
-const KERNELS: [Kernel; 11] = [
+const KERNELS: [Kernel; 12] = [
     Search,
     StepLengths,
     Descend,
@@ -17,6 +17,7 @@ const KERNELS: [Kernel; 11] = [
     BackSubstitute,
     Residual,
     SumTerms,
+    Receipt,
 ];
 
 fn parse(kernel: Kernel, precision: Precision) -> naga::Module {
@@ -29,7 +30,7 @@ fn every_shader_is_valid_and_translates_to_metal_and_hlsl() {
     let folder = |name: &str| {
         std::fs::read_dir(format!("{}/shaders/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap().count()
     };
-    assert_eq!(KERNELS.len(), folder("sweep") + folder("dense"));
+    assert_eq!(KERNELS.len(), folder("sweep") + folder("dense") + 1);
     for kernel in KERNELS {
         Validator::new(ValidationFlags::all(), Capabilities::FLOAT64)
             .validate(&parse(kernel, Precision::F64))
