@@ -18,8 +18,8 @@ pub(crate) const MATRIX_ENTRIES: usize = 400_000_000;
 pub(crate) const MATRIX_SIDE: usize = 10_000_000;
 /// Rows of a covariance, precision or inner product that is not diagonal.
 pub(crate) const DENSE_PRIOR: usize = 10_000;
-/// Nodes of a mesh on which the wind is solved.
-pub(crate) const WIND_NODES: usize = 200_000;
+/// Nodes of a mesh on which the wind is solved, in 2D and in 3D.
+pub(crate) const WIND_NODES: [usize; 2] = [200_000, 20_000];
 /// Designs that an exhaustive search tries.
 pub(crate) const SUBSETS: usize = 100_000_000;
 

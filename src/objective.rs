@@ -162,9 +162,16 @@ impl<'a> Objective<'a> {
         Ok(0.0 - self.factor(design)?.whitened.norm_squared())
     }
 
+    /// Φ from Ψ, unless the two cancel.
+    pub fn phi_of(&self, psi: f64) -> Result<f64> {
+        Some(self.prior_trace + psi)
+            .filter(|&phi| phi >= dense::CANCELLED * self.prior_trace)
+            .ok_or_else(dense::too_little_noise)
+    }
+
     /// Φ of a set of sensors.
     pub fn phi(&self, sensors: &[usize]) -> Result<f64> {
-        Ok(self.prior_trace + self.psi(&binary(sensors))?)
+        self.phi_of(self.psi(&binary(sensors))?)
     }
 
     pub fn psi_and_gradient(&self, design: &[Weighted]) -> Result<(f64, Vec<f64>)> {

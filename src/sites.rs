@@ -27,7 +27,8 @@ pub(crate) struct Constraints {
 pub(crate) fn check_noise(noise: f64) -> Result<f64> {
     ensure!(
         (1e-100..1e100).contains(&noise),
-        "noise is {noise}, but a standard deviation must be positive and finite"
+        "noise is {}; give a positive standard deviation, between 1e-100 and 1e100",
+        crate::words::exact(noise)
     );
     Ok(noise)
 }
@@ -71,6 +72,19 @@ impl Sites {
             self.len() - 1
         );
         Ok(index)
+    }
+
+    /// As [`Self::find`] for a flag, where quotes cannot tell a name from an index.
+    pub fn find_typed(&self, text: &str) -> Result<usize> {
+        if let Some(Ok(index)) = text.strip_prefix("index:").map(str::parse) {
+            return self.check_index(index);
+        }
+        let found = self.find(text.strip_prefix("name:").unwrap_or(text))?;
+        ensure!(
+            text.parse().ok().is_none_or(|index: usize| index == found || index >= self.len()),
+            "{text} is both an index and the name of candidate {found}; write index:{text} or name:{text}"
+        );
+        Ok(found)
     }
 
     /// The candidate with this name, else with this index.

@@ -22,7 +22,8 @@ pub(super) fn run(Arguments { hardware }: &Arguments, console: &Console) -> Resu
         Choice::Auto => Choice::Cpu,
         asked => asked,
     };
-    let (backend, workload) = (hardware.open_as(choice, 0, console)?, Workload::new()?);
+    hardware.threads.apply()?;
+    let (backend, workload) = (hardware.open(choice, 0, console)?, Workload::new()?);
     let (cpu, reference) = workload.throughput(&observed(Backend::cpu(), console))?;
     let gpu = backend.active_gpu().map(|gpu| workload.compare(&backend, gpu, &reference)).transpose()?;
 

@@ -49,7 +49,7 @@ struct ConstraintFlags {
     /// The most that the sensors may cost together; inf for no budget
     #[arg(long, value_name = "B", allow_negative_numbers = true)]
     budget: Option<f64>,
-    /// Candidates that must be chosen, by name or index; "" for none
+    /// Candidates that must be chosen, by name or index (name:7 or index:7 if in doubt); "" for none
     #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
     fixed: Option<Vec<String>>,
     /// Candidates that must not be chosen, by name or index; "" for none
@@ -67,7 +67,7 @@ impl Arguments {
                 list.iter()
                     .map(|text| text.trim())
                     .filter(|text| !text.is_empty())
-                    .map(|text| sites.find(text))
+                    .map(|text| sites.find_typed(text))
                     .collect()
             };
             list.as_ref().map(each).transpose().map_err(|error: crate::Error| error.at(flag))
@@ -90,8 +90,7 @@ impl Arguments {
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let start = Instant::now();
-    let backend = arguments.hardware.open(console)?;
-    let source = arguments.source.load(console)?;
+    let (source, backend) = arguments.hardware.start(console, || arguments.source.load(console))?;
     let (sites, constraints) = source.sites();
     let options = arguments.options(sites)?;
     options.check(sites, constraints)?;
@@ -130,7 +129,12 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let (mut header, mut rows) = sensor_table(sites, sensors, |value| rounded(value, 7), str::to_string);
     let mut lines = verdict(&operators, &design, &options);
     if let (Some(gamma), Some(weights)) = (design.gamma(), design.relaxed_weights()) {
-        lines.push(format!("The penalty was γ = {}.", rounded(gamma, 4)));
+        let positive = weights.iter().filter(|&&weight| weight > 0.0).count();
+        lines.push(format!(
+            "The penalty γ = {} left {}, which were rounded to this design.",
+            rounded(gamma, 4),
+            crate::words::counted(positive, "positive weight")
+        ));
         header.push("relaxed weight");
         rows.iter_mut().zip(sensors).for_each(|(row, &sensor)| row.push(rounded(weights[sensor], 3)));
     }

@@ -25,14 +25,13 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
-    let backend = arguments.hardware.open(console)?;
-    let (source, criterion) = (arguments.source.load(console)?, arguments.criterion.criterion);
-    let sites = source.sites().0;
+    let (source, backend) = arguments.hardware.start(console, || arguments.source.load(console))?;
+    let (sites, criterion) = (source.sites().0, arguments.criterion.criterion);
     let designs = if is_design_file(&arguments.weights) {
         let sensors = read_design(&arguments.weights, sites)?;
         vec![(0..sites.len()).map(|sensor| f64::from(sensors.contains(&sensor))).collect()]
     } else {
-        table::read_weights(&arguments.weights, sites.len())?
+        table::read_weights(&arguments.weights, sites.len(), sites.names.as_deref().unwrap_or_default())?
     };
     let results = backend.attempt(|| source.operators(&backend)?.evaluate(&designs, criterion, &backend))?;
 

@@ -53,14 +53,15 @@ pub(super) struct Hardware {
 }
 
 impl Hardware {
-    /// Starts the threads and opens the backend.
-    pub fn open(&self, console: &Console) -> Result<Backend> {
-        self.open_as(self.backend, 0, console)
+    /// Starts the threads, reads the input, and only then opens the backend, so that bad input is
+    /// refused before a driver is loaded.
+    pub fn start<T>(&self, console: &Console, read: impl FnOnce() -> Result<T>) -> Result<(T, Backend)> {
+        self.threads.apply()?;
+        Ok((read()?, self.open(self.backend, 0, console)?))
     }
 
     /// `rank` counts the processes on this machine, which take its GPUs in turn.
-    pub fn open_as(&self, choice: Choice, rank: usize, console: &Console) -> Result<Backend> {
-        self.threads.apply()?;
+    pub fn open(&self, choice: Choice, rank: usize, console: &Console) -> Result<Backend> {
         let request = Request {
             name: self.device.as_deref(),
             precision: self.precision,

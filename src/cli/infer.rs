@@ -36,9 +36,8 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
-    let backend = arguments.hardware.open(console)?;
-    let (problem, data, criterion) =
-        (arguments.problem.load(console)?, &arguments.data, arguments.criterion.criterion);
+    let (problem, backend) = arguments.hardware.start(console, || arguments.problem.load(console))?;
+    let (data, criterion) = (&arguments.data, arguments.criterion.criterion);
     ensure!(
         arguments.known.is_empty() || criterion == Criterion::Classical,
         "--known goes with --criterion classical"

@@ -26,7 +26,8 @@ fn number(value: f64) -> String {
     rounded(value, 3)
 }
 
-/// The lines of the template that depend on the mesh, by their keys, for a crossing time of 100 s.
+/// The lines of the template that depend on the mesh, by how they start. The air is still until
+/// the user gives a wind, and mixes over about a third of the domain.
 fn fitted_lines(path: &Path, mesh: &Mesh) -> Vec<(&'static str, String)> {
     let (d, [low, high]) = (mesh.dimension, bounds(&mesh.points));
     let list = |point: Point| {
@@ -45,13 +46,18 @@ fn fitted_lines(path: &Path, mesh: &Mesh) -> Vec<(&'static str, String)> {
         ("outline", format!("file = {file}")),
         ("holes", String::new()),
         ("size", String::new()),
-        (
-            "reynolds",
-            format!("constant = {}", list([number(length / 100.0).parse().unwrap_or(1.0), 0.0, 0.0])),
-        ),
+        ("[velocity]", "# [velocity]".into()),
+        ("reynolds", "# file = \"wind.csv\"".into()),
         ("walls", String::new()),
         ("outlets", String::new()),
-        ("diffusion", format!("diffusion = {}", number(length * cell / 200.0))),
+        ("diffusion", format!("diffusion = {}", number(length * length / 2000.0))),
+        (
+            "# Clean air",
+            "# Hold the concentration wherever wind enters. Other walls let nothing diffuse through.".into(),
+        ),
+        ("[[boundary]]", "# [[boundary]]".into()),
+        ("name = \"left\"", "# name = \"inlet\"".into()),
+        ("concentration", "# concentration = 0.0".into()),
         ("center", format!("center = {}", list(center))),
         ("width", format!("width = {}", number(1.5 * cell))),
         (

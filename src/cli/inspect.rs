@@ -114,7 +114,7 @@ impl Findings {
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let mut findings = Findings::default();
     match arguments.file.as_deref() {
-        Some(path) if io::mesh::is_mesh_path(path) => {
+        Some(path) if io::mesh::is_mesh_path(path) && !path.is_dir() => {
             let (mesh, file) = read_mesh(path)?;
             findings.mesh(&mesh);
             let text = listed(file.fields.iter().map(|f| {

@@ -23,6 +23,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(Arguments { parts, out, threads }: &Arguments, console: &Console) -> Result<Reply> {
     threads.apply()?;
+    super::source::check_npz_target(out)?;
     let is_a_part = out
         .canonicalize()
         .is_ok_and(|out| parts.iter().any(|part| part.canonicalize().is_ok_and(|part| part == out)));

@@ -3,7 +3,7 @@
 use super::console::{Console, Reply, describe};
 use super::flags::Hardware;
 use super::launcher::{self, Placement};
-use super::source::ProblemFile;
+use super::source::{ProblemFile, check_npz_target};
 use crate::error::{Result, bail};
 use crate::operators::parts::Shard;
 use crate::operators::precompute::{self, Outcome};
@@ -43,8 +43,10 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         }
         text => (text.map(parse_shard).transpose()?, 0, arguments.out.clone()),
     };
-    let backend = arguments.hardware.open_as(arguments.hardware.backend, local_rank, console)?;
+    check_npz_target(&out)?;
+    arguments.hardware.threads.apply()?;
     let problem = arguments.problem.load(console)?;
+    let backend = arguments.hardware.open(arguments.hardware.backend, local_rank, console)?;
     let Outcome { sensors, resumed } = precompute::run(&problem, &backend, shard, &out)?;
 
     let (seconds, provenance) = (start.elapsed().as_secs_f64(), backend.provenance());

@@ -38,9 +38,8 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
-    let backend = arguments.hardware.open(console)?;
-    let (problem, out) = (arguments.problem.load(console)?, &arguments.out);
-    let (sites, windows) = (&problem.sites, problem.readings_per_sensor());
+    let (problem, backend) = arguments.hardware.start(console, || arguments.problem.load(console))?;
+    let (out, sites, windows) = (&arguments.out, &problem.sites, problem.readings_per_sensor());
     let sensors =
         arguments.design.as_ref().map_or(Ok((0..sites.len()).collect()), |path| read_design(path, sites))?;
     let mut truth = problem.draw(arguments.seed);

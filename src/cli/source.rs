@@ -4,7 +4,7 @@ use super::console::Console;
 use crate::backend::Backend;
 use crate::error::{Result, ensure};
 use crate::operators::Operators;
-use crate::problem::{Problem, numbers_from_file};
+use crate::problem::{Problem, noise_from_file};
 use crate::sites::{Constraints, Sites};
 use clap::Args;
 use std::borrow::Cow;
@@ -20,6 +20,16 @@ pub(super) fn is_npz(path: &Path) -> bool {
             && start == *b"PK\x03\x04"
 }
 
+/// Refuses to put an archive in the place of a file of another kind, such as the problem.
+pub(super) fn check_npz_target(out: &Path) -> Result<()> {
+    ensure!(
+        !out.is_dir() && (!out.exists() || is_npz(out)),
+        "{}: exists and is no .npz file; give --out a name that ends in .npz",
+        out.display()
+    );
+    Ok(())
+}
+
 /// A folder stands for the `problem.toml` in it.
 pub(super) fn load_problem(path: Option<&Path>) -> Result<Problem> {
     let Some(path) = path else { return Problem::paper() };
@@ -29,7 +39,7 @@ pub(super) fn load_problem(path: Option<&Path>) -> Result<Problem> {
         path.display()
     );
     ensure!(
-        !crate::io::mesh::is_mesh_path(path),
+        path.is_dir() || !crate::io::mesh::is_mesh_path(path),
         "{}: is a mesh, not a problem; `moed init DIR --mesh FILE` writes one for it",
         path.display()
     );
@@ -74,11 +84,11 @@ impl ProblemOrOperators {
                 Source::Problem(problem) => &mut problem.sites,
                 Source::Saved(operators) => &mut operators.summary.sites,
             };
-            let values =
-                noise.parse().map_or_else(|_| numbers_from_file(Path::new(noise)), |number| Ok(vec![number]));
-            values
-                .and_then(|values| sites.set_noise(&values))
-                .map_err(|error| error.at(format!("--noise {noise}")))?;
+            let outcome = match noise.parse() {
+                Ok(number) => sites.set_noise(&[number]),
+                Err(_) => noise_from_file(Path::new(noise), sites),
+            };
+            outcome.map_err(|error| error.at("--noise"))?;
         }
         Ok(source)
     }

@@ -26,8 +26,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
-    let backend = arguments.hardware.open(console)?;
-    let problem = arguments.problem.load(console)?;
+    let (problem, backend) = arguments.hardware.start(console, || arguments.problem.load(console))?;
     atomic::create_folder(&arguments.out)?;
     let study = backend.attempt(|| study::run(&problem, arguments.sensors, arguments.seed, &backend))?;
     let mut reply =

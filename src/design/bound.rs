@@ -38,7 +38,7 @@ pub(crate) fn relax(
         let (gap, price) = here.gap(rules);
         lower_bound = lower_bound.max(here.phi - gap - 1e-12 * objective.prior_trace);
         round += 1;
-        if gap <= GAP * here.phi || round > ROUNDS || work <= 0.0 {
+        if gap <= GAP * here.phi || here.phi == 0.0 || round > ROUNDS || work <= 0.0 {
             return Ok(Relaxation { lower_bound, weights: here.weights, gradient: here.gradient });
         }
         // Few weights are positive at the optimum, so most candidates need a look only between rounds.
@@ -93,7 +93,7 @@ fn threshold(guess: f64, holds: impl Fn(f64) -> bool) -> f64 {
 impl Tangent {
     fn at(objective: &Objective<'_>, weights: Vec<f64>) -> Result<Self> {
         let (psi, gradient) = objective.psi_and_gradient(&support(&weights))?;
-        Ok(Self { weights, phi: objective.prior_trace + psi, gradient })
+        Ok(Self { weights, phi: objective.phi_of(psi)?, gradient })
     }
 
     /// How far the plane falls below Φ here at most, and the price of a unit of cost. By duality every
@@ -137,7 +137,7 @@ impl Tangent {
     }
 }
 
-/// Spectral projected gradients. Φ curves like 1/w, so each step is scaled by its weight.
+/// Spectral projected gradients. Φ curves like 1/w, so each step is scaled by its weight over its slope.
 fn descend(
     objective: &Objective<'_>,
     rules: &Rules,
@@ -146,15 +146,18 @@ fn descend(
     work: &mut f64,
 ) -> Result<Vec<f64>> {
     const MEMORY: usize = 10;
-    let scale = |weights: &[f64]| weights.iter().map(|weight| weight + 0.01).collect::<Vec<_>>();
+    let floor = 0.1 * weights.iter().sum::<f64>().max(1.0) / weights.len() as f64;
+    let scale = |at: &Tangent| -> Vec<f64> {
+        at.weights.iter().zip(&at.gradient).map(|(w, g)| (w + floor) / (1e-9 * at.phi - g)).collect()
+    };
     let mut here = Tangent::at(objective, weights)?;
-    let (mut recent, mut step) = ([here.phi; MEMORY], 1.0 / crate::linalg::largest(&here.gradient));
+    let (mut recent, mut step) = ([here.phi; MEMORY], 0.5);
     for iteration in 0..ITERATIONS {
         if here.gap(rules).0 <= goal || *work <= 0.0 {
             break;
         }
         let direction =
-            here.direction(rules, &scale(&here.weights).iter().map(|scale| step * scale).collect::<Vec<_>>());
+            here.direction(rules, &scale(&here).iter().map(|scale| step * scale).collect::<Vec<_>>());
         let (slope, ceiling) =
             (dot(&direction, &here.gradient), recent.iter().copied().fold(f64::MIN, f64::max));
         let mut length = 1.0;
@@ -174,9 +177,9 @@ fn descend(
                 return Ok(here.weights);
             }
         };
-        let moved: f64 = direction.iter().zip(scale(&next.weights)).map(|(d, scale)| d * d / scale).sum();
+        let moved: f64 = direction.iter().zip(scale(&next)).map(|(d, scale)| d * d / scale).sum();
         let curvature = dot(&direction, &next.gradient) - slope;
-        step = if curvature > 0.0 { length * moved / curvature } else { 10.0 * step.min(1e290) };
+        step = if curvature > 0.0 { length * moved / curvature } else { 10.0 * step }.min(1e6);
         recent[iteration % MEMORY] = next.phi;
         here = next;
     }

@@ -66,8 +66,7 @@ impl Operators {
             true,
             backend,
         )?;
-        let evaluation =
-            |(psi, gradient)| Evaluation { psi, phi: (self.prior_trace() + psi).max(0.0), gradient };
+        let evaluation = |(psi, gradient)| Evaluation { psi, phi: self.prior_trace() + psi, gradient };
         Ok(psi.into_iter().zip(gradients).map(evaluation).collect())
     }
 
@@ -99,7 +98,9 @@ impl Operators {
                 .take(SAMPLE)
                 .try_for_each(|entry| self.check_accuracy(&objective, batch.get(entry.1)))?;
         }
-        backend.attempt(|| backend.evaluator(&objective, Purpose::Report)?.evaluate(batch, gradients))
+        let values =
+            backend.attempt(|| backend.evaluator(&objective, Purpose::Report)?.evaluate(batch, gradients))?;
+        objective.phi_of(values.psi.iter().copied().fold(0.0, f64::min)).map(|_| values)
     }
 
     /// Refuses a design that leans on digits which the sweeps did not deliver.

@@ -133,8 +133,7 @@ impl Operators {
         let (design, marginal) = (binary(&sensors), self.objective(Criterion::Marginal));
         self.check_accuracy(&objective, &design)?;
         let psi = objective.psi(&design)?;
-        let [phi, phi_marginal] =
-            [psi, marginal.psi(&design)?].map(|psi| (self.prior_trace() + psi).max(0.0));
+        let (phi, phi_marginal) = (objective.phi_of(psi)?, marginal.phi(&sensors)?);
         let lower_bound = lower_bound.map(|bound| bound.min(phi));
         Ok(Design { sensors, psi, phi, phi_marginal, lower_bound, evaluations, relaxed, seconds })
     }

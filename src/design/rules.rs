@@ -135,10 +135,11 @@ impl Rules {
         let least = self.spent(&self.fixed) + self.spent(&self.free[..needed]);
         ensure!(
             least <= self.budget,
-            "the budget of {} does not buy {}: the cheapest allowed cost {}; raise the budget or lower --sensors",
+            "the budget of {} does not buy {}: that takes at least {}; raise the budget{}",
             constraints.budget.unwrap_or_default(),
             counted(fixed + needed, "sensor"),
-            rounded(least, 9)
+            rounded(least, 9),
+            if count > 1 && self.exact { " or lower --sensors" } else { "" }
         );
         Ok(())
     }

@@ -22,11 +22,7 @@ pub(crate) struct Walls {
 
 /// The velocity at the vertices, for the viscosity 1 / `reynolds`.
 pub(crate) fn solve(mesh: &Mesh, reynolds: f64, walls: &Walls) -> Result<Vec<Point>> {
-    limits::check(
-        mesh.points.len(),
-        limits::WIND_NODES / mesh.dimension.pow(4) * 16,
-        "nodes for a wind solve",
-    )?;
+    limits::check(mesh.points.len(), limits::WIND_NODES[mesh.dimension - 2], "nodes for a wind solve")?;
     let (d, space) = (mesh.dimension, TaylorHood::new(mesh));
     let sorted = |facet: &[u32]| facet.iter().copied().collect::<std::collections::BTreeSet<_>>();
     let outlets: HashSet<_> = walls.outlets.chunks_exact(d).map(sorted).collect();
@@ -65,9 +61,9 @@ pub(crate) fn solve(mesh: &Mesh, reynolds: f64, walls: &Walls) -> Result<Vec<Poi
             (increment, retreats) = (increment / 2.0, retreats + 1);
         } else {
             return Err(Error::numerical(format!(
-                "Newton's method found no steady wind beyond reynolds = {}; lower reynolds (its inverse is the \
+                "Newton's method found no steady wind at reynolds = {} and gave up; lower reynolds (its inverse is the \
                  viscosity in the problem's units), refine the mesh, or give a velocity file",
-                words::rounded(reached, 3)
+                words::rounded(target, 3)
             )));
         }
     }

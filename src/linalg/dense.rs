@@ -10,6 +10,8 @@ use faer::{Accum, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 
 const TILE: usize = 256;
+/// A difference below this share of its terms has fewer than about four digits left.
+pub(crate) const CANCELLED: f64 = 1e-11;
 
 pub(crate) fn view(matrix: &Dense) -> MatRef<'_, f64> {
     MatRef::from_column_major_slice(matrix.as_slice(), matrix.nrows(), matrix.ncols())
@@ -112,9 +114,11 @@ impl Cholesky {
         view(matrix).llt(Side::Lower).ok().map(Self)
     }
 
-    /// Factors the covariance of some readings, noise included.
+    /// Factors the covariance of some readings, noise included, unless rounding would swamp the noise.
     pub fn of_readings(matrix: &Dense) -> Result<Self> {
-        Self::new(matrix).ok_or_else(too_little_noise)
+        let is_sound =
+            |own: &Self| (0..matrix.nrows()).all(|i| own.0.L()[(i, i)].powi(2) > CANCELLED * matrix[(i, i)]);
+        Self::new(matrix).filter(is_sound).ok_or_else(too_little_noise)
     }
 
     pub fn lower(&self) -> Dense {
@@ -136,8 +140,8 @@ impl Cholesky {
 
 pub(crate) fn too_little_noise() -> Error {
     Error::numerical(
-        "the readings' covariance is singular to f64 precision: the noise is too small beside the signal; \
-         use a larger noise or smaller weights",
+        "f64 has too few digits for this problem: the noise is too small beside what the priors allow; \
+         use narrower priors, more noise or smaller weights",
     )
 }
 

@@ -40,12 +40,16 @@ impl Mesh {
         }
     }
 
-    /// The mesh's own boundaries by name or tag, then the sides of its box.
+    /// The mesh's own boundaries by name or tag, then the sides of its box that have facets.
     pub fn boundary_names(&self) -> Vec<String> {
         let own = self.boundaries.iter().map(|b| b.name.clone().unwrap_or_else(|| b.tag.to_string()));
         let mut names: Vec<String> = own.collect();
-        let sides: Vec<_> =
-            self.sides().iter().map(|s| s.to_string()).filter(|s| !names.contains(s)).collect();
+        let sides: Vec<_> = self
+            .sides()
+            .iter()
+            .map(|s| s.to_string())
+            .filter(|s| !names.contains(s) && self.boundary(s).is_ok())
+            .collect();
         names.extend(sides);
         names
     }

@@ -21,6 +21,7 @@ pub(crate) fn to_nodes(mesh: &Mesh, positions: &[Point], values: &[Point]) -> Re
     {
         return Ok((values.to_vec(), false));
     }
+    refuse_layers(positions, values, mesh.dimension)?;
     let samples = Samples::new(positions, values, mesh.dimension);
     let ([low, high], [mesh_low, mesh_high]) = (bounds(positions), bounds(&mesh.points));
     let at_node = |node: &Point| -> Result<(Point, bool)> {
@@ -43,6 +44,22 @@ pub(crate) fn to_nodes(mesh: &Mesh, positions: &[Point], values: &[Point]) -> Re
     let found: Vec<Result<_>> = mesh.points.par_iter().map(at_node).collect();
     let found = found.into_iter().collect::<Result<Vec<_>>>()?;
     Ok((found.iter().map(|entry| entry.0).collect(), found.iter().any(|entry| entry.1)))
+}
+
+/// A few points may have two values, as on both sides of a thin wall. Many mean several fields in one file.
+fn refuse_layers(positions: &[Point], values: &[Point], dimension: usize) -> Result<()> {
+    let mut order: Vec<usize> = (0..positions.len()).collect();
+    order.sort_unstable_by_key(|&i| positions[i].map(f64::to_bits));
+    let differs = |same: &&[usize]| same.iter().any(|&i| values[i] != values[same[0]]);
+    let clashes: Vec<&[usize]> =
+        order.chunk_by(|&a, &b| positions[a] == positions[b]).filter(differs).collect();
+    ensure!(
+        4 * clashes.iter().map(|same| same.len()).sum::<usize>() <= positions.len(),
+        "{} points have several different values, such as {}; keep the rows of one time and one level",
+        clashes.len(),
+        show(&positions[clashes[0][0]], dimension)
+    );
+    Ok(())
 }
 
 struct Samples<'a> {

@@ -123,6 +123,14 @@ fn samples_are_matched_in_any_order_or_interpolated() {
 }
 
 #[test]
+fn several_values_at_most_points_are_refused() {
+    let mesh = box_mesh(&[3, 3]);
+    let (twice, values) = (mesh.points.repeat(2), [vec![[0.0; 3]; 16], mesh.points.clone()].concat());
+    assert_refused(interpolate::to_nodes(&mesh, &twice, &values), &["15 points", "one time"]);
+    assert_eq!(interpolate::to_nodes(&mesh, &twice, &twice).unwrap().0, mesh.points);
+}
+
+#[test]
 fn samples_that_leave_part_of_the_mesh_bare_are_refused() {
     let (mesh, fine) = (box_mesh(&[6, 6]), box_mesh(&[25, 25]).points);
     let filters: [fn(&Point) -> bool; 3] = [|p| p[0] < 0.7, |p| p[0] < 0.5 || p[1] < 0.5, |p| p[1] == 0.0];

@@ -1,7 +1,7 @@
 //! What the sweeps leave for a range of sensors, in memory or in a file.
 
 use crate::backend::{Backend, Provenance, Stage};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use crate::io::atomic::cannot_write;
 use crate::limits;
 use crate::linalg::{Dense, dense};
@@ -122,7 +122,13 @@ impl Spill {
 /// Returns the number of readings.
 pub(crate) fn check_size(problem: &Problem) -> Result<usize> {
     let readings = problem.candidates() * problem.readings_per_sensor();
-    limits::check(readings, limits::READINGS, "readings (candidates times windows)").map(|()| readings)
+    limits::check(readings, limits::READINGS, "readings (candidates times windows)")?;
+    ensure!(
+        std::hint::black_box(Vec::<f64>::new()).try_reserve_exact(2 * readings * readings).is_ok(),
+        "{readings} readings take {} of memory, which is more than there is; use fewer candidates or windows",
+        crate::words::mebibytes(16 * (readings as u64).pow(2))
+    );
+    Ok(readings)
 }
 
 /// The columns of each sheet; about, for [`Sheet::Weighted`].

@@ -20,9 +20,6 @@ pub(crate) struct Outcome {
 /// Writes the operators to `out`, or a shard's part of them.
 pub(crate) fn run(problem: &Problem, backend: &Backend, shard: Option<Shard>, out: &Path) -> Result<Outcome> {
     block::check_size(problem)?;
-    if out.is_dir() {
-        return Err(Error::input("is a folder; give --out a file name that ends in .npz").in_file(out));
-    }
     let sensors = shard.map_or(0..problem.candidates(), |shard| shard.sensors(problem.candidates()));
     let checkpoints = Checkpoints::open(out, problem.fingerprint())?;
     let (blocks, resumed) = backend.attempt(|| {

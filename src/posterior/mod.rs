@@ -35,7 +35,7 @@ impl Reading {
 pub struct Posterior<'a> {
     problem: &'a Problem,
     update: Update,
-    pub(crate) means: Vec<Vec<f64>>,
+    means: Vec<Vec<f64>>,
 }
 
 impl<'a> Posterior<'a> {
@@ -79,6 +79,14 @@ impl<'a> Posterior<'a> {
         })?;
         let expected = observed.predict(&means);
         let misfit = Dense::from_fn(1, readings.len(), |_, k| readings[k].value - expected[k]);
+        // χ² passes this less than once in a hundred thousand times.
+        let (count, squares) = (readings.len() as f64, update.whiten(&misfit).norm_squared());
+        if squares > count + 6.0 * (2.0 * count).sqrt() + 12.0 {
+            backend.warn(&format!(
+                "the readings do not fit the model: χ² is {} where about {count} is expected; check them for placeholders and units, and check the priors and the noise",
+                crate::words::rounded(squares, 3)
+            ));
+        }
         for (index, mean) in means.iter_mut().enumerate() {
             add_scaled(mean, 1.0, update.shifts(index, &misfit).as_slice());
         }
@@ -92,7 +100,7 @@ impl<'a> Posterior<'a> {
 
     /// The standard deviation of each coefficient.
     pub fn std(&self, name: &str) -> Result<Vec<f64>> {
-        Ok(self.update.std(self.problem, self.problem.index_of(name)?))
+        self.update.std(self.problem, self.problem.index_of(name)?)
     }
 
     /// The covariance of one parameter's coefficients (rows) with another's, or with its own.

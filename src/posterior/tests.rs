@@ -99,7 +99,7 @@ fn over_many_truths_the_error_matches_phi_and_the_bands_cover() {
     let update = Update::new(&problem, &observed, Criterion::Marginal).unwrap();
     for (index, unknown) in problem.unknowns.iter().enumerate() {
         let errors = (update.shifts(index, &misfits) - &truths[index]).add_scalar(unknown.mean[0]);
-        let std = update.std(&problem, index);
+        let std = update.std(&problem, index).unwrap();
         let covered = (0..std.len())
             .map(|j| dense::column(&errors, j).iter().filter(|e| e.abs() < 1.96 * std[j]).count());
         let (coverage, mean_square) = (
@@ -114,6 +114,32 @@ fn over_many_truths_the_error_matches_phi_and_the_bands_cover() {
         assert!((coverage - 0.95).abs() < 0.005);
         if unknown.role == Role::Primary {
             assert_close(&[mean_square], &[design.phi()], 0.03);
+        }
+    }
+}
+
+#[test]
+fn a_prior_too_vague_for_f64_gives_an_error_and_no_wrong_value() {
+    let (map, cpu) = (normal(&mut generator(0, 0), 12, 6), Backend::cpu());
+    let least_squares = (map.transpose() * &map / 0.09).try_inverse().unwrap();
+    for (variance, count) in [1e6, 1e8, 1e10, 1e12, 1e13, 1e14, 1e16].into_iter().zip(0..) {
+        let parameter = crate::Parameter::new("m", Role::Primary, map.clone()).covariance(variance);
+        let problem = crate::MatrixProblem::new(0.3).parameter(parameter).build().unwrap();
+        let readings: Vec<_> = (0..12).map(|sensor| Reading::new(sensor, 0, 0.0)).collect();
+        let by_posterior = Posterior::new(&problem, &readings, &cpu)
+            .and_then(|p| p.std("m"))
+            .map(|std| std.iter().map(|s| s * s).sum());
+        let operators = crate::Operators::compute(&problem, &cpu).unwrap();
+        let by_batch = operators
+            .psi(&[Vec::from_iter(0..12)], Criterion::Marginal, &cpu)
+            .map(|psi| operators.prior_trace() + psi[0]);
+        for phi in
+            [by_posterior, by_batch, operators.design(&DesignOptions::new(), &cpu).map(|design| design.phi())]
+        {
+            match phi {
+                Ok(phi) => assert_close(&[phi], &[least_squares.trace()], 1e-4),
+                Err(error) => assert!(count >= 2 && error.to_string().contains("narrower priors"), "{error}"),
+            }
         }
     }
 }

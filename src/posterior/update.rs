@@ -84,13 +84,15 @@ pub(super) struct Block {
     pub spread: Dense,
 }
 
-/// The posterior standard deviations, from the prior variances and L⁻¹ F Σ.
-pub(crate) fn remaining_std(variances: &[f64], spread: &Dense) -> Vec<f64> {
-    variances
-        .iter()
-        .zip(spread.column_iter())
-        .map(|(variance, column)| (variance - column.norm_squared()).max(0.0).sqrt())
-        .collect()
+/// The posterior standard deviations, from the prior variances and L⁻¹ F Σ, unless the two cancel.
+pub(crate) fn remaining_std(variances: &[f64], spread: &Dense) -> Result<Vec<f64>> {
+    let left = |(j, &variance): (usize, &f64)| {
+        let left = variance - spread.column(j).norm_squared();
+        (left >= dense::CANCELLED * variance - f64::MIN_POSITIVE)
+            .then(|| left.max(0.0).sqrt())
+            .ok_or_else(dense::too_little_noise)
+    };
+    variances.iter().enumerate().map(left).collect()
 }
 
 impl Update {
@@ -124,14 +126,21 @@ impl Update {
     /// How far a parameter's mean moves for each row of readings less their expected values.
     pub fn shifts(&self, index: usize, misfits: &Dense) -> Dense {
         let Some(block) = &self.blocks[index] else { return Dense::zeros(misfits.nrows(), 0) };
-        let scaled =
-            Dense::from_fn(self.noise.len(), misfits.nrows(), |k, case| misfits[(case, k)] / self.noise[k]);
-        dense::product(view(&self.factor.forward(scaled)).transpose(), view(&block.spread))
+        dense::product(view(&self.whiten(misfits)).transpose(), view(&block.spread))
     }
 
-    pub fn std(&self, problem: &Problem, index: usize) -> Vec<f64> {
+    /// One column for each row of misfits. If the model is right, its entries are standard normal.
+    pub(super) fn whiten(&self, misfits: &Dense) -> Dense {
+        self.factor.forward(Dense::from_fn(self.noise.len(), misfits.nrows(), |k, case| {
+            misfits[(case, k)] / self.noise[k]
+        }))
+    }
+
+    pub fn std(&self, problem: &Problem, index: usize) -> Result<Vec<f64>> {
         let unknown = &problem.unknowns[index];
-        let Some(Block { spread, .. }) = &self.blocks[index] else { return vec![0.0; unknown.mean.len()] };
+        let Some(Block { spread, .. }) = &self.blocks[index] else {
+            return Ok(vec![0.0; unknown.mean.len()]);
+        };
         remaining_std(&unknown.prior.variance(), spread)
     }
 

@@ -6,7 +6,7 @@ use crate::words::rounded;
 use nalgebra::Vector3;
 use serde::Serialize;
 
-/// A warning for each source that is narrower than the cells around it.
+/// A warning for each source that is outside the mesh, or narrower than the cells around it.
 pub(super) fn unresolved_sources(mesh: &Mesh, sources: &[Source]) -> Vec<String> {
     let check = |source: &Source| {
         let gap = |node: &usize| distance(&mesh.points[*node], &source.center);
@@ -17,6 +17,12 @@ pub(super) fn unresolved_sources(mesh: &Mesh, sources: &[Source]) -> Vec<String>
             .map(|cell| mesh.simplex(cell).diameter)
             .collect();
         let size = around.iter().sum::<f64>() / around.len() as f64;
+        if gap(&(nearest as usize)) > size.max(source.width) {
+            let (name, gap) = (&source.name, rounded(gap(&(nearest as usize)), 2));
+            return Some(format!(
+                "the centre of \"{name}\" is outside the mesh, {gap} from the nearest node; check its position"
+            ));
+        }
         // Sampled at 1.5 widths, a Gaussian's mass is still right to a few parts in a thousand.
         (size > 1.5 * source.width).then(|| {
             let (name, width, size) = (&source.name, source.width, rounded(size, 2));

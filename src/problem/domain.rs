@@ -7,7 +7,7 @@ use crate::fem::wind::{self, Walls};
 use crate::fingerprint::Fingerprint;
 use crate::io::mesh_file::{Field, MeshFile};
 use crate::io::table::{self, Quantity};
-use crate::mesh::{Mesh, Point, generate, interpolate};
+use crate::mesh::{Mesh, Point, bounds, distance, generate, interpolate};
 use crate::{io, words};
 use std::path::Path;
 
@@ -51,12 +51,8 @@ pub(super) fn velocity(
     ensure!(file.is_some() || field.is_none(), "`field` goes with `file`");
     let velocity = match (file, constant, reynolds) {
         (Some(name), None, None) => {
-            let (velocity, interpolated) = from_file(&spec.path(name), field.as_deref(), mesh)?;
-            if interpolated {
-                notes.push(format!(
-                    "{name}: its points are not the mesh's nodes, so the velocity was interpolated"
-                ));
-            }
+            let (velocity, note) = from_file(&spec.path(name), field.as_deref(), mesh)?;
+            notes.extend(note.map(|note| format!("{name}: {note}")));
             velocity
         }
         (None, Some(constant), None) => vec![point("constant", constant, mesh.dimension)?; mesh.points.len()],
@@ -85,8 +81,8 @@ pub(super) fn velocity(
     Ok(velocity)
 }
 
-/// The nodal velocity, and whether it was interpolated.
-fn from_file(path: &Path, field: Option<&str>, mesh: &Mesh) -> Result<(Vec<Point>, bool)> {
+/// The nodal velocity, and a note if it was interpolated.
+fn from_file(path: &Path, field: Option<&str>, mesh: &Mesh) -> Result<(Vec<Point>, Option<String>)> {
     let (positions, values) = if io::mesh::is_mesh_path(path) {
         let (own_mesh, file) = read_mesh(path)?;
         let values =
@@ -104,9 +100,19 @@ fn from_file(path: &Path, field: Option<&str>, mesh: &Mesh) -> Result<(Vec<Point
             "{}: has {rows} rows and no coordinates, but the mesh has {nodes} nodes; add columns x and y",
             path.display()
         );
-        return Ok((values, false));
+        return Ok((values, None));
     }
-    interpolate::to_nodes(mesh, &positions, &values).map_err(|error| error.in_file(path))
+    let (values, interpolated) =
+        interpolate::to_nodes(mesh, &positions, &values).map_err(|error| error.in_file(path))?;
+    let [theirs, own] = [&positions, &mesh.points].map(bounds).map(|[low, high]| distance(&low, &high));
+    let mut note = "its points are not the mesh's nodes, so the velocity was interpolated".to_string();
+    if theirs > 10.0 * own {
+        note += &format!(
+            "; they span {} times as far as the mesh, so check that both use one unit",
+            words::rounded(theirs / own, 2)
+        );
+    }
+    Ok((values, interpolated.then_some(note)))
 }
 
 fn nodal_field(mesh: &Mesh, file: &MeshFile, name: Option<&str>, dimension: usize) -> Result<Vec<Point>> {

@@ -15,7 +15,7 @@ mod values;
 pub use builder::{Array, MatrixProblem, Parameter};
 pub(crate) use diagnostics::Resolution;
 pub(crate) use domain::read_mesh;
-pub(crate) use values::{coefficients_from_file, numbers_from_file};
+pub(crate) use values::{coefficients_from_file, noise_from_file};
 
 use crate::backend::Backend;
 use crate::design::{Design, DesignOptions};

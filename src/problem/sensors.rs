@@ -1,7 +1,7 @@
 //! The `[sensors]` and `[constraints]` sections.
 
 use super::spec::{Label, NumberOrFile, SensorsSpec, Spec};
-use super::values::{not_negative, numbers_from_file, pairs, point};
+use super::values::{noise_from_file, not_negative, pairs, point};
 use crate::error::{Error, Result, bail, ensure};
 use crate::io::table::{self, CandidateTable};
 use crate::limits;
@@ -83,10 +83,7 @@ pub(super) fn sites(spec: &Spec, section: &SensorsSpec, table: CandidateTable) -
     let mut sites = Sites { dimension, positions, names, cost, noise: vec![0.0; lines.len()] };
     match &section.noise {
         Some(NumberOrFile::Number(noise)) => sites.set_noise(&[*noise])?,
-        Some(NumberOrFile::File(name)) => {
-            let path = spec.path(name);
-            sites.set_noise(&numbers_from_file(&path)?).map_err(|error| error.in_file(&path))?;
-        }
+        Some(NumberOrFile::File(name)) => noise_from_file(&spec.path(name), &mut sites)?,
         None => {}
     }
     let own = noise.unwrap_or_else(|| vec![None; lines.len()]);

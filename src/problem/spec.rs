@@ -2,7 +2,7 @@
 
 use crate::model::Role;
 use serde::{Deserialize, Serialize};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 pub(super) const FORMAT: u64 = 1;
 
@@ -32,7 +32,19 @@ impl Spec {
     pub fn path(&self, name: &str) -> PathBuf {
         let as_written = self.folder.join(name);
         // A problem written on Windows should still run on a cluster.
-        if as_written.exists() { as_written } else { self.folder.join(Path::new(&name.replace('\\', "/"))) }
+        // TOML also reads the backslashes of "data\new.csv" as escapes.
+        let escapes = [
+            ('\\', "/"),
+            ('\t', "/t"),
+            ('\n', "/n"),
+            ('\r', "/r"),
+            ('\u{8}', "/b"),
+            ('\u{c}', "/f"),
+            ('\u{1b}', "/e"),
+        ];
+        let with_slashes =
+            escapes.iter().fold(name.to_string(), |name, (escape, meant)| name.replace(*escape, meant));
+        if as_written.exists() { as_written } else { self.folder.join(with_slashes) }
     }
 }
 

@@ -38,6 +38,7 @@ fn letter_case_and_windows_paths_read_like_the_clean_file() {
         ("\"primary\"", "\"Primary\""),
         ("\"mesh.msh\"", r"'..\small\mesh.msh'"),
         ("32", "3.2e1"),
+        ("\"velocity.csv\"", r#""..\format_1/../small/velocity.csv""#),
     ];
     assert_eq!(edited("small", &edits).unwrap().fingerprint(), reference("small").fingerprint());
 }
@@ -86,6 +87,8 @@ fn warnings_name_an_unresolved_source_and_an_open_inflow() {
         problem.notes()[0].contains("does not resolve \"source\"")
             && problem.notes()[1].contains("wind enters")
     );
+    let inside_a_building = edited("small", &[("[0.5, 0.35]", "[0.375, 0.275]")]).unwrap();
+    assert!(inside_a_building.notes()[0].contains("outside the mesh"));
 }
 
 #[test]

@@ -6,6 +6,7 @@ use crate::io::matrix::MatrixFile;
 use crate::io::table::{self, Quantity};
 use crate::mesh::{Mesh, Point, interpolate};
 use crate::model::Axis;
+use crate::sites::Sites;
 use crate::{io, words::exact};
 use std::path::Path;
 
@@ -60,7 +61,7 @@ pub(super) fn coefficients(
 }
 
 /// One row or one column of numbers.
-pub(crate) fn numbers_from_file(path: &Path) -> Result<Vec<f64>> {
+fn numbers_from_file(path: &Path) -> Result<Vec<f64>> {
     let matrix = match io::matrix::read(path)? {
         MatrixFile::Dense(matrix) if matrix.nrows().min(matrix.ncols()) == 1 => {
             return Ok(matrix.data.into());
@@ -81,6 +82,21 @@ pub(crate) fn numbers_from_file(path: &Path) -> Result<Vec<f64>> {
     )
 }
 
+fn is_matrix_file(path: &Path) -> bool {
+    path.extension().is_some_and(|ending| ["npy", "mtx", "mm"].iter().any(|e| ending.eq_ignore_ascii_case(e)))
+}
+
+/// Sets the noise from values that are listed in order, or by each candidate's index or name.
+pub(crate) fn noise_from_file(path: &Path, sites: &mut Sites) -> Result<()> {
+    let labelled = if is_matrix_file(path) {
+        None
+    } else {
+        table::read_noise(path, sites.len(), sites.names.as_deref())?
+    };
+    let noise = labelled.map_or_else(|| numbers_from_file(path), Ok)?;
+    sites.set_noise(&noise).map_err(|error| error.in_file(path))
+}
+
 /// A parameter's coefficients: listed in order, or given at times or points and interpolated.
 pub(crate) fn coefficients_from_file(
     path: &Path,
@@ -88,11 +104,8 @@ pub(crate) fn coefficients_from_file(
     size: usize,
     mesh: Option<&Mesh>,
 ) -> Result<Vec<f64>> {
-    let is_matrix = path
-        .extension()
-        .is_some_and(|ending| ["npy", "mtx", "mm"].iter().any(|e| ending.eq_ignore_ascii_case(e)));
     let values = match (axis, mesh) {
-        _ if is_matrix => numbers_from_file(path)?,
+        _ if is_matrix_file(path) => numbers_from_file(path)?,
         (Axis::Nodes, Some(mesh)) => {
             let samples = table::read_samples(path, mesh.dimension, Quantity::Scalar)?;
             let values = match samples.positions.is_empty() {

@@ -1,7 +1,7 @@
 //! The report on a design.
 
 use super::chart::{Chart, Style, bars};
-use super::facts::{Facts, posterior_std};
+use super::facts::{Growth, posterior_std, rival};
 use super::map::Atlas;
 use super::page::Page;
 use super::svg::{BLUE, GREEN, GREY, INK, ORANGE, VERMILION, extent};
@@ -33,6 +33,14 @@ pub(crate) fn verdict(operators: &Operators, design: &Design, options: &DesignOp
         rounded(prior, 6),
         rounded(phi, 6)
     )];
+    if share(prior - phi, prior) < 1e-9 {
+        let advice = if count == 0 {
+            "No sensor is worth the penalty; lower gamma."
+        } else {
+            "These sensors see nothing of it, so the choice means nothing; check the windows, the positions and the noise."
+        };
+        return [sentences, vec![advice.into()]].concat();
+    }
     if options.criterion == Criterion::Classical && !summary.secondaries.is_empty() {
         let secondaries = listed(summary.secondaries.iter().map(quoted));
         sentences.push(format!(
@@ -80,15 +88,27 @@ pub(crate) fn sensor_table(
 }
 
 pub(crate) fn page(operators: &Operators, design: &Design, options: &DesignOptions) -> Result<Page> {
-    let (summary, facts) = (&operators.summary, Facts::gather(operators, design, options)?);
+    let (summary, is_empty) = (&operators.summary, design.sensors().is_empty());
+    // Other designs can ask more of the arithmetic than this one, and must not cost it its report.
+    let mut omitted = Vec::new();
+    let mut omit = |what: &str, error: crate::Error| {
+        omitted.push(format!("{what} is left out, because {}.", error.cause()))
+    };
+    let curve = Growth::of(operators, design, options)
+        .map_err(|error| omit("Φ against the number of sensors", error))
+        .ok();
+    let other = (!summary.secondaries.is_empty() && !is_empty).then(|| rival(operators, design, options));
+    let other =
+        other.and_then(|other| other.map_err(|error| omit("The other criterion's design", error)).ok());
     let atlas = Atlas::new(summary.scene.as_ref(), &summary.sites, &summary.sources);
-    let mut page = Page::new("Where to put the sensors", &verdict(operators, design, options));
+    let mut page =
+        Page::new("Where to put the sensors", &[verdict(operators, design, options), omitted].concat());
 
     let mut figures = atlas
         .iter()
         .flat_map(|atlas| atlas.map("Chosen sensors").wind().sensors(design.sensors()).draw("sensors"))
         .collect::<Vec<_>>();
-    figures.push(growth(&facts, design).draw("phi-by-count"));
+    figures.extend(curve.map(|curve| growth(&curve, design).draw("phi-by-count")));
     let text = format!(
         "Chosen by the {} method under the {} criterion. Φ is the variance that remains, summed over the primary parameters; \
          smaller is better. No design can go below the bound.",
@@ -96,19 +116,24 @@ pub(crate) fn page(operators: &Operators, design: &Design, options: &DesignOptio
         options.criterion.name()
     );
     page.section("The design", &text, figures);
-    uncertainty(&mut page, operators, design, options, atlas.as_ref())?;
-    if let Some(other) = &facts.other {
+    uncertainty(&mut page, operators, design, options, atlas.as_ref());
+    if let Some(other) = &other {
         let (marginal, classical) =
             if options.criterion == Criterion::Marginal { (design, other) } else { (other, design) };
         ignoring(&mut page, operators, [marginal, classical], atlas.as_ref());
     }
-    if !design.sensors().is_empty() {
-        losses(&mut page, &summary.sites, design, &facts.losses);
+    if !is_empty {
+        losses(
+            &mut page,
+            &summary.sites,
+            design,
+            &crate::design::losses(&operators.objective(options.criterion), design.sensors())?,
+        );
     }
     Ok(page)
 }
 
-fn growth(facts: &Facts, design: &Design) -> Chart {
+fn growth(facts: &Growth, design: &Design) -> Chart {
     let mut chart = Chart::new("Φ against the number of sensors", "sensors", "Φ");
     chart.band(
         "random designs, 5% to 95%",
@@ -130,11 +155,13 @@ fn uncertainty(
     design: &Design,
     options: &DesignOptions,
     atlas: Option<&Atlas<'_>>,
-) -> Result<()> {
+) {
     let heading = "What remains uncertain";
-    let Some(posterior) = posterior_std(operators, design.sensors(), options.criterion)? else {
-        page.section(heading, "This problem is too large to keep every candidate's effect on every coefficient. “moed infer” maps the standard deviation for the chosen sensors.", Vec::new());
-        return Ok(());
+    let posterior = match posterior_std(operators, design.sensors(), options.criterion) {
+        Ok(posterior) => posterior,
+        Err(error) => {
+            return page.section(heading, &format!("This is left out, because {error}."), Vec::new());
+        }
     };
     let prior: Vec<f64> = operators.summary.prior_variance.iter().map(|variance| variance.sqrt()).collect();
     let (mut figures, mut start) = (Vec::new(), 0);
@@ -152,7 +179,6 @@ fn uncertainty(
         start += primary.size;
     }
     page.section(heading, "The standard deviation before and after measuring. It does not depend on what the sensors will read.", figures);
-    Ok(())
 }
 
 fn ignoring(

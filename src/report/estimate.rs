@@ -33,12 +33,10 @@ pub(crate) fn verdict(problem: &Problem, estimates: &[Estimate<'_>]) -> Vec<Stri
         let [low, high] = extent(estimate.mean.iter().copied()).map(|value| rounded(value, 4));
         let (before, after) =
             (mean(unknown.prior.variance().into_iter().map(f64::sqrt)), mean(estimate.std.iter().copied()));
+        let [before, after] = [before, after].map(|std| rounded(std, 3));
         format!(
-            "“{}” ({}) is estimated between {low} and {high}. Its mean standard deviation goes from {} to {}.",
-            estimate.name,
-            estimate.role,
-            rounded(before, 3),
-            rounded(after, 3)
+            "The estimate of “{}” ({}) runs from {low} at its lowest to {high} at its highest. Its mean standard deviation is {after} where the prior's was {before}.",
+            estimate.name, estimate.role
         )
     };
     problem.unknowns.iter().zip(estimates).map(sentence).collect()

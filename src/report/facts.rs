@@ -1,7 +1,7 @@
 //! The comparisons that a design's report makes.
 
 use crate::design::{self, Criterion, Design, DesignOptions, Rules};
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::linalg::Dense;
 use crate::objective::{Batch, Objective, binary};
 use crate::operators::Operators;
@@ -13,20 +13,17 @@ const RANDOM_DESIGNS: usize = 200;
 /// Design sizes at which the bound and the random designs are computed.
 const SIZES: usize = 12;
 
-pub(super) struct Facts {
-    /// Φ of the first so many greedy sensors, from none.
+/// How Φ falls with the number of sensors.
+pub(super) struct Growth {
+    /// Φ of the first so many greedy sensors.
     pub greedy: Vec<(f64, f64)>,
     pub bounds: Vec<(f64, f64)>,
     /// A size, then the 5th, 50th and 95th percentile of Φ.
     pub random: Vec<[f64; 4]>,
-    /// The design under the other criterion, if there are secondary parameters.
-    pub other: Option<Design>,
-    /// The rise in Φ without each sensor.
-    pub losses: Vec<f64>,
 }
 
-impl Facts {
-    pub fn gather(operators: &Operators, design: &Design, options: &DesignOptions) -> Result<Self> {
+impl Growth {
+    pub fn of(operators: &Operators, design: &Design, options: &DesignOptions) -> Result<Self> {
         let (summary, objective, count) =
             (&operators.summary, operators.objective(options.criterion), design.sensors().len());
         let rules = Rules::new(&summary.sites, &options.constraints(&summary.constraints), None)?;
@@ -51,19 +48,22 @@ impl Facts {
                     .lower_bound;
             Ok(((size as f64, bound), random_spread(&objective, &rules, options.seed)?))
         };
-        let (bounds, random) = sizes.par_iter().map(at_size).collect::<Result<Vec<_>>>()?.into_iter().unzip();
-
-        let criterion =
-            if options.criterion == Criterion::Marginal { Criterion::Classical } else { Criterion::Marginal };
-        let method = if options.method == Method::Greedy { Method::Greedy } else { Method::Exchange };
-        let sensors = if options.gamma.is_some() { Some(count) } else { options.sensors };
-        let alike =
-            DesignOptions { criterion, method, sensors, gamma: None, bound: false, ..options.clone() };
-        let other = (!summary.secondaries.is_empty() && count > 0)
-            .then(|| operators.design(&alike, &Backend::cpu()))
-            .transpose()?;
-        Ok(Self { greedy, bounds, random, other, losses: design::losses(&objective, design.sensors())? })
+        let (mut bounds, random): (Vec<(f64, f64)>, _) =
+            sizes.par_iter().map(at_size).collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        // A bound for more sensors holds for fewer too.
+        (1..bounds.len()).rev().for_each(|k| bounds[k - 1].1 = bounds[k - 1].1.max(bounds[k].1));
+        Ok(Self { greedy, bounds, random })
     }
+}
+
+/// The like design under the other criterion.
+pub(super) fn rival(operators: &Operators, design: &Design, options: &DesignOptions) -> Result<Design> {
+    let criterion =
+        if options.criterion == Criterion::Marginal { Criterion::Classical } else { Criterion::Marginal };
+    let method = if options.method == Method::Greedy { Method::Greedy } else { Method::Exchange };
+    let sensors = if options.gamma.is_some() { Some(design.sensors().len()) } else { options.sensors };
+    let alike = DesignOptions { criterion, method, sensors, gamma: None, bound: false, ..options.clone() };
+    operators.design(&alike, &Backend::cpu())
 }
 
 fn random_spread(objective: &Objective<'_>, rules: &Rules, seed: u64) -> Result<[f64; 4]> {
@@ -84,12 +84,16 @@ pub(super) fn posterior_std(
     operators: &Operators,
     sensors: &[usize],
     criterion: Criterion,
-) -> Result<Option<Vec<f64>>> {
-    let (Some(cross), summary) = (&operators.cross, &operators.summary) else { return Ok(None) };
+) -> Result<Vec<f64>> {
+    let (Some(cross), summary) = (&operators.cross, &operators.summary) else {
+        bail!(
+            "the problem is too large to keep every candidate's effect on every coefficient; “moed infer” maps it for the chosen sensors"
+        )
+    };
     let factored = operators.objective(criterion).factor(&binary(sensors))?;
     let noise = |reading: usize| summary.sites.noise[reading / summary.per_sensor];
     let rows = Dense::from_fn(factored.readings.len(), cross.ncols(), |a, j| {
         cross[(factored.readings[a], j)] / noise(factored.readings[a])
     });
-    Ok(Some(remaining_std(&summary.prior_variance, &factored.factor.forward(rows))))
+    remaining_std(&summary.prior_variance, &factored.factor.forward(rows))
 }

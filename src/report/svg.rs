@@ -51,7 +51,7 @@ impl Scale {
         } else {
             0.05 * high.abs()
         };
-        Self { values: [low - pad, high + pad], pixels, log, whole: false }
+        Self { values: [if low == 0.0 { 0.0 } else { low - pad }, high + pad], pixels, log, whole: false }
     }
 
     /// With a little room beyond both ends, except at zero.

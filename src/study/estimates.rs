@@ -145,9 +145,9 @@ impl Estimates {
         let shown = |draw: usize| (knowing.estimates.row(0) + guessing.row(draw)).iter().copied().collect();
         let all = |errors: &Dense| percentiles(errors.as_slice().to_vec());
         Ok(Self {
-            std_marginal_design: marginal.std(problem, index),
+            std_marginal_design: marginal.std(problem, index)?,
             std_classical_design: Update::new(problem, &by_classical, Criterion::Marginal)?
-                .std(problem, index),
+                .std(problem, index)?,
             map: Ways {
                 marginal: dense::row(&allowing.estimates, 0),
                 classical_true_b: dense::row(&knowing.estimates, 0),

@@ -24,21 +24,25 @@ pub(crate) fn verdict(study: &Study) -> Vec<String> {
         &estimates.error_percentiles,
         estimates.std_marginal_design.iter().zip(&estimates.std_classical_design),
     );
-    let smaller =
-        stds.filter(|(marginal, classical)| marginal < classical).count() as f64 / study.truth.len() as f64;
+    let smaller = stds.filter(|(marginal, classical)| **marginal < **classical * (1.0 - 1e-5)).count() as f64
+        / study.truth.len() as f64;
     vec![
         format!(
-            "With {} greedy sensors, the marginal design leaves Φ = {}. The classical design promises {} and leaves {}.",
-            marginal.sensors.len(),
+            "With {}, the marginal design leaves Φ = {}. The classical design promises {} and leaves {}.",
+            crate::words::counted(marginal.sensors.len(), "greedy sensor"),
             rounded(marginal.phi, 6),
             rounded(classical.phi, 6),
             rounded(classical.phi_marginal, 6)
         ),
-        format!(
-            "The marginal design has the smaller standard deviation at {} of the points of “{}”.",
-            percent(smaller),
-            study.parameter
-        ),
+        if marginal.sensors.iter().all(|sensor| classical.sensors.contains(sensor)) {
+            "Both criteria choose the same sensors; with fewer (--sensors) they may differ.".into()
+        } else {
+            format!(
+                "The marginal design has the smaller standard deviation at {} of the points of “{}”.",
+                percent(smaller),
+                study.parameter
+            )
+        },
         format!(
             "The median relative error of its estimate is {}. The classical estimate's is {} if the secondary parameters b are known, and {} if they are guessed.",
             rounded(errors.marginal[1], 2),

@@ -31,7 +31,8 @@ fn a_faulty_file_is_named() {
 #[test]
 fn a_faulty_request_is_named() {
     let desk = Desk::with(&data("small"));
-    let cases: [(&str, &[&str]); 9] = [
+    let cases: [(&str, &[&str]); 10] = [
+        ("precompute problem.toml --out problem.toml", &["no .npz file"]),
         ("design absent.toml", &["absent.toml"]),
         ("design mesh.msh", &["is a mesh"]),
         ("design problem.toml --sensors 34", &["34 sensors", "33 candidates"]),
@@ -45,6 +46,17 @@ fn a_faulty_request_is_named() {
     cases
         .iter()
         .for_each(|(arguments, parts)| desk.assert_refused(&format!("{arguments} --backend cpu"), parts));
+}
+
+#[test]
+fn a_number_that_is_also_a_name_must_be_settled() {
+    let desk = Desk::with(&data("small"));
+    desk.write("candidates.csv", "id,x,y\n1,0.6,0.4\n2,0.55,0.3\n");
+    let command = "design problem.toml --sensors 1 --backend cpu --fixed";
+    desk.assert_refused(&format!("{command} 1"), &["index:1", "name:1"]);
+    for (label, sensor) in [("index:1", 1), ("name:1", 0), ("2", 1)] {
+        assert_eq!(desk.json(&format!("{command} {label}"))["sensors"][0], sensor);
+    }
 }
 
 #[test]

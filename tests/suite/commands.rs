@@ -137,6 +137,19 @@ fn names_stay_text_in_every_file() {
 }
 
 #[test]
+fn a_report_survives_rival_designs_that_f64_cannot_evaluate() {
+    let desk = Desk::new();
+    desk.write("map.csv", "1,0,0\n0,2,0\n0,0,3\n1,1,1\n");
+    desk.write(
+        "problem.toml",
+        "parameter = [{ map = 'map.csv', covariance = 1 }]\nsensors = { noise = 1e-9 }",
+    );
+    let design = desk.json("design problem.toml --sensors 2 --method greedy --out out --backend cpu");
+    assert_close(&numbers(&design["phi"]), &[1.0], 1e-12);
+    assert!(desk.read("out/report.html").contains("is left out"));
+}
+
+#[test]
 fn init_writes_a_problem_that_runs_and_never_replaces_one() {
     let desk = Desk::with(&data("room_3d"));
     for (folder, flags) in [("plain", ""), ("own", " --mesh mesh.msh")] {

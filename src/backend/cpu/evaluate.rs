@@ -90,6 +90,7 @@ impl WithSimd for AcrossLanes<'_> {
                 for (b, other) in earlier.chunks_exact(width).enumerate() {
                     multipliers[b] = simd.neg_f64s(simd.mul_f64s(other[a], inverse_pivots[b]));
                 }
+                let rounding = simd.mul_f64s(row[a], simd.splat_f64s(dense::CANCELLED));
                 for column in (a..size + rank).step_by(4) {
                     let mut sums: [S::f64s; 4] = std::array::from_fn(|k| row[column + k]);
                     for (other, &multiplier) in earlier.chunks_exact(width).zip(&multipliers) {
@@ -100,7 +101,7 @@ impl WithSimd for AcrossLanes<'_> {
                     row[column..column + 4].copy_from_slice(&sums);
                 }
                 let pivot = simd.add_f64s(row[a], simd.splat_f64s(1.0));
-                least_pivot = simd.min_f64s(least_pivot, pivot);
+                least_pivot = simd.min_f64s(least_pivot, simd.sub_f64s(pivot, rounding));
                 inverse_pivots[a] = simd.div_f64s(simd.splat_f64s(1.0), pivot);
                 let mut squares = zero;
                 for &z in &row[size..size + rank] {

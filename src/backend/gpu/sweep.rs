@@ -109,7 +109,7 @@ fn last_step_error(
 }
 
 fn row_sizes(block: &Dense) -> Vec<f64> {
-    block.row_iter().map(|row| largest(row)).collect()
+    block.row_iter().map(largest).collect()
 }
 
 fn or_one(size: f64) -> f64 {

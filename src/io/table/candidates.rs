@@ -2,15 +2,14 @@
 
 use std::path::Path;
 
-use super::columns::{Aliases, LoneComma, NAME, POSITION, Schema};
+use super::columns::{Aliases, LoneComma, NAME, NOISE, POSITION, Schema};
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
 use crate::error::Result;
 use crate::io::text::{decode, parse_file};
 use crate::limits;
 
-const NOISE: Aliases = &["noise", "noiselevel", "noisesigma"];
-const COST: Aliases = &["cost", "costs"];
+const COST: Aliases = &["cost", "costs", "price"];
 const SENSOR: Aliases = &["sensor"];
 const SCHEMA: Schema = Schema {
     columns: &[POSITION[0], POSITION[1], POSITION[2], NAME, SENSOR, NOISE, COST],
@@ -39,11 +38,21 @@ pub(super) fn parse(text: &str, dimension: Option<usize>) -> Result<CandidateTab
     let sheet = Sheet::parse(text, &SCHEMA)?;
     limits::check(sheet.rows.len(), limits::CANDIDATES, "candidates")?;
     let example = if dimension == Some(3) { "name,x,y,z,noise,cost" } else { "name,x,y,noise,cost" };
+    sheet.refuse_numbered_header(example)?;
     let (axes, name) = match sheet.header {
         Some(_) => named_columns(&sheet, dimension, example)?,
         None => unnamed_columns(&sheet, dimension).ok_or_else(|| sheet.unclear("x", example))?,
     };
-    let (noise, cost) = (sheet.find(NOISE)?, sheet.find(COST)?);
+    let (noise, cost) = (sheet.find_optional(NOISE)?, sheet.find_optional(COST)?);
+    if let Some((header, column)) =
+        sheet.header.as_ref().zip(noise).filter(|(header, column)| header.cell(*column).contains('%'))
+    {
+        return Err(sheet.error(
+            header,
+            column,
+            "the noise cannot be a percentage; give it in the readings' units",
+        ));
+    }
     if axes.is_empty() && name.or(noise).or(cost).is_none() {
         return Err(sheet.unclear("x, name, noise or cost", example));
     }

@@ -21,6 +21,7 @@ pub(super) const NAME: Aliases = &[
     "siteid",
     "stationid",
 ];
+pub(super) const NOISE: Aliases = &["noise", "noiselevel", "noisesigma", "sigma", "std", "sd"];
 pub(super) const INDEX: Aliases = &["index", "sensorindex"];
 pub(super) const VALUE: Aliases = &["value", "values", "concentration", "mean"];
 

@@ -17,7 +17,7 @@ mod weights;
 
 pub(crate) use candidates::{CandidateTable, read_candidates};
 pub(super) use matrix::parse_matrix;
-pub(crate) use readings::{ReadingRow, read_readings};
+pub(crate) use readings::{ReadingRow, read_noise, read_readings};
 pub(crate) use samples::{Quantity, read_samples};
 pub(crate) use series::{Series, read_series};
 pub(crate) use weights::read_weights;

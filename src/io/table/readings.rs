@@ -1,9 +1,9 @@
-//! Tables of what the sensors measured.
+//! Tables with a value for each sensor: what it measured, or its noise.
 
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::columns::{Aliases, INDEX, LoneComma, NAME, Schema, VALUE};
+use super::columns::{Aliases, INDEX, LoneComma, NAME, NOISE, Schema, VALUE};
 use super::number::parse_number;
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
@@ -14,8 +14,10 @@ use crate::io::text::{decode, parse_file, quoted};
 const SENSOR: Aliases = &["sensor", "candidate"];
 const WINDOW: Aliases = &["window", "windowindex"];
 const READING: Aliases = &["reading", "measurement"];
-const SCHEMA: Schema =
-    Schema { columns: &[SENSOR, NAME, INDEX, WINDOW, VALUE, READING], lone_comma: LoneComma::Separates };
+const SCHEMA: Schema = Schema {
+    columns: &[SENSOR, NAME, INDEX, WINDOW, VALUE, READING, NOISE],
+    lone_comma: LoneComma::Separates,
+};
 const EXAMPLE: &str = "sensor,window,value";
 
 #[derive(Clone, Debug, PartialEq)]
@@ -52,7 +54,45 @@ pub(super) fn parse(
     windows: usize,
 ) -> Result<Vec<ReadingRow>> {
     let sheet = Sheet::parse(text, &SCHEMA)?;
-    let columns = columns(&sheet, windows)?;
+    rows(&sheet, &columns(&sheet, windows, READING)?, (candidates, names), windows)
+}
+
+/// The noise of every candidate, or `None` if the table does not say which row is whose.
+pub(crate) fn read_noise(
+    path: &Path,
+    candidates: usize,
+    names: Option<&[String]>,
+) -> Result<Option<Vec<f64>>> {
+    parse_file(path, |bytes| parse_noise(&decode(bytes)?, candidates, names))
+}
+
+pub(super) fn parse_noise(
+    text: &str,
+    candidates: usize,
+    names: Option<&[String]>,
+) -> Result<Option<Vec<f64>>> {
+    let Some(sheet) = Sheet::parse(text, &SCHEMA).ok().filter(|sheet| sheet.width() > 1) else {
+        return Ok(None);
+    };
+    if sheet.find(&[SENSOR, NAME, INDEX].concat())?.is_none() && !sheet.is_text(sheet.first_column) {
+        return Ok(None);
+    }
+    let mut noise = vec![None; candidates];
+    for row in rows(&sheet, &columns(&sheet, 1, NOISE)?, (candidates, names), 1)? {
+        noise[row.sensor] = row.value;
+    }
+    match noise.iter().position(Option::is_none) {
+        Some(sensor) => bail!("candidate {sensor} has no noise; add a row for it"),
+        None => Ok(noise.into_iter().collect()),
+    }
+}
+
+fn rows(
+    sheet: &Sheet,
+    columns: &Columns,
+    (candidates, names): (usize, Option<&[String]>),
+    windows: usize,
+) -> Result<Vec<ReadingRow>> {
     let only_indices = sheet.find(INDEX)? == Some(columns.sensor);
     let roster = Roster::new(candidates, names.filter(|_| !only_indices).unwrap_or_default());
     let mut lines = HashMap::new();
@@ -61,7 +101,7 @@ pub(super) fn parse(
         let name = columns.name.map(|column| unguarded(row.cell(column)));
         let sensor = roster.find(unguarded(row.cell(columns.sensor)), name);
         let sensor = sensor.map_err(|error| sheet.error(row, columns.sensor, error))?;
-        let window = columns.window.map_or(Ok(0), |column| window_in(&sheet, row, column, windows))?;
+        let window = columns.window.map_or(Ok(0), |column| window_in(sheet, row, column, windows))?;
         if let Some(earlier) = lines.insert((sensor, window), row.line) {
             bail!(
                 "line {}: sensor {sensor} has a reading for window {window} on line {earlier} too; \
@@ -77,7 +117,8 @@ pub(super) fn parse(
     Ok(readings)
 }
 
-fn columns(sheet: &Sheet, windows: usize) -> Result<Columns> {
+/// `quantity` names the column of values, as does `value`.
+fn columns(sheet: &Sheet, windows: usize, quantity: Aliases) -> Result<Columns> {
     let first = sheet.first_column;
     if sheet.header.is_none() {
         return match (sheet.width(), windows) {
@@ -92,7 +133,8 @@ fn columns(sheet: &Sheet, windows: usize) -> Result<Columns> {
         .or(name)
         .or(sheet.find(INDEX)?)
         .ok_or_else(|| sheet.unclear("sensor", EXAMPLE))?;
-    let value = sheet.find(VALUE)?.or(sheet.find(READING)?).ok_or_else(|| sheet.unclear("value", EXAMPLE))?;
+    let value =
+        sheet.find(VALUE)?.or(sheet.find(quantity)?).ok_or_else(|| sheet.unclear("value", EXAMPLE))?;
     if window.is_none() && windows > 1 {
         return Err(sheet.unclear(&format!("window, which {windows} windows need"), EXAMPLE));
     }

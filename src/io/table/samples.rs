@@ -41,6 +41,7 @@ pub(super) fn parse(text: &str, dimension: usize, quantity: Quantity) -> Result<
     let example = columns.iter().map(|aliases| aliases[0]).collect::<Vec<_>>().join(",");
     let sheet = Sheet::parse(text, &Schema { columns: &columns, lone_comma })?;
     limits::check(sheet.rows.len(), limits::CELLS, "rows")?;
+    sheet.refuse_numbered_header(&example)?;
     let (axes, values) = if sheet.header.is_none() || sheet.width() == 1 {
         unnamed_columns(&sheet, dimension, components.len())
             .ok_or_else(|| sheet.unclear(components[0][0], &example))?

@@ -168,6 +168,37 @@ impl<'a> Sheet<'a> {
         Ok(None)
     }
 
+    /// As [`Self::find`] for a column that may be left out, which a slip of the finger must not do.
+    pub fn find_optional(&self, aliases: Aliases) -> Result<Option<usize>> {
+        let (found, wanted) = (self.find(aliases)?, aliases[0]);
+        let is_near = |title: &&str| {
+            key(title).starts_with(&wanted[..1]) && strsim::damerau_levenshtein(&key(title), wanted) == 1
+        };
+        if let (None, Some(header)) = (found, &self.header)
+            && let Some(title) = header.filled().find(is_near)
+        {
+            bail!(
+                "line {}: the column {} may be a misspelling of {wanted}; correct it, or name it less alike",
+                header.line,
+                quoted(title)
+            );
+        }
+        Ok(found)
+    }
+
+    /// Without its index, pandas heads a plain array with `0,1`, which is also a position.
+    pub fn refuse_numbered_header(&self, example: &str) -> Result<()> {
+        let [first, second, ..] = &self.rows[..] else { return Ok(()) };
+        let is_numbered =
+            first.width() > 1 && first.filled().all(is_digits) && counts_from(first.filled(), 0);
+        ensure!(
+            self.header.is_some() || !is_numbered || second.filled().any(is_digits),
+            "line {}: this is ambiguous: it could number the columns or be data; start with a header such as \"{example}\"",
+            first.line
+        );
+        Ok(())
+    }
+
     /// The columns with these names, all of which must be there. `example` is a header that would do.
     pub fn require(&self, columns: &[Aliases], example: &str) -> Result<Vec<usize>> {
         let column = |aliases: &Aliases| self.find(aliases)?.ok_or_else(|| self.unclear(aliases[0], example));

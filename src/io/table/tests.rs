@@ -93,6 +93,9 @@ fn a_mistyped_first_row_is_not_a_title() {
 
 #[test]
 fn ambiguous_tables_are_refused() {
+    assert_refused(sites("0,1\n0.5,0.25"), &["line 1", "number the columns"]);
+    assert_eq!(sites("0,1\n2,3").unwrap().positions.len(), 2);
+    assert_refused(sites("x,y,Nosie\n1,2,3"), &["Nosie", "misspelling of noise"]);
     assert_refused(sites("1,0.5,0.25\n2,0.6,0.35"), &["ambiguous", "header"]);
     assert_refused(sites("x;y\n0,5;1.200"), &["line 2, column 2", "1.2 or 1200"]);
     assert_refused(sites("x,y\n0,5,1,5"), &["line 2", "4 cell(s)", "decimal points"]);
@@ -189,13 +192,28 @@ fn weights_are_rows_or_one_column() {
         "1\n0,5\n0",
         "sensor,weight\n0,1\n1,0.5\n2,0",
     ] {
-        assert_eq!(weights::parse(text, 3).unwrap(), [[1.0, 0.5, 0.0]], "{text:?}");
+        assert_eq!(weights::parse(text, 3, &[]).unwrap(), [[1.0, 0.5, 0.0]], "{text:?}");
     }
-    assert_eq!(weights::parse("1,0\n0,1", 2).unwrap(), [[1.0, 0.0], [0.0, 1.0]]);
-    assert_refused(weights::parse("1,0,0\n1,-1,0", 3), &["line 2, column 2", "negative"]);
-    assert_refused(weights::parse("1,0,inf", 3), &["line 1, column 3", "finite"]);
-    assert_refused(weights::parse("1,0,0,1", 3), &["line 1, column 4", "4 weights", "3 candidates"]);
-    assert_refused(weights::parse("1\n0", 3), &["2 weights", "3 candidates"]);
+    assert_eq!(weights::parse("1,0\n0,1", 2, &[]).unwrap(), [[1.0, 0.0], [0.0, 1.0]]);
+    assert_refused(weights::parse("1,0,0\n1,-1,0", 3, &[]), &["line 2, column 2", "negative"]);
+    assert_refused(weights::parse("1,0,inf", 3, &[]), &["line 1, column 3", "finite"]);
+    assert_refused(weights::parse("1,0,0,1", 3, &[]), &["line 1, column 4", "4 weights", "3 candidates"]);
+    assert_refused(weights::parse("1\n0", 3, &[]), &["2 weights", "3 candidates"]);
+}
+
+#[test]
+fn names_count_before_the_order_of_rows_and_columns() {
+    let names = ["A".to_string(), "B".to_string()];
+    assert_eq!(weights::parse("B,A\n1,0", 2, &names).unwrap(), [[0.0, 1.0]]);
+    let noise = |text| readings::parse_noise(text, 2, Some(&names));
+    for text in
+        ["name,noise\nB,5\nA,0.5", "index;value\n1;5\n0;0,5", "sensor,sigma\n1,5\n0,0.5", "B 5\nA 0.5"]
+    {
+        assert_eq!(noise(text).unwrap(), Some(vec![0.5, 5.0]), "{text}");
+    }
+    assert_eq!(noise("noise\n0.5\n5").unwrap(), None);
+    assert_refused(noise("name,noise\nB,5"), &["candidate 0"]);
+    assert_refused(sites("x,y,noise (%)\n1,2,5"), &["percentage"]);
 }
 
 #[test]
@@ -255,7 +273,7 @@ fn damaged_tables_give_valid_values_or_an_input_error() {
     );
     assert_survives_damage(
         b"id,a,b\nfirst,1,0\nnext,0.5,1",
-        |bytes| weights::parse(&decode(bytes)?, 2),
+        |bytes| weights::parse(&decode(bytes)?, 2, &[]),
         |designs| {
             assert!(
                 designs.iter().all(|design| design.len() == 2 && design.iter().all(|&weight| weight >= 0.0))

@@ -1,23 +1,25 @@
 //! Tables of designs: a weight for each candidate.
 
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::path::Path;
 
 use super::columns::{Aliases, LoneComma, Schema};
 use super::header::counts_from;
-use super::sheet::Sheet;
+use super::sheet::{Sheet, unguarded};
 use super::split::Record;
 use crate::error::{Result, bail};
 use crate::io::text::{decode, parse_file};
 
 const WEIGHT: Aliases = &["weight", "weights", "w"];
 
-/// Reads designs of `candidates` weights each, none of them negative.
-pub(crate) fn read_weights(path: &Path, candidates: usize) -> Result<Vec<Vec<f64>>> {
-    parse_file(path, |bytes| parse(&decode(bytes)?, candidates))
+/// Reads designs of `candidates` weights each, none of them negative. A header of the candidates' names
+/// may have them in any order.
+pub(crate) fn read_weights(path: &Path, candidates: usize, names: &[String]) -> Result<Vec<Vec<f64>>> {
+    parse_file(path, |bytes| parse(&decode(bytes)?, candidates, names))
 }
 
-pub(super) fn parse(text: &str, candidates: usize) -> Result<Vec<Vec<f64>>> {
+pub(super) fn parse(text: &str, candidates: usize, names: &[String]) -> Result<Vec<Vec<f64>>> {
     let lone_comma = if candidates == 2 { LoneComma::Separates } else { LoneComma::IsDecimal };
     let sheet = Sheet::parse(text, &Schema { columns: &[WEIGHT], lone_comma })?;
     let weight = |row, column| sheet.non_negative(row, column, "weight");
@@ -41,7 +43,14 @@ pub(super) fn parse(text: &str, candidates: usize) -> Result<Vec<Vec<f64>>> {
     };
     let numbered = sheet.header.is_none() && sheet.rows.len() > 1 && is_numbering(&sheet.rows[0]);
     let designs = sheet.rows.iter().skip(numbered.into());
-    designs.map(|row| columns.clone().map(|column| weight(row, column)).collect()).collect()
+    let by_name = sheet.header.as_ref().and_then(|header| {
+        let titles: HashMap<&str, usize> =
+            columns.clone().map(|column| (unguarded(header.cell(column)), column)).collect();
+        let order: Vec<usize> = names.iter().map_while(|name| titles.get(name.as_str()).copied()).collect();
+        (order.iter().collect::<HashSet<_>>().len() == candidates).then_some(order)
+    });
+    let order = by_name.unwrap_or_else(|| columns.collect());
+    designs.map(|row| order.iter().map(|&column| weight(row, column)).collect()).collect()
 }
 
 /// The column of a table that lists one design downwards, alone or beside the candidates' indices.
