@@ -186,7 +186,13 @@ impl Backend {
 
     /// Starts a stage of `total` units of work.
     pub(crate) fn stage(&self, name: &'static str, total: usize) -> Stage<'_> {
-        let stage = Stage { backend: self, name, total, done: AtomicUsize::new(0) };
+        let stage = Stage {
+            backend: self,
+            name,
+            total,
+            done: AtomicUsize::new(0),
+            has_warned: AtomicBool::new(false),
+        };
         stage.advance(0);
         stage
     }
@@ -216,6 +222,7 @@ pub(crate) struct Stage<'a> {
     name: &'static str,
     total: usize,
     done: AtomicUsize,
+    has_warned: AtomicBool,
 }
 
 impl Stage<'_> {
@@ -226,6 +233,12 @@ impl Stage<'_> {
                 stage: self.name,
                 fraction: (done as f64 / self.total.max(1) as f64).min(1.0),
             });
+        }
+    }
+
+    pub fn warn_once(&self, message: &str) {
+        if !self.has_warned.swap(true, Relaxed) {
+            self.backend.warn(message);
         }
     }
 

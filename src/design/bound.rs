@@ -162,14 +162,16 @@ fn descend(
             (dot(&direction, &here.gradient), recent.iter().copied().fold(f64::MIN, f64::max));
         let mut length = 1.0;
         let next = loop {
-            let trial = Tangent::at(
-                objective,
-                here.weights.iter().zip(&direction).map(|(w, d)| w + length * d).collect(),
-            )?;
-            let size = (support(&trial.weights).len() * objective.per_sensor) as f64;
+            let weights: Vec<f64> =
+                here.weights.iter().zip(&direction).map(|(w, d)| w + length * d).collect();
+            let size = (support(&weights).len() * objective.per_sensor) as f64;
             *work -=
                 size.powi(3) / 6.0 + size * objective.readings() as f64 * (objective.rank() as f64 + 50.0);
-            if trial.phi <= ceiling + 1e-4 * length * slope {
+            // A point that f64 cannot evaluate is a step too far, like one that goes uphill.
+            if let Some(trial) = Tangent::at(objective, weights)
+                .ok()
+                .filter(|trial| trial.phi <= ceiling + 1e-4 * length * slope)
+            {
                 break trial;
             }
             length /= 3.0;

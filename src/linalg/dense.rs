@@ -12,6 +12,8 @@ use rayon::prelude::*;
 const TILE: usize = 256;
 /// A difference below this share of its terms has fewer than about four digits left.
 pub(crate) const CANCELLED: f64 = 1e-11;
+/// The same for a pivot, whose error changes only what one reading adds to the others.
+pub(crate) const CANCELLED_PIVOT: f64 = 1e-13;
 
 pub(crate) fn view(matrix: &Dense) -> MatRef<'_, f64> {
     MatRef::from_column_major_slice(matrix.as_slice(), matrix.nrows(), matrix.ncols())
@@ -116,8 +118,9 @@ impl Cholesky {
 
     /// Factors the covariance of some readings, noise included, unless rounding would swamp the noise.
     pub fn of_readings(matrix: &Dense) -> Result<Self> {
-        let is_sound =
-            |own: &Self| (0..matrix.nrows()).all(|i| own.0.L()[(i, i)].powi(2) > CANCELLED * matrix[(i, i)]);
+        let is_sound = |own: &Self| {
+            (0..matrix.nrows()).all(|i| own.0.L()[(i, i)].powi(2) > CANCELLED_PIVOT * matrix[(i, i)])
+        };
         Self::new(matrix).filter(is_sound).ok_or_else(too_little_noise)
     }
 

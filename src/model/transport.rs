@@ -3,11 +3,14 @@
 use super::{Input, Physics, Prediction, Rows};
 use crate::backend::{Backend, Stage};
 use crate::error::Result;
-use crate::linalg::{Dense, add_scaled, dense, panel};
+use crate::linalg::{Dense, add_scaled, dense, largest, panel};
 use crate::mesh::Point;
 use crate::mesh::locate::Probe;
 use crate::sweep::{Stepper, Sweep};
 use serde::{Deserialize, Serialize};
+
+/// True transport keeps a reading within the range of the initial state. Wiggles exceed it a few times over.
+const UNSTABLE_GAIN: f64 = 300.0;
 
 /// A source's place, for pictures and checks.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -87,6 +90,16 @@ impl Transport {
                 rows
             };
             let initial = interleave(swept.sums.into_iter().enumerate().map(of_window).collect());
+            let mut gains = vec![0.0; initial.nrows()];
+            for column in initial.as_slice().chunks_exact(gains.len()) {
+                gains.iter_mut().zip(column).for_each(|(gain, entry)| *gain += entry.abs());
+            }
+            if largest(&gains) > UNSTABLE_GAIN {
+                stage.warn_once(
+                    "the time steps are unstable: some readings grow far beyond the initial state; hold the \
+                     concentration wherever wind enters, set stabilization = \"supg\", or refine the mesh",
+                );
+            }
             match &self.known_initial {
                 Some(state) => (0..nodes)
                     .for_each(|node| add_scaled(&mut known, state[node], dense::column(&initial, node))),

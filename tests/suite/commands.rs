@@ -150,6 +150,26 @@ fn a_report_survives_rival_designs_that_f64_cannot_evaluate() {
 }
 
 #[test]
+fn an_unstable_scheme_and_readings_that_do_not_fit_get_warnings() {
+    let desk = Desk::with(&data("small"));
+    let warnings = |command: &str| {
+        String::from_utf8(desk.run(&format!("{command} problem.toml --backend cpu")).stderr).unwrap()
+    };
+    for (value, misfits) in [(60, false), (-9999, true)] {
+        desk.write("readings.csv", format!("sensor,value\n13,{value}\n"));
+        assert_eq!(warnings("infer --data readings.csv").contains("do not fit"), misfits);
+    }
+    assert!(!warnings("design").contains("unstable"));
+    desk.edit("problem.toml", "diffusion = 0.01\nfinal_time = 1.0", "diffusion = 1e-5\nfinal_time = 4.0");
+    desk.edit("problem.toml", "[[0.95, 0.99]]", "[[4, 4]]");
+    assert!(warnings("design").contains("unstable"));
+    let held =
+        "boundary = [{ name = 'top', concentration = 0 }, { name = 'bottom', concentration = 0 }]\n[mesh]";
+    desk.edit("problem.toml", "[mesh]", held);
+    assert!(!warnings("design").contains("unstable"));
+}
+
+#[test]
 fn init_writes_a_problem_that_runs_and_never_replaces_one() {
     let desk = Desk::with(&data("room_3d"));
     for (folder, flags) in [("plain", ""), ("own", " --mesh mesh.msh")] {

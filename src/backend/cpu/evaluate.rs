@@ -90,7 +90,7 @@ impl WithSimd for AcrossLanes<'_> {
                 for (b, other) in earlier.chunks_exact(width).enumerate() {
                     multipliers[b] = simd.neg_f64s(simd.mul_f64s(other[a], inverse_pivots[b]));
                 }
-                let rounding = simd.mul_f64s(row[a], simd.splat_f64s(dense::CANCELLED));
+                let rounding = simd.mul_f64s(row[a], simd.splat_f64s(dense::CANCELLED_PIVOT));
                 for column in (a..size + rank).step_by(4) {
                     let mut sums: [S::f64s; 4] = std::array::from_fn(|k| row[column + k]);
                     for (other, &multiplier) in earlier.chunks_exact(width).zip(&multipliers) {
