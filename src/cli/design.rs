@@ -1,7 +1,7 @@
 //! `moed design`
 
 use super::console::{Console, Reply, columns, describe};
-use super::flags::{CriterionFlag, Hardware};
+use super::flags::{CriterionFlag, Hardware, methods};
 use super::source::ProblemOrOperators;
 use crate::design::{DesignOptions, Method};
 use crate::error::Result;
@@ -21,7 +21,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "K")]
     sensors: Option<usize>,
     /// How to choose them
-    #[arg(long, value_enum, default_value = "exchange", ignore_case = true)]
+    #[arg(long, value_parser = methods(), default_value = "exchange", ignore_case = true)]
     method: Method,
     #[command(flatten)]
     criterion: CriterionFlag,

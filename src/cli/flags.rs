@@ -5,7 +5,7 @@ use crate::backend::gpu::Request;
 use crate::backend::{Backend, Precision};
 use crate::design::{Criterion, Method};
 use crate::error::{Error, ErrorKind, Result};
-use clap::builder::PossibleValue;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -46,7 +46,7 @@ pub(super) struct Hardware {
     #[arg(long, value_name = "NAME")]
     device: Option<String>,
     /// Of the GPU; the CPU always uses f64
-    #[arg(long, value_enum, default_value = "f32", ignore_case = true)]
+    #[arg(long, value_parser = precisions(), default_value = "f32", ignore_case = true)]
     precision: Precision,
     #[command(flatten)]
     pub threads: Threads,
@@ -95,47 +95,43 @@ pub(super) fn observed(backend: Backend, console: &Console) -> Backend {
 #[derive(Args)]
 pub(super) struct CriterionFlag {
     /// Whether the secondary parameters count as uncertain
-    #[arg(long, value_enum, default_value = "marginal", ignore_case = true)]
+    #[arg(long, value_parser = criteria(), default_value = "marginal", ignore_case = true)]
     pub criterion: Criterion,
 }
 
-impl ValueEnum for Precision {
-    fn value_variants<'a>() -> &'a [Self] {
-        &[Self::F32, Self::F64]
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(if *self == Self::F32 { "f32" } else { "f64" }))
-    }
+/// Parses one of some values, each with its name and help. Unlike `ValueEnum`, it keeps clap out of the
+/// library's public types.
+fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
+    choices: [(T, &'static str, &'static str); N],
+) -> impl TypedValueParser<Value = T> {
+    let names = PossibleValuesParser::new(choices.map(|(_, name, help)| PossibleValue::new(name).help(help)));
+    names.try_map(move |given| {
+        choices
+            .iter()
+            .find(|choice| choice.1.eq_ignore_ascii_case(&given))
+            .map(|choice| choice.0)
+            .ok_or("unknown value")
+    })
 }
 
-impl ValueEnum for Criterion {
-    fn value_variants<'a>() -> &'a [Self] {
-        &[Self::Marginal, Self::Classical]
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.name()).help(if *self == Self::Marginal {
-            "They are uncertain"
-        } else {
-            "They are taken as known"
-        }))
-    }
+fn precisions() -> impl TypedValueParser<Value = Precision> {
+    one_of([(Precision::F32, "f32", "On every adapter"), (Precision::F64, "f64", "On Vulkan only")])
 }
 
-impl ValueEnum for Method {
-    fn value_variants<'a>() -> &'a [Self] {
-        &[Self::Exchange, Self::Greedy, Self::Exhaustive, Self::L0, Self::L1, Self::ReweightedL1]
-    }
+fn criteria() -> impl TypedValueParser<Value = Criterion> {
+    let choices =
+        [(Criterion::Marginal, "They are uncertain"), (Criterion::Classical, "They are taken as known")];
+    one_of(choices.map(|(criterion, help)| (criterion, criterion.name(), help)))
+}
 
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.name()).help(match self {
-            Self::Exchange => "Swap sensors from several starts; never worse than greedy",
-            Self::Greedy => "Add the most useful sensor, again and again",
-            Self::Exhaustive => "Try every subset",
-            Self::L0 => "Relax the weights, with a penalty that tends to their count",
-            Self::L1 => "Relax the weights, with a penalty on their sum",
-            Self::ReweightedL1 => "As l1, with each penalty divided by the weight found before",
-        }))
-    }
+pub(super) fn methods() -> impl TypedValueParser<Value = Method> {
+    let choices = [
+        (Method::Exchange, "Swap sensors from several starts; never worse than greedy"),
+        (Method::Greedy, "Add the most useful sensor, again and again"),
+        (Method::Exhaustive, "Try every subset"),
+        (Method::L0, "Relax the weights, with a penalty that tends to their count"),
+        (Method::L1, "Relax the weights, with a penalty on their sum"),
+        (Method::ReweightedL1, "As l1, with each penalty divided by the weight found before"),
+    ];
+    one_of(choices.map(|(method, help)| (method, method.name(), help)))
 }
