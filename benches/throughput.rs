@@ -49,11 +49,7 @@ fn main() {
         });
         measure("sparse products by nodes", nodes, 64 * nodes as u64, &|backend, bencher| {
             let seconds = || moed::__private::seconds_a_sparse_product(&problem, 64, backend).unwrap();
-            bencher.iter_custom(|runs| {
-                Duration::from_secs_f64(
-                    (0..runs.min(8)).map(|_| seconds()).sum::<f64>() / runs.min(8) as f64 * runs as f64,
-                )
-            });
+            bencher.iter_custom(|runs| Duration::from_secs_f64((0..runs).map(|_| seconds()).sum()));
         });
     }
     let operators = Operators::compute(&problem(1600, [16, 16]), &Backend::cpu()).unwrap();
@@ -78,9 +74,13 @@ fn main() {
         measure("sweeps and greedy by candidates", side * side, sensors as u64, &|backend, bencher| {
             bencher.iter(|| problem.design(&options, backend).unwrap());
         });
-        let operators = Operators::compute(&problem, &Backend::cpu()).unwrap();
-        measure("greedy by candidates", side * side, sensors as u64, &|backend, bencher| {
-            bencher.iter(|| operators.design(&options, backend).unwrap());
+    }
+    // Rank updates run on the host under either backend.
+    for (side, sensors) in [(10, 20), (32, 100), (70, 100)] {
+        let (cpu, options) = (Backend::cpu(), DesignOptions::new().method(Method::Greedy).sensors(sensors));
+        let operators = Operators::compute(&problem(400, [side, side]), &cpu).unwrap();
+        harness.bench_function(&format!("greedy by candidates/host/{}", side * side), |bencher| {
+            bencher.iter(|| operators.design(&options, &cpu).unwrap());
         });
     }
     harness.final_summary();
