@@ -128,7 +128,7 @@ impl Workload {
     pub fn compare(&self, backend: &Backend, gpu: &Gpu, reference: &[Evaluation]) -> Result<Comparison> {
         let counted = || std::mem::take(&mut *gpu.counters());
         // One sensor compiles the sweep's shaders.
-        self.problem.model.rows(&[0], &self.problem.model.rows_stage(backend, 1))?;
+        self.problem.model.map_rows(&[vec![0]], backend, |_, _| Ok(()))?;
         counted();
         let ((operators, sensor_steps_per_second), in_sweeps) = (self.sweeps(backend)?, counted());
         let (designs_per_second, evaluations) = self.dense(&operators, backend)?;

@@ -66,6 +66,7 @@ mod sites;
 #[cfg(feature = "cli")]
 mod study;
 mod sweep;
+mod sync;
 #[cfg(test)]
 mod testing;
 mod words;

@@ -134,12 +134,13 @@ impl<'a> Objective<'a> {
         block
     }
 
-    /// C and H of some sensors alone. [`Self::new`] with unit noise makes them an objective again.
-    pub fn restricted_to(&self, sensors: &[usize]) -> (Dense, Dense) {
-        let readings: Vec<usize> = sensors.iter().flat_map(|&sensor| self.readings_of(sensor)).collect();
+    /// Runs `work` on the objective of some sensors alone, numbered in their order.
+    pub fn within<T>(&self, sensors: &[usize], work: impl FnOnce(&Objective<'_>) -> T) -> T {
+        let readings = crate::sites::readings_of(sensors, self.per_sensor);
         let c =
             Dense::from_fn(readings.len(), readings.len(), |a, b| self.covariance(readings[a], readings[b]));
-        (c, self.gains.select_columns(&readings).transpose())
+        let h = self.gains.select_columns(&readings).transpose();
+        work(&Objective::new(&c, None, &h, &vec![1.0; sensors.len()], self.prior_trace))
     }
 
     pub fn factor(&self, design: &[Weighted]) -> Result<Factored> {

@@ -24,7 +24,12 @@ pub(crate) struct Constraints {
     pub budget: Option<f64>,
 }
 
-pub(crate) fn check_noise(noise: f64) -> Result<f64> {
+/// The places of some sensors' readings among all, which run sensor by sensor.
+pub(crate) fn readings_of(sensors: &[usize], per_sensor: usize) -> Vec<usize> {
+    sensors.iter().flat_map(|sensor| sensor * per_sensor..(sensor + 1) * per_sensor).collect()
+}
+
+fn check_noise(noise: f64) -> Result<f64> {
     ensure!(
         (1e-100..1e100).contains(&noise),
         "noise is {}; give a positive standard deviation, between 1e-100 and 1e100",

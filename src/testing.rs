@@ -6,7 +6,6 @@ mod adapters;
 pub(crate) use crate::io::testing::{assert_refused, assert_survives_damage};
 pub(crate) use adapters::{backends, precisions};
 
-use crate::io::mesh_file::MeshFile;
 use crate::linalg::{Dense, Sparse, largest};
 use crate::mesh::Mesh;
 use crate::random::{self, generator};
@@ -76,17 +75,7 @@ pub(crate) fn box_mesh(counts: &[usize]) -> Mesh {
     let point = |node| {
         std::array::from_fn(|k| if k < dimension { level(node, k) as f64 / counts[k] as f64 } else { 0.0 })
     };
-    let (points, cell_labels) =
-        ((0..nodes).map(point).collect(), (0..(cells.len() / (dimension + 1)) as u64).collect());
-    Mesh::new(&MeshFile {
-        dimension,
-        points,
-        node_labels: (0..nodes as u64).collect(),
-        cells,
-        cell_labels,
-        ..MeshFile::default()
-    })
-    .unwrap()
+    Mesh::numbered(dimension, (0..nodes).map(point).collect(), cells).unwrap()
 }
 
 /// A small transport problem. Between them, the first eight seeds use every part of the model.

@@ -3,12 +3,13 @@
 use crate::backend::{Event, Provenance};
 use crate::error::{Error, Result};
 use crate::io::atomic;
+use crate::sync::locked;
 use crate::words::printable;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 use std::io::Write;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 const JSON_FORMAT: u32 = 1;
 const BAR_STEPS: u64 = 1000;
@@ -25,7 +26,7 @@ impl Console {
     }
 
     fn say(&self, kind: &str, message: &str) {
-        self.bar.lock().unwrap_or_else(PoisonError::into_inner).take().inspect(|bar| bar.finish_and_clear());
+        locked(&self.bar).take().inspect(|bar| bar.finish_and_clear());
         let lines: Vec<String> = message.lines().map(printable).collect();
         // With standard error closed there is nobody to tell.
         drop(writeln!(std::io::stderr(), "{kind}: {}", lines.join("\n")));
@@ -52,7 +53,7 @@ impl Console {
             Event::Warning(message) => self.warn(message),
             Event::Progress { .. } if self.quiet => {}
             Event::Progress { stage, fraction } => {
-                let mut slot = self.bar.lock().unwrap_or_else(PoisonError::into_inner);
+                let mut slot = locked(&self.bar);
                 if fraction >= 1.0 {
                     slot.take().inspect(|bar| bar.finish_and_clear());
                     return;

@@ -62,9 +62,8 @@ impl Findings {
             .map(drop)
             .map_err(|error| error.at("[constraints]"))?;
         self.warnings.extend_from_slice(problem.notes());
-        if let Some(transport) = problem.model.transport() {
-            let (physics, Resolution { peclet, courant, advice }) =
-                (&transport.physics, Resolution::of(&transport.physics));
+        if let Some(physics) = problem.model.physics() {
+            let Resolution { peclet, courant, advice } = Resolution::of(physics);
             self.mesh(&physics.space.mesh);
             let text = format!("{} steps of {}", physics.steps, rounded(physics.time_step(), 4));
             self.add("time", text, json!({ "steps": physics.steps, "final_time": physics.final_time }));

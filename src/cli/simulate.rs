@@ -10,6 +10,7 @@ use crate::linalg::Dense;
 use crate::model::Physics;
 use crate::random;
 use crate::report::file_stem;
+use crate::sites::readings_of;
 use crate::words::{counted, exact};
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -49,8 +50,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     }
     atomic::create_folder(out)?;
 
-    let (physics, count) =
-        (problem.model.transport().map(|transport| &transport.physics), usize::from(arguments.snapshots));
+    let (physics, count) = (problem.model.physics(), usize::from(arguments.snapshots));
     let spread = |physics: &Physics| {
         (0..count).rev().map(|back| physics.steps - back * physics.steps / (count - 1).max(1)).collect()
     };
@@ -70,11 +70,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     };
     let mut files = vec![out.join("readings.csv")];
     let header = &["sensor", "window", "value", "name"][..3 + usize::from(sites.names.is_some())];
-    csv_writer::write(
-        &files[0],
-        header,
-        sensors.iter().flat_map(|sensor| sensor * windows..(sensor + 1) * windows).map(row),
-    )?;
+    csv_writer::write(&files[0], header, readings_of(&sensors, windows).into_iter().map(row))?;
     for (index, (unknown, values)) in problem.unknowns.iter().zip(&truth).enumerate() {
         let path = out.join(format!("truth-{}.csv", file_stem(index, &unknown.name)));
         write_table(&path, &problem, unknown, &[("value", values)])?;

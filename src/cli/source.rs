@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 /// By its ending, or by the first bytes of a zip archive.
 pub(super) fn is_npz(path: &Path) -> bool {
     let mut start = [0; 4];
-    path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("npz"))
+    crate::io::has_ending(path, &["npz"])
         || path.is_file()
             && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
             && start == *b"PK\x03\x04"

@@ -15,8 +15,7 @@ pub(super) fn assignment(problem: &Problem, text: &str) -> Result<(usize, Vec<f6
         .split_once('=')
         .ok_or_else(|| Error::input(format!("\"{text}\" is not NAME=NUMBER or NAME=FILE")))?;
     let index = problem.index_of(name)?;
-    let (unknown, mesh) =
-        (&problem.unknowns[index], problem.model.transport().map(|transport| &transport.physics.space.mesh));
+    let (unknown, mesh) = (&problem.unknowns[index], problem.model.mesh());
     let values = match value.parse() {
         Ok(number) => vec![number; unknown.mean.len()],
         Err(_) => coefficients_from_file(Path::new(value), unknown.axis, unknown.mean.len(), mesh)?,
@@ -31,11 +30,7 @@ pub(super) fn write_table(
     unknown: &Unknown,
     columns: &[(&str, &[f64])],
 ) -> Result<()> {
-    let mesh = problem
-        .model
-        .transport()
-        .map(|transport| &transport.physics.space.mesh)
-        .filter(|_| unknown.axis == Axis::Nodes);
+    let mesh = problem.model.mesh().filter(|_| unknown.axis == Axis::Nodes);
     let mut header = match mesh {
         Some(mesh) => ["node", "x", "y", "z"][..=mesh.dimension].to_vec(),
         None => vec![if unknown.axis == Axis::Index { "index" } else { "time" }],
@@ -55,7 +50,7 @@ pub(super) fn write_table(
 }
 
 pub(super) fn is_design_file(path: &Path) -> bool {
-    path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"))
+    io::has_ending(path, &["json"])
 }
 
 /// The sensors of a `design.json`.

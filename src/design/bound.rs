@@ -48,16 +48,11 @@ pub(crate) fn relax(
         pool.truncate(NEWCOMERS.max(start.len()));
         pool.extend(support(&here.weights).iter().map(|entry| entry.0));
         pool.sort_unstable();
-        let ((c, h), noise) = (objective.restricted_to(&pool), vec![1.0; pool.len()]);
-        let within = Objective::new(&c, None, &h, &noise, objective.prior_trace);
         let goal = (0.05 * gap).max(0.5 * GAP * here.phi);
-        let found = descend(
-            &within,
-            &rules.restricted_to(&pool, &[]),
-            pool.iter().map(|&j| here.weights[j]).collect(),
-            goal,
-            &mut work,
-        )?;
+        let (pool_rules, pool_weights) =
+            (rules.restricted_to(&pool, &[]), pool.iter().map(|&j| here.weights[j]).collect());
+        let found =
+            objective.within(&pool, |within| descend(within, &pool_rules, pool_weights, goal, &mut work))?;
         weights = here.weights;
         pool.iter().zip(found).for_each(|(&j, weight)| weights[j] = weight);
     }

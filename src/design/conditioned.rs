@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::linalg::dense::{self, Cholesky};
 use crate::linalg::{Dense, add_scaled};
 use crate::objective::{Objective, binary};
+use crate::sites::readings_of;
 use pulp::Arch;
 
 #[derive(Clone)]
@@ -82,11 +83,10 @@ impl<'a> Conditioned<'a> {
     }
 
     pub fn remove(&mut self, sensor: usize) {
-        let (objective, per_sensor) = (self.objective, self.objective.per_sensor);
+        let per_sensor = self.objective.per_sensor;
         let Some(position) = self.sensors.iter().position(|&own| own == sensor) else { return };
         self.sensors.remove(position);
-        let later: Vec<usize> =
-            self.sensors[position..].iter().flat_map(|&own| objective.readings_of(own)).collect();
+        let later = readings_of(&self.sensors[position..], per_sensor);
         Arch::new().dispatch(
             #[inline(always)]
             || {

@@ -49,10 +49,9 @@ pub(super) fn improve(
         pool.extend(starts.iter().flatten());
         pool.sort_unstable();
         pool.dedup();
-        let ((c, h), noise) = (objective.restricted_to(&pool), vec![1.0; pool.len()]);
-        let within = Objective::new(&c, None, &h, &noise, objective.prior_trace);
         let starts = starts.iter().map(|start| rules.restricted_to(&pool, start).witness).collect();
-        let found = search(&within, &rules.restricted_to(&pool, &greedy.sensors), starts, seed, backend)?;
+        let pool_rules = rules.restricted_to(&pool, &greedy.sensors);
+        let found = objective.within(&pool, |within| search(within, &pool_rules, starts, seed, backend))?;
         let polished = descend(objective, rules, found.sensors.iter().map(|&j| pool[j]).collect())?;
         Found { evaluations: found.evaluations + polished.evaluations, ..polished }
     };

@@ -18,7 +18,7 @@ pub(crate) use conditioned::losses;
 pub use evaluate::Evaluation;
 pub(crate) use evaluate::check_sweeps;
 pub use options::{Criterion, DesignOptions, Method};
-pub(crate) use rules::Rules;
+pub(crate) use rules::{DEFAULT_SENSORS, Rules};
 
 use crate::backend::Backend;
 use crate::error::Result;

@@ -5,7 +5,7 @@ use crate::mesh::{Point, distance};
 use crate::sites::{Constraints, Sites};
 use crate::words::{counted, listed, rounded};
 
-const DEFAULT_SENSORS: usize = 20;
+pub(crate) const DEFAULT_SENSORS: usize = 20;
 /// Sums of costs and distances are compared with this much room for rounding.
 const ROUNDING: f64 = 1e-12;
 /// Distances that the search for one feasible design may compute.

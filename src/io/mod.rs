@@ -13,3 +13,8 @@ pub(crate) mod table;
 pub(crate) mod testing;
 pub(crate) mod text;
 pub(crate) mod vtu_writer;
+
+/// In any letter case.
+pub(crate) fn has_ending(path: &std::path::Path, endings: &[&str]) -> bool {
+    path.extension().is_some_and(|own| endings.iter().any(|ending| own.eq_ignore_ascii_case(ending)))
+}

@@ -46,6 +46,11 @@ pub(crate) fn scale_columns(mut matrix: Dense, factors: &[f64]) -> Dense {
     matrix
 }
 
+/// y += A x
+pub(crate) fn add_applied(y: &mut [f64], matrix: &Dense, x: &[f64]) {
+    x.iter().enumerate().for_each(|(j, &value)| super::add_scaled(y, value, column(matrix, j)));
+}
+
 /// The blocks one above the other.
 pub(crate) fn stack(mut blocks: Vec<Dense>, columns: usize) -> Dense {
     if blocks.len() == 1 {

@@ -2,7 +2,7 @@
 
 use super::{Mesh, bounds, distance};
 use crate::error::{Error, Result, ensure};
-use crate::io::mesh_file::{Boundary, MeshFile};
+use crate::io::mesh_file::Boundary;
 use crate::limits;
 use nalgebra::Vector2;
 use rstar::RTree;
@@ -185,14 +185,8 @@ fn finish(mut triangles: Triangles, rings: &[Vec<Corner>]) -> Result<Mesh> {
     let outside: HashSet<_> = triangles.refine(refinement).excluded_faces.into_iter().collect();
     let inside = triangles.inner_faces().filter(|face| !outside.contains(&face.fix()));
     let cells: Vec<u32> = inside.flat_map(|face| face.vertices().map(|v| v.index() as u32)).collect();
-    let mut mesh = Mesh::new(&MeshFile {
-        dimension: 2,
-        points: triangles.vertices().map(|v| [v.position().x, v.position().y, 0.0]).collect(),
-        node_labels: (0..triangles.num_vertices() as u64).collect(),
-        cell_labels: (0..cells.len() as u64 / 3).collect(),
-        cells,
-        ..MeshFile::default()
-    })?;
+    let points = triangles.vertices().map(|v| [v.position().x, v.position().y, 0.0]).collect();
+    let mut mesh = Mesh::numbered(2, points, cells)?;
     let named = |index| Boundary { tag: index as i64, name: Some(ring_name(index)), facets: Vec::new() };
     mesh.boundaries = (0..rings.len()).map(named).collect();
     for facet in mesh.outer_facets().chunks_exact(2) {

@@ -79,6 +79,13 @@ impl Mesh {
         Ok(mesh)
     }
 
+    /// A mesh that comes from no mesh file, so that nodes and cells are known by their indices.
+    pub fn numbered(dimension: usize, points: Vec<Point>, cells: Vec<u32>) -> Result<Self> {
+        let node_labels = (0..points.len() as u64).collect();
+        let cell_labels = (0..(cells.len() / (dimension + 1)) as u64).collect();
+        Self::new(&MeshFile { dimension, points, node_labels, cells, cell_labels, ..MeshFile::default() })
+    }
+
     /// Where each of the mesh's nodes stands in its file.
     pub fn used_nodes(file: &MeshFile) -> Vec<usize> {
         let mut is_used = vec![false; file.points.len()];

@@ -3,6 +3,7 @@
 use super::Rows;
 use crate::error::{Result, ensure};
 use crate::linalg::{Dense, dense, dot};
+use crate::sites::readings_of;
 
 /// The linear map from one parameter to all readings, for a model that has no matrix.
 ///
@@ -62,9 +63,7 @@ impl Matrix {
     fn apply(&self, x: &[f64]) -> Vec<f64> {
         let mut y = vec![0.0; self.shape().0];
         match self {
-            Self::Dense(matrix) => {
-                (0..x.len()).for_each(|j| crate::linalg::add_scaled(&mut y, x[j], dense::column(matrix, j)))
-            }
+            Self::Dense(matrix) => dense::add_applied(&mut y, matrix, x),
             Self::Sparse(matrix) => matrix.iter().for_each(|(value, (i, j))| y[i] += value * x[j]),
             Self::Free(map) => map.apply(x, &mut y),
         }
@@ -106,8 +105,7 @@ pub(crate) struct Linear {
 
 impl Linear {
     pub fn rows(&self, sensors: &[usize]) -> Result<Rows> {
-        let readings: Vec<usize> =
-            sensors.iter().flat_map(|s| s * self.per_sensor..(s + 1) * self.per_sensor).collect();
+        let readings = readings_of(sensors, self.per_sensor);
         let maps = self.maps.iter().map(|map| finite(map.rows(&readings))).collect::<Result<_>>()?;
         Ok(Rows { maps, known: vec![0.0; readings.len()], error: 0.0 })
     }

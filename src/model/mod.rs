@@ -15,9 +15,12 @@ pub(crate) use transport::{Source, Transport};
 use crate::backend::{Backend, Portions, Stage};
 use crate::error::Result;
 use crate::linalg::Dense;
+use crate::mesh::Mesh;
 use crate::prior::Prior;
 use crate::random::{self, Generator};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 /// Whether a parameter is what you want to know, or merely uncertain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -114,16 +117,43 @@ impl Model {
         }
     }
 
-    /// The stage in which [`Self::rows`] is called for this many sensors.
-    pub fn rows_stage<'a>(&self, backend: &'a Backend, sensors: usize) -> Stage<'a> {
+    pub fn physics(&self) -> Option<&Physics> {
+        self.transport().map(|transport| &transport.physics)
+    }
+
+    pub fn mesh(&self) -> Option<&Mesh> {
+        self.physics().map(|physics| &physics.space.mesh)
+    }
+
+    /// Computes the rows of some lists of sensors, a portion of one list at a time. Each portion goes to
+    /// `keep` as soon as it is finished, and the results return in order.
+    pub fn map_rows<T: Send>(
+        &self,
+        lists: &[Vec<usize>],
+        backend: &Backend,
+        keep: impl Fn(&[usize], Rows) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let count = lists.iter().map(Vec::len).sum();
+        let (Portions { vectors, concurrent }, stage) =
+            (self.portions(backend, count), self.rows_stage(backend, count));
+        let portions = lists.iter().flat_map(|list| list.chunks(vectors));
+        let work = |sensors: &[usize]| keep(sensors, self.rows(sensors, &stage)?);
+        if !concurrent {
+            return portions.map(work).collect();
+        }
+        // The bridge hands each thread one portion at a time, which bounds the memory.
+        let numbered = portions.enumerate().par_bridge().map(|(index, sensors)| Ok((index, work(sensors)?)));
+        Ok(numbered.collect::<Result<BTreeMap<_, _>>>()?.into_values().collect())
+    }
+
+    fn rows_stage<'a>(&self, backend: &'a Backend, sensors: usize) -> Stage<'a> {
         match self {
             Self::Transport(transport) => backend.stage("adjoint sweeps", sensors * transport.lags()),
             Self::Linear(_) => backend.stage("rows of the maps", sensors),
         }
     }
 
-    /// How many sensors to ask [`Self::rows`] for at a time.
-    pub fn portions(&self, backend: &Backend, sensors: usize) -> Portions {
+    fn portions(&self, backend: &Backend, sensors: usize) -> Portions {
         const BYTES: usize = 96 << 20;
         let Self::Transport(transport) = self else {
             // Fixed, because a dense product rounds differently for other shapes.
@@ -133,7 +163,7 @@ impl Model {
         Portions { vectors: vectors.min((BYTES / transport.bytes_a_sensor() / 4 * 4).max(4)), concurrent }
     }
 
-    pub fn rows(&self, sensors: &[usize], stage: &Stage<'_>) -> Result<Rows> {
+    fn rows(&self, sensors: &[usize], stage: &Stage<'_>) -> Result<Rows> {
         match self {
             Self::Transport(transport) => transport.rows(sensors, stage),
             Self::Linear(linear) => linear.rows(sensors).inspect(|_| stage.advance(sensors.len())),

@@ -101,8 +101,7 @@ impl Transport {
                 );
             }
             match &self.known_initial {
-                Some(state) => (0..nodes)
-                    .for_each(|node| add_scaled(&mut known, state[node], dense::column(&initial, node))),
+                Some(state) => dense::add_applied(&mut known, &initial, state),
                 None => maps.push(initial),
             }
         }

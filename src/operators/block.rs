@@ -1,18 +1,18 @@
 //! What the sweeps leave for a range of sensors, in memory or in a file.
 
-use crate::backend::{Backend, Provenance, Stage};
+use crate::backend::{Backend, Provenance};
 use crate::error::{Error, Result, ensure};
 use crate::io::atomic::cannot_write;
 use crate::limits;
 use crate::linalg::{Dense, dense};
-use crate::model::Role;
+use crate::model::{Role, Rows};
 use crate::problem::Problem;
-use rayon::prelude::*;
+use crate::sync::locked;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 /// A block's matrices, each with a row for every reading.
 #[derive(Clone, Copy)]
@@ -51,10 +51,6 @@ pub(super) enum Place {
     /// Opened for each read, since a merge can have more parts than a process may have open files.
     Path(PathBuf),
     Open(Arc<Mutex<File>>),
-}
-
-pub(super) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Stored {
@@ -133,15 +129,13 @@ pub(crate) fn check_size(problem: &Problem) -> Result<usize> {
 
 /// The columns of each sheet; about, for [`Sheet::Weighted`].
 pub(super) fn widths(problem: &Problem) -> [usize; 4] {
-    let with_role = |role: Role| problem.unknowns.iter().filter(move |unknown| unknown.role == role);
-    let roots = |role: Role| with_role(role).map(|unknown| unknown.prior.root_width()).sum();
-    let size: usize = with_role(Role::Primary).map(|unknown| unknown.mean.len()).sum();
+    let roots = |role: Role| problem.with_role(role).map(|unknown| unknown.prior.root_width()).sum();
+    let size: usize = problem.with_role(Role::Primary).map(|unknown| unknown.mean.len()).sum();
     let keeps_cross = size * problem.candidates() * problem.readings_per_sensor() <= CROSS_ENTRIES;
     [roots(Role::Primary), roots(Role::Secondary), size, if keeps_cross { size } else { 0 }]
 }
 
-fn compute(problem: &Problem, sensors: Range<usize>, backend: &Backend, stage: &Stage<'_>) -> Result<Block> {
-    let rows = problem.model.rows(&sensors.clone().collect::<Vec<_>>(), stage)?;
+fn from_rows(problem: &Problem, sensors: Range<usize>, rows: Rows, backend: &Backend) -> Block {
     let (mut sheets, keeps_cross) = (vec![Vec::new(); 4], widths(problem)[Sheet::Cross as usize] > 0);
     for (unknown, map) in problem.unknowns.iter().zip(rows.maps) {
         let whitened = unknown.prior.times_root(&map);
@@ -155,28 +149,18 @@ fn compute(problem: &Problem, sensors: Range<usize>, backend: &Backend, stage: &
     }
     let sheets =
         sheets.into_iter().map(|parts| Stored::Memory(dense::join(parts, rows.known.len()))).collect();
-    Ok(Block { sensors, provenance: backend.provenance(), step_error: rows.error, sheets })
+    Block { sensors, provenance: backend.provenance(), step_error: rows.error, sheets }
 }
 
-/// Sweeps the sensors of some ranges, and hands over each block as soon as it is finished.
-pub(super) fn compute_all(
+/// Sweeps the sensors of some ranges. Each block goes through `store` as soon as it is finished.
+pub(super) fn compute_all<T: Send>(
     problem: &Problem,
     backend: &Backend,
-    ranges: &[Range<usize>],
-    sink: impl Fn(Block) -> Result<()> + Sync,
-) -> Result<()> {
-    let count = ranges.iter().map(Range::len).sum();
-    let (portions, stage) =
-        (problem.model.portions(backend, count), problem.model.rows_stage(backend, count));
-    let cut = |range: &Range<usize>| {
-        let end = range.end;
-        range.clone().step_by(portions.vectors).map(move |start| start..end.min(start + portions.vectors))
-    };
-    let work = |sensors: Range<usize>| sink(compute(problem, sensors, backend, &stage)?);
-    if portions.concurrent {
-        // The bridge hands each thread one block at a time, which bounds the memory.
-        ranges.iter().flat_map(cut).par_bridge().try_for_each(work)
-    } else {
-        ranges.iter().flat_map(cut).try_for_each(work)
-    }
+    ranges: impl IntoIterator<Item = Range<usize>>,
+    store: impl Fn(Block) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let lists: Vec<Vec<usize>> = ranges.into_iter().map(Vec::from_iter).collect();
+    problem.model.map_rows(&lists, backend, |sensors, rows| {
+        store(from_rows(problem, sensors[0]..sensors[0] + sensors.len(), rows, backend))
+    })
 }

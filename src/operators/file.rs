@@ -3,7 +3,6 @@
 use super::{Operators, Scene, Summary};
 use crate::backend::Provenance;
 use crate::error::{Result, ensure};
-use crate::io::mesh_file::MeshFile;
 use crate::io::npz::{self, Reader, Writer};
 use crate::linalg::Dense;
 use crate::mesh::{Mesh, Point};
@@ -142,15 +141,9 @@ fn read_scene(file: &mut Reader) -> Result<Scene> {
         && corners == dimension + 1
         && count > 0
         && velocity.shape() == points.shape();
-    let mesh = (fits && cells.iter().all(|&node| (node as usize) < nodes)).then(|| MeshFile {
-        dimension,
-        points: as_points(&points),
-        node_labels: (0..nodes as u64).collect(),
-        cells,
-        cell_labels: (0..count as u64).collect(),
-        ..MeshFile::default()
-    });
-    let mesh = mesh.and_then(|mesh| Mesh::new(&mesh).ok()).filter(|mesh| mesh.points.len() == nodes);
+    let mesh = (fits && cells.iter().all(|&node| (node as usize) < nodes))
+        .then(|| Mesh::numbered(dimension, as_points(&points), cells));
+    let mesh = mesh.and_then(Result::ok).filter(|mesh| mesh.points.len() == nodes);
     Ok(Scene {
         mesh: mesh.ok_or_else(|| file.damaged("its mesh is not sound"))?,
         velocity: as_points(&velocity),

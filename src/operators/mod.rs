@@ -20,9 +20,8 @@ use crate::error::Result;
 use crate::linalg::Dense;
 use crate::objective::Objective;
 use crate::problem::Problem;
-use block::{Block, Spill};
+use block::Spill;
 use std::path::Path;
-use std::sync::Mutex;
 
 /// Up to this much of the sweeps' output stays in memory; more goes to a temporary file.
 const BLOCK_MEMORY: usize = 256 << 20;
@@ -52,18 +51,13 @@ impl Operators {
     fn compute_within(problem: &Problem, backend: &Backend, memory: usize) -> Result<Self> {
         let bytes = 8 * block::check_size(problem)? * block::widths(problem).iter().sum::<usize>();
         let blocks = backend.attempt(|| {
-            let (spill, blocks) = ((bytes > memory).then(Spill::new).transpose()?, Mutex::new(Vec::new()));
-            block::compute_all(
-                problem,
-                backend,
-                std::slice::from_ref(&(0..problem.candidates())),
-                |block: Block| {
-                    let block = if let Some(spill) = &spill { spill.take(block)? } else { block };
-                    block::locked(&blocks).push(block);
-                    Ok(())
-                },
-            )?;
-            Ok(std::mem::take(&mut *block::locked(&blocks)))
+            let spill = (bytes > memory).then(Spill::new).transpose()?;
+            block::compute_all(problem, backend, std::iter::once(0..problem.candidates()), |block| {
+                match &spill {
+                    Some(spill) => spill.take(block),
+                    None => Ok(block),
+                }
+            })
         })?;
         assemble::operators(Summary::of(problem), blocks, backend)
     }

@@ -9,7 +9,6 @@ use crate::io::atomic;
 use crate::problem::Problem;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 
 pub(crate) struct Outcome {
     pub sensors: Range<usize>,
@@ -23,16 +22,13 @@ pub(crate) fn run(problem: &Problem, backend: &Backend, shard: Option<Shard>, ou
     let sensors = shard.map_or(0..problem.candidates(), |shard| shard.sensors(problem.candidates()));
     let checkpoints = Checkpoints::open(out, problem.fingerprint())?;
     let (blocks, resumed) = backend.attempt(|| {
-        let blocks = checkpoints.usable(&sensors, problem.readings_per_sensor(), backend);
+        let mut blocks = checkpoints.usable(&sensors, problem.readings_per_sensor(), backend);
         let resumed = blocks.iter().map(|block| block.sensors.len()).sum();
         let starts = [sensors.start].into_iter().chain(blocks.iter().map(|block| block.sensors.end));
         let ends = blocks.iter().map(|block| block.sensors.start).chain([sensors.end]);
-        let gaps: Vec<_> = starts.zip(ends).map(|(start, end)| start..end).collect();
-        let blocks = Mutex::new(blocks);
-        block::compute_all(problem, backend, &gaps, |block| {
-            checkpoints.save(block).map(|saved| block::locked(&blocks).extend(saved))
-        })?;
-        let mut blocks = std::mem::take(&mut *block::locked(&blocks));
+        let gaps = starts.zip(ends).map(|(start, end)| start..end);
+        let saved = block::compute_all(problem, backend, gaps, |block| checkpoints.save(block))?;
+        blocks.extend(saved.into_iter().flatten());
         blocks.sort_by_key(|block| block.sensors.start);
         Ok((blocks, resumed))
     })?;

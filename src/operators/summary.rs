@@ -46,19 +46,22 @@ impl Scene {
 
 impl Summary {
     pub fn of(problem: &Problem) -> Self {
-        let with_role = |role: Role| problem.unknowns.iter().filter(move |unknown| unknown.role == role);
         let transport = problem.model.transport();
         Self {
             sites: problem.sites.clone(),
             constraints: problem.constraints.clone(),
-            primaries: with_role(Role::Primary)
+            primaries: problem
+                .with_role(Role::Primary)
                 .map(|u| Primary { name: u.name.clone(), axis: u.axis, size: u.mean.len() })
                 .collect(),
-            secondaries: with_role(Role::Secondary).map(|unknown| unknown.name.clone()).collect(),
+            secondaries: problem.with_role(Role::Secondary).map(|unknown| unknown.name.clone()).collect(),
             sources: transport.map_or(Vec::new(), |transport| transport.sources.clone()),
             per_sensor: problem.model.per_sensor(),
-            prior_trace: with_role(Role::Primary).map(|unknown| unknown.prior.trace()).sum(),
-            prior_variance: with_role(Role::Primary).flat_map(|unknown| unknown.prior.variance()).collect(),
+            prior_trace: problem.with_role(Role::Primary).map(|unknown| unknown.prior.trace()).sum(),
+            prior_variance: problem
+                .with_role(Role::Primary)
+                .flat_map(|unknown| unknown.prior.variance())
+                .collect(),
             scene: transport.map(Scene::of),
         }
     }

@@ -3,11 +3,10 @@
 use crate::backend::Backend;
 use crate::design::{Criterion, check_sweeps};
 use crate::error::Result;
+use crate::linalg::Dense;
 use crate::linalg::dense::{self, Cholesky, view};
-use crate::linalg::{Dense, add_scaled};
 use crate::model::{Role, Rows};
 use crate::problem::Problem;
-use rayon::prelude::*;
 
 /// The most that the sweeps' error may move an estimate, in its standard deviations.
 const TRUSTED: f64 = 0.02;
@@ -20,26 +19,17 @@ pub(crate) struct Observed {
 
 impl Observed {
     pub fn new(problem: &Problem, readings: &[usize], backend: &Backend) -> Result<Self> {
-        let (model, windows) = (&problem.model, problem.readings_per_sensor());
+        let windows = problem.readings_per_sensor();
         let mut sensors: Vec<usize> = readings.iter().map(|reading| reading / windows).collect();
         let noise = sensors.iter().map(|&sensor| problem.sites.noise[sensor]).collect();
         sensors.sort_unstable();
         sensors.dedup();
-        let (portions, stage) =
-            (model.portions(backend, sensors.len()), model.rows_stage(backend, sensors.len()));
-        let parts: Vec<Rows> = match portions.concurrent {
-            true => sensors
-                .par_chunks(portions.vectors)
-                .map(|some| model.rows(some, &stage))
-                .collect::<Result<_>>()?,
-            false => sensors
-                .chunks(portions.vectors)
-                .map(|some| model.rows(some, &stage))
-                .collect::<Result<_>>()?,
-        };
+        let parts =
+            problem.model.map_rows(&[sensors], backend, |sensors, rows| Ok((sensors.to_vec(), rows)))?;
         let place = |reading: &usize| {
-            let position = sensors.partition_point(|&sensor| sensor < reading / windows);
-            (&parts[position / portions.vectors], position % portions.vectors * windows + reading % windows)
+            let sensor = reading / windows;
+            let (sensors, rows) = &parts[parts.partition_point(|(sensors, _)| sensors[0] <= sensor) - 1];
+            (rows, sensors.partition_point(|&other| other < sensor) * windows + reading % windows)
         };
         let places: Vec<(&Rows, usize)> = readings.iter().map(place).collect();
         let map = |(index, unknown): (usize, &crate::model::Unknown)| {
@@ -48,7 +38,7 @@ impl Observed {
         let rows = Rows {
             maps: problem.unknowns.iter().enumerate().map(map).collect(),
             known: places.iter().map(|(part, row)| part.known[*row]).collect(),
-            error: parts.iter().map(|part| part.error).fold(0.0, f64::max),
+            error: parts.iter().map(|(_, rows)| rows.error).fold(0.0, f64::max),
         };
         Ok(Self { rows, noise })
     }
@@ -57,11 +47,7 @@ impl Observed {
     pub fn predict(&self, values: &[impl AsRef<[f64]>]) -> Vec<f64> {
         let mut readings = self.rows.known.clone();
         for (map, values) in self.rows.maps.iter().zip(values) {
-            values
-                .as_ref()
-                .iter()
-                .enumerate()
-                .for_each(|(j, &value)| add_scaled(&mut readings, value, dense::column(map, j)));
+            dense::add_applied(&mut readings, map, values.as_ref());
         }
         readings
     }

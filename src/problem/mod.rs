@@ -128,6 +128,10 @@ impl Problem {
         Ok(dense::row(&self.model.predict(&values.collect::<Result<Vec<_>>>()?, &[], backend)?.readings, 0))
     }
 
+    pub(crate) fn with_role(&self, role: Role) -> impl Iterator<Item = &Unknown> {
+        self.unknowns.iter().filter(move |unknown| unknown.role == role)
+    }
+
     pub(crate) fn index_of(&self, name: &str) -> Result<usize> {
         let names = || self.unknowns.iter().map(|unknown| unknown.name.as_str());
         match names().position(|own| own == name) {

@@ -83,7 +83,7 @@ fn numbers_from_file(path: &Path) -> Result<Vec<f64>> {
 }
 
 fn is_matrix_file(path: &Path) -> bool {
-    path.extension().is_some_and(|ending| ["npy", "mtx", "mm"].iter().any(|e| ending.eq_ignore_ascii_case(e)))
+    io::has_ending(path, &["npy", "mtx", "mm"])
 }
 
 /// Sets the noise from values that are listed in order, or by each candidate's index or name.

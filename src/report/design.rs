@@ -6,7 +6,7 @@ use super::map::Atlas;
 use super::page::Page;
 use super::svg::{BLUE, GREEN, GREY, INK, ORANGE, VERMILION, extent};
 use super::{Curve, compare, file_stem};
-use crate::design::{Criterion, Design, DesignOptions, Method};
+use crate::design::{Criterion, DEFAULT_SENSORS, Design, DesignOptions, Method};
 use crate::error::Result;
 use crate::operators::Operators;
 use crate::sites::Sites;
@@ -51,7 +51,7 @@ pub(crate) fn verdict(operators: &Operators, design: &Design, options: &DesignOp
     let constraints = options.constraints(&summary.constraints);
     let rivals = match (options.sensors, constraints.budget, constraints.min_distance) {
         (None, Some(_), _) => "design within the budget".into(),
-        (None, None, Some(_)) if count < 20 => "allowed design".into(),
+        (None, None, Some(_)) if count < DEFAULT_SENSORS => "allowed design".into(),
         _ => format!("{count}-sensor design"),
     };
     if options.method == Method::Exhaustive {

@@ -1,5 +1,6 @@
 //! The comparisons that a design's report makes.
 
+use super::percentiles;
 use crate::design::{self, Criterion, Design, DesignOptions, Rules};
 use crate::error::{Result, bail};
 use crate::linalg::Dense;
@@ -71,11 +72,9 @@ fn random_spread(objective: &Objective<'_>, rules: &Rules, seed: u64) -> Result<
     let designs =
         (0..RANDOM_DESIGNS).filter_map(|_| rules.fill_at_random(rules.fixed.clone(), &mut generator));
     let designs: Batch = designs.map(|sensors| binary(&sensors)).collect();
-    let mut psi =
+    let psi =
         Backend::cpu().evaluator(objective, crate::backend::Purpose::Report)?.evaluate(&designs, false)?.psi;
-    psi.sort_by(f64::total_cmp);
-    let [low, median, high] =
-        [5, 50, 95].map(|percent| objective.prior_trace + psi[psi.len() * percent / 100]);
+    let [low, median, high] = percentiles(psi).map(|psi| objective.prior_trace + psi);
     Ok([rules.count as f64, low, median, high])
 }
 

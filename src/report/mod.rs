@@ -71,3 +71,9 @@ pub(crate) fn file_stem(index: usize, name: &str) -> String {
         name.chars().take(40).map(|c| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' }).collect();
     format!("{}-{plain}", index + 1)
 }
+
+/// The 5th, 50th and 95th.
+pub(crate) fn percentiles(mut values: Vec<f64>) -> [f64; 3] {
+    values.sort_by(f64::total_cmp);
+    [5, 50, 95].map(|percent| values[values.len() * percent / 100])
+}

@@ -9,6 +9,8 @@ use crate::model::Role;
 use crate::posterior::{Observed, Update};
 use crate::problem::Problem;
 use crate::random;
+use crate::report::percentiles;
+use crate::sites::readings_of;
 use serde::Serialize;
 
 pub(super) const SECONDARY_DRAWS: usize = 200;
@@ -37,11 +39,6 @@ pub(super) struct Estimates {
     pub error_percentiles: Ways<[f64; 3]>,
     /// Of log₁₀ of the error: the middle of each bin, and the density there.
     pub error_density: Ways<Vec<[f64; 2]>>,
-}
-
-pub(super) fn percentiles(mut values: Vec<f64>) -> [f64; 3] {
-    values.sort_by(f64::total_cmp);
-    [5, 50, 95].map(|percent| values[values.len() * percent / 100])
 }
 
 /// Each sample gets bins of its own, since one can be a hundred times wider than another.
@@ -96,13 +93,7 @@ impl Estimates {
     ) -> Result<Self> {
         let (windows, unknowns, mut generator) =
             (problem.readings_per_sensor(), &problem.unknowns, random::generator(seed, u64::MAX - 1));
-        let observe = |sensors: &[usize]| {
-            Observed::new(
-                problem,
-                &sensors.iter().flat_map(|s| s * windows..(s + 1) * windows).collect::<Vec<_>>(),
-                backend,
-            )
-        };
+        let observe = |sensors: &[usize]| Observed::new(problem, &readings_of(sensors, windows), backend);
         let (by_marginal, by_classical) = (observe(designs[0])?, observe(designs[1])?);
         let marginal = Update::new(problem, &by_marginal, Criterion::Marginal)?;
         let classical = Update::new(problem, &by_classical, Criterion::Classical)?;

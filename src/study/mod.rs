@@ -11,6 +11,7 @@ use crate::model::Role;
 use crate::operators::Operators;
 use crate::problem::Problem;
 use crate::random;
+use crate::report::percentiles;
 use estimates::Estimates;
 use serde::Serialize;
 
@@ -95,7 +96,7 @@ pub(crate) fn run(problem: &Problem, sensors: Option<usize>, seed: u64, backend:
         let second = if problem.unknowns[k].role == Role::Primary { &truth[k] } else { &other[k] };
         Dense::from_fn(2, second.len(), |case, j| if case == 0 { truth[k][j] } else { second[j] })
     };
-    let physics = problem.model.transport().map(|transport| &transport.physics);
+    let physics = problem.model.physics();
     let steps: Vec<usize> = physics
         .iter()
         .flat_map(|p| SNAPSHOTS.map(|share| (share * p.steps as f64).round() as usize))
@@ -113,7 +114,7 @@ pub(crate) fn run(problem: &Problem, sensors: Option<usize>, seed: u64, backend:
             .iter()
             .flat_map(|p| steps.iter().map(|&step| step as f64 * p.time_step()))
             .collect(),
-        readings: estimates::percentiles(dense::row(&prediction.readings, 0)),
+        readings: percentiles(dense::row(&prediction.readings, 0)),
         estimates: Estimates::compare(
             problem,
             index,

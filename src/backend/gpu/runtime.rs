@@ -4,11 +4,12 @@ use super::adapter::Request;
 use super::kernels::{Family, Kernel};
 use crate::backend::Precision;
 use crate::error::{Error, Result};
+use crate::sync::locked;
 use crate::words::mebibytes;
 use bytemuck::Pod;
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use wgpu::{Buffer, BufferUsages};
 
 /// The default limits' alignment of a dynamic uniform offset.
@@ -86,10 +87,6 @@ impl Drop for Gpu {
             std::mem::forget(self.queue.clone());
         }
     }
-}
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub(super) fn describe(error: &wgpu::Error) -> String {

@@ -25,8 +25,7 @@ pub(crate) fn read(path: &Path) -> Result<MeshFile> {
 }
 
 pub(crate) fn is_mesh_path(path: &Path) -> bool {
-    let extension = path.extension().unwrap_or_default();
-    ["msh", "vtu", "vtk", "xml"].iter().any(|known| extension.eq_ignore_ascii_case(known))
+    super::has_ending(path, &["msh", "vtu", "vtk", "xml"])
 }
 
 fn parse(bytes: &[u8]) -> Result<MeshFile> {
