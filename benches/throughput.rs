@@ -24,7 +24,7 @@ fn problem(nodes: usize, grid: [usize; 2]) -> Problem {
 
 /// The CPU, and the GPU if there is one. A software adapter is labelled as such.
 fn backends() -> Vec<(&'static str, Backend)> {
-    let label = |device: &moed::Device| if device.kind == "software" { "software-gpu" } else { "gpu" };
+    let label = |device: &moed::Device| if device.kind() == "software" { "software-gpu" } else { "gpu" };
     let gpu =
         moed::devices().first().map(|device| (label(device), Backend::gpu(None, Precision::F32).unwrap()));
     [("cpu", Backend::cpu())].into_iter().chain(gpu).collect()

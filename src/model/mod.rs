@@ -25,6 +25,7 @@ use std::collections::BTreeMap;
 /// Whether a parameter is what you want to know, or merely uncertain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Role {
     /// Designs minimise its posterior variance.
     Primary,

@@ -8,7 +8,7 @@ use std::io::Write;
 pub fn precisions() -> Vec<Precision> {
     static NOTICE: std::sync::Once = std::sync::Once::new();
     match devices().first() {
-        Some(device) if device.f64 => vec![Precision::F32, Precision::F64],
+        Some(device) if device.has_f64() => vec![Precision::F32, Precision::F64],
         Some(_) => vec![Precision::F32],
         None => {
             let required = std::env::var("MOED_REQUIRE_GPU").is_ok_and(|value| value == "1");

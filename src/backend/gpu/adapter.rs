@@ -6,16 +6,33 @@ use wgpu::DeviceType;
 
 /// A graphics adapter that this machine offers.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Device {
+    pub(super) name: String,
+    pub(super) api: String,
+    pub(super) kind: &'static str,
+    pub(super) f64: bool,
+}
+
+impl Device {
     /// The driver's name for it.
-    pub name: String,
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
     /// `vulkan`, `metal` or `dx12`.
-    pub api: String,
+    pub fn api(&self) -> &str {
+        &self.api
+    }
+
     /// `discrete`, `integrated`, `virtual`, `other` or `software`.
-    pub kind: &'static str,
+    pub fn kind(&self) -> &str {
+        self.kind
+    }
+
     /// Whether it can run [`Precision::F64`].
-    pub f64: bool,
+    pub fn has_f64(&self) -> bool {
+        self.f64
+    }
 }
 
 /// The adapters of this machine, best first.
