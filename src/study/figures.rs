@@ -89,7 +89,7 @@ pub(crate) fn page(problem: &Problem, study: &Study) -> Page {
         figures,
     );
     if let Some(atlas) = atlas.filter(|_| scene.is_some()) {
-        let text = "Left: the truth. Right: the same primary parameters, with another draw of the secondary ones. Each time has one colour scale, which leaves out the lowest and highest 2% of the values.";
+        let text = "Each time is shown twice: the truth, then the same primary parameters with another draw of the secondary ones. The two share a colour scale, which leaves out the lowest and highest 2% of the values.";
         page.section("The secondary uncertainty matters", text, snapshots(study, atlas));
     }
     let text = "ℓ0 was run with one penalty γ for each mark. Each of its evaluations includes a gradient; each of greedy's is a rank update.";
