@@ -9,9 +9,8 @@ use std::ops::Range;
 
 const STRIP_ENTRIES: usize = 2 << 20;
 
-/// The blocks must cover every candidate once.
-pub(super) fn operators(summary: Summary, mut blocks: Vec<Block>, backend: &Backend) -> Result<Operators> {
-    blocks.sort_by_key(|block| block.sensors.start);
+/// The blocks must cover every candidate once, in order.
+pub(super) fn operators(summary: Summary, blocks: Vec<Block>, backend: &Backend) -> Result<Operators> {
     let readings = summary.readings();
     let width = |sheet: Sheet| blocks[0].sheets[sheet as usize].shape().1;
     let stage = backend
