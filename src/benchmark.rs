@@ -3,7 +3,7 @@
 use crate::backend::Backend;
 use crate::backend::gpu::{Gpu, throughput};
 use crate::design::{Criterion, Evaluation};
-use crate::error::{Error, Result};
+use crate::error::{Result, failure};
 use crate::linalg::{Dense, largest, panel};
 use crate::model::Transport;
 use crate::operators::Operators;
@@ -22,7 +22,7 @@ const FINE_MESH: &str = "
     sensors = { grid = [1, 1], noise = 1 }";
 
 fn transport(problem: &Problem) -> Result<&Transport> {
-    problem.model.transport().ok_or_else(|| Error::input("a matrix problem has no step matrix"))
+    problem.model.transport().ok_or_else(|| failure!(Input, "a matrix problem has no step matrix"))
 }
 
 /// The time for one product of a problem's step matrix with a block of vectors. On the CPU it includes
@@ -95,7 +95,8 @@ impl Workload {
 
     pub fn describe(&self) -> String {
         format!(
-            "The built-in problem: {} sweeps of {} steps, then Ψ of {DESIGNS} designs with {SENSORS} sensors.",
+            "The built-in problem: {} sweeps of {} steps, then Ψ of \
+             {DESIGNS} designs with {SENSORS} sensors.",
             self.problem.candidates(),
             self.lags
         )

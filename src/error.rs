@@ -1,6 +1,6 @@
 //! The one error type of the crate.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::path::Path;
 
 /// The result of anything that can fail in this crate.
@@ -22,12 +22,31 @@ pub enum ErrorKind {
     Numerical,
 }
 
-/// A failure, with a message that names its place and a remedy.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{message}")]
+/// A failure. It is shown as "place: cause; remedy".
+#[derive(Clone, Debug)]
 pub struct Error {
     kind: ErrorKind,
-    message: String,
+    /// Files, lines and keys, the outermost first.
+    place: Vec<String>,
+    cause: String,
+    /// Empty if there is none. It names a setting as `<sensors>`, or with a value as `<backend cpu>`.
+    remedy: String,
+    /// The text at fault, which is shown on a line of its own.
+    excerpt: Option<String>,
+}
+
+/// The settings that a remedy may name. Other text in angle brackets stays as it is.
+const SETTINGS: [&str; 10] =
+    ["backend", "device", "gamma", "method", "noise", "out", "precision", "scenario", "sensors", "shard"];
+
+/// How a front end writes a setting, with its value if one is meant.
+pub(crate) type Spelling = fn(setting: &str, value: Option<&str>) -> String;
+
+fn as_keyword(setting: &str, value: Option<&str>) -> String {
+    match value {
+        Some(value) => format!("`{setting} = {value}`"),
+        None => format!("`{setting}`"),
+    }
 }
 
 impl Error {
@@ -36,52 +55,158 @@ impl Error {
         self.kind
     }
 
-    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+    pub(crate) fn new(kind: ErrorKind, cause: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { kind, place: Vec::new(), cause: cause.into(), remedy: remedy.into(), excerpt: None }
     }
 
-    pub(crate) fn input(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Input, message)
-    }
-
-    pub(crate) fn numerical(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Numerical, message)
-    }
-
-    pub(crate) fn device(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Device, message)
-    }
-
-    /// The message without its remedy.
-    pub(crate) fn cause(&self) -> &str {
-        self.message.rsplit_once("; ").map_or(&self.message, |parts| parts.0)
-    }
-
-    /// Puts a file, a line or a key in front of the message.
-    pub(crate) fn at(self, place: impl Display) -> Self {
-        Self::new(self.kind, format!("{place}: {}", self.message))
+    /// Puts a file, a line or a key in front of the place so far.
+    pub(crate) fn at(mut self, place: impl Display) -> Self {
+        self.place.insert(0, place.to_string());
+        self
     }
 
     pub(crate) fn in_file(self, path: &Path) -> Self {
         self.at(path.display())
     }
+
+    pub(crate) fn quoting(self, excerpt: String) -> Self {
+        Self { excerpt: Some(excerpt), ..self }
+    }
+
+    /// Offers one more way out, after the remedy so far.
+    pub(crate) fn or_else(self, remedy: &str) -> Self {
+        let remedies = [self.remedy.as_str(), remedy].into_iter().filter(|remedy| !remedy.is_empty());
+        Self { remedy: remedies.collect::<Vec<_>>().join(", or "), ..self }
+    }
+
+    /// The place and the cause, for someone who needs no remedy.
+    pub(crate) fn finding(&self) -> String {
+        let parts: Vec<&str> = self.place.iter().chain([&self.cause]).map(String::as_str).collect();
+        parts.join(": ")
+    }
+
+    /// The whole message, with settings in a front end's own spelling.
+    pub(crate) fn worded(&self, spelling: Spelling) -> String {
+        let mut message = self.finding();
+        if !self.remedy.is_empty() {
+            message += &format!("; {}", spell_settings(&self.remedy, spelling));
+        }
+        if let Some(excerpt) = &self.excerpt {
+            message += &format!("\n    {excerpt}");
+        }
+        message
+    }
 }
 
-/// Returns an input error with a formatted message.
+fn spell_settings(remedy: &str, spelling: Spelling) -> String {
+    let mut pieces = remedy.split('<');
+    let mut spelled = pieces.next().unwrap_or_default().to_string();
+    for piece in pieces {
+        match spell_leading_setting(piece, spelling) {
+            Some(text) => spelled += &text,
+            None => spelled += &format!("<{piece}"),
+        }
+    }
+    spelled
+}
+
+/// `piece` follows an opening bracket.
+fn spell_leading_setting(piece: &str, spelling: Spelling) -> Option<String> {
+    let (inside, rest) = piece.split_once('>')?;
+    let (setting, value) = match inside.split_once(' ') {
+        Some((setting, value)) => (setting, Some(value)),
+        None => (inside, None),
+    };
+    SETTINGS.contains(&setting).then(|| spelling(setting, value) + rest)
+}
+
+impl Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.worded(as_keyword))
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// A line of a file, as a place.
+pub(crate) struct Line(pub usize);
+
+impl Display for Line {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "line {}", self.0)
+    }
+}
+
+/// A format string, or one in parentheses with its arguments.
+macro_rules! text {
+    (($($parts:tt)*)) => { format!($($parts)*) };
+    ($literal:literal) => { format!($literal) };
+}
+
+/// An error of some [`ErrorKind`], from the [`text`] of its cause and of its remedy.
+macro_rules! failure {
+    ($kind:ident, $cause:tt $(,)?) => {
+        $crate::error::failure!($kind, $cause, "")
+    };
+    ($kind:ident, $cause:tt, $remedy:tt $(,)?) => {
+        $crate::error::Error::new(
+            $crate::error::ErrorKind::$kind,
+            $crate::error::text!($cause),
+            $crate::error::text!($remedy),
+        )
+    };
+}
+
+/// Returns an input error with a cause and a remedy.
 macro_rules! bail {
-    ($($message:tt)*) => {
-        return Err($crate::error::Error::input(format!($($message)*)))
+    ($($texts:tt)*) => {
+        return Err($crate::error::failure!(Input, $($texts)*))
+    };
+}
+
+/// As [`bail`], after a place.
+macro_rules! bail_at {
+    ($place:expr, $($texts:tt)*) => {
+        return Err($crate::error::failure!(Input, $($texts)*).at(&$place))
     };
 }
 
 /// Returns an input error unless the condition holds. A comparison with NaN does not hold.
 macro_rules! ensure {
-    ($condition:expr, $($message:tt)*) => {{
+    ($condition:expr, $($texts:tt)*) => {{
         let holds: bool = $condition;
         if !holds {
-            $crate::error::bail!($($message)*);
+            $crate::error::bail!($($texts)*);
         }
     }};
 }
 
-pub(crate) use {bail, ensure};
+/// As [`ensure`], with a place after the condition.
+macro_rules! ensure_at {
+    ($condition:expr, $place:expr, $($texts:tt)*) => {{
+        let holds: bool = $condition;
+        if !holds {
+            $crate::error::bail_at!($place, $($texts)*);
+        }
+    }};
+}
+
+pub(crate) use {bail, bail_at, ensure, ensure_at, failure, text};
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_front_end_spells_the_settings_and_nothing_else() {
+        let error =
+            failure!(Input, "\"a; <sensors>\" is odd", "lower <sensors>, add <Points> or use <backend cpu>");
+        let error = error.at("line 2").at("a.csv");
+        let finding = "a.csv: line 2: \"a; <sensors>\" is odd";
+        assert_eq!(error.finding(), finding);
+        assert_eq!(
+            error.to_string(),
+            format!("{finding}; lower `sensors`, add <Points> or use `backend = cpu`")
+        );
+        let shouted = error.worded(|setting, _| setting.to_uppercase());
+        assert_eq!(shouted, format!("{finding}; lower SENSORS, add <Points> or use BACKEND"));
+    }
+}

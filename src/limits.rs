@@ -25,6 +25,6 @@ pub(crate) const SUBSETS: usize = 100_000_000;
 
 /// Refuses `count` things called `what` if they are more than `limit`.
 pub(crate) fn check(count: usize, limit: usize, what: &str) -> Result<()> {
-    ensure!(count <= limit, "{count} {what} are more than the limit of {limit}; use fewer");
+    ensure!(count <= limit, "{count} {what} are more than the limit of {limit}", "use fewer");
     Ok(())
 }

@@ -32,8 +32,8 @@ pub(crate) fn readings_of(sensors: &[usize], per_sensor: usize) -> Vec<usize> {
 fn check_noise(noise: f64) -> Result<f64> {
     ensure!(
         (1e-100..1e100).contains(&noise),
-        "noise is {}; give a positive standard deviation, between 1e-100 and 1e100",
-        crate::words::exact(noise)
+        ("noise is {}", crate::words::exact(noise)),
+        "give a positive standard deviation, between 1e-100 and 1e100"
     );
     Ok(noise)
 }
@@ -62,8 +62,8 @@ impl Sites {
         let count = self.len();
         ensure!(
             [1, count].contains(&noise.len()),
-            "there are {} noise values for {count} candidates; give one, or one for each",
-            noise.len()
+            ("there are {} noise values for {count} candidates", noise.len()),
+            "give one, or one for each"
         );
         self.noise =
             noise.iter().cycle().take(count).map(|&value| check_noise(value)).collect::<Result<_>>()?;
@@ -73,8 +73,8 @@ impl Sites {
     pub fn check_index(&self, index: usize) -> Result<usize> {
         ensure!(
             index < self.len(),
-            "there is no candidate {index}; indices run from 0 to {}",
-            self.len() - 1
+            "there is no candidate {index}",
+            ("indices run from 0 to {}", self.len() - 1)
         );
         Ok(index)
     }
@@ -87,7 +87,8 @@ impl Sites {
         let found = self.find(text.strip_prefix("name:").unwrap_or(text))?;
         ensure!(
             text.parse().ok().is_none_or(|index: usize| index == found || index >= self.len()),
-            "{text} is both an index and the name of candidate {found}; write index:{text} or name:{text}"
+            "{text} is both an index and the name of candidate {found}",
+            "write index:{text} or name:{text}"
         );
         Ok(found)
     }
@@ -105,12 +106,14 @@ impl Sites {
             (&[only], _) => Ok(only),
             ([], Ok(index)) => self.check_index(index),
             ([], _) => match crate::words::nearest(text, names.iter().map(String::as_str)) {
-                Some(near) => bail!("no candidate is named \"{text}\"; did you mean \"{near}\"?"),
+                Some(near) => bail!("no candidate is named \"{text}\"", "did you mean \"{near}\"?"),
                 None => {
-                    bail!("\"{text}\" is no index, and the candidates have no names; use an index from 0")
+                    bail!("\"{text}\" is no index, and the candidates have no names", "use an index from 0")
                 }
             },
-            _ => bail!("candidates {} are all named \"{text}\"; use an index", crate::words::listed(found)),
+            _ => {
+                bail!(("candidates {} are all named \"{text}\"", crate::words::listed(found)), "use an index")
+            }
         }
     }
 }

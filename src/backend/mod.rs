@@ -5,7 +5,7 @@ pub(crate) mod gpu;
 
 pub use gpu::{Device, devices};
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, failure};
 use crate::objective::{Batch, Objective, Values};
 use crate::sweep::{Sweep, Swept};
 use gpu::Gpu;
@@ -169,7 +169,7 @@ impl Backend {
         match work() {
             Err(error) if began_on_gpu && self.may_fall_back && is_gpu_fault(&error) => {
                 if !self.fell_back.swap(true, Relaxed) {
-                    self.warn(&format!("{}; finishing on the CPU", error.cause()));
+                    self.warn(&format!("{}; finishing on the CPU", error.finding()));
                 }
                 work()
             }
@@ -246,9 +246,11 @@ impl Stage<'_> {
     pub fn sweep(&self, sweep: &Sweep<'_>) -> Result<Swept> {
         let swept = self.backend.engine().sweep(sweep, &|units| self.advance(units))?;
         if !swept.sums.iter().chain(&swept.responses).flatten().all(|value| value.abs() < 1e150) {
-            return Err(Error::numerical(
-                "the time steps blew up; refine the mesh, set stabilization = \"supg\", or fix the concentration \
-                 where the wind enters",
+            return Err(failure!(
+                Numerical,
+                "the time steps blew up",
+                "refine the mesh, set stabilization = \"supg\", or fix \
+                 the concentration where the wind enters"
             ));
         }
         Ok(swept)

@@ -45,7 +45,7 @@ impl Console {
     }
 
     pub fn fail(&self, error: &Error) {
-        self.say("error", &error.to_string());
+        self.say("error", &error.worded(as_flag));
     }
 
     pub fn observe(&self, event: Event<'_>) {
@@ -68,6 +68,13 @@ impl Console {
                 bar.set_position((fraction * BAR_STEPS as f64) as u64);
             }
         }
+    }
+}
+
+fn as_flag(setting: &str, value: Option<&str>) -> String {
+    match value {
+        Some(value) => format!("--{setting} {value}"),
+        None => format!("--{setting}"),
     }
 }
 

@@ -4,7 +4,7 @@ use super::console::{Console, describe};
 use crate::backend::gpu::Request;
 use crate::backend::{Backend, Precision};
 use crate::design::{Criterion, Method};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ErrorKind, Result, failure};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 
@@ -30,9 +30,7 @@ impl Threads {
     pub fn apply(&self) -> Result<()> {
         let pool =
             rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into()).build_global();
-        pool.map_err(|error| {
-            Error::device(format!("the threads cannot be started ({error}); lower --threads"))
-        })
+        pool.map_err(|error| failure!(Device, "the threads cannot be started ({error})", "lower --threads"))
     }
 }
 
@@ -74,7 +72,7 @@ impl Hardware {
             Choice::Auto => match Backend::open_gpu(&request, true) {
                 Err(error) if error.kind() == ErrorKind::Input => return Err(error),
                 Err(error) => {
-                    console.note(&format!("using the CPU: {}", error.cause()));
+                    console.note(&format!("using the CPU: {}", error.finding()));
                     Backend::cpu()
                 }
                 Ok(backend) => {

@@ -5,7 +5,7 @@ use super::flags::{CriterionFlag, Hardware};
 use super::source::ProblemFile;
 use super::values::{assignment, write_table};
 use crate::design::Criterion;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, ensure_at};
 use crate::io::{atomic, table, vtu_writer};
 use crate::model::Axis;
 use crate::posterior::{Posterior, Reading};
@@ -53,10 +53,11 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     )?;
     let readings: Vec<Reading> =
         rows.iter().filter_map(|row| Some(Reading::new(row.sensor, row.window, row.value?))).collect();
-    ensure!(
+    ensure_at!(
         !readings.is_empty(),
-        "{}: every reading is missing; fill in the column of values",
-        data.display()
+        data.display(),
+        "every reading is missing",
+        "fill in the column of values"
     );
     let missing: Vec<&table::ReadingRow> = rows.iter().filter(|row| row.value.is_none()).collect();
     let mut sensors: Vec<usize> = rows.iter().filter_map(|row| row.value.map(|_| row.sensor)).collect();

@@ -1,7 +1,7 @@
 //! `moed init`
 
 use super::console::Reply;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure_at};
 use crate::io::atomic;
 use crate::mesh::{Mesh, Point, bounds, distance};
 use crate::problem::read_mesh;
@@ -74,10 +74,11 @@ fn fitted_lines(path: &Path, mesh: &Mesh) -> Vec<(&'static str, String)> {
 
 pub(super) fn run(Arguments { folder, mesh }: &Arguments) -> Result<Reply> {
     let path = folder.join("problem.toml");
-    ensure!(
+    ensure_at!(
         path.symlink_metadata().is_err(),
-        "{}: already exists; choose another folder, or remove it",
-        path.display()
+        path.display(),
+        "already exists",
+        "choose another folder, or remove it"
     );
     let fitted = mesh
         .as_ref()

@@ -1,6 +1,6 @@
 //! A process's place in a cluster job, from the variables that its launcher sets.
 
-use crate::error::{Error, Result, bail, ensure};
+use crate::error::{Result, bail, ensure, failure};
 use crate::operators::parts::Shard;
 use std::path::{Path, PathBuf};
 
@@ -24,9 +24,9 @@ pub(super) struct Placement {
 pub(super) fn placement(variable: impl Fn(&str) -> Option<String>) -> Result<Placement> {
     let number = |name: &str| {
         let parse = |text: String| {
-            text.trim().parse::<u32>().map_err(|_| {
-                Error::input(format!("{name} is \"{text}\", not a whole number; use --shard I/N"))
-            })
+            text.trim()
+                .parse::<u32>()
+                .map_err(|_| failure!(Input, "{name} is \"{text}\", not a whole number", "use --shard I/N"))
         };
         variable(name)
             .filter(|text| !text.is_empty())
@@ -51,7 +51,8 @@ pub(super) fn placement(variable: impl Fn(&str) -> Option<String>) -> Result<Pla
                 number("SLURM_ARRAY_TASK_MAX")?.is_none_or(|last| last + step == first + count * step);
             ensure!(
                 is_even && id >= first,
-                "the job array's task numbers have gaps; use a range such as --array=0-7, or --shard I/N"
+                "the job array's task numbers have gaps",
+                "use a range such as --array=0-7, or --shard I/N"
             );
             Some(Shard::new((id - first) / step, count)?)
         }
@@ -59,7 +60,8 @@ pub(super) fn placement(variable: impl Fn(&str) -> Option<String>) -> Result<Pla
     };
     if launched.is_none() && task.is_none() {
         bail!(
-            "--shard auto found no MPI or Slurm variables; start moed with mpirun, srun or a job array, or use --shard I/N"
+            "--shard auto found no MPI or Slurm variables",
+            "start moed with mpirun, srun or a job array, or use --shard I/N"
         );
     }
     let whole = Shard { index: 0, count: 1 };
@@ -98,10 +100,13 @@ mod tests {
 
     #[test]
     fn each_launcher_gives_its_place() {
-        let array = "SLURM_ARRAY_TASK_ID=7 SLURM_ARRAY_TASK_MIN=1 SLURM_ARRAY_TASK_MAX=9 SLURM_ARRAY_TASK_STEP=2 SLURM_ARRAY_TASK_COUNT=5";
+        let array = "SLURM_ARRAY_TASK_ID=7 SLURM_ARRAY_TASK_MIN=1 \
+                     SLURM_ARRAY_TASK_MAX=9 SLURM_ARRAY_TASK_STEP=2 \
+                     SLURM_ARRAY_TASK_COUNT=5";
         let cases = [
             (
-                "OMPI_COMM_WORLD_RANK=5 OMPI_COMM_WORLD_SIZE=8 OMPI_COMM_WORLD_LOCAL_RANK=1 SLURM_PROCID=0 SLURM_NTASKS=8",
+                "OMPI_COMM_WORLD_RANK=5 OMPI_COMM_WORLD_SIZE=8 \
+                 OMPI_COMM_WORLD_LOCAL_RANK=1 SLURM_PROCID=0 SLURM_NTASKS=8",
                 (5, 8, 1),
             ),
             ("PMI_RANK=2 PMI_SIZE=3 MPI_LOCALRANKID=2", (2, 3, 2)),
@@ -122,7 +127,8 @@ mod tests {
         assert_refused(place("PMI_RANK=2 PMI_SIZE=2"), &["2/2"]);
         assert_refused(
             place(
-                "SLURM_ARRAY_TASK_ID=5 SLURM_ARRAY_TASK_MIN=1 SLURM_ARRAY_TASK_MAX=7 SLURM_ARRAY_TASK_COUNT=3",
+                "SLURM_ARRAY_TASK_ID=5 SLURM_ARRAY_TASK_MIN=1 \
+                 SLURM_ARRAY_TASK_MAX=7 SLURM_ARRAY_TASK_COUNT=3",
             ),
             &["gaps"],
         );

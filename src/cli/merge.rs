@@ -3,7 +3,7 @@
 use super::console::{Console, Reply};
 use super::flags::{Threads, observed};
 use crate::backend::Backend;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure_at};
 use crate::operators::parts;
 use crate::words::counted;
 use serde_json::json;
@@ -27,7 +27,7 @@ pub(super) fn run(Arguments { parts, out, threads }: &Arguments, console: &Conso
     let is_a_part = out
         .canonicalize()
         .is_ok_and(|out| parts.iter().any(|part| part.canonicalize().is_ok_and(|part| part == out)));
-    ensure!(!is_a_part, "{}: is one of the parts; give --out another name", out.display());
+    ensure_at!(!is_a_part, out.display(), "is one of the parts", "give --out another name");
     let operators = parts::merge(parts, &observed(Backend::cpu(), console))?;
     operators.save(out)?;
     let line = format!(

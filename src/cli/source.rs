@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use crate::backend::Backend;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure_at};
 use crate::operators::Operators;
 use crate::problem::{Problem, noise_from_file};
 use crate::sites::{Constraints, Sites};
@@ -22,10 +22,11 @@ pub(super) fn is_npz(path: &Path) -> bool {
 
 /// Refuses to put an archive in the place of a file of another kind, such as the problem.
 pub(super) fn check_npz_target(out: &Path) -> Result<()> {
-    ensure!(
+    ensure_at!(
         !out.is_dir() && (!out.exists() || is_npz(out)),
-        "{}: exists and is no .npz file; give --out a name that ends in .npz",
-        out.display()
+        out.display(),
+        "exists and is no .npz file",
+        "give --out a name that ends in .npz"
     );
     Ok(())
 }
@@ -33,15 +34,17 @@ pub(super) fn check_npz_target(out: &Path) -> Result<()> {
 /// A folder stands for the `problem.toml` in it.
 pub(super) fn load_problem(path: Option<&Path>) -> Result<Problem> {
     let Some(path) = path else { return Problem::paper() };
-    ensure!(
+    ensure_at!(
         !is_npz(path),
-        "{}: holds only what `design` and `evaluate` need; give the problem file",
-        path.display()
+        path.display(),
+        "holds only what `design` and `evaluate` need",
+        "give the problem file"
     );
-    ensure!(
+    ensure_at!(
         path.is_dir() || !crate::io::mesh::is_mesh_path(path),
-        "{}: is a mesh, not a problem; `moed init DIR --mesh FILE` writes one for it",
-        path.display()
+        path.display(),
+        "is a mesh, not a problem",
+        "`moed init DIR --mesh FILE` writes one for it"
     );
     Problem::load(if path.is_dir() { path.join("problem.toml") } else { path.to_path_buf() })
 }

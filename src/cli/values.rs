@@ -1,6 +1,6 @@
 //! Parameters' values and stored designs, to and from files.
 
-use crate::error::{Error, Result, ensure};
+use crate::error::{Result, ensure, failure};
 use crate::io::{self, csv_writer};
 use crate::model::{Axis, Unknown};
 use crate::problem::{Problem, coefficients_from_file};
@@ -11,9 +11,8 @@ use std::path::Path;
 
 /// Reads `NAME=NUMBER` or `NAME=FILE`, and returns the parameter's index with its coefficients.
 pub(super) fn assignment(problem: &Problem, text: &str) -> Result<(usize, Vec<f64>)> {
-    let (name, value) = text
-        .split_once('=')
-        .ok_or_else(|| Error::input(format!("\"{text}\" is not NAME=NUMBER or NAME=FILE")))?;
+    let (name, value) =
+        text.split_once('=').ok_or_else(|| failure!(Input, "\"{text}\" is not NAME=NUMBER or NAME=FILE"))?;
     let index = problem.index_of(name)?;
     let (unknown, mesh) = (&problem.unknowns[index], problem.model.mesh());
     let values = match value.parse() {
@@ -64,18 +63,19 @@ pub(super) fn read_design(path: &Path, sites: &Sites) -> Result<Vec<usize>> {
     let text = io::text::read_text(path)?;
     let read = || {
         let Stored { format, n_candidates, sensors } = serde_json::from_str(&text).map_err(|error| {
-            Error::input(format!("is not a design ({error}); give the design.json from `moed design --out`"))
+            failure!(Input, "is not a design ({error})", "give the design.json from `moed design --out`")
         })?;
-        ensure!(format == 1, "has format {format}, and this release reads format 1; use a later moed");
+        ensure!(format == 1, "has format {format}, and this release reads format 1", "use a later moed");
         ensure!(
             n_candidates == sites.len(),
-            "is for {n_candidates} candidates, but this problem has {}; give the problem that it was made for",
-            sites.len()
+            ("is for {n_candidates} candidates, but this problem has {}", sites.len()),
+            "give the problem that it was made for"
         );
         for (k, &sensor) in sensors.iter().enumerate() {
             ensure!(
                 !sensors[..k].contains(&sites.check_index(sensor)?),
-                "lists sensor {sensor} twice; remove one"
+                "lists sensor {sensor} twice",
+                "remove one"
             );
         }
         Ok(sensors)

@@ -2,7 +2,7 @@
 
 use super::Criterion;
 use crate::backend::{Backend, Precision, Purpose};
-use crate::error::{Error, ErrorKind, Result, ensure};
+use crate::error::{Result, ensure, failure};
 use crate::objective::{Batch, Objective, Values, Weighted, support};
 use crate::operators::Operators;
 
@@ -49,14 +49,13 @@ impl Operators {
         for (index, weights) in designs.iter().map(AsRef::as_ref).enumerate() {
             ensure!(
                 weights.len() == self.candidates(),
-                "design {index} has {} weights for {} candidates",
-                weights.len(),
-                self.candidates()
+                ("design {index} has {} weights for {} candidates", weights.len(), self.candidates())
             );
             for (sensor, weight) in weights.iter().enumerate() {
                 ensure!(
                     *weight >= 0.0 && weight.is_finite(),
-                    "design {index} gives candidate {sensor} the weight {weight}; weights must be finite, zero or more"
+                    "design {index} gives candidate {sensor} the weight {weight}",
+                    "weights must be finite, zero or more"
                 );
             }
         }
@@ -118,9 +117,11 @@ pub(crate) fn check_sweeps(excess: f64, precision: Precision) -> Result<()> {
         return Ok(());
     }
     let remedy =
-        if precision == Precision::F32 { "--precision f64 or --backend cpu" } else { "--backend cpu" };
-    let message = format!(
-        "{precision} is not enough for this problem: with so little noise, the sweeps' rounding would show in the result; run the sweeps with {remedy}"
-    );
-    Err(Error::new(ErrorKind::Precision, message))
+        if precision == Precision::F32 { "<precision f64> or <backend cpu>" } else { "<backend cpu>" };
+    Err(failure!(
+        Precision,
+        "{precision} is not enough for this problem: with so little \
+         noise, the sweeps' rounding would show in the result",
+        "run the sweeps with {remedy}"
+    ))
 }

@@ -31,8 +31,8 @@ pub(super) fn count(rules: &Rules) -> Result<usize> {
     };
     ensure!(
         total <= limits::SUBSETS as f64,
-        "exhaustive would try {shown} designs, more than the limit of {}; use fewer sensors or --method exchange",
-        limits::SUBSETS
+        ("exhaustive would try {shown} designs, more than the limit of {}", limits::SUBSETS),
+        "use fewer sensors or <method exchange>"
     );
     Ok(total as usize)
 }

@@ -145,18 +145,21 @@ impl DesignOptions {
         if let Some(gamma) = self.gamma {
             ensure!(
                 self.method.is_relaxed(),
-                "{name} takes no gamma; choose --method l0, l1 or reweighted-l1"
+                "{name} takes no gamma",
+                "choose <method l0>, l1 or reweighted-l1"
             );
             ensure!(
                 self.sensors.is_none(),
-                "gamma decides the number of sensors; give --gamma or --sensors, not both"
+                "gamma decides the number of sensors",
+                "give <gamma> or <sensors>, not both"
             );
-            ensure!(gamma > 0.0 && gamma.is_finite(), "gamma is {gamma}; it must be positive and finite");
+            ensure!(gamma > 0.0 && gamma.is_finite(), "gamma is {gamma}", "it must be positive and finite");
         }
         for (what, value) in [("a budget", constraints.budget), ("min_distance", constraints.min_distance)] {
             ensure!(
                 value.is_none() || !self.method.is_relaxed(),
-                "{name} cannot honour {what}; use --method exchange, greedy or exhaustive"
+                "{name} cannot honour {what}",
+                "use <method exchange>, greedy or exhaustive"
             );
         }
         let rules = Rules::new(sites, &constraints, self.sensors)?;

@@ -1,6 +1,6 @@
 //! Limited-memory BFGS on the unit box, by projection.
 
-use crate::error::{Error, Result};
+use crate::error::{Result, failure};
 use crate::linalg::{add_scaled, dot, largest};
 use std::collections::VecDeque;
 
@@ -66,9 +66,11 @@ pub(super) fn minimise(
         pairs.truncate(MEMORY);
         (*x, value, gradient) = (trial, trial_value, trial_gradient);
     }
-    Err(Error::numerical(format!(
-        "the relaxed problem did not converge in {ITERATIONS} iterations; use --method exchange"
-    )))
+    Err(failure!(
+        Numerical,
+        "the relaxed problem did not converge in {ITERATIONS} iterations",
+        "use <method exchange>"
+    ))
 }
 
 /// The variables that the gradient does not press against a bound.

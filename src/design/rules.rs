@@ -43,7 +43,8 @@ impl Rules {
         }
         ensure!(
             min_distance.is_none() || sites.dimension > 0,
-            "min_distance needs positions; give [sensors] a file with columns x, y"
+            "min_distance needs positions",
+            "give [sensors] a file with columns x, y"
         );
         let mut is_free = vec![true; sites.len()];
         for &sensor in forbidden {
@@ -64,14 +65,18 @@ impl Rules {
             let label = sites.label(sites.check_index(sensor).map_err(|error| error.at("fixed"))?);
             ensure!(
                 !forbidden.contains(&sensor),
-                "candidate {label} is both fixed and forbidden; remove it from one list"
+                "candidate {label} is both fixed and forbidden",
+                "remove it from one list"
             );
             if std::mem::take(&mut is_free[sensor]) {
                 if let Some(&other) = rules.fixed.iter().find(|&&other| !rules.apart(sensor, other)) {
                     let gap = rounded(distance(&sites.positions[sensor], &sites.positions[other]), 4);
                     bail!(
-                        "the fixed sensors {} and {label} are {gap} apart, less than min_distance; lower it or free one",
-                        sites.label(other)
+                        (
+                            "the fixed sensors {} and {label} are {gap} apart, less than min_distance",
+                            sites.label(other)
+                        ),
+                        "lower it or free one"
                     );
                 }
                 rules.fixed.push(sensor);
@@ -80,8 +85,8 @@ impl Rules {
         let spent = rules.spent(&rules.fixed);
         ensure!(
             spent <= rules.budget,
-            "the fixed sensors cost {}, more than the budget; raise it or fix fewer",
-            rounded(spent, 9)
+            ("the fixed sensors cost {}, more than the budget", rounded(spent, 9)),
+            "raise it or fix fewer"
         );
         rules.free = (0..sites.len())
             .filter(|&j| is_free[j] && rules.fixed.iter().all(|&own| rules.apart(own, j)))
@@ -110,17 +115,17 @@ impl Rules {
     fn check_count(&self, sites: &Sites, constraints: &Constraints) -> Result<()> {
         let (count, fixed, available) = (self.count, self.fixed.len(), self.fixed.len() + self.free.len());
         let asked = counted(count, "sensor");
-        ensure!(available > 0, "every candidate is forbidden; allow some");
-        ensure!(count > 0, "a design needs at least one sensor; raise --sensors");
+        ensure!(available > 0, "every candidate is forbidden", "allow some");
+        ensure!(count > 0, "a design needs at least one sensor", "raise <sensors>");
         ensure!(
             count <= sites.len(),
-            "{asked} are more than the {} candidates; lower --sensors or add candidates",
-            sites.len()
+            ("{asked} are more than the {} candidates", sites.len()),
+            "lower <sensors> or add candidates"
         );
         ensure!(
             count >= fixed,
-            "{fixed} sensors are fixed ({}), more than the {asked} asked for; raise --sensors or fix fewer",
-            listed(&self.fixed)
+            ("{fixed} sensors are fixed ({}), more than the {asked} asked for", listed(&self.fixed)),
+            "raise <sensors> or fix fewer"
         );
         let near_fixed = if constraints.min_distance.is_some() && fixed > 0 {
             " or within min_distance of a fixed sensor"
@@ -129,17 +134,20 @@ impl Rules {
         };
         ensure!(
             count <= available,
-            "{asked} are asked for, but all candidates except {available} are forbidden{near_fixed}; lower --sensors or allow more"
+            "{asked} are asked for, but all candidates except {available} are forbidden{near_fixed}",
+            "lower <sensors> or allow more"
         );
         let needed = if self.exact { count - fixed } else { usize::from(fixed == 0) };
         let least = self.spent(&self.fixed) + self.spent(&self.free[..needed]);
         ensure!(
             least <= self.budget,
-            "the budget of {} does not buy {}: that takes at least {}; raise the budget{}",
-            constraints.budget.unwrap_or_default(),
-            counted(fixed + needed, "sensor"),
-            rounded(least, 9),
-            if count > 1 && self.exact { " or lower --sensors" } else { "" }
+            (
+                "the budget of {} does not buy {}: that takes at least {}",
+                constraints.budget.unwrap_or_default(),
+                counted(fixed + needed, "sensor"),
+                rounded(least, 9)
+            ),
+            ("raise the budget{}", if count > 1 && self.exact { " or lower <sensors>" } else { "" })
         );
         Ok(())
     }
@@ -154,7 +162,8 @@ impl Rules {
             constraints.budget.map_or(String::new(), |budget| format!(" and within the budget of {budget}"));
         let verdict = if work > 0 { "there are no" } else { "a long search found no" };
         bail!(
-            "{verdict} {count} allowed candidates that are all min_distance = {apart} apart{within}; lower --sensors or min_distance"
+            "{verdict} {count} allowed candidates that are all min_distance = {apart} apart{within}",
+            "lower <sensors> or min_distance"
         )
     }
 

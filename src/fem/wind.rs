@@ -1,7 +1,7 @@
 //! Steady Navier–Stokes flow by Newton's method.
 
 use super::taylor_hood::TaylorHood;
-use crate::error::{Error, Result, ensure};
+use crate::error::{Result, ensure, failure};
 use crate::linalg::factor::{Eliminated, Elimination};
 use crate::linalg::{add_scaled, largest, sparse};
 use crate::mesh::{Mesh, Point, distance};
@@ -43,8 +43,8 @@ pub(crate) fn solve(mesh: &Mesh, reynolds: f64, walls: &Walls) -> Result<Vec<Poi
         });
         ensure!(
             inflow.abs() <= 0.05 * swept.sum::<f64>(),
-            "the walls let a net flow of {} into a closed domain; name where it leaves, as in outlets = [\"right\"]",
-            words::rounded(inflow, 3)
+            ("the walls let a net flow of {} into a closed domain", words::rounded(inflow, 3)),
+            "name where it leaves, as in outlets = [\"right\"]"
         );
     }
 
@@ -60,11 +60,15 @@ pub(crate) fn solve(mesh: &Mesh, reynolds: f64, walls: &Walls) -> Result<Vec<Poi
         } else if retreats < RETREATS {
             (increment, retreats) = (increment / 2.0, retreats + 1);
         } else {
-            return Err(Error::numerical(format!(
-                "Newton's method found no steady wind at reynolds = {} and gave up; lower reynolds (its inverse is the \
-                 viscosity in the problem's units), refine the mesh, or give a velocity file",
-                words::rounded(target, 3)
-            )));
+            return Err(failure!(
+                Numerical,
+                (
+                    "Newton's method found no steady wind at reynolds = {} and gave up",
+                    words::rounded(target, 3)
+                ),
+                "lower reynolds (its inverse is the viscosity in the problem's \
+                 units), refine the mesh, or give a velocity file"
+            ));
         }
     }
     let at_vertex = |node: usize| std::array::from_fn(|k| if k < d { state[node * d + k] } else { 0.0 });

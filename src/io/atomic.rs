@@ -1,15 +1,12 @@
 //! Writing a file so that it is either whole or untouched.
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result, failure};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 pub(crate) fn cannot_write(path: &Path, cause: impl std::fmt::Display) -> Error {
-    Error::new(
-        ErrorKind::Output,
-        format!("{}: cannot be written ({cause}); check the path and the free space", path.display()),
-    )
+    failure!(Output, "cannot be written ({cause})", "check the path and the free space").in_file(path)
 }
 
 pub(crate) fn create_folder(path: &Path) -> Result<()> {

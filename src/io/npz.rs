@@ -1,7 +1,7 @@
 //! NumPy's `.npz` archives.
 
 use super::matrix::npy::Header;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, failure};
 use crate::linalg::Dense;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
@@ -128,9 +128,8 @@ pub(crate) struct Located {
 
 impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
-        let file = File::open(path).map_err(|error| {
-            Error::input(format!("cannot be read ({error}); check the path")).in_file(path)
-        })?;
+        let file = File::open(path)
+            .map_err(|error| failure!(Input, "cannot be read ({error})", "check the path").in_file(path))?;
         let archive = ZipArchive::new(BufReader::new(file)).map_err(|error| damaged(path, error))?;
         Ok(Self { path: path.to_path_buf(), archive })
     }
@@ -227,6 +226,6 @@ impl Reader {
 }
 
 fn damaged(path: &Path, cause: impl std::fmt::Display) -> Error {
-    Error::input(format!("is damaged, or is not from `moed precompute` ({cause}); compute it again"))
+    failure!(Input, "is damaged, or is not from `moed precompute` ({cause})", "compute it again")
         .in_file(path)
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::error::{Error, Result, bail, ensure};
+use crate::error::{Error, Result, bail, ensure, failure};
 use crate::limits;
 
 const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
@@ -27,7 +27,7 @@ pub(super) fn parse_file<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T>)
 }
 
 fn load(path: &Path) -> Result<Vec<u8>> {
-    ensure!(!path.is_dir(), "this is a directory; name a file in it");
+    ensure!(!path.is_dir(), "this is a directory", "name a file in it");
     let file = File::open(path).map_err(unreadable)?;
     let size = usize::try_from(file.metadata().map_err(unreadable)?.len()).unwrap_or(usize::MAX);
     limits::check(size, limits::FILE_BYTES, "bytes")?;
@@ -39,16 +39,20 @@ fn load(path: &Path) -> Result<Vec<u8>> {
 }
 
 fn unreadable(error: io::Error) -> Error {
-    Error::input(match error.kind() {
-        io::ErrorKind::NotFound => "there is no such file; check the name and the folder".to_owned(),
-        _ => format!("cannot read the file: {error}; check that it is readable and not open elsewhere"),
-    })
+    match error.kind() {
+        io::ErrorKind::NotFound => failure!(Input, "there is no such file", "check the name and the folder"),
+        _ => failure!(
+            Input,
+            "cannot read the file: {error}",
+            "check that it is readable and not open elsewhere"
+        ),
+    }
 }
 
 /// An empty vector with room for `count` values, or an error where `with_capacity` would abort.
 pub(super) fn reserve<T>(count: usize) -> Result<Vec<T>> {
     let mut values = Vec::new();
-    ensure!(values.try_reserve_exact(count).is_ok(), "the data does not fit in memory; use a smaller file");
+    ensure!(values.try_reserve_exact(count).is_ok(), "the data does not fit in memory", "use a smaller file");
     Ok(values)
 }
 
@@ -57,9 +61,10 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String> {
     if bytes.contains(&0) {
         ensure!(
             !bytes.starts_with(b"PK") && !bytes.starts_with(b"\xd0\xcf\x11\xe0"),
-            "this is a workbook or an archive, not text; save the sheet as CSV, or unpack the archive"
+            "this is a workbook or an archive, not text",
+            "save the sheet as CSV, or unpack the archive"
         );
-        bail!("this is not a text file; save it as text in UTF-8");
+        bail!("this is not a text file", "save it as text in UTF-8");
     }
     let text = decode_narrow(&bytes);
     // DOS programs end a file with Ctrl-Z.
@@ -90,7 +95,7 @@ pub(super) fn without_wide_encoding(bytes: &[u8]) -> Result<Cow<'_, [u8]>> {
         return Ok(Cow::Borrowed(rest));
     };
     let (text, damaged) = encoding.decode_with_bom_removal(bytes);
-    ensure!(!damaged, "the UTF-16 text is damaged or cut short; save the file again in UTF-8");
+    ensure!(!damaged, "the UTF-16 text is damaged or cut short", "save the file again in UTF-8");
     Ok(Cow::Owned(text.into_owned().into_bytes()))
 }
 

@@ -3,7 +3,7 @@
 //! Threads share fixed tiles and never split a sum, so results are the same at any thread count.
 
 use super::Dense;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, failure};
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, MatMut, MatRef, Par, Side};
@@ -147,16 +147,17 @@ impl Cholesky {
 }
 
 pub(crate) fn too_little_noise() -> Error {
-    Error::numerical(
-        "f64 has too few digits for this problem: the noise is too small beside what the priors allow; \
-         use narrower priors, more noise or smaller weights",
+    failure!(
+        Numerical,
+        "f64 has too few digits for this problem: the noise is too small beside what the priors allow",
+        "use narrower priors, more noise or smaller weights"
     )
 }
 
 /// Eigenvalues in ascending order, and their vectors as columns.
 pub(crate) fn symmetric_eigen(matrix: &Dense) -> Result<(Vec<f64>, Dense)> {
     let eigen = view(matrix).self_adjoint_eigen(Side::Lower);
-    let eigen = eigen.map_err(|_| Error::numerical("an eigenvalue computation did not converge"))?;
+    let eigen = eigen.map_err(|_| failure!(Numerical, "an eigenvalue computation did not converge"))?;
     Ok((eigen.S().column_vector().iter().copied().collect(), owned(eigen.U())))
 }
 

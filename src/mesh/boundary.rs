@@ -71,11 +71,15 @@ impl Mesh {
             let outer = self.outer_facets();
             outer.chunks_exact(self.dimension).filter(|f| f.iter().all(on_side)).flatten().copied().collect()
         } else {
-            bail!("the mesh has no boundary \"{name}\"; choose from {}", self.boundary_names().join(", "));
+            bail!(
+                "the mesh has no boundary \"{name}\"",
+                ("choose from {}", self.boundary_names().join(", "))
+            );
         };
         ensure!(
             !facets.is_empty(),
-            "no facet lies on the boundary \"{name}\"; name that part of the boundary in the mesh"
+            "no facet lies on the boundary \"{name}\"",
+            "name that part of the boundary in the mesh"
         );
         Ok(facets)
     }

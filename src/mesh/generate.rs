@@ -1,7 +1,7 @@
 //! Meshing a polygon with holes: a layer of triangles along the walls, a lattice inside, and smoothing.
 
 use super::{Mesh, bounds, distance};
-use crate::error::{Error, Result, ensure};
+use crate::error::{Result, ensure, failure};
 use crate::io::mesh_file::Boundary;
 use crate::limits;
 use nalgebra::Vector2;
@@ -29,9 +29,12 @@ pub(crate) fn polygon(outline: &[[f64; 2]], holes: &[Vec<[f64; 2]>], size: f64) 
     let on_walls: f64 = rings.iter().flat_map(|ring| sides(ring)).map(|(a, b)| (b - a).norm() / size).sum();
     ensure!(
         columns * rows + on_walls <= limits::NODES as f64,
-        "size = {size} gives about {:.1e} nodes, more than the limit of {}; use a larger size",
-        columns * rows + on_walls,
-        limits::NODES
+        (
+            "size = {size} gives about {:.1e} nodes, more than the limit of {}",
+            columns * rows + on_walls,
+            limits::NODES
+        ),
+        "use a larger size"
     );
 
     let (mut points, mut walls) = (Vec::new(), Vec::new());
@@ -106,7 +109,8 @@ fn ring(index: usize, corners: &[[f64; 2]]) -> Result<Vec<Corner>> {
     let name = ring_name(index);
     ensure!(
         ring.iter().flatten().all(|x| x.abs() < 1e30),
-        "{name} has a corner that is not finite; correct it"
+        "{name} has a corner that is not finite",
+        "correct it"
     );
     ensure!(ring.len() >= 3, "{name} needs at least three different corners");
     Ok(ring)
@@ -147,11 +151,14 @@ fn check_nesting(rings: &[Vec<Corner>]) -> Result<()> {
             let touches = !is_own_corner && gap(first, &second.0) <= 1e-9 * (first.1 - first.0).norm();
             ensure!(
                 !(touches || straddles(first, second) && straddles(second, first)),
-                "{} crosses or touches {} near ({}, {}); list corners in order and keep holes apart from other walls",
-                ring_name(s),
-                if r == s { "itself".into() } else { ring_name(r) },
-                second.0.x,
-                second.0.y
+                (
+                    "{} crosses or touches {} near ({}, {})",
+                    ring_name(s),
+                    if r == s { "itself".into() } else { ring_name(r) },
+                    second.0.x,
+                    second.0.y
+                ),
+                "list corners in order and keep holes apart from other walls"
             );
         }
     }
@@ -160,8 +167,7 @@ fn check_nesting(rings: &[Vec<Corner>]) -> Result<()> {
             (0..rings.len()).filter(|&r| r != index && encloses(&rings[r], &hole[0])).collect();
         ensure!(
             around == [0],
-            "{} must lie inside the outline and outside the other holes",
-            ring_name(index)
+            ("{} must lie inside the outline and outside the other holes", ring_name(index))
         );
     }
     Ok(())
@@ -173,7 +179,7 @@ fn triangulate(points: &[Corner], walls: &[[usize; 2]]) -> Result<Triangles> {
     let triangles = Triangles::try_bulk_load_cdt(vertices, walls.to_vec(), |_| crossed = true).ok();
     triangles
         .filter(|triangles| !crossed && triangles.num_vertices() == points.len())
-        .ok_or_else(|| Error::input("the polygon has walls too close together to mesh; move them apart"))
+        .ok_or_else(|| failure!(Input, "the polygon has walls too close together to mesh", "move them apart"))
 }
 
 /// Splits the thin triangles that short sides leave, and keeps those inside.

@@ -35,9 +35,8 @@ pub(crate) fn to_nodes(mesh: &Mesh, positions: &[Point], values: &[Point]) -> Re
         });
         ensure!(
             in_box && nearest.is_some_and(|i| samples.reaches(i, node)),
-            "the points do not cover the mesh: none is near its node at {}; give values over the whole \
-             domain, in the mesh's units",
-            show(node, mesh.dimension)
+            ("the points do not cover the mesh: none is near its node at {}", show(node, mesh.dimension)),
+            "give values over the whole domain, in the mesh's units"
         );
         Ok((samples.fit(node), true))
     };
@@ -55,9 +54,12 @@ fn refuse_layers(positions: &[Point], values: &[Point], dimension: usize) -> Res
         order.chunk_by(|&a, &b| positions[a] == positions[b]).filter(differs).collect();
     ensure!(
         4 * clashes.iter().map(|same| same.len()).sum::<usize>() <= positions.len(),
-        "{} points have several different values, such as {}; keep the rows of one time and one level",
-        clashes.len(),
-        show(&positions[clashes[0][0]], dimension)
+        (
+            "{} points have several different values, such as {}",
+            clashes.len(),
+            show(&positions[clashes[0][0]], dimension)
+        ),
+        "keep the rows of one time and one level"
     );
     Ok(())
 }

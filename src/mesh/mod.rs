@@ -70,8 +70,9 @@ impl Mesh {
             let [low, high] = bounds(&mesh.points);
             ensure!(
                 high[2] - low[2] <= 1e-6 * distance(&low, &high),
-                "the triangles do not lie in a plane of constant z; rotate a flat mesh into the x-y plane, \
-                 or save the tetrahedra of a solid one (in Gmsh, mesh in 3D and give the volume a physical group)"
+                "the triangles do not lie in a plane of constant z",
+                "rotate a flat mesh into the x-y plane, or save the tetrahedra of a solid \
+                 one (in Gmsh, mesh in 3D and give the volume a physical group)"
             );
             mesh.points.iter_mut().for_each(|point| point[2] = 0.0);
         }
@@ -98,9 +99,12 @@ impl Mesh {
         for (cell, label) in self.cells().zip(labels) {
             ensure!(
                 self.simplex(cell).is_sound(),
-                "cell {label} near {} is degenerate: it has no {}; remove it or mesh again",
-                show(&self.points[cell[0] as usize], self.dimension),
-                if self.dimension == 2 { "area" } else { "volume" }
+                (
+                    "cell {label} near {} is degenerate: it has no {}",
+                    show(&self.points[cell[0] as usize], self.dimension),
+                    if self.dimension == 2 { "area" } else { "volume" }
+                ),
+                "remove it or mesh again"
             );
             let mut nodes = [0; 4];
             nodes[..cell.len()].copy_from_slice(cell);
@@ -111,9 +115,8 @@ impl Mesh {
         for pair in sorted.windows(2) {
             ensure!(
                 pair[0].0 != pair[1].0,
-                "cells {} and {} have the same nodes; remove one",
-                pair[0].1,
-                pair[1].1
+                ("cells {} and {} have the same nodes", pair[0].1, pair[1].1),
+                "remove one"
             );
         }
         Ok(())

@@ -1,7 +1,7 @@
 //! Models given as matrices or as code.
 
 use super::Rows;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, failure};
 use crate::linalg::{Dense, dense, dot};
 use crate::sites::readings_of;
 
@@ -87,13 +87,14 @@ impl Matrix {
                 let (forward, backward) = (dot(&image, &y), dot(&x, &back));
                 ensure!(
                     (forward - backward).abs() <= 1e-5 * dot(&image, &image).sqrt(),
-                    "apply_transpose is not the transpose of apply: y·(F x) is {forward} but x·(Fᵀy) is {backward}"
+                    "apply_transpose is not the transpose of apply: y·(F \
+                     x) is {forward} but x·(Fᵀy) is {backward}"
                 );
                 None
             }
         };
         flaw.map_or(Ok(()), |(i, j)| {
-            Err(crate::Error::input(format!("entry ({i}, {j}) is not a finite number; correct it")))
+            Err(failure!(Input, "entry ({i}, {j}) is not a finite number", "correct it"))
         })
     }
 }
@@ -124,7 +125,8 @@ impl Linear {
 fn finite(values: Dense) -> Result<Dense> {
     ensure!(
         values.iter().all(|value| value.is_finite()),
-        "a map gave a value that is not finite; check the model"
+        "a map gave a value that is not finite",
+        "check the model"
     );
     Ok(values)
 }

@@ -51,7 +51,8 @@ pub(super) fn operators(summary: Summary, blocks: Vec<Block>, backend: &Backend)
     let spread = nalgebra::DVector::from_fn(readings, |i, _| variance(i).sqrt());
     ensure!(
         spread.iter().chain(&weighted).chain([&summary.prior_trace]).all(|value| value.abs() < 1e150),
-        "the readings' variance overflows; rescale the maps or the priors"
+        "the readings' variance overflows",
+        "rescale the maps or the priors"
     );
     let step_error = blocks.iter().map(|block| block.step_error).fold(0.0, f64::max);
     weighted.column_iter_mut().for_each(|mut column| column.component_div_assign(&spread));

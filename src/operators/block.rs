@@ -1,7 +1,7 @@
 //! What the sweeps leave for a range of sensors, in memory or in a file.
 
 use crate::backend::{Backend, Provenance};
-use crate::error::{Error, Result, ensure};
+use crate::error::{Error, Result, ensure, failure};
 use crate::io::atomic::cannot_write;
 use crate::limits;
 use crate::linalg::{Dense, dense};
@@ -82,10 +82,8 @@ impl Stored {
             Place::Path(path) => (File::open(path).and_then(|mut file| read(&mut file)), path.clone()),
             Place::Open(file) => (read(&mut locked(file)), std::env::temp_dir()),
         };
-        outcome.map_err(|error| {
-            Error::new(crate::ErrorKind::Output, format!("cannot be read back ({error}); run again"))
-                .in_file(&path)
-        })?;
+        outcome
+            .map_err(|error| failure!(Output, "cannot be read back ({error})", "run again").in_file(&path))?;
         Ok(part)
     }
 }
@@ -94,7 +92,7 @@ impl Stored {
 pub(super) struct Spill(Arc<Mutex<File>>);
 
 fn cannot_spill(error: std::io::Error) -> Error {
-    cannot_write(&std::env::temp_dir(), format!("{error}; TMPDIR chooses another folder"))
+    cannot_write(&std::env::temp_dir(), error).or_else("set TMPDIR to another folder")
 }
 
 impl Spill {
@@ -121,8 +119,11 @@ pub(crate) fn check_size(problem: &Problem) -> Result<usize> {
     limits::check(readings, limits::READINGS, "readings (candidates times windows)")?;
     ensure!(
         std::hint::black_box(Vec::<f64>::new()).try_reserve_exact(2 * readings * readings).is_ok(),
-        "{readings} readings take {} of memory, which is more than there is; use fewer candidates or windows",
-        crate::words::mebibytes(16 * (readings as u64).pow(2))
+        (
+            "{readings} readings take {} of memory, which is more than there is",
+            crate::words::mebibytes(16 * (readings as u64).pow(2))
+        ),
+        "use fewer candidates or windows"
     );
     Ok(readings)
 }

@@ -2,7 +2,7 @@
 
 use super::{Operators, Scene, Summary};
 use crate::backend::Provenance;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure_at};
 use crate::io::npz::{self, Reader, Writer};
 use crate::linalg::Dense;
 use crate::mesh::{Mesh, Point};
@@ -39,20 +39,22 @@ pub(super) fn save(operators: &Operators, path: &Path, scratch: Option<&Path>) -
 pub(super) fn open(path: &Path) -> Result<Reader> {
     let mut file = Reader::open(path)?;
     let format: i64 = file.scalar("format")?;
-    ensure!(
+    ensure_at!(
         format == FORMAT,
-        "{}: has format {format}, and this release reads format {FORMAT}; use a later moed",
-        path.display()
+        path.display(),
+        "has format {format}, and this release reads format {FORMAT}",
+        "use a later moed"
     );
     Ok(file)
 }
 
 pub(super) fn load(path: &Path) -> Result<Operators> {
     let mut file = open(path)?;
-    ensure!(
+    ensure_at!(
         !file.has("part"),
-        "{}: is only one part of a run; join all parts with `moed merge`",
-        path.display()
+        path.display(),
+        "is only one part of a run",
+        "join all parts with `moed merge`"
     );
     let (summary, origin) = (read_summary(&mut file)?, file.json::<Origin>("origin")?);
     let cross = file.has("cross_covariance").then(|| file.matrix("cross_covariance")).transpose()?;

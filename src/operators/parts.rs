@@ -3,7 +3,7 @@
 use super::block::{Block, Place, Stored};
 use super::{Operators, Summary, assemble, file};
 use crate::backend::{Backend, Provenance};
-use crate::error::{Result, bail, ensure};
+use crate::error::{Result, bail, bail_at, ensure, ensure_at};
 use crate::io::npz;
 use crate::words::listed;
 use serde::{Deserialize, Serialize};
@@ -25,8 +25,8 @@ impl Shard {
     pub fn new(index: usize, count: usize) -> Result<Self> {
         ensure!(
             index < count && count <= Self::MOST,
-            "there is no shard {index}/{count}; I runs from 0 to N − 1, and N up to {}",
-            Self::MOST
+            "there is no shard {index}/{count}",
+            ("I runs from 0 to N − 1, and N up to {}", Self::MOST)
         );
         Ok(Self { index, count })
     }
@@ -102,10 +102,11 @@ pub(super) fn write(
 
 pub(super) fn read(path: &Path) -> Result<Part> {
     let mut archive = file::open(path)?;
-    ensure!(
+    ensure_at!(
         archive.has("part"),
-        "{}: is a finished result, not a part; give the files from `precompute --shard`",
-        path.display()
+        path.display(),
+        "is a finished result, not a part",
+        "give the files that were computed with <shard>"
     );
     let header: Header = archive.json("part")?;
     let mut blocks = Vec::new();
@@ -159,27 +160,34 @@ pub(crate) fn merge(paths: &[PathBuf], backend: &Backend) -> Result<Operators> {
     for path in paths {
         let (part, name) = (read(path)?, path.display());
         let Some((shard, summary)) = part.share else {
-            bail!("{name}: is a checkpoint, not a shard; run `precompute` again to finish it");
+            bail_at!(name, "is a checkpoint, not a shard", "run `precompute` again to finish it");
         };
         if let Some((first_path, fingerprint, first_shard, first_summary)) = &first {
             let other = first_path.display();
-            ensure!(
+            ensure_at!(
                 part.fingerprint == *fingerprint,
-                "{name}: is from another problem, or another release of moed, than {other}; leave it out or compute it again"
+                name,
+                "is from another problem, or another release of moed, than {other}",
+                "leave it out or compute it again"
             );
-            ensure!(
+            ensure_at!(
                 shard.count == first_shard.count,
-                "{name}: is shard {shard}, but {other} is shard {first_shard}; use parts of one split"
+                name,
+                "is shard {shard}, but {other} is shard {first_shard}",
+                "use parts of one split"
             );
-            ensure!(
+            ensure_at!(
                 (&summary.sites, &summary.constraints) == (&first_summary.sites, &first_summary.constraints),
-                "{name}: is from another problem than {other}, with other noise, names, costs or constraints; compute it again"
+                name,
+                "is from another problem than {other}, with other noise, names, costs or constraints",
+                "compute it again"
             );
         }
         if let Some(earlier) = seen.insert(shard.index, path) {
-            bail!(
-                "{name}: shard {shard} is repeated: {} holds it too; give each part once",
-                earlier.display()
+            bail_at!(
+                name,
+                ("shard {shard} is repeated: {} holds it too", earlier.display()),
+                "give each part once"
             );
         }
         first.get_or_insert((path, part.fingerprint, shard, summary));
@@ -192,14 +200,15 @@ pub(crate) fn merge(paths: &[PathBuf], backend: &Backend) -> Result<Operators> {
         (0..count).filter(|index| !seen.contains_key(index)).map(|index| Shard { index, count }).collect();
     if let Some(shard) = missing.first() {
         bail!(
-            "missing: shard {}; compute each, as in `moed precompute --shard {shard}`, and give all {count} parts",
-            listed(&missing)
+            ("missing: shard {}", listed(&missing)),
+            "compute each, as with <shard {shard}>, and give all {count} parts"
         );
     }
     blocks.sort_by_key(|block| block.sensors.start);
     ensure!(
         covers(&blocks, 0..summary.sites.len(), summary.per_sensor),
-        "the parts do not fit together; compute them again"
+        "the parts do not fit together",
+        "compute them again"
     );
     if blocks.iter().any(|block| block.provenance.precision != blocks[0].provenance.precision) {
         backend.warn("some parts were computed in f32 and some in f64, so the result counts as f32");

@@ -4,7 +4,7 @@ use super::block::{self, Block};
 use super::parts::{self, Shard};
 use super::{Summary, assemble, file};
 use crate::backend::Backend;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, failure};
 use crate::io::atomic;
 use crate::problem::Problem;
 use std::ops::Range;
@@ -63,8 +63,12 @@ impl Checkpoints {
             std::fs::File::create(folder.join(LOCK)).map_err(|error| atomic::cannot_write(&folder, error))?;
         // Some cluster file systems have no locks; only a lock that is known to be held stops the run.
         if let Err(std::fs::TryLockError::WouldBlock) = lock.try_lock() {
-            let message = "another run is writing it; give each run its own --out, or use --shard auto";
-            return Err(Error::new(ErrorKind::Output, message).in_file(out));
+            let error = failure!(
+                Output,
+                "another run is writing it",
+                "give each run its own <out>, or use <shard auto>"
+            );
+            return Err(error.in_file(out));
         }
         Ok(Self { folder, fingerprint, lock })
     }

@@ -68,7 +68,8 @@ impl<'a> Posterior<'a> {
             let index = problem.index_of(name)?;
             ensure!(
                 problem.unknowns[index].role == Role::Secondary,
-                "\"{name}\" is primary; only a secondary parameter can be taken as known"
+                "\"{name}\" is primary",
+                "only a secondary parameter can be taken as known"
             );
             means[index] = as_row(&problem.unknowns[index], values)?.data.into();
         }
@@ -83,7 +84,8 @@ impl<'a> Posterior<'a> {
         let (count, squares) = (readings.len() as f64, update.whiten(&misfit).norm_squared());
         if squares > count + 6.0 * (2.0 * count).sqrt() + 12.0 {
             backend.warn(&format!(
-                "the readings do not fit the model: χ² is {} where about {count} is expected; check them for placeholders and units, and check the priors and the noise",
+                "the readings do not fit the model: χ² is {} where about {count} is expected; check \
+                 them for placeholders and units, and check the priors and the noise",
                 crate::words::rounded(squares, 3)
             ));
         }
@@ -156,16 +158,18 @@ fn check(problem: &Problem, readings: &[Reading]) -> Result<Vec<usize>> {
         problem.sites.check_index(sensor)?;
         ensure!(
             window < windows,
-            "sensor {sensor} has no window {window}; windows run from 0 to {}",
-            windows - 1
+            "sensor {sensor} has no window {window}",
+            ("windows run from 0 to {}", windows - 1)
         );
         ensure!(
             value.abs() < 1e100,
-            "the reading of sensor {sensor} in window {window} is {value:e}; leave it out or correct it"
+            "the reading of sensor {sensor} in window {window} is {value:e}",
+            "leave it out or correct it"
         );
         ensure!(
             seen.insert((sensor, window)),
-            "sensor {sensor} has two readings in window {window}; keep one"
+            "sensor {sensor} has two readings in window {window}",
+            "keep one"
         );
         Ok(sensor * windows + window)
     };

@@ -20,8 +20,8 @@ impl Root {
     /// The root of a diagonal matrix, or of its inverse.
     pub fn of_diagonal(diagonal: &[f64], inverse: bool) -> Result<Self> {
         for (i, &value) in diagonal.iter().enumerate() {
-            ensure!(value >= 0.0, "is indefinite: diagonal entry {i} is {value}; none may be negative");
-            ensure!(value > 0.0 || !inverse, "is singular: diagonal entry {i} is 0; all must be positive");
+            ensure!(value >= 0.0, "is indefinite: diagonal entry {i} is {value}", "none may be negative");
+            ensure!(value > 0.0 || !inverse, "is singular: diagonal entry {i} is 0", "all must be positive");
         }
         Ok(Self::Diagonal(
             diagonal.iter().map(|value| if inverse { 1.0 / value.sqrt() } else { value.sqrt() }).collect(),
@@ -41,7 +41,8 @@ impl Root {
             let (below, above, size) = (matrix[(i, j)], matrix[(j, i)], scale[i] * scale[j]);
             ensure!(
                 (below - above).abs() <= ROUNDING * size,
-                "is not symmetric: entry ({i}, {j}) is {below} but ({j}, {i}) is {above}; give the whole symmetric matrix"
+                "is not symmetric: entry ({i}, {j}) is {below} but ({j}, {i}) is {above}",
+                "give the whole symmetric matrix"
             );
             unit[(i, j)] = (below + above) / (2.0 * size);
         }
@@ -49,7 +50,8 @@ impl Root {
             (Some(factor), false) => factor.lower(),
             (Some(factor), true) => factor.backward(Dense::identity(n, n)),
             (None, true) => bail!(
-                "is singular or indefinite; a precision must be positive definite, so give a covariance instead"
+                "is singular or indefinite",
+                "a precision must be positive definite, so give a covariance instead"
             ),
             (None, false) => semidefinite_root(&unit)?,
         };
@@ -89,8 +91,8 @@ fn semidefinite_root(lower: &Dense) -> Result<Dense> {
     let (least, most) = (values[0], values[values.len() - 1]);
     ensure!(
         least >= -ROUNDING * most,
-        "is indefinite: scaled to a unit diagonal, it has the eigenvalue {}; none may be negative",
-        rounded(least, 3)
+        ("is indefinite: scaled to a unit diagonal, it has the eigenvalue {}", rounded(least, 3)),
+        "none may be negative"
     );
     let first = values.partition_point(|&value| value <= f64::EPSILON * most).min(values.len() - 1);
     let roots: Vec<f64> = values[first..].iter().map(|value| value.max(0.0).sqrt()).collect();

@@ -1,7 +1,7 @@
 //! Matrix problems, from code or from files.
 
 use super::Problem;
-use crate::error::{Error, Result, bail, ensure};
+use crate::error::{Result, bail, ensure, failure};
 use crate::fingerprint::Fingerprint;
 use crate::limits;
 use crate::linalg::Dense;
@@ -73,7 +73,8 @@ impl Array {
         let (rows, columns) = self.shape();
         ensure!(
             [(1, 1), (size, 1), (1, size)].contains(&(rows, columns)),
-            "is {rows} × {columns}; give one number, or {size}"
+            "is {rows} × {columns}",
+            "give one number, or {size}"
         );
         Ok(self.dense().iter().copied().cycle().take(size).collect())
     }
@@ -85,7 +86,8 @@ impl Array {
                 Root::of_diagonal(&self.vector(size)?, inverse)
             }
             _ if (rows, columns) != (size, size) => bail!(
-                "is {rows} × {columns}, but the map has {size} columns; give a {size} × {size} matrix, a diagonal of {size}, or one number"
+                "is {rows} × {columns}, but the map has {size} columns",
+                "give a {size} × {size} matrix, a diagonal of {size}, or one number"
             ),
             Matrix::Sparse(matrix) if matrix.iter().all(|(&value, (i, j))| i == j || value == 0.0) => {
                 Root::of_diagonal(
@@ -159,11 +161,13 @@ impl Parameter {
         self.map.checked("map", || {
             ensure!(
                 rows > 0 && size > 0,
-                "is empty; it needs a row for each reading and a column for each coefficient"
+                "is empty",
+                "it needs a row for each reading and a column for each coefficient"
             );
             ensure!(
                 rows == readings,
-                "is {rows} × {size}, but the first map has {readings} rows; each needs one for every reading"
+                "is {rows} × {size}, but the first map has {readings} rows",
+                "each needs one for every reading"
             );
             Ok(())
         })?;
@@ -252,7 +256,8 @@ impl MatrixProblem {
                 let (rows, dimension) = positions.shape();
                 ensure!(
                     rows == count && (1..=3).contains(&dimension),
-                    "positions: is {rows} × {dimension}; give {count} rows of one to three coordinates"
+                    "positions: is {rows} × {dimension}",
+                    "give {count} rows of one to three coordinates"
                 );
                 let table = positions.checked("positions", || Ok(positions.dense()))?;
                 sites.dimension = dimension;
@@ -273,10 +278,11 @@ pub(super) fn assemble(
     sites: impl FnOnce(usize) -> Result<Sites>,
 ) -> Result<Problem> {
     let readings =
-        parameters.first().ok_or_else(|| Error::input("there is no parameter; add one"))?.map.shape().0;
+        parameters.first().ok_or_else(|| failure!(Input, "there is no parameter", "add one"))?.map.shape().0;
     ensure!(
         per_sensor > 0 && readings.is_multiple_of(per_sensor),
-        "readings_per_sensor is {per_sensor}, which does not divide the maps' {readings} rows; correct it"
+        "readings_per_sensor is {per_sensor}, which does not divide the maps' {readings} rows",
+        "correct it"
     );
     let resolve = |parameter: Parameter| {
         let place = format!("parameter \"{}\"", parameter.name);

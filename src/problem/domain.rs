@@ -2,7 +2,7 @@
 
 use super::spec::{MeshSpec, Spec, VelocitySpec};
 use super::values::{finite, pairs, point, positive};
-use crate::error::{Result, bail, ensure};
+use crate::error::{Result, bail, ensure, ensure_at};
 use crate::fem::wind::{self, Walls};
 use crate::fingerprint::Fingerprint;
 use crate::io::mesh_file::{Field, MeshFile};
@@ -89,16 +89,17 @@ fn from_file(path: &Path, field: Option<&str>, mesh: &Mesh) -> Result<(Vec<Point
             nodal_field(&own_mesh, &file, field, mesh.dimension).map_err(|error| error.in_file(path))?;
         (own_mesh.points, values)
     } else {
-        ensure!(field.is_none(), "`field` names an array of a VTU or VTK file; a table needs none");
+        ensure!(field.is_none(), "`field` names an array of a VTU or VTK file", "a table needs none");
         let samples = table::read_samples(path, mesh.dimension, Quantity::Velocity)?;
         (samples.positions, samples.values)
     };
     if positions.is_empty() {
         let (rows, nodes) = (values.len(), mesh.points.len());
-        ensure!(
+        ensure_at!(
             rows == nodes,
-            "{}: has {rows} rows and no coordinates, but the mesh has {nodes} nodes; add columns x and y",
-            path.display()
+            path.display(),
+            "has {rows} rows and no coordinates, but the mesh has {nodes} nodes",
+            "add columns x and y"
         );
         return Ok((values, None));
     }
@@ -118,8 +119,8 @@ fn from_file(path: &Path, field: Option<&str>, mesh: &Mesh) -> Result<(Vec<Point
 fn nodal_field(mesh: &Mesh, file: &MeshFile, name: Option<&str>, dimension: usize) -> Result<Vec<Point>> {
     ensure!(
         mesh.dimension == dimension,
-        "is {}D, but the mesh is {dimension}D; export the field in {dimension}D",
-        mesh.dimension
+        ("is {}D, but the mesh is {dimension}D", mesh.dimension),
+        "export the field in {dimension}D"
     );
     let mut vectors: Vec<&Field> =
         file.fields.iter().filter(|field| (dimension..=3).contains(&field.components)).collect();
@@ -127,7 +128,8 @@ fn nodal_field(mesh: &Mesh, file: &MeshFile, name: Option<&str>, dimension: usiz
     vectors.sort_by_key(|field| field.on_cells);
     ensure!(
         !vectors.is_empty(),
-        "has no point or cell data with {dimension} components; export the velocity with it"
+        "has no point or cell data with {dimension} components",
+        "export the velocity with it"
     );
     let names = words::listed(vectors.iter().map(|field| format!("\"{}\"", field.name)));
     let field = match name {
@@ -146,7 +148,7 @@ fn nodal_field(mesh: &Mesh, file: &MeshFile, name: Option<&str>, dimension: usiz
         Mesh::used_nodes(file).into_iter().map(|node| values[node]).collect()
     };
     if let Some(node) = values.iter().position(|value| !value.iter().all(|v| v.is_finite())) {
-        bail!("\"{}\" is not a finite number at node {}; correct it", field.name, mesh.node_labels[node]);
+        bail!(("\"{}\" is not a finite number at node {}", field.name, mesh.node_labels[node]), "correct it");
     }
     Ok(values)
 }

@@ -4,7 +4,7 @@ use super::builder::{Array, Parameter, assemble};
 use super::spec::{NumberOrFile, ParameterSpec, Spec};
 use super::values::coefficients;
 use super::{Problem, sensors};
-use crate::error::{Result, bail, ensure};
+use crate::error::{Result, bail, ensure_at};
 use crate::io::matrix::MatrixFile;
 use crate::io::{self, table};
 use crate::model::{Axis, Role};
@@ -23,7 +23,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
         ("`windows`", section.windows.is_some()),
     ];
     if let Some((part, _)) = transport_parts.iter().find(|part| part.1) {
-        bail!("[[parameter]] makes this a matrix problem, which has no {part}; remove one or the other");
+        bail!("[[parameter]] makes this a matrix problem, which has no {part}", "remove one or the other");
     }
     let parameters = spec.parameter.iter().enumerate().map(|(index, parameter)| {
         read_parameter(spec, index, parameter)
@@ -34,10 +34,11 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
             Some(name) => {
                 let table = table::read_candidates(&spec.path(name), None)?;
                 let rows = table.lines.len();
-                ensure!(
+                ensure_at!(
                     rows == count,
-                    "{}: lists {rows} candidates, but the maps have rows for {count}; check it, and readings_per_sensor",
-                    spec.path(name).display()
+                    spec.path(name).display(),
+                    "lists {rows} candidates, but the maps have rows for {count}",
+                    "check it, and readings_per_sensor"
                 );
                 table
             }

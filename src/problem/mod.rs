@@ -67,13 +67,15 @@ impl Problem {
     fn new(model: Model, unknowns: Vec<Unknown>, sites: Sites, model_fingerprint: String) -> Result<Self> {
         ensure!(
             unknowns.iter().any(|unknown| unknown.role == Role::Primary),
-            "no parameter is primary; give role = \"primary\" to the one that you want to infer"
+            "no parameter is primary",
+            "give role = \"primary\" to the one that you want to infer"
         );
         for (i, Unknown { name, .. }) in unknowns.iter().enumerate() {
-            ensure!(!name.trim().is_empty(), "a parameter's name is empty; give it one");
+            ensure!(!name.trim().is_empty(), "a parameter's name is empty", "give it one");
             ensure!(
                 unknowns[..i].iter().all(|other| other.name != *name),
-                "two parameters are named \"{name}\"; rename one"
+                "two parameters are named \"{name}\"",
+                "rename one"
             );
         }
         Ok(Self {
@@ -136,7 +138,7 @@ impl Problem {
         let names = || self.unknowns.iter().map(|unknown| unknown.name.as_str());
         match names().position(|own| own == name) {
             Some(index) => Ok(index),
-            None => bail!("there is no parameter \"{name}\"; choose from {}", words::listed(names())),
+            None => bail!("there is no parameter \"{name}\"", ("choose from {}", words::listed(names()))),
         }
     }
 
@@ -156,8 +158,7 @@ pub(crate) fn as_row(unknown: &Unknown, values: &[f64]) -> Result<Dense> {
     let (name, size) = (&unknown.name, unknown.mean.len());
     ensure!(
         values.len() == size,
-        "\"{name}\" has {size} coefficients, but {} values were given",
-        values.len()
+        ("\"{name}\" has {size} coefficients, but {} values were given", values.len())
     );
     ensure!(values.iter().all(|value| value.abs() < 1e100), "a value of \"{name}\" is not a finite number");
     Ok(Dense::from_row_slice(1, size, values))

@@ -1,7 +1,7 @@
 //! TOML text to a [`Spec`], with errors that name the line and a remedy.
 
 use super::spec::{FORMAT, Spec};
-use crate::error::{Error, Result};
+use crate::error::{Error, Line, Result, failure};
 use crate::words;
 use serde::Deserialize;
 use std::ops::Range;
@@ -12,13 +12,15 @@ use toml::de::{DeTable, DeValue, Deserializer};
 pub(super) fn spec(text: &str, folder: &Path) -> Result<Spec> {
     let mut table = DeTable::parse(text)
         .map_err(|error| at_line(text, error.span(), |line| syntax_help(error.message(), line)))?;
-    fold_case(table.get_mut())
-        .map_err(|span| at_line(text, Some(span), |_| "this key is given twice; remove one".into()))?;
+    fold_case(table.get_mut()).map_err(|span| {
+        at_line(text, Some(span), |_| failure!(Input, "this key is given twice", "remove one"))
+    })?;
     if let Some(format) = table.get_ref().get("format")
         && text[format.span()].parse() != Ok(FORMAT)
     {
-        let message = format!("this release reads format {FORMAT} only; a later format needs a later moed");
-        return Err(at_line(text, Some(format.span()), |_| message));
+        let error =
+            failure!(Input, "this release reads format {FORMAT} only", "a later format needs a later moed");
+        return Err(at_line(text, Some(format.span()), |_| error));
     }
     let spec = Spec::deserialize(Deserializer::from(table));
     let spec = spec.map_err(|error| at_line(text, error.span(), |line| value_help(error.message(), line)))?;
@@ -47,15 +49,15 @@ fn fold_value(value: &mut DeValue<'_>, is_keyword: bool) -> Result<(), Range<usi
     Ok(())
 }
 
-fn at_line(text: &str, span: Option<Range<usize>>, message: impl FnOnce(&str) -> String) -> Error {
+fn at_line(text: &str, span: Option<Range<usize>>, explain: impl FnOnce(&str) -> Error) -> Error {
     let before = &text.as_bytes()[..span.map_or(0, |span| span.start.min(text.len()))];
     let index = before.iter().filter(|&&byte| byte == b'\n').count();
     let line = text.lines().nth(index).unwrap_or_default();
     let shown: String = line.trim().chars().filter(|c| !c.is_control()).take(100).collect();
-    Error::input(format!("line {}: {}\n    {shown}", index + 1, message(line)))
+    explain(line).at(Line(index + 1)).quoting(shown)
 }
 
-fn syntax_help(message: &str, line: &str) -> String {
+fn syntax_help(message: &str, line: &str) -> Error {
     let code: Vec<char> = line.split('#').next().unwrap_or_default().chars().collect();
     let hint = if code.iter().any(|c| "“”„‘’".contains(*c)) {
         "use straight quotes (\")"
@@ -70,25 +72,32 @@ fn syntax_help(message: &str, line: &str) -> String {
     } else {
         "a line is `key = value` or `[section]`, text goes in quotes, and comments start with #"
     };
-    format!("{}; {hint}", message.trim())
+    failure!(Input, ("{}", message.trim()), "{hint}")
 }
 
-fn value_help(message: &str, line: &str) -> String {
+fn value_help(message: &str, line: &str) -> Error {
     let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
     match (message.split('`').next(), &quoted[..]) {
         (Some(kind @ ("unknown field " | "unknown variant ")), [word, known @ ..]) => {
             let kind = if kind.contains("field") { "key" } else { "value" };
             let nearest = words::nearest(word, known.iter().copied()).unwrap_or_default();
-            format!("unknown {kind} `{word}`; did you mean `{nearest}`? Known here: {}", known.join(", "))
+            failure!(
+                Input,
+                "unknown {kind} `{word}`",
+                ("did you mean `{nearest}`? Known here: {}", known.join(", "))
+            )
         }
-        (Some("missing field "), [key]) => format!("the key `{key}` is missing here; add it"),
+        (Some("missing field "), [key]) => failure!(Input, "the key `{key}` is missing here", "add it"),
         _ if message.contains("map, expected a sequence") && line.trim_start().starts_with('[') => {
-            "this section can repeat, so write its name in double brackets, as in [[source]]".into()
+            failure!(Input, "this section can repeat", "write its name in double brackets, as in [[source]]")
         }
-        _ => message
-            .trim()
-            .replace("f64", "a number")
-            .replace("usize", "a whole number")
-            .replace("a sequence", "a list in [ ]"),
+        _ => {
+            let plain = message
+                .trim()
+                .replace("f64", "a number")
+                .replace("usize", "a whole number")
+                .replace("a sequence", "a list in [ ]");
+            failure!(Input, "{plain}")
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::spec::{Label, NumberOrFile, SensorsSpec, Spec};
 use super::values::{noise_from_file, not_negative, pairs, point};
-use crate::error::{Error, Result, bail, ensure};
+use crate::error::{Result, bail, bail_at, ensure, failure};
 use crate::io::table::{self, CandidateTable};
 use crate::limits;
 use crate::mesh::locate::{Locator, Probe};
@@ -11,7 +11,7 @@ use crate::sites::{Constraints, Sites};
 
 pub(super) fn section(spec: &Spec) -> Result<&SensorsSpec> {
     spec.sensors.as_ref().ok_or_else(|| {
-        Error::input("the section [sensors] is missing; add it, with the candidates and their noise")
+        failure!(Input, "the section [sensors] is missing", "add it, with the candidates and their noise")
     })
 }
 
@@ -24,7 +24,8 @@ pub(super) fn bare_table(count: usize, dimension: usize, positions: Vec<Point>) 
 pub(super) fn in_mesh(spec: &Spec, section: &SensorsSpec, mesh: &Mesh) -> Result<(Sites, Vec<Probe>)> {
     ensure!(
         section.readings_per_sensor.is_none(),
-        "`readings_per_sensor` is for matrix problems; use `windows`"
+        "`readings_per_sensor` is for matrix problems",
+        "use `windows`"
     );
     let (dimension, locator) = (mesh.dimension, Locator::new(mesh));
     let unnamed = |positions: Vec<Point>| bare_table(positions.len(), dimension, positions);
@@ -38,7 +39,11 @@ pub(super) fn in_mesh(spec: &Spec, section: &SensorsSpec, mesh: &Mesh) -> Result
         }
         _ => bail!("give the candidates by one of `file`, `grid` and `points`"),
     };
-    ensure!(!table.positions.is_empty(), "there is no candidate in the mesh; give some, or use a finer grid");
+    ensure!(
+        !table.positions.is_empty(),
+        "there is no candidate in the mesh",
+        "give some, or use a finer grid"
+    );
     limits::check(table.positions.len(), limits::CANDIDATES, "candidates")?;
     let probes: Vec<Option<Probe>> = table.positions.iter().map(|position| locator.probe(position)).collect();
     if let Some(row) = probes.iter().position(Option::is_none) {
@@ -47,11 +52,14 @@ pub(super) fn in_mesh(spec: &Spec, section: &SensorsSpec, mesh: &Mesh) -> Result
         });
         let others = probes.iter().filter(|probe| probe.is_none()).count() - 1;
         let [low, high] = bounds(&mesh.points).map(|corner| show(&corner, dimension));
-        bail!(
-            "{place}: the candidate in row {row} (counting from 0), at {}, is outside the mesh{}; move or remove it. \
-             The mesh reaches from {low} to {high}",
-            show(&table.positions[row], dimension),
-            if others > 0 { format!(", like {others} more") } else { String::new() }
+        bail_at!(
+            place,
+            (
+                "the candidate in row {row} (counting from 0), at {}, is outside the mesh{}",
+                show(&table.positions[row], dimension),
+                if others > 0 { format!(", like {others} more") } else { String::new() }
+            ),
+            "move or remove it. The mesh reaches from {low} to {high}"
         );
     }
     Ok((sites(spec, section, table)?, probes.into_iter().flatten().collect()))
@@ -90,7 +98,10 @@ pub(super) fn sites(spec: &Spec, section: &SensorsSpec, table: CandidateTable) -
     let noise: Vec<f64> =
         own.iter().zip(&sites.noise).map(|(own, &general)| own.unwrap_or(general)).collect();
     if let Some(row) = noise.iter().position(|&noise| noise == 0.0) {
-        bail!("candidate {} has no noise; set `noise` to the readings' standard deviation", sites.label(row));
+        bail!(
+            ("candidate {} has no noise", sites.label(row)),
+            "set `noise` to the readings' standard deviation"
+        );
     }
     sites.set_noise(&noise)?;
     Ok(sites)
@@ -99,14 +110,19 @@ pub(super) fn sites(spec: &Spec, section: &SensorsSpec, table: CandidateTable) -
 /// One reading at the final time unless windows are given.
 pub(super) fn windows(section: &SensorsSpec, final_time: f64) -> Result<Vec<[f64; 2]>> {
     let Some(windows) = &section.windows else { return Ok(vec![[final_time; 2]]) };
-    ensure!(!windows.is_empty(), "windows is empty; give at least one, as in [[{final_time}, {final_time}]]");
+    ensure!(
+        !windows.is_empty(),
+        "windows is empty",
+        "give at least one, as in [[{final_time}, {final_time}]]"
+    );
     limits::check(windows.len(), limits::WINDOWS, "windows")?;
     let windows = pairs("windows", windows)?;
     for [start, end] in &windows {
-        ensure!(start <= end, "the window [{start}, {end}] ends before it starts; swap its times");
+        ensure!(start <= end, "the window [{start}, {end}] ends before it starts", "swap its times");
         ensure!(
             *start >= 0.0 && *end <= final_time * (1.0 + 1e-12),
-            "the window [{start}, {end}] is outside the time span [0, {final_time}]; move it, or raise final_time"
+            "the window [{start}, {end}] is outside the time span [0, {final_time}]",
+            "move it, or raise final_time"
         );
     }
     Ok(windows)

@@ -3,7 +3,7 @@
 use super::spec::{BoundarySpec, InitialSpec, MaternSpec, SourceSpec, Spec, Stabilization, TransportSpec};
 use super::values::{coefficients, finite, not_negative, point, positive};
 use super::{Problem, diagnostics, domain, sensors};
-use crate::error::{Error, Result, bail, ensure};
+use crate::error::{Error, Result, bail, ensure, failure};
 use crate::fem::Space;
 use crate::fingerprint::Fingerprint;
 use crate::limits;
@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 pub(super) fn build(spec: &Spec) -> Result<Problem> {
     let missing = |name: &str| {
-        Error::input(format!("the section [{name}] is missing; `moed init` writes a problem to start from"))
+        failure!(Input, "the section [{name}] is missing", "`moed init` writes a problem to start from")
     };
     let within = |section: &'static str| move |error: Error| error.at(section);
     let transport = spec.transport.as_ref().ok_or_else(|| missing("transport"))?;
@@ -86,8 +86,8 @@ fn check_transport(section: &TransportSpec) -> Result<usize> {
     positive("final_time", section.final_time)?;
     ensure!(
         section.steps >= 1.0 && section.steps.fract() == 0.0,
-        "steps is {}; give a whole number from 1",
-        section.steps
+        ("steps is {}", section.steps),
+        "give a whole number from 1"
     );
     limits::check(section.steps as usize, limits::STEPS, "steps")?;
     Ok(section.steps as usize)
@@ -106,7 +106,11 @@ struct Parts<'a> {
 impl Parts<'_> {
     fn add_amplitude(&mut self, name: String, role: Role, prior: &MaternSpec, input: Input) -> Result<()> {
         let smoothness = prior.smoothness.unwrap_or(1.5);
-        ensure!([0.5, 1.5, 2.5].contains(&smoothness), "smoothness is {smoothness}; choose 0.5, 1.5 or 2.5");
+        ensure!(
+            [0.5, 1.5, 2.5].contains(&smoothness),
+            "smoothness is {smoothness}",
+            "choose 0.5, 1.5 or 2.5"
+        );
         let (steps, axis) = (self.physics.steps, Axis::Time { final_time: self.physics.final_time });
         let mean = coefficients(self.spec, prior.mean.as_ref(), axis, steps + 1, None)
             .map_err(|error| error.at("mean"))?;
@@ -131,8 +135,8 @@ impl Parts<'_> {
             space.mesh.points.iter().map(|p| (-0.5 * (distance(p, &center) / width).powi(2)).exp()).collect();
         ensure!(
             bell.iter().any(|&value| value > 1e-12),
-            "no node is near the source at {}; move it into the mesh, widen it, or refine the mesh there",
-            show(&center, space.mesh.dimension)
+            ("no node is near the source at {}", show(&center, space.mesh.dimension)),
+            "move it into the mesh, widen it, or refine the mesh there"
         );
         let divisor = if source.unit_mass {
             sparse::multiply(&space.mass, &bell).iter().sum()

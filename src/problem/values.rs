@@ -1,7 +1,7 @@
 //! Checked numbers, points and coefficient vectors.
 
 use super::spec::{NumberOrFile, Spec};
-use crate::error::{Result, bail, ensure};
+use crate::error::{Result, bail_at, ensure, ensure_at};
 use crate::io::matrix::MatrixFile;
 use crate::io::table::{self, Quantity};
 use crate::mesh::{Mesh, Point, interpolate};
@@ -14,25 +14,25 @@ use std::path::Path;
 const HUGE: f64 = 1e50;
 
 pub(super) fn finite(key: &str, value: f64) -> Result<f64> {
-    ensure!(value.abs() <= HUGE, "{key} is {}; give a finite number, of size below 1e50", exact(value));
+    ensure!(value.abs() <= HUGE, ("{key} is {}", exact(value)), "give a finite number, of size below 1e50");
     Ok(value)
 }
 
 pub(super) fn positive(key: &str, value: f64) -> Result<f64> {
-    ensure!(value >= 1.0 / HUGE, "{key} is {}; it must be positive", exact(value));
+    ensure!(value >= 1.0 / HUGE, ("{key} is {}", exact(value)), "it must be positive");
     finite(key, value)
 }
 
 pub(super) fn not_negative(key: &str, value: f64) -> Result<f64> {
-    ensure!(value >= 0.0, "{key} is {}; it must be zero or more", exact(value));
+    ensure!(value >= 0.0, ("{key} is {}", exact(value)), "it must be zero or more");
     finite(key, value)
 }
 
 pub(super) fn point(key: &str, values: &[f64], dimension: usize) -> Result<Point> {
     ensure!(
         values.len() == dimension,
-        "{key} has {} numbers where {dimension} are needed; separate them by commas and write decimals with a point",
-        values.len()
+        ("{key} has {} numbers where {dimension} are needed", values.len()),
+        "separate them by commas and write decimals with a point"
     );
     let mut point = [0.0; 3];
     for (own, &value) in point.iter_mut().zip(values) {
@@ -74,11 +74,9 @@ fn numbers_from_file(path: &Path) -> Result<Vec<f64>> {
         }
         MatrixFile::Sparse(matrix) => matrix.shape(),
     };
-    bail!(
-        "{}: is {} × {}, but one row or one column of numbers is needed",
+    bail_at!(
         path.display(),
-        matrix.0,
-        matrix.1
+        ("is {} × {}, but one row or one column of numbers is needed", matrix.0, matrix.1)
     )
 }
 
@@ -125,7 +123,7 @@ pub(crate) fn coefficients_from_file(
             (series, _) => series.values,
         },
     };
-    ensure!(values.len() == size, "{}: has {} values, but {size} are needed", path.display(), values.len());
+    ensure_at!(values.len() == size, path.display(), ("has {} values, but {size} are needed", values.len()));
     values.into_iter().map(|value| finite("a value", value).map_err(|error| error.in_file(path))).collect()
 }
 
@@ -134,7 +132,8 @@ fn at_times(times: &[f64], values: &[f64], wanted: &[f64]) -> Result<Vec<f64>> {
     let end = wanted[wanted.len() - 1];
     ensure!(
         times.len() > 1 && times[0] <= 1e-6 * end && times[times.len() - 1] >= (1.0 - 1e-6) * end,
-        "the times do not reach from 0 to {end}; add rows for both ends"
+        "the times do not reach from 0 to {end}",
+        "add rows for both ends"
     );
     let at = |&time: &f64| {
         let after = times.partition_point(|&own| own < time).clamp(1, times.len() - 1);

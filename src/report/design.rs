@@ -37,7 +37,8 @@ pub(crate) fn verdict(operators: &Operators, design: &Design, options: &DesignOp
         let advice = if count == 0 {
             "No sensor is worth the penalty; lower gamma."
         } else {
-            "These sensors see nothing of it, so the choice means nothing; check the windows, the positions and the noise."
+            "These sensors see nothing of it, so the choice means nothing; \
+             check the windows, the positions and the noise."
         };
         return [sentences, vec![advice.into()]].concat();
     }
@@ -92,7 +93,7 @@ pub(crate) fn page(operators: &Operators, design: &Design, options: &DesignOptio
     // Other designs can ask more of the arithmetic than this one, and must not cost it its report.
     let mut omitted = Vec::new();
     let mut omit = |what: &str, error: crate::Error| {
-        omitted.push(format!("{what} is left out, because {}.", error.cause()))
+        omitted.push(format!("{what} is left out, because {}.", error.finding()))
     };
     let curve = Growth::of(operators, design, options)
         .map_err(|error| omit("Φ against the number of sensors", error))
@@ -178,7 +179,12 @@ fn uncertainty(
         figures.extend(compare(&name, &title, "standard deviation", primary.axis, &curves, atlas));
         start += primary.size;
     }
-    page.section(heading, "The standard deviation before and after measuring. It does not depend on what the sensors will read.", figures);
+    page.section(
+        heading,
+        "The standard deviation before and after measuring. It \
+         does not depend on what the sensors will read.",
+        figures,
+    );
 }
 
 fn ignoring(
@@ -194,7 +200,8 @@ fn ignoring(
         less => format!("{} less than", percent(-less)),
     };
     let text = format!(
-        "A classical design takes {} as known. It promises Φ = {}, but delivers {}: {against} the design that allows for the uncertainty.",
+        "A classical design takes {} as known. It promises Φ = {}, but delivers \
+         {}: {against} the design that allows for the uncertainty.",
         listed(operators.summary.secondaries.iter().map(|name| format!("“{name}”"))),
         rounded(promised, 5),
         rounded(real, 5)

@@ -86,7 +86,8 @@ pub(super) fn posterior_std(
 ) -> Result<Vec<f64>> {
     let (Some(cross), summary) = (&operators.cross, &operators.summary) else {
         bail!(
-            "the problem is too large to keep every candidate's effect on every coefficient; “moed infer” maps it for the chosen sensors"
+            "the problem is too large to keep every candidate's effect on every coefficient",
+            "“moed infer” maps it for the chosen sensors"
         )
     };
     let factored = operators.objective(criterion).factor(&binary(sensors))?;

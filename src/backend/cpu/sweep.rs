@@ -1,6 +1,6 @@
 //! Sweeps by one sparse factorisation and a panel of vectors a thread.
 
-use crate::error::{Error, Result};
+use crate::error::{Result, failure};
 use crate::linalg::banded::Banded;
 use crate::linalg::factor::Factors;
 use crate::linalg::panel::{self, Kernel, Lanes};
@@ -50,7 +50,7 @@ fn pivoting_lu(matrix: &Sparse) -> Result<Lu<usize, f64>> {
     let matrix = SparseColMat::try_new_from_triplets(matrix.rows(), matrix.cols(), &entries).ok();
     matrix
         .and_then(|matrix| matrix.sp_lu().ok())
-        .ok_or_else(|| Error::numerical("the step matrix is singular; use more steps"))
+        .ok_or_else(|| failure!(Numerical, "the step matrix is singular", "use more steps"))
 }
 
 impl Kernel for Ordered<'_> {

@@ -1,7 +1,7 @@
 //! Listing and choosing adapters.
 
 use crate::backend::Precision;
-use crate::error::{Error, Result};
+use crate::error::{Result, failure};
 use wgpu::DeviceType;
 
 /// A graphics adapter that this machine offers.
@@ -90,22 +90,28 @@ impl Request<'_> {
         if let Some(name) = self.name {
             fit.retain(|&i| devices[i].name.to_lowercase().contains(&name.to_lowercase()));
             if fit.is_empty() {
-                return Err(Error::input(format!(
-                    "no adapter's name contains \"{name}\"; `moed devices` lists them"
-                )));
+                return Err(failure!(
+                    Input,
+                    "no adapter's name contains \"{name}\"",
+                    "`moed devices` lists them"
+                ));
             }
         }
         fit.retain(|&i| self.software || devices[i].kind != "software");
         if fit.is_empty() {
             let what = if self.software { "GPU adapter" } else { "hardware GPU" };
-            return Err(Error::device(format!(
-                "no {what} was found; install a Vulkan, Metal or DX12 driver, or use --backend cpu"
-            )));
+            return Err(failure!(
+                Device,
+                "no {what} was found",
+                "install a Vulkan, Metal or DX12 driver, or use <backend cpu>"
+            ));
         }
         fit.retain(|&i| self.precision == Precision::F32 || devices[i].f64);
         let Some(best) = fit.first().map(|&i| &devices[i]) else {
-            return Err(Error::device(
-                "the GPU has no f64, which needs Vulkan; use --precision f32 or --backend cpu",
+            return Err(failure!(
+                Device,
+                "the GPU has no f64, which needs Vulkan",
+                "use <precision f32> or <backend cpu>"
             ));
         };
         // One card can appear under two APIs.

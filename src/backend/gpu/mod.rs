@@ -17,7 +17,7 @@ pub use adapter::{Device, devices};
 pub(crate) use runtime::Gpu;
 
 use super::{Engine, Evaluator, Portions, Precision, Purpose};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result, failure};
 use crate::objective::Objective;
 use crate::sweep::{Sweep, Swept};
 
@@ -48,12 +48,9 @@ impl Gpu {
     /// The error for a result that the precision in use cannot give.
     fn imprecise(&self, finding: &str) -> Error {
         let remedy = match self.precision {
-            Precision::F32 if self.has_f64 => "--precision f64 or --backend cpu",
-            _ => "--backend cpu",
+            Precision::F32 if self.has_f64 => "<precision f64> or <backend cpu>",
+            _ => "<backend cpu>",
         };
-        Error::new(
-            ErrorKind::Precision,
-            format!("{} is not enough for this problem: {finding}; use {remedy}", self.precision),
-        )
+        failure!(Precision, ("{} is not enough for this problem: {finding}", self.precision), "use {remedy}")
     }
 }

@@ -3,7 +3,7 @@
 use super::adapter::Request;
 use super::kernels::{Family, Kernel};
 use crate::backend::Precision;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, failure};
 use crate::sync::locked;
 use crate::words::mebibytes;
 use bytemuck::Pod;
@@ -121,7 +121,7 @@ impl Gpu {
             ..Default::default()
         }))
         .map_err(|error| {
-            Error::device(format!("{} cannot be opened ({error}); use --backend cpu", info.name))
+            failure!(Device, ("{} cannot be opened ({error})", info.name), "use <backend cpu>")
         })?;
         let fault = Arc::new(OnceLock::new());
         let (on_error, on_loss) = (fault.clone(), fault.clone());
@@ -152,7 +152,7 @@ impl Gpu {
 
     pub(super) fn fail(&self, what: String) -> Error {
         let first = self.fault.get_or_init(|| what);
-        Error::device(format!("the GPU {} {first}; use --backend cpu", self.name))
+        failure!(Device, ("the GPU {} {first}", self.name), "use <backend cpu>")
     }
 
     fn healthy(&self) -> Result<()> {
@@ -168,9 +168,11 @@ impl Gpu {
         let (bytes, limit) = ((reals.max(1) * self.real_bytes()) as u64, self.budget.binding_bytes);
         if bytes > limit {
             let (what, bytes, limit) = (what(), mebibytes(bytes), mebibytes(limit));
-            return Err(Error::device(format!(
-                "{what} would take {bytes} in one GPU buffer, which holds {limit}; use --backend cpu"
-            )));
+            return Err(failure!(
+                Device,
+                "{what} would take {bytes} in one GPU buffer, which holds {limit}",
+                "use <backend cpu>"
+            ));
         }
         Ok((limit / bytes) as usize)
     }
@@ -179,9 +181,11 @@ impl Gpu {
     pub(super) fn check_loops(&self, loops: usize, what: impl FnOnce() -> String) -> Result<()> {
         if loops > self.budget.loops {
             let (what, limit) = (what(), self.budget.loops);
-            return Err(Error::device(format!(
-                "{what} would take {loops} loop iterations in a shader, which may run {limit}; use --backend cpu"
-            )));
+            return Err(failure!(
+                Device,
+                "{what} would take {loops} loop iterations in a shader, which may run {limit}",
+                "use <backend cpu>"
+            ));
         }
         Ok(())
     }

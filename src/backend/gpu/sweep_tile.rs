@@ -8,7 +8,7 @@ use super::kernels::sweep::{
 use super::matrices::Matrices;
 use super::runtime::Launch;
 use crate::backend::Precision;
-use crate::error::{Error, Result};
+use crate::error::{Result, failure};
 use crate::linalg::Dense;
 use crate::sweep::{Sweep, Swept};
 use wgpu::Buffer;
@@ -214,11 +214,15 @@ impl<'a> Tile<'a> {
             return Ok(());
         };
         let what = if group.phase == STALLED { "did not converge" } else { "broke down" };
-        Err(Error::device(format!(
-            "conjugate gradients on the GPU {what} in time step {}, after {} iterations; use more steps or --backend cpu",
-            group.step + 1,
-            group.iteration
-        )))
+        Err(failure!(
+            Device,
+            (
+                "conjugate gradients on the GPU {what} in time step {}, after {} iterations",
+                group.step + 1,
+                group.iteration
+            ),
+            "use more steps or <backend cpu>"
+        ))
     }
 
     fn read(&self) -> Result<(Swept, [Dense; 2])> {

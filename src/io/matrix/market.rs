@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use sprs::{CsMat, TriMat};
 
 use super::{MatrixFile, check_sides, dense_entries};
-use crate::error::{Error, Result, bail, ensure};
+use crate::error::{Result, bail, ensure, failure};
 use crate::io::scan::NumberType::{F64, U64};
 use crate::io::scan::{Scanner, shown};
 use crate::io::text::{decode_narrow, quoted};
@@ -45,8 +45,8 @@ fn read_header(scanner: &mut Scanner) -> Result<Header> {
     ] = words[..]
     else {
         bail!(
-            "line 1: {} is not supported; save a real matrix, as in \"matrix coordinate real general\"",
-            quoted(&banner)
+            ("line 1: {} is not supported", quoted(&banner)),
+            "save a real matrix, as in \"matrix coordinate real general\""
         );
     };
     let mirror = (symmetry != "general").then_some(if symmetry == "skew-symmetric" { -1.0 } else { 1.0 });
@@ -70,7 +70,7 @@ fn finite_value(scanner: &mut Scanner) -> Result<f64> {
     match scanner.number(F64)? {
         value if value.is_finite() => Ok(value),
         value => {
-            Err(scanner.locate(Error::input(format!("an entry is {value}; replace it with a finite number"))))
+            Err(scanner.locate(failure!(Input, "an entry is {value}", "replace it with a finite number")))
         }
     }
 }
@@ -102,8 +102,12 @@ fn read_sparse(scanner: &mut Scanner, header: &Header) -> Result<CsMat<f64>> {
         triplets.add_triplet(row, column, value);
         if let Some(factor) = header.mirror.filter(|_| row != column) {
             if *stored_below.get_or_insert(row > column) != (row > column) {
-                let message = "a symmetric file has entries in both triangles; keep one, or call it general";
-                return Err(scanner.locate(Error::input(message)));
+                let error = failure!(
+                    Input,
+                    "a symmetric file has entries in both triangles",
+                    "keep one, or call it general"
+                );
+                return Err(scanner.locate(error));
             }
             triplets.add_triplet(column, row, factor * value);
         }
@@ -111,7 +115,8 @@ fn read_sparse(scanner: &mut Scanner, header: &Header) -> Result<CsMat<f64>> {
     let matrix: CsMat<f64> = triplets.to_csr();
     ensure!(
         matrix.data().iter().all(|sum| sum.is_finite()),
-        "repeated entries add up to infinity; rescale the matrix"
+        "repeated entries add up to infinity",
+        "rescale the matrix"
     );
     Ok(matrix)
 }

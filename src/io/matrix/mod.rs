@@ -35,8 +35,8 @@ fn parse(bytes: &[u8]) -> Result<MatrixFile> {
     }
     ensure!(
         !bytes.starts_with(b"PK\x03\x04"),
-        "this is an archive such as .npz or .xlsx; save the one matrix with numpy.save or scipy.io.mmwrite, \
-         or as CSV"
+        "this is an archive such as .npz or .xlsx",
+        "save the one matrix with numpy.save or scipy.io.mmwrite, or as CSV"
     );
     let text = decode(bytes)?;
     let scanner = Scanner::new(text.as_bytes());
@@ -47,7 +47,7 @@ fn parse(bytes: &[u8]) -> Result<MatrixFile> {
 }
 
 fn check_sides(rows: usize, columns: usize) -> Result<()> {
-    ensure!(rows > 0 && columns > 0, "the matrix is empty ({rows} x {columns}); save it with its entries");
+    ensure!(rows > 0 && columns > 0, "the matrix is empty ({rows} x {columns})", "save it with its entries");
     limits::check(rows, limits::MATRIX_SIDE, "rows")?;
     limits::check(columns, limits::MATRIX_SIDE, "columns")
 }

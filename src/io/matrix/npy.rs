@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::dense_entries;
-use crate::error::{Error, Result, bail, ensure};
+use crate::error::{Error, Result, bail, ensure, failure};
 use crate::io::scan::{ByteOrder, NumberType};
 use crate::io::text::{decode_narrow, quoted, reserve};
 
@@ -23,7 +23,7 @@ impl Header {
         let Some((element, _)) =
             entry(&header, "descr")?.strip_prefix('\'').and_then(|rest| rest.split_once('\''))
         else {
-            bail!("the array has named fields; save a plain array of numbers");
+            bail!("the array has named fields", "save a plain array of numbers");
         };
         let (rows, columns) = sides(entry(&header, "shape")?)?;
         let by_columns = match entry(&header, "fortran_order")? {
@@ -44,9 +44,11 @@ pub(super) fn parse(bytes: &[u8]) -> Result<DMatrix<f64>> {
     let (found, expected) = (data.len(), count * stored.size());
     ensure!(
         found == expected,
-        "a {rows} x {columns} array takes {expected} bytes but the file has {found}; it is {}, so \
-         save it again",
-        if found < expected { "truncated" } else { "damaged or holds several arrays" }
+        "a {rows} x {columns} array takes {expected} bytes but the file has {found}",
+        (
+            "it is {}, so save it again",
+            if found < expected { "truncated" } else { "damaged or holds several arrays" }
+        )
     );
     let mut values = reserve(count)?;
     for column in 0..columns {
@@ -55,7 +57,8 @@ pub(super) fn parse(bytes: &[u8]) -> Result<DMatrix<f64>> {
             let value = stored.decode(&data[index * stored.size()..][..stored.size()], order);
             ensure!(
                 value.is_finite(),
-                "entry [{row}, {column}] (from 0) is {value}; replace it with a finite number"
+                "entry [{row}, {column}] (from 0) is {value}",
+                "replace it with a finite number"
             );
             values.push(value);
         }
@@ -64,7 +67,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<DMatrix<f64>> {
 }
 
 fn bad_header() -> Error {
-    Error::input("the .npy header is truncated or damaged; save the array again with numpy.save")
+    failure!(Input, "the .npy header is truncated or damaged", "save the array again with numpy.save")
 }
 
 fn split_header(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
@@ -96,11 +99,14 @@ fn element_type(descr: &str) -> Result<(NumberType, ByteOrder)> {
         "u2" => NumberType::U16,
         "u1" | "b1" => NumberType::U8,
         "O" => {
-            bail!("the array holds Python objects; save numbers, or a sparse matrix with scipy.io.mmwrite")
+            bail!("the array holds Python objects", "save numbers, or a sparse matrix with scipy.io.mmwrite")
         }
-        "c8" | "c16" => bail!("the array is complex; save a real one"),
+        "c8" | "c16" => bail!("the array is complex", "save a real one"),
         _ => {
-            bail!("the element type {} is not supported; save the array after .astype(float)", quoted(descr))
+            bail!(
+                ("the element type {} is not supported", quoted(descr)),
+                "save the array after .astype(float)"
+            )
         }
     };
     Ok((stored, if descr.starts_with('>') { ByteOrder::Big } else { ByteOrder::Little }))
@@ -115,6 +121,6 @@ fn sides(entry: &str) -> Result<(usize, usize)> {
         [] => Ok((1, 1)),
         [rows] => Ok((rows, 1)),
         [rows, columns] => Ok((rows, columns)),
-        ref more => bail!("the array has {} dimensions; reshape it to a matrix", more.len()),
+        ref more => bail!(("the array has {} dimensions", more.len()), "reshape it to a matrix"),
     }
 }

@@ -44,7 +44,8 @@ impl MeshBuilder {
     pub fn add_node(&mut self, label: u64, point: [f64; 3]) -> Result<u32> {
         ensure!(
             point.iter().all(|coordinate| coordinate.is_finite()),
-            "node {label} is at {point:?}; give it finite coordinates"
+            "node {label} is at {point:?}",
+            "give it finite coordinates"
         );
         let index = self.points.len();
         limits::check(index + 1, limits::NODES, "nodes")?;
@@ -73,8 +74,9 @@ impl MeshBuilder {
         let dimension = self.elements.iter().map(|element| element.shape.dimension()).max().unwrap_or(0);
         ensure!(
             dimension >= 2,
-            "the file has no triangles, quadrilaterals or tetrahedra; mesh the surface or the volume \
-             (if there are physical groups, Gmsh saves only those, so add one for the domain)"
+            "the file has no triangles, quadrilaterals or tetrahedra",
+            "mesh the surface or the volume (if there are physical groups, \
+             Gmsh saves only those, so add one for the domain)"
         );
         self.refuse_unusable(dimension)?;
         let (cells, parents) = self.cells(dimension)?;
@@ -110,10 +112,11 @@ impl MeshBuilder {
             .collect();
         ensure!(
             kinds.is_empty(),
-            "the mesh has cells that cannot be used: {}; mesh it with {}, or apply ParaView's \
-             Tetrahedralize filter",
-            kinds.join(" and "),
-            if dimension == 2 { "triangles or quadrilaterals" } else { "tetrahedra" }
+            ("the mesh has cells that cannot be used: {}", kinds.join(" and ")),
+            (
+                "mesh it with {}, or apply ParaView's Tetrahedralize filter",
+                if dimension == 2 { "triangles or quadrilaterals" } else { "tetrahedra" }
+            )
         );
         Ok(())
     }
@@ -130,7 +133,7 @@ impl MeshBuilder {
                 limits::check(parents.len(), limits::CELLS, "cells")?;
             }
         }
-        ensure!(!cells.is_empty(), "every cell repeats a node and has no area; mesh the domain again");
+        ensure!(!cells.is_empty(), "every cell repeats a node and has no area", "mesh the domain again");
         Ok((cells, parents))
     }
 
@@ -190,7 +193,10 @@ impl MeshBuilder {
             }
             (Shape::Quadrilateral, &[a, b, c, d]) | (Shape::Pixel, &[a, b, d, c]) => {
                 let Some(halves) = self.halves([a, b, c, d]) else {
-                    bail!("the sides of quadrilateral {} cross; list its corners in order", element.label);
+                    bail!(
+                        ("the sides of quadrilateral {} cross", element.label),
+                        "list its corners in order"
+                    );
                 };
                 simplices.extend(halves.into_iter().filter(has_area).flatten());
             }

@@ -6,7 +6,7 @@ use super::builder::MeshBuilder;
 use super::node_index::NodeIndex;
 use super::shape::Shape;
 use super::xml;
-use crate::error::{Error, Result};
+use crate::error::{Result, failure};
 use crate::io::mesh_file::MeshFile;
 use crate::limits;
 
@@ -45,8 +45,9 @@ fn add_cell(mesh: &mut MeshBuilder, cell: Node, node_index: &NodeIndex) -> Resul
         "quadrilateral" => (Shape::Pixel, 4),
         "tetrahedron" => (Shape::Tetrahedron, 4),
         other => {
-            let message = format!("cells of type {other} cannot be used; mesh with triangles or tetrahedra");
-            return Err(xml::locate(cell, Error::input(message)));
+            let error =
+                failure!(Input, "cells of type {other} cannot be used", "mesh with triangles or tetrahedra");
+            return Err(xml::locate(cell, error));
         }
     };
     let label = xml::required(cell, "index")?;

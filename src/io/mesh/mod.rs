@@ -30,8 +30,8 @@ pub(crate) fn is_mesh_path(path: &Path) -> bool {
 
 fn parse(bytes: &[u8]) -> Result<MeshFile> {
     let bytes = without_wide_encoding(bytes)?;
-    ensure!(!bytes.trim_ascii().is_empty(), "the file is empty; {REMEDY}");
-    ensure!(!bytes.starts_with(b"\x1f\x8b"), "the file is compressed with gzip; unpack it first");
+    ensure!(!bytes.trim_ascii().is_empty(), "the file is empty", "{REMEDY}");
+    ensure!(!bytes.starts_with(b"\x1f\x8b"), "the file is compressed with gzip", "unpack it first");
     let scanner = Scanner::new(&bytes);
     if scanner.sees("$") {
         gmsh::parse(scanner)
@@ -40,7 +40,7 @@ fn parse(bytes: &[u8]) -> Result<MeshFile> {
     } else if scanner.sees("<") {
         parse_xml(&bytes)
     } else {
-        bail!("this is not a mesh in a known format; {REMEDY}")
+        bail!("this is not a mesh in a known format", "{REMEDY}")
     }
 }
 
@@ -51,6 +51,6 @@ fn parse_xml(bytes: &[u8]) -> Result<MeshFile> {
     match root.tag_name().name() {
         "VTKFile" => vtk::vtu::parse(root, appended),
         "dolfin" => dolfin::parse(root),
-        other => bail!("an XML file of <{other}> is not a mesh in a known format; {REMEDY}"),
+        other => bail!("an XML file of <{other}> is not a mesh in a known format", "{REMEDY}"),
     }
 }

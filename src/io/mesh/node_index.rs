@@ -1,6 +1,6 @@
 //! From the number by which a file knows a node to its place in the file.
 
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, Result, bail, failure};
 
 #[derive(Default)]
 pub(super) struct NodeIndex {
@@ -12,7 +12,7 @@ impl NodeIndex {
         let mut by_label: Vec<_> = labels.iter().copied().zip(0..).collect();
         by_label.sort_unstable();
         if let Some(pair) = by_label.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-            bail!("node {} is defined twice; give each node its own number", pair[0].0);
+            bail!(("node {} is defined twice", pair[0].0), "give each node its own number");
         }
         Ok(Self { by_label })
     }
@@ -29,7 +29,5 @@ impl NodeIndex {
 }
 
 pub(super) fn missing_node(label: f64, cell: u64) -> Error {
-    Error::input(format!(
-        "cell {cell} refers to node {label}, which is not in the file; export the mesh again"
-    ))
+    failure!(Input, "cell {cell} refers to node {label}, which is not in the file", "export the mesh again")
 }

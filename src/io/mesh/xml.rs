@@ -5,13 +5,13 @@ use std::str::FromStr;
 
 use roxmltree::{Document, Node};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, failure};
 use crate::io::text::quoted;
 use crate::limits;
 
 pub(super) fn parse(markup: &str) -> Result<Document<'_>> {
     Document::parse(markup).map_err(|error| {
-        Error::input(format!("the XML is damaged or truncated: {error}; copy or export the file again"))
+        failure!(Input, "the XML is damaged or truncated: {error}", "copy or export the file again")
     })
 }
 
@@ -21,7 +21,7 @@ pub(super) fn locate(node: Node, error: Error) -> Error {
 
 pub(super) fn damaged(node: Node, what: impl Display) -> Error {
     let tag = node.tag_name().name();
-    locate(node, Error::input(format!("<{tag}> {what}; correct the file or export it again")))
+    locate(node, failure!(Input, "<{tag}> {what}", "correct the file or export it again"))
 }
 
 pub(super) fn children<'a, 'i>(node: Node<'a, 'i>, tag: &str) -> impl Iterator<Item = Node<'a, 'i>> {

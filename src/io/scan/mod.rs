@@ -7,7 +7,7 @@ use std::fmt::Display;
 pub(super) use number_type::{ByteOrder, NumberType};
 
 use super::text::{decode_narrow, quoted, reserve};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, failure};
 use crate::limits;
 
 /// A number as C or Fortran prints it, or with a typographic minus. NaN and infinity pass.
@@ -69,11 +69,11 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn damaged(&self, what: impl Display) -> Error {
-        self.locate(Error::input(format!("{what}; correct the file or export it again")))
+        self.locate(failure!(Input, "{what}", "correct the file or export it again"))
     }
 
     fn cut_short(&self) -> Error {
-        self.locate(Error::input("the file ends too early; it is truncated, so copy or export it again"))
+        self.locate(failure!(Input, "the file ends too early", "it is truncated, so copy or export it again"))
     }
 
     /// The next run of bytes that are not white space; `None` at the end.

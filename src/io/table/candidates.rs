@@ -5,7 +5,7 @@ use std::path::Path;
 use super::columns::{Aliases, LoneComma, NAME, NOISE, POSITION, Schema};
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
-use crate::error::Result;
+use crate::error::{Result, failure};
 use crate::io::text::{decode, parse_file};
 use crate::limits;
 
@@ -50,7 +50,7 @@ pub(super) fn parse(text: &str, dimension: Option<usize>) -> Result<CandidateTab
         return Err(sheet.error(
             header,
             column,
-            "the noise cannot be a percentage; give it in the readings' units",
+            failure!(Input, "the noise cannot be a percentage", "give it in the readings' units"),
         ));
     }
     if axes.is_empty() && name.or(noise).or(cost).is_none() {
@@ -103,7 +103,7 @@ fn noise_in(sheet: &Sheet, row: &Record, column: usize) -> Result<Option<f64>> {
         Some(noise) if noise <= 0.0 => Err(sheet.error(
             row,
             column,
-            format_args!("the noise {noise} is not positive; give a standard deviation above 0"),
+            failure!(Input, "the noise {noise} is not positive", "give a standard deviation above 0"),
         )),
         noise => Ok(noise),
     }

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use super::columns::{Schema, is_unit};
 use super::number::{is_number, parse_number, resembles_number};
 use super::split::{COMMA, Comment, Record, SEMICOLON, Separator, Splitter, usual_width};
-use crate::error::{Result, bail};
+use crate::error::{Line, Result, bail_at};
 
 /// How many rows at the top of a table decide its layout.
 pub(super) const SAMPLE: usize = 50;
@@ -61,10 +61,10 @@ fn refuse_data_above(titles: &[Record], header: &Record) -> Result<()> {
         record.width() == header.width() && 2 * numbers > record.filled().count()
     };
     if let Some(record) = titles.iter().find(is_data) {
-        bail!(
-            "line {}: this looks like data, but the header is on line {}; move it below, or start it with #",
-            record.line,
-            header.line
+        bail_at!(
+            Line(record.line),
+            ("this looks like data, but the header is on line {}", header.line),
+            "move it below, or start it with #"
         );
     }
     Ok(())

@@ -6,7 +6,7 @@ use super::columns::{LoneComma, Schema, VALUE};
 use super::header::counts_from;
 use super::number::is_digits;
 use super::sheet::Sheet;
-use crate::error::{Result, ensure};
+use crate::error::{Line, Result, ensure_at};
 use crate::limits;
 
 const SCHEMA: Schema =
@@ -19,11 +19,11 @@ pub(crate) fn parse_matrix(text: &str) -> Result<DMatrix<f64>> {
     let columns = sheet.first_column + usize::from(has_labels)..sheet.end_column;
     limits::check(sheet.rows.len().max(columns.len()), limits::MATRIX_SIDE, "rows or columns")?;
     limits::check(sheet.rows.len().saturating_mul(columns.len()), limits::MATRIX_ENTRIES, "matrix entries")?;
-    ensure!(
+    ensure_at!(
         !may_start_with_numbering(&sheet),
-        "line {}: the row 0, 1, 2, ... is ambiguous: it could be data or the column numbers that \
-         pandas writes; delete it, or write its numbers as 0.0, 1.0, 2.0",
-        sheet.rows[0].line
+        Line(sheet.rows[0].line),
+        "the row 0, 1, 2, ... is ambiguous: it could be data or the column numbers that pandas writes",
+        "delete it, or write its numbers as 0.0, 1.0, 2.0"
     );
     let mut entries = Vec::new();
     for row in &sheet.rows {

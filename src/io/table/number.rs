@@ -89,11 +89,14 @@ impl Notation {
     /// The finite number in a cell.
     pub fn parse(self, cell: &str) -> Result<f64> {
         let cell = cell.trim();
-        ensure!(!cell.is_empty(), "the cell is empty; enter a number");
+        ensure!(!cell.is_empty(), "the cell is empty", "enter a number");
         let Some(value) = parse_number(cell) else {
-            bail!("{} is not a number; correct it, or start the line with # if it is not data", quoted(cell));
+            bail!(
+                ("{} is not a number", quoted(cell)),
+                "correct it, or start the line with # if it is not data"
+            );
         };
-        ensure!(value.is_finite(), "{} is not a finite number; replace it with one", quoted(cell));
+        ensure!(value.is_finite(), ("{} is not a finite number", quoted(cell)), "replace it with one");
         let other_mark = if self == Self::DecimalComma { '.' } else { ',' };
         // With two marks or more, the digits can only be grouped.
         if cell.len() > 10 || cell.matches(other_mark).count() != 1 || !is_grouped(cell, other_mark) {
@@ -102,9 +105,8 @@ impl Notation {
         let thousands = (value * 1000.0).round();
         ensure!(
             self == Self::ThousandsComma,
-            "{} is ambiguous: it could be {value} or {thousands}; use one decimal mark and no \
-             thousands separator",
-            quoted(cell)
+            ("{} is ambiguous: it could be {value} or {thousands}", quoted(cell)),
+            "use one decimal mark and no thousands separator"
         );
         Ok(thousands)
     }

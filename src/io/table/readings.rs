@@ -7,7 +7,7 @@ use super::columns::{Aliases, INDEX, LoneComma, NAME, NOISE, Schema, VALUE};
 use super::number::parse_number;
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
-use crate::error::{Error, Result, bail};
+use crate::error::{Line, Result, bail, bail_at, failure};
 use crate::io::scan::as_index;
 use crate::io::text::{decode, parse_file, quoted};
 
@@ -82,7 +82,7 @@ pub(super) fn parse_noise(
         noise[row.sensor] = row.value;
     }
     match noise.iter().position(Option::is_none) {
-        Some(sensor) => bail!("candidate {sensor} has no noise; add a row for it"),
+        Some(sensor) => bail!("candidate {sensor} has no noise", "add a row for it"),
         None => Ok(noise.into_iter().collect()),
     }
 }
@@ -103,15 +103,14 @@ fn rows(
         let sensor = sensor.map_err(|error| sheet.error(row, columns.sensor, error))?;
         let window = columns.window.map_or(Ok(0), |column| window_in(sheet, row, column, windows))?;
         if let Some(earlier) = lines.insert((sensor, window), row.line) {
-            bail!(
-                "line {}: sensor {sensor} has a reading for window {window} on line {earlier} too; \
-                 keep one of them",
-                row.line
+            bail_at!(
+                Line(row.line),
+                "sensor {sensor} has a reading for window {window} on line {earlier} too",
+                "keep one of them"
             );
         }
         let value = sheet.optional_number(row, columns.value);
-        let value = value
-            .map_err(|error| Error::input(format!("{error} (leave the cell empty for a missing reading)")))?;
+        let value = value.map_err(|error| error.or_else("leave the cell empty for a missing reading"))?;
         readings.push(ReadingRow { line: row.line, sensor, window, value });
     }
     Ok(readings)
@@ -148,7 +147,11 @@ fn index_below(cell: &str, count: usize) -> Option<usize> {
 fn window_in(sheet: &Sheet, row: &Record, column: usize, windows: usize) -> Result<usize> {
     index_below(row.cell(column), windows).ok_or_else(|| {
         let (cell, last) = (quoted(row.cell(column)), windows.saturating_sub(1));
-        sheet.error(row, column, format_args!("there is no window {cell}; use an index from 0 to {last}"))
+        sheet.error(
+            row,
+            column,
+            failure!(Input, "there is no window {cell}", "use an index from 0 to {last}"),
+        )
     })
 }
 
@@ -179,16 +182,17 @@ impl<'n> Roster<'n> {
         match meanings[..] {
             [sensor] => Ok(sensor),
             [] => bail!(
-                "there is no sensor {}; use an index from 0 to {}{}",
-                quoted(cell),
-                self.count.saturating_sub(1),
-                if self.names.is_empty() { "" } else { " or a candidate's name" }
+                ("there is no sensor {}", quoted(cell)),
+                (
+                    "use an index from 0 to {}{}",
+                    self.count.saturating_sub(1),
+                    if self.names.is_empty() { "" } else { " or a candidate's name" }
+                )
             ),
             [first, second, ..] => bail!(
-                "{} is ambiguous: it could be candidate {first} or {second}; call the column \
-                 \"index\" if it holds indices, or \"name\" if it holds names and no two candidates \
-                 share one",
-                quoted(cell)
+                ("{} is ambiguous: it could be candidate {first} or {second}", quoted(cell)),
+                "call the column \"index\" if it holds indices, or \"name\" if \
+                 it holds names and no two candidates share one"
             ),
         }
     }

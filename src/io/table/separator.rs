@@ -4,7 +4,7 @@ use super::columns::{LoneComma, NAME, Schema, key};
 use super::header::{SAMPLE, known_titles};
 use super::number::{is_digits, is_number};
 use super::split::{COMMA, Record, SEMICOLON, Separator, Splitter, usual_width};
-use crate::error::{Result, bail};
+use crate::error::{Line, Result, bail_at};
 
 /// Of two that fit equally well, the later wins.
 const SEPARATORS: [Separator; 5] =
@@ -78,11 +78,10 @@ fn has_only_decimal_commas(text: &str, schema: &Schema) -> Result<bool> {
         }
     }
     match example {
-        Some(record) if schema.lone_comma == LoneComma::IsAmbiguous && !has_leading_zero => bail!(
-            "line {}: \"{}\" is ambiguous: it could be one number or two; add a header row that \
-             names the columns",
-            record.line,
-            record.cell(0)
+        Some(record) if schema.lone_comma == LoneComma::IsAmbiguous && !has_leading_zero => bail_at!(
+            Line(record.line),
+            ("\"{}\" is ambiguous: it could be one number or two", record.cell(0)),
+            "add a header row that names the columns"
         ),
         Some(_) => Ok(has_leading_zero || schema.lone_comma == LoneComma::IsDecimal),
         None => Ok(false),

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::columns::{Aliases, INDEX, LoneComma, Schema, VALUE};
 use super::header::counts_from;
 use super::sheet::Sheet;
-use crate::error::{Result, bail};
+use crate::error::{Line, Result, bail_at, failure};
 use crate::io::text::{decode, parse_file};
 
 const TIME: Aliases = &["time", "t", "times"];
@@ -49,20 +49,20 @@ pub(super) fn parse(text: &str) -> Result<Series> {
             return Err(sheet.error(
                 row,
                 column,
-                format_args!("{after} is on line {} too; keep one of them", earlier.line),
+                failure!(Input, ("{after} is on line {} too", earlier.line), "keep one of them"),
             ));
         }
         if !is_timed && after != before + 1.0 {
             return Err(sheet.error(
                 row,
                 column,
-                format_args!("index {after} follows {before}; give every index a row"),
+                failure!(Input, "index {after} follows {before}", "give every index a row"),
             ));
         }
     }
     let (first, _, row) = entries[0];
     if !is_timed && first != 0.0 && first != 1.0 {
-        bail!("line {}: the lowest index is {first}; give every index a row, from 0", row.line);
+        bail_at!(Line(row.line), "the lowest index is {first}", "give every index a row, from 0");
     }
     Ok(Series {
         times: is_timed.then(|| entries.iter().map(|entry| entry.0).collect()),

@@ -1,13 +1,11 @@
 //! A table's header and rows, with access to cells that names the place of any error.
 
-use std::fmt::Display;
-
 use super::columns::{Aliases, INDEX, NAME, Schema, key};
 use super::header::{self, counts_from};
 use super::number::{Notation, is_digits, is_number};
 use super::separator;
 use super::split::{COMMA, Comment, Record, Separator, Splitter};
-use crate::error::{Error, Result, bail, ensure};
+use crate::error::{Error, Line, Result, bail_at, ensure, ensure_at, failure};
 use crate::io::text::quoted;
 
 pub(super) struct Sheet<'a> {
@@ -29,7 +27,8 @@ impl<'a> Sheet<'a> {
         let header = header::extract(&mut rows, &splitter.comments, separator, schema)?;
         ensure!(
             !rows.is_empty(),
-            "the table has no rows of data; add them, below a header that names the columns"
+            "the table has no rows of data",
+            "add them, below a header that names the columns"
         );
         let records = || header.iter().chain(&rows);
         let margin = |record: &Record| record.cells.iter().take_while(|cell| cell.is_empty()).count();
@@ -66,10 +65,10 @@ impl<'a> Sheet<'a> {
         };
         if let Some((row, model)) = long.or_else(short) {
             let (found, expected) = (row.width(), model.width());
-            bail!(
-                "line {}: the row has {found} cell(s) but line {} has {expected}; {remedy}",
-                row.line,
-                model.line
+            bail_at!(
+                Line(row.line),
+                ("the row has {found} cell(s) but line {} has {expected}", model.line),
+                "{remedy}"
             );
         }
         Ok(())
@@ -79,10 +78,11 @@ impl<'a> Sheet<'a> {
     fn refuse_totals(&self) -> Result<()> {
         let [_, .., last] = &self.rows[..] else { return Ok(()) };
         let is_total = |cell: &str| matches!(key(cell).as_str(), "total" | "totals" | "grandtotal" | "sum");
-        ensure!(
+        ensure_at!(
             !last.filled().next().is_some_and(is_total),
-            "line {}: this looks like a row of totals; delete it, or rename it if it is data",
-            last.line
+            Line(last.line),
+            "this looks like a row of totals",
+            "delete it, or rename it if it is data"
         );
         Ok(())
     }
@@ -110,10 +110,10 @@ impl<'a> Sheet<'a> {
                 && Splitter::new(comment.text, separator).any(fits)
         };
         if let Some(comment) = comments.iter().find(is_row).filter(|_| starts_with_names || self.is_text(0)) {
-            bail!(
-                "line {}: this is ambiguous: it could be a comment or a row; put a space after the \
-                 comment mark, or quotes around the name",
-                comment.line
+            bail_at!(
+                Line(comment.line),
+                "this is ambiguous: it could be a comment or a row",
+                "put a space after the comment mark, or quotes around the name"
             );
         }
         Ok(())
@@ -154,11 +154,10 @@ impl<'a> Sheet<'a> {
             let mut columns = (0..keys.len()).filter(|&column| keys[column] == *alias);
             match (columns.next(), columns.next()) {
                 (Some(first), Some(second)) => {
-                    bail!(
-                        "line {}: columns {} and {} are both {alias}; rename one",
-                        header.line,
-                        first + 1,
-                        second + 1
+                    bail_at!(
+                        Line(header.line),
+                        ("columns {} and {} are both {alias}", first + 1, second + 1),
+                        "rename one"
                     )
                 }
                 (Some(column), None) => return Ok(Some(column)),
@@ -177,10 +176,10 @@ impl<'a> Sheet<'a> {
         if let (None, Some(header)) = (found, &self.header)
             && let Some(title) = header.filled().find(is_near)
         {
-            bail!(
-                "line {}: the column {} may be a misspelling of {wanted}; correct it, or name it less alike",
-                header.line,
-                quoted(title)
+            bail_at!(
+                Line(header.line),
+                ("the column {} may be a misspelling of {wanted}", quoted(title)),
+                "correct it, or name it less alike"
             );
         }
         Ok(found)
@@ -191,10 +190,11 @@ impl<'a> Sheet<'a> {
         let [first, second, ..] = &self.rows[..] else { return Ok(()) };
         let is_numbered =
             first.width() > 1 && first.filled().all(is_digits) && counts_from(first.filled(), 0);
-        ensure!(
+        ensure_at!(
             self.header.is_some() || !is_numbered || second.filled().any(is_digits),
-            "line {}: this is ambiguous: it could number the columns or be data; start with a header such as \"{example}\"",
-            first.line
+            Line(first.line),
+            "this is ambiguous: it could number the columns or be data",
+            "start with a header such as \"{example}\""
         );
         Ok(())
     }
@@ -207,25 +207,28 @@ impl<'a> Sheet<'a> {
 
     /// The error for a table in which the column `wanted` cannot be made out.
     pub fn unclear(&self, wanted: &str, example: &str) -> Error {
-        Error::input(match &self.header {
-            Some(header) => format!(
-                "line {}: the header {} has no column {wanted}; name the columns as in \
-                 \"{example}\", or start the line with # if it is a title",
-                header.line,
-                quoted(&header.filled().collect::<Vec<_>>().join(","))
-            ),
-            None => format!(
-                "line {}: it is ambiguous what the {} column(s) hold; add a header row such as \"{example}\"",
-                self.rows[0].line,
-                self.width()
-            ),
-        })
+        let Some(header) = &self.header else {
+            let error = failure!(
+                Input,
+                ("it is ambiguous what the {} column(s) hold", self.width()),
+                "add a header row such as \"{example}\""
+            );
+            return error.at(Line(self.rows[0].line));
+        };
+        let titles = quoted(&header.filled().collect::<Vec<_>>().join(","));
+        let error = failure!(
+            Input,
+            "the header {titles} has no column {wanted}",
+            "name the columns as in \"{example}\", or start the line with # if it is a title"
+        );
+        error.at(Line(header.line))
     }
 
-    pub fn error(&self, row: &Record, column: usize, message: impl Display) -> Error {
+    /// Places an error in a cell.
+    pub fn error(&self, row: &Record, column: usize, error: Error) -> Error {
         let title = self.header.as_ref().map(|header| header.cell(column)).filter(|title| !title.is_empty());
         let title = title.map(|title| format!(" ({})", quoted(title))).unwrap_or_default();
-        Error::input(format!("line {}, column {}{title}: {message}", row.line, column + 1))
+        error.at(format!("line {}, column {}{title}", row.line, column + 1))
     }
 
     pub fn number(&self, row: &Record, column: usize) -> Result<f64> {
@@ -238,9 +241,11 @@ impl<'a> Sheet<'a> {
 
     pub fn non_negative(&self, row: &Record, column: usize, what: &str) -> Result<f64> {
         match self.number(row, column)? {
-            value if value < 0.0 => {
-                Err(self.error(row, column, format_args!("the {what} {value} is negative; use 0 or more")))
-            }
+            value if value < 0.0 => Err(self.error(
+                row,
+                column,
+                failure!(Input, "the {what} {value} is negative", "use 0 or more"),
+            )),
             value => Ok(value),
         }
     }

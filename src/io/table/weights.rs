@@ -27,10 +27,13 @@ pub(super) fn parse(text: &str, candidates: usize, names: &[String]) -> Result<V
         let count = sheet.rows.len();
         if count != candidates {
             bail!(
-                "line {}, column {}: the column has {count} weights but there are {candidates} \
-                 candidates; give one for each",
-                sheet.rows[count - 1].line,
-                column + 1
+                (
+                    "line {}, column {}: the column has {count} weights \
+                     but there are {candidates} candidates",
+                    sheet.rows[count - 1].line,
+                    column + 1
+                ),
+                "give one for each"
             );
         }
         return Ok(vec![sheet.rows.iter().map(|row| weight(row, column)).collect::<Result<_>>()?]);
@@ -74,10 +77,12 @@ fn weight_columns(sheet: &Sheet, candidates: usize) -> Result<Range<usize>> {
     let count = end - start;
     if count != candidates {
         bail!(
-            "line {}, column {}: the row has {count} weights but there are {candidates} candidates; \
-             give one for each, and a design on each row",
-            sheet.rows[0].line,
-            start + count.min(candidates) + 1
+            (
+                "line {}, column {}: the row has {count} weights but there are {candidates} candidates",
+                sheet.rows[0].line,
+                start + count.min(candidates) + 1
+            ),
+            "give one for each, and a design on each row"
         );
     }
     Ok(start..end)

@@ -40,7 +40,7 @@ fn assert_handled(problem: &Problem, budget: Budget, strike: fn(&Gpu), kind: Err
             assert!(
                 error.kind() == kind
                     && error.to_string().contains(part)
-                    && error.to_string().contains("--backend cpu"),
+                    && error.to_string().contains("backend = cpu"),
                 "{error}"
             );
         }
@@ -161,6 +161,6 @@ fn with_little_noise_f32_is_right_or_names_the_remedy() {
         assert_eq!(refusals.is_empty(), precision == Precision::F64, "{refusals:?}");
         assert!(refusals.iter().all(|(noise, error)| *noise < 0.25
             && error.kind() == ErrorKind::Precision
-            && error.to_string().contains("--backend cpu")));
+            && error.to_string().contains("backend = cpu")));
     }
 }

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use super::builder::MeshBuilder;
 use super::node_index::NodeIndex;
 use super::shape::Shape;
-use crate::error::{Error, Result, bail};
+use crate::error::{Result, bail, failure};
 use crate::io::mesh_file::MeshFile;
 use crate::io::scan::NumberType::{F64, I32, U32, U64};
 use crate::io::scan::{ByteOrder, NumberType, Scanner, shown};
@@ -54,18 +54,18 @@ pub(super) fn parse(mut scanner: Scanner) -> Result<MeshFile> {
 fn read_format(scanner: &mut Scanner) -> Result<(Version, NumberType)> {
     const REMEDY: &str = "save the mesh as version 4.1 or 2.2 (gmsh -save -format msh41)";
     if scanner.skip_past(b"$MeshFormat").is_err() {
-        bail!("there is no $MeshFormat section; {REMEDY}");
+        bail!("there is no $MeshFormat section", "{REMEDY}");
     }
     let version = match scanner.word()? {
         b"2" | b"2.0" | b"2.1" | b"2.2" => Version::Two,
         b"4.1" => Version::Four,
-        other => bail!("Gmsh format {} is not supported; {REMEDY}", shown(other)),
+        other => bail!(("Gmsh format {} is not supported", shown(other)), "{REMEDY}"),
     };
     let is_binary = scanner.integer(I32)? != 0;
     let label_type = match (version, scanner.integer(I32)?) {
         (Version::Two, 8) => I32,
         (Version::Four, 4) => U32,
-        (_, size) if is_binary && size != 8 => bail!("a data size of {size} is not supported; {REMEDY}"),
+        (_, size) if is_binary && size != 8 => bail!("a data size of {size} is not supported", "{REMEDY}"),
         _ => U64,
     };
     if is_binary {
@@ -133,9 +133,11 @@ impl Reader<'_> {
     fn element_type(&mut self) -> Result<(Shape, usize)> {
         let code = self.scanner.integer(I32)?;
         Shape::from_gmsh(code).ok_or_else(|| {
-            self.scanner.locate(Error::input(format!(
-                "Gmsh element type {code} cannot be used; mesh with triangles or tetrahedra of order 1 or 2"
-            )))
+            self.scanner.locate(failure!(
+                Input,
+                "Gmsh element type {code} cannot be used",
+                "mesh with triangles or tetrahedra of order 1 or 2"
+            ))
         })
     }
 

@@ -8,7 +8,7 @@ use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
 use flate2::bufread::ZlibDecoder;
 use roxmltree::Node;
 
-use crate::error::{Error, Result, bail, ensure};
+use crate::error::{Error, Result, bail, ensure, failure};
 use crate::io::mesh::xml;
 use crate::io::scan::{ByteOrder, NumberType, as_index, parse_float};
 use crate::io::text::{quoted, reserve};
@@ -80,8 +80,8 @@ impl<'a> ArrayReader<'a> {
     fn decode(&mut self, array: Node, offset: usize, count: usize) -> Result<Vec<f64>> {
         ensure!(
             count <= self.values_left,
-            "{count} values are too many for a file of this size; if it is intact, save it without \
-             compression"
+            "{count} values are too many for a file of this size",
+            "if it is intact, save it without compression"
         );
         self.values_left -= count;
         let texts = array.children().filter(Node::is_text).filter_map(|child| child.text());
@@ -94,9 +94,9 @@ impl<'a> ArrayReader<'a> {
                 let rest = self.appended.get(offset..).ok_or_else(cut_short)?;
                 if self.appended_is_raw { Source::Raw(rest) } else { Source::base64(rest) }
             }
-            other => bail!("the format {} is unknown; use ascii, binary or appended", quoted(other)),
+            other => bail!(("the format {} is unknown", quoted(other)), "use ascii, binary or appended"),
         };
-        let Some(stored) = number_type(array) else { bail!("its type is not a number type; {REMEDY}") };
+        let Some(stored) = number_type(array) else { bail!("its type is not a number type", "{REMEDY}") };
         let bytes = self.payload(&mut source, count.saturating_mul(stored.size()))?;
         let mut values = reserve(count)?;
         values.extend(stored.decode_all(&bytes, self.order));
@@ -112,8 +112,8 @@ impl<'a> ArrayReader<'a> {
             Some("vtkZLibDataCompressor") => self.inflate(source, length).map(Cow::Owned),
             Some(other) => {
                 bail!(
-                    "the compressor {} is not supported; save the file with zlib or no compression",
-                    quoted(other)
+                    ("the compressor {} is not supported", quoted(other)),
+                    "save the file with zlib or no compression"
                 )
             }
         }
@@ -121,7 +121,7 @@ impl<'a> ArrayReader<'a> {
 
     fn inflate(&self, source: &mut Source, length: usize) -> Result<Vec<u8>> {
         let blocks = self.header(source, 3)?[0];
-        ensure!(blocks <= length.max(1), "{blocks} compressed blocks cannot hold {length} bytes; {REMEDY}");
+        ensure!(blocks <= length.max(1), "{blocks} compressed blocks cannot hold {length} bytes", "{REMEDY}");
         let sizes = self.header(source, blocks)?;
         let packed = source.take(sizes.iter().fold(0, |sum, &size| size.saturating_add(sum)))?;
         let mut bytes = reserve(length.saturating_add(1))?;
@@ -132,9 +132,9 @@ impl<'a> ArrayReader<'a> {
             // One byte more than fits shows that a block is too long, without unpacking all of it.
             let room = (length - bytes.len()) as u64 + 1;
             if let Err(error) = ZlibDecoder::new(block).take(room).read_to_end(&mut bytes) {
-                bail!("the compressed data is damaged ({error}); {REMEDY}");
+                bail!("the compressed data is damaged ({error})", "{REMEDY}");
             }
-            ensure!(bytes.len() <= length, "it unpacks to more than the {length} bytes expected; {REMEDY}");
+            ensure!(bytes.len() <= length, "it unpacks to more than the {length} bytes expected", "{REMEDY}");
         }
         check_length(bytes.len(), length, "bytes")?;
         Ok(bytes)
@@ -151,7 +151,7 @@ impl<'a> ArrayReader<'a> {
 
 fn parse_text<'t>(texts: impl Iterator<Item = &'t str>, count: usize) -> Result<Vec<f64>> {
     let number = |word| {
-        parse_float(word).ok_or_else(|| Error::input(format!("{} is not a number; {REMEDY}", quoted(word))))
+        parse_float(word).ok_or_else(|| failure!(Input, ("{} is not a number", quoted(word)), "{REMEDY}"))
     };
     let values = texts.flat_map(str::split_ascii_whitespace).map(number).collect::<Result<Vec<_>>>()?;
     check_length(values.len(), count, "values")?;
@@ -159,12 +159,12 @@ fn parse_text<'t>(texts: impl Iterator<Item = &'t str>, count: usize) -> Result<
 }
 
 fn check_length(found: usize, expected: usize, unit: &str) -> Result<()> {
-    ensure!(found == expected, "it has {found} {unit} where {expected} are expected; {REMEDY}");
+    ensure!(found == expected, "it has {found} {unit} where {expected} are expected", "{REMEDY}");
     Ok(())
 }
 
 fn cut_short() -> Error {
-    Error::input(format!("the data ends too early; it is truncated or damaged, so {REMEDY}"))
+    failure!(Input, "the data ends too early", "it is truncated or damaged, so {REMEDY}")
 }
 
 enum Source<'a> {
@@ -192,7 +192,8 @@ impl<'a> Source<'a> {
                 *text = rest.as_slice();
                 ensure!(
                     STANDARD_PAD_INDIFFERENT.decode_vec(symbols, decoded).is_ok(),
-                    "the base64 data is damaged or truncated; {REMEDY}"
+                    "the base64 data is damaged or truncated",
+                    "{REMEDY}"
                 );
                 if decoded.len() < length {
                     return Err(cut_short());

@@ -44,9 +44,8 @@ fn read_header(scanner: &mut Scanner) -> Result<()> {
     let dataset = scanner.word()?;
     ensure!(
         matches!(&dataset.to_ascii_uppercase()[..], b"UNSTRUCTURED_GRID" | b"POLYDATA"),
-        "a VTK data set of type {} cannot be used; save it as an unstructured grid (in ParaView, after \
-         Tetrahedralize)",
-        shown(dataset)
+        ("a VTK data set of type {} cannot be used", shown(dataset)),
+        "save it as an unstructured grid (in ParaView, after Tetrahedralize)"
     );
     Ok(())
 }
@@ -247,13 +246,13 @@ impl Reader<'_> {
             piece.cells.connectivity.extend(cells.connectivity);
         }
         let (cells, types) = (piece.cells.ends.len(), piece.types.len());
-        ensure!(cells == types, "there are {cells} cells but {types} CELL_TYPES; {REMEDY}");
+        ensure!(cells == types, "there are {cells} cells but {types} CELL_TYPES", "{REMEDY}");
         for Array { field, .. } in &piece.arrays {
             let (count, what) =
                 if field.on_cells { (cells, "cells") } else { (piece.coordinates.len() / 3, "points") };
             let tuples = field.values.len() / field.components;
             if tuples != count {
-                bail!("array {} has {tuples} values for {count} {what}; {REMEDY}", quoted(&field.name));
+                bail!(("array {} has {tuples} values for {count} {what}", quoted(&field.name)), "{REMEDY}");
             }
         }
         Ok(piece)

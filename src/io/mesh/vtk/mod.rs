@@ -108,15 +108,15 @@ impl Grid {
             let label = self.mesh.element_count() as u64;
             let Some(points) = as_index(end).and_then(|end| piece.cells.connectivity.get(start..end)) else {
                 bail!(
-                    "the offset {end:?} of cell {label} is out of order or of range; export the mesh again"
+                    "the offset {end:?} of cell {label} is out of order or of range",
+                    "export the mesh again"
                 );
             };
             start += points.len();
             let Some(shape) = as_integer(code).and_then(|code| Shape::from_vtk(code, points.len())) else {
                 bail!(
-                    "cell {label} has VTK type {code} and {} nodes, which cannot be used; mesh with \
-                     triangles or tetrahedra",
-                    points.len()
+                    ("cell {label} has VTK type {code} and {} nodes, which cannot be used", points.len()),
+                    "mesh with triangles or tetrahedra"
                 );
             };
             cell_nodes.clear();

@@ -17,7 +17,7 @@ pub(crate) fn split_appended(bytes: &[u8]) -> Result<(String, &[u8])> {
         return Ok((decode_narrow(bytes).into_owned(), &[]));
     };
     let Some(mark) = find_bytes(&bytes[tag..], b"_").map(|offset| tag + offset) else {
-        bail!("the appended data is missing; the file is truncated, so copy or export it again");
+        bail!("the appended data is missing", "the file is truncated, so copy or export it again");
     };
     Ok((decode_narrow(&bytes[..mark]).into_owned() + "</AppendedData></VTKFile>", &bytes[mark + 1..]))
 }
@@ -26,8 +26,8 @@ pub(crate) fn parse(root: Node, appended: &[u8]) -> Result<MeshFile> {
     let kind = root.attribute("type").unwrap_or("UnstructuredGrid");
     ensure!(
         kind == "UnstructuredGrid",
-        "a VTK file of type {} cannot be used; save it as one .vtu file (in ParaView, after Append Datasets)",
-        quoted(kind)
+        ("a VTK file of type {} cannot be used", quoted(kind)),
+        "save it as one .vtu file (in ParaView, after Append Datasets)"
     );
     let mut reader = ArrayReader::new(root, appended)?;
     let pieces = xml::children(xml::child(root, kind)?, "Piece");
