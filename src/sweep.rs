@@ -82,6 +82,12 @@ pub(crate) struct Swept {
 }
 
 impl Swept {
+    /// Whether the squares of all values are finite.
+    pub fn is_bounded(&self) -> bool {
+        let blocks = self.sums.iter().chain(&self.responses);
+        blocks.map(Dense::as_slice).all(|values| values.iter().all(|value| value.abs() < 1e150))
+    }
+
     /// Joins the results for consecutive ranges of vectors.
     pub fn stack(mut parts: Vec<Self>) -> Self {
         let mut stack = |field: fn(&mut Self) -> &mut Vec<Dense>| -> Vec<Dense> {

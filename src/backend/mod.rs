@@ -1,16 +1,21 @@
 //! Where the sweeps and the batched evaluations run.
 
 mod cpu;
+mod fallback;
 pub(crate) mod gpu;
+mod progress;
 
 pub use gpu::{Device, devices};
+pub use progress::Event;
+pub(crate) use progress::Stage;
 
-use crate::error::{Error, ErrorKind, Result, failure};
+use crate::error::{Result, failure};
 use crate::objective::{Batch, Objective, Values};
 use crate::sweep::{Sweep, Swept};
+use fallback::Fallback;
 use gpu::Gpu;
+use progress::Reporter;
 use serde::{Deserialize, Serialize};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 /// The floating-point type of the GPU. The CPU always works in f64.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,22 +33,6 @@ impl std::fmt::Display for Precision {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(if *self == Self::F32 { "f32" } else { "f64" })
     }
-}
-
-/// What a [`Backend`] tells its observer.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Event<'a> {
-    /// A long stage has come this far.
-    #[non_exhaustive]
-    Progress {
-        /// What is being done, in a few words.
-        stage: &'a str,
-        /// From 0 to 1.
-        fraction: f64,
-    },
-    /// Something that the user should know, such as a change from the GPU to the CPU.
-    Warning(&'a str),
 }
 
 /// The coarse jobs of a backend, so that each can use its best algorithm.
@@ -92,17 +81,14 @@ pub(crate) struct Provenance {
     pub precision: Precision,
 }
 
-type Observer = Box<dyn Fn(Event<'_>) + Send + Sync>;
-
 /// The CPU or a GPU.
 ///
 /// The CPU's work runs on the current [rayon](https://docs.rs/rayon) pool, and its results do not depend
 /// on the number of threads.
 pub struct Backend {
     gpu: Option<Gpu>,
-    may_fall_back: bool,
-    fell_back: AtomicBool,
-    observer: Option<Observer>,
+    fallback: Fallback,
+    reporter: Reporter,
 }
 
 impl Backend {
@@ -131,12 +117,12 @@ impl Backend {
     }
 
     fn with_gpu(gpu: Option<Gpu>, may_fall_back: bool) -> Self {
-        Self { gpu, may_fall_back, fell_back: AtomicBool::new(false), observer: None }
+        Self { gpu, fallback: Fallback::new(may_fall_back), reporter: Reporter::default() }
     }
 
     /// Sends progress and warnings to `observer`, from any thread. Without one, warnings go to standard error.
     pub fn observed(mut self, observer: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
-        self.observer = Some(Box::new(observer));
+        self.reporter = Reporter::to(Box::new(observer));
         self
     }
 
@@ -146,7 +132,7 @@ impl Backend {
     }
 
     pub(crate) fn active_gpu(&self) -> Option<&Gpu> {
-        self.gpu.as_ref().filter(|_| !self.fell_back.load(Relaxed))
+        self.gpu.as_ref().filter(|_| !self.fallback.is_taken())
     }
 
     fn engine(&self) -> &dyn Engine {
@@ -165,10 +151,10 @@ impl Backend {
     /// Runs `work`, and again on the CPU if the GPU let it down and that is allowed.
     pub(crate) fn attempt<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<T> {
         let began_on_gpu = self.is_gpu();
-        let is_gpu_fault = |error: &Error| matches!(error.kind(), ErrorKind::Device | ErrorKind::Precision);
+
         match work() {
-            Err(error) if began_on_gpu && self.may_fall_back && is_gpu_fault(&error) => {
-                if !self.fell_back.swap(true, Relaxed) {
+            Err(error) if began_on_gpu && self.fallback.answers(&error) => {
+                if self.fallback.take() {
                     self.warn(&format!("{}; finishing on the CPU", error.finding()));
                 }
                 work()
@@ -178,23 +164,26 @@ impl Backend {
     }
 
     pub(crate) fn warn(&self, message: &str) {
-        match &self.observer {
-            Some(observer) => observer(Event::Warning(message)),
-            None => eprintln!("warning: {message}"),
-        }
+        self.reporter.warn(message);
     }
 
     /// Starts a stage of `total` units of work.
     pub(crate) fn stage(&self, name: &'static str, total: usize) -> Stage<'_> {
-        let stage = Stage {
-            backend: self,
-            name,
-            total,
-            done: AtomicUsize::new(0),
-            has_warned: AtomicBool::new(false),
-        };
-        stage.advance(0);
-        stage
+        self.reporter.stage(name, total)
+    }
+
+    /// Runs a sweep as part of a stage whose units of work are vector-steps.
+    pub(crate) fn sweep(&self, sweep: &Sweep<'_>, stage: &Stage<'_>) -> Result<Swept> {
+        let swept = self.engine().sweep(sweep, &|units| stage.advance(units))?;
+        if !swept.is_bounded() {
+            return Err(failure!(
+                Numerical,
+                "the time steps blew up",
+                "refine the mesh, set stabilization = \"supg\", or fix \
+                 the concentration where the wind enters"
+            ));
+        }
+        Ok(swept)
     }
 
     pub(crate) fn portions(&self, vectors: usize) -> Portions {
@@ -213,52 +202,5 @@ impl Backend {
 impl std::fmt::Debug for Backend {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_tuple("Backend").field(&self.provenance()).finish()
-    }
-}
-
-/// Work under way on a backend. Dropping it reports the end.
-pub(crate) struct Stage<'a> {
-    backend: &'a Backend,
-    name: &'static str,
-    total: usize,
-    done: AtomicUsize,
-    has_warned: AtomicBool,
-}
-
-impl Stage<'_> {
-    pub fn advance(&self, units: usize) {
-        if let Some(observer) = &self.backend.observer {
-            let done = self.done.fetch_add(units, Relaxed) + units;
-            observer(Event::Progress {
-                stage: self.name,
-                fraction: (done as f64 / self.total.max(1) as f64).min(1.0),
-            });
-        }
-    }
-
-    pub fn warn_once(&self, message: &str) {
-        if !self.has_warned.swap(true, Relaxed) {
-            self.backend.warn(message);
-        }
-    }
-
-    /// Runs a sweep, whose units of work are vector-steps.
-    pub fn sweep(&self, sweep: &Sweep<'_>) -> Result<Swept> {
-        let swept = self.backend.engine().sweep(sweep, &|units| self.advance(units))?;
-        if !swept.sums.iter().chain(&swept.responses).flatten().all(|value| value.abs() < 1e150) {
-            return Err(failure!(
-                Numerical,
-                "the time steps blew up",
-                "refine the mesh, set stabilization = \"supg\", or fix \
-                 the concentration where the wind enters"
-            ));
-        }
-        Ok(swept)
-    }
-}
-
-impl Drop for Stage<'_> {
-    fn drop(&mut self) {
-        self.advance(self.total.max(1));
     }
 }

@@ -138,7 +138,7 @@ impl Model {
         let (Portions { vectors, concurrent }, stage) =
             (self.portions(backend, count), self.rows_stage(backend, count));
         let portions = lists.iter().flat_map(|list| list.chunks(vectors));
-        let work = |sensors: &[usize]| keep(sensors, self.rows(sensors, &stage)?);
+        let work = |sensors: &[usize]| keep(sensors, self.rows(sensors, backend, &stage)?);
         if !concurrent {
             return portions.map(work).collect();
         }
@@ -164,9 +164,9 @@ impl Model {
         Portions { vectors: vectors.min((BYTES / transport.bytes_a_sensor() / 4 * 4).max(4)), concurrent }
     }
 
-    fn rows(&self, sensors: &[usize], stage: &Stage<'_>) -> Result<Rows> {
+    fn rows(&self, sensors: &[usize], backend: &Backend, stage: &Stage<'_>) -> Result<Rows> {
         match self {
-            Self::Transport(transport) => transport.rows(sensors, stage),
+            Self::Transport(transport) => transport.rows(sensors, backend, stage),
             Self::Linear(linear) => linear.rows(sensors).inspect(|_| stage.advance(sensors.len())),
         }
     }

@@ -151,7 +151,8 @@ fn a_source_of_unit_mass_releases_its_rate_even_beside_a_wall() {
 
 #[test]
 fn a_known_initial_state_decays_exponentially() {
-    let sections = "transport = { diffusion = 1, decay = 0.8, final_time = 1, steps = 2000 }\ninitial_state = { value = 5 }";
+    let sections = "transport = { diffusion = 1, decay = 0.8, final_time = 1, \
+                    steps = 2000 }\ninitial_state = { value = 5 }";
     assert_close(&strip(sections, 0.0, 0.0, &Backend::cpu()), &[5.0 * (-0.8f64).exp(); 9], 2e-4);
 }
 
@@ -182,5 +183,6 @@ fn a_matrix_that_needs_row_exchanges_is_still_solved() {
         Sweep { stepper: &stepper, first: &first, loads: &loads, amplitudes: None, weights: &weights };
     let inverse = to_dense(&stepper.step).try_inverse().unwrap();
     let expected = &first * (&inverse * to_dense(&space.mass) * &inverse).transpose();
-    assert_same(&Backend::cpu().stage("", 1).sweep(&sweep).unwrap().sums[0], &expected, 1e-10);
+    let cpu = Backend::cpu();
+    assert_same(&cpu.sweep(&sweep, &cpu.stage("", 1)).unwrap().sums[0], &expected, 1e-10);
 }

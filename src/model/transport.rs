@@ -57,7 +57,7 @@ impl Transport {
     }
 
     /// One sweep a sensor gives its responses at every lag, and each window is a weighted sum of those.
-    pub fn rows(&self, sensors: &[usize], stage: &Stage<'_>) -> Result<Rows> {
+    pub fn rows(&self, sensors: &[usize], backend: &Backend, stage: &Stage<'_>) -> Result<Rows> {
         let (count, windows, nodes) = (sensors.len(), self.windows.nrows(), self.adjoint.size());
         let mut first = Dense::zeros(count, nodes);
         for (row, &sensor) in sensors.iter().enumerate() {
@@ -73,7 +73,7 @@ impl Transport {
             amplitudes: None,
             weights: &weights,
         };
-        let swept = stage.sweep(&sweep)?;
+        let swept = backend.sweep(&sweep, stage)?;
 
         let of_input = |responses: &Dense| {
             interleave((0..windows).map(|window| self.convolve(responses, window)).collect())
@@ -144,7 +144,7 @@ impl Transport {
             amplitudes: Some(&amplitudes),
             weights: &weights.columns(1, steps).into_owned(),
         };
-        let mut sums = backend.stage("forward sweep", cases * steps).sweep(&sweep)?.sums;
+        let mut sums = backend.sweep(&sweep, &backend.stage("forward sweep", cases * steps))?.sums;
         for (sum, &weight) in sums.iter_mut().zip(&weights.column(0)) {
             add_scaled(sum.as_mut_slice(), weight, initial.as_slice());
         }
