@@ -71,13 +71,10 @@ pub(crate) struct Gpu {
     pub(super) device: wgpu::Device,
     queue: wgpu::Queue,
     layouts: [wgpu::BindGroupLayout; 3],
-    pipelines: Mutex<HashMap<Kernel, wgpu::ComputePipeline>>,
+    pub(super) pipelines: Mutex<HashMap<Kernel, wgpu::ComputePipeline>>,
     /// The first thing that went wrong. Nothing that the device returns afterwards is trusted.
     fault: Arc<OnceLock<String>>,
     counters: Mutex<Counters>,
-    /// Makes the device drop its work without a word.
-    #[cfg(test)]
-    pub(super) is_mute: std::sync::atomic::AtomicBool,
 }
 
 impl Drop for Gpu {
@@ -141,8 +138,6 @@ impl Gpu {
             pipelines: Mutex::default(),
             fault,
             counters: Mutex::default(),
-            #[cfg(test)]
-            is_mute: false.into(),
         })
     }
 
@@ -240,39 +235,38 @@ impl Gpu {
         }
     }
 
+    pub(super) fn compile(&self, kernel: Kernel, source: String) -> wgpu::ComputePipeline {
+        let label = format!("{kernel:?}");
+        let source = wgpu::ShaderSource::Wgsl(source.into());
+        let module =
+            self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some(&label), source });
+        let layout = self.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            label: None,
+            bind_group_layouts: &[Some(&self.layouts[kernel.family() as usize])],
+            immediate_size: 0,
+        });
+        self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label: Some(&label),
+            layout: Some(&layout),
+            module: &module,
+            entry_point: Some("main"),
+            // Every kernel writes its workgroup memory before it reads it.
+            compilation_options: wgpu::PipelineCompilationOptions {
+                zero_initialize_workgroup_memory: false,
+                ..Default::default()
+            },
+            cache: None,
+        })
+    }
+
     fn pipeline(&self, kernel: Kernel) -> wgpu::ComputePipeline {
-        let compile = || {
-            let label = format!("{kernel:?}");
-            let source = wgpu::ShaderSource::Wgsl(kernel.source(self.precision).into());
-            let layout = self.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-                label: None,
-                bind_group_layouts: &[Some(&self.layouts[kernel.family() as usize])],
-                immediate_size: 0,
-            });
-            self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                label: Some(&label),
-                layout: Some(&layout),
-                module: &self
-                    .device
-                    .create_shader_module(wgpu::ShaderModuleDescriptor { label: Some(&label), source }),
-                entry_point: Some("main"),
-                // Every kernel writes its workgroup memory before it reads it.
-                compilation_options: wgpu::PipelineCompilationOptions {
-                    zero_initialize_workgroup_memory: false,
-                    ..Default::default()
-                },
-                cache: None,
-            })
-        };
+        let compile = || self.compile(kernel, kernel.source(self.precision));
         locked(&self.pipelines).entry(kernel).or_insert_with(compile).clone()
     }
 
     fn encode<P: Pod>(&self, pass: &mut wgpu::ComputePass<'_>, buffers: &[&Buffer], launches: &[Launch<P>]) {
         let Some(first) = launches.first() else { return };
-        #[cfg(test)]
-        if self.is_mute.load(std::sync::atomic::Ordering::Relaxed) {
-            return;
-        }
+
         let mut params = vec![0; launches.len() * PARAMS_STRIDE];
         for (slot, launch) in params.chunks_exact_mut(PARAMS_STRIDE).zip(launches) {
             slot[..size_of::<P>()].copy_from_slice(bytemuck::bytes_of(&launch.params));

@@ -2,6 +2,7 @@
 
 use super::gpu_within;
 use crate::backend::gpu::Gpu;
+use crate::backend::gpu::kernels::Kernel;
 use crate::backend::gpu::runtime::{Budget, describe};
 use crate::model::Model;
 use crate::testing::{assert_close, edited, precisions, random_matrices, reference};
@@ -58,7 +59,10 @@ fn a_lost_device() {
 
 #[test]
 fn work_that_is_dropped_without_an_error() {
-    let mute = |gpu: &Gpu| gpu.is_mute.store(true, std::sync::atomic::Ordering::Relaxed);
+    let mute = |gpu: &Gpu| {
+        let idle = gpu.compile(Kernel::Receipt, "@compute @workgroup_size(1) fn main() {}".into());
+        gpu.pipelines.lock().unwrap().insert(Kernel::Receipt, idle);
+    };
     assert_handled(&reference("small"), Budget::default(), mute, ErrorKind::Device, "did not finish");
 }
 
