@@ -1,32 +1,33 @@
 //! Results on standard output; progress, notes and errors on standard error.
 
+use super::progress::Meter;
 use crate::backend::{Event, Provenance};
 use crate::error::{Error, Result};
 use crate::io::atomic;
 use crate::sync::locked;
 use crate::words::printable;
-use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 const JSON_FORMAT: u32 = 1;
-const BAR_STEPS: u64 = 1000;
 
 #[derive(Clone)]
 pub(super) struct Console {
     quiet: bool,
-    bar: Arc<Mutex<Option<ProgressBar>>>,
+    meter: Arc<Mutex<Meter>>,
 }
 
 impl Console {
     pub fn new(quiet: bool) -> Self {
-        Self { quiet, bar: Arc::default() }
+        let meter = Meter::new(std::io::stderr().is_terminal());
+        Self { quiet, meter: Arc::new(Mutex::new(meter)) }
     }
 
     fn say(&self, kind: &str, message: &str) {
-        locked(&self.bar).take().inspect(|bar| bar.finish_and_clear());
+        locked(&self.meter).clear();
         let lines: Vec<String> = message.lines().map(printable).collect();
         // With standard error closed there is nobody to tell.
         drop(writeln!(std::io::stderr(), "{kind}: {}", lines.join("\n")));
@@ -53,19 +54,10 @@ impl Console {
             Event::Warning(message) => self.warn(message),
             Event::Progress { .. } if self.quiet => {}
             Event::Progress { stage, fraction } => {
-                let mut slot = locked(&self.bar);
-                if fraction >= 1.0 {
-                    slot.take().inspect(|bar| bar.finish_and_clear());
-                    return;
+                let line = locked(&self.meter).update(stage, fraction, Instant::now());
+                if let Some(line) = line {
+                    self.say("progress", &line);
                 }
-                let style = || {
-                    ProgressStyle::with_template("{msg:18} {bar:40} {percent:>3}%  {eta} left")
-                        .expect("a valid template")
-                };
-                let bar = slot.get_or_insert_with(|| {
-                    ProgressBar::new(BAR_STEPS).with_style(style()).with_message(stage.to_string())
-                });
-                bar.set_position((fraction * BAR_STEPS as f64) as u64);
             }
         }
     }

@@ -12,6 +12,7 @@ mod inspect;
 mod launcher;
 mod merge;
 mod precompute;
+mod progress;
 mod simulate;
 mod source;
 mod study;
