@@ -2,7 +2,8 @@
 
 use crate::backend::Backend;
 use crate::backend::gpu::{Gpu, throughput};
-use crate::design::{Criterion, Evaluation};
+use crate::criterion::Criterion;
+use crate::design::Evaluation;
 use crate::error::{Result, failure};
 use crate::linalg::{Dense, largest, panel};
 use crate::model::Transport;

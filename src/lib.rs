@@ -45,6 +45,7 @@ mod backend;
 mod benchmark;
 #[cfg(feature = "cli")]
 mod cli;
+mod criterion;
 mod design;
 mod error;
 mod fem;
@@ -72,7 +73,8 @@ mod testing;
 mod words;
 
 pub use backend::{Backend, Device, Event, Precision, devices};
-pub use design::{Criterion, Design, DesignOptions, Evaluation, Method};
+pub use criterion::Criterion;
+pub use design::{Design, DesignOptions, Evaluation, Method};
 pub use error::{Error, ErrorKind, Result};
 pub use model::{LinearMap, Role};
 pub use operators::Operators;

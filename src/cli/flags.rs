@@ -3,7 +3,8 @@
 use super::console::{Console, describe};
 use crate::backend::gpu::Request;
 use crate::backend::{Backend, Precision};
-use crate::design::{Criterion, Method};
+use crate::criterion::Criterion;
+use crate::design::Method;
 use crate::error::{ErrorKind, Result, failure};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};

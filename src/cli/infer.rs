@@ -4,7 +4,7 @@ use super::console::{Console, Reply};
 use super::flags::{CriterionFlag, Hardware};
 use super::source::ProblemFile;
 use super::values::{assignment, write_table};
-use crate::design::Criterion;
+use crate::criterion::Criterion;
 use crate::error::{Result, ensure, ensure_at};
 use crate::io::{atomic, table, vtu_writer};
 use crate::model::Axis;

@@ -1,7 +1,7 @@
 //! The value of given designs.
 
-use super::Criterion;
 use crate::backend::{Backend, Precision, Purpose};
+use crate::criterion::Criterion;
 use crate::error::{Result, ensure, failure};
 use crate::objective::{Batch, Objective, Values, Weighted, support};
 use crate::operators::Operators;

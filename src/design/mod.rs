@@ -17,13 +17,15 @@ pub(crate) use bound::{WORK as BOUND_WORK, relax};
 pub(crate) use conditioned::losses;
 pub use evaluate::Evaluation;
 pub(crate) use evaluate::check_sweeps;
-pub use options::{Criterion, DesignOptions, Method};
+pub use options::{DesignOptions, Method};
 pub(crate) use rules::{DEFAULT_SENSORS, Rules};
 
 use crate::backend::Backend;
+use crate::criterion::Criterion;
 use crate::error::Result;
 use crate::objective::{Objective, binary};
 use crate::operators::Operators;
+use crate::problem::Problem;
 use std::time::Instant;
 
 /// Chosen sensors and what they achieve. Φ is the total posterior variance of the primary parameters,
@@ -97,6 +99,14 @@ impl Selection {
 }
 
 pub(crate) use greedy::select as greedy;
+
+impl Problem {
+    /// Computes the [`Operators`] and chooses sensors. Keep the operators instead to try several designs.
+    pub fn design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
+        options.check(&self.sites, &self.constraints)?;
+        backend.attempt(|| Operators::compute(self, backend)?.design(options, backend))
+    }
+}
 
 impl Operators {
     /// Chooses sensors.

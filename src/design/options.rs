@@ -1,19 +1,9 @@
 //! What the user asks of a design.
 
 use super::{Rules, exhaustive};
+use crate::criterion::Criterion;
 use crate::error::{Result, ensure};
 use crate::sites::{Constraints, Sites};
-
-/// Which posterior variance a design minimises.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Criterion {
-    /// With the secondary parameters uncertain.
-    #[default]
-    Marginal,
-    /// As if the secondary parameters were known.
-    Classical,
-}
 
 /// How sensors are chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,12 +22,6 @@ pub enum Method {
     L1,
     /// As `L1`, with each penalty divided by the weight found before.
     ReweightedL1,
-}
-
-impl Criterion {
-    pub(crate) fn name(self) -> &'static str {
-        if self == Self::Marginal { "marginal" } else { "classical" }
-    }
 }
 
 impl Method {

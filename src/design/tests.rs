@@ -1,5 +1,6 @@
 use super::conditioned::{Conditioned, losses};
-use super::{Criterion, DesignOptions, Method, penalty, quasi_newton, relax};
+use super::{DesignOptions, Method, penalty, quasi_newton, relax};
+use crate::criterion::Criterion;
 use crate::linalg::Dense;
 use crate::mesh::distance;
 use crate::objective::support;

@@ -15,7 +15,7 @@ pub(crate) use block::check_size;
 pub(crate) use summary::{Scene, Summary};
 
 use crate::backend::{Backend, Provenance};
-use crate::design::Criterion;
+use crate::criterion::Criterion;
 use crate::error::Result;
 use crate::linalg::Dense;
 use crate::objective::Objective;
@@ -88,7 +88,7 @@ impl Operators {
     }
 
     pub(crate) fn objective(&self, criterion: Criterion) -> Objective<'_> {
-        let secondary = (criterion == Criterion::Marginal).then_some(&self.c_secondary);
+        let secondary = criterion.counts_secondary().then_some(&self.c_secondary);
         Objective::new(&self.c_primary, secondary, &self.h, &self.summary.sites.noise, self.prior_trace())
     }
 }

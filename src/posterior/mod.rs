@@ -7,7 +7,7 @@ mod update;
 pub(crate) use update::{Observed, Update, remaining_std};
 
 use crate::backend::Backend;
-use crate::design::Criterion;
+use crate::criterion::Criterion;
 use crate::error::{Result, ensure};
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, add_scaled};

@@ -1,7 +1,8 @@
 //! The part of a posterior that depends on which readings there are, but not on their values.
 
 use crate::backend::Backend;
-use crate::design::{Criterion, check_sweeps};
+use crate::criterion::Criterion;
+use crate::design::check_sweeps;
 use crate::error::Result;
 use crate::linalg::Dense;
 use crate::linalg::dense::{self, Cholesky, view};
@@ -87,7 +88,7 @@ impl Update {
         let mut system = Dense::identity(count, count);
         let mut roots = Vec::new();
         for (unknown, map) in problem.unknowns.iter().zip(&observed.rows.maps) {
-            let is_uncertain = criterion == Criterion::Marginal || unknown.role == Role::Primary;
+            let is_uncertain = criterion.counts_secondary() || unknown.role == Role::Primary;
             roots.push(is_uncertain.then(|| {
                 let mut root = unknown.prior.times_root(map);
                 root.column_iter_mut().for_each(|mut column| column.component_div_assign(&noise));

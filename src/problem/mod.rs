@@ -18,12 +18,12 @@ pub(crate) use domain::read_mesh;
 pub(crate) use values::{coefficients_from_file, noise_from_file};
 
 use crate::backend::Backend;
-use crate::design::{Design, DesignOptions};
+
 use crate::error::{Result, bail, ensure};
 use crate::fingerprint::Fingerprint;
 use crate::linalg::{Dense, dense};
 use crate::model::{Model, Role, Unknown};
-use crate::operators::Operators;
+
 use crate::sites::{Constraints, Sites};
 use crate::{io, random, words};
 use std::path::Path;
@@ -106,12 +106,6 @@ impl Problem {
     /// What was done to the input, and what may be wrong with it, for the user to read.
     pub fn notes(&self) -> &[String] {
         &self.notes
-    }
-
-    /// Computes the [`Operators`] and chooses sensors. Keep the operators instead to try several designs.
-    pub fn design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
-        options.check(&self.sites, &self.constraints)?;
-        backend.attempt(|| Operators::compute(self, backend)?.design(options, backend))
     }
 
     /// One draw of each parameter's coefficients from its prior.

@@ -1,7 +1,8 @@
 //! The comparisons that a design's report makes.
 
 use super::percentiles;
-use crate::design::{self, Criterion, Design, DesignOptions, Rules};
+use crate::criterion::Criterion;
+use crate::design::{self, Design, DesignOptions, Rules};
 use crate::error::{Result, bail};
 use crate::linalg::Dense;
 use crate::objective::{Batch, Objective, binary};
@@ -59,8 +60,7 @@ impl Growth {
 
 /// The like design under the other criterion.
 pub(super) fn rival(operators: &Operators, design: &Design, options: &DesignOptions) -> Result<Design> {
-    let criterion =
-        if options.criterion == Criterion::Marginal { Criterion::Classical } else { Criterion::Marginal };
+    let criterion = options.criterion.rival();
     let method = if options.method == Method::Greedy { Method::Greedy } else { Method::Exchange };
     let sensors = if options.gamma.is_some() { Some(design.sensors().len()) } else { options.sensors };
     let alike = DesignOptions { criterion, method, sensors, gamma: None, bound: false, ..options.clone() };

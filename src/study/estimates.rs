@@ -1,7 +1,7 @@
 //! MAP estimates from the marginal design, against those from the classical one.
 
 use crate::backend::Backend;
-use crate::design::Criterion;
+use crate::criterion::Criterion;
 use crate::error::Result;
 use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};

@@ -4,7 +4,8 @@ mod estimates;
 pub(crate) mod figures;
 
 use crate::backend::Backend;
-use crate::design::{Criterion, Design, DesignOptions, Method};
+use crate::criterion::Criterion;
+use crate::design::{Design, DesignOptions, Method};
 use crate::error::Result;
 use crate::linalg::{Dense, dense};
 use crate::model::Role;

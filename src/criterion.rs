@@ -1,0 +1,37 @@
+//! Whether the secondary parameters count as uncertain.
+
+/// Which posterior variance a design minimises.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Criterion {
+    /// With the secondary parameters uncertain.
+    #[default]
+    Marginal,
+    /// As if the secondary parameters were known.
+    Classical,
+}
+
+impl Criterion {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Marginal => "marginal",
+            Self::Classical => "classical",
+        }
+    }
+
+    /// Whether the uncertainty of the secondary parameters adds to that of the readings.
+    pub(crate) fn counts_secondary(self) -> bool {
+        match self {
+            Self::Marginal => true,
+            Self::Classical => false,
+        }
+    }
+
+    /// The criterion that a report compares this one with.
+    pub(crate) fn rival(self) -> Self {
+        match self {
+            Self::Marginal => Self::Classical,
+            Self::Classical => Self::Marginal,
+        }
+    }
+}
