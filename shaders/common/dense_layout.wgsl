@@ -6,6 +6,8 @@
 
 struct Params {
     readings: u32,
+    // The first readings, which designs may use.
+    support: u32,
     rank: u32,
     // Readings in each design. Shorter designs are padded with S = 0.
     size: u32,
@@ -27,10 +29,10 @@ struct Params {
 const WORKGROUP: u32 = 64u;
 
 @group(0) @binding(0) var<uniform> params: Params;
-// The lower triangle of C, row by row.
+// The lower triangle of C, row by row, with only the columns of the support.
 @group(0) @binding(1) var<storage, read> covariance: array<Real>;
-// [rank][reading]
-@group(0) @binding(2) var<storage, read> gains: array<Real>;
+// H, as [rank][reading].
+@group(0) @binding(2) var<storage, read> signal: array<Real>;
 // [slot][quad]: which reading, and the root of its weight.
 @group(0) @binding(3) var<storage, read> chosen: array<vec4<u32>>;
 @group(0) @binding(4) var<storage, read> roots: array<Quad>;
@@ -41,15 +43,17 @@ fn invocation(id: vec3<u32>, workgroups: vec3<u32>) -> u32 {
     return params.first + id.x + id.y * workgroups.x * WORKGROUP;
 }
 
+// One of each pair is in the support.
 fn covariance_of(a: vec4<u32>, b: vec4<u32>) -> Quad {
     let high = max(a, b);
-    let at = high * (high + 1u) / 2u + min(a, b);
+    let short_rows = min(high, vec4(params.support));
+    let at = short_rows * (short_rows + 1u) / 2u + (high - short_rows) * params.support + min(a, b);
     return Quad(covariance[at.x], covariance[at.y], covariance[at.z], covariance[at.w]);
 }
 
-fn gain_of(reading: vec4<u32>, column: u32) -> Quad {
+fn signal_of(reading: vec4<u32>, column: u32) -> Quad {
     let at = column * params.readings + reading;
-    return Quad(gains[at.x], gains[at.y], gains[at.z], gains[at.w]);
+    return Quad(signal[at.x], signal[at.y], signal[at.z], signal[at.w]);
 }
 
 // L is stored column by column, with 1 / L_jj on its diagonal.

@@ -21,7 +21,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) w
         let other = row * params.quads + quad;
         entry = roots[other] * covariance_of(chosen[other], reading) * root;
     } else {
-        entry = gain_of(reading, row - params.size) * root;
+        entry = signal_of(reading, row - params.size) * root;
     }
     let diagonal = root * covariance_of(reading, reading) * root + 1.0;
     var pivot = diagonal;

@@ -25,5 +25,5 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) w
         own_root = select(own_root, root, is_own);
     }
     let direct = own / max(own_root, Quad(SMALLEST_ROOT));
-    work[params.output * params.quads + index] = select(gain_of(reading, column) - explained, direct, own_root > Quad());
+    work[params.output * params.quads + index] = select(signal_of(reading, column) - explained, direct, own_root > Quad());
 }

@@ -43,11 +43,7 @@ trait Engine: Sync {
     /// How it likes `vectors` vectors to be cut into sweeps.
     fn portions(&self, vectors: usize) -> Portions;
 
-    fn evaluator<'a>(
-        &'a self,
-        objective: &'a Objective<'a>,
-        purpose: Purpose,
-    ) -> Result<Box<dyn Evaluator + 'a>>;
+    fn evaluator<'a>(&'a self, objective: &'a Objective<'a>, purpose: Purpose) -> Box<dyn Evaluator + 'a>;
 }
 
 pub(crate) struct Portions {
@@ -194,7 +190,7 @@ impl Backend {
         &'a self,
         objective: &'a Objective<'a>,
         purpose: Purpose,
-    ) -> Result<Box<dyn Evaluator + 'a>> {
+    ) -> Box<dyn Evaluator + 'a> {
         self.engine().evaluator(objective, purpose)
     }
 }

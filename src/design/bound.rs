@@ -51,8 +51,7 @@ pub(crate) fn relax(
         let goal = (0.05 * gap).max(0.5 * GAP * here.phi);
         let (pool_rules, pool_weights) =
             (rules.restricted_to(&pool, &[]), pool.iter().map(|&j| here.weights[j]).collect());
-        let found =
-            objective.within(&pool, |within| descend(within, &pool_rules, pool_weights, goal, &mut work))?;
+        let found = descend(&objective.restricted_to(&pool)?, &pool_rules, pool_weights, goal, &mut work)?;
         weights = here.weights;
         pool.iter().zip(found).for_each(|(&j, weight)| weights[j] = weight);
     }
@@ -159,9 +158,7 @@ fn descend(
         let next = loop {
             let weights: Vec<f64> =
                 here.weights.iter().zip(&direction).map(|(w, d)| w + length * d).collect();
-            let size = (support(&weights).len() * objective.per_sensor) as f64;
-            *work -=
-                size.powi(3) / 6.0 + size * objective.readings() as f64 * (objective.rank() as f64 + 50.0);
+            *work -= objective.evaluation_work(&support(&weights));
             // A point that f64 cannot evaluate is a step too far, like one that goes uphill.
             if let Some(trial) = Tangent::at(objective, weights)
                 .ok()

@@ -1,16 +1,13 @@
 //! The value of given designs.
 
-use crate::backend::{Backend, Precision, Purpose};
+use crate::backend::{Backend, Purpose};
 use crate::criterion::Criterion;
-use crate::error::{Result, ensure, failure};
-use crate::objective::{Batch, Objective, Values, Weighted, support};
+use crate::error::{Result, ensure};
+use crate::objective::{Batch, Values, support};
 use crate::operators::Operators;
 
 /// Designs of a batch for which the sweeps' error is followed through: the heaviest.
 const SAMPLE: usize = 8;
-/// The most that a step's error times a design's magnification may be. `docs/gpu.md` has the
-/// measurements behind it.
-const TRUSTED: f64 = 1e-3;
 
 /// Ψ, Φ and the gradient at some weights.
 #[derive(Clone, Debug)]
@@ -95,33 +92,10 @@ impl Operators {
             heaviest
                 .iter()
                 .take(SAMPLE)
-                .try_for_each(|entry| self.check_accuracy(&objective, batch.get(entry.1)))?;
+                .try_for_each(|entry| self.check_accuracy(&objective, criterion, batch.get(entry.1)))?;
         }
         let values =
-            backend.attempt(|| backend.evaluator(&objective, Purpose::Report)?.evaluate(batch, gradients))?;
+            backend.attempt(|| backend.evaluator(&objective, Purpose::Report).evaluate(batch, gradients))?;
         objective.phi_of(values.psi.iter().copied().fold(0.0, f64::min)).map(|_| values)
     }
-
-    /// Refuses a design that leans on digits which the sweeps did not deliver.
-    pub(super) fn check_accuracy(&self, objective: &Objective<'_>, design: &[Weighted]) -> Result<()> {
-        if self.step_error == 0.0 {
-            return Ok(());
-        }
-        check_sweeps(self.step_error * objective.magnification(design)? / TRUSTED, self.provenance.precision)
-    }
-}
-
-/// Fails if the sweeps' error is more than its allowance, by this factor.
-pub(crate) fn check_sweeps(excess: f64, precision: Precision) -> Result<()> {
-    if excess <= 1.0 {
-        return Ok(());
-    }
-    let remedy =
-        if precision == Precision::F32 { "<precision f64> or <backend cpu>" } else { "<backend cpu>" };
-    Err(failure!(
-        Precision,
-        "{precision} is not enough for this problem: with so little \
-         noise, the sweeps' rounding would show in the result",
-        "run the sweeps with {remedy}"
-    ))
 }

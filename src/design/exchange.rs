@@ -1,12 +1,11 @@
 //! Swapping sensors until no swap helps, from several starts.
 
 use super::bound::Relaxation;
-use super::conditioned::Conditioned;
 use super::greedy::{self, Merit};
 use super::{Rules, Selection};
 use crate::backend::Backend;
 use crate::error::Result;
-use crate::objective::Objective;
+use crate::objective::{Conditioned, Objective, binary};
 use crate::random;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
@@ -16,7 +15,7 @@ const POOL: usize = 384;
 /// Of each kind: from nothing, and from the best design with some sensors replaced.
 const RESTARTS: usize = 16;
 /// Multiply-adds for one pass of all restarts of a kind. Larger problems get fewer.
-const RESTART_WORK: usize = 100_000_000;
+const RESTART_WORK: f64 = 1e8;
 /// Rounding could otherwise let swaps go round in a circle.
 const PASSES: usize = 100;
 
@@ -51,7 +50,7 @@ pub(super) fn improve(
         pool.dedup();
         let starts = starts.iter().map(|start| rules.restricted_to(&pool, start).witness).collect();
         let pool_rules = rules.restricted_to(&pool, &greedy.sensors);
-        let found = objective.within(&pool, |within| search(within, &pool_rules, starts, seed, backend))?;
+        let found = search(&objective.restricted_to(&pool)?, &pool_rules, starts, seed, backend)?;
         let polished = descend(objective, rules, found.sensors.iter().map(|&j| pool[j]).collect())?;
         Found { evaluations: found.evaluations + polished.evaluations, ..polished }
     };
@@ -66,9 +65,8 @@ fn search(
     seed: u64,
     backend: &Backend,
 ) -> Result<Found> {
-    let readings = starts[0].len().max(1) * objective.per_sensor;
-    let pass = readings * objective.readings() * (3 * readings + 3 * objective.rank() * objective.per_sensor);
-    let restarts = (RESTART_WORK / pass).clamp(1, RESTARTS);
+    let pass = starts[0].len() as f64 * objective.swap_work(&binary(&starts[0]));
+    let restarts = ((RESTART_WORK / pass) as usize).clamp(1, RESTARTS);
     let (stage, mut generator) =
         (backend.stage("exchange", starts.len() + 2 * restarts), random::generator(seed, 0));
     let best_of = |starts: Vec<Vec<usize>>, before: Option<Found>| -> Result<Found> {
@@ -104,27 +102,33 @@ fn descend(objective: &Objective<'_>, rules: &Rules, start: Vec<usize>) -> Resul
     // Turns since the last improvement. The oldest sensor is always next, so all get theirs.
     let mut idle = 0;
     for _ in 0..PASSES * start.len() {
-        let movable = state.sensors.iter().copied().find(|sensor| !rules.fixed.contains(sensor));
-        let Some(sensor) = movable.filter(|_| idle < state.sensors.len() - rules.fixed.len()) else { break };
+        let movable = state.sensors().iter().copied().find(|sensor| !rules.fixed.contains(sensor));
+        let Some(sensor) = movable.filter(|_| idle < state.sensors().len() - rules.fixed.len()) else {
+            break;
+        };
         idle = if replace(&mut state, rules, sensor, objective.prior_trace)? { 0 } else { idle + 1 };
     }
-    Ok(Found { phi: objective.phi(&state.sensors)?, sensors: state.sensors, evaluations: state.evaluations })
+    Ok(Found {
+        phi: objective.phi(state.sensors())?,
+        sensors: state.sensors().to_vec(),
+        evaluations: state.evaluations(),
+    })
 }
 
 fn replace(state: &mut Conditioned<'_>, rules: &Rules, sensor: usize, prior_trace: f64) -> Result<bool> {
     let to_beat = state.explained() + 1e-12 * prior_trace;
-    state.remove(sensor);
-    let kept = state.sensors.len();
+    state.remove(sensor)?;
+    let kept = state.sensors().len();
     for &merit in Merit::worth_trying(rules) {
         greedy::extend(state, rules, merit)?;
-        let added = state.sensors[kept..].to_vec();
-        if added != [sensor] && rules.is_complete(&state.sensors) && state.explained() > to_beat {
+        let added = state.sensors()[kept..].to_vec();
+        if added != [sensor] && rules.is_complete(state.sensors()) && state.explained() > to_beat {
             return Ok(true);
         }
         if added == [sensor] && Merit::worth_trying(rules).last() == Some(&merit) {
             return Ok(false);
         }
-        added.iter().rev().for_each(|&own| state.remove(own));
+        added.iter().rev().try_for_each(|&own| state.remove(own))?;
     }
     state.add(sensor).map(|()| false)
 }

@@ -41,7 +41,7 @@ pub(super) fn select(objective: &Objective<'_>, rules: &Rules, backend: &Backend
     let mut search = Search {
         objective,
         rules,
-        evaluator: backend.evaluator(objective, Purpose::Search)?,
+        evaluator: backend.evaluator(objective, Purpose::Search),
         stage: backend.stage("subsets", count(rules)?),
         pending: Batch::default(),
         best: (f64::INFINITY, rules.witness.clone()),

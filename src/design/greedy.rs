@@ -1,9 +1,8 @@
 //! Adding the most useful sensor until no more fits.
 
-use super::conditioned::Conditioned;
 use super::{Rules, Selection};
 use crate::error::Result;
-use crate::objective::Objective;
+use crate::objective::{Conditioned, Objective};
 
 /// What makes a candidate the most useful.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,7 +20,7 @@ impl Merit {
 }
 
 pub(super) fn extend(state: &mut Conditioned<'_>, rules: &Rules, merit: Merit) -> Result<()> {
-    while state.sensors.len() < rules.count {
+    while state.sensors().len() < rules.count {
         let mut scores = state.gains();
         if merit == Merit::GainForCost {
             scores
@@ -29,7 +28,7 @@ pub(super) fn extend(state: &mut Conditioned<'_>, rules: &Rules, merit: Merit) -
                 .zip(&rules.cost)
                 .for_each(|(score, cost)| *score /= cost.max(1e-12 * rules.budget).max(1e-100));
         }
-        match rules.best_addition(&state.sensors, &scores) {
+        match rules.best_addition(state.sensors(), &scores) {
             Some(sensor) => state.add(sensor)?,
             None => break,
         }
@@ -42,9 +41,9 @@ pub(crate) fn select(objective: &Objective<'_>, rules: &Rules) -> Result<Selecti
     for &merit in Merit::worth_trying(rules) {
         let mut state = Conditioned::new(objective, &rules.fixed)?;
         extend(&mut state, rules, merit)?;
-        evaluations += state.evaluations;
-        if rules.is_complete(&state.sensors) && state.explained() > best.0 {
-            best = (state.explained(), state.sensors);
+        evaluations += state.evaluations();
+        if rules.is_complete(state.sensors()) && state.explained() > best.0 {
+            best = (state.explained(), state.sensors().to_vec());
         }
     }
     Ok(Selection::new(best.1, evaluations))

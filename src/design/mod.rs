@@ -1,7 +1,7 @@
 //! Choosing and evaluating designs. Nothing here knows of meshes.
 
+mod accuracy;
 mod bound;
-mod conditioned;
 mod evaluate;
 mod exchange;
 mod exhaustive;
@@ -14,9 +14,9 @@ mod rules;
 mod tests;
 
 pub(crate) use bound::{WORK as BOUND_WORK, relax};
-pub(crate) use conditioned::losses;
+
+pub(crate) use accuracy::check_sweeps;
 pub use evaluate::Evaluation;
-pub(crate) use evaluate::check_sweeps;
 pub use options::{DesignOptions, Method};
 pub(crate) use rules::{DEFAULT_SENSORS, Rules};
 
@@ -141,7 +141,7 @@ impl Operators {
             sensors.sort_unstable();
         }
         let (design, marginal) = (binary(&sensors), self.objective(Criterion::Marginal));
-        self.check_accuracy(&objective, &design)?;
+        self.check_accuracy(&objective, options.criterion, &design)?;
         let psi = objective.psi(&design)?;
         let (phi, phi_marginal) = (objective.phi_of(psi)?, marginal.phi(&sensors)?);
         let lower_bound = lower_bound.map(|bound| bound.min(phi));

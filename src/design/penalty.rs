@@ -1,12 +1,11 @@
 //! The paper's methods: weights in [0, 1], and a penalty that drives most of them to zero.
 
-use super::conditioned::{Conditioned, losses};
 use super::greedy::{self, Merit};
 use super::quasi_newton::{Tolerances, minimise};
 use super::{DesignOptions, Method, Rules, Selection};
 use crate::backend::{Backend, Evaluator, Purpose};
 use crate::error::Result;
-use crate::objective::{Batch, Objective, support};
+use crate::objective::{Batch, Conditioned, Objective, support};
 
 const CONTINUATION_STEPS: i32 = 15;
 const REWEIGHTINGS: usize = 6;
@@ -20,7 +19,7 @@ pub(super) fn select(
     options: &DesignOptions,
     backend: &Backend,
 ) -> Result<Selection> {
-    let evaluator = backend.evaluator(objective, Purpose::Search)?;
+    let evaluator = backend.evaluator(objective, Purpose::Search);
     let mut solver = Solver { objective, rules, method: options.method, evaluator, evaluations: 0 };
     let stage = backend.stage("relaxed designs", if options.gamma.is_some() { 1 } else { GAMMA_TRIALS });
     if let Some(gamma) = options.gamma {
@@ -32,7 +31,8 @@ pub(super) fn select(
     // A sensor stays if it is worth about γ, so the last greedy sensor's worth is the first guess.
     let guess = greedy::select(objective, rules)?;
     solver.evaluations += guess.evaluations;
-    let mut gamma = losses(objective, &guess.sensors)?
+    let mut gamma = objective
+        .losses(&guess.sensors)?
         .last()
         .map_or(0.0, |&loss| loss)
         .max(1e-12 * objective.prior_trace)
@@ -126,7 +126,7 @@ impl Solver<'_> {
     fn prune(&mut self, weights: &[f64], may_drop: impl Fn(usize, f64, f64) -> bool) -> Result<Vec<usize>> {
         let mut sensors: Vec<usize> = (0..weights.len()).filter(|&i| weights[i] > 0.0).collect();
         loop {
-            let losses = losses(self.objective, &sensors)?;
+            let losses = self.objective.losses(&sensors)?;
             self.evaluations += 1;
             let is_droppable = |&k: &usize| {
                 !self.rules.fixed.contains(&sensors[k])
@@ -144,7 +144,7 @@ impl Solver<'_> {
         let mut state =
             Conditioned::new(self.objective, &self.prune(weights, |count, _, _| count > wanted)?)?;
         greedy::extend(&mut state, self.rules, Merit::Gain)?;
-        self.evaluations += state.evaluations;
-        Ok(state.sensors)
+        self.evaluations += state.evaluations();
+        Ok(state.sensors().to_vec())
     }
 }

@@ -1,9 +1,8 @@
-use super::conditioned::{Conditioned, losses};
 use super::{DesignOptions, Method, penalty, quasi_newton, relax};
 use crate::criterion::Criterion;
 use crate::linalg::Dense;
 use crate::mesh::distance;
-use crate::objective::support;
+use crate::objective::{Conditioned, support};
 use crate::random::{generator, subset};
 use crate::testing::{Textbook, assert_close, assert_refused, random_matrices, random_transport};
 use crate::{Backend, Operators, Problem};
@@ -90,11 +89,11 @@ fn rank_updates_follow_any_sequence_of_changes() {
             (Conditioned::new(&objective, &[]).unwrap(), |sensors: &[usize]| objective.phi(sensors).unwrap());
         for _ in 0..100 {
             match generator.random_range(0..12) {
-                sensor if state.sensors.contains(&sensor) => state.remove(sensor),
+                sensor if state.sensors().contains(&sensor) => state.remove(sensor).unwrap(),
                 sensor => state.add(sensor).unwrap(),
             }
-            let (gains, sensors) = (state.gains(), &state.sensors);
-            let changes = losses(&objective, sensors).unwrap();
+            let (gains, sensors) = (state.gains(), state.sensors());
+            let changes = objective.losses(sensors).unwrap();
             assert_close(&[objective.prior_trace - state.explained()], &[phi(sensors)], 1e-10);
             for (j, gain) in gains.iter().enumerate() {
                 let (flipped, change) = match sensors.iter().position(|&own| own == j) {

@@ -5,27 +5,28 @@
 use super::Dense;
 use crate::error::{Error, Result, failure};
 use faer::linalg::matmul::matmul;
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+
 use faer::{Accum, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
+use std::ops::Range;
 
 const TILE: usize = 256;
 /// A difference below this share of its terms has fewer than about four digits left.
 pub(crate) const CANCELLED: f64 = 1e-11;
-/// The same for a pivot, whose error changes only what one reading adds to the others.
-pub(crate) const CANCELLED_PIVOT: f64 = 1e-13;
 
 pub(crate) fn view(matrix: &Dense) -> MatRef<'_, f64> {
     MatRef::from_column_major_slice(matrix.as_slice(), matrix.nrows(), matrix.ncols())
 }
 
-fn view_mut(matrix: &mut Dense) -> MatMut<'_, f64> {
+pub(crate) fn view_mut(matrix: &mut Dense) -> MatMut<'_, f64> {
     let (rows, columns) = matrix.shape();
     MatMut::from_column_major_slice_mut(matrix.as_mut_slice(), rows, columns)
 }
 
 pub(crate) fn owned(matrix: MatRef<'_, f64>) -> Dense {
-    Dense::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)])
+    let mut copy = Dense::zeros(matrix.nrows(), matrix.ncols());
+    view_mut(&mut copy).copy_from(matrix);
+    copy
 }
 
 pub(crate) fn column(matrix: &Dense, j: usize) -> &[f64] {
@@ -73,32 +74,72 @@ pub(crate) fn join(blocks: Vec<Dense>, rows: usize) -> Dense {
     Dense::from_vec(rows, columns, values)
 }
 
+/// Puts more columns on the right.
+pub(crate) fn push_columns(matrix: &mut Dense, more: MatRef<'_, f64>) {
+    let (rows, columns) = matrix.shape();
+    let mut values = Vec::from(std::mem::take(matrix).data);
+    values.resize(rows * (columns + more.ncols()), 0.0);
+    *matrix = Dense::from_vec(rows, columns + more.ncols(), values);
+    view_mut(matrix).subcols_mut(columns, more.ncols()).copy_from(more);
+}
+
+/// Removes some columns and returns them.
+pub(crate) fn take_columns(matrix: &mut Dense, range: Range<usize>) -> Dense {
+    let (rows, columns) = matrix.shape();
+    let mut values = Vec::from(std::mem::take(matrix).data);
+    let taken = values.drain(rows * range.start..rows * range.end).collect();
+    *matrix = Dense::from_vec(rows, columns - range.len(), values);
+    Dense::from_vec(rows, range.len(), taken)
+}
+
 /// Calls `work` with the first column and the entries of each tile of columns, on all threads.
-fn for_each_tile(matrix: &mut Dense, work: impl Fn(usize, MatMut<'_, f64>) + Sync) {
-    let rows = matrix.nrows().max(1);
-    matrix.as_mut_slice().par_chunks_mut(rows * TILE).with_max_len(1).enumerate().for_each(
-        |(tile, values)| {
-            let columns = values.len() / rows;
-            work(tile * TILE, MatMut::from_column_major_slice_mut(values, rows, columns));
-        },
-    );
+fn for_each_tile(matrix: MatMut<'_, f64>, work: impl Fn(usize, MatMut<'_, f64>) + Sync) {
+    if matrix.ncols() <= TILE {
+        return work(0, matrix);
+    }
+    let mut tiles = Vec::new();
+    let mut rest = matrix;
+    while rest.ncols() > 0 {
+        let width = rest.ncols().min(TILE);
+        let (tile, later) = rest.split_at_col_mut(width);
+        tiles.push(tile);
+        rest = later;
+    }
+    tiles.into_par_iter().with_max_len(1).enumerate().for_each(|(index, tile)| work(index * TILE, tile));
+}
+
+/// sum += factor · A B
+pub(crate) fn add_product(sum: MatMut<'_, f64>, factor: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    for_each_tile(sum, |start, tile| {
+        let b = b.subcols(start, tile.ncols());
+        matmul(tile, Accum::Add, a, b, factor, Par::Seq);
+    });
 }
 
 pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Dense {
     let mut result = Dense::zeros(a.nrows(), b.ncols());
-    for_each_tile(&mut result, |start, tile| {
-        let b = b.subcols(start, tile.ncols());
-        matmul(tile, Accum::Add, a, b, 1.0, Par::Seq);
-    });
+    add_product(view_mut(&mut result), 1.0, a, b);
     result
 }
 
 /// Adds Y Yᵀ to the lower triangle. [`mirror`] completes the sum.
 pub(crate) fn add_gram(sum: &mut Dense, y: &Dense) {
-    let y = view(y);
+    add_scaled_gram(view_mut(sum), 1.0, view(y));
+}
+
+/// Adds factor · Y Yᵀ to the lower triangle. Entries above the diagonal may change too.
+pub(crate) fn add_scaled_gram(sum: MatMut<'_, f64>, factor: f64, y: MatRef<'_, f64>) {
     for_each_tile(sum, |start, tile| {
-        let (below, across) = (y.subrows(start, y.nrows() - start), y.subrows(start, tile.ncols()));
-        matmul(tile.subrows_mut(start, below.nrows()), Accum::Add, below, across.transpose(), 1.0, Par::Seq);
+        let below = y.subrows(start, y.nrows() - start);
+        let across = y.subrows(start, tile.ncols());
+        matmul(
+            tile.subrows_mut(start, below.nrows()),
+            Accum::Add,
+            below,
+            across.transpose(),
+            factor,
+            Par::Seq,
+        );
     });
 }
 
@@ -110,39 +151,6 @@ pub(crate) fn mirror(matrix: &mut Dense) {
         for i in left..n {
             (left..i.min(left + BLOCK)).for_each(|j| values[j + n * i] = values[i + n * j]);
         }
-    }
-}
-
-/// The lower Cholesky factor of a positive definite matrix.
-pub(crate) struct Cholesky(faer::linalg::solvers::Llt<f64>);
-
-impl Cholesky {
-    pub fn new(matrix: &Dense) -> Option<Self> {
-        view(matrix).llt(Side::Lower).ok().map(Self)
-    }
-
-    /// Factors the covariance of some readings, noise included, unless rounding would swamp the noise.
-    pub fn of_readings(matrix: &Dense) -> Result<Self> {
-        let is_sound = |own: &Self| {
-            (0..matrix.nrows()).all(|i| own.0.L()[(i, i)].powi(2) > CANCELLED_PIVOT * matrix[(i, i)])
-        };
-        Self::new(matrix).filter(is_sound).ok_or_else(too_little_noise)
-    }
-
-    pub fn lower(&self) -> Dense {
-        owned(self.0.L())
-    }
-
-    /// L⁻¹ B
-    pub fn forward(&self, mut b: Dense) -> Dense {
-        solve_lower_triangular_in_place(self.0.L(), view_mut(&mut b), Par::Seq);
-        b
-    }
-
-    /// L⁻ᵀ B
-    pub fn backward(&self, mut b: Dense) -> Dense {
-        solve_upper_triangular_in_place(self.0.L().transpose(), view_mut(&mut b), Par::Seq);
-        b
     }
 }
 

@@ -4,6 +4,7 @@
 //! of all vectors at one node lie side by side, as the SIMD and GPU kernels want them.
 
 pub(crate) mod banded;
+mod cholesky;
 pub(crate) mod dense;
 pub(crate) mod factor;
 pub(crate) mod inverse;
@@ -13,10 +14,13 @@ pub(crate) mod sparse;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use cholesky::{CANCELLED_PIVOT, Cholesky};
+
 pub(crate) type Dense = nalgebra::DMatrix<f64>;
 /// Always in compressed rows.
 pub(crate) type Sparse = sprs::CsMatI<f64, u32, usize>;
 
+#[inline(always)]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     // Independent partial sums let the compiler vectorise, in an order that is the same on every run.
     let ((a4, a_rest), (b4, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());

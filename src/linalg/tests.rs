@@ -72,3 +72,21 @@ fn gram_matrices_survive_tiling_narrowing_and_compression() {
     assert_eq!(h.ncols(), 7);
     assert_same(&(&h * h.transpose()), &expected, 1e-13);
 }
+
+#[test]
+fn a_cholesky_factor_follows_rows_that_come_and_go() {
+    // Large enough for several panels.
+    let root = crate::random::normal(&mut crate::random::generator(0, 0), 800, 40);
+    let matrix = &root * root.transpose() + super::Dense::identity(800, 800);
+    let part = |rows: &[usize], columns: &[usize]| matrix.select_rows(rows).select_columns(columns);
+    let mut rows: Vec<usize> = (0..790).collect();
+    let mut factor = super::Cholesky::new(part(&rows, &rows)).unwrap();
+    factor.remove(3..9).unwrap();
+    rows.drain(3..9);
+    let more: Vec<usize> = (790..800).collect();
+    let across = factor.forward(part(&rows, &more));
+    let corner = super::Cholesky::new(part(&more, &more) - across.tr_mul(&across)).unwrap();
+    factor.append(&across, &corner);
+    rows.extend(more);
+    crate::testing::assert_same(&(factor.lower() * factor.lower().transpose()), &part(&rows, &rows), 1e-13);
+}

@@ -18,7 +18,7 @@ use crate::backend::{Backend, Provenance};
 use crate::criterion::Criterion;
 use crate::error::Result;
 use crate::linalg::Dense;
-use crate::objective::Objective;
+use crate::objective::{Channels, DenseForm, Objective, Term};
 use crate::problem::Problem;
 use block::Spill;
 use std::path::Path;
@@ -87,9 +87,19 @@ impl Operators {
         self.summary.sites.set_noise(noise)
     }
 
+    /// The largest prior variance of a reading.
+    pub(crate) fn strongest_variance(&self, criterion: Criterion) -> f64 {
+        let share = f64::from(criterion.counts_secondary());
+        (self.c_primary.diagonal() + share * self.c_secondary.diagonal()).max()
+    }
+
     pub(crate) fn objective(&self, criterion: Criterion) -> Objective<'_> {
         let secondary = criterion.counts_secondary().then_some(&self.c_secondary);
-        Objective::new(&self.c_primary, secondary, &self.h, &self.summary.sites.noise, self.prior_trace())
+        let Summary { sites, per_sensor, .. } = &self.summary;
+        let channels = Channels::uniform(sites.len(), *per_sensor);
+        let inverse_noise = (0..channels.len()).map(|i| 1.0 / sites.noise[i / per_sensor]).collect();
+        let form = Box::new(DenseForm::new(channels, &self.c_primary, secondary, &self.h, inverse_noise));
+        Objective { terms: vec![Term { weight: 1.0, form }], prior_trace: self.prior_trace() }
     }
 }
 

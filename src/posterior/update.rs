@@ -4,8 +4,8 @@ use crate::backend::Backend;
 use crate::criterion::Criterion;
 use crate::design::check_sweeps;
 use crate::error::Result;
-use crate::linalg::Dense;
-use crate::linalg::dense::{self, Cholesky, view};
+use crate::linalg::dense::{self, view};
+use crate::linalg::{Cholesky, Dense};
 use crate::model::{Role, Rows};
 use crate::problem::Problem;
 
@@ -96,18 +96,14 @@ impl Update {
                 root
             }));
         }
-        let factor = Cholesky::of_readings(&system)?;
+        let variances = system.diagonal().add_scalar(-1.0).data.into();
+        let factor = Cholesky::of_readings(system)?;
         let block = |(unknown, root): (&crate::model::Unknown, Option<Dense>)| {
             let whitened = factor.forward(root?);
             Some(Block { spread: unknown.prior.times_root_transposed(&whitened), whitened })
         };
         let blocks = problem.unknowns.iter().zip(roots).map(block).collect();
-        Ok(Self {
-            noise: observed.noise.clone(),
-            blocks,
-            variances: system.diagonal().add_scalar(-1.0).data.into(),
-            factor,
-        })
+        Ok(Self { noise: observed.noise.clone(), blocks, variances, factor })
     }
 
     /// How far a parameter's mean moves for each row of readings less their expected values.

@@ -3,8 +3,8 @@
 use super::Prior;
 use crate::error::{Result, bail, ensure};
 use crate::fingerprint::Fingerprint;
-use crate::linalg::Dense;
-use crate::linalg::dense::{self, Cholesky, view};
+use crate::linalg::dense::{self, view};
+use crate::linalg::{Cholesky, Dense};
 use crate::words::rounded;
 
 /// Asymmetry and negative eigenvalues up to this share are rounding, as of a matrix saved in f32.
@@ -46,7 +46,7 @@ impl Root {
             );
             unit[(i, j)] = (below + above) / (2.0 * size);
         }
-        let mut root = match (Cholesky::new(&unit), inverse) {
+        let mut root = match (Cholesky::new(unit.clone()), inverse) {
             (Some(factor), false) => factor.lower(),
             (Some(factor), true) => factor.backward(Dense::identity(n, n)),
             (None, true) => bail!(

@@ -129,7 +129,7 @@ pub(crate) fn page(operators: &Operators, design: &Design, options: &DesignOptio
             &mut page,
             &summary.sites,
             design,
-            &crate::design::losses(&operators.objective(options.criterion), design.sensors())?,
+            &operators.objective(options.criterion).losses(design.sensors())?,
         );
     }
     Ok(page)

@@ -5,7 +5,7 @@ use crate::criterion::Criterion;
 use crate::design::{self, Design, DesignOptions, Rules};
 use crate::error::{Result, bail};
 use crate::linalg::Dense;
-use crate::objective::{Batch, Objective, binary};
+use crate::objective::{Batch, Factored, Objective, binary};
 use crate::operators::Operators;
 use crate::posterior::remaining_std;
 use crate::{Backend, Method, random};
@@ -30,7 +30,7 @@ impl Growth {
             (&operators.summary, operators.objective(options.criterion), design.sensors().len());
         let rules = Rules::new(&summary.sites, &options.constraints(&summary.constraints), None)?;
         let order = design::greedy(&objective, &rules.with_at_most(count + (count / 2).max(3)))?.sensors;
-        let whitened = objective.factor(&binary(&order))?.whitened;
+        let whitened = Factored::new(objective.terms[0].form.as_ref(), &binary(&order))?.explained;
         let explained = |size: usize| whitened.rows(0, size * summary.per_sensor).norm_squared();
         let greedy = (rules.fixed.len()..=order.len())
             .map(|size| (size as f64, operators.prior_trace() - explained(size)))
@@ -73,7 +73,7 @@ fn random_spread(objective: &Objective<'_>, rules: &Rules, seed: u64) -> Result<
         (0..RANDOM_DESIGNS).filter_map(|_| rules.fill_at_random(rules.fixed.clone(), &mut generator));
     let designs: Batch = designs.map(|sensors| binary(&sensors)).collect();
     let psi =
-        Backend::cpu().evaluator(objective, crate::backend::Purpose::Report)?.evaluate(&designs, false)?.psi;
+        Backend::cpu().evaluator(objective, crate::backend::Purpose::Report).evaluate(&designs, false)?.psi;
     let [low, median, high] = percentiles(psi).map(|psi| objective.prior_trace + psi);
     Ok([rules.count as f64, low, median, high])
 }
@@ -90,10 +90,10 @@ pub(super) fn posterior_std(
             "“moed infer” maps it for the chosen sensors"
         )
     };
-    let factored = operators.objective(criterion).factor(&binary(sensors))?;
+    let factored = Factored::new(operators.objective(criterion).terms[0].form.as_ref(), &binary(sensors))?;
     let noise = |reading: usize| summary.sites.noise[reading / summary.per_sensor];
-    let rows = Dense::from_fn(factored.readings.len(), cross.ncols(), |a, j| {
-        cross[(factored.readings[a], j)] / noise(factored.readings[a])
+    let rows = Dense::from_fn(factored.channels.len(), cross.ncols(), |a, j| {
+        cross[(factored.channels[a], j)] / noise(factored.channels[a])
     });
     remaining_std(&summary.prior_variance, &factored.factor.forward(rows))
 }

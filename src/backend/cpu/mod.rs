@@ -1,6 +1,7 @@
 //! The CPU backend: f64, direct solves, SIMD panels on all threads.
 
 mod evaluate;
+mod lanes;
 mod sweep;
 
 use super::{Engine, Evaluator, Portions, Purpose};
@@ -23,7 +24,7 @@ impl Engine for Cpu {
         }
     }
 
-    fn evaluator<'a>(&'a self, objective: &'a Objective<'a>, _: Purpose) -> Result<Box<dyn Evaluator + 'a>> {
-        Ok(Box::new(evaluate::CpuEvaluator(objective)))
+    fn evaluator<'a>(&'a self, objective: &'a Objective<'a>, _: Purpose) -> Box<dyn Evaluator + 'a> {
+        Box::new(evaluate::CpuEvaluator(objective))
     }
 }

@@ -1,10 +1,11 @@
 //! Checks a sample of the device's evaluations in f64.
 
-use super::evaluate::OnDevice;
+use super::Gpu;
+use super::excerpts::FormEvaluator;
 use crate::backend::{Evaluator, Precision, Purpose};
 use crate::error::Result;
 use crate::linalg::largest;
-use crate::objective::{Batch, Values, Weighted};
+use crate::objective::{Batch, Objective, Values, Weighted};
 use crate::words::{percent, rounded};
 
 /// Of a batch, this many designs that lost the most digits are checked, and as many spread over it.
@@ -14,19 +15,24 @@ const SAMPLE: usize = 4;
 const SEARCH_INTERVAL: usize = 16;
 
 pub(super) struct Checked<'a> {
-    device: OnDevice<'a>,
+    gpu: &'a Gpu,
+    objective: &'a Objective<'a>,
+    /// One for each of its terms.
+    evaluators: Vec<FormEvaluator<'a>>,
     purpose: Purpose,
     calls: usize,
     worst_checked: f64,
 }
 
 impl<'a> Checked<'a> {
-    pub fn new(device: OnDevice<'a>, purpose: Purpose) -> Self {
-        Self { device, purpose, calls: 0, worst_checked: 0.0 }
+    pub fn new(gpu: &'a Gpu, objective: &'a Objective<'a>, purpose: Purpose) -> Self {
+        let evaluators =
+            objective.terms.iter().map(|term| FormEvaluator::new(gpu, term.form.as_ref())).collect();
+        Self { gpu, objective, evaluators, purpose, calls: 0, worst_checked: 0.0 }
     }
 
-    fn sample(&mut self, losses: &[f64]) -> Vec<usize> {
-        let (count, worst) = (losses.len(), largest(losses));
+    fn sample(&mut self, shrinkages: &[f64]) -> Vec<usize> {
+        let (count, worst) = (shrinkages.len(), largest(shrinkages));
         let is_routine =
             count == 1 && !self.calls.is_multiple_of(SEARCH_INTERVAL) && worst <= 2.0 * self.worst_checked;
         self.calls += 1;
@@ -36,7 +42,7 @@ impl<'a> Checked<'a> {
         self.worst_checked = self.worst_checked.max(worst);
         let mut sample: Vec<usize> = (0..count).collect();
         if count > 2 * SAMPLE {
-            sample.select_nth_unstable_by(SAMPLE, |&a, &b| losses[b].total_cmp(&losses[a]));
+            sample.select_nth_unstable_by(SAMPLE, |&a, &b| shrinkages[b].total_cmp(&shrinkages[a]));
             sample.truncate(SAMPLE);
             sample.extend((0..SAMPLE).map(|k| k * (count - 1) / (SAMPLE - 1)));
         }
@@ -44,7 +50,7 @@ impl<'a> Checked<'a> {
     }
 
     fn check(&self, design: &[Weighted], psi: f64, gradient: Option<&Vec<f64>>) -> Result<()> {
-        let (gpu, objective) = (self.device.gpu, self.device.objective);
+        let Self { gpu, objective, .. } = self;
         let (true_psi, true_gradient) = match gradient {
             Some(_) => objective.psi_and_gradient(design)?,
             None => (objective.psi(design)?, Vec::new()),
@@ -70,18 +76,24 @@ impl<'a> Checked<'a> {
 
 impl Evaluator for Checked<'_> {
     fn evaluate(&mut self, designs: &Batch, gradients: bool) -> Result<Values> {
-        let (values, losses) = self.device.evaluate(designs, gradients)?;
-        if !values.psi.iter().chain(values.gradients.iter().flatten()).all(|value| value.is_finite()) {
-            return Err(self.device.gpu.imprecise("an evaluation overflowed"));
+        let mut values = Values::default();
+        let mut shrinkages = vec![0.0; designs.len()];
+        for (term, evaluator) in self.objective.terms.iter().zip(&self.evaluators) {
+            let own = evaluator.evaluate(designs, gradients)?;
+            values.add_share(term.weight, &own.values);
+            shrinkages.iter_mut().zip(own.shrinkages).for_each(|(worst, own)| *worst = own.max(*worst));
         }
-        for index in self.sample(&losses) {
+        if !values.psi.iter().chain(values.gradients.iter().flatten()).all(|value| value.is_finite()) {
+            return Err(self.gpu.imprecise("an evaluation overflowed"));
+        }
+        for index in self.sample(&shrinkages) {
             self.check(designs.get(index), values.psi[index], values.gradients.get(index))?;
         }
         Ok(values)
     }
 
     fn tolerance(&self) -> f64 {
-        let reported = if self.device.gpu.precision == Precision::F64 { 1e-6 } else { 1e-4 };
+        let reported = if self.gpu.precision == Precision::F64 { 1e-6 } else { 1e-4 };
         if self.purpose == Purpose::Search { 10.0 * reported } else { reported }
     }
 }

@@ -5,8 +5,8 @@ use super::kernels::Kernel;
 use super::kernels::dense::{Params, WORKGROUP};
 use super::runtime::Launch;
 use crate::error::Result;
-use crate::linalg::largest;
-use crate::objective::{Batch, Objective, Values, Weighted};
+use crate::linalg::{Dense, largest};
+use crate::objective::Batch;
 use std::cmp::Reverse;
 use std::ops::Range;
 use wgpu::Buffer;
@@ -14,13 +14,43 @@ use wgpu::Buffer;
 /// A kernel, with the entries that it makes for each quad and the length of its loop.
 type Pass = (Kernel, Params, usize, usize);
 
+/// The part of C and H that is on the device.
+#[derive(Clone, Copy)]
+pub(super) struct Shape {
+    pub rows: usize,
+    /// The first rows, which designs may use. C has columns only for those.
+    pub support: usize,
+    pub rank: usize,
+}
+
+impl Shape {
+    /// Fails if the device cannot hold it or loop over it.
+    pub fn check(self, gpu: &Gpu) -> Result<()> {
+        let Self { rows, support, rank } = self;
+        let entries = support * (support + 1) / 2 + (rows - support) * support;
+        gpu.capacity(entries.max(rows * rank), || format!("the covariance of {support} readings"))?;
+        gpu.check_loops(support.max(rank), || format!("a sum over {support} readings"))
+    }
+}
+
 pub(super) struct OnDevice<'a> {
-    pub gpu: &'a Gpu,
-    pub objective: &'a Objective<'a>,
+    gpu: &'a Gpu,
+    shape: Shape,
     covariance: Buffer,
-    gains: Buffer,
+    signal: Buffer,
+    /// C_ii of the support.
+    variances: Vec<f64>,
     /// H is divided by this on the device, so that its units do not matter.
-    pub gain_size: f64,
+    pub signal_size: f64,
+}
+
+/// For each design of a batch.
+pub(super) struct Results {
+    pub psi: Vec<f64>,
+    /// ∂Ψ/∂w for each row, or no designs if they were not asked for.
+    pub slopes: Vec<Vec<f64>>,
+    /// The largest ratio of a diagonal entry to its pivot.
+    pub shrinkages: Vec<f64>,
 }
 
 /// Where the parts of the work buffer start, in entries of each quad of designs. Z starts at 0.
@@ -35,8 +65,9 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    pub fn new(objective: &Objective<'_>, size: usize, gradients: bool) -> Self {
-        let (rank, readings) = (objective.rank(), if gradients { objective.readings() } else { 0 });
+    pub fn new(shape: Shape, size: usize, gradients: bool) -> Self {
+        let rank = shape.rank;
+        let readings = if gradients { shape.rows } else { 0 };
         let factor = size * rank;
         let scratch = factor + size * (size + 1) / 2;
         let results = scratch + rank * readings.max(1);
@@ -45,52 +76,61 @@ impl Layout {
 }
 
 impl<'a> OnDevice<'a> {
-    pub fn new(gpu: &'a Gpu, objective: &'a Objective<'a>) -> Result<Self> {
-        let (n, rank) = (objective.readings(), objective.rank());
-        gpu.capacity((n * (n + 1) / 2).max(n * rank), || format!("the covariance of {n} readings"))?;
-        gpu.check_loops(n.max(rank), || format!("a sum over {n} readings"))?;
-        let triangle: Vec<f64> =
-            (0..n).flat_map(|i| (0..=i).map(move |j| objective.covariance(j, i))).collect();
-        let gain_size = largest(objective.gains.as_slice()).max(f64::MIN_POSITIVE);
-        let gains = gpu.upload_reals((objective.gains.transpose() / gain_size).as_slice());
-        Ok(Self { gpu, objective, covariance: gpu.upload_reals(&triangle), gains, gain_size })
+    /// `covariance` is asked for entries on and below the diagonal, and `signal` is Hᵀ.
+    pub fn new(gpu: &'a Gpu, shape: Shape, covariance: impl Fn(usize, usize) -> f64, signal: &Dense) -> Self {
+        let mut entries = Vec::new();
+        for i in 0..shape.rows {
+            entries.extend((0..shape.support.min(i + 1)).map(|j| covariance(i, j)));
+        }
+        let signal_size = largest(signal.as_slice()).max(f64::MIN_POSITIVE);
+        Self {
+            gpu,
+            shape,
+            covariance: gpu.upload_reals(&entries),
+            signal: gpu.upload_reals((signal.transpose() / signal_size).as_slice()),
+            variances: (0..shape.support).map(|i| covariance(i, i)).collect(),
+            signal_size,
+        }
     }
 
-    /// The values, and for each design the factor by which its pivots shrank.
-    pub fn evaluate(&self, designs: &Batch, gradients: bool) -> Result<(Values, Vec<f64>)> {
-        let (count, per_sensor) = (designs.len(), self.objective.per_sensor);
-        let size_of = |design: usize| (designs.get(design).len() * per_sensor).max(1);
+    /// Each design lists rows of the support, with the roots of their weights.
+    pub fn evaluate(&self, designs: &Batch, gradients: bool) -> Result<Results> {
+        let count = designs.len();
+        let size_of = |design: usize| designs.get(design).len().max(1);
         // Largest first: what cannot fit is refused at once, and a tile's designs need little padding.
         let mut order: Vec<usize> = (0..count).collect();
         order.sort_by_key(|&design| Reverse(size_of(design)));
-        let mut values =
-            Values { psi: vec![0.0; count], gradients: vec![Vec::new(); if gradients { count } else { 0 }] };
-        let (mut losses, mut rest) = (vec![0.0; count], &order[..]);
+        let mut results = Results {
+            psi: vec![0.0; count],
+            slopes: vec![Vec::new(); if gradients { count } else { 0 }],
+            shrinkages: vec![0.0; count],
+        };
+        let mut rest = &order[..];
         while let Some(&first) = rest.first() {
-            let layout = Layout::new(self.objective, size_of(first), gradients);
+            let layout = Layout::new(self.shape, size_of(first), gradients);
             let quads = self.gpu.capacity(4 * layout.end, || {
                 format!("the factor of a design with {} readings", layout.size)
             })?;
             let alike = rest.partition_point(|&design| 2 * size_of(design) + 8 > layout.size);
             let (tile, later) = rest.split_at(alike.min(4 * quads));
-            let (results, stride) =
-                (self.run(designs, tile, layout, gradients)?, tile.len().next_multiple_of(4));
+            let read = self.run(designs, tile, layout, gradients)?;
+            let stride = tile.len().next_multiple_of(4);
             for (lane, &design) in tile.iter().enumerate() {
-                let negated = |entry: usize| 0.0 - results[entry * stride + lane] * self.gain_size.powi(2);
-                (losses[design], values.psi[design]) = (results[lane], negated(1));
+                let negated = |entry: usize| 0.0 - read[entry * stride + lane] * self.signal_size.powi(2);
+                results.shrinkages[design] = read[lane];
+                results.psi[design] = negated(1);
                 if gradients {
-                    let of_sensor = |sensor| self.objective.readings_of(sensor).map(|i| negated(2 + i)).sum();
-                    values.gradients[design] = (0..self.objective.sensors()).map(of_sensor).collect();
+                    results.slopes[design] = (0..self.shape.rows).map(|row| negated(2 + row)).collect();
                 }
             }
             rest = later;
         }
-        Ok((values, losses))
+        Ok(results)
     }
 
     fn run(&self, designs: &Batch, tile: &[usize], layout: Layout, gradients: bool) -> Result<Vec<f64>> {
-        let (quads, slots) =
-            (tile.len().div_ceil(4), tile.iter().map(|&design| self.slots(designs.get(design))));
+        let quads = tile.len().div_ceil(4);
+        let slots = tile.iter().map(|&design| self.ordered(designs.get(design)));
         let passes = self.passes(layout, quads, gradients);
         self.dispatch(
             &self.upload(slots, layout),
@@ -99,13 +139,10 @@ impl<'a> OnDevice<'a> {
         )
     }
 
-    /// A design's readings with the roots of their weights. Eliminating the largest variances first
-    /// leaves a quarter of the rounding error.
-    pub fn slots(&self, design: &[Weighted]) -> Vec<(usize, f64)> {
-        let mut slots: Vec<_> = self.objective.slots(design).collect();
-        slots.sort_by_cached_key(|&(i, root)| {
-            Reverse((root * root * self.objective.covariance(i, i)).to_bits())
-        });
+    /// Eliminating the largest variances first leaves a quarter of the rounding error.
+    pub fn ordered(&self, slots: &[(usize, f64)]) -> Vec<(usize, f64)> {
+        let mut slots = slots.to_vec();
+        slots.sort_by_cached_key(|&(row, root)| Reverse((root * root * self.variances[row]).to_bits()));
         slots
     }
 
@@ -132,7 +169,8 @@ impl<'a> OnDevice<'a> {
         passes: &[Pass],
         read: Range<usize>,
     ) -> Result<Vec<f64>> {
-        let (gpu, buffers) = (self.gpu, [&self.covariance, &self.gains, chosen, roots, work]);
+        let gpu = self.gpu;
+        let buffers = [&self.covariance, &self.signal, chosen, roots, work];
         let (mut launches, mut queued) = (Vec::new(), 0);
         for &(kernel, params, entries, loops) in passes {
             let (invocations, cost) = (entries * params.quads as usize, loops + 4);
@@ -156,9 +194,11 @@ impl<'a> OnDevice<'a> {
     }
 
     pub fn passes(&self, layout: Layout, quads: usize, gradients: bool) -> Vec<Pass> {
-        let (readings, rank, size) = (self.objective.readings(), self.objective.rank(), layout.size);
+        let Shape { rows: readings, support, rank } = self.shape;
+        let size = layout.size;
         let at = |column: usize, output: usize| Params {
             readings: readings as u32,
+            support: support as u32,
             rank: rank as u32,
             size: size as u32,
             quads: quads as u32,

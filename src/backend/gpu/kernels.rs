@@ -139,6 +139,7 @@ pub(super) mod dense {
     #[repr(C)]
     pub struct Params {
         pub readings: u32,
+        pub support: u32,
         pub rank: u32,
         pub size: u32,
         pub quads: u32,

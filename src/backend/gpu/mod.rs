@@ -3,6 +3,7 @@
 mod adapter;
 mod checked;
 mod evaluate;
+mod excerpts;
 mod kernels;
 mod matrices;
 mod runtime;
@@ -35,12 +36,8 @@ impl Engine for Gpu {
         Portions { vectors: 512, concurrent: false }
     }
 
-    fn evaluator<'a>(
-        &'a self,
-        objective: &'a Objective<'a>,
-        purpose: Purpose,
-    ) -> Result<Box<dyn Evaluator + 'a>> {
-        Ok(Box::new(checked::Checked::new(evaluate::OnDevice::new(self, objective)?, purpose)))
+    fn evaluator<'a>(&'a self, objective: &'a Objective<'a>, purpose: Purpose) -> Box<dyn Evaluator + 'a> {
+        Box::new(checked::Checked::new(self, objective, purpose))
     }
 }
 

@@ -158,6 +158,11 @@ impl Gpu {
         if self.precision == Precision::F64 { 8 } else { 4 }
     }
 
+    /// How many numbers fit in one binding.
+    pub(super) fn buffer_reals(&self) -> usize {
+        self.budget.binding_bytes as usize / self.real_bytes()
+    }
+
     /// How many things of `reals` numbers fit in one binding. It is an error if none does.
     pub(super) fn capacity(&self, reals: usize, what: impl FnOnce() -> String) -> Result<usize> {
         let (bytes, limit) = ((reals.max(1) * self.real_bytes()) as u64, self.budget.binding_bytes);

@@ -1,7 +1,7 @@
 //! Each dense kernel against plain matrix algebra.
 
 use super::gpu_within;
-use crate::backend::gpu::evaluate::{Layout, OnDevice};
+use crate::backend::gpu::evaluate::{Layout, OnDevice, Shape};
 use crate::backend::gpu::kernels::Kernel;
 use crate::backend::gpu::runtime::Budget;
 use crate::linalg::Dense;
@@ -11,12 +11,18 @@ use crate::{Backend, Criterion, Operators, Precision};
 
 #[test]
 fn each_dense_kernel_matches_its_twin() {
-    // Seven designs of up to 21 readings among 43, one of them empty.
+    // Seven designs of up to 21 readings among the first 30 of 43, one of them empty.
     let (n, size, rank, mut generator) = (43, 21, 5, generator(0, 0));
     let operators = Operators::compute(&random_matrices(0, n, 1, rank), &Backend::cpu()).unwrap();
     let objective = operators.objective(Criterion::Marginal);
+    let form = objective.terms[0].form.as_dense().unwrap();
+    let signal = Dense::from_fn(rank, n, |k, i| form.signal_of(i)[k]);
+    let shape = Shape { rows: n, support: 30, rank };
     let weighted = |count| {
-        subset(&mut generator, n, count).into_iter().map(|i| (i, 0.1 + i as f64 / 30.0)).collect::<Vec<_>>()
+        subset(&mut generator, shape.support, count)
+            .into_iter()
+            .map(|i| (i, 0.1 + i as f64 / 30.0))
+            .collect::<Vec<_>>()
     };
     let designs = [21, 0, 1, 20, 13, 21, 2].map(weighted);
     for precision in precisions() {
@@ -25,11 +31,11 @@ fn each_dense_kernel_matches_its_twin() {
             if precision == Precision::F64 { 1e-12 } else { 1e-4 },
         );
         let (device, layout) =
-            (OnDevice::new(&gpu, &objective).unwrap(), Layout::new(&objective, size, true));
+            (OnDevice::new(&gpu, shape, |i, j| form.entry(i, j), &signal), Layout::new(shape, size, true));
         let (slots, passes) =
-            (designs.each_ref().map(|design| device.slots(design)), device.passes(layout, 2, true));
+            (designs.each_ref().map(|design| device.ordered(design)), device.passes(layout, 2, true));
         let (buffers, h) =
-            (device.upload(slots.iter().cloned(), layout), objective.gains.transpose() / device.gain_size);
+            (device.upload(slots.iter().cloned(), layout), signal.transpose() / device.signal_size);
         for (stage, passes) in passes.chunk_by(|a, b| a.0 == b.0).enumerate() {
             let work = device.dispatch(&buffers, passes, 0..8 * layout.end).unwrap();
             for (lane, slots) in slots.iter().enumerate() {
@@ -37,7 +43,7 @@ fn each_dense_kernel_matches_its_twin() {
                 let s = Dense::from_fn(size, n, |a, i| {
                     slots.get(a).filter(|slot| slot.0 == i).map_or(0.0, |slot| slot.1)
                 });
-                let c = Dense::from_fn(n, n, |i, j| objective.covariance(i, j));
+                let c = Dense::from_fn(n, n, |i, j| form.entry(i, j));
                 let system = Dense::identity(size, size) + &s * &c * s.transpose();
                 let l = system.clone().cholesky().unwrap().l();
                 let z = l.solve_lower_triangular(&(&s * &h)).unwrap();

@@ -1,7 +1,7 @@
 //! Tiling, refusals, and what a sweep costs the host.
 
 use super::{assert_parity, gpu_within, tolerances};
-use crate::backend::gpu::evaluate::OnDevice;
+use crate::backend::gpu::excerpts::FormEvaluator;
 use crate::backend::gpu::runtime::Budget;
 use crate::objective::Batch;
 use crate::random::{generator, subset};
@@ -23,13 +23,31 @@ fn dense_evaluation_works_for_any_number_of_readings() {
             let objective = operators.objective(Criterion::Classical);
             let designs: Batch =
                 [&all[..], &all[readings / 4..], &all[..1]].map(<[_]>::to_vec).into_iter().collect();
-            let (values, _) = OnDevice::new(&gpu, &objective).unwrap().evaluate(&designs, true).unwrap();
+            let evaluator = FormEvaluator::new(&gpu, objective.terms[0].form.as_ref());
+            let values = evaluator.evaluate(&designs, true).unwrap().values;
             for index in 0..designs.len() {
                 let (psi, gradient) = objective.psi_and_gradient(designs.get(index)).unwrap();
                 assert_close(&[values.psi[index]], &[psi], tolerances(precision)[0]);
                 assert_close(&values.gradients[index], &gradient, tolerances(precision)[1]);
             }
         }
+    }
+}
+
+#[test]
+fn a_covariance_that_does_not_fit_goes_to_the_device_in_excerpts() {
+    let operators = Operators::compute(&random_matrices(0, 150, 2, 5), &Backend::cpu()).unwrap();
+    let weights = |first: usize| (0..150).map(|j| f64::from(j % 31 == first) * 0.7).collect::<Vec<_>>();
+    let designs = [99, 0, 1, 2, 3, 0, 4, 5, 6, 7, 30].map(weights);
+    let expected = operators.evaluate(&designs, Criterion::Marginal, &Backend::cpu()).unwrap();
+    for precision in precisions() {
+        let backend = backend_within(precision, Budget { binding_bytes: 30_000, ..Budget::default() });
+        let found = operators.evaluate(&designs, Criterion::Marginal, &backend).unwrap();
+        for (found, expected) in found.iter().zip(&expected) {
+            assert_close(&[found.psi()], &[expected.psi()], tolerances(precision)[0]);
+            assert_close(found.gradient(), expected.gradient(), tolerances(precision)[1]);
+        }
+        assert!(backend.active_gpu().unwrap().counters().submissions > designs.len());
     }
 }
 

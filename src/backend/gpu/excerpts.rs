@@ -1,0 +1,126 @@
+//! Batches of designs for one scenario, in any form.
+//!
+//! A dense form that fits stays on the device. Of any other, the device gets the columns of C that a
+//! group of designs touches, and for gradients the other rows a tile at a time.
+
+use super::Gpu;
+use super::evaluate::{OnDevice, Results, Shape};
+use crate::error::Result;
+use crate::objective::{Batch, Form, Values};
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+/// Designs share an excerpt while they touch at most this many channels: 8 MiB of C in f32.
+const GROUP_CHANNELS: usize = 2048;
+
+pub(super) struct FormEvaluator<'a> {
+    gpu: &'a Gpu,
+    form: &'a dyn Form,
+    resident: Option<OnDevice<'a>>,
+}
+
+/// The values of a batch, and for each design the factor by which its pivots shrank.
+#[derive(Default)]
+pub(super) struct Evaluated {
+    pub values: Values,
+    pub shrinkages: Vec<f64>,
+}
+
+impl<'a> FormEvaluator<'a> {
+    pub fn new(gpu: &'a Gpu, form: &'a dyn Form) -> Self {
+        let size = form.channels().len();
+        let whole = Shape { rows: size, support: size, rank: form.rank() };
+        let resident = form.as_dense().filter(|_| whole.check(gpu).is_ok()).map(|dense| {
+            let signal = form.signal(&Vec::from_iter(0..size));
+            OnDevice::new(gpu, whole, |i, j| dense.entry(j, i), &signal)
+        });
+        Self { gpu, form, resident }
+    }
+
+    pub fn evaluate(&self, designs: &Batch, gradients: bool) -> Result<Evaluated> {
+        let channels = self.form.channels();
+        let mut evaluated = Evaluated::default();
+        let mut keep = |results: Results| {
+            evaluated.values.psi.extend(results.psi);
+            evaluated.values.gradients.extend(results.slopes.iter().map(|own| channels.sum_by_sensor(own)));
+            evaluated.shrinkages.extend(results.shrinkages);
+        };
+        match &self.resident {
+            Some(device) => keep(
+                device.evaluate(&designs.iter().map(|design| channels.slots(design)).collect(), gradients)?,
+            ),
+            None => {
+                for group in self.groups(designs) {
+                    let slots = group.map(|index| channels.slots(designs.get(index))).collect();
+                    keep(self.evaluate_group(&slots, gradients)?);
+                }
+            }
+        }
+        Ok(evaluated)
+    }
+
+    /// Runs of designs that together touch few channels, or else single designs.
+    fn groups(&self, designs: &Batch) -> Vec<Range<usize>> {
+        // The triangle of a group takes at most half of a buffer.
+        let most = GROUP_CHANNELS.min(self.gpu.buffer_reals().isqrt());
+        let mut groups: Vec<Range<usize>> = Vec::new();
+        let mut touched = BTreeSet::new();
+        for (index, design) in designs.iter().enumerate() {
+            let own = || self.form.channels().slots(design).map(|(channel, _)| channel);
+            touched.extend(own());
+            match groups.last_mut() {
+                Some(group) if touched.len() <= most => group.end += 1,
+                _ => {
+                    groups.push(index..index + 1);
+                    touched = own().collect();
+                }
+            }
+        }
+        groups
+    }
+
+    /// `slots` lists each design's channels with the roots of their weights.
+    fn evaluate_group(&self, slots: &Batch, gradients: bool) -> Result<Results> {
+        let mut support = slots.sensors();
+        if support.is_empty() {
+            // The shaders pad every design with channel 0, at weight 0.
+            support.push(0);
+        }
+        let slots = slots.renumbered(&support);
+        let mut results = self.excerpt(&support, &support)?.evaluate(&slots, gradients)?;
+        if !gradients {
+            return Ok(results);
+        }
+        let channels = self.form.channels().len();
+        let mut slopes = vec![vec![0.0; channels]; slots.len()];
+        scatter(&mut slopes, &support, &results.slopes);
+        let others: Vec<usize> = (0..channels).filter(|i| support.binary_search(i).is_err()).collect();
+        for tile in others.chunks(self.tile_rows(support.len())) {
+            let rows = [&support, tile].concat();
+            scatter(&mut slopes, &rows, &self.excerpt(&rows, &support)?.evaluate(&slots, true)?.slopes);
+        }
+        results.slopes = slopes;
+        Ok(results)
+    }
+
+    /// A row takes `support` entries of C, and for each four designs `rank` + 1 of the work buffer. Half
+    /// of each buffer is left to the support's own rows.
+    fn tile_rows(&self, support: usize) -> usize {
+        let per_row = support.max(4 * (self.form.rank() + 1));
+        (self.gpu.buffer_reals() / (2 * per_row)).max(1)
+    }
+
+    /// `rows` start with the support.
+    fn excerpt(&self, rows: &[usize], support: &[usize]) -> Result<OnDevice<'a>> {
+        let shape = Shape { rows: rows.len(), support: support.len(), rank: self.form.rank() };
+        shape.check(self.gpu)?;
+        let covariance = self.form.covariance(rows, support)?;
+        Ok(OnDevice::new(self.gpu, shape, |i, j| covariance[(i, j)], &self.form.signal(rows)))
+    }
+}
+
+fn scatter(slopes: &mut [Vec<f64>], channels: &[usize], found: &[Vec<f64>]) {
+    for (all, found) in slopes.iter_mut().zip(found) {
+        channels.iter().zip(found).for_each(|(&channel, &slope)| all[channel] = slope);
+    }
+}

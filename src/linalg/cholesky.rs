@@ -1,0 +1,123 @@
+//! A dense Cholesky factor that can gain and lose rows.
+
+use super::Dense;
+use super::dense::{self, too_little_noise, view, view_mut};
+use crate::error::Result;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::cholesky::llt::update::rank_r_update_clobber;
+use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{MatMut, MatRef, Par};
+use std::ops::Range;
+
+/// A pivot below this share of its diagonal entry has about three digits left. Its error changes only
+/// what one reading adds to the others.
+pub(crate) const CANCELLED_PIVOT: f64 = 1e-13;
+/// Columns that one thread factors before all threads update the rest of the matrix with them.
+const PANEL: usize = 384;
+
+/// L with L Lᵀ = A. Only the lower triangles of A and of the storage are read.
+#[derive(Clone, Default)]
+pub(crate) struct Cholesky(Dense);
+
+impl Cholesky {
+    /// `None` unless the matrix is positive definite.
+    pub fn new(mut matrix: Dense) -> Option<Self> {
+        let mut rest = view_mut(&mut matrix);
+        while rest.nrows() > PANEL {
+            let (mut corner, _, mut below, mut trailing) = rest.split_at_mut(PANEL, PANEL);
+            factor_in_place(corner.rb_mut())?;
+            solve_lower_triangular_in_place(corner.rb(), below.rb_mut().transpose_mut(), Par::Seq);
+            dense::add_scaled_gram(trailing.rb_mut(), -1.0, below.rb());
+            rest = trailing;
+        }
+        factor_in_place(rest)?;
+        Some(Self(matrix))
+    }
+
+    /// Factors the covariance of some readings, noise included, unless rounding would swamp the noise.
+    pub fn of_readings(matrix: Dense) -> Result<Self> {
+        let diagonal = matrix.diagonal();
+        let is_sound = |factor: &Self| {
+            (0..diagonal.len()).all(|i| factor.0[(i, i)].powi(2) > CANCELLED_PIVOT * diagonal[i])
+        };
+        Self::new(matrix).filter(is_sound).ok_or_else(too_little_noise)
+    }
+
+    pub fn lower(&self) -> Dense {
+        self.0.lower_triangle()
+    }
+
+    /// L⁻¹ B
+    pub fn forward(&self, mut b: Dense) -> Dense {
+        solve_lower_triangular_in_place(view(&self.0), view_mut(&mut b), Par::Seq);
+        b
+    }
+
+    /// L⁻ᵀ B
+    pub fn backward(&self, mut b: Dense) -> Dense {
+        solve_upper_triangular_in_place(view(&self.0).transpose(), view_mut(&mut b), Par::Seq);
+        b
+    }
+
+    /// B L⁻ᵀ
+    pub fn divide_rows(&self, mut b: Dense) -> Dense {
+        if self.0.nrows() == 1 {
+            // The general solver would take the rows one at a time.
+            return b * self.0[0].recip();
+        }
+        solve_lower_triangular_in_place(view(&self.0), view_mut(&mut b).transpose_mut(), Par::Seq);
+        b
+    }
+
+    /// Borders A with B and D, given `across` = L⁻¹ B and the factor of D − acrossᵀ across.
+    pub fn append(&mut self, across: &Dense, corner: &Self) {
+        let old = self.0.nrows();
+        let size = old + corner.0.nrows();
+        let mut grown = Dense::zeros(size, size);
+        let (mut kept, _, mut below, mut last) = view_mut(&mut grown).split_at_mut(old, old);
+        copy_lower(&mut kept, view(&self.0));
+        below.copy_from(view(across).transpose());
+        copy_lower(&mut last, view(&corner.0));
+        self.0 = grown;
+    }
+
+    /// Takes some rows of A out, with their columns.
+    pub fn remove(&mut self, rows: Range<usize>) -> Result<()> {
+        let old = view(&self.0);
+        let later = old.nrows() - rows.end;
+        let size = rows.start + later;
+        let mut shrunk = Dense::zeros(size, size);
+        let (mut before, _, mut below, mut after) =
+            view_mut(&mut shrunk).split_at_mut(rows.start, rows.start);
+        copy_lower(&mut before, old.submatrix(0, 0, rows.start, rows.start));
+        below.copy_from(old.submatrix(rows.end, 0, later, rows.start));
+        copy_lower(&mut after, old.submatrix(rows.end, rows.end, later, later));
+
+        // The later rows take back what the removed columns had explained of them.
+        let mut explained = dense::owned(old.submatrix(rows.end, rows.start, later, rows.len()));
+        let mut ones = vec![1.0; rows.len()];
+        let ones = faer::ColMut::from_slice_mut(&mut ones).as_diagonal_mut();
+        rank_r_update_clobber(after, view_mut(&mut explained), ones).map_err(|_| too_little_noise())?;
+        self.0 = shrunk;
+        Ok(())
+    }
+}
+
+fn factor_in_place(matrix: MatMut<'_, f64>) -> Option<()> {
+    if matrix.nrows() == 1 {
+        // Every step of an exchange among sensors with one reading comes here.
+        let entry = matrix.get_mut(0, 0);
+        *entry = entry.sqrt();
+        return (*entry > 0.0 && entry.is_finite()).then_some(());
+    }
+    let mut scratch =
+        MemBuffer::new(cholesky_in_place_scratch::<f64>(matrix.nrows(), Par::Seq, Default::default()));
+    let stack = MemStack::new(&mut scratch);
+    cholesky_in_place(matrix, Default::default(), Par::Seq, stack, Default::default()).ok().map(drop)
+}
+
+fn copy_lower(to: &mut MatMut<'_, f64>, from: MatRef<'_, f64>) {
+    to.copy_from_triangular_lower(from);
+}

@@ -1,0 +1,199 @@
+//! Ψ, its gradient and its updates from columns of C, for every form that has those.
+
+use super::own_blocks::OwnBlocks;
+use super::{Form, Updates, Weighted, binary};
+use crate::error::Result;
+use crate::linalg::dense::{self, view, view_mut};
+use crate::linalg::{Cholesky, Dense, dot};
+use std::ops::Range;
+use std::sync::Arc;
+
+/// Below this root of a weight, T_i / S_i would underflow.
+const SMALLEST_ROOT: f64 = 1e-100;
+/// Fetching and scaling an entry of C takes as long as this many multiply-adds in a matrix product.
+const FETCH_WORK: f64 = 50.0;
+
+/// A form that gives whole columns of C cheaply.
+pub(super) trait Columns: Form {
+    /// Hᵀ
+    fn whole_signal(&self) -> &Dense;
+
+    /// The columns of C for all channels of these sensors.
+    fn columns(&self, sensors: &[usize]) -> Result<Dense>;
+
+    /// The diagonal blocks of C.
+    fn own_blocks(&self) -> Arc<OwnBlocks>;
+}
+
+/// One design, with S the roots of its weights and L Lᵀ = I + S C S.
+pub(crate) struct Factored {
+    pub channels: Vec<usize>,
+    pub roots: Vec<f64>,
+    pub factor: Cholesky,
+    /// L⁻¹ S H
+    pub explained: Dense,
+}
+
+impl Factored {
+    pub fn new(form: &dyn Form, design: &[Weighted]) -> Result<Self> {
+        let (channels, roots): (Vec<usize>, Vec<f64>) = form.channels().slots(design).unzip();
+        let mut system = form.covariance(&channels, &channels)?;
+        for (b, column) in system.as_mut_slice().chunks_exact_mut(roots.len().max(1)).enumerate() {
+            column.iter_mut().zip(&roots).for_each(|(entry, root)| *entry *= root * roots[b]);
+            column[b] += 1.0;
+        }
+        let factor = Cholesky::of_readings(system)?;
+        let explained = factor.forward(dense::scale_columns(form.signal(&channels), &roots).transpose());
+        if !explained.norm_squared().is_finite() {
+            return Err(dense::too_little_noise());
+        }
+        Ok(Self { channels, roots, factor, explained })
+    }
+
+    pub fn psi(&self) -> f64 {
+        // Subtracted, so that no sensors give 0 and not −0.
+        0.0 - self.explained.norm_squared()
+    }
+}
+
+/// T = L⁻ᵀ L⁻¹ S H, R = H − C S T, and ∂Ψ/∂w_j = −‖R_j‖².
+pub(super) fn psi_and_gradient(form: &dyn Columns, design: &[Weighted]) -> Result<(f64, Vec<f64>)> {
+    let sensors: Vec<usize> = design.iter().map(|&(sensor, _)| sensor).collect();
+    let columns = form.columns(&sensors)?;
+    let factored = Factored::new(form, design)?;
+    let psi = factored.psi();
+    let Factored { channels, roots, factor, explained } = factored;
+    let solution = factor.backward(explained).transpose();
+    let weighted = dense::scale_columns(solution.clone(), &roots);
+    let mut residual = form.whole_signal().clone();
+    dense::add_product(view_mut(&mut residual), -1.0, view(&weighted), view(&columns).transpose());
+    // For a channel in the design R_i = T_i / S_i, which does not cancel.
+    for (slot, (&channel, &root)) in channels.iter().zip(&roots).enumerate() {
+        if root > SMALLEST_ROOT {
+            residual.set_column(channel, &(solution.column(slot) / root));
+        }
+    }
+    let slopes: Vec<f64> = residual.as_slice().chunks_exact(form.rank()).map(|r| 0.0 - dot(r, r)).collect();
+    Ok((psi, form.channels().sum_by_sensor(&slopes)))
+}
+
+/// With Q = (I + C)⁻¹ and T = Q H, sensor j's loss is ‖Q_jj^-½ T_j‖².
+pub(super) fn losses(form: &dyn Form, sensors: &[usize]) -> Result<Vec<f64>> {
+    let Factored { channels, factor, explained, .. } = Factored::new(form, &binary(sensors))?;
+    let inverse_root = factor.forward(Dense::identity(channels.len(), channels.len()));
+    let solution = factor.backward(explained);
+    let loss = |own: Range<usize>| {
+        let columns = view(&inverse_root).subcols(own.start, own.len());
+        let block = Cholesky::of_readings(dense::product(columns.transpose(), columns))?;
+        Ok(block.forward(solution.rows_range(own).into_owned()).norm_squared())
+    };
+    form.channels().restricted_to(sensors).each().map(loss).collect()
+}
+
+/// A Cholesky factorisation, and the design's columns times T.
+pub(super) fn evaluation_work(form: &dyn Form, chosen: f64) -> f64 {
+    chosen.powi(3) / 6.0 + chosen * form.channels().len() as f64 * (form.rank() as f64 + FETCH_WORK)
+}
+
+/// A removal, the gains and an addition, each a pass over the design's columns and over H.
+pub(super) fn swap_work(form: &dyn Form, chosen: f64) -> f64 {
+    let channels = form.channels().len() as f64;
+    let per_sensor = channels / form.channels().sensors() as f64;
+    3.0 * per_sensor * channels * (chosen + form.rank() as f64)
+}
+
+/// C and H conditioned on the chosen channels K, which are written C̃ and H̃.
+///
+/// Choosing the channels J takes U Uᵀ from C̃ and U Vᵀ from H̃, where L Lᵀ = I + C̃_JJ, U = C̃_J L⁻ᵀ and
+/// Vᵀ = L⁻¹ H̃_J. Dropping them again puts the same terms back.
+pub(super) struct ColumnUpdates<'a> {
+    form: &'a dyn Columns,
+    chosen: Vec<usize>,
+    /// The columns of C and of Hᵀ for K.
+    columns: Dense,
+    chosen_signal: Dense,
+    /// Of I + C_KK.
+    factor: Cholesky,
+    /// H̃ᵀ
+    signal: Dense,
+    /// The diagonal blocks of C̃ − C.
+    block_changes: OwnBlocks,
+    explained: f64,
+}
+
+/// How the factor grows by one sensor.
+struct Border {
+    across: Dense,
+    corner: Cholesky,
+}
+
+impl<'a> ColumnUpdates<'a> {
+    pub fn new(form: &'a dyn Columns) -> Self {
+        Self {
+            form,
+            chosen: Vec::new(),
+            columns: Dense::zeros(form.channels().len(), 0),
+            chosen_signal: Dense::zeros(form.rank(), 0),
+            factor: Cholesky::default(),
+            signal: form.whole_signal().clone(),
+            block_changes: OwnBlocks::zeros(form.channels()),
+            explained: 0.0,
+        }
+    }
+
+    /// Applies the terms of a sensor that is not in K, whose columns of C these are: −1 chooses it.
+    fn apply(&mut self, own: Range<usize>, mut columns: Dense, sign: f64) -> Result<Border> {
+        let across = self.factor.forward(columns.select_rows(&self.chosen));
+        let mut corner = columns.rows_range(own.clone()) + Dense::identity(own.len(), own.len());
+        dense::add_product(view_mut(&mut corner), -1.0, view(&across).transpose(), view(&across));
+        let corner = Cholesky::new(corner).ok_or_else(dense::too_little_noise)?;
+
+        // C̃_J = C_J − C_K X and H̃_Jᵀ = H_Jᵀ − H_Kᵀ X, with X = (I + C_KK)⁻¹ C_KJ.
+        let regression = self.factor.backward(across.clone());
+        let mut signal = self.form.whole_signal().columns_range(own).into_owned();
+        dense::add_product(view_mut(&mut columns), -1.0, view(&self.columns), view(&regression));
+        dense::add_product(view_mut(&mut signal), -1.0, view(&self.chosen_signal), view(&regression));
+        let u = corner.divide_rows(columns);
+        let v = corner.divide_rows(signal);
+
+        dense::add_product(view_mut(&mut self.signal), sign, view(&v), view(&u).transpose());
+        self.block_changes.add_gram(sign, &u);
+        self.explained -= sign * v.norm_squared();
+        Ok(Border { across, corner })
+    }
+}
+
+impl Updates for ColumnUpdates<'_> {
+    fn add(&mut self, sensor: usize) -> Result<()> {
+        let own = self.form.channels().of(sensor);
+        let columns = self.form.columns(&[sensor])?;
+        let Border { across, corner } = self.apply(own.clone(), columns.clone(), -1.0)?;
+        self.factor.append(&across, &corner);
+        dense::push_columns(&mut self.columns, view(&columns));
+        dense::push_columns(
+            &mut self.chosen_signal,
+            view(self.form.whole_signal()).subcols(own.start, own.len()),
+        );
+        self.chosen.extend(own);
+        Ok(())
+    }
+
+    fn remove(&mut self, sensor: usize) -> Result<()> {
+        let own = self.form.channels().of(sensor);
+        let first = self.chosen.iter().take_while(|&&channel| channel != own.start).count();
+        let slots = first..first + own.len();
+        self.chosen.drain(slots.clone());
+        self.factor.remove(slots.clone())?;
+        dense::take_columns(&mut self.chosen_signal, slots.clone());
+        let columns = dense::take_columns(&mut self.columns, slots);
+        self.apply(own, columns, 1.0).map(drop)
+    }
+
+    fn explained(&self) -> f64 {
+        self.explained
+    }
+
+    fn gains(&mut self) -> Vec<f64> {
+        self.form.own_blocks().plus(&self.block_changes).gains(&self.signal)
+    }
+}

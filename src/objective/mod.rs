@@ -1,0 +1,109 @@
+//! All that an optimiser sees: Ψ as a weighted mean over scenarios, each held in some [`Form`].
+//!
+//! Everything here is f64 on the host. Both backends are measured against it.
+
+mod batch;
+mod channels;
+mod conditioned;
+mod data_space;
+mod dense;
+mod form;
+mod own_blocks;
+
+pub(crate) use batch::{Batch, Values, Weighted, binary, renumbered, sensors_in, support};
+pub(crate) use channels::Channels;
+pub(crate) use conditioned::Conditioned;
+pub(crate) use data_space::Factored;
+pub(crate) use dense::DenseForm;
+pub(crate) use form::{Form, Updates, densified};
+
+use crate::error::Result;
+use crate::linalg::dense::{CANCELLED, too_little_noise};
+use batch::add_share;
+use rayon::prelude::*;
+
+/// One scenario. The weights of an objective's terms sum to 1.
+pub(crate) struct Term<'a> {
+    pub weight: f64,
+    pub form: Box<dyn Form + 'a>,
+}
+
+pub(crate) struct Objective<'a> {
+    pub terms: Vec<Term<'a>>,
+    /// Φ with no sensors.
+    pub prior_trace: f64,
+}
+
+impl Objective<'_> {
+    pub fn sensors(&self) -> usize {
+        self.terms[0].form.channels().sensors()
+    }
+
+    /// The objective of some sensors alone, numbered in their order.
+    pub fn restricted_to(&self, sensors: &[usize]) -> Result<Objective<'static>> {
+        let forms = self.in_each_scenario(|form| form.restricted_to(sensors))?;
+        let terms = self.terms.iter().zip(forms).map(|(term, form)| Term { weight: term.weight, form });
+        Ok(Objective { terms: terms.collect(), prior_trace: self.prior_trace })
+    }
+
+    pub fn psi_by_scenario(&self, design: &[Weighted]) -> Result<Vec<f64>> {
+        self.in_each_scenario(|form| form.psi(design))
+    }
+
+    pub fn psi(&self, design: &[Weighted]) -> Result<f64> {
+        let each = self.psi_by_scenario(design)?;
+        Ok(self.terms.iter().zip(each).fold(0.0, |mean, (term, psi)| mean + term.weight * psi))
+    }
+
+    /// Φ from Ψ, unless the two cancel.
+    pub fn phi_of(&self, psi: f64) -> Result<f64> {
+        let phi = self.prior_trace + psi;
+        if phi >= CANCELLED * self.prior_trace { Ok(phi) } else { Err(too_little_noise()) }
+    }
+
+    /// Φ of a set of sensors.
+    pub fn phi(&self, sensors: &[usize]) -> Result<f64> {
+        self.phi_of(self.psi(&binary(sensors))?)
+    }
+
+    pub fn psi_and_gradient(&self, design: &[Weighted]) -> Result<(f64, Vec<f64>)> {
+        let each = self.in_each_scenario(|form| form.psi_and_gradient(design))?;
+        let mut mean_psi = 0.0;
+        let mut mean_gradient = Vec::new();
+        for (term, (psi, gradient)) in self.terms.iter().zip(each) {
+            mean_psi += term.weight * psi;
+            add_share(&mut mean_gradient, term.weight, &gradient);
+        }
+        Ok((mean_psi, mean_gradient))
+    }
+
+    /// By how much Φ would rise without each of a design's sensors.
+    pub fn losses(&self, sensors: &[usize]) -> Result<Vec<f64>> {
+        let mut mean = Vec::new();
+        for (term, losses) in self.terms.iter().zip(self.in_each_scenario(|form| form.losses(sensors))?) {
+            add_share(&mut mean, term.weight, &losses);
+        }
+        Ok(mean)
+    }
+
+    /// Multiply-adds for Ψ and the gradient of a design.
+    pub fn evaluation_work(&self, design: &[Weighted]) -> f64 {
+        self.forms().map(|form| form.evaluation_work(form.channels().count_in(design) as f64)).sum()
+    }
+
+    /// Multiply-adds for replacing one sensor of a design.
+    pub fn swap_work(&self, design: &[Weighted]) -> f64 {
+        self.forms().map(|form| form.swap_work(form.channels().count_in(design) as f64)).sum()
+    }
+
+    fn forms(&self) -> impl Iterator<Item = &dyn Form> {
+        self.terms.iter().map(|term| term.form.as_ref())
+    }
+
+    fn in_each_scenario<T: Send>(&self, work: impl Fn(&dyn Form) -> Result<T> + Sync) -> Result<Vec<T>> {
+        match &self.terms[..] {
+            [only] => Ok(vec![work(only.form.as_ref())?]),
+            terms => terms.par_iter().map(|term| work(term.form.as_ref())).collect(),
+        }
+    }
+}

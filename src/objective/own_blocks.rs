@@ -1,0 +1,122 @@
+//! The diagonal blocks of C, one for each sensor, and the gains that follow from them.
+
+use super::Channels;
+use crate::linalg::dense::{self, view};
+use crate::linalg::{Dense, add_scaled, dot};
+use faer::MatMut;
+use pulp::Arch;
+
+/// With more channels than this in a block, a matrix product beats plain loops.
+const LOOP_CHANNELS: usize = 4;
+
+/// Square blocks one after another, each column by column.
+#[derive(Clone)]
+pub(super) struct OwnBlocks {
+    channels: Channels,
+    values: Vec<f64>,
+}
+
+impl OwnBlocks {
+    pub fn zeros(channels: &Channels) -> Self {
+        let entries = channels.each().map(|own| own.len().pow(2)).sum();
+        Self { channels: channels.clone(), values: vec![0.0; entries] }
+    }
+
+    /// `entry` is given two channels of one sensor.
+    pub fn from_fn(channels: &Channels, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let mut values = Vec::with_capacity(channels.len());
+        for own in channels.each() {
+            for j in own.clone() {
+                values.extend(own.clone().map(|i| entry(i, j)));
+            }
+        }
+        Self { channels: channels.clone(), values }
+    }
+
+    pub fn plus(&self, other: &Self) -> Self {
+        let mut sum = self.clone();
+        add_scaled(&mut sum.values, 1.0, &other.values);
+        sum
+    }
+
+    /// Adds the blocks of factor · U Uᵀ, where U has a row for each channel.
+    pub fn add_gram(&mut self, factor: f64, u: &Dense) {
+        if self.channels.widest() == 1 {
+            for column in u.as_slice().chunks_exact(u.nrows()) {
+                self.values.iter_mut().zip(column).for_each(|(value, u)| *value += factor * u * u);
+            }
+            return;
+        }
+        let mut rest = &mut self.values[..];
+        for own in self.channels.each() {
+            let size = own.len();
+            let (block, later) = rest.split_at_mut(size * size);
+            rest = later;
+            if size > LOOP_CHANNELS {
+                let rows = view(u).subrows(own.start, size);
+                let block = MatMut::from_column_major_slice_mut(block, size, size);
+                dense::add_product(block, factor, rows, rows.transpose());
+                continue;
+            }
+            for column in u.as_slice().chunks_exact(u.nrows()) {
+                let rows = &column[own.clone()];
+                for (out, value) in block.chunks_exact_mut(size).zip(rows) {
+                    add_scaled(out, factor * value, rows);
+                }
+            }
+        }
+    }
+
+    /// ‖(I + C_jj)^-½ H_j‖² of each sensor j, where `signal` is Hᵀ.
+    pub fn gains(&self, signal: &Dense) -> Vec<f64> {
+        let rank = signal.nrows();
+        let mut gains = Vec::with_capacity(self.channels.sensors());
+        let mut block = Vec::new();
+        let mut rows = Vec::new();
+        let mut rest = &self.values[..];
+        Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for own in self.channels.each() {
+                    let own_signal = &signal.as_slice()[own.start * rank..own.end * rank];
+                    let (own_block, later) = rest.split_at(own.len().pow(2));
+                    rest = later;
+                    if let [variance] = own_block {
+                        gains.push(dot(own_signal, own_signal) / pivot(*variance));
+                        continue;
+                    }
+                    own_block.clone_into(&mut block);
+                    own_signal.clone_into(&mut rows);
+                    gains.push(eliminate(&mut block, &mut rows, own.len()));
+                }
+            },
+        );
+        gains
+    }
+}
+
+/// A channel's variance with its noise. Less than the noise alone is rounding.
+#[inline(always)]
+pub(super) fn pivot(variance: f64) -> f64 {
+    1.0 + variance.max(0.0)
+}
+
+/// One sensor's gain, as the sum of each channel's gain given the channels before it.
+#[inline(always)]
+fn eliminate(block: &mut [f64], signal: &mut [f64], size: usize) -> f64 {
+    let rank = signal.len() / size;
+    let mut gain = 0.0;
+    for a in 0..size {
+        let (column, later_columns) = block[a * size..].split_at_mut(size);
+        let (row, later_rows) = signal[a * rank..].split_at_mut(rank);
+        let inverse = pivot(column[a]).recip();
+        gain += dot(row, row) * inverse;
+        let later = later_columns.chunks_exact_mut(size).zip(later_rows.chunks_exact_mut(rank));
+        for (b, (other_column, other_row)) in (a + 1..).zip(later) {
+            let multiplier = -column[b] * inverse;
+            add_scaled(other_row, multiplier, row);
+            add_scaled(&mut other_column[b..], multiplier, &column[b..]);
+        }
+    }
+    gain
+}
