@@ -1,8 +1,14 @@
 //! Adding the most useful sensor until no more fits.
 
+use super::rules::Addition;
 use super::{Rules, Selection};
-use crate::error::Result;
+use crate::error::{Result, failure};
 use crate::objective::{Conditioned, Objective};
+
+/// A free sensor counts as costing this share of the budget, so that gains still rank the free ones.
+const LEAST_COST: f64 = 1e-12;
+/// The same for a budget of zero.
+const TINY_COST: f64 = 1e-100;
 
 /// What makes a candidate the most useful.
 #[derive(Clone, Copy, PartialEq)]
@@ -14,37 +20,52 @@ pub(super) enum Merit {
 impl Merit {
     /// Under a budget either can be far better than the other, so both are tried.
     pub fn worth_trying(rules: &Rules) -> &'static [Self] {
-        let costs_matter = rules.budget.is_finite() && rules.cost.iter().any(|&cost| cost != rules.cost[0]);
-        if costs_matter { &[Self::Gain, Self::GainForCost] } else { &[Self::Gain] }
+        if rules.costs_matter() { &[Self::Gain, Self::GainForCost] } else { &[Self::Gain] }
+    }
+
+    pub fn scores(self, mut gains: Vec<f64>, rules: &Rules) -> Vec<f64> {
+        if self == Self::GainForCost {
+            let least = (LEAST_COST * rules.budget).max(TINY_COST);
+            gains.iter_mut().zip(&rules.cost).for_each(|(gain, cost)| *gain /= cost.max(least));
+        }
+        gains
     }
 }
 
+/// Adds sensors while any fits. From the fixed sensors alone it always reaches an exact count.
 pub(super) fn extend(state: &mut Conditioned<'_>, rules: &Rules, merit: Merit) -> Result<()> {
+    let mut witness = rules.witness.clone();
     while state.sensors().len() < rules.count {
-        let mut scores = state.gains();
-        if merit == Merit::GainForCost {
-            scores
-                .iter_mut()
-                .zip(&rules.cost)
-                .for_each(|(score, cost)| *score /= cost.max(1e-12 * rules.budget).max(1e-100));
-        }
-        match rules.best_addition(state.sensors(), &scores) {
-            Some(sensor) => state.add(sensor)?,
-            None => break,
-        }
+        let Some(addition) = best_addition(state, rules, merit, &witness)? else { break };
+        state.add(addition.sensor)?;
+        witness = addition.witness;
     }
     Ok(())
 }
 
+fn best_addition(
+    state: &mut Conditioned<'_>,
+    rules: &Rules,
+    merit: Merit,
+    witness: &[usize],
+) -> Result<Option<Addition>> {
+    let scores = merit.scores(state.gains(), rules);
+    Ok(rules.best_addition(state.sensors(), witness, &scores))
+}
+
 pub(crate) fn select(objective: &Objective<'_>, rules: &Rules) -> Result<Selection> {
-    let (mut best, mut evaluations) = ((f64::NEG_INFINITY, rules.witness.clone()), 0);
+    let mut best = None;
+    let mut most_explained = f64::NEG_INFINITY;
+    let mut evaluations = 0;
     for &merit in Merit::worth_trying(rules) {
         let mut state = Conditioned::new(objective, &rules.fixed)?;
         extend(&mut state, rules, merit)?;
         evaluations += state.evaluations();
-        if rules.is_complete(state.sensors()) && state.explained() > best.0 {
-            best = (state.explained(), state.sensors().to_vec());
+        if rules.is_complete(state.sensors()) && state.explained() > most_explained {
+            most_explained = state.explained();
+            best = Some(state.sensors().to_vec());
         }
     }
-    Ok(Selection::new(best.1, evaluations))
+    let stuck = || failure!(Numerical, "the costs meet the budget only up to rounding", "raise it a little");
+    Ok(Selection::new(best.ok_or_else(stuck)?, evaluations))
 }

@@ -170,6 +170,49 @@ fn every_method_keeps_the_constraints_and_its_place_beside_brute_force() {
 }
 
 #[test]
+fn greedy_looks_past_a_first_fit_that_leads_nowhere() {
+    let options = DesignOptions::new().method(Method::Greedy).sensors(5).min_distance(0.5);
+    let design =
+        crate::testing::reference("cases/greedy-dead-end").design(&options, &Backend::cpu()).unwrap();
+    assert_close(&[design.phi()], &[1.0 / (1.0 + 100.0 + 4e-4)], 1e-12);
+}
+
+#[test]
+fn under_constraints_greedy_takes_the_best_sensor_that_any_allowed_design_continues_with() {
+    let mut checked = 0;
+    for seed in 0..120u64 {
+        let problem = random_matrices(seed, 11, 1, 4);
+        let mut generator = generator(seed, 1);
+        let options = DesignOptions::new()
+            .method(Method::Greedy)
+            .sensors(generator.random_range(4..8))
+            .min_distance(generator.random_range(0.6..1.3));
+        let subsets =
+            (1..1 << 11).map(|bits: usize| (0..11).filter(|k| bits >> k & 1 == 1).collect::<Vec<_>>());
+        let mut allowed: Vec<_> = subsets.filter(|sensors| is_allowed(&problem, &options, sensors)).collect();
+        if allowed.is_empty() {
+            continue;
+        }
+        let operators = operators(&problem);
+        let cpu = Backend::cpu();
+        let mut expected = Vec::new();
+        while Some(expected.len()) < options.sensors {
+            let psi = |j: usize| {
+                operators.psi(&[[&expected[..], &[j]].concat()], Criterion::Marginal, &cpu).unwrap()[0]
+            };
+            let open =
+                (0..11).filter(|j| !expected.contains(j) && allowed.iter().any(|design| design.contains(j)));
+            let next = open.min_by(|&a, &b| psi(a).total_cmp(&psi(b))).unwrap();
+            allowed.retain(|design| design.contains(&next));
+            expected.push(next);
+        }
+        assert_eq!(operators.design(&options, &cpu).unwrap().sensors(), expected, "seed {seed}");
+        checked += 1;
+    }
+    assert!(checked > 50);
+}
+
+#[test]
 fn the_bound_holds_wherever_its_solver_stops() {
     let problem = random_matrices(3, 16, 1, 6);
     let (operators, options) = (operators(&problem), DesignOptions::new().sensors(5).budget(5.0));

@@ -1,0 +1,82 @@
+//! Which sets of sensors are allowed.
+
+mod complete;
+mod pick;
+mod validate;
+
+pub(crate) use pick::Addition;
+
+use crate::mesh::{Point, distance};
+
+pub(crate) const DEFAULT_SENSORS: usize = 20;
+/// Sums of costs, distances and scores are compared with this much room for rounding.
+const ROUNDING: f64 = 1e-12;
+
+#[derive(Clone)]
+pub(crate) struct Rules {
+    pub fixed: Vec<usize>,
+    /// The candidates that may join the fixed ones, cheapest first.
+    pub free: Vec<usize>,
+    /// The most sensors, or if `exact` the only number.
+    pub count: usize,
+    pub exact: bool,
+    /// Infinite if there is none.
+    pub budget: f64,
+    pub cost: Vec<f64>,
+    /// Empty if there is no minimum distance.
+    positions: Vec<Point>,
+    min_distance: f64,
+    /// One design that is allowed.
+    pub witness: Vec<usize>,
+}
+
+impl Rules {
+    /// The same constraints for any number of sensors up to `count`, or up to the fixed ones.
+    pub fn with_at_most(&self, count: usize) -> Self {
+        Self { count: count.max(self.fixed.len()), exact: false, witness: self.fixed.clone(), ..self.clone() }
+    }
+
+    /// The rules among some candidates, which are in ascending order and include the fixed ones and `witness`.
+    pub fn restricted_to(&self, pool: &[usize], witness: &[usize]) -> Self {
+        let renumber =
+            |sensors: &[usize]| sensors.iter().filter_map(|sensor| pool.binary_search(sensor).ok()).collect();
+        Self {
+            fixed: renumber(&self.fixed),
+            free: renumber(&self.free),
+            witness: renumber(witness),
+            cost: pool.iter().map(|&j| self.cost[j]).collect(),
+            positions: pool.iter().filter_map(|&j| self.positions.get(j).copied()).collect(),
+            ..*self
+        }
+    }
+
+    pub fn spent(&self, sensors: &[usize]) -> f64 {
+        sensors.iter().fold(0.0, |sum, &sensor| sum + self.cost[sensor])
+    }
+
+    /// Whether the budget can favour one candidate over another.
+    pub fn costs_matter(&self) -> bool {
+        self.budget.is_finite() && self.cost.iter().any(|&cost| cost != self.cost[0])
+    }
+
+    pub fn has_min_distance(&self) -> bool {
+        !self.positions.is_empty()
+    }
+
+    fn apart(&self, a: usize, b: usize) -> bool {
+        !self.has_min_distance() || distance(&self.positions[a], &self.positions[b]) >= self.min_distance
+    }
+
+    pub fn apart_from(&self, sensor: usize, options: &[usize]) -> Vec<usize> {
+        options.iter().copied().filter(|&other| self.apart(sensor, other)).collect()
+    }
+
+    /// Whether a candidate is new to a design and far enough from all of it.
+    pub fn can_join(&self, design: &[usize], sensor: usize) -> bool {
+        design.iter().all(|&own| own != sensor && self.apart(own, sensor))
+    }
+
+    pub fn is_complete(&self, design: &[usize]) -> bool {
+        !self.exact || design.len() == self.count
+    }
+}
