@@ -3,28 +3,42 @@
 use super::bound::Relaxation;
 use super::greedy::{self, Merit};
 use super::{Rules, Selection};
-use crate::backend::Backend;
+use crate::backend::{Backend, Stage};
 use crate::error::Result;
 use crate::objective::{Conditioned, Objective, binary};
-use crate::random;
+use crate::random::{self, Generator};
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
 /// With more candidates than this, the restarts keep to those that the relaxation favours.
 const POOL: usize = 384;
+/// The pool also has at least this many candidates for each sensor, to leave a choice.
+const POOL_A_SENSOR: usize = 3;
 /// Of each kind: from nothing, and from the best design with some sensors replaced.
 const RESTARTS: usize = 16;
 /// Multiply-adds for one pass of all restarts of a kind. Larger problems get fewer.
 const RESTART_WORK: f64 = 1e8;
 /// Rounding could otherwise let swaps go round in a circle.
 const PASSES: usize = 100;
+/// A swap that lowers Φ by less than this share of the prior trace may be rounding.
+const LEAST_IMPROVEMENT: f64 = 1e-12;
 
-struct Found {
-    sensors: Vec<usize>,
-    phi: f64,
-    evaluations: usize,
+/// A design that no single swap improves.
+pub(super) struct LocalOptimum {
+    pub sensors: Vec<usize>,
+    pub phi: f64,
+    /// Of all the search that led to it.
+    pub evaluations: usize,
 }
 
+impl LocalOptimum {
+    pub fn or_better(self, other: Self) -> Self {
+        let evaluations = self.evaluations + other.evaluations;
+        Self { evaluations, ..if other.phi < self.phi { other } else { self } }
+    }
+}
+
+/// Never worse than the greedy design.
 pub(super) fn improve(
     objective: &Objective<'_>,
     rules: &Rules,
@@ -32,103 +46,129 @@ pub(super) fn improve(
     relaxation: &Relaxation,
     seed: u64,
     backend: &Backend,
-) -> Result<Selection> {
+) -> Result<LocalOptimum> {
     let mut starts = vec![greedy.sensors.clone()];
     starts.extend(rules.fill(rules.fixed.clone(), &relaxation.weights));
-    let size = POOL.max(3 * greedy.sensors.len());
+    let size = POOL.max(POOL_A_SENSOR * greedy.sensors.len());
     let found = if rules.free.len() <= size {
         search(objective, rules, starts, seed, backend)?
     } else {
-        let mut pool = rules.free.clone();
-        let appeal = |j: usize| {
-            -relaxation.gradient[j] / if rules.budget.is_finite() { rules.cost[j].max(1e-100) } else { 1.0 }
-        };
-        pool.sort_by(|&a, &b| appeal(b).total_cmp(&appeal(a)));
-        pool.truncate(size);
-        pool.extend(starts.iter().flatten());
-        pool.sort_unstable();
-        pool.dedup();
-        let starts = starts.iter().map(|start| rules.restricted_to(&pool, start).witness).collect();
-        let pool_rules = rules.restricted_to(&pool, &greedy.sensors);
-        let found = search(&objective.restricted_to(&pool)?, &pool_rules, starts, seed, backend)?;
-        let polished = descend(objective, rules, found.sensors.iter().map(|&j| pool[j]).collect())?;
-        Found { evaluations: found.evaluations + polished.evaluations, ..polished }
+        let favoured = favoured(rules, relaxation, size);
+        search_among(favoured, objective, rules, &starts, seed, backend)?
     };
-    let sensors = if found.phi < objective.phi(&greedy.sensors)? { found.sensors } else { greedy.sensors };
-    Ok(Selection::new(sensors, greedy.evaluations + found.evaluations))
+    let phi = objective.phi(&greedy.sensors)?;
+    Ok(LocalOptimum { sensors: greedy.sensors, phi, evaluations: greedy.evaluations }.or_better(found))
 }
 
+/// The candidates along whose weights the relaxed Φ falls fastest.
+fn favoured(rules: &Rules, relaxation: &Relaxation, size: usize) -> Vec<usize> {
+    let merit = if rules.costs_matter() { Merit::GainForCost } else { Merit::Gain };
+    let scores = merit.scores(relaxation.gradient.iter().map(|slope| -slope).collect(), rules);
+    super::highest(rules.free.clone(), size, |j| scores[j])
+}
+
+/// Searches within a pool, and then lets every candidate challenge the result.
+fn search_among(
+    mut pool: Vec<usize>,
+    objective: &Objective<'_>,
+    rules: &Rules,
+    starts: &[Vec<usize>],
+    seed: u64,
+    backend: &Backend,
+) -> Result<LocalOptimum> {
+    pool.extend(starts.iter().flatten());
+    pool.sort_unstable();
+    pool.dedup();
+    let place = |sensor: &usize| pool.partition_point(|other| other < sensor);
+    let pool_starts = starts.iter().map(|start| start.iter().map(place).collect()).collect();
+    let pool_rules = rules.restricted_to(&pool, &starts[0]);
+    let found = search(&objective.restricted_to(&pool)?, &pool_rules, pool_starts, seed, backend)?;
+    let _stage = backend.stage("exchange among all candidates", 1);
+    let polished = descend(objective, rules, &Vec::from_iter(found.sensors.iter().map(|&j| pool[j])))?;
+    Ok(LocalOptimum { evaluations: found.evaluations + polished.evaluations, ..polished })
+}
+
+/// Descends from the starts and from random designs, then from variations of the best so far.
 fn search(
     objective: &Objective<'_>,
     rules: &Rules,
     mut starts: Vec<Vec<usize>>,
     seed: u64,
     backend: &Backend,
-) -> Result<Found> {
-    let pass = starts[0].len() as f64 * objective.swap_work(&binary(&starts[0]));
-    let restarts = ((RESTART_WORK / pass) as usize).clamp(1, RESTARTS);
-    let (stage, mut generator) =
-        (backend.stage("exchange", starts.len() + 2 * restarts), random::generator(seed, 0));
-    let best_of = |starts: Vec<Vec<usize>>, before: Option<Found>| -> Result<Found> {
-        let each = starts
-            .into_par_iter()
-            .with_max_len(1)
-            .map(|start| descend(objective, rules, start).inspect(|_| stage.advance(1)));
-        let better = |a: Found, b: Found| Found {
-            evaluations: a.evaluations + b.evaluations,
-            ..if b.phi < a.phi { b } else { a }
-        };
-        Ok(before
-            .into_iter()
-            .chain(each.collect::<Result<Vec<_>>>()?)
-            .reduce(better)
-            .expect("the greedy design is a start"))
-    };
+) -> Result<LocalOptimum> {
+    let pass_work = starts[0].len() as f64 * objective.swap_work(&binary(&starts[0]));
+    let restarts = ((RESTART_WORK / pass_work) as usize).clamp(1, RESTARTS);
+    let stage = backend.stage("exchange", starts.len() + 2 * restarts);
+    let mut generator = random::generator(seed, 0);
+
     starts.extend((0..restarts).filter_map(|_| rules.fill_at_random(rules.fixed.clone(), &mut generator)));
-    let best = best_of(starts, None)?;
-    let shake = |_| {
-        let mut kept: Vec<usize> =
-            best.sensors.iter().copied().filter(|sensor| !rules.fixed.contains(sensor)).collect();
-        kept.shuffle(&mut generator);
-        kept.truncate(kept.len().saturating_sub((kept.len() / 3).max(2)));
-        rules.fill_at_random([&rules.fixed[..], &kept].concat(), &mut generator)
-    };
-    best_of((0..restarts).filter_map(shake).collect(), Some(best))
+    let mut found = descend_from_each(objective, rules, &starts, &stage)?;
+    let first = found.remove(0);
+    let best = found.into_iter().fold(first, LocalOptimum::or_better);
+
+    let variations: Vec<_> =
+        (0..restarts).filter_map(|_| vary(&best.sensors, rules, &mut generator)).collect();
+    Ok(descend_from_each(objective, rules, &variations, &stage)?
+        .into_iter()
+        .fold(best, LocalOptimum::or_better))
+}
+
+fn descend_from_each(
+    objective: &Objective<'_>,
+    rules: &Rules,
+    starts: &[Vec<usize>],
+    stage: &Stage<'_>,
+) -> Result<Vec<LocalOptimum>> {
+    let from = |start: &Vec<usize>| descend(objective, rules, start).inspect(|_| stage.advance(1));
+    starts.par_iter().with_max_len(1).map(from).collect()
+}
+
+/// Replaces a third of the sensors at random, and at least two, since no single swap helps.
+fn vary(design: &[usize], rules: &Rules, generator: &mut Generator) -> Option<Vec<usize>> {
+    let mut kept: Vec<usize> =
+        design.iter().copied().filter(|sensor| !rules.fixed.contains(sensor)).collect();
+    kept.shuffle(generator);
+    let replaced = (kept.len() / 3).max(2);
+    kept.truncate(kept.len().saturating_sub(replaced));
+    rules.fill_at_random([&rules.fixed[..], &kept].concat(), generator)
 }
 
 /// Takes each sensor out in turn, and fills its place with the best that fits.
-fn descend(objective: &Objective<'_>, rules: &Rules, start: Vec<usize>) -> Result<Found> {
-    let mut state = Conditioned::new(objective, &start)?;
-    // Turns since the last improvement. The oldest sensor is always next, so all get theirs.
-    let mut idle = 0;
+pub(super) fn descend(objective: &Objective<'_>, rules: &Rules, start: &[usize]) -> Result<LocalOptimum> {
+    let mut state = Conditioned::new(objective, start)?;
+    let mut turns_without_gain = 0;
     for _ in 0..PASSES * start.len() {
-        let movable = state.sensors().iter().copied().find(|sensor| !rules.fixed.contains(sensor));
-        let Some(sensor) = movable.filter(|_| idle < state.sensors().len() - rules.fixed.len()) else {
+        if turns_without_gain >= state.sensors().len() - rules.fixed.len() {
+            break;
+        }
+        // A sensor that is put back goes last, so all get their turn.
+        let Some(&oldest) = state.sensors().iter().find(|sensor| !rules.fixed.contains(sensor)) else {
             break;
         };
-        idle = if replace(&mut state, rules, sensor, objective.prior_trace)? { 0 } else { idle + 1 };
+        turns_without_gain = if replace(&mut state, rules, oldest)? { 0 } else { turns_without_gain + 1 };
     }
-    Ok(Found {
-        phi: objective.phi(state.sensors())?,
-        sensors: state.sensors().to_vec(),
-        evaluations: state.evaluations(),
-    })
+    let sensors = state.sensors().to_vec();
+    Ok(LocalOptimum { phi: objective.phi(&sensors)?, sensors, evaluations: state.evaluations() })
 }
 
-fn replace(state: &mut Conditioned<'_>, rules: &Rules, sensor: usize, prior_trace: f64) -> Result<bool> {
-    let to_beat = state.explained() + 1e-12 * prior_trace;
+/// Returns whether something better took the sensor's place.
+fn replace(state: &mut Conditioned<'_>, rules: &Rules, sensor: usize) -> Result<bool> {
+    let to_beat = state.explained() + LEAST_IMPROVEMENT * state.objective.prior_trace;
     state.remove(sensor)?;
     let kept = state.sensors().len();
-    for &merit in Merit::worth_trying(rules) {
+    let merits = Merit::worth_trying(rules);
+    for &merit in merits {
         greedy::extend(state, rules, merit)?;
         let added = state.sensors()[kept..].to_vec();
-        if added != [sensor] && rules.is_complete(state.sensors()) && state.explained() > to_beat {
+        let is_back = added == [sensor];
+        if !is_back && rules.is_complete(state.sensors()) && state.explained() > to_beat {
             return Ok(true);
         }
-        if added == [sensor] && Merit::worth_trying(rules).last() == Some(&merit) {
+        if is_back && merits.last() == Some(&merit) {
             return Ok(false);
         }
         added.iter().rev().try_for_each(|&own| state.remove(own))?;
     }
-    state.add(sensor).map(|()| false)
+    state.add(sensor)?;
+    Ok(false)
 }

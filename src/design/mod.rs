@@ -12,6 +12,7 @@ mod quasi_newton;
 mod rules;
 #[cfg(test)]
 mod tests;
+mod uncrowd;
 
 pub(crate) use bound::{WORK as BOUND_WORK, relax};
 
@@ -100,6 +101,17 @@ impl Selection {
 
 pub(crate) use greedy::select as greedy;
 
+/// The candidates with the highest scores, the best first. Ties go to the lower index.
+fn highest(mut candidates: Vec<usize>, count: usize, score: impl Fn(usize) -> f64) -> Vec<usize> {
+    let order = |a: &usize, b: &usize| score(*b).total_cmp(&score(*a)).then(a.cmp(b));
+    if count < candidates.len() {
+        candidates.select_nth_unstable_by(count, order);
+        candidates.truncate(count);
+    }
+    candidates.sort_unstable_by(order);
+    candidates
+}
+
 impl Problem {
     /// Computes the [`Operators`] and chooses sensors. Keep the operators instead to try several designs.
     pub fn design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
@@ -131,8 +143,10 @@ impl Operators {
             lower_bound = Some(relaxation.lower_bound);
             lap("bound");
             if method == Method::Exchange {
-                selection =
+                let found =
                     exchange::improve(&objective, &rules, selection, &relaxation, options.seed, backend)?;
+                let found = uncrowd::improve(&objective, &rules, found, options.seed, backend)?;
+                selection = Selection::new(found.sensors, found.evaluations);
                 lap("exchange");
             }
         }

@@ -213,6 +213,20 @@ fn under_constraints_greedy_takes_the_best_sensor_that_any_allowed_design_contin
 }
 
 #[test]
+fn an_open_count_is_never_worse_than_stopping_short() {
+    let cpu = Backend::cpu();
+    let operators = operators(&Problem::paper().unwrap());
+    for distance in [0.2, 0.3] {
+        let options = DesignOptions::new().min_distance(distance);
+        let open = operators.design(&options, &cpu).unwrap();
+        for count in open.sensors().len() - 3..=open.sensors().len() {
+            let short = operators.design(&options.clone().sensors(count), &cpu).unwrap();
+            assert!(open.phi() <= short.phi() * (1.0 + 1e-12), "{count} sensors {distance} apart");
+        }
+    }
+}
+
+#[test]
 fn the_bound_holds_wherever_its_solver_stops() {
     let problem = random_matrices(3, 16, 1, 6);
     let (operators, options) = (operators(&problem), DesignOptions::new().sensors(5).budget(5.0));

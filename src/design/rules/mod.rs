@@ -36,6 +36,13 @@ impl Rules {
         Self { count: count.max(self.fixed.len()), exact: false, witness: self.fixed.clone(), ..self.clone() }
     }
 
+    /// The same constraints for just so many sensors, if such a design can be found.
+    pub fn with_exactly(&self, count: usize) -> Option<Self> {
+        let mut rules = Self { count, exact: true, ..self.clone() };
+        rules.witness = rules.complete(&self.fixed, self.free.clone(), complete::SEARCH_WORK).found()?;
+        Some(rules)
+    }
+
     /// The rules among some candidates, which are in ascending order and include the fixed ones and `witness`.
     pub fn restricted_to(&self, pool: &[usize], witness: &[usize]) -> Self {
         let renumber =
@@ -74,6 +81,12 @@ impl Rules {
     /// Whether a candidate is new to a design and far enough from all of it.
     pub fn can_join(&self, design: &[usize], sensor: usize) -> bool {
         design.iter().all(|&own| own != sensor && self.apart(own, sensor))
+    }
+
+    /// Whether the budget and the minimum distance would let one more sensor join.
+    pub fn has_room(&self, design: &[usize]) -> bool {
+        let money = self.budget - self.spent(design);
+        self.free.iter().any(|&j| self.cost[j] <= money && self.can_join(design, j))
     }
 
     pub fn is_complete(&self, design: &[usize]) -> bool {
