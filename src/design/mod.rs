@@ -158,7 +158,8 @@ impl Operators {
         self.check_accuracy(&objective, options.criterion, &design)?;
         let psi = objective.psi(&design)?;
         let (phi, phi_marginal) = (objective.phi_of(psi)?, marginal.phi(&sensors)?);
-        let lower_bound = lower_bound.map(|bound| bound.min(phi));
+        let lower_bound =
+            lower_bound.map(|bound| bound::verified(bound, phi, objective.prior_trace)).transpose()?;
         Ok(Design { sensors, psi, phi, phi_marginal, lower_bound, evaluations, relaxed, seconds })
     }
 }

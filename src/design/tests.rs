@@ -241,6 +241,13 @@ fn the_bound_holds_wherever_its_solver_stops() {
 }
 
 #[test]
+fn a_bound_above_phi_is_an_error_and_never_a_claim_of_optimality() {
+    assert_eq!(super::bound::verified(1.5, 2.0, 10.0).unwrap(), 1.5);
+    assert!(super::bound::verified(2.0 + 1e-9, 2.0, 10.0).unwrap() < 2.0);
+    assert_eq!(super::bound::verified(2.0001, 2.0, 10.0).unwrap_err().kind(), crate::ErrorKind::Numerical);
+}
+
+#[test]
 fn exchange_among_many_candidates_ends_where_no_swap_helps() {
     let operators = operators(&random_matrices(4, 600, 1, 12));
     let design = operators.design(&DesignOptions::new().sensors(6).fixed([599]), &Backend::cpu()).unwrap();

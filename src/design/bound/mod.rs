@@ -1,0 +1,94 @@
+//! A lower bound on Φ from the convex relaxation.
+//!
+//! Φ is convex in the weights, so it lies above its tangent plane at any point. The least value of that
+//! plane over the relaxed designs is a bound wherever the solver stops. A minimum distance is left out,
+//! which only lowers the bound.
+
+mod descent;
+mod tangent;
+
+use super::{Rules, highest};
+use crate::error::{Result, failure};
+use crate::objective::{Objective, support};
+use crate::words::rounded;
+use tangent::{Gap, Tangent};
+
+/// The solver stops when the bound is this close to the relaxed Φ.
+const GAP: f64 = 2e-5;
+/// A round ends at this share of the gap that it began with, since its newcomers are only a guess.
+const GAP_A_ROUND: f64 = 0.05;
+/// At least this many candidates join the working set in each round.
+const NEWCOMERS: usize = 48;
+const ROUNDS: usize = 40;
+/// Multiply-adds after which the solver settles for the bound that it has: under a second.
+pub(crate) const WORK: f64 = 6e9;
+/// Φ is the prior trace plus Ψ, so its rounding error is this share of the prior trace.
+const ROUNDING_OF_PRIOR: f64 = 1e-12;
+/// The share of Φ by which rounding in a gradient can lift a bound.
+const ROUNDING_OF_PHI: f64 = 1e-7;
+
+pub(crate) struct Relaxation {
+    pub lower_bound: f64,
+    pub weights: Vec<f64>,
+    pub gradient: Vec<f64>,
+}
+
+/// `start` is a design that the rules allow.
+pub(crate) fn relax(
+    objective: &Objective<'_>,
+    rules: &Rules,
+    start: &[usize],
+    mut work: f64,
+) -> Result<Relaxation> {
+    let mut weights = vec![0.0; objective.sensors()];
+    start.iter().for_each(|&sensor| weights[sensor] = 1.0);
+    let mut here = Tangent::at(objective, weights)?;
+    let mut lower_bound = 0.0f64;
+    for round in 0..=ROUNDS {
+        let gap = here.gap(rules);
+        lower_bound = lower_bound.max(here.phi - gap.size - ROUNDING_OF_PRIOR * objective.prior_trace);
+        if gap.size <= GAP * here.phi || here.phi == 0.0 || round == ROUNDS || work <= 0.0 {
+            break;
+        }
+        let pool = working_set(&here, &gap, rules, NEWCOMERS.max(start.len()));
+        let goal = (GAP_A_ROUND * gap.size).max(0.5 * GAP * here.phi);
+        let pool_weights = pool.iter().map(|&j| here.weights[j]).collect();
+        let pool_rules = rules.restricted_to(&pool, &[]);
+        let found =
+            descent::run(&objective.restricted_to(&pool)?, &pool_rules, pool_weights, goal, &mut work)?;
+        let mut weights = here.weights;
+        pool.iter().zip(found).for_each(|(&j, weight)| weights[j] = weight);
+        here = Tangent::at(objective, weights)?;
+    }
+    Ok(Relaxation { lower_bound, weights: here.weights, gradient: here.gradient })
+}
+
+/// Few weights are positive at the optimum, so most candidates need a look only between rounds.
+fn working_set(here: &Tangent, gap: &Gap, rules: &Rules, newcomers: usize) -> Vec<usize> {
+    let outside = rules.free.iter().copied().filter(|&j| here.weights[j] == 0.0).collect();
+    let mut pool = highest(outside, newcomers, |j| -here.gradient[j] - gap.price * rules.cost[j]);
+    pool.extend(support(&here.weights).iter().map(|&(sensor, _)| sensor));
+    pool.sort_unstable();
+    pool
+}
+
+/// The bound to state beside an allowed design. One that the design disproves is an error.
+pub(crate) fn verified(lower_bound: f64, phi: f64, prior_trace: f64) -> Result<f64> {
+    if lower_bound <= phi {
+        return Ok(lower_bound);
+    }
+    let excess = lower_bound - phi;
+    if excess <= ROUNDING_OF_PHI * phi + ROUNDING_OF_PRIOR * prior_trace {
+        // Rounding of that size has shown itself, so the bound gives way by as much.
+        return Ok((phi - excess).max(0.0));
+    }
+    Err(failure!(
+        Numerical,
+        (
+            "the lower bound {} is above the design's Φ = {}, so rounding has spoilt one of them",
+            rounded(lower_bound, 9),
+            rounded(phi, 9)
+        ),
+        "use <backend cpu>, narrower priors or more noise"
+    ))
+}
