@@ -7,28 +7,47 @@ use crate::limits;
 use crate::objective::{Batch, Objective, binary};
 use crate::words::rounded;
 
-const BATCH: usize = 1 << 17;
+/// A batch is full at this many designs, or at this many sensors in all of them: about 16 MiB.
+const BATCH_DESIGNS: usize = 1 << 17;
+const BATCH_SENSORS: usize = 1 << 20;
+/// Only a sample of the evaluator's values is checked against its tolerance. A design within this many
+/// tolerances of the lead is kept in view.
+const CONTENDERS: f64 = 20.0;
+/// Those are confirmed while they are within this share of a tolerance, which is above the usual error,
+/// or within this many times the largest error that confirming has shown.
+const USUAL_ERROR: f64 = 0.1;
+const ERROR_MARGIN: f64 = 4.0;
+/// Counts with more digits are not exact in f64.
+const EXACT_DIGITS: f64 = 13.0;
+
+/// log₁₀ of the binomial coefficient, which itself can be far beyond f64.
+fn digits_of_binomial(n: usize, k: usize) -> f64 {
+    (0..k.min(n - k)).map(|i| ((n - i) as f64 / (i + 1) as f64).log10()).sum()
+}
+
+/// The most free candidates that one design can have.
+fn most_free(rules: &Rules) -> usize {
+    let mut money = rules.budget - rules.spent(&rules.fixed);
+    let still_fits = |&&j: &&usize| {
+        money -= rules.cost[j];
+        money >= 0.0
+    };
+    rules.free.iter().take_while(still_fits).count().min(rules.count - rules.fixed.len())
+}
 
 /// An upper limit on the subsets to try. It is an error if that is too many.
 pub(super) fn count(rules: &Rules) -> Result<usize> {
-    let (n, room) = (rules.free.len(), rules.budget - rules.spent(&rules.fixed));
-    let mut spent = 0.0;
-    let still_fits = |&&j: &&usize| {
-        spent += rules.cost[j];
-        spent <= room
-    };
-    let affordable = rules.free.iter().take_while(still_fits).count();
-    let most = affordable.min(rules.count - rules.fixed.len());
-    // Logarithms, since the count can be far beyond f64.
-    let digits = |k: usize| (0..k.min(n - k)).map(|i| ((n - i) as f64 / (i + 1) as f64).log10()).sum::<f64>();
-    let peak = digits(if rules.exact { most } else { most.min(n / 2) });
+    let free = rules.free.len();
+    let most = most_free(rules);
+    let peak = digits_of_binomial(free, if rules.exact { most } else { most.min(free / 2) });
     let sizes = if rules.exact { most..=most } else { 0..=most };
-    let total = if peak < 15.0 { sizes.map(|k| 10f64.powf(digits(k)).round()).sum() } else { f64::INFINITY };
-    let shown = if total < 1e13 {
-        total.to_string()
-    } else {
-        format!("about {}e{}", rounded(10f64.powf(peak.fract()), 3), peak.floor())
+    let subsets = |size: usize| 10f64.powf(digits_of_binomial(free, size)).round();
+    let total = (peak < EXACT_DIGITS).then(|| sizes.map(subsets).sum::<f64>());
+    let shown = match total {
+        Some(total) => total.to_string(),
+        None => format!("about {}e{}", rounded(10f64.powf(peak.fract()), 3), peak.floor()),
     };
+    let total = total.unwrap_or(f64::INFINITY);
     ensure!(
         total <= limits::SUBSETS as f64,
         ("exhaustive would try {shown} designs, more than the limit of {}", limits::SUBSETS),
@@ -44,13 +63,14 @@ pub(super) fn select(objective: &Objective<'_>, rules: &Rules, backend: &Backend
         evaluator: backend.evaluator(objective, Purpose::Search),
         stage: backend.stage("subsets", count(rules)?),
         pending: Batch::default(),
-        best: (f64::INFINITY, rules.witness.clone()),
+        best: rules.witness.clone(),
+        best_psi: f64::INFINITY,
         error: 0.0,
         evaluations: 0,
     };
     search.visit(&mut rules.fixed.clone(), &rules.free)?;
     search.flush()?;
-    Ok(Selection::new(search.best.1, search.evaluations))
+    Ok(Selection::new(search.best, search.evaluations))
 }
 
 struct Search<'a> {
@@ -59,8 +79,9 @@ struct Search<'a> {
     evaluator: Box<dyn Evaluator + 'a>,
     stage: Stage<'a>,
     pending: Batch,
-    /// Ψ in f64, and the sensors.
-    best: (f64, Vec<usize>),
+    best: Vec<usize>,
+    /// In f64.
+    best_psi: f64,
     /// The largest error of the evaluator among the leaders so far.
     error: f64,
     evaluations: usize,
@@ -71,50 +92,51 @@ impl Search<'_> {
     fn visit(&mut self, design: &mut Vec<usize>, options: &[usize]) -> Result<()> {
         let rules = self.rules;
         if rules.is_complete(design) {
-            self.pending.push(design.iter().map(|&sensor| (sensor, 1.0)));
-            if self.pending.len() * design.len().max(8) >= 8 * BATCH {
-                self.flush()?;
-            }
+            self.queue(design)?;
         }
         if design.len() == rules.count {
             return Ok(());
         }
-        let (needed, room) =
-            (if rules.exact { rules.count - design.len() } else { 1 }, rules.budget - rules.spent(design));
+        let needed = if rules.exact { rules.count - design.len() } else { 1 };
+        let money = rules.budget - rules.spent(design);
         for (index, cheapest) in options.windows(needed).enumerate() {
-            if rules.spent(cheapest) > room {
+            if rules.spent(cheapest) > money {
                 break;
             }
             design.push(cheapest[0]);
-            let rest = if design.len() < rules.count {
-                rules.apart_from(cheapest[0], &options[index + 1..])
-            } else {
-                Vec::new()
-            };
-            self.visit(design, &rest)?;
+            let later = if design.len() < rules.count { &options[index + 1..] } else { &[] };
+            self.visit(design, &rules.apart_from(cheapest[0], later))?;
             design.pop();
         }
         Ok(())
+    }
+
+    fn queue(&mut self, design: &[usize]) -> Result<()> {
+        self.pending.push(design.iter().map(|&sensor| (sensor, 1.0)));
+        let queued = self.pending.len();
+        if queued >= BATCH_DESIGNS || queued * design.len() >= BATCH_SENSORS { self.flush() } else { Ok(()) }
     }
 
     /// Confirms in f64 every design that could be the best, given the evaluator's error.
     fn flush(&mut self) -> Result<()> {
         let batch = std::mem::take(&mut self.pending);
         let psi = self.evaluator.evaluate(&batch, false)?.psi;
-        let mut order: Vec<usize> = (0..psi.len()).collect();
-        let least = psi.iter().copied().fold(self.best.0, f64::min);
-        order.retain(|&index| psi[index] <= least + 20.0 * self.evaluator.tolerance() * least.abs());
-        order.sort_by(|&a, &b| psi[a].total_cmp(&psi[b]));
-        for index in order {
-            let margin = (0.1 * self.evaluator.tolerance() * least.abs()).max(4.0 * self.error);
-            if psi[index] >= self.best.0 + margin {
+        let lead = psi.iter().copied().fold(self.best_psi, f64::min);
+        let tolerance = self.evaluator.tolerance() * lead.abs();
+        let mut contenders: Vec<usize> =
+            (0..psi.len()).filter(|&index| psi[index] <= lead + CONTENDERS * tolerance).collect();
+        contenders.sort_by(|&a, &b| psi[a].total_cmp(&psi[b]));
+        for index in contenders {
+            let margin = (USUAL_ERROR * tolerance).max(ERROR_MARGIN * self.error);
+            if psi[index] >= self.best_psi + margin {
                 break;
             }
-            let sensors: Vec<usize> = batch.get(index).iter().map(|entry| entry.0).collect();
+            let sensors: Vec<usize> = batch.get(index).iter().map(|&(sensor, _)| sensor).collect();
             let exact = self.objective.psi(&binary(&sensors))?;
             self.error = self.error.max((exact - psi[index]).abs());
-            if exact < self.best.0 {
-                self.best = (exact, sensors);
+            if exact < self.best_psi {
+                self.best_psi = exact;
+                self.best = sensors;
             }
         }
         self.evaluations += batch.len();

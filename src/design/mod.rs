@@ -39,7 +39,7 @@ pub struct Design {
     phi_marginal: f64,
     lower_bound: Option<f64>,
     evaluations: usize,
-    relaxed: Option<(f64, Vec<f64>)>,
+    relaxed: Option<Relaxed>,
     pub(crate) seconds: Vec<(&'static str, f64)>,
 }
 
@@ -76,21 +76,27 @@ impl Design {
 
     /// The penalty that a relaxed method used or found.
     pub fn gamma(&self) -> Option<f64> {
-        self.relaxed.as_ref().map(|relaxed| relaxed.0)
+        self.relaxed.as_ref().map(|relaxed| relaxed.gamma)
     }
 
     /// The weights in [0, 1] that a relaxed method rounded to this design.
     pub fn relaxed_weights(&self) -> Option<&[f64]> {
-        self.relaxed.as_ref().map(|relaxed| &relaxed.1[..])
+        self.relaxed.as_ref().map(|relaxed| &relaxed.weights[..])
     }
+}
+
+/// What a relaxed method rounded to its design.
+#[derive(Clone, Debug)]
+struct Relaxed {
+    gamma: f64,
+    weights: Vec<f64>,
 }
 
 /// What a method returns.
 pub(crate) struct Selection {
     pub sensors: Vec<usize>,
     pub evaluations: usize,
-    /// γ and the weights.
-    relaxed: Option<(f64, Vec<f64>)>,
+    relaxed: Option<Relaxed>,
 }
 
 impl Selection {

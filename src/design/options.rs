@@ -37,7 +37,10 @@ impl Method {
     }
 
     fn is_relaxed(self) -> bool {
-        matches!(self, Self::L0 | Self::L1 | Self::ReweightedL1)
+        match self {
+            Self::L0 | Self::L1 | Self::ReweightedL1 => true,
+            Self::Greedy | Self::Exchange | Self::Exhaustive => false,
+        }
     }
 }
 
@@ -125,7 +128,8 @@ impl DesignOptions {
 
     /// Refuses what cannot be done. It needs no operators, so it can run before the sweeps.
     pub(crate) fn check(&self, sites: &Sites, own: &Constraints) -> Result<Rules> {
-        let (constraints, name) = (self.constraints(own), self.method.name());
+        let constraints = self.constraints(own);
+        let name = self.method.name();
         if let Some(gamma) = self.gamma {
             ensure!(
                 self.method.is_relaxed(),

@@ -1,17 +1,28 @@
-//! The paper's methods: weights in [0, 1], and a penalty that drives most of them to zero.
+//! The paper's methods: weights in [0, 1], and a penalty γ that drives most of them to zero.
 
 use super::greedy::{self, Merit};
 use super::quasi_newton::{Tolerances, minimise};
-use super::{DesignOptions, Method, Rules, Selection};
-use crate::backend::{Backend, Evaluator, Purpose};
+use super::{DesignOptions, Method, Relaxed, Rules, Selection};
+use crate::backend::{Backend, Evaluator, Purpose, Stage};
 use crate::error::Result;
 use crate::objective::{Batch, Conditioned, Objective, support};
 
+/// The smooth count's width shrinks by this factor so many times, to 0.002.
+const NARROWING: f64 = 2.0 / 3.0;
 const CONTINUATION_STEPS: i32 = 15;
 const REWEIGHTINGS: usize = 6;
 /// Keeps the reweighted penalty finite at a weight of zero.
 const REWEIGHTING_FLOOR: f64 = 0.01;
 const GAMMA_TRIALS: usize = 10;
+/// γ changes by this factor until one value has been too low and one too high.
+const GAMMA_STRIDE: f64 = 4.0;
+/// Below this share of the prior trace, a sensor's worth is rounding.
+const LEAST_GAMMA: f64 = 1e-12;
+/// The solver is done when a step gains this share of γ, or a slope is the next share of it.
+const VALUE_TOLERANCE: f64 = 1e-6;
+const GRADIENT_TOLERANCE: f64 = 1e-3;
+/// An evaluator's usual error, as a share of the most that it allows itself.
+const USUAL_ERROR: f64 = 1e-3;
 
 pub(super) fn select(
     objective: &Objective<'_>,
@@ -22,43 +33,11 @@ pub(super) fn select(
     let evaluator = backend.evaluator(objective, Purpose::Search);
     let mut solver = Solver { objective, rules, method: options.method, evaluator, evaluations: 0 };
     let stage = backend.stage("relaxed designs", if options.gamma.is_some() { 1 } else { GAMMA_TRIALS });
-    if let Some(gamma) = options.gamma {
-        let weights = solver.weights(gamma)?;
-        let sensors = solver.prune(&weights, |_, loss, weight| weight < 1.0 && loss < gamma)?;
-        return Ok(Selection { sensors, evaluations: solver.evaluations, relaxed: Some((gamma, weights)) });
-    }
-
-    // A sensor stays if it is worth about γ, so the last greedy sensor's worth is the first guess.
-    let guess = greedy::select(objective, rules)?;
-    solver.evaluations += guess.evaluations;
-    let mut gamma = objective
-        .losses(&guess.sensors)?
-        .last()
-        .map_or(0.0, |&loss| loss)
-        .max(1e-12 * objective.prior_trace)
-        .max(1e-300);
-    let (mut too_low, mut too_high, mut best) = (None, None, ((true, f64::INFINITY), guess));
-    for _ in 0..GAMMA_TRIALS {
-        let weights = solver.weights(gamma)?;
-        let found = support(&weights).len();
-        let sensors = solver.round_to_count(&weights)?;
-        // A design that rounding chose most of counts only if there is no other.
-        let rank = (2 * found < rules.count, objective.phi(&sensors)?);
-        if rank < best.0 {
-            best = (rank, Selection { sensors, evaluations: 0, relaxed: Some((gamma, weights)) });
-        }
-        if found == rules.count {
-            break;
-        }
-        *(if found > rules.count { &mut too_low } else { &mut too_high }) = Some(gamma);
-        gamma = match (too_low, too_high) {
-            (Some(low), Some(high)) => f64::sqrt(low) * f64::sqrt(high),
-            (Some(_), None) => 4.0 * gamma,
-            _ => gamma / 4.0,
-        };
-        stage.advance(1);
-    }
-    Ok(Selection { evaluations: solver.evaluations, ..best.1 })
+    let selection = match options.gamma {
+        Some(gamma) => solver.for_gamma(gamma)?,
+        None => solver.for_count(&stage)?,
+    };
+    Ok(Selection { evaluations: solver.evaluations, ..selection })
 }
 
 /// A C¹ stand-in for counting a weight, and its slope: linear up to ε/2, and 1 from 2ε.
@@ -80,14 +59,81 @@ struct Solver<'a> {
     evaluations: usize,
 }
 
+/// The values of γ that have given too many sensors and too few.
+#[derive(Default)]
+struct Bracket {
+    too_low: Option<f64>,
+    too_high: Option<f64>,
+}
+
+impl Bracket {
+    fn next_after(&mut self, gamma: f64, was_too_low: bool) -> f64 {
+        if was_too_low {
+            self.too_low = Some(gamma)
+        } else {
+            self.too_high = Some(gamma)
+        }
+        match (self.too_low, self.too_high) {
+            (Some(low), Some(high)) => low.sqrt() * high.sqrt(),
+            (Some(_), None) => gamma * GAMMA_STRIDE,
+            (None, _) => gamma / GAMMA_STRIDE,
+        }
+    }
+}
+
+/// Orders the trials of γ: less is better.
+#[derive(PartialEq, PartialOrd)]
+struct Rank {
+    /// A design that rounding chose most of counts only if there is no other.
+    is_mostly_rounded: bool,
+    phi: f64,
+}
+
 impl Solver<'_> {
+    fn for_gamma(&mut self, gamma: f64) -> Result<Selection> {
+        let weights = self.weights(gamma)?;
+        let sensors = self.prune(&weights, 0, |loss, weight| weight < 1.0 && loss < gamma)?;
+        Ok(Selection { sensors, evaluations: 0, relaxed: Some(Relaxed { gamma, weights }) })
+    }
+
+    fn for_count(&mut self, stage: &Stage<'_>) -> Result<Selection> {
+        let wanted = self.rules.count;
+        let mut best = greedy::select(self.objective, self.rules)?;
+        let mut best_rank = Rank { is_mostly_rounded: true, phi: f64::INFINITY };
+        self.evaluations += best.evaluations;
+        let mut gamma = self.first_gamma(&best.sensors)?;
+        let mut bracket = Bracket::default();
+        for _ in 0..GAMMA_TRIALS {
+            let weights = self.weights(gamma)?;
+            let found = support(&weights).len();
+            let sensors = self.round_to_count(&weights)?;
+            let rank = Rank { is_mostly_rounded: 2 * found < wanted, phi: self.objective.phi(&sensors)? };
+            if rank < best_rank {
+                best_rank = rank;
+                best = Selection { sensors, evaluations: 0, relaxed: Some(Relaxed { gamma, weights }) };
+            }
+            if found == wanted {
+                break;
+            }
+            gamma = bracket.next_after(gamma, found > wanted);
+            stage.advance(1);
+        }
+        Ok(best)
+    }
+
+    /// A sensor stays if it is worth about γ, so the guess is the last greedy sensor's worth.
+    fn first_gamma(&self, greedy: &[usize]) -> Result<f64> {
+        let worth = self.objective.losses(greedy)?.last().copied().unwrap_or(0.0);
+        Ok(worth.max(LEAST_GAMMA * self.objective.prior_trace).max(f64::MIN_POSITIVE))
+    }
+
     fn weights(&mut self, gamma: f64) -> Result<Vec<f64>> {
         let mut weights = vec![0.0; self.objective.sensors()];
         self.rules.fixed.iter().for_each(|&sensor| weights[sensor] = 1.0);
         self.minimise(&mut weights, gamma, |_, weight| (weight, 1.0))?;
         if self.method == Method::L0 {
-            for k in 1..=CONTINUATION_STEPS {
-                self.minimise(&mut weights, gamma, |_, weight| smooth_count(weight, (2.0f64 / 3.0).powi(k)))?;
+            for step in 1..=CONTINUATION_STEPS {
+                self.minimise(&mut weights, gamma, |_, weight| smooth_count(weight, NARROWING.powi(step)))?;
             }
         } else if self.method == Method::ReweightedL1 {
             for _ in 0..REWEIGHTINGS {
@@ -106,11 +152,13 @@ impl Solver<'_> {
         gamma: f64,
         penalty: impl Fn(usize, f64) -> (f64, f64),
     ) -> Result<()> {
-        let rounding = 1e-3 * self.evaluator.tolerance() * self.objective.prior_trace;
-        let tolerances = Tolerances { value: rounding.max(1e-6 * gamma), gradient: 1e-3 * gamma };
+        let rounding = USUAL_ERROR * self.evaluator.tolerance() * self.objective.prior_trace;
+        let tolerances =
+            Tolerances { value: rounding.max(VALUE_TOLERANCE * gamma), gradient: GRADIENT_TOLERANCE * gamma };
         minimise(weights, &self.rules.free, &tolerances, |weights| {
             let mut values = self.evaluator.evaluate(&Batch::from_iter([support(weights)]), true)?;
-            let (mut value, mut gradient) = (values.psi[0], values.gradients.remove(0));
+            let mut value = values.psi[0];
+            let mut gradient = values.gradients.remove(0);
             for &i in &self.rules.free {
                 let (own, slope) = penalty(i, weights[i]);
                 value += gamma * own;
@@ -121,28 +169,32 @@ impl Solver<'_> {
         })
     }
 
-    /// Sets all positive weights to 1, then drops the least useful sensor that `may_drop(count, loss,
-    /// weight)` allows, until there is none.
-    fn prune(&mut self, weights: &[f64], may_drop: impl Fn(usize, f64, f64) -> bool) -> Result<Vec<usize>> {
+    /// Sets all positive weights to 1. While there are more than `keep`, it then drops the least useful
+    /// sensor that `may_drop(loss, weight)` allows.
+    fn prune(
+        &mut self,
+        weights: &[f64],
+        keep: usize,
+        may_drop: impl Fn(f64, f64) -> bool,
+    ) -> Result<Vec<usize>> {
         let mut sensors: Vec<usize> = (0..weights.len()).filter(|&i| weights[i] > 0.0).collect();
-        loop {
+        while sensors.len() > keep {
             let losses = self.objective.losses(&sensors)?;
             self.evaluations += 1;
             let is_droppable = |&k: &usize| {
-                !self.rules.fixed.contains(&sensors[k])
-                    && may_drop(sensors.len(), losses[k], weights[sensors[k]])
+                !self.rules.fixed.contains(&sensors[k]) && may_drop(losses[k], weights[sensors[k]])
             };
-            match (0..sensors.len()).filter(is_droppable).min_by(|&a, &b| losses[a].total_cmp(&losses[b])) {
-                Some(least) => sensors.remove(least),
-                None => return Ok(sensors),
-            };
+            let least =
+                (0..sensors.len()).filter(is_droppable).min_by(|&a, &b| losses[a].total_cmp(&losses[b]));
+            let Some(least) = least else { break };
+            sensors.remove(least);
         }
+        Ok(sensors)
     }
 
     fn round_to_count(&mut self, weights: &[f64]) -> Result<Vec<usize>> {
-        let wanted = self.rules.count;
-        let mut state =
-            Conditioned::new(self.objective, &self.prune(weights, |count, _, _| count > wanted)?)?;
+        let pruned = self.prune(weights, self.rules.count, |_, _| true)?;
+        let mut state = Conditioned::new(self.objective, &pruned)?;
         greedy::extend(&mut state, self.rules, Merit::Gain)?;
         self.evaluations += state.evaluations();
         Ok(state.sensors().to_vec())

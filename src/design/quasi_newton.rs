@@ -8,12 +8,40 @@ const MEMORY: usize = 10;
 const ITERATIONS: usize = 5000;
 /// Variables that may leave zero in one iteration. An evaluation costs the cube of those that have.
 const RELEASED: usize = 48;
+/// Steps in a row without progress after which the minimum counts as found.
+const IDLE_STEPS: usize = 3;
+/// Armijo's share of the fall that the slope promises.
+const SUFFICIENT_FALL: f64 = 1e-4;
+/// From zero the slope is huge and Ψ saturates, so a fall of this many tolerances is always enough.
+const AMPLE_FALL: f64 = 1e3;
+/// A step that promises less than this share of the tolerance is not worth an evaluation.
+const FUTILE_FALL: f64 = 0.1;
+const SHORTENING: f64 = 4.0;
+const SHORTEST: f64 = 1e-12;
+/// A step and its change of gradient that are more nearly orthogonal tell nothing of the curvature.
+const LEAST_COSINE: f64 = 1e-8;
+/// Ψ curves like 1/x, so steps are scaled by x, plus this to let a variable leave zero.
+const SCALE_FLOOR: f64 = 0.01;
+/// With no curvature known, the largest move is half of the box.
+const FIRST_MOVE: f64 = 0.5;
 
 pub(super) struct Tolerances {
     /// A step that lowers the value by less counts as no progress.
     pub value: f64,
     /// A projected gradient below this counts as zero.
     pub gradient: f64,
+}
+
+struct Point {
+    x: Vec<f64>,
+    value: f64,
+    gradient: Vec<f64>,
+}
+
+/// A past step s, and the change y of the gradient over it.
+struct Secant {
+    s: Vec<f64>,
+    y: Vec<f64>,
 }
 
 /// Minimises over the variables in `free`, each in [0, 1]. `f` returns a value and its gradient.
@@ -23,48 +51,30 @@ pub(super) fn minimise(
     tolerances: &Tolerances,
     mut f: impl FnMut(&[f64]) -> Result<(f64, Vec<f64>)>,
 ) -> Result<()> {
-    let (mut value, mut gradient) = f(x)?;
-    let (mut pairs, mut idle) = (VecDeque::<[Vec<f64>; 2]>::new(), 0);
+    let mut at = |x: Vec<f64>| f(&x).map(|(value, gradient)| Point { x, value, gradient });
+    let mut here = at(x.clone())?;
+    let mut secants = VecDeque::<Secant>::new();
+    let mut idle = 0;
     for _ in 0..ITERATIONS {
-        let moving = moving(x, &gradient, free);
+        let moving = moving(&here, free);
         let own = |vector: &[f64]| moving.iter().map(|&i| vector[i]).collect::<Vec<_>>();
-        if largest(&own(&gradient)) <= tolerances.gradient || idle == 3 {
+        if largest(&own(&here.gradient)) <= tolerances.gradient || idle == IDLE_STEPS {
             return Ok(());
         }
-        let direction =
-            direction(&own(x), own(&gradient), pairs.iter().map(|pair| [own(&pair[0]), own(&pair[1])]));
-        let mut length = 1.0;
-        let accepted = loop {
-            let mut trial = x.clone();
-            moving.iter().zip(&direction).for_each(|(&i, d)| trial[i] = (x[i] + length * d).clamp(0.0, 1.0));
-            let step: Vec<f64> = trial.iter().zip(&*x).map(|(after, before)| after - before).collect();
-            let expected = dot(&step, &gradient);
-            if length < 1e-12 || expected.abs() < 0.1 * tolerances.value {
-                break None;
-            }
-            if expected < 0.0 {
-                let (trial_value, trial_gradient) = f(&trial)?;
-                // From zero the slope is huge and Ψ saturates, so any fall that matters is enough.
-                if trial_value <= value + (1e-4 * expected).max(-1e3 * tolerances.value) {
-                    break Some((trial, step, trial_value, trial_gradient));
-                }
-            }
-            length /= 4.0;
-        };
-        let Some((trial, step, trial_value, trial_gradient)) = accepted else {
-            if pairs.is_empty() {
+        let own_secants = secants.iter().map(|secant| Secant { s: own(&secant.s), y: own(&secant.y) });
+        let direction = direction(&own(&here.x), own(&here.gradient), own_secants);
+        let Some(next) = line_search(&here, &moving, &direction, tolerances.value, &mut at)? else {
+            if secants.is_empty() {
                 return Ok(());
             }
-            pairs.clear();
+            secants.clear();
             continue;
         };
-        idle = if value - trial_value < tolerances.value { idle + 1 } else { 0 };
-        pairs.push_front([
-            step,
-            trial_gradient.iter().zip(&gradient).map(|(after, before)| after - before).collect(),
-        ]);
-        pairs.truncate(MEMORY);
-        (*x, value, gradient) = (trial, trial_value, trial_gradient);
+        idle = if here.value - next.value < tolerances.value { idle + 1 } else { 0 };
+        secants.push_front(Secant { s: minus(&next.x, &here.x), y: minus(&next.gradient, &here.gradient) });
+        secants.truncate(MEMORY);
+        x.clone_from(&next.x);
+        here = next;
     }
     Err(failure!(
         Numerical,
@@ -73,29 +83,63 @@ pub(super) fn minimise(
     ))
 }
 
-/// The variables that the gradient does not press against a bound.
-fn moving(x: &[f64], gradient: &[f64], free: &[usize]) -> Vec<usize> {
-    let unpressed = free.iter().filter(|&&i| if gradient[i] > 0.0 { x[i] > 0.0 } else { x[i] < 1.0 });
-    let (mut at_zero, inside): (Vec<usize>, Vec<usize>) = unpressed.partition(|&&i| x[i] == 0.0);
-    at_zero.sort_by(|&a, &b| gradient[a].total_cmp(&gradient[b]));
-    at_zero.truncate(RELEASED);
-    [inside, at_zero].concat()
+fn minus(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a - b).collect()
 }
 
-/// The two-loop recursion, newest pair first. Ψ curves like 1/x, so its first guess grows with x.
-fn direction(x: &[f64], mut q: Vec<f64>, pairs: impl Iterator<Item = [Vec<f64>; 2]>) -> Vec<f64> {
-    let pairs: Vec<_> = pairs.filter(|[s, y]| dot(s, y) > 1e-8 * (dot(s, s) * dot(y, y)).sqrt()).collect();
-    let scaled = |vector: &[f64]| vector.iter().zip(x).map(|(v, x)| v * (x + 0.01)).collect::<Vec<_>>();
-    let size =
-        pairs.first().map_or_else(|| 0.5 / largest(&scaled(&q)), |[s, y]| dot(s, y) / dot(y, &scaled(y)));
+/// The variables that the gradient does not press against a bound.
+fn moving(Point { x, gradient, .. }: &Point, free: &[usize]) -> Vec<usize> {
+    let unpressed = free.iter().filter(|&&i| if gradient[i] > 0.0 { x[i] > 0.0 } else { x[i] < 1.0 });
+    let (at_zero, inside): (Vec<usize>, Vec<usize>) = unpressed.partition(|&&i| x[i] == 0.0);
+    [inside, super::highest(at_zero, RELEASED, |i| -gradient[i])].concat()
+}
+
+/// Shortens the projected step until the value falls enough. `None` if no step is worth taking.
+fn line_search(
+    here: &Point,
+    moving: &[usize],
+    direction: &[f64],
+    tolerance: f64,
+    at: &mut impl FnMut(Vec<f64>) -> Result<Point>,
+) -> Result<Option<Point>> {
+    let mut length = 1.0;
+    while length >= SHORTEST {
+        let mut x = here.x.clone();
+        moving.iter().zip(direction).for_each(|(&i, d)| x[i] = (x[i] + length * d).clamp(0.0, 1.0));
+        let promised = -dot(&minus(&x, &here.x), &here.gradient);
+        if promised.abs() < FUTILE_FALL * tolerance {
+            break;
+        }
+        if promised > 0.0 {
+            let trial = at(x)?;
+            if trial.value <= here.value - (SUFFICIENT_FALL * promised).min(AMPLE_FALL * tolerance) {
+                return Ok(Some(trial));
+            }
+        }
+        length /= SHORTENING;
+    }
+    Ok(None)
+}
+
+/// Nocedal's two-loop recursion, with the newest secant first.
+fn direction(x: &[f64], gradient: Vec<f64>, secants: impl Iterator<Item = Secant>) -> Vec<f64> {
+    let is_curved = |Secant { s, y }: &Secant| dot(s, y) > LEAST_COSINE * (dot(s, s) * dot(y, y)).sqrt();
+    let secants: Vec<Secant> = secants.filter(is_curved).collect();
+    let scaled =
+        |vector: &[f64]| vector.iter().zip(x).map(|(v, x)| v * (x + SCALE_FLOOR)).collect::<Vec<_>>();
+    let size = match secants.first() {
+        Some(Secant { s, y }) => dot(s, y) / dot(y, &scaled(y)),
+        None => FIRST_MOVE / largest(&scaled(&gradient)),
+    };
+    let mut q = gradient;
     let mut shares = Vec::new();
-    for [s, y] in &pairs {
+    for Secant { s, y } in &secants {
         let share = dot(s, &q) / dot(s, y);
         add_scaled(&mut q, -share, y);
         shares.push(share);
     }
     let mut r: Vec<f64> = scaled(&q).iter().map(|q| size * q).collect();
-    for ([s, y], share) in pairs.iter().zip(shares).rev() {
+    for (Secant { s, y }, share) in secants.iter().zip(shares).rev() {
         let correction = share - dot(y, &r) / dot(s, y);
         add_scaled(&mut r, correction, s);
     }

@@ -301,6 +301,29 @@ fn impossible_requests_name_their_conflict() {
 }
 
 #[test]
+fn the_relaxed_methods_find_the_weights_that_independent_sensors_have_by_hand() {
+    // Sensor j alone reads a parameter of variance v_j, with unit noise: Φ = Σ v_j / (1 + w_j v_j).
+    let variances = [0.1, 0.5, 1.0, 4.0, 30.0];
+
+    let parameter = crate::Parameter::new("m", crate::Role::Primary, Dense::identity(5, 5));
+    let problem =
+        crate::MatrixProblem::new(1.0).parameter(parameter.covariance(variances.to_vec())).build().unwrap();
+
+    let best_weight = |variance: f64, slope: f64| (slope.powf(-0.5) - 1.0 / variance).clamp(0.0, 1.0);
+
+    let gamma = 1.5;
+    let design =
+        |method| problem.design(&DesignOptions::new().method(method).gamma(gamma), &Backend::cpu()).unwrap();
+    let plain = variances.map(|variance| best_weight(variance, gamma));
+    let reweight =
+        |j: usize| (0..6).fold(plain[j], |weight, _| best_weight(variances[j], gamma / (weight + 0.01)));
+    let reweighted = [0, 1, 2, 3, 4].map(reweight);
+    assert!(plain[3] > 0.5 && reweighted[3] == 0.0 && (0.3..0.7).contains(&reweighted[4]));
+    assert_close(design(Method::L1).relaxed_weights().unwrap(), &plain, 5e-3);
+    assert_close(design(Method::ReweightedL1).relaxed_weights().unwrap(), &reweighted, 5e-3);
+}
+
+#[test]
 fn the_smooth_count_has_its_slope() {
     for weight in [0.01, 0.05, 0.1, 0.199, 0.2, 0.5] {
         let [below, above] = [-1e-8, 1e-8].map(|step| penalty::smooth_count(weight + step, 0.1).0);
