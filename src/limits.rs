@@ -6,7 +6,10 @@ pub(crate) const FILE_BYTES: usize = 4 << 30;
 pub(crate) const NODES: usize = 5_000_000;
 pub(crate) const CELLS: usize = 30_000_000;
 pub(crate) const STEPS: usize = 100_000;
-pub(crate) const WINDOWS: usize = 1_000;
+pub(crate) const WINDOWS: usize = 10_000;
+/// Windows times steps, whose weights are held as one matrix.
+pub(crate) const WINDOW_STEPS: usize = 100_000_000;
+pub(crate) const POLYGON_CORNERS: usize = 20_000;
 /// Sources and uncertain boundary fluxes together.
 pub(crate) const SOURCES: usize = 200;
 pub(crate) const CANDIDATES: usize = 1_000_000;

@@ -1,15 +1,14 @@
 //! Meshing a polygon with holes: a layer of triangles along the walls, a lattice inside, and smoothing.
 
+use super::polygon::{Corner, clearance, cross, encloses, gap, sides};
 use super::{Mesh, bounds, distance};
 use crate::error::{Result, ensure, failure};
 use crate::io::mesh_file::Boundary;
 use crate::limits;
-use nalgebra::Vector2;
 use rstar::RTree;
 use spade::{AngleLimit, ConstrainedDelaunayTriangulation, Point2, RefinementParameters, Triangulation};
 use std::collections::HashSet;
 
-type Corner = Vector2<f64>;
 type Triangles = ConstrainedDelaunayTriangulation<Point2<f64>>;
 
 /// The lattice is a little finer than `size`, because relaxation stretches some edges.
@@ -116,41 +115,19 @@ fn ring(index: usize, corners: &[[f64; 2]]) -> Result<Vec<Corner>> {
     Ok(ring)
 }
 
-fn sides(ring: &[Corner]) -> impl Iterator<Item = (Corner, Corner)> {
-    (0..ring.len()).map(|i| (ring[i], ring[(i + 1) % ring.len()]))
-}
-
-fn encloses(ring: &[Corner], p: &Corner) -> bool {
-    let crosses = |(a, b): &(Corner, Corner)| {
-        (a.y > p.y) != (b.y > p.y) && p.x < a.x + (p.y - a.y) / (b.y - a.y) * (b.x - a.x)
-    };
-    sides(ring).filter(crosses).count() % 2 == 1
-}
-
-fn gap((a, b): (Corner, Corner), p: &Corner) -> f64 {
-    let along = ((p - a).dot(&(b - a)) / (b - a).norm_squared()).clamp(0.0, 1.0);
-    (a + (b - a) * along - p).norm()
-}
-
-fn clearance(ring: &[Corner], p: &Corner) -> f64 {
-    sides(ring).map(|side| gap(side, p)).fold(f64::INFINITY, f64::min)
-}
-
 /// Refuses sides that cross or touch, and holes that are not directly inside the outline.
 fn check_nesting(rings: &[Vec<Corner>]) -> Result<()> {
     let all: Vec<_> =
         rings.iter().enumerate().flat_map(|(r, ring)| sides(ring).map(move |s| (r, s))).collect();
-    limits::check(all.len(), 20_000, "polygon corners")?;
-    let straddles = |(a, b): (Corner, Corner), (c, d): (Corner, Corner)| {
-        (b - a).perp(&(c - a)) * (b - a).perp(&(d - a)) < 0.0
-    };
+    limits::check(all.len(), limits::POLYGON_CORNERS, "polygon corners")?;
+
     for (i, &(r, first)) in all.iter().enumerate() {
         for (j, &(s, second)) in all.iter().enumerate() {
             let is_own_corner =
                 i == j || (r == s && first.1 == second.0 && (j == i + 1 || second.0 == rings[r][0]));
             let touches = !is_own_corner && gap(first, &second.0) <= 1e-9 * (first.1 - first.0).norm();
             ensure!(
-                !(touches || straddles(first, second) && straddles(second, first)),
+                !(touches || cross(first, second)),
                 (
                     "{} crosses or touches {} near ({}, {})",
                     ring_name(s),

@@ -4,6 +4,7 @@ mod boundary;
 pub(crate) mod generate;
 pub(crate) mod interpolate;
 pub(crate) mod locate;
+pub(crate) mod polygon;
 mod simplex;
 #[cfg(test)]
 mod tests;

@@ -6,6 +6,7 @@ use super::values::coefficients;
 use super::{Problem, sensors};
 use crate::error::{Result, bail, ensure_at};
 use crate::io::matrix::MatrixFile;
+use crate::io::table::CandidateTable;
 use crate::io::{self, table};
 use crate::model::{Axis, Role};
 
@@ -21,6 +22,11 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
         ("`grid`", section.grid.is_some()),
         ("`points`", section.points.is_some()),
         ("`windows`", section.windows.is_some()),
+        ("`every`", section.every.is_some()),
+        ("`anywhere`", section.anywhere),
+        ("`region`", section.region.is_some()),
+        ("`exclude`", !section.exclude.is_empty()),
+        ("`height`", section.height.is_some()),
     ];
     if let Some((part, _)) = transport_parts.iter().find(|part| part.1) {
         bail!("[[parameter]] makes this a matrix problem, which has no {part}", "remove one or the other");
@@ -42,7 +48,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
                 );
                 table
             }
-            None => sensors::bare_table(count, 0, Vec::new()),
+            None => CandidateTable::bare(count, 0, Vec::new()),
         };
         sensors::sites(spec, section, table)
     };

@@ -11,6 +11,7 @@ mod spec;
 mod tests;
 mod transport;
 mod values;
+mod zone;
 
 pub use builder::{Array, MatrixProblem, Parameter};
 pub(crate) use diagnostics::Resolution;

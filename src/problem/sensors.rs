@@ -1,7 +1,8 @@
 //! The `[sensors]` and `[constraints]` sections.
 
 use super::spec::{Label, NumberOrFile, SensorsSpec, Spec};
-use super::values::{noise_from_file, not_negative, pairs, point};
+use super::values::{noise_from_file, not_negative, pairs, point, positive};
+use super::zone::Zone;
 use crate::error::{Result, bail, bail_at, ensure, failure};
 use crate::io::table::{self, CandidateTable};
 use crate::limits;
@@ -15,54 +16,100 @@ pub(super) fn section(spec: &Spec) -> Result<&SensorsSpec> {
     })
 }
 
-/// A table of candidates with no columns but their positions, if any.
-pub(super) fn bare_table(count: usize, dimension: usize, positions: Vec<Point>) -> CandidateTable {
-    CandidateTable { lines: vec![0; count], dimension, positions, names: None, noise: None, cost: None }
+/// The candidates of a transport problem.
+pub(super) struct Located {
+    pub sites: Sites,
+    pub probes: Vec<Probe>,
+    pub note: Option<String>,
 }
 
-/// The candidates of a transport problem, and where they are in the mesh.
-pub(super) fn in_mesh(spec: &Spec, section: &SensorsSpec, mesh: &Mesh) -> Result<(Sites, Vec<Probe>)> {
+pub(super) fn in_mesh(spec: &Spec, section: &SensorsSpec, mesh: &Mesh) -> Result<Located> {
     ensure!(
         section.readings_per_sensor.is_none(),
         "`readings_per_sensor` is for matrix problems",
-        "use `windows`"
+        "use `windows` or `every`"
     );
-    let (dimension, locator) = (mesh.dimension, Locator::new(mesh));
-    let unnamed = |positions: Vec<Point>| bare_table(positions.len(), dimension, positions);
-    let table = match (&section.file, &section.grid, &section.points) {
-        (Some(name), None, None) => table::read_candidates(&spec.path(name), Some(dimension))?,
-        (None, Some(counts), None) => {
+    let locator = Locator::new(mesh);
+    let offered = offered(spec, section, mesh, &locator)?;
+    let rows = rows_in_zone(section, &offered.positions, mesh)?;
+    limits::check(rows.len(), limits::CANDIDATES, "candidates")?;
+    let probes: Vec<Option<Probe>> = match section.anywhere {
+        true => rows.iter().map(|&node| Some(vec![(node, 1.0)])).collect(),
+        false => rows.iter().map(|&row| locator.probe(&offered.positions[row])).collect(),
+    };
+    let outside: Vec<usize> =
+        rows.iter().zip(&probes).filter(|(_, probe)| probe.is_none()).map(|(&row, _)| row).collect();
+    refuse_outside(spec, section, &offered, &outside, mesh)?;
+    let is_listed = section.file.is_some() || section.points.is_some();
+    let note = (is_listed && rows.len() < offered.positions.len()).then(|| {
+        format!(
+            "{} of the {} listed candidates are where sensors may stand; indices count only those, from 0",
+            rows.len(),
+            offered.positions.len()
+        )
+    });
+    let sites = sites(spec, section, offered.select(&rows))?;
+    Ok(Located { sites, probes: probes.into_iter().flatten().collect(), note })
+}
+
+/// The candidates before `region`, `exclude` and `height` thin them out.
+fn offered(spec: &Spec, section: &SensorsSpec, mesh: &Mesh, locator: &Locator<'_>) -> Result<CandidateTable> {
+    let dimension = mesh.dimension;
+    let unnamed = |positions: Vec<Point>| CandidateTable::bare(positions.len(), dimension, positions);
+    let table = match (&section.file, &section.grid, &section.points, section.anywhere) {
+        (Some(name), None, None, false) => table::read_candidates(&spec.path(name), Some(dimension))?,
+        (None, Some(counts), None, false) => {
             unnamed(grid(counts, mesh)?.filter(|p| locator.probe(p).is_some()).collect())
         }
-        (None, None, Some(points)) => {
+        (None, None, Some(points), false) => {
             unnamed(points.iter().map(|p| point("an entry of points", p, dimension)).collect::<Result<_>>()?)
         }
-        _ => bail!("give the candidates by one of `file`, `grid` and `points`"),
+        (None, None, None, true) => unnamed(mesh.points.clone()),
+        _ => bail!("give the candidates by one of `file`, `grid`, `points` and `anywhere`"),
     };
     ensure!(
         !table.positions.is_empty(),
         "there is no candidate in the mesh",
         "give some, or use a finer grid"
     );
-    limits::check(table.positions.len(), limits::CANDIDATES, "candidates")?;
-    let probes: Vec<Option<Probe>> = table.positions.iter().map(|position| locator.probe(position)).collect();
-    if let Some(row) = probes.iter().position(Option::is_none) {
-        let place = section.file.as_ref().map_or("points".into(), |name| {
-            format!("{}: line {}", spec.path(name).display(), table.lines[row])
-        });
-        let others = probes.iter().filter(|probe| probe.is_none()).count() - 1;
-        let [low, high] = bounds(&mesh.points).map(|corner| show(&corner, dimension));
-        bail_at!(
-            place,
-            (
-                "the candidate in row {row} (counting from 0), at {}, is outside the mesh{}",
-                show(&table.positions[row], dimension),
-                if others > 0 { format!(", like {others} more") } else { String::new() }
-            ),
-            "move or remove it. The mesh reaches from {low} to {high}"
-        );
-    }
-    Ok((sites(spec, section, table)?, probes.into_iter().flatten().collect()))
+    Ok(table)
+}
+
+fn rows_in_zone(section: &SensorsSpec, positions: &[Point], mesh: &Mesh) -> Result<Vec<usize>> {
+    let zone = Zone::new(section, mesh.dimension, mesh.rounding())?;
+    let is_inside = |&row: &usize| zone.as_ref().is_none_or(|zone| zone.contains(&positions[row]));
+    let rows: Vec<usize> = (0..positions.len()).filter(is_inside).collect();
+    let [low, high] = bounds(positions).map(|corner| show(&corner, mesh.dimension));
+    ensure!(
+        !rows.is_empty(),
+        "`region`, `exclude` and `height` leave no candidate",
+        "widen them. The candidates reach from {low} to {high}"
+    );
+    Ok(rows)
+}
+
+fn refuse_outside(
+    spec: &Spec,
+    section: &SensorsSpec,
+    table: &CandidateTable,
+    outside: &[usize],
+    mesh: &Mesh,
+) -> Result<()> {
+    let Some((&row, others)) = outside.split_first() else { return Ok(()) };
+    let place = match &section.file {
+        Some(name) => format!("{}: line {}", spec.path(name).display(), table.lines[row]),
+        None => "points".into(),
+    };
+    let [low, high] = bounds(&mesh.points).map(|corner| show(&corner, mesh.dimension));
+    bail_at!(
+        place,
+        (
+            "the candidate in row {row} (counting from 0), at {}, is outside the mesh{}",
+            show(&table.positions[row], mesh.dimension),
+            if others.is_empty() { String::new() } else { format!(", like {} more", others.len()) }
+        ),
+        "move or remove it. The mesh reaches from {low} to {high}"
+    );
 }
 
 /// Evenly spaced points strictly inside the mesh's box, with x running fastest.
@@ -107,9 +154,26 @@ pub(super) fn sites(spec: &Spec, section: &SensorsSpec, table: CandidateTable) -
     Ok(sites)
 }
 
-/// One reading at the final time unless windows are given.
+/// One reading at the final time unless `windows` or `every` is given.
 pub(super) fn windows(section: &SensorsSpec, final_time: f64) -> Result<Vec<[f64; 2]>> {
-    let Some(windows) = &section.windows else { return Ok(vec![[final_time; 2]]) };
+    match (&section.windows, section.every) {
+        (None, None) => Ok(vec![[final_time; 2]]),
+        (Some(windows), None) => listed_windows(windows, final_time),
+        (None, Some(every)) => regular_windows(positive("every", every)?, final_time),
+        (Some(_), Some(_)) => bail!("`windows` and `every` both set the readings' times", "remove one"),
+    }
+}
+
+fn regular_windows(every: f64, final_time: f64) -> Result<Vec<[f64; 2]>> {
+    /// Lets 0.3 / 0.1 count as 3.
+    const ROUNDING: f64 = 1e-9;
+    let count = (final_time / every + ROUNDING) as usize;
+    ensure!(count > 0, "every = {every} is longer than final_time = {final_time}", "shorten it");
+    limits::check(count, limits::WINDOWS, "windows").map_err(|error| error.at("every"))?;
+    Ok((0..count).map(|k| [k as f64 * every, ((k + 1) as f64 * every).min(final_time)]).collect())
+}
+
+fn listed_windows(windows: &[Vec<f64>], final_time: f64) -> Result<Vec<[f64; 2]>> {
     ensure!(
         !windows.is_empty(),
         "windows is empty",

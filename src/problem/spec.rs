@@ -164,8 +164,15 @@ pub(super) struct SensorsSpec {
     pub file: Option<String>,
     pub grid: Option<Vec<usize>>,
     pub points: Option<Vec<Vec<f64>>>,
+    #[serde(default)]
+    pub anywhere: bool,
+    pub region: Option<Vec<Vec<f64>>>,
+    #[serde(default)]
+    pub exclude: Vec<Vec<Vec<f64>>>,
+    pub height: Option<Vec<f64>>,
     pub noise: Option<NumberOrFile>,
     pub windows: Option<Vec<Vec<f64>>>,
+    pub every: Option<f64>,
     pub readings_per_sensor: Option<usize>,
 }
 

@@ -135,3 +135,60 @@ fn velocities_and_means_come_from_files_on_other_points() {
         );
     }
 }
+
+/// A unit square or cube with these keys under `[sensors]`.
+fn with_sensors(case: &str, keys: &str) -> crate::Result<Problem> {
+    let text = std::fs::read_to_string(crate::testing::data(case).join("problem.toml")).unwrap();
+    let before = text.split("[sensors]").next().unwrap();
+    Problem::from_toml(&format!("{before}[sensors]\nnoise = 0.25\n{keys}"), crate::testing::data(case))
+}
+
+#[test]
+fn every_means_windows_end_to_end_as_far_as_they_fit() {
+    let weights = |keys: &str| {
+        let problem = with_sensors("small", &format!("grid = [2, 2]\n{keys}")).unwrap();
+        problem.model.transport().unwrap().windows.clone()
+    };
+    crate::testing::assert_same(
+        &weights("every = 0.3"),
+        &weights("windows = [[0, 0.3], [0.3, 0.6], [0.6, 0.9]]"),
+        1e-14,
+    );
+    assert_eq!(weights("every = 0.1").nrows(), 10);
+}
+
+#[test]
+fn anywhere_offers_the_nodes_and_a_zone_keeps_those_inside() {
+    let all = with_sensors("room_3d", "anywhere = true").unwrap();
+    assert_eq!(all.sites.positions, all.model.mesh().unwrap().points);
+    let keys = "anywhere = true
+        region = [[0, 0], [1, 0], [0, 1], [0, 0]]
+        exclude = [[[0, 0], [0.25, 0], [0.25, 0.25], [0, 0.25]]]
+        height = [0, 0.3]";
+    let is_kept = |&&[x, y, z]: &&[f64; 3]| x + y < 1.0 + 1e-9 && x.max(y) > 0.25 + 1e-9 && z < 0.3 + 1e-9;
+    let expected: Vec<_> = all.sites.positions.iter().filter(is_kept).copied().collect();
+    assert!(expected.len() > 10);
+    assert_eq!(with_sensors("room_3d", keys).unwrap().sites.positions, expected);
+
+    let listed =
+        with_sensors("small", "points = [[9, 9], [0.1, 0.1]]\nregion = [[0, 0], [1, 0], [0, 1]]").unwrap();
+    assert!(listed.candidates() == 1 && listed.notes().iter().any(|note| note.contains("1 of the 2")));
+}
+
+#[test]
+fn sensor_keys_that_cannot_be_meant_are_refused() {
+    let cases: [(&str, &[&str]); 9] = [
+        ("every = 2", &["[sensors]", "longer than final_time"]),
+        ("every = 0", &["every", "positive"]),
+        ("every = 1e-9", &["every", "limit"]),
+        ("every = 0.5\nwindows = [[0, 1]]", &["remove one"]),
+        ("grid = [2, 2]", &["one of"]),
+        ("height = [0, 1]", &["2D"]),
+        ("region = [[0, 0], [1, 1]]", &["three different corners"]),
+        ("region = [[0, 0], [1, 1], [1, 0], [0, 1]]", &["crosses itself"]),
+        ("region = [[5, 5], [6, 5], [6, 6]]", &["no candidate", "reach from"]),
+    ];
+    for (keys, parts) in cases {
+        assert_refused(with_sensors("small", &format!("anywhere = true\n{keys}")), parts);
+    }
+}

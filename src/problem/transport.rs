@@ -22,6 +22,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
     let steps = check_transport(transport).map_err(within("[transport]"))?;
     let section = sensors::section(spec)?;
     let times = sensors::windows(section, transport.final_time).map_err(within("[sensors]"))?;
+    limits::check(times.len() * steps, limits::WINDOW_STEPS, "windows times steps")?;
     limits::check(spec.source.len() + spec.boundary.len(), limits::SOURCES, "sources and boundaries")?;
 
     let (mut notes, mut fingerprint) = (Vec::new(), Fingerprint::default());
@@ -31,8 +32,9 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
         || sensors::in_mesh(spec, section, &mesh),
         || Ok((domain::velocity(spec, &mesh, &mut notes, &mut fingerprint)?, Space::new(mesh.clone()))),
     );
-    let ((sites, probes), (velocity, space)) =
-        (located.map_err(within("[sensors]"))?, rest.map_err(within("[velocity]"))?);
+    let sensors::Located { sites, probes, note } = located.map_err(within("[sensors]"))?;
+    let (velocity, space) = rest.map_err(within("[velocity]"))?;
+    notes.extend(note);
     let constraints = sensors::constraints(spec, &sites).map_err(within("[constraints]"))?;
     fingerprint.add(&mesh.points).add(&mesh.cells).add(&sites.positions).add(&times);
     fingerprint.add(serde_json::json!(transport).to_string().as_bytes());

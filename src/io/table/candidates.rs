@@ -29,6 +29,28 @@ pub(crate) struct CandidateTable {
     pub cost: Option<Vec<f64>>,
 }
 
+impl CandidateTable {
+    /// With no columns but the positions, if any.
+    pub fn bare(count: usize, dimension: usize, positions: Vec<[f64; 3]>) -> Self {
+        Self { lines: vec![0; count], dimension, positions, names: None, noise: None, cost: None }
+    }
+
+    /// Some rows of a table with positions.
+    pub fn select(&self, rows: &[usize]) -> Self {
+        fn pick<T: Clone>(column: &[T], rows: &[usize]) -> Vec<T> {
+            rows.iter().map(|&row| column[row].clone()).collect()
+        }
+        Self {
+            lines: pick(&self.lines, rows),
+            dimension: self.dimension,
+            positions: pick(&self.positions, rows),
+            names: self.names.as_ref().map(|column| pick(column, rows)),
+            noise: self.noise.as_ref().map(|column| pick(column, rows)),
+            cost: self.cost.as_ref().map(|column| pick(column, rows)),
+        }
+    }
+}
+
 /// Reads candidates, whose positions are required if the `dimension` of a mesh is given.
 pub(crate) fn read_candidates(path: &Path, dimension: Option<usize>) -> Result<CandidateTable> {
     parse_file(path, |bytes| parse(&decode(bytes)?, dimension))
