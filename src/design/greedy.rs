@@ -49,7 +49,7 @@ fn best_addition(
     merit: Merit,
     witness: &[usize],
 ) -> Result<Option<Addition>> {
-    let scores = merit.scores(state.gains(), rules);
+    let scores = merit.scores(state.gains()?, rules);
     Ok(rules.best_addition(state.sensors(), witness, &scores))
 }
 

@@ -92,7 +92,7 @@ fn rank_updates_follow_any_sequence_of_changes() {
                 sensor if state.sensors().contains(&sensor) => state.remove(sensor).unwrap(),
                 sensor => state.add(sensor).unwrap(),
             }
-            let (gains, sensors) = (state.gains(), state.sensors());
+            let (gains, sensors) = (state.gains().unwrap(), state.sensors());
             let changes = objective.losses(sensors).unwrap();
             assert_close(&[objective.prior_trace - state.explained()], &[phi(sensors)], 1e-10);
             for (j, gain) in gains.iter().enumerate() {

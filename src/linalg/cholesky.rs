@@ -45,6 +45,11 @@ impl Cholesky {
         Self::new(matrix).filter(is_sound).ok_or_else(too_little_noise)
     }
 
+    /// The factor of Yᵀ Y, by QR. It keeps the digits that forming the product would lose.
+    pub fn of_gram(y: &Dense) -> Self {
+        Self(dense::owned(view(y).qr().thin_R().transpose()))
+    }
+
     pub fn lower(&self) -> Dense {
         self.0.lower_triangle()
     }
@@ -59,6 +64,11 @@ impl Cholesky {
     pub fn backward(&self, mut b: Dense) -> Dense {
         solve_upper_triangular_in_place(view(&self.0).transpose(), view_mut(&mut b), Par::Seq);
         b
+    }
+
+    /// A⁻¹ B
+    pub fn solve(&self, b: Dense) -> Dense {
+        self.backward(self.forward(b))
     }
 
     /// B L⁻ᵀ

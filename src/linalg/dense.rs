@@ -47,6 +47,18 @@ pub(crate) fn scale_columns(mut matrix: Dense, factors: &[f64]) -> Dense {
     matrix
 }
 
+pub(crate) fn scale_rows(mut matrix: Dense, factors: &[f64]) -> Dense {
+    for column in matrix.as_mut_slice().chunks_exact_mut(factors.len().max(1)) {
+        column.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+    }
+    matrix
+}
+
+/// ‖column‖² of each column.
+pub(crate) fn column_squares(matrix: &Dense) -> Vec<f64> {
+    (0..matrix.ncols()).map(|j| super::dot(column(matrix, j), column(matrix, j))).collect()
+}
+
 /// y += A x
 pub(crate) fn add_applied(y: &mut [f64], matrix: &Dense, x: &[f64]) {
     x.iter().enumerate().for_each(|(j, &value)| super::add_scaled(y, value, column(matrix, j)));
@@ -120,6 +132,13 @@ pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Dense {
     let mut result = Dense::zeros(a.nrows(), b.ncols());
     add_product(view_mut(&mut result), 1.0, a, b);
     result
+}
+
+/// I + Y Yᵀ, of which only the lower triangle is valid.
+pub(crate) fn identity_plus_gram(y: MatRef<'_, f64>) -> Dense {
+    let mut sum = Dense::identity(y.nrows(), y.nrows());
+    add_scaled_gram(view_mut(&mut sum), 1.0, y);
+    sum
 }
 
 /// Adds Y Yᵀ to the lower triangle. [`mirror`] completes the sum.

@@ -46,6 +46,11 @@ impl Channels {
         self.starts[sensor]..self.starts[sensor + 1]
     }
 
+    /// The channels of a range of sensors.
+    pub fn span(&self, sensors: &Range<usize>) -> Range<usize> {
+        self.starts[sensors.start]..self.starts[sensors.end]
+    }
+
     /// The channels of each sensor in turn.
     pub fn each(&self) -> impl Iterator<Item = Range<usize>> {
         self.starts.windows(2).map(|pair| pair[0]..pair[1])

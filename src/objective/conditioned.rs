@@ -55,13 +55,15 @@ impl<'a> Conditioned<'a> {
     }
 
     /// By how much Φ would fall with each candidate added. The values of chosen ones mean nothing.
-    pub fn gains(&mut self) -> Vec<f64> {
+    pub fn gains(&mut self) -> Result<Vec<f64>> {
         self.evaluations += self.objective.sensors() - self.sensors.len();
         let mut mean = Vec::new();
-        for (gains, term) in self.in_each_scenario(|state| state.gains()).iter().zip(&self.objective.terms) {
-            add_share(&mut mean, term.weight, gains);
+        for (gains, term) in
+            self.in_each_scenario(|state| state.gains()).into_iter().zip(&self.objective.terms)
+        {
+            add_share(&mut mean, term.weight, &gains?);
         }
-        mean
+        Ok(mean)
     }
 
     fn in_each_scenario<T: Send>(&mut self, work: impl Fn(&mut dyn Updates) -> T + Sync) -> Vec<T> {

@@ -1,10 +1,10 @@
 //! Ψ, its gradient and its updates from columns of C, for every form that has those.
 
 use super::own_blocks::OwnBlocks;
-use super::{Form, Updates, Weighted, binary};
+use super::{Channels, Form, Updates, Weighted, binary};
 use crate::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Cholesky, Dense, dot};
+use crate::linalg::{Cholesky, Dense};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -73,8 +73,12 @@ pub(super) fn psi_and_gradient(form: &dyn Columns, design: &[Weighted]) -> Resul
             residual.set_column(channel, &(solution.column(slot) / root));
         }
     }
-    let slopes: Vec<f64> = residual.as_slice().chunks_exact(form.rank()).map(|r| 0.0 - dot(r, r)).collect();
-    Ok((psi, form.channels().sum_by_sensor(&slopes)))
+    Ok((psi, gradient(form.channels(), &dense::column_squares(&residual))))
+}
+
+/// From ‖R_i‖² of each channel.
+pub(super) fn gradient(channels: &Channels, squares: &[f64]) -> Vec<f64> {
+    channels.sum_by_sensor(squares).iter().map(|sum| 0.0 - sum).collect()
 }
 
 /// With Q = (I + C)⁻¹ and T = Q H, sensor j's loss is ‖Q_jj^-½ T_j‖².
@@ -193,7 +197,7 @@ impl Updates for ColumnUpdates<'_> {
         self.explained
     }
 
-    fn gains(&mut self) -> Vec<f64> {
-        self.form.own_blocks().plus(&self.block_changes).gains(&self.signal)
+    fn gains(&mut self) -> Result<Vec<f64>> {
+        Ok(self.form.own_blocks().plus(&self.block_changes).gains(&self.signal))
     }
 }

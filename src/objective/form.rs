@@ -57,7 +57,7 @@ pub(crate) trait Updates: Send {
     fn explained(&self) -> f64;
 
     /// By how much Φ would fall with each candidate added.
-    fn gains(&mut self) -> Vec<f64>;
+    fn gains(&mut self) -> Result<Vec<f64>>;
 }
 
 /// C and H of some sensors alone, numbered in their order.

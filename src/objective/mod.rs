@@ -9,6 +9,7 @@ mod data_space;
 mod dense;
 mod form;
 mod own_blocks;
+mod parameter;
 
 pub(crate) use batch::{Batch, Values, Weighted, binary, renumbered, sensors_in, support};
 pub(crate) use channels::Channels;
@@ -16,6 +17,7 @@ pub(crate) use conditioned::Conditioned;
 pub(crate) use data_space::Factored;
 pub(crate) use dense::DenseForm;
 pub(crate) use form::{Form, Updates, densified};
+pub(crate) use parameter::ParameterForm;
 
 use crate::error::Result;
 use crate::linalg::dense::{CANCELLED, too_little_noise};

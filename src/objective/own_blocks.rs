@@ -3,8 +3,9 @@
 use super::Channels;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, add_scaled, dot};
-use faer::MatMut;
+use faer::{MatMut, MatRef};
 use pulp::Arch;
+use std::ops::Range;
 
 /// With more channels than this in a block, a matrix product beats plain loops.
 const LOOP_CHANNELS: usize = 4;
@@ -33,6 +34,31 @@ impl OwnBlocks {
         Self { channels: channels.clone(), values }
     }
 
+    /// The blocks of Aᵀ B, where both have a column for each channel.
+    pub fn of_product(channels: &Channels, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Self {
+        let mut blocks = Self::zeros(channels);
+        for (own, block) in blocks.each_mut() {
+            let block = MatMut::from_column_major_slice_mut(block, own.len(), own.len());
+            dense::add_product(
+                block,
+                1.0,
+                a.subcols(own.start, own.len()).transpose(),
+                b.subcols(own.start, own.len()),
+            );
+        }
+        blocks
+    }
+
+    /// Each sensor's channels and its block.
+    pub fn each_mut(&mut self) -> impl Iterator<Item = (Range<usize>, &mut [f64])> {
+        let mut rest = &mut self.values[..];
+        self.channels.each().map(move |own| {
+            let (block, later) = std::mem::take(&mut rest).split_at_mut(own.len().pow(2));
+            rest = later;
+            (own, block)
+        })
+    }
+
     pub fn plus(&self, other: &Self) -> Self {
         let mut sum = self.clone();
         add_scaled(&mut sum.values, 1.0, &other.values);
@@ -47,11 +73,8 @@ impl OwnBlocks {
             }
             return;
         }
-        let mut rest = &mut self.values[..];
-        for own in self.channels.each() {
+        for (own, block) in self.each_mut() {
             let size = own.len();
-            let (block, later) = rest.split_at_mut(size * size);
-            rest = later;
             if size > LOOP_CHANNELS {
                 let rows = view(u).subrows(own.start, size);
                 let block = MatMut::from_column_major_slice_mut(block, size, size);
