@@ -50,21 +50,23 @@ pub(super) fn improve(
     let mut starts = vec![greedy.sensors.clone()];
     starts.extend(rules.fill(rules.fixed.clone(), &relaxation.weights));
     let size = POOL.max(POOL_A_SENSOR * greedy.sensors.len());
-    let found = if rules.free.len() <= size {
+    let found = if rules.free.len() <= size && !objective.is_on_demand() {
         search(objective, rules, starts, seed, backend)?
     } else {
-        let favoured = favoured(rules, relaxation, size);
+        let favoured = favoured(objective, rules, relaxation, size);
         search_among(favoured, objective, rules, &starts, seed, backend)?
     };
     let phi = objective.phi(&greedy.sensors)?;
     Ok(LocalOptimum { sensors: greedy.sensors, phi, evaluations: greedy.evaluations }.or_better(found))
 }
 
-/// The candidates along whose weights the relaxed Φ falls fastest.
-fn favoured(rules: &Rules, relaxation: &Relaxation, size: usize) -> Vec<usize> {
+/// The candidates along whose weights the relaxed Φ falls fastest, of those that take no more sweeps.
+fn favoured(objective: &Objective<'_>, rules: &Rules, relaxation: &Relaxation, size: usize) -> Vec<usize> {
     let merit = if rules.costs_matter() { Merit::GainForCost } else { Merit::Gain };
     let scores = merit.scores(relaxation.gradient.iter().map(|slope| -slope).collect(), rules);
-    super::highest(rules.free.clone(), size, |j| scores[j])
+    let known = objective.known();
+    let ready = rules.free.iter().copied().filter(|&j| known.as_ref().is_none_or(|known| known[j]));
+    super::highest(ready.collect(), size, |j| scores[j])
 }
 
 /// Searches within a pool, and then lets every candidate challenge the result.

@@ -1,7 +1,7 @@
 //! Adding the most useful sensor until no more fits.
 
 use super::rules::Addition;
-use super::{Rules, Selection};
+use super::{PANEL, Rules, Selection, highest};
 use crate::error::{Result, failure};
 use crate::objective::{Conditioned, Objective};
 
@@ -43,14 +43,31 @@ pub(super) fn extend(state: &mut Conditioned<'_>, rules: &Rules, merit: Merit) -
     Ok(())
 }
 
+/// Where gains are only upper bounds, it learns the most promising candidates until the leader is known.
 fn best_addition(
     state: &mut Conditioned<'_>,
     rules: &Rules,
     merit: Merit,
     witness: &[usize],
 ) -> Result<Option<Addition>> {
-    let scores = merit.scores(state.gains()?, rules);
-    Ok(rules.best_addition(state.sensors(), witness, &scores))
+    loop {
+        let scores = merit.scores(state.gains()?, rules);
+        let Some(leader) = rules.best_addition(state.sensors(), witness, &scores) else { return Ok(None) };
+        let known = match state.objective.known() {
+            Some(known) if !known[leader.sensor] => known,
+            _ => return Ok(Some(leader)),
+        };
+        let is_rival = |&j: &usize| {
+            !known[j]
+                && j != leader.sensor
+                && scores[j] <= scores[leader.sensor]
+                && rules.can_join(state.sensors(), j)
+        };
+        let rivals = rules.free.iter().copied().filter(is_rival).collect();
+        let mut panel = highest(rivals, PANEL - 1, |j| scores[j]);
+        panel.push(leader.sensor);
+        state.objective.learn(&panel)?;
+    }
 }
 
 pub(crate) fn select(objective: &Objective<'_>, rules: &Rules) -> Result<Selection> {

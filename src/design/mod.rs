@@ -14,7 +14,7 @@ mod rules;
 mod tests;
 mod uncrowd;
 
-pub(crate) use bound::{WORK as BOUND_WORK, relax};
+pub(crate) use bound::{Effort, relax};
 
 pub(crate) use accuracy::check_sweeps;
 pub use evaluate::Evaluation;
@@ -28,6 +28,9 @@ use crate::objective::{Objective, binary};
 use crate::operators::Operators;
 use crate::problem::Problem;
 use std::time::Instant;
+
+/// Candidates whose columns are swept together. Fewer would leave SIMD lanes idle.
+const PANEL: usize = 32;
 
 /// Chosen sensors and what they achieve. Φ is the total posterior variance of the primary parameters,
 /// and Ψ is Φ less the prior's. Both are evaluated in f64.
@@ -145,7 +148,7 @@ impl Operators {
         if method != Method::Greedy || options.bound {
             let rules =
                 if options.gamma.is_some() { rules.with_at_most(selection.sensors.len()) } else { rules };
-            let relaxation = relax(&objective, &rules, &selection.sensors, bound::WORK)?;
+            let relaxation = relax(&objective, &rules, &selection.sensors, Effort::FOR_A_DESIGN)?;
             lower_bound = Some(relaxation.lower_bound);
             lap("bound");
             if method == Method::Exchange {

@@ -235,8 +235,11 @@ fn the_bound_holds_wherever_its_solver_stops() {
         options.check(&problem.sites, &problem.constraints).unwrap(),
     );
     let best = operators.design(&options.method(Method::Exhaustive), &Backend::cpu()).unwrap().phi();
-    let bounds = [0.0, 1e4, 1e5, 1e10]
-        .map(|work| relax(&objective, &rules, &rules.witness, work).unwrap().lower_bound);
+    let bounds = [0.0, 1e4, 1e5, 1e10].map(|work| {
+        relax(&objective, &rules, &rules.witness, super::Effort { multiply_adds: work, panels: 0 })
+            .unwrap()
+            .lower_bound
+    });
     assert!(bounds[0] < bounds[3] && bounds.iter().all(|&bound| bound <= best), "{bounds:?} and {best}");
 }
 

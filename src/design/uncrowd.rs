@@ -26,7 +26,7 @@ pub(super) fn improve(
     for count in (rules.fixed.len() + 1..=best.sensors.len()).rev() {
         let Some(exact) = rules.with_exactly(count) else { continue };
         let greedy = greedy::select(objective, &exact)?;
-        let relaxation = bound::relax(objective, &exact, &greedy.sensors, bound::WORK)?;
+        let relaxation = bound::relax(objective, &exact, &greedy.sensors, bound::Effort::FOR_A_DESIGN)?;
         let found = exchange::improve(objective, &exact, greedy, &relaxation, seed, backend)?;
         // With room to spare, crowding is not what holds a design back, and fewer can only be worse.
         let has_room = rules.has_room(&found.sensors);

@@ -15,6 +15,7 @@ pub(crate) struct Conditioned<'a> {
 
 impl<'a> Conditioned<'a> {
     pub fn new(objective: &'a Objective<'a>, sensors: &[usize]) -> Result<Self> {
+        objective.learn(sensors)?;
         let states = objective.terms.iter().map(|term| term.form.updates()).collect();
         let mut state = Self { objective, states, sensors: Vec::new(), evaluations: 0 };
         sensors.iter().try_for_each(|&sensor| state.add(sensor))?;
@@ -42,6 +43,7 @@ impl<'a> Conditioned<'a> {
     }
 
     pub fn add(&mut self, sensor: usize) -> Result<()> {
+        self.objective.learn(&[sensor])?;
         self.in_each_scenario(|state| state.add(sensor)).into_iter().collect::<Result<()>>()?;
         self.sensors.push(sensor);
         Ok(())
@@ -54,7 +56,8 @@ impl<'a> Conditioned<'a> {
         self.in_each_scenario(|state| state.remove(sensor)).into_iter().collect()
     }
 
-    /// By how much Φ would fall with each candidate added. The values of chosen ones mean nothing.
+    /// By how much Φ would fall with each candidate added. The values of chosen ones mean nothing, and
+    /// those that the objective does not know yet are too high.
     pub fn gains(&mut self) -> Result<Vec<f64>> {
         self.evaluations += self.objective.sensors() - self.sensors.len();
         let mut mean = Vec::new();

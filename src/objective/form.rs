@@ -4,7 +4,7 @@
 //! parameters, and W the map from those to what the user wants to know, C = Z Zᵀ is the channels'
 //! *covariance* and H = Z Wᵀ their *signal*.
 
-use super::{Channels, DenseForm, Weighted};
+use super::{Channels, DenseForm, OnDemandForm, Weighted};
 use crate::error::Result;
 use crate::linalg::Dense;
 
@@ -43,6 +43,11 @@ pub(crate) trait Form: Send + Sync {
     fn as_dense(&self) -> Option<&DenseForm<'_>> {
         None
     }
+
+    /// Itself, if its columns of C take sweeps.
+    fn as_on_demand(&self) -> Option<&OnDemandForm<'_>> {
+        None
+    }
 }
 
 /// One scenario conditioned on a set of sensors that changes one at a time.
@@ -56,7 +61,7 @@ pub(crate) trait Updates: Send {
     /// −Ψ
     fn explained(&self) -> f64;
 
-    /// By how much Φ would fall with each candidate added.
+    /// By how much Φ would fall with each candidate added. See [`OnDemandForm`] for one that overestimates.
     fn gains(&mut self) -> Result<Vec<f64>>;
 }
 

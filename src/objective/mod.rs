@@ -8,6 +8,7 @@ mod conditioned;
 mod data_space;
 mod dense;
 mod form;
+mod on_demand;
 mod own_blocks;
 mod parameter;
 
@@ -17,6 +18,7 @@ pub(crate) use conditioned::Conditioned;
 pub(crate) use data_space::Factored;
 pub(crate) use dense::DenseForm;
 pub(crate) use form::{Form, Updates, densified};
+pub(crate) use on_demand::{ColumnSource, OnDemandForm};
 pub(crate) use parameter::ParameterForm;
 
 use crate::error::Result;
@@ -96,6 +98,32 @@ impl Objective<'_> {
     /// Multiply-adds for replacing one sensor of a design.
     pub fn swap_work(&self, design: &[Weighted]) -> f64 {
         self.forms().map(|form| form.swap_work(form.channels().count_in(design) as f64)).sum()
+    }
+
+    /// Whether looking closely at a candidate takes sweeps.
+    pub fn is_on_demand(&self) -> bool {
+        self.on_demand().next().is_some()
+    }
+
+    /// For each candidate, whether its gain is exact. `None` if all are.
+    pub fn known(&self) -> Option<Vec<bool>> {
+        // All scenarios learn together.
+        self.on_demand().next().map(OnDemandForm::known)
+    }
+
+    /// Makes these candidates' gains exact. Results depend on the order of the calls, so only one thread
+    /// may make them.
+    pub fn learn(&self, sensors: &[usize]) -> Result<()> {
+        self.on_demand().try_for_each(|form| form.learn(sensors))
+    }
+
+    /// Runs all sweeps that a batch needs at once.
+    pub fn prefetch(&self, designs: &Batch) -> Result<()> {
+        self.on_demand().try_for_each(|form| form.prefetch(&designs.sensors()))
+    }
+
+    fn on_demand(&self) -> impl Iterator<Item = &OnDemandForm<'_>> {
+        self.forms().filter_map(Form::as_on_demand)
     }
 
     fn forms(&self) -> impl Iterator<Item = &dyn Form> {

@@ -90,6 +90,21 @@ impl OwnBlocks {
         }
     }
 
+    /// Adds the blocks of U Uᵀ for some sensors only.
+    pub fn add_gram_where(&mut self, u: &Dense, applies_to: impl Fn(usize) -> bool) {
+        let mut change = Self::zeros(&self.channels);
+        change.add_gram(1.0, u);
+        for (sensor, ((_, block), (_, change))) in self.each_mut().zip(change.each_mut()).enumerate() {
+            add_scaled(block, f64::from(applies_to(sensor)), change);
+        }
+    }
+
+    pub fn set(&mut self, sensor: usize, values: &Dense) {
+        if let Some((_, block)) = self.each_mut().nth(sensor) {
+            block.copy_from_slice(values.as_slice());
+        }
+    }
+
     /// ‖(I + C_jj)^-½ H_j‖² of each sensor j, where `signal` is Hᵀ.
     pub fn gains(&self, signal: &Dense) -> Vec<f64> {
         let rank = signal.nrows();

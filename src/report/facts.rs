@@ -45,9 +45,13 @@ impl Growth {
         sizes.dedup();
         let at_size = |&size: &usize| {
             let rules = rules.with_at_most(size);
-            let bound =
-                design::relax(&objective, &rules, &order[..size.min(order.len())], design::BOUND_WORK / 3.0)?
-                    .lower_bound;
+            let bound = design::relax(
+                &objective,
+                &rules,
+                &order[..size.min(order.len())],
+                design::Effort::FOR_A_CHART,
+            )?
+            .lower_bound;
             Ok(((size as f64, bound), random_spread(&objective, &rules, options.seed)?))
         };
         let (mut bounds, random): (Vec<(f64, f64)>, _) =

@@ -19,6 +19,7 @@ pub(super) struct CpuEvaluator<'a>(pub &'a Objective<'a>);
 impl Evaluator for CpuEvaluator<'_> {
     fn evaluate(&mut self, designs: &Batch, gradients: bool) -> Result<Values> {
         let objective = self.0;
+        objective.prefetch(designs)?;
         if gradients {
             let each = (0..designs.len()).into_par_iter().map(|d| objective.psi_and_gradient(designs.get(d)));
             let (psi, gradients) = each.collect::<Result<Vec<_>>>()?.into_iter().unzip();

@@ -76,6 +76,7 @@ impl<'a> Checked<'a> {
 
 impl Evaluator for Checked<'_> {
     fn evaluate(&mut self, designs: &Batch, gradients: bool) -> Result<Values> {
+        self.objective.prefetch(designs)?;
         let mut values = Values::default();
         let mut shrinkages = vec![0.0; designs.len()];
         for (term, evaluator) in self.objective.terms.iter().zip(&self.evaluators) {

@@ -7,11 +7,11 @@
 mod descent;
 mod tangent;
 
-use super::{Rules, highest};
+use super::{PANEL, Rules, highest};
 use crate::error::{Result, failure};
 use crate::objective::{Objective, support};
 use crate::words::rounded;
-use tangent::{Gap, Tangent};
+use tangent::Tangent;
 
 /// The solver stops when the bound is this close to the relaxed Φ.
 const GAP: f64 = 2e-5;
@@ -20,12 +20,26 @@ const GAP_A_ROUND: f64 = 0.05;
 /// At least this many candidates join the working set in each round.
 const NEWCOMERS: usize = 48;
 const ROUNDS: usize = 40;
-/// Multiply-adds after which the solver settles for the bound that it has: under a second.
-pub(crate) const WORK: f64 = 6e9;
+
 /// Φ is the prior trace plus Ψ, so its rounding error is this share of the prior trace.
 const ROUNDING_OF_PRIOR: f64 = 1e-12;
 /// The share of Φ by which rounding in a gradient can lift a bound.
 const ROUNDING_OF_PHI: f64 = 1e-7;
+
+/// What the solver may spend before it settles for the bound that it has.
+#[derive(Clone, Copy)]
+pub(crate) struct Effort {
+    pub multiply_adds: f64,
+    /// Of candidates whose columns take sweeps.
+    pub panels: usize,
+}
+
+impl Effort {
+    /// Under a second of algebra, and about half the sweeps that greedy takes.
+    pub const FOR_A_DESIGN: Self = Self { multiply_adds: 6e9, panels: 6 };
+    /// A report draws a dozen bounds, on all threads.
+    pub const FOR_A_CHART: Self = Self { multiply_adds: 2e9, panels: 0 };
+}
 
 pub(crate) struct Relaxation {
     pub lower_bound: f64,
@@ -38,8 +52,9 @@ pub(crate) fn relax(
     objective: &Objective<'_>,
     rules: &Rules,
     start: &[usize],
-    mut work: f64,
+    effort: Effort,
 ) -> Result<Relaxation> {
+    let Effort { multiply_adds: mut work, panels } = effort;
     let mut weights = vec![0.0; objective.sensors()];
     start.iter().for_each(|&sensor| weights[sensor] = 1.0);
     let mut here = Tangent::at(objective, weights)?;
@@ -50,7 +65,11 @@ pub(crate) fn relax(
         if gap.size <= GAP * here.phi || here.phi == 0.0 || round == ROUNDS || work <= 0.0 {
             break;
         }
-        let pool = working_set(&here, &gap, rules, NEWCOMERS.max(start.len()));
+        let appeal = |j: usize| -here.gradient[j] - gap.price * rules.cost[j];
+        if round < panels {
+            learn_most_appealing(objective, rules, appeal)?;
+        }
+        let pool = working_set(objective, rules, &here.weights, NEWCOMERS.max(start.len()), appeal);
         let goal = (GAP_A_ROUND * gap.size).max(0.5 * GAP * here.phi);
         let pool_weights = pool.iter().map(|&j| here.weights[j]).collect();
         let pool_rules = rules.restricted_to(&pool, &[]);
@@ -63,11 +82,28 @@ pub(crate) fn relax(
     Ok(Relaxation { lower_bound, weights: here.weights, gradient: here.gradient })
 }
 
+fn learn_most_appealing(
+    objective: &Objective<'_>,
+    rules: &Rules,
+    appeal: impl Fn(usize) -> f64,
+) -> Result<()> {
+    let Some(known) = objective.known() else { return Ok(()) };
+    let unknown = rules.free.iter().copied().filter(|&j| !known[j]).collect();
+    objective.learn(&highest(unknown, PANEL, appeal))
+}
+
 /// Few weights are positive at the optimum, so most candidates need a look only between rounds.
-fn working_set(here: &Tangent, gap: &Gap, rules: &Rules, newcomers: usize) -> Vec<usize> {
-    let outside = rules.free.iter().copied().filter(|&j| here.weights[j] == 0.0).collect();
-    let mut pool = highest(outside, newcomers, |j| -here.gradient[j] - gap.price * rules.cost[j]);
-    pool.extend(support(&here.weights).iter().map(|&(sensor, _)| sensor));
+fn working_set(
+    objective: &Objective<'_>,
+    rules: &Rules,
+    weights: &[f64],
+    newcomers: usize,
+    appeal: impl Fn(usize) -> f64,
+) -> Vec<usize> {
+    let known = objective.known();
+    let may_come = |&j: &usize| weights[j] == 0.0 && known.as_ref().is_none_or(|known| known[j]);
+    let mut pool = highest(rules.free.iter().copied().filter(may_come).collect(), newcomers, appeal);
+    pool.extend(support(weights).iter().map(|&(sensor, _)| sensor));
     pool.sort_unstable();
     pool
 }
