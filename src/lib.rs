@@ -45,6 +45,7 @@ mod backend;
 mod benchmark;
 #[cfg(feature = "cli")]
 mod cli;
+mod compression;
 mod criterion;
 mod design;
 mod error;
@@ -55,6 +56,7 @@ mod limits;
 mod linalg;
 mod mesh;
 mod model;
+mod noise;
 mod objective;
 mod operators;
 mod posterior;

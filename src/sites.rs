@@ -1,10 +1,12 @@
 //! The candidate sensors, and what limits the choice among them.
 
 use crate::error::{Result, bail, ensure};
+use crate::linalg::Dense;
 use crate::mesh::Point;
+use crate::noise::Whitening;
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sites {
     /// 0 if the candidates have no positions.
     pub dimension: usize,
@@ -14,6 +16,15 @@ pub(crate) struct Sites {
     /// Standard deviations. A saved file keeps them as an array.
     #[serde(skip)]
     pub noise: Vec<f64>,
+    /// The standard deviation of each sensor's constant offset. Empty if none has one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub offset: Vec<f64>,
+    /// Over which each sensor's noise is correlated, or 0. Empty if none's is.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub noise_length: Vec<f64>,
+    /// The windows' midpoints, if there is a `noise_length`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub reading_times: Vec<f64>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -55,6 +66,64 @@ impl Sites {
     /// 1 unless costs are given.
     pub fn cost(&self, sensor: usize) -> f64 {
         self.cost.as_ref().map_or(1.0, |cost| cost[sensor])
+    }
+
+    pub fn offset(&self, sensor: usize) -> f64 {
+        self.offset.get(sensor).copied().unwrap_or(0.0)
+    }
+
+    /// Whether all readings' errors are independent.
+    pub fn has_white_noise(&self) -> bool {
+        self.offset.is_empty() && self.noise_length.is_empty()
+    }
+
+    /// For a sensor's readings in these windows.
+    pub fn whitening(&self, sensor: usize, windows: impl Iterator<Item = usize>) -> Whitening {
+        let times: Vec<f64> =
+            windows.map(|window| self.reading_times.get(window).copied().unwrap_or(0.0)).collect();
+        Whitening::new(&times, self.noise_length.get(sensor).copied().unwrap_or(0.0), self.offset(sensor))
+    }
+
+    /// Turns the readings of these sensors, which are a matrix's rows, into channels.
+    pub fn whiten(&self, sensors: impl Iterator<Item = usize>, per_sensor: usize, matrix: &mut Dense) {
+        if self.has_white_noise() {
+            return;
+        }
+        for (slot, sensor) in sensors.enumerate() {
+            self.whitening(sensor, 0..per_sensor)
+                .apply_to_rows(matrix, slot * per_sensor..(slot + 1) * per_sensor);
+        }
+    }
+
+    /// Takes one standard deviation for each candidate.
+    pub fn set_offset(&mut self, offset: Vec<f64>) -> Result<()> {
+        for &value in &offset {
+            ensure!(
+                (0.0..1e100).contains(&value),
+                ("offset is {}", crate::words::exact(value)),
+                "give a standard deviation, zero or more and below 1e100"
+            );
+        }
+        self.offset = if offset.iter().any(|&value| value > 0.0) { offset } else { Vec::new() };
+        Ok(())
+    }
+
+    /// Takes one length for each candidate, and the time of each reading.
+    pub fn set_noise_length(&mut self, lengths: Vec<f64>, times: Vec<f64>) -> Result<()> {
+        for &value in &lengths {
+            ensure!(
+                (0.0..f64::INFINITY).contains(&value),
+                ("noise_length is {}", crate::words::exact(value)),
+                "give a finite time, zero or more; `offset` is for an error that stays constant"
+            );
+        }
+        let longest = crate::linalg::largest(&lengths);
+        if longest > 0.0 {
+            crate::noise::check_length(&times, longest)?;
+            self.noise_length = lengths;
+            self.reading_times = times;
+        }
+        Ok(())
     }
 
     /// Takes one value for all candidates, or one for each.

@@ -11,6 +11,7 @@ pub(crate) mod inverse;
 pub(crate) mod ordering;
 pub(crate) mod panel;
 pub(crate) mod sparse;
+pub(crate) mod subspace;
 #[cfg(test)]
 mod tests;
 

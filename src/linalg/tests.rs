@@ -90,3 +90,21 @@ fn a_cholesky_factor_follows_rows_that_come_and_go() {
     rows.extend(more);
     crate::testing::assert_same(&(factor.lower() * factor.lower().transpose()), &part(&rows, &rows), 1e-13);
 }
+
+#[test]
+fn a_dominant_subspace_is_small_and_knows_what_it_leaves_out() {
+    let mut generator = crate::random::generator(0, 0);
+    for (rows, columns, decay) in
+        [(120, 300, 0.7f64), (300, 90, 0.9), (20, 300, 0.3), (50, 60, 0.0), (40, 70, 1.0)]
+    {
+        let rank = rows.min(columns);
+        let mut orthonormal = |size| crate::random::normal(&mut generator, size, rank).qr().q();
+        let values: Vec<f64> = (0..rank).map(|k| decay.powi(k as i32)).collect();
+        let y = super::dense::scale_columns(orthonormal(rows), &values) * orthonormal(columns).transpose();
+        let found = super::subspace::dominant(y.clone(), 1e-10).unwrap();
+        let left_out = (&y - &found.basis * found.basis.tr_mul(&y)).norm_squared();
+        assert!(left_out <= 1e-10 && (left_out - found.left_out).abs() < 1e-18, "{left_out:e}");
+        let fewest = (1..=rank).find(|&k| values[k..].iter().map(|s| s * s).sum::<f64>() <= 1e-10).unwrap();
+        assert!(found.basis.ncols() <= fewest + 2);
+    }
+}

@@ -239,13 +239,7 @@ impl MatrixProblem {
     /// Checks shapes and priors.
     pub fn build(self) -> Result<Problem> {
         assemble(self.parameters, self.per_sensor, |count| {
-            let mut sites = Sites {
-                dimension: 0,
-                positions: Vec::new(),
-                names: None,
-                cost: None,
-                noise: vec![0.0; count],
-            };
+            let mut sites = Sites { noise: vec![0.0; count], ..Sites::default() };
             self.noise.checked("noise", || sites.set_noise(&self.noise.vector(count)?))?;
             if let Some(costs) = &self.costs {
                 let costs = costs.checked("costs", || costs.vector(count))?;

@@ -135,7 +135,8 @@ fn grid(counts: &[usize], mesh: &Mesh) -> Result<impl Iterator<Item = Point>> {
 /// A table's own noise counts before the section's.
 pub(super) fn sites(spec: &Spec, section: &SensorsSpec, table: CandidateTable) -> Result<Sites> {
     let CandidateTable { lines, dimension, positions, names, noise, cost } = table;
-    let mut sites = Sites { dimension, positions, names, cost, noise: vec![0.0; lines.len()] };
+    let mut sites =
+        Sites { dimension, positions, names, cost, noise: vec![0.0; lines.len()], ..Sites::default() };
     match &section.noise {
         Some(NumberOrFile::Number(noise)) => sites.set_noise(&[*noise])?,
         Some(NumberOrFile::File(name)) => noise_from_file(&spec.path(name), &mut sites)?,

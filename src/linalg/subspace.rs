@@ -1,0 +1,71 @@
+//! The few directions that hold nearly all of a matrix.
+
+use super::Dense;
+use super::dense::{self, view, view_mut};
+use crate::error::{Result, failure};
+use crate::random;
+
+/// Directions that are sampled at a time. A matrix with no more rows or columns needs no sampling.
+const BLOCK: usize = 32;
+
+pub(crate) struct Subspace {
+    /// Q: orthonormal columns, at least one.
+    pub basis: Dense,
+    /// ‖Y − Q Qᵀ Y‖², summed over all entries.
+    pub left_out: f64,
+}
+
+/// Few directions for the columns of Y that leave out at most `allowance`, as far as rounding permits.
+///
+/// Random combinations of the columns find the directions, after Halko, Martinsson and Tropp. What they
+/// leave out is computed and not estimated, so chance decides only how many there are.
+pub(crate) fn dominant(y: Dense, allowance: f64) -> Result<Subspace> {
+    let (rows, columns) = y.shape();
+    if rows.min(columns) <= BLOCK {
+        return truncated(y, allowance);
+    }
+    let mut generator = random::generator(0, 0);
+    let mut residual = y;
+    let mut basis = Dense::zeros(rows, 0);
+    let mut coefficients = Dense::zeros(columns, 0);
+    loop {
+        let count = BLOCK.min(rows.min(columns) - basis.ncols());
+        let sample = dense::product(view(&residual), view(&random::normal(&mut generator, columns, count)));
+        let new = orthonormal_beside(&basis, sample);
+        let new_coefficients = dense::product(view(&residual).transpose(), view(&new));
+        dense::add_product(view_mut(&mut residual), -1.0, view(&new), view(&new_coefficients).transpose());
+        dense::push_columns(&mut basis, view(&new));
+        dense::push_columns(&mut coefficients, view(&new_coefficients));
+
+        // Half of the allowance is kept for dropping the weakest directions that were found.
+        let left_out = residual.norm_squared();
+        if left_out <= allowance / 2.0 || basis.ncols() == rows.min(columns) {
+            let within = truncated(coefficients.transpose(), allowance - left_out)?;
+            let basis = dense::product(view(&basis), view(&within.basis));
+            return Ok(Subspace { basis, left_out: left_out + within.left_out });
+        }
+    }
+}
+
+/// Orthonormal to each other and to the basis, even if the sample has less than full rank.
+fn orthonormal_beside(basis: &Dense, sample: Dense) -> Dense {
+    let count = sample.ncols();
+    let both = dense::join(vec![basis.clone(), sample], basis.nrows());
+    dense::owned(view(&both).qr().compute_thin_Q().subcols(basis.ncols(), count))
+}
+
+/// By a singular value decomposition.
+fn truncated(y: Dense, allowance: f64) -> Result<Subspace> {
+    // At size 1, so that no square overflows or underflows.
+    let size = super::largest(y.as_slice()).max(f64::MIN_POSITIVE);
+    let svd = view(&dense::narrow(y / size)).thin_svd();
+    let svd = svd.map_err(|_| failure!(Numerical, "a singular value decomposition did not converge"))?;
+    let values = svd.S().column_vector();
+    let mut kept = values.nrows();
+    let mut left_out = 0.0;
+    while kept > 1 && left_out + (size * values[kept - 1]).powi(2) <= allowance {
+        kept -= 1;
+        left_out += (size * values[kept]).powi(2);
+    }
+    Ok(Subspace { basis: dense::owned(svd.U().subcols(0, kept)), left_out })
+}
