@@ -23,7 +23,7 @@ const FINE_MESH: &str = "
     sensors = { grid = [1, 1], noise = 1 }";
 
 fn transport(problem: &Problem) -> Result<&Transport> {
-    problem.model.transport().ok_or_else(|| failure!(Input, "a matrix problem has no step matrix"))
+    problem.model().transport().ok_or_else(|| failure!(Input, "a matrix problem has no step matrix"))
 }
 
 /// The time for one product of a problem's step matrix with a block of vectors. On the CPU it includes
@@ -130,7 +130,7 @@ impl Workload {
     pub fn compare(&self, backend: &Backend, gpu: &Gpu, reference: &[Evaluation]) -> Result<Comparison> {
         let counted = || std::mem::take(&mut *gpu.counters());
         // One sensor compiles the sweep's shaders.
-        self.problem.model.map_rows(&[vec![0]], backend, |_, _| Ok(()))?;
+        self.problem.model().map_rows(&[0], backend, |_, _| Ok(()))?;
         counted();
         let ((operators, sensor_steps_per_second), in_sweeps) = (self.sweeps(backend)?, counted());
         let (designs_per_second, evaluations) = self.dense(&operators, backend)?;

@@ -12,7 +12,8 @@ pub(crate) const WINDOW_STEPS: usize = 100_000_000;
 pub(crate) const POLYGON_CORNERS: usize = 20_000;
 /// Sources and uncertain boundary fluxes together.
 pub(crate) const SOURCES: usize = 200;
-pub(crate) const CANDIDATES: usize = 1_000_000;
+pub(crate) const CANDIDATES: usize = 5_000_000;
+pub(crate) const SCENARIOS: usize = 10_000;
 /// Candidates times readings of each. The operators take 16 bytes a pair of readings.
 pub(crate) const READINGS: usize = 40_000;
 /// Entries of a dense matrix, or stored entries of a sparse one.

@@ -79,6 +79,8 @@ pub(crate) struct Swept {
     pub responses: Vec<Dense>,
     /// The relative error of one step, where it is more than f64 rounding.
     pub error: f64,
+    /// Of a matrix with one vector, by an iterative solver.
+    pub sparse_products: usize,
 }
 
 impl Swept {
@@ -101,6 +103,11 @@ impl Swept {
             (0..count).map(one).collect()
         };
         let (sums, responses) = (stack(|part| &mut part.sums), stack(|part| &mut part.responses));
-        Self { sums, responses, error: parts.iter().map(|part| part.error).fold(0.0, f64::max) }
+        Self {
+            sums,
+            responses,
+            error: parts.iter().map(|part| part.error).fold(0.0, f64::max),
+            sparse_products: parts.iter().map(|part| part.sparse_products).sum(),
+        }
     }
 }

@@ -148,7 +148,7 @@ impl Textbook {
             Dense::from_fn(size + 1, span.len(), |case, j| f64::from(case == span.start + j))
         };
         let readings = problem
-            .model
+            .model()
             .predict(&spans.iter().map(units).collect::<Vec<_>>(), &[], &Backend::cpu())
             .unwrap()
             .readings;

@@ -3,19 +3,26 @@
 mod cpu;
 mod fallback;
 pub(crate) mod gpu;
+mod portions;
 mod progress;
+mod tally;
 
 pub use gpu::{Device, devices};
+pub(crate) use portions::Portions;
 pub use progress::Event;
 pub(crate) use progress::Stage;
+pub(crate) use tally::Work;
 
 use crate::error::{Result, failure};
 use crate::objective::{Batch, Objective, Values};
 use crate::sweep::{Sweep, Swept};
+use crate::sync::locked;
 use fallback::Fallback;
 use gpu::Gpu;
 use progress::Reporter;
 use serde::{Deserialize, Serialize};
+use std::sync::Mutex;
+use tally::Tally;
 
 /// The floating-point type of the GPU. The CPU always works in f64.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,13 +51,6 @@ trait Engine: Sync {
     fn portions(&self, vectors: usize) -> Portions;
 
     fn evaluator<'a>(&'a self, objective: &'a Objective<'a>, purpose: Purpose) -> Box<dyn Evaluator + 'a>;
-}
-
-pub(crate) struct Portions {
-    /// In one sweep.
-    pub vectors: usize,
-    /// Whether each thread should run a sweep of its own.
-    pub concurrent: bool,
 }
 
 pub(crate) trait Evaluator {
@@ -85,6 +85,7 @@ pub struct Backend {
     gpu: Option<Gpu>,
     fallback: Fallback,
     reporter: Reporter,
+    tally: Mutex<Tally>,
 }
 
 impl Backend {
@@ -113,7 +114,12 @@ impl Backend {
     }
 
     fn with_gpu(gpu: Option<Gpu>, may_fall_back: bool) -> Self {
-        Self { gpu, fallback: Fallback::new(may_fall_back), reporter: Reporter::default() }
+        Self {
+            gpu,
+            fallback: Fallback::new(may_fall_back),
+            reporter: Reporter::default(),
+            tally: Mutex::default(),
+        }
     }
 
     /// Sends progress and warnings to `observer`, from any thread. Without one, warnings go to standard error.
@@ -170,7 +176,18 @@ impl Backend {
 
     /// Runs a sweep as part of a stage whose units of work are vector-steps.
     pub(crate) fn sweep(&self, sweep: &Sweep<'_>, stage: &Stage<'_>) -> Result<Swept> {
+        locked(&self.tally).sweeps += sweep.vectors();
+        self.continue_sweep(sweep, stage)
+    }
+
+    /// Runs more steps for the vectors of an earlier sweep.
+    pub(crate) fn continue_sweep(&self, sweep: &Sweep<'_>, stage: &Stage<'_>) -> Result<Swept> {
         let swept = self.engine().sweep(sweep, &|units| stage.advance(units))?;
+        if swept.sparse_products > 0 {
+            let mut tally = locked(&self.tally);
+            tally.iterative_steps += sweep.vectors() * sweep.steps();
+            tally.sparse_products += swept.sparse_products;
+        }
         if !swept.is_bounded() {
             return Err(failure!(
                 Numerical,
@@ -180,6 +197,11 @@ impl Backend {
             ));
         }
         Ok(swept)
+    }
+
+    /// All sweeps so far.
+    pub(crate) fn work(&self) -> Work {
+        locked(&self.tally).work()
     }
 
     pub(crate) fn portions(&self, vectors: usize) -> Portions {

@@ -112,7 +112,7 @@ fn write_estimates(folder: &Path, problem: &Problem, estimates: &[Estimate<'_>])
             [("mean", estimate.mean), ("std", &estimate.std[..])],
         );
         write_table(&folder.join(format!("{stem}.csv")), problem, unknown, &columns)?;
-        if let (Axis::Nodes, Some(mesh)) = (unknown.axis, problem.model.mesh()) {
+        if let (Axis::Nodes, Some(mesh)) = (unknown.axis, problem.model().mesh()) {
             vtu_writer::write(
                 &folder.join(format!("{stem}.vtu")),
                 &mesh.points,

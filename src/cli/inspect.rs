@@ -62,7 +62,7 @@ impl Findings {
             .map(drop)
             .map_err(|error| error.at("[constraints]"))?;
         self.warnings.extend_from_slice(problem.notes());
-        if let Some(physics) = problem.model.physics() {
+        if let Some(physics) = problem.model().physics() {
             let Resolution { peclet, courant, advice } = Resolution::of(physics);
             self.mesh(&physics.space.mesh);
             let text = format!("{} steps of {}", physics.steps, rounded(physics.time_step(), 4));

@@ -50,7 +50,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     }
     atomic::create_folder(out)?;
 
-    let (physics, count) = (problem.model.physics(), usize::from(arguments.snapshots));
+    let (physics, count) = (problem.model().physics(), usize::from(arguments.snapshots));
     let spread = |physics: &Physics| {
         (0..count).rev().map(|back| physics.steps - back * physics.steps / (count - 1).max(1)).collect()
     };
@@ -58,7 +58,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     steps.dedup();
     let values: Vec<Dense> =
         truth.iter().map(|values| Dense::from_row_slice(1, values.len(), values)).collect();
-    let prediction = problem.model.predict(&values, &steps, &backend)?;
+    let prediction = problem.model().predict(&values, &steps, &backend)?;
 
     // Drawn for every candidate, so that a sensor reads the same in any design.
     let noise = random::normal(&mut random::generator(arguments.seed, 0), 1, sites.len() * windows);

@@ -106,7 +106,7 @@ impl Source {
     }
 
     pub fn has_sweeps(&self) -> bool {
-        matches!(self, Self::Problem(problem) if problem.model.transport().is_some())
+        matches!(self, Self::Problem(problem) if problem.model().transport().is_some())
     }
 
     pub fn operators(&self, backend: &Backend) -> Result<Cow<'_, Operators>> {

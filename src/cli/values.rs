@@ -14,7 +14,7 @@ pub(super) fn assignment(problem: &Problem, text: &str) -> Result<(usize, Vec<f6
     let (name, value) =
         text.split_once('=').ok_or_else(|| failure!(Input, "\"{text}\" is not NAME=NUMBER or NAME=FILE"))?;
     let index = problem.index_of(name)?;
-    let (unknown, mesh) = (&problem.unknowns[index], problem.model.mesh());
+    let (unknown, mesh) = (&problem.unknowns[index], problem.model().mesh());
     let values = match value.parse() {
         Ok(number) => vec![number; unknown.mean.len()],
         Err(_) => coefficients_from_file(Path::new(value), unknown.axis, unknown.mean.len(), mesh)?,
@@ -29,7 +29,7 @@ pub(super) fn write_table(
     unknown: &Unknown,
     columns: &[(&str, &[f64])],
 ) -> Result<()> {
-    let mesh = problem.model.mesh().filter(|_| unknown.axis == Axis::Nodes);
+    let mesh = problem.model().mesh().filter(|_| unknown.axis == Axis::Nodes);
     let mut header = match mesh {
         Some(mesh) => ["node", "x", "y", "z"][..=mesh.dimension].to_vec(),
         None => vec![if unknown.axis == Axis::Index { "index" } else { "time" }],

@@ -34,7 +34,7 @@ fn the_quadrature_has_degree_five() {
 }
 
 fn velocity(problem: &Problem) -> &[f64] {
-    problem.model.transport().unwrap().physics.velocity.as_flattened()
+    problem.model().transport().unwrap().physics.velocity.as_flattened()
 }
 
 #[test]

@@ -36,7 +36,7 @@ impl<K: Kernel> WithSimd for Dispatch<'_, K> {
     fn with_simd<S: Simd>(self, simd: S) -> K::Output {
         if self.1.len() <= S::F64_LANES {
             self.0.run::<S, 1>(simd, self.1)
-        } else if registers::<S>() == 4 {
+        } else if registers::<S>() == 4 && self.1.len() > 2 * S::F64_LANES {
             self.0.run::<S, 4>(simd, self.1)
         } else {
             self.0.run::<S, 2>(simd, self.1)

@@ -1,9 +1,13 @@
 //! Models given as matrices or as code.
 
 use super::Rows;
+use crate::backend::Portions;
 use crate::error::{Result, ensure, failure};
+use crate::fingerprint::Fingerprint;
 use crate::linalg::{Dense, dense, dot};
+use crate::random;
 use crate::sites::readings_of;
+use std::sync::Arc;
 
 /// The linear map from one parameter to all readings, for a model that has no matrix.
 ///
@@ -40,24 +44,27 @@ impl Matrix {
 
     pub fn rows(&self, readings: &[usize]) -> Dense {
         let (count, size) = self.shape();
-        let mut rows = Dense::zeros(readings.len(), size);
-        for (row, &reading) in readings.iter().enumerate() {
-            match self {
-                Self::Dense(matrix) => rows.set_row(row, &matrix.row(reading)),
-                Self::Sparse(matrix) => matrix
-                    .outer_view(reading)
-                    .iter()
-                    .flat_map(|own| own.iter())
-                    .for_each(|(j, &value)| rows[(row, j)] = value),
-                Self::Free(map) => {
-                    let (mut unit, mut coefficients) = (vec![0.0; count], vec![0.0; size]);
-                    unit[reading] = 1.0;
-                    map.apply_transpose(&unit, &mut coefficients);
-                    rows.row_mut(row).copy_from_slice(&coefficients);
+        match self {
+            Self::Dense(matrix) => matrix.select_rows(readings),
+            Self::Sparse(matrix) => {
+                let mut rows = Dense::zeros(readings.len(), size);
+                for (row, &reading) in readings.iter().enumerate() {
+                    let entries = matrix.outer_view(reading);
+                    entries.iter().flat_map(|own| own.iter()).for_each(|(j, &value)| rows[(row, j)] = value);
                 }
+                rows
+            }
+            Self::Free(map) => {
+                let mut columns = Dense::zeros(size, readings.len());
+                let mut unit = vec![0.0; count];
+                for (slot, &reading) in readings.iter().enumerate() {
+                    unit[reading] = 1.0;
+                    map.apply_transpose(&unit, dense::column_mut(&mut columns, slot));
+                    unit[reading] = 0.0;
+                }
+                columns.transpose()
             }
         }
-        rows
     }
 
     fn apply(&self, x: &[f64]) -> Vec<f64> {
@@ -78,20 +85,7 @@ impl Matrix {
                 .position(|v| !v.is_finite())
                 .map(|at| (at % matrix.nrows(), at / matrix.nrows())),
             Self::Sparse(matrix) => matrix.iter().find(|entry| !entry.0.is_finite()).map(|entry| entry.1),
-            Self::Free(map) => {
-                let ((count, size), mut generator) = (map.shape(), crate::random::generator(0, 0));
-                let [x, y] = [size, count]
-                    .map(|length| Vec::from(crate::random::normal(&mut generator, 1, length).data));
-                let (image, mut back) = (self.apply(&x), vec![0.0; size]);
-                map.apply_transpose(&y, &mut back);
-                let (forward, backward) = (dot(&image, &y), dot(&x, &back));
-                ensure!(
-                    (forward - backward).abs() <= 1e-5 * dot(&image, &image).sqrt(),
-                    "apply_transpose is not the transpose of apply: y·(F \
-                     x) is {forward} but x·(Fᵀy) is {backward}"
-                );
-                None
-            }
+            Self::Free(map) => return check_transpose(map.as_ref()),
         };
         flaw.map_or(Ok(()), |(i, j)| {
             Err(failure!(Input, "entry ({i}, {j}) is not a finite number", "correct it"))
@@ -99,12 +93,62 @@ impl Matrix {
     }
 }
 
+/// y·(F x) = x·(Fᵀ y) on one pair of random vectors.
+fn check_transpose(map: &dyn LinearMap) -> Result<()> {
+    /// Leaves room for a model that solves iteratively, or in f32.
+    const TOLERANCE: f64 = 1e-5;
+    let (count, size) = map.shape();
+    let mut generator = random::generator(0, 0);
+    let x = random::normal(&mut generator, 1, size);
+    let y = random::normal(&mut generator, 1, count);
+    let mut image = vec![0.0; count];
+    let mut back = vec![0.0; size];
+    map.apply(x.as_slice(), &mut image);
+    map.apply_transpose(y.as_slice(), &mut back);
+    let forward = dot(&image, y.as_slice());
+    let backward = dot(x.as_slice(), &back);
+    ensure!(
+        (forward - backward).abs() <= TOLERANCE * dot(&image, &image).sqrt(),
+        "apply_transpose is not the transpose of apply: y·(F x) is {forward} but x·(Fᵀy) is {backward}"
+    );
+    Ok(())
+}
+
 pub(crate) struct Linear {
-    pub maps: Vec<Matrix>,
+    /// Scenarios share those that do not vary.
+    pub maps: Vec<Arc<Matrix>>,
     pub per_sensor: usize,
 }
 
 impl Linear {
+    pub fn bytes_a_sensor(&self) -> usize {
+        8 * self.per_sensor * self.maps.iter().map(|map| map.shape().1).sum::<usize>()
+    }
+
+    /// They depend on nothing but the problem, because a dense product rounds differently for other shapes.
+    pub fn portions(&self) -> Portions {
+        /// Rows that stay in a core's cache, but enough of them for a fast product.
+        const BYTES: usize = 1 << 20;
+        const FEWEST_READINGS: usize = 64;
+        let vectors = (BYTES / self.bytes_a_sensor()).max(FEWEST_READINGS.div_ceil(self.per_sensor));
+        Portions { vectors, concurrent: true }
+    }
+
+    pub fn fingerprint(&self) -> String {
+        let mut fingerprint = Fingerprint::default();
+        for map in &self.maps {
+            fingerprint.add(&[self.per_sensor, map.shape().0]);
+            match map.as_ref() {
+                Matrix::Dense(matrix) => fingerprint.add(matrix.as_slice()),
+                Matrix::Sparse(matrix) => {
+                    fingerprint.add(&matrix.proper_indptr()).add(matrix.indices()).add(matrix.data())
+                }
+                // Only problems from files are resumed or shared out.
+                Matrix::Free(_) => &mut fingerprint,
+            };
+        }
+        fingerprint.finish()
+    }
     pub fn rows(&self, sensors: &[usize]) -> Result<Rows> {
         let readings = readings_of(sensors, self.per_sensor);
         let maps = self.maps.iter().map(|map| finite(map.rows(&readings))).collect::<Result<_>>()?;

@@ -1,85 +1,28 @@
 //! The statistical model: readings = Σ map · parameter + known part + noise.
 
+mod field;
 mod linear;
 mod physics;
 #[cfg(test)]
 mod tests;
 mod transport;
+mod unknown;
 pub(crate) mod windows;
 
+pub(crate) use field::FieldModel;
 pub use linear::LinearMap;
 pub(crate) use linear::{Linear, Matrix};
 pub(crate) use physics::{Input, Physics};
 pub(crate) use transport::{Source, Transport};
+pub use unknown::Role;
+pub(crate) use unknown::{Axis, Unknown};
 
 use crate::backend::{Backend, Portions, Stage};
 use crate::error::Result;
 use crate::linalg::Dense;
 use crate::mesh::Mesh;
-use crate::prior::Prior;
-use crate::random::{self, Generator};
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
-
-/// Whether a parameter is what you want to know, or merely uncertain.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Role {
-    /// Designs minimise its posterior variance.
-    Primary,
-    /// Designs allow for it.
-    Secondary,
-}
-
-impl std::fmt::Display for Role {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(if *self == Self::Primary { "primary" } else { "secondary" })
-    }
-}
-
-/// What a parameter's coefficients stand for.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Axis {
-    /// Equally spaced times from 0.
-    Time {
-        final_time: f64,
-    },
-    Nodes,
-    Index,
-}
-
-impl Axis {
-    /// The time or the index of each coefficient.
-    pub fn abscissae(self, size: usize) -> Vec<f64> {
-        let at = |j: usize| match self {
-            Self::Time { final_time } => final_time * j as f64 / (size - 1) as f64,
-            _ => j as f64,
-        };
-        (0..size).map(at).collect()
-    }
-}
-
-/// An independent Gaussian block.
-pub(crate) struct Unknown {
-    pub name: String,
-    pub role: Role,
-    pub axis: Axis,
-    pub mean: Vec<f64>,
-    pub prior: Box<dyn Prior>,
-}
-
-impl Unknown {
-    /// Draws from the prior, one a row.
-    pub fn draw(&self, generator: &mut Generator, count: usize) -> Dense {
-        let mut draws =
-            self.prior.times_root_transposed(&random::normal(generator, count, self.prior.root_width()));
-        draws.column_iter_mut().zip(&self.mean).for_each(|(mut column, &mean)| column.add_scalar_mut(mean));
-        draws
-    }
-}
+use std::sync::Arc;
 
 /// Some sensors' rows of the model, sensor by sensor and then window by window.
 pub(crate) struct Rows {
@@ -96,6 +39,29 @@ pub(crate) struct Prediction {
     pub readings: Dense,
     /// For each step that was asked for: cases × nodes.
     pub snapshots: Vec<Dense>,
+    /// As in [`Rows`].
+    pub error: f64,
+}
+
+/// Conditions that may occur. Whoever estimates will know which did.
+#[derive(Clone)]
+pub(crate) struct Scenario {
+    pub label: ScenarioLabel,
+    pub model: Arc<Model>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ScenarioLabel {
+    pub name: String,
+    /// Those of a problem sum to 1.
+    pub weight: f64,
+}
+
+impl Default for ScenarioLabel {
+    /// Of a problem that lists no scenarios.
+    fn default() -> Self {
+        Self { name: "default".into(), weight: 1.0 }
+    }
 }
 
 pub(crate) enum Model {
@@ -126,45 +92,44 @@ impl Model {
         self.physics().map(|physics| &physics.space.mesh)
     }
 
-    /// Computes the rows of some lists of sensors, a portion of one list at a time. Each portion goes to
-    /// `keep` as soon as it is finished, and the results return in order.
+    /// Of the inputs that determine the maps.
+    pub fn fingerprint(&self) -> String {
+        match self {
+            Self::Transport(transport) => transport.fingerprint.clone(),
+            Self::Linear(linear) => linear.fingerprint(),
+        }
+    }
+
+    /// Computes the rows of some sensors, a portion at a time. Each portion goes to `keep` as soon as it
+    /// is finished, and the results return in order.
     pub fn map_rows<T: Send>(
         &self,
-        lists: &[Vec<usize>],
+        sensors: &[usize],
         backend: &Backend,
         keep: impl Fn(&[usize], Rows) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let count = lists.iter().map(Vec::len).sum();
-        let (Portions { vectors, concurrent }, stage) =
-            (self.portions(backend, count), self.rows_stage(backend, count));
-        let portions = lists.iter().flat_map(|list| list.chunks(vectors));
-        let work = |sensors: &[usize]| keep(sensors, self.rows(sensors, backend, &stage)?);
-        if !concurrent {
-            return portions.map(work).collect();
-        }
-        // The bridge hands each thread one portion at a time, which bounds the memory.
-        let numbered = portions.enumerate().par_bridge().map(|(index, sensors)| Ok((index, work(sensors)?)));
-        Ok(numbered.collect::<Result<BTreeMap<_, _>>>()?.into_values().collect())
+        let portions = self.portions(backend, sensors.len());
+        let stage = self.rows_stage(backend, sensors.len());
+        portions.run(sensors.chunks(portions.vectors), |own| keep(own, self.rows(own, backend, &stage)?))
     }
 
-    fn rows_stage<'a>(&self, backend: &'a Backend, sensors: usize) -> Stage<'a> {
+    /// The stage that [`rows`](Self::rows) advances.
+    pub fn rows_stage<'a>(&self, backend: &'a Backend, sensors: usize) -> Stage<'a> {
         match self {
             Self::Transport(transport) => backend.stage("adjoint sweeps", sensors * transport.lags()),
             Self::Linear(_) => backend.stage("rows of the maps", sensors),
         }
     }
 
-    fn portions(&self, backend: &Backend, sensors: usize) -> Portions {
-        const BYTES: usize = 96 << 20;
-        let Self::Transport(transport) = self else {
-            // Fixed, because a dense product rounds differently for other shapes.
-            return Portions { vectors: 64, concurrent: true };
-        };
-        let Portions { vectors, concurrent } = backend.portions(sensors);
-        Portions { vectors: vectors.min((BYTES / transport.bytes_a_sensor() / 4 * 4).max(4)), concurrent }
+    /// How many sensors' rows to compute together.
+    pub fn portions(&self, backend: &Backend, sensors: usize) -> Portions {
+        match self {
+            Self::Transport(transport) => transport.portions(backend, sensors),
+            Self::Linear(linear) => linear.portions(),
+        }
     }
 
-    fn rows(&self, sensors: &[usize], backend: &Backend, stage: &Stage<'_>) -> Result<Rows> {
+    pub fn rows(&self, sensors: &[usize], backend: &Backend, stage: &Stage<'_>) -> Result<Rows> {
         match self {
             Self::Transport(transport) => transport.rows(sensors, backend, stage),
             Self::Linear(linear) => linear.rows(sensors).inspect(|_| stage.advance(sensors.len())),
@@ -180,10 +145,13 @@ impl Model {
     ) -> Result<Prediction> {
         match self {
             Self::Transport(transport) => {
-                backend.attempt(|| transport.predict(values, snapshot_steps, backend))
+                let units = values[0].nrows() * transport.physics.steps;
+                backend.attempt(|| {
+                    transport.predict(values, snapshot_steps, backend, &backend.stage("forward sweep", units))
+                })
             }
             Self::Linear(linear) => {
-                Ok(Prediction { readings: linear.predict(values)?, snapshots: Vec::new() })
+                Ok(Prediction { readings: linear.predict(values)?, snapshots: Vec::new(), error: 0.0 })
             }
         }
     }

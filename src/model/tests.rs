@@ -31,7 +31,7 @@ fn adjoint_sweeps_are_the_transpose_of_forward_sweeps() {
             let (problem, mut generator) = (random_transport(seed), generator(seed, 9));
             let values: Vec<Dense> =
                 problem.unknowns.iter().map(|u| normal(&mut generator, 5, u.mean.len())).collect();
-            let forward = problem.model.predict(&values, &[], &backend).unwrap().readings;
+            let forward = problem.model().predict(&values, &[], &backend).unwrap().readings;
             let adjoint =
                 Observed::new(&problem, &(0..forward.ncols()).collect::<Vec<_>>(), &backend).unwrap();
             for case in 0..5 {
@@ -72,7 +72,11 @@ fn manufactured_error(
         ([transported, shape.clone()].map(Input::Volume), shape.iter().map(|u| u * growth(0.0)[0]).collect());
     let transport = Transport::new(physics, &inputs, Some(initial), Dense::zeros(0, steps + 1), Vec::new());
     let amplitudes = [0, 1].map(|k| Dense::from_fn(1, steps + 1, |_, j| growth(j as f64 / steps as f64)[k]));
-    let state = transport.predict(&amplitudes, &[steps], &Backend::cpu()).unwrap().snapshots.remove(0);
+    let state = transport
+        .predict(&amplitudes, &[steps], &Backend::cpu(), &Backend::cpu().stage("", 1))
+        .unwrap()
+        .snapshots
+        .remove(0);
     let error: Vec<f64> = state.iter().zip(&shape).map(|(u, shape)| u - shape * growth(1.0)[0]).collect();
     dot(&error, &sparse::multiply(&space.mass, &error)).sqrt()
 }

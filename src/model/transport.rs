@@ -1,16 +1,23 @@
-//! The transport model's maps from adjoint sweeps, and its predictions from forward sweeps.
+//! The transport model's maps from adjoint or forward sweeps, and its predictions.
 
 use super::{Input, Physics, Prediction, Rows};
-use crate::backend::{Backend, Stage};
+use crate::backend::{Backend, Portions, Stage};
 use crate::error::Result;
 use crate::linalg::{Dense, add_scaled, dense, largest, panel};
 use crate::mesh::Point;
 use crate::mesh::locate::Probe;
 use crate::sweep::{Stepper, Sweep};
 use serde::{Deserialize, Serialize};
+use std::sync::OnceLock;
 
 /// True transport keeps a reading within the range of the initial state. Wiggles exceed it a few times over.
 const UNSTABLE_GAIN: f64 = 300.0;
+/// The most that the rows of one portion of sensors take, unless it has the fewest.
+const PORTION_BYTES: usize = 96 << 20;
+/// The GPU sweeps four vectors as cheaply as one.
+const FEWEST_SENSORS: usize = 4;
+/// A forward sweep for responses hands back its states this many steps at a time.
+const STATES_AT_ONCE: usize = 32;
 
 /// A source's place, for pictures and checks.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,11 +33,21 @@ pub(crate) struct Transport {
     pub sources: Vec<Source>,
     /// windows × (steps + 1)
     pub windows: Dense,
+    pub probes: Vec<Probe>,
     pub adjoint: Stepper,
-    probes: Vec<Probe>,
+    pub inputs: usize,
+    /// Of what the model was built from.
+    pub fingerprint: String,
+    forward: OnceLock<Stepper>,
     known_initial: Option<Vec<f64>>,
     loads: Dense,
-    inputs: usize,
+}
+
+/// What each candidate reads, at each lag, of a unit amplitude during one step.
+pub(crate) struct Responses {
+    /// For each input: candidates × lags.
+    by_input: Vec<Dense>,
+    error: f64,
 }
 
 impl Transport {
@@ -42,8 +59,22 @@ impl Transport {
         probes: Vec<Probe>,
     ) -> Self {
         let (forward, loads) = physics.discretise(inputs);
-        let (adjoint, inputs) = (forward.transposed(), inputs.len());
-        Self { physics, sources: Vec::new(), windows, adjoint, probes, known_initial, loads, inputs }
+        Self {
+            physics,
+            sources: Vec::new(),
+            windows,
+            probes,
+            adjoint: forward.transposed(),
+            inputs: inputs.len(),
+            fingerprint: String::new(),
+            forward: OnceLock::new(),
+            known_initial,
+            loads,
+        }
+    }
+
+    fn forward(&self) -> &Stepper {
+        self.forward.get_or_init(|| self.adjoint.transposed())
     }
 
     /// Steps of an adjoint sweep: up to the last that any window reads.
@@ -52,54 +83,42 @@ impl Transport {
         (1..=self.physics.steps).rfind(is_read).unwrap_or(1)
     }
 
+    /// Of one sensor's rows.
     pub fn bytes_a_sensor(&self) -> usize {
         8 * self.windows.nrows() * (self.adjoint.size() + self.inputs * self.physics.steps)
     }
 
-    /// One sweep a sensor gives its responses at every lag, and each window is a weighted sum of those.
+    pub fn portions(&self, backend: &Backend, sensors: usize) -> Portions {
+        let liked = backend.portions(sensors);
+        // A power of two, since a panel takes as much memory half empty as full.
+        let affordable = 1 << (PORTION_BYTES / self.bytes_a_sensor()).max(FEWEST_SENSORS).ilog2();
+        Portions { vectors: liked.vectors.min(affordable), ..liked }
+    }
+
+    /// One adjoint sweep a sensor gives its responses at every lag, and each window is a weighted sum of those.
     pub fn rows(&self, sensors: &[usize], backend: &Backend, stage: &Stage<'_>) -> Result<Rows> {
-        let (count, windows, nodes) = (sensors.len(), self.windows.nrows(), self.adjoint.size());
-        let mut first = Dense::zeros(count, nodes);
-        for (row, &sensor) in sensors.iter().enumerate() {
-            self.probes[sensor].iter().for_each(|&(node, weight)| first[(row, node)] = weight);
-        }
+        let windows = self.windows.nrows();
+        let first = self.probe_rows(sensors);
         let starts_empty = self.known_initial.as_ref().is_some_and(|state| state.iter().all(|&u| u == 0.0));
-        let weights =
-            self.windows.view((0, 1), (if starts_empty { 0 } else { windows }, self.lags())).into_owned();
+        let sums = if starts_empty { 0 } else { windows };
         let sweep = Sweep {
             stepper: &self.adjoint,
             first: &first,
             loads: &self.loads,
             amplitudes: None,
-            weights: &weights,
+            weights: &self.windows.view((0, 1), (sums, self.lags())).into_owned(),
         };
         let swept = backend.sweep(&sweep, stage)?;
 
-        let of_input = |responses: &Dense| {
-            interleave((0..windows).map(|window| self.convolve(responses, window)).collect())
+        let (of_inputs, of_held) = swept.responses.split_at(self.inputs);
+        let mut maps: Vec<Dense> = of_inputs.iter().map(|responses| self.amplitude_map(responses)).collect();
+        let mut known = match of_held.first() {
+            Some(responses) => self.amplitude_map(responses).column_sum().data.into(),
+            None => vec![0.0; sensors.len() * windows],
         };
-        let mut maps: Vec<Dense> = swept.responses.iter().map(of_input).collect();
-        let mut known = maps
-            .drain(self.inputs..)
-            .next()
-            .map_or(vec![0.0; count * windows], |held| held.column_sum().data.into());
         if !starts_empty {
-            let of_window = |(window, sum): (usize, Dense)| {
-                let mut rows = panel::multiply(&self.adjoint.carry, &sum);
-                add_scaled(rows.as_mut_slice(), self.windows[(window, 0)], first.as_slice());
-                rows
-            };
-            let initial = interleave(swept.sums.into_iter().enumerate().map(of_window).collect());
-            let mut gains = vec![0.0; initial.nrows()];
-            for column in initial.as_slice().chunks_exact(gains.len()) {
-                gains.iter_mut().zip(column).for_each(|(gain, entry)| *gain += entry.abs());
-            }
-            if largest(&gains) > UNSTABLE_GAIN {
-                stage.warn_once(
-                    "the time steps are unstable: some readings grow far beyond the initial state; hold the \
-                     concentration wherever wind enters, set stabilization = \"supg\", or refine the mesh",
-                );
-            }
+            let initial = self.initial_state_map(&first, swept.sums);
+            warn_if_unstable(&initial, stage);
             match &self.known_initial {
                 Some(state) => dense::add_applied(&mut known, &initial, state),
                 None => maps.push(initial),
@@ -108,10 +127,40 @@ impl Transport {
         Ok(Rows { maps, known, error: swept.error })
     }
 
+    /// sensors × nodes
+    fn probe_rows(&self, sensors: &[usize]) -> Dense {
+        let mut rows = Dense::zeros(sensors.len(), self.adjoint.size());
+        for (row, &sensor) in sensors.iter().enumerate() {
+            self.probes[sensor].iter().for_each(|&(node, weight)| rows[(row, node)] = weight);
+        }
+        rows
+    }
+
+    /// What a candidate reads of one of some states, which are rows.
+    fn read(&self, sensor: usize, states: &Dense, row: usize) -> f64 {
+        self.probes[sensor].iter().map(|&(node, weight)| weight * states[(row, node)]).sum()
+    }
+
+    /// A window's row is Bᵀ times its sum of adjoint states, plus its share of the probe at time 0.
+    fn initial_state_map(&self, probes: &Dense, sums: Vec<Dense>) -> Dense {
+        let of_window = |(window, sum): (usize, Dense)| {
+            let mut rows = panel::multiply(&self.adjoint.carry, &sum);
+            add_scaled(rows.as_mut_slice(), self.windows[(window, 0)], probes.as_slice());
+            rows
+        };
+        interleave(sums.into_iter().enumerate().map(of_window).collect())
+    }
+
+    fn amplitude_map(&self, responses: &Dense) -> Dense {
+        interleave((0..self.windows.nrows()).map(|window| self.convolve(responses, window)).collect())
+    }
+
     /// A window's dependence on the amplitude at each step. That of step 0 has no effect.
     fn convolve(&self, responses: &Dense, window: usize) -> Dense {
         let mut rows = Dense::zeros(responses.nrows(), self.physics.steps + 1);
-        for (read, &weight) in self.windows.row(window).iter().enumerate().filter(|entry| *entry.1 != 0.0) {
+        for (read, &weight) in
+            self.windows.row(window).iter().enumerate().filter(|(_, weight)| **weight != 0.0)
+        {
             for step in 1..=read {
                 add_scaled(dense::column_mut(&mut rows, step), weight, dense::column(responses, read - step));
             }
@@ -119,13 +168,57 @@ impl Transport {
         rows
     }
 
+    /// One forward sweep an input gives its responses at all candidates.
+    pub fn responses(&self, backend: &Backend) -> Result<Responses> {
+        let lags = self.lags();
+        let stage = backend.stage("forward sweeps", self.inputs * lags);
+        let mut found =
+            Responses { by_input: vec![Dense::zeros(self.probes.len(), lags); self.inputs], error: 0.0 };
+        let mut first = self.loads.rows(0, self.inputs).into_owned();
+        for start in (0..lags).step_by(STATES_AT_ONCE) {
+            let steps = STATES_AT_ONCE.min(lags - start);
+            let sweep = Sweep {
+                stepper: self.forward(),
+                first: &first,
+                loads: &Dense::zeros(0, self.adjoint.size()),
+                amplitudes: None,
+                weights: &Dense::identity(steps, steps),
+            };
+            let swept = if start == 0 {
+                backend.sweep(&sweep, &stage)
+            } else {
+                backend.continue_sweep(&sweep, &stage)
+            }?;
+            for (input, responses) in found.by_input.iter_mut().enumerate() {
+                for (lag, states) in (start..).zip(&swept.sums) {
+                    for (sensor, response) in dense::column_mut(responses, lag).iter_mut().enumerate() {
+                        *response = self.read(sensor, states, input);
+                    }
+                }
+            }
+            found.error = found.error.max(swept.error);
+            first = panel::multiply(&self.forward().carry, &swept.sums[steps - 1]);
+        }
+        Ok(found)
+    }
+
+    /// The rows for the inputs alone, without the known part.
+    pub fn input_rows(&self, responses: &Responses, sensors: &[usize]) -> Rows {
+        let map = |all: &Dense| self.amplitude_map(&all.select_rows(sensors));
+        Rows { maps: responses.by_input.iter().map(map).collect(), known: Vec::new(), error: responses.error }
+    }
+
+    /// The stage's units are cases times steps.
     pub fn predict(
         &self,
         values: &[Dense],
         snapshot_steps: &[usize],
         backend: &Backend,
+        stage: &Stage<'_>,
     ) -> Result<Prediction> {
-        let (cases, steps, windows) = (values[0].nrows(), self.physics.steps, self.windows.nrows());
+        let cases = values[0].nrows();
+        let steps = self.physics.steps;
+        let windows = self.windows.nrows();
         let initial = match &self.known_initial {
             Some(state) => Dense::from_fn(cases, state.len(), |_, node| state[node]),
             None => values[self.inputs].clone(),
@@ -136,23 +229,34 @@ impl Transport {
         let snapshots =
             Dense::from_fn(snapshot_steps.len(), steps + 1, |k, step| f64::from(snapshot_steps[k] == step));
         let weights = dense::stack(vec![self.windows.clone(), snapshots], steps + 1);
-        let stepper = &self.adjoint.transposed();
         let sweep = Sweep {
-            stepper,
-            first: &panel::multiply(&stepper.carry, &initial),
+            stepper: self.forward(),
+            first: &panel::multiply(&self.forward().carry, &initial),
             loads: &self.loads,
-            amplitudes: Some(&amplitudes),
+            amplitudes: (!amplitudes.is_empty()).then_some(&amplitudes),
             weights: &weights.columns(1, steps).into_owned(),
         };
-        let mut sums = backend.sweep(&sweep, &backend.stage("forward sweep", cases * steps))?.sums;
-        for (sum, &weight) in sums.iter_mut().zip(&weights.column(0)) {
+        let mut swept = backend.sweep(&sweep, stage)?;
+        for (sum, &weight) in swept.sums.iter_mut().zip(&weights.column(0)) {
             add_scaled(sum.as_mut_slice(), weight, initial.as_slice());
         }
         let readings = Dense::from_fn(cases, self.probes.len() * windows, |case, reading| {
-            let (probe, mean) = (&self.probes[reading / windows], &sums[reading % windows]);
-            probe.iter().map(|&(node, weight)| weight * mean[(case, node)]).sum()
+            self.read(reading / windows, &swept.sums[reading % windows], case)
         });
-        Ok(Prediction { readings, snapshots: sums.split_off(windows) })
+        Ok(Prediction { readings, snapshots: swept.sums.split_off(windows), error: swept.error })
+    }
+}
+
+fn warn_if_unstable(initial_state_map: &Dense, stage: &Stage<'_>) {
+    let mut gains = vec![0.0; initial_state_map.nrows()];
+    for column in initial_state_map.as_slice().chunks_exact(gains.len()) {
+        gains.iter_mut().zip(column).for_each(|(gain, entry)| *gain += entry.abs());
+    }
+    if largest(&gains) > UNSTABLE_GAIN {
+        stage.warn_once(
+            "the time steps are unstable: some readings grow far beyond the initial state; hold the \
+             concentration wherever wind enters, set stabilization = \"supg\", or refine the mesh",
+        );
     }
 }
 
@@ -162,7 +266,14 @@ fn interleave(mut blocks: Vec<Dense>) -> Dense {
     if windows == 1 {
         return blocks.remove(0);
     }
-    Dense::from_fn(blocks[0].nrows() * windows, blocks[0].ncols(), |row, j| {
-        blocks[row % windows][(row / windows, j)]
-    })
+    let (sensors, columns) = blocks[0].shape();
+    let mut rows = Dense::zeros(sensors * windows, columns);
+    for j in 0..columns {
+        let column = dense::column_mut(&mut rows, j);
+        for (window, block) in blocks.iter().enumerate() {
+            let places = column[window..].iter_mut().step_by(windows);
+            places.zip(dense::column(block, j)).for_each(|(place, &value)| *place = value);
+        }
+    }
+    rows
 }

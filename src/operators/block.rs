@@ -160,8 +160,11 @@ pub(super) fn compute_all<T: Send>(
     ranges: impl IntoIterator<Item = Range<usize>>,
     store: impl Fn(Block) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    let lists: Vec<Vec<usize>> = ranges.into_iter().map(Vec::from_iter).collect();
-    problem.model.map_rows(&lists, backend, |sensors, rows| {
-        store(from_rows(problem, sensors[0]..sensors[0] + sensors.len(), rows, backend))
-    })
+    let mut all = Vec::new();
+    for range in ranges {
+        all.extend(problem.model().map_rows(&Vec::from_iter(range), backend, |sensors, rows| {
+            store(from_rows(problem, sensors[0]..sensors[0] + sensors.len(), rows, backend))
+        })?);
+    }
+    Ok(all)
 }

@@ -46,7 +46,7 @@ impl Scene {
 
 impl Summary {
     pub fn of(problem: &Problem) -> Self {
-        let transport = problem.model.transport();
+        let transport = problem.model().transport();
         Self {
             sites: problem.sites.clone(),
             constraints: problem.constraints.clone(),
@@ -56,7 +56,7 @@ impl Summary {
                 .collect(),
             secondaries: problem.with_role(Role::Secondary).map(|unknown| unknown.name.clone()).collect(),
             sources: transport.map_or(Vec::new(), |transport| transport.sources.clone()),
-            per_sensor: problem.model.per_sensor(),
+            per_sensor: problem.model().per_sensor(),
             prior_trace: problem.with_role(Role::Primary).map(|unknown| unknown.prior.trace()).sum(),
             prior_variance: problem
                 .with_role(Role::Primary)

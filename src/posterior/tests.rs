@@ -90,7 +90,8 @@ fn over_many_truths_the_error_matches_phi_and_the_bands_cover() {
     let (problem, cpu, mut generator) = (reference("small"), Backend::cpu(), generator(0, 0));
     let design = problem.design(&DesignOptions::new().sensors(5), &cpu).unwrap();
     let truths: Vec<_> = problem.unknowns.iter().map(|unknown| unknown.draw(&mut generator, DRAWS)).collect();
-    let clean = problem.model.predict(&truths, &[], &cpu).unwrap().readings.select_columns(design.sensors());
+    let clean =
+        problem.model().predict(&truths, &[], &cpu).unwrap().readings.select_columns(design.sensors());
     let observed = Observed::new(&problem, design.sensors(), &cpu).unwrap();
     let expected =
         observed.predict(&problem.unknowns.iter().map(|unknown| &unknown.mean).collect::<Vec<_>>());

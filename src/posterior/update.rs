@@ -26,7 +26,7 @@ impl Observed {
         sensors.sort_unstable();
         sensors.dedup();
         let parts =
-            problem.model.map_rows(&[sensors], backend, |sensors, rows| Ok((sensors.to_vec(), rows)))?;
+            problem.model().map_rows(&sensors, backend, |sensors, rows| Ok((sensors.to_vec(), rows)))?;
         let place = |reading: &usize| {
             let sensor = reading / windows;
             let (sensors, rows) = &parts[parts.partition_point(|(sensors, _)| sensors[0] <= sensor) - 1];

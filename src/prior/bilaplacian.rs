@@ -5,13 +5,22 @@ use crate::fem::Space;
 use crate::fingerprint::Fingerprint;
 use crate::linalg::factor::Factors;
 use crate::linalg::{Dense, Sparse, dot, inverse, panel, sparse};
+use serde::{Deserialize, Serialize};
 use std::sync::{Arc, OnceLock};
 
 /// β = √(εα) / 1.42 keeps the variance nearly flat up to the boundary, as in hIPPYlib.
 const ROBIN_DIVISOR: f64 = 1.42;
 
+/// ε and α.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct FieldPrior {
+    pub epsilon: f64,
+    pub alpha: f64,
+}
+
 /// Factors are made on first use, so that checking a problem stays quick.
 pub(crate) struct BiLaplacian {
+    pub parameters: FieldPrior,
     space: Arc<Space>,
     operator: Sparse,
     factors: OnceLock<Factors>,
@@ -30,6 +39,7 @@ impl BiLaplacian {
             (robin, &space.boundary_mass()),
         ]);
         Self {
+            parameters: FieldPrior { epsilon, alpha },
             space,
             operator,
             factors: OnceLock::new(),
@@ -81,6 +91,10 @@ impl Prior for BiLaplacian {
 
     fn trace(&self) -> f64 {
         dot(self.covariance().data(), self.space.mass.data())
+    }
+
+    fn as_field(&self) -> Option<FieldPrior> {
+        Some(self.parameters)
     }
 
     fn fingerprint(&self, hasher: &mut Fingerprint) {

@@ -48,7 +48,8 @@ impl Matern {
         Self { sigma, weights, first: root(stationary), innovation: root(added), transition }
     }
 
-    fn kick(&self, step: usize) -> &Dense {
+    /// The root of the noise that enters the chain at a step.
+    fn noise_root(&self, step: usize) -> &Dense {
         if step == 0 { &self.first } else { &self.innovation }
     }
 }
@@ -77,7 +78,7 @@ impl Prior for Matern {
             add_product(
                 &mut result.as_mut_slice()[step * size..][..size],
                 &state,
-                |a, b| self.kick(step)[(a, b)],
+                |a, b| self.noise_root(step)[(a, b)],
                 rows,
             );
             later = state;
@@ -94,7 +95,7 @@ impl Prior for Matern {
             add_product(
                 &mut state,
                 &block.as_slice()[step * size..][..size],
-                |a, b| self.kick(step)[(b, a)],
+                |a, b| self.noise_root(step)[(b, a)],
                 rows,
             );
             dense::column_mut(&mut result, step).copy_from_slice(&state[..rows]);

@@ -6,7 +6,7 @@ mod matern;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use bilaplacian::BiLaplacian;
+pub(crate) use bilaplacian::{BiLaplacian, FieldPrior};
 pub(crate) use explicit::{Explicit, Root};
 pub(crate) use matern::Matern;
 
@@ -33,6 +33,11 @@ pub(crate) trait Prior: Send + Sync {
 
     /// tr(Σ M)
     fn trace(&self) -> f64;
+
+    /// What rebuilds it, if it is the prior of a field on the mesh.
+    fn as_field(&self) -> Option<FieldPrior> {
+        None
+    }
 
     /// Feeds in all that determines S and E.
     fn fingerprint(&self, hasher: &mut crate::fingerprint::Fingerprint);

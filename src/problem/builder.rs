@@ -2,14 +2,15 @@
 
 use super::Problem;
 use crate::error::{Result, bail, ensure, failure};
-use crate::fingerprint::Fingerprint;
+
 use crate::limits;
 use crate::linalg::Dense;
-use crate::model::{Axis, Linear, LinearMap, Matrix, Model, Role, Unknown};
+use crate::model::{Axis, Linear, LinearMap, Matrix, Model, Role, Scenario, ScenarioLabel, Unknown};
 use crate::prior::{Explicit, Root};
 use crate::sites::Sites;
 use nalgebra::{DMatrix, DVector};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// A number, a vector, or a dense or sparse matrix. Functions take anything that converts to one.
 pub struct Array {
@@ -284,22 +285,11 @@ pub(super) fn assemble(
     };
     let (maps, unknowns): (Vec<_>, _) =
         parameters.into_iter().map(resolve).collect::<Result<Vec<_>>>()?.into_iter().unzip();
-    let mut fingerprint = Fingerprint::default();
-    for map in &maps {
-        fingerprint.add(&[per_sensor, readings]);
-        match map {
-            Matrix::Dense(matrix) => fingerprint.add(matrix.as_slice()),
-            Matrix::Sparse(matrix) => {
-                fingerprint.add(&matrix.proper_indptr()).add(matrix.indices()).add(matrix.data())
-            }
-            // Only problems from files are resumed or shared out.
-            Matrix::Free(_) => &mut fingerprint,
-        };
-    }
+    let model =
+        Arc::new(Model::Linear(Linear { maps: maps.into_iter().map(Arc::new).collect(), per_sensor }));
     Problem::new(
-        Model::Linear(Linear { maps, per_sensor }),
+        vec![Scenario { label: ScenarioLabel::default(), model }],
         unknowns,
         sites(readings / per_sensor)?,
-        fingerprint.finish(),
     )
 }

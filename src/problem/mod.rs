@@ -5,6 +5,7 @@ mod diagnostics;
 mod domain;
 mod matrix;
 mod parse;
+mod scenarios;
 mod sensors;
 mod spec;
 #[cfg(test)]
@@ -19,15 +20,14 @@ pub(crate) use domain::read_mesh;
 pub(crate) use values::{coefficients_from_file, noise_from_file};
 
 use crate::backend::Backend;
-
 use crate::error::{Result, bail, ensure};
 use crate::fingerprint::Fingerprint;
 use crate::linalg::{Dense, dense};
-use crate::model::{Model, Role, Unknown};
-
+use crate::model::{Model, Role, Scenario, Unknown};
 use crate::sites::{Constraints, Sites};
 use crate::{io, random, words};
 use std::path::Path;
+use std::sync::Arc;
 
 const PAPER: &str = include_str!("../../examples/paper/problem.toml");
 
@@ -35,14 +35,18 @@ const PAPER: &str = include_str!("../../examples/paper/problem.toml");
 ///
 /// Parameters keep one order everywhere: sources, boundary fluxes and then the initial state, or that of a
 /// matrix problem's list.
+///
+/// A clone shares the maps and the priors.
+#[derive(Clone)]
 pub struct Problem {
-    pub(crate) model: Model,
-    pub(crate) unknowns: Vec<Unknown>,
+    /// At least one. They differ in nothing but their maps.
+    pub(crate) scenarios: Vec<Scenario>,
+    pub(crate) unknowns: Arc<[Unknown]>,
     pub(crate) sites: Sites,
     pub(crate) constraints: Constraints,
     notes: Vec<String>,
-    /// Of the inputs that determine the maps.
-    model_fingerprint: String,
+    /// Whether it uses nothing that came after format 1 of the `.npz`, so that its user may rely on that.
+    pub(crate) predates_format_2: bool,
 }
 
 impl Problem {
@@ -56,7 +60,10 @@ impl Problem {
     /// Reads the text of a problem file, with paths relative to `folder`.
     pub fn from_toml(text: &str, folder: impl AsRef<Path>) -> Result<Self> {
         let spec = parse::spec(text, folder.as_ref())?;
-        if spec.parameter.is_empty() { transport::build(&spec) } else { matrix::build(&spec) }
+        let mut problem =
+            if spec.parameter.is_empty() { transport::build(&spec) } else { matrix::build(&spec) }?;
+        problem.predates_format_2 &= spec.predates_format_2();
+        Ok(problem)
     }
 
     /// The model problem of Alexanderian, Petra, Stadler and Sunseri: a release between two buildings,
@@ -65,7 +72,7 @@ impl Problem {
         Self::from_toml(PAPER, "")
     }
 
-    fn new(model: Model, unknowns: Vec<Unknown>, sites: Sites, model_fingerprint: String) -> Result<Self> {
+    fn new(scenarios: Vec<Scenario>, unknowns: Vec<Unknown>, sites: Sites) -> Result<Self> {
         ensure!(
             unknowns.iter().any(|unknown| unknown.role == Role::Primary),
             "no parameter is primary",
@@ -80,12 +87,12 @@ impl Problem {
             );
         }
         Ok(Self {
-            model,
-            unknowns,
+            predates_format_2: scenarios.len() == 1 && sites.has_white_noise(),
+            scenarios,
+            unknowns: unknowns.into(),
             sites,
             constraints: Constraints::default(),
             notes: Vec::new(),
-            model_fingerprint,
         })
     }
 
@@ -96,12 +103,43 @@ impl Problem {
 
     /// The number of readings that each sensor gives: one for each time window.
     pub fn readings_per_sensor(&self) -> usize {
-        self.model.per_sensor()
+        self.model().per_sensor()
     }
 
     /// The name and the role of each parameter.
     pub fn parameters(&self) -> Vec<(&str, Role)> {
         self.unknowns.iter().map(|unknown| (unknown.name.as_str(), unknown.role)).collect()
+    }
+
+    /// The name and the weight of each scenario. The weights sum to 1, and a problem that lists no
+    /// scenarios has one named "default".
+    pub fn scenarios(&self) -> Vec<(&str, f64)> {
+        self.scenarios.iter().map(|scenario| (scenario.label.name.as_str(), scenario.label.weight)).collect()
+    }
+
+    /// The problem in which one scenario is certain. `name` may also be its index from 0.
+    pub fn scenario(&self, name: &str) -> Result<Self> {
+        let mut scenario = self.scenarios[scenarios::find(&self.scenarios, name)?].clone();
+        scenario.label.weight = 1.0;
+        Ok(Self { scenarios: vec![scenario], ..self.clone() })
+    }
+
+    /// The first scenario's model, for what all have in common.
+    pub(crate) fn model(&self) -> &Model {
+        &self.scenarios[0].model
+    }
+
+    /// The model, for work that needs to know which scenario occurred.
+    pub(crate) fn only_model(&self) -> Result<&Model> {
+        ensure!(
+            self.scenarios.len() == 1,
+            ("the problem has {} scenarios, and readings come from one of them", self.scenarios.len()),
+            (
+                "choose with <scenario> among {}",
+                words::listed(self.scenarios.iter().map(|own| &own.label.name))
+            )
+        );
+        Ok(self.model())
     }
 
     /// What was done to the input, and what may be wrong with it, for the user to read.
@@ -114,15 +152,19 @@ impl Problem {
         let draw = |(stream, unknown): (u64, &Unknown)| {
             unknown.draw(&mut random::generator(seed, stream), 1).data.into()
         };
-        (1..).zip(&self.unknowns).map(draw).collect()
+        (1..).zip(self.unknowns.iter()).map(draw).collect()
     }
 
-    /// All readings without noise, sensor by sensor, for these coefficients of each parameter.
+    /// All readings without noise, sensor by sensor, for these coefficients of each parameter. A problem
+    /// with several scenarios needs a choice of [`scenario`](Self::scenario) first.
     pub fn predict(&self, values: &[Vec<f64>], backend: &Backend) -> Result<Vec<f64>> {
         let (given, count) = (values.len(), self.unknowns.len());
         ensure!(given == count, "there are values for {given} parameters, but the problem has {count}");
         let values = self.unknowns.iter().zip(values).map(|(unknown, values)| as_row(unknown, values));
-        Ok(dense::row(&self.model.predict(&values.collect::<Result<Vec<_>>>()?, &[], backend)?.readings, 0))
+        Ok(dense::row(
+            &self.only_model()?.predict(&values.collect::<Result<Vec<_>>>()?, &[], backend)?.readings,
+            0,
+        ))
     }
 
     pub(crate) fn with_role(&self, role: Role) -> impl Iterator<Item = &Unknown> {
@@ -140,8 +182,11 @@ impl Problem {
     /// Of all that determines the sweeps' results. Noise, costs and constraints do not.
     pub(crate) fn fingerprint(&self) -> String {
         let mut hasher = Fingerprint::default();
-        hasher.add(env!("CARGO_PKG_VERSION").as_bytes()).add(self.model_fingerprint.as_bytes());
-        for unknown in &self.unknowns {
+        hasher.add(env!("CARGO_PKG_VERSION").as_bytes());
+        for scenario in &self.scenarios {
+            hasher.add(scenario.model.fingerprint().as_bytes());
+        }
+        for unknown in self.unknowns.iter() {
             unknown.prior.fingerprint(hasher.add(&[unknown.role as u8]));
         }
         hasher.finish()

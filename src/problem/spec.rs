@@ -29,6 +29,14 @@ pub(super) struct Spec {
 }
 
 impl Spec {
+    /// See [`Problem::predates_format_2`](super::Problem::predates_format_2).
+    pub fn predates_format_2(&self) -> bool {
+        self.sensors.as_ref().is_some_and(|sensors| {
+            let has_zone =
+                sensors.region.is_some() || !sensors.exclude.is_empty() || sensors.height.is_some();
+            !has_zone && !sensors.anywhere && sensors.every.is_none()
+        })
+    }
     pub fn path(&self, name: &str) -> PathBuf {
         let as_written = self.folder.join(name);
         // A problem written on Windows should still run on a cluster.

@@ -123,7 +123,7 @@ fn velocities_and_means_come_from_files_on_other_points() {
     assert_refused(load(""), &["wind.vtu", "\"U\", \"mean\""]);
     for (field, is_uniform) in [(", field = 'U'", false), (", field = 'mean'", true)] {
         let problem = load(field).unwrap();
-        let physics = &problem.model.transport().unwrap().physics;
+        let physics = &problem.model().transport().unwrap().physics;
         let points = || physics.space.mesh.points.iter();
         let expected = points().flat_map(|p| if is_uniform { [2.0, 1.0, 0.0] } else { [p[1], -p[0], 0.0] });
         assert_close(physics.velocity.as_flattened(), &expected.collect::<Vec<_>>(), 1e-9);
@@ -147,7 +147,7 @@ fn with_sensors(case: &str, keys: &str) -> crate::Result<Problem> {
 fn every_means_windows_end_to_end_as_far_as_they_fit() {
     let weights = |keys: &str| {
         let problem = with_sensors("small", &format!("grid = [2, 2]\n{keys}")).unwrap();
-        problem.model.transport().unwrap().windows.clone()
+        problem.model().transport().unwrap().windows.clone()
     };
     crate::testing::assert_same(
         &weights("every = 0.3"),
@@ -160,7 +160,7 @@ fn every_means_windows_end_to_end_as_far_as_they_fit() {
 #[test]
 fn anywhere_offers_the_nodes_and_a_zone_keeps_those_inside() {
     let all = with_sensors("room_3d", "anywhere = true").unwrap();
-    assert_eq!(all.sites.positions, all.model.mesh().unwrap().points);
+    assert_eq!(all.sites.positions, all.model().mesh().unwrap().points);
     let keys = "anywhere = true
         region = [[0, 0], [1, 0], [0, 1], [0, 0]]
         exclude = [[[0, 0], [0.25, 0], [0.25, 0.25], [0, 0.25]]]

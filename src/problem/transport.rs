@@ -9,7 +9,9 @@ use crate::fingerprint::Fingerprint;
 use crate::limits;
 use crate::linalg::sparse;
 use crate::mesh::{distance, show};
-use crate::model::{Axis, Input, Model, Physics, Role, Source, Transport, Unknown, windows};
+use crate::model::{
+    Axis, Input, Model, Physics, Role, Scenario, ScenarioLabel, Source, Transport, Unknown, windows,
+};
 use crate::prior::{BiLaplacian, Matern};
 use std::sync::Arc;
 
@@ -74,11 +76,10 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
         probes,
     );
     model.sources = sources;
-    Ok(Problem {
-        constraints,
-        notes,
-        ..Problem::new(Model::Transport(Box::new(model)), unknowns, sites, fingerprint.finish())?
-    })
+    model.fingerprint = fingerprint.finish();
+    let scenario =
+        Scenario { label: ScenarioLabel::default(), model: Arc::new(Model::Transport(Box::new(model))) };
+    Ok(Problem { constraints, notes, ..Problem::new(vec![scenario], unknowns, sites)? })
 }
 
 /// Returns the number of steps.

@@ -48,7 +48,7 @@ pub(crate) fn page(
     sensors: &[usize],
     about_readings: String,
 ) -> Page {
-    let scene = problem.model.transport().map(Scene::of);
+    let scene = problem.model().transport().map(Scene::of);
     let atlas = scene.as_ref().and_then(|scene| Atlas::new(Some(scene), &problem.sites, &[]));
     let mut page =
         Page::new("What the readings say", &[vec![about_readings], verdict(problem, estimates)].concat());

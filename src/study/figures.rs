@@ -62,7 +62,7 @@ fn family<'a>(label: &'a str, members: &'a [Vec<f64>], colour: &'static str) -> 
 }
 
 pub(crate) fn page(problem: &Problem, study: &Study) -> Page {
-    let transport = problem.model.transport();
+    let transport = problem.model().transport();
     let (scene, axis) = (transport.map(Scene::of), problem.unknowns[study.index].axis);
     let atlas =
         Atlas::new(scene.as_ref(), &problem.sites, transport.map_or(&[], |transport| &transport.sources));

@@ -97,13 +97,13 @@ pub(crate) fn run(problem: &Problem, sensors: Option<usize>, seed: u64, backend:
         let second = if problem.unknowns[k].role == Role::Primary { &truth[k] } else { &other[k] };
         Dense::from_fn(2, second.len(), |case, j| if case == 0 { truth[k][j] } else { second[j] })
     };
-    let physics = problem.model.physics();
+    let physics = problem.model().physics();
     let steps: Vec<usize> = physics
         .iter()
         .flat_map(|p| SNAPSHOTS.map(|share| (share * p.steps as f64).round() as usize))
         .collect();
     let prediction =
-        problem.model.predict(&(0..truth.len()).map(two_cases).collect::<Vec<_>>(), &steps, backend)?;
+        problem.model().predict(&(0..truth.len()).map(two_cases).collect::<Vec<_>>(), &steps, backend)?;
     let samples = unknown.draw(&mut random::generator(seed, u64::MAX), PRIOR_SAMPLES);
     Ok(Study {
         parameter: unknown.name.clone(),

@@ -9,6 +9,10 @@ use crate::error::Result;
 use crate::objective::Objective;
 use crate::sweep::{Sweep, Swept};
 
+/// The vectors in one and in four AVX-512 registers.
+const NARROWEST_PANEL: usize = 8;
+const WIDEST_PANEL: usize = 32;
+
 pub(super) struct Cpu;
 
 impl Engine for Cpu {
@@ -18,10 +22,8 @@ impl Engine for Cpu {
 
     fn portions(&self, vectors: usize) -> Portions {
         // Narrow panels are less efficient, so they only serve to occupy threads that would be idle.
-        Portions {
-            vectors: if vectors <= 8 * rayon::current_num_threads() { 8 } else { 32 },
-            concurrent: true,
-        }
+        let share = vectors.div_ceil(rayon::current_num_threads());
+        Portions { vectors: share.next_power_of_two().clamp(NARROWEST_PANEL, WIDEST_PANEL), concurrent: true }
     }
 
     fn evaluator<'a>(&'a self, objective: &'a Objective<'a>, _: Purpose) -> Box<dyn Evaluator + 'a> {

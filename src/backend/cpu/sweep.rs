@@ -118,7 +118,7 @@ impl Kernel for Ordered<'_> {
                 .iter()
                 .map(|series| panel::store::<S, N>(&series[..sweep.steps()], count, None))
                 .collect(),
-            error: 0.0,
+            ..Swept::default()
         }
     }
 }

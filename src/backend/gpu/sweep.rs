@@ -71,6 +71,7 @@ pub(super) fn run(gpu: &Gpu, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)
                 .map(|(block, &size)| grow(block * size))
                 .collect(),
             error,
+            sparse_products: swept.sparse_products,
         });
     }
     Ok(Swept::stack(parts))

@@ -201,12 +201,15 @@ impl<'a> Tile<'a> {
             let units = group_steps * self.count / groups as usize;
             advance(units - std::mem::replace(&mut reported, units));
             if progress.iter().all(|group| group.phase == FINISHED) {
-                self.gpu.counters().products +=
-                    progress.iter().map(|group| group.products as usize).sum::<usize>();
-                break;
+                let products: usize = progress.iter().map(|group| group.products as usize).sum();
+                self.gpu.counters().products += products;
+                let (swept, states) = self.read()?;
+                return Ok((
+                    Swept { sparse_products: products * self.count / groups as usize, ..swept },
+                    states,
+                ));
             }
         }
-        self.read()
     }
 
     fn check(&self, progress: &[Progress]) -> Result<()> {
@@ -243,7 +246,7 @@ impl<'a> Tile<'a> {
             |load: usize| unpack(&read[1][4 * load * steps..], self.count, steps, observed * steps);
         let sums = read[0].chunks_exact(block).map(nodal).collect();
         Ok((
-            Swept { sums, responses: (0..observed).map(response).collect(), error: 0.0 },
+            Swept { sums, responses: (0..observed).map(response).collect(), ..Swept::default() },
             [nodal(&read[2]), nodal(&read[3])],
         ))
     }

@@ -99,7 +99,10 @@ fn non_convergence() {
 fn a_breakdown() {
     // Plain CG on a negative definite matrix.
     let mut problem = reference("small");
-    let Model::Transport(transport) = &mut problem.model else { unreachable!() };
+    let Model::Transport(transport) = std::sync::Arc::get_mut(&mut problem.scenarios[0].model).unwrap()
+    else {
+        unreachable!()
+    };
     transport.adjoint.step.map_inplace(|value| -value);
     transport.adjoint.symmetric = true;
     assert_handled(&problem, Budget::default(), |_| (), ErrorKind::Device, "broke down");

@@ -1,0 +1,43 @@
+//! What an uncertain initial state adds to the covariance of all readings, a few columns at a time.
+
+use super::{Physics, Transport};
+use crate::backend::{Backend, Stage};
+use crate::error::Result;
+use crate::linalg::Dense;
+use crate::mesh::locate::Probe;
+use crate::prior::{BiLaplacian, FieldPrior, Prior};
+
+/// The transport of the initial state alone.
+pub(crate) struct FieldModel {
+    pub transport: Transport,
+    pub prior: BiLaplacian,
+}
+
+/// Of G Σ Gᵀ: all readings × the readings of some sensors.
+pub(crate) struct FieldColumns {
+    pub columns: Dense,
+    /// The relative error of one time step, where it is more than f64 rounding.
+    pub error: f64,
+}
+
+impl FieldModel {
+    pub fn new(mut physics: Physics, windows: Dense, probes: Vec<Probe>, prior: FieldPrior) -> Self {
+        // What is held adds nothing uncertain.
+        physics.held.iter_mut().flatten().for_each(|value| *value = 0.0);
+        let prior = BiLaplacian::new(physics.space.clone(), prior.epsilon, prior.alpha);
+        Self { transport: Transport::new(physics, &[], None, windows, probes), prior }
+    }
+
+    /// Vector-steps for one sensor's columns.
+    pub fn steps_a_sensor(&self) -> usize {
+        self.transport.lags() + self.transport.windows.nrows() * self.transport.physics.steps
+    }
+
+    /// An adjoint sweep gives the sensors' rows of G, and a forward sweep carries Σ Gᵀ to all candidates.
+    pub fn columns(&self, sensors: &[usize], backend: &Backend, stage: &Stage<'_>) -> Result<FieldColumns> {
+        let rows = self.transport.rows(sensors, backend, stage)?;
+        let states = self.prior.times_root_transposed(&self.prior.times_root(&rows.maps[0]));
+        let prediction = self.transport.predict(&[states], &[], backend, stage)?;
+        Ok(FieldColumns { columns: prediction.readings.transpose(), error: rows.error.max(prediction.error) })
+    }
+}

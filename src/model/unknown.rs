@@ -1,0 +1,68 @@
+//! The parameters: what they stand for, and their priors.
+
+use crate::linalg::Dense;
+use crate::prior::Prior;
+use crate::random::{self, Generator};
+use serde::{Deserialize, Serialize};
+
+/// Whether a parameter is what you want to know, or merely uncertain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Role {
+    /// Designs minimise its posterior variance.
+    Primary,
+    /// Designs allow for it.
+    Secondary,
+}
+
+impl std::fmt::Display for Role {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Primary => "primary",
+            Self::Secondary => "secondary",
+        })
+    }
+}
+
+/// What a parameter's coefficients stand for.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Axis {
+    /// Equally spaced times from 0.
+    Time {
+        final_time: f64,
+    },
+    Nodes,
+    Index,
+}
+
+impl Axis {
+    /// The time or the index of each coefficient.
+    pub fn abscissae(self, size: usize) -> Vec<f64> {
+        let at = |j: usize| match self {
+            Self::Time { final_time } => final_time * j as f64 / (size - 1) as f64,
+            _ => j as f64,
+        };
+        (0..size).map(at).collect()
+    }
+}
+
+/// An independent Gaussian block.
+pub(crate) struct Unknown {
+    pub name: String,
+    pub role: Role,
+    pub axis: Axis,
+    pub mean: Vec<f64>,
+    pub prior: Box<dyn Prior>,
+}
+
+impl Unknown {
+    /// Draws from the prior, one a row.
+    pub fn draw(&self, generator: &mut Generator, count: usize) -> Dense {
+        let mut draws =
+            self.prior.times_root_transposed(&random::normal(generator, count, self.prior.root_width()));
+        draws.column_iter_mut().zip(&self.mean).for_each(|(mut column, &mean)| column.add_scalar_mut(mean));
+        draws
+    }
+}
