@@ -14,8 +14,12 @@ pub(crate) const POLYGON_CORNERS: usize = 20_000;
 pub(crate) const SOURCES: usize = 200;
 pub(crate) const CANDIDATES: usize = 5_000_000;
 pub(crate) const SCENARIOS: usize = 10_000;
-/// Candidates times readings of each. The operators take 16 bytes a pair of readings.
-pub(crate) const READINGS: usize = 40_000;
+/// Candidates times readings of each.
+pub(crate) const READINGS: usize = 1_000_000_000;
+/// Channels of which all of C is held, at 16 bytes a pair.
+pub(crate) const DENSE_CHANNELS: usize = 40_000;
+/// Entries of the columns of C that are swept on demand in one scenario: 16 GB, and as much for their factor.
+pub(crate) const COLUMN_ENTRIES: usize = 2_000_000_000;
 /// Entries of a dense matrix, or stored entries of a sparse one.
 pub(crate) const MATRIX_ENTRIES: usize = 400_000_000;
 /// Rows or columns of any matrix.

@@ -12,6 +12,9 @@ use crate::random::{self, generator};
 use crate::{Backend, MatrixProblem, Parameter, Precision, Problem, Role, devices};
 use rand::RngExt;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+
+pub(crate) static CPU: LazyLock<Backend> = LazyLock::new(Backend::cpu);
 
 pub(crate) fn data(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(name)

@@ -6,9 +6,10 @@ use crate::design::DesignOptions;
 use crate::error::Result;
 use crate::io;
 use crate::mesh::{Mesh, bounds, show};
-use crate::operators::Operators;
+use crate::model::ScenarioLabel;
+use crate::operators::{Operators, Plan};
 use crate::problem::{Problem, Resolution, read_mesh};
-use crate::words::{listed, rounded};
+use crate::words::{listed, mebibytes, percent, rounded};
 use serde_json::{Map, Value, json};
 use std::path::PathBuf;
 
@@ -56,6 +57,14 @@ impl Findings {
         self.add("sensors", text, json!({ "n_candidates": candidates, "readings_per_sensor": per_sensor }));
     }
 
+    fn scenarios(&mut self, labels: Vec<&ScenarioLabel>) {
+        if labels.len() > 1 {
+            let text =
+                listed(labels.iter().map(|label| format!("{} ({})", label.name, percent(label.weight))));
+            self.add("scenarios", text, json!({ "scenarios": labels }));
+        }
+    }
+
     fn problem(&mut self, problem: &Problem) -> Result<()> {
         DesignOptions::new()
             .check(&problem.sites, &problem.constraints)
@@ -89,23 +98,34 @@ impl Findings {
             .collect();
         self.add("parameters", text, json!({ "parameters": each }));
         self.sensors(problem.candidates(), problem.readings_per_sensor());
-        self.warnings.extend(crate::operators::check_size(problem).err().map(|error| error.to_string()));
+        self.scenarios(problem.scenarios.iter().map(|scenario| &scenario.label).collect());
+        let plan = Plan::cheapest(problem);
+        let bytes = plan.peak_bytes(problem);
+        self.add(
+            "memory",
+            format!("about {} for a design", mebibytes(bytes as u64)),
+            json!({ "memory_bytes": bytes }),
+        );
+        self.warnings.extend(plan.check(problem).err().map(|error| error.to_string()));
         Ok(())
     }
 
     fn operators(&mut self, operators: &Operators) {
-        let (summary, rank) = (&operators.summary, operators.h.ncols());
+        let summary = &operators.summary;
+        let rank = operators.held[0].rank();
+        let form = operators.held[0].form_name();
         summary.scene.iter().for_each(|scene| self.mesh(&scene.mesh));
         self.sensors(operators.candidates(), summary.per_sensor);
+        self.scenarios(summary.scenarios.iter().collect());
         let text = format!(
-            "prior trace {}, rank {rank}, from {}",
+            "{form}, prior trace {}, rank {rank}, from {}",
             rounded(summary.prior_trace, 6),
             describe(&operators.provenance)
         );
         self.add(
             "operators",
             text,
-            json!({ "prior_trace": summary.prior_trace, "rank": rank, "computed_on": operators.provenance }),
+            json!({ "prior_trace": summary.prior_trace, "form": form, "rank": rank, "computed_on": operators.provenance }),
         );
     }
 }

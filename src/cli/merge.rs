@@ -28,7 +28,9 @@ pub(super) fn run(Arguments { parts, out, threads }: &Arguments, console: &Conso
         .canonicalize()
         .is_ok_and(|out| parts.iter().any(|part| part.canonicalize().is_ok_and(|part| part == out)));
     ensure_at!(!is_a_part, out.display(), "is one of the parts", "give --out another name");
-    let operators = parts::merge(parts, &observed(Backend::cpu(), console))?;
+    let backend = observed(Backend::cpu(), console);
+    let operators = parts::merge(parts, &backend)?;
+    operators.sweep_ahead(&backend)?;
     operators.save(out)?;
     let line = format!(
         "Wrote {}: {} from {}.",

@@ -5,6 +5,7 @@ use super::flags::Hardware;
 use super::launcher::{self, Placement};
 use super::source::{ProblemFile, check_npz_target};
 use crate::error::{Result, bail};
+use crate::operators::Plan;
 use crate::operators::parts::Shard;
 use crate::operators::precompute::{self, Outcome};
 use crate::words::counted;
@@ -23,6 +24,9 @@ pub(super) struct Arguments {
     /// or Slurm, and the part is FILE.part-I-of-N.npz
     #[arg(long, value_name = "I/N|auto")]
     shard: Option<String>,
+    /// Write the cheapest form even where format 1, with all of C, could hold the problem
+    #[arg(long)]
+    compact: bool,
     #[command(flatten)]
     hardware: Hardware,
 }
@@ -47,7 +51,12 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     arguments.hardware.threads.apply()?;
     let problem = arguments.problem.load(console)?;
     let backend = arguments.hardware.open(arguments.hardware.backend, local_rank, console)?;
-    let Outcome { sensors, resumed } = precompute::run(&problem, &backend, shard, &out)?;
+    let plan = if arguments.compact { Plan::cheapest(&problem) } else { Plan::for_a_file(&problem) };
+    if plan != Plan::cheapest(&problem) {
+        console.note("this writes all of C, as format 1 has it; --compact would be faster and smaller");
+    }
+    let Outcome { share: sensors, resumed } =
+        precompute::run(&problem, plan, &backend, shard, &out, |whole| whole.sweep_ahead(&backend))?;
 
     let (seconds, provenance) = (start.elapsed().as_secs_f64(), backend.provenance());
     let share = shard.map_or(String::new(), |shard| format!("shard {shard}, "));
@@ -56,15 +65,16 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let line = format!(
         "Wrote {}: {share}{}{earlier}. {seconds:.2} s on {}.",
         out.display(),
-        counted(sensors.len(), "candidate"),
+        counted(sensors, if problem.scenarios.len() == 1 { "candidate" } else { "candidate-scenario pair" }),
         describe(&provenance)
     );
     let fields = json!({
         "file": out.display().to_string(),
         "shard": shard,
         "n_candidates": problem.candidates(),
-        "computed": sensors.len() - resumed,
+        "computed": sensors - resumed,
         "resumed": resumed,
+        "work": backend.work(),
         "seconds": { "total": seconds },
     });
     Ok(Reply::new(Some(&provenance), fields, vec![line]))

@@ -106,7 +106,10 @@ impl Source {
     }
 
     pub fn has_sweeps(&self) -> bool {
-        matches!(self, Self::Problem(problem) if problem.model().transport().is_some())
+        match self {
+            Self::Problem(problem) => problem.model().transport().is_some(),
+            Self::Saved(operators) => operators.held[0].field().is_some(),
+        }
     }
 
     pub fn operators(&self, backend: &Backend) -> Result<Cow<'_, Operators>> {

@@ -1,16 +1,97 @@
 //! Whether the operators have the digits that a design leans on.
 
-use crate::backend::Precision;
+use super::highest;
+use crate::backend::{Backend, Precision};
 use crate::criterion::Criterion;
-use crate::error::{Result, failure};
-use crate::objective::{Objective, Weighted, renumbered, sensors_in};
-use crate::operators::Operators;
+use crate::error::{Error, Result, ensure, failure};
+use crate::linalg::dense::too_little_noise;
+use crate::objective::{Batch, Objective, Weighted, renumbered, sensors_in};
+use crate::operators::{Held, Operators};
+use crate::words::percent;
+use std::borrow::Cow;
 
 /// The most that a step's error times a design's magnification may be. `docs/gpu.md` has the
 /// measurements behind it.
 const TRUSTED: f64 = 1e-3;
+/// Columns on demand carry their error into C directly, where it counts with the magnification squared.
+/// That estimate is itself about a hundred times too high.
+const TRUSTED_COLUMNS: f64 = 1e-2;
+/// Operators are compressed again if Φ could be off by this share, which is twice what they are made for.
+const FINE: f64 = 2e-6;
+/// Without their problem they are refused beyond this, or beyond the next if f32 set their limit.
+const ACCEPTED: f64 = 1e-5;
+const ACCEPTED_FROM_F32: f64 = 1e-3;
+
+/// What a request asks of compressed sensors.
+pub(crate) enum Demand<'a> {
+    /// Any so many sensors, each at weight 1.
+    Count(usize),
+    Designs(&'a Batch),
+}
 
 impl Operators {
+    /// The share by which compression can have raised any Φ that the request looks at, or `None` without
+    /// compression. A gradient looks at one more sensor than its design has.
+    pub(super) fn compression_error(&self, demand: &Demand<'_>) -> Option<f64> {
+        let mut errors = Vec::new();
+        for dropped in self.held.iter().filter_map(|held| held.dropped.as_ref()) {
+            errors.resize(dropped.len(), 0.0f64);
+            for ((error, dropped), noise) in errors.iter_mut().zip(dropped).zip(&self.summary.sites.noise) {
+                *error = error.max(dropped / noise.powi(2));
+            }
+        }
+        let worst = errors.iter().copied().reduce(f64::max)?;
+        Some(match demand {
+            Demand::Count(count) => {
+                highest((0..errors.len()).collect(), *count, |j| errors[j]).iter().map(|&j| errors[j]).sum()
+            }
+            Demand::Designs(batch) => {
+                let of_design =
+                    |design: &[Weighted]| design.iter().map(|&(j, weight)| weight * errors[j]).sum();
+                worst + batch.iter().map(of_design).fold(0.0, f64::max)
+            }
+        })
+    }
+
+    /// These operators, or finer ones if the noise has fallen or the weights are heavy.
+    pub(crate) fn fine_enough(&self, demand: &Demand<'_>, backend: &Backend) -> Result<Cow<'_, Self>> {
+        let error_of = |operators: &Self| operators.compression_error(demand).unwrap_or(0.0);
+        let is_f32 = self.provenance.precision == Precision::F32 && self.step_error > 0.0;
+        let accepted = if is_f32 { ACCEPTED_FROM_F32 } else { ACCEPTED };
+        if error_of(self) <= if is_f32 { accepted } else { FINE } {
+            return Ok(Cow::Borrowed(self));
+        }
+        let heaviest = match demand {
+            Demand::Count(_) => 1.0,
+            Demand::Designs(batch) => batch.iter().flatten().map(|&(_, weight)| weight).fold(0.0, f64::max),
+        };
+        let Some(refined) = self.refined(heaviest, backend).transpose()? else {
+            ensure!(
+                error_of(self) <= accepted,
+                (
+                    "the saved readings were compressed for more noise or smaller weights, and Φ could be {} too high",
+                    percent(error_of(self))
+                ),
+                "give the problem file, or run `precompute` with the least noise that you will ask for"
+            );
+            return Ok(Cow::Borrowed(self));
+        };
+        match error_of(&refined) / accepted {
+            excess if excess <= 1.0 => Ok(Cow::Owned(refined)),
+            _ if refined.step_error > 0.0 => Err(too_rough(refined.provenance.precision)),
+            _ => Err(too_little_noise()),
+        }
+    }
+
+    /// Whether any sweep was less accurate than f64 allows.
+    pub(super) fn has_rough_sweeps(&self) -> bool {
+        self.step_error > 0.0 || self.column_error() > 0.0
+    }
+
+    fn column_error(&self) -> f64 {
+        self.held.iter().filter_map(Held::field).map(|field| field.error()).fold(0.0, f64::max)
+    }
+
     /// Refuses a design that leans on digits which the sweeps did not deliver.
     pub(super) fn check_accuracy(
         &self,
@@ -18,11 +99,15 @@ impl Operators {
         criterion: Criterion,
         design: &[Weighted],
     ) -> Result<()> {
-        if self.step_error == 0.0 || design.is_empty() {
+        if !self.has_rough_sweeps() || design.is_empty() {
             return Ok(());
         }
         let magnification = self.magnification(objective, criterion, design)?;
-        check_sweeps(self.step_error * magnification / TRUSTED, self.provenance.precision)
+        check_sweeps(self.step_error * magnification / TRUSTED, self.provenance.precision)?;
+        let column_error = if objective.is_on_demand() { self.column_error() } else { 0.0 };
+        // Columns may have been swept on another backend than the rest.
+        let precision = if column_error > f64::from(f32::EPSILON) { Precision::F32 } else { Precision::F64 };
+        check_sweeps(column_error * magnification.powi(2) / TRUSTED_COLUMNS, precision)
     }
 
     /// By how much a design's estimate magnifies errors in the readings' maps, beside its own standard
@@ -41,23 +126,25 @@ impl Operators {
         let response =
             |&(j, weight): &Weighted| -gradient[j] * (weight / self.summary.sites.noise[sensors[j]]).powi(2);
         let squared_response: f64 = own.iter().map(response).sum();
-        Ok((self.strongest_variance(criterion) * squared_response / phi).sqrt())
+        let strongest = self.held.iter().map(|held| held.strongest_variance(criterion)).fold(0.0, f64::max);
+        Ok((strongest * squared_response / phi).sqrt())
     }
 }
 
 /// Fails if the sweeps' error is more than its allowance, by this factor.
 pub(crate) fn check_sweeps(excess: f64, precision: Precision) -> Result<()> {
-    if excess <= 1.0 {
-        return Ok(());
-    }
+    if excess <= 1.0 { Ok(()) } else { Err(too_rough(precision)) }
+}
+
+fn too_rough(precision: Precision) -> Error {
     let remedy = match precision {
         Precision::F32 => "<precision f64> or <backend cpu>",
         Precision::F64 => "<backend cpu>",
     };
-    Err(failure!(
+    failure!(
         Precision,
         "{precision} is not enough for this problem: with so little \
          noise, the sweeps' rounding would show in the result",
         "run the sweeps with {remedy}"
-    ))
+    )
 }

@@ -1,5 +1,7 @@
 //! The value of given designs.
 
+use super::accuracy::Demand;
+use super::highest;
 use crate::backend::{Backend, Purpose};
 use crate::criterion::Criterion;
 use crate::error::{Result, ensure};
@@ -83,19 +85,18 @@ impl Operators {
     }
 
     fn run(&self, batch: &Batch, criterion: Criterion, gradients: bool, backend: &Backend) -> Result<Values> {
-        let objective = self.objective(criterion);
-        if self.step_error > 0.0 {
-            let weight = |index: usize| batch.get(index).iter().map(|entry| entry.1).sum::<f64>();
-            let mut heaviest: Vec<(f64, usize)> =
-                (0..batch.len()).map(|index| (weight(index), index)).collect();
-            heaviest.sort_by(|a, b| b.0.total_cmp(&a.0));
-            heaviest
-                .iter()
-                .take(SAMPLE)
-                .try_for_each(|entry| self.check_accuracy(&objective, criterion, batch.get(entry.1)))?;
+        let operators = self.fine_enough(&Demand::Designs(batch), backend)?;
+        let objective = operators.objective(criterion, backend);
+        objective.prefetch(batch)?;
+        if operators.has_rough_sweeps() {
+            let weight = |index: usize| batch.get(index).iter().map(|&(_, weight)| weight).sum::<f64>();
+            for index in highest((0..batch.len()).collect(), SAMPLE, weight) {
+                operators.check_accuracy(&objective, criterion, batch.get(index))?;
+            }
         }
         let values =
             backend.attempt(|| backend.evaluator(&objective, Purpose::Report).evaluate(batch, gradients))?;
-        objective.phi_of(values.psi.iter().copied().fold(0.0, f64::min)).map(|_| values)
+        objective.phi_of(values.psi.iter().copied().fold(0.0, f64::min))?;
+        Ok(values)
     }
 }

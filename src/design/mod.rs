@@ -9,6 +9,7 @@ mod greedy;
 mod options;
 mod penalty;
 mod quasi_newton;
+mod result;
 mod rules;
 #[cfg(test)]
 mod tests;
@@ -16,9 +17,10 @@ mod uncrowd;
 
 pub(crate) use bound::{Effort, relax};
 
-pub(crate) use accuracy::check_sweeps;
+pub(crate) use accuracy::{Demand, check_sweeps};
 pub use evaluate::Evaluation;
 pub use options::{DesignOptions, Method};
+pub use result::Design;
 pub(crate) use rules::{DEFAULT_SENSORS, Rules};
 
 use crate::backend::Backend;
@@ -31,62 +33,6 @@ use std::time::Instant;
 
 /// Candidates whose columns are swept together. Fewer would leave SIMD lanes idle.
 const PANEL: usize = 32;
-
-/// Chosen sensors and what they achieve. Φ is the total posterior variance of the primary parameters,
-/// and Ψ is Φ less the prior's. Both are evaluated in f64.
-#[derive(Clone, Debug)]
-pub struct Design {
-    sensors: Vec<usize>,
-    psi: f64,
-    phi: f64,
-    phi_marginal: f64,
-    lower_bound: Option<f64>,
-    evaluations: usize,
-    relaxed: Option<Relaxed>,
-    pub(crate) seconds: Vec<(&'static str, f64)>,
-}
-
-impl Design {
-    /// Candidates' indices: for greedy in the order chosen, fixed ones first; otherwise ascending.
-    pub fn sensors(&self) -> &[usize] {
-        &self.sensors
-    }
-
-    /// Ψ under the criterion that was asked for.
-    pub fn psi(&self) -> f64 {
-        self.psi
-    }
-
-    /// Φ under the criterion that was asked for.
-    pub fn phi(&self) -> f64 {
-        self.phi
-    }
-
-    /// Φ with the secondary parameters uncertain, which is what a classical design really achieves.
-    pub fn phi_marginal(&self) -> f64 {
-        self.phi_marginal
-    }
-
-    /// No design of this size that keeps the constraints has a smaller Φ. Greedy has one only on request.
-    pub fn lower_bound(&self) -> Option<f64> {
-        self.lower_bound
-    }
-
-    /// How many designs the method looked at, whether in full or by a rank update.
-    pub fn evaluations(&self) -> usize {
-        self.evaluations
-    }
-
-    /// The penalty that a relaxed method used or found.
-    pub fn gamma(&self) -> Option<f64> {
-        self.relaxed.as_ref().map(|relaxed| relaxed.gamma)
-    }
-
-    /// The weights in [0, 1] that a relaxed method rounded to this design.
-    pub fn relaxed_weights(&self) -> Option<&[f64]> {
-        self.relaxed.as_ref().map(|relaxed| &relaxed.weights[..])
-    }
-}
 
 /// What a relaxed method rounded to its design.
 #[derive(Clone, Debug)]
@@ -132,45 +78,106 @@ impl Problem {
 impl Operators {
     /// Chooses sensors.
     ///
-    /// `backend` evaluates designs for the exhaustive and the relaxed methods. Greedy, exchange and the
-    /// bound work by f64 rank updates on the host.
+    /// `backend` evaluates designs for the exhaustive and the relaxed methods, and runs the sweeps that
+    /// come on demand. Greedy, exchange and the bound work by f64 updates on the host.
     pub fn design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
         let rules = options.check(&self.summary.sites, &self.summary.constraints)?;
-        let (objective, method) = (self.objective(options.criterion), options.method);
-        let (mut seconds, mut start) = (Vec::new(), Instant::now());
-        let mut lap = |stage| {
-            seconds.push((stage, std::mem::replace(&mut start, Instant::now()).elapsed().as_secs_f64()))
-        };
-
-        let mut selection = select(&objective, &rules, options, backend)?;
-        lap("selection");
-        let mut lower_bound = None;
-        if method != Method::Greedy || options.bound {
-            let rules =
-                if options.gamma.is_some() { rules.with_at_most(selection.sensors.len()) } else { rules };
-            let relaxation = relax(&objective, &rules, &selection.sensors, Effort::FOR_A_DESIGN)?;
-            lower_bound = Some(relaxation.lower_bound);
-            lap("bound");
-            if method == Method::Exchange {
-                let found =
-                    exchange::improve(&objective, &rules, selection, &relaxation, options.seed, backend)?;
-                let found = uncrowd::improve(&objective, &rules, found, options.seed, backend)?;
-                selection = Selection::new(found.sensors, found.evaluations);
-                lap("exchange");
-            }
-        }
+        let demand = Demand::Count(if options.gamma.is_some() { self.candidates() } else { rules.count });
+        let operators = self.fine_enough(&demand, backend)?;
+        let objective = operators.objective(options.criterion, backend);
+        let mut laps = Laps::start();
+        let (selection, lower_bound) = search(&objective, &rules, options, backend, &mut laps)?;
         let Selection { mut sensors, evaluations, relaxed } = selection;
-        if method != Method::Greedy {
+        if options.method != Method::Greedy {
             sensors.sort_unstable();
         }
-        let (design, marginal) = (binary(&sensors), self.objective(Criterion::Marginal));
-        self.check_accuracy(&objective, options.criterion, &design)?;
+
+        let design = binary(&sensors);
+        operators.check_accuracy(&objective, options.criterion, &design)?;
         let psi = objective.psi(&design)?;
-        let (phi, phi_marginal) = (objective.phi_of(psi)?, marginal.phi(&sensors)?);
+        let phi = objective.phi_of(psi)?;
+        let phi_marginal = match options.criterion {
+            Criterion::Marginal => phi,
+            Criterion::Classical => operators.objective(Criterion::Marginal, backend).phi(&sensors)?,
+        };
+        let by_scenario = objective.psi_by_scenario(&design)?.into_iter().map(|psi| objective.phi_of(psi));
+        let compression_error = operators.compression_error(&demand);
         let lower_bound =
             lower_bound.map(|bound| bound::verified(bound, phi, objective.prior_trace)).transpose()?;
-        Ok(Design { sensors, psi, phi, phi_marginal, lower_bound, evaluations, relaxed, seconds })
+        Ok(Design {
+            sensors,
+            psi,
+            phi,
+            phi_marginal,
+            phi_by_scenario: by_scenario.collect::<Result<_>>()?,
+            lower_bound: lower_bound.map(|bound| bound / (1.0 + compression_error.unwrap_or(0.0))),
+            compression_error,
+            evaluations,
+            relaxed,
+            options: options.clone(),
+            seconds: laps.seconds,
+        })
     }
+
+    /// Sweeps the columns that the default design asks for, if they come on demand, so that a file has them.
+    #[cfg(feature = "cli")]
+    pub(crate) fn sweep_ahead(&self, backend: &Backend) -> Result<()> {
+        let objective = self.objective(Criterion::Marginal, backend);
+        let options = DesignOptions::new();
+        // Constraints that allow no design can still be replaced when the file is used.
+        match options.check(&self.summary.sites, &self.summary.constraints) {
+            Ok(rules) if objective.is_on_demand() => {
+                search(&objective, &rules, &options, backend, &mut Laps::start()).map(drop)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The time that each stage of a design took.
+struct Laps {
+    last: Instant,
+    seconds: Vec<(&'static str, f64)>,
+}
+
+impl Laps {
+    fn start() -> Self {
+        Self { last: Instant::now(), seconds: Vec::new() }
+    }
+
+    fn end(&mut self, stage: &'static str) {
+        self.seconds.push((stage, self.last.elapsed().as_secs_f64()));
+        self.last = Instant::now();
+    }
+}
+
+/// The chosen sensors, and the lower bound if there is to be one.
+fn search(
+    objective: &Objective<'_>,
+    rules: &Rules,
+    options: &DesignOptions,
+    backend: &Backend,
+    laps: &mut Laps,
+) -> Result<(Selection, Option<f64>)> {
+    let selection = select(objective, rules, options, backend)?;
+    laps.end("selection");
+    if options.method == Method::Greedy && !options.bound {
+        return Ok((selection, None));
+    }
+    // With γ the count is an outcome, and the bound is for that count.
+    let own_count = options.gamma.map(|_| rules.with_at_most(selection.sensors.len()));
+    let stage = backend.stage("lower bound", 1);
+    let relaxation =
+        relax(objective, own_count.as_ref().unwrap_or(rules), &selection.sensors, Effort::FOR_A_DESIGN)?;
+    drop(stage);
+    laps.end("bound");
+    if options.method != Method::Exchange {
+        return Ok((selection, Some(relaxation.lower_bound)));
+    }
+    let found = exchange::improve(objective, rules, selection, &relaxation, options.seed, backend)?;
+    let found = uncrowd::improve(objective, rules, found, options.seed, backend)?;
+    laps.end("exchange");
+    Ok((Selection::new(found.sensors, found.evaluations), Some(relaxation.lower_bound)))
 }
 
 /// Exchange starts from the greedy design, and needs the relaxation before it goes on.

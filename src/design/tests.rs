@@ -4,7 +4,7 @@ use crate::linalg::Dense;
 use crate::mesh::distance;
 use crate::objective::{Conditioned, support};
 use crate::random::{generator, subset};
-use crate::testing::{Textbook, assert_close, assert_refused, random_matrices, random_transport};
+use crate::testing::{CPU, Textbook, assert_close, assert_refused, random_matrices, random_transport};
 use crate::{Backend, Operators, Problem};
 use rand::RngExt;
 
@@ -29,7 +29,10 @@ fn the_factored_form_matches_the_papers_second_algorithm_and_the_dense_posterior
 
         let each: Vec<f64> = (0..n).map(|i| weights[i / per_sensor]).collect();
         let w = Dense::from_fn(n, n, |i, j| f64::from(i == j) * each[i] / book.noise[i].powi(2));
-        let (c, d) = (&operators.c_primary + &operators.c_secondary, &operators.h * operators.h.transpose());
+        let (c, d) = (
+            &operators.data_space().c_primary + &operators.data_space().c_secondary,
+            &operators.data_space().h * operators.data_space().h.transpose(),
+        );
         let y = (Dense::identity(n, n) + &w * &c).try_inverse().unwrap();
         let (cy, dy) = (c * &y, d * y);
         let slope = |j: usize| {
@@ -49,7 +52,7 @@ fn the_gradient_matches_finite_differences() {
     for (seed, criterion) in (0..6).zip([Criterion::Marginal, Criterion::Classical].into_iter().cycle()) {
         let operators = operators(&random_transport(seed));
         let (objective, weights) =
-            (operators.objective(criterion), random_weights(seed, operators.candidates()));
+            (operators.objective(criterion, &CPU), random_weights(seed, operators.candidates()));
         let slope = |i: usize| {
             let psi = |steps: f64| {
                 let moved: Vec<f64> =
@@ -69,7 +72,7 @@ fn batches_of_any_shape_match_single_evaluations() {
     for (per_sensor, most) in [(1, 30), (3, 21), (3, 30)] {
         let (operators, mut generator) = (operators(&random_matrices(1, 30, per_sensor, 5)), generator(0, 0));
         let designs: Vec<_> = (0..597).map(|k| subset(&mut generator, 30, k % (most + 1))).collect();
-        let objective = operators.objective(Criterion::Marginal);
+        let objective = operators.objective(Criterion::Marginal, &CPU);
         let expected: Vec<f64> =
             designs.iter().map(|design| objective.phi(design).unwrap() - objective.prior_trace).collect();
         assert_close(
@@ -84,7 +87,7 @@ fn batches_of_any_shape_match_single_evaluations() {
 fn rank_updates_follow_any_sequence_of_changes() {
     for per_sensor in [1, 3] {
         let (operators, mut generator) = (operators(&random_matrices(2, 12, per_sensor, 6)), generator(0, 0));
-        let objective = operators.objective(Criterion::Marginal);
+        let objective = operators.objective(Criterion::Marginal, &CPU);
         let (mut state, phi) =
             (Conditioned::new(&objective, &[]).unwrap(), |sensors: &[usize]| objective.phi(sensors).unwrap());
         for _ in 0..100 {
@@ -135,7 +138,7 @@ fn every_method_keeps_the_constraints_and_its_place_beside_brute_force() {
             criterion: if uses(5) { Criterion::Classical } else { Criterion::Marginal },
             ..DesignOptions::new().bound(true)
         };
-        let (objective, design) = (operators.objective(options.criterion), |method| {
+        let (objective, design) = (operators.objective(options.criterion, &CPU), |method| {
             operators.design(&options.clone().method(method), &cpu)
         });
         let subsets =
@@ -231,7 +234,7 @@ fn the_bound_holds_wherever_its_solver_stops() {
     let problem = random_matrices(3, 16, 1, 6);
     let (operators, options) = (operators(&problem), DesignOptions::new().sensors(5).budget(5.0));
     let (objective, rules) = (
-        operators.objective(Criterion::Marginal),
+        operators.objective(Criterion::Marginal, &CPU),
         options.check(&problem.sites, &problem.constraints).unwrap(),
     );
     let best = operators.design(&options.method(Method::Exhaustive), &Backend::cpu()).unwrap().phi();

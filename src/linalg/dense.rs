@@ -86,6 +86,17 @@ pub(crate) fn join(blocks: Vec<Dense>, rows: usize) -> Dense {
     Dense::from_vec(rows, columns, values)
 }
 
+pub(crate) fn block_diagonal(blocks: &[Dense]) -> Dense {
+    let mut whole =
+        Dense::zeros(blocks.iter().map(Dense::nrows).sum(), blocks.iter().map(Dense::ncols).sum());
+    let mut corner = (0, 0);
+    for block in blocks {
+        whole.view_mut(corner, block.shape()).copy_from(block);
+        corner = (corner.0 + block.nrows(), corner.1 + block.ncols());
+    }
+    whole
+}
+
 /// Puts more columns on the right.
 pub(crate) fn push_columns(matrix: &mut Dense, more: MatRef<'_, f64>) {
     let (rows, columns) = matrix.shape();

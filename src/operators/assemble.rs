@@ -1,74 +1,109 @@
-//! C and H from blocks, a strip of columns at a time, so that no map is ever in memory whole.
+//! Operators from blocks.
 
-use super::block::{Block, Sheet};
-use super::{Operators, Summary};
+use super::block::{Block, Product};
+use super::data_space::{DataSpace, HUGE};
+use super::field::Field;
+use super::held::{Held, Store};
+use super::parameter_space::{ParameterSpace, Roots};
+use super::plan::{Holding, Plan, Route, Sizes};
+use super::{Operators, Summary, memory};
 use crate::backend::{Backend, Precision};
 use crate::error::{Result, ensure};
-use crate::linalg::{Dense, dense};
-use std::ops::Range;
+use crate::model::{FieldModel, Model};
+use crate::objective::Channels;
+use crate::problem::Problem;
+use rayon::prelude::*;
+use std::sync::Arc;
 
-const STRIP_ENTRIES: usize = 2 << 20;
+/// All but the blocks that it takes to assemble operators. A shard's part carries it to `merge`.
+pub(super) struct Blueprint {
+    pub summary: Summary,
+    pub plan: Plan,
+    /// If the plan needs them.
+    pub roots: Option<Arc<Roots>>,
+    /// One for each scenario, if columns come on demand.
+    pub fields: Vec<FieldModel>,
+}
 
-/// The blocks must cover every candidate once, in order.
-pub(super) fn operators(summary: Summary, blocks: Vec<Block>, backend: &Backend) -> Result<Operators> {
-    let readings = summary.readings();
-    let width = |sheet: Sheet| blocks[0].sheets[sheet as usize].shape().1;
-    let stage = backend
-        .stage("operators", [Sheet::Primary, Sheet::Secondary, Sheet::Weighted].map(width).iter().sum());
-    let strip = |sheet: Sheet, columns: Range<usize>| -> Result<Dense> {
-        let parts = blocks.iter().map(|block| block.sheets[sheet as usize].columns(columns.clone()));
-        Ok(dense::stack(parts.collect::<Result<_>>()?, columns.len()))
-    };
-    // Their width depends on nothing but the problem, so sums come out the same however it was shared out.
-    let strips = |sheet: Sheet, least: usize| {
-        let (total, each, strip, stage) =
-            (width(sheet), (STRIP_ENTRIES / readings).max(least), &strip, &stage);
-        (0..total).step_by(each).map(move |start| {
-            strip(sheet, start..total.min(start + each)).inspect(|s| stage.advance(s.ncols()))
-        })
-    };
-    let gram = |sheet: Sheet| -> Result<Dense> {
-        let mut sum = Dense::zeros(readings, readings);
-        strips(sheet, 256).try_for_each(|strip| strip.map(|strip| dense::add_gram(&mut sum, &strip)))?;
-        if width(sheet) > 0 {
-            dense::mirror(&mut sum);
+impl Blueprint {
+    pub fn new(problem: &Problem, plan: Plan) -> Self {
+        let on_demand = problem.scenarios.iter().filter(|_| plan.holding == Holding::OnDemand);
+        Self {
+            summary: Summary::of(problem),
+            plan,
+            roots: plan.needs_roots().then(|| Arc::new(Roots::of(problem))),
+            fields: on_demand.filter_map(|scenario| field_model(problem, &scenario.model)).collect(),
         }
-        Ok(sum)
-    };
-    let narrowed = || {
-        let join =
-            |kept: Dense, strip: Result<Dense>| Ok(dense::narrow(dense::join(vec![kept, strip?], readings)));
-        strips(Sheet::Weighted, readings).try_fold(Dense::zeros(readings, 0), join)
-    };
-    let (c_secondary, (c_primary, weighted)) =
-        rayon::join(|| gram(Sheet::Secondary), || (gram(Sheet::Primary), narrowed()));
-    let (c_primary, c_secondary, mut weighted): (_, _, Dense) = (c_primary?, c_secondary?, weighted?);
+    }
 
-    // Judged beside each reading's own spread, so that readings in different units all keep their digits.
-    let variance = |i: usize| {
-        c_primary[(i, i)] + c_secondary[(i, i)] + summary.sites.noise[i / summary.per_sensor].powi(2)
-    };
-    let spread = nalgebra::DVector::from_fn(readings, |i, _| variance(i).sqrt());
-    ensure!(
-        spread.iter().chain(&weighted).chain([&summary.prior_trace]).all(|value| value.abs() < 1e150),
-        "the readings' variance overflows",
-        "rescale the maps or the priors"
-    );
-    let step_error = blocks.iter().map(|block| block.step_error).fold(0.0, f64::max);
-    weighted.column_iter_mut().for_each(|mut column| column.component_div_assign(&spread));
-    let mut h = dense::compress(&weighted, (0.01 * step_error).clamp(1e-13, 1e-8));
-    h.column_iter_mut().for_each(|mut column| column.component_mul_assign(&spread));
+    /// The blocks cover every place once, in order.
+    pub fn assemble(mut self, blocks: Vec<Block>, backend: &Backend) -> Result<Operators> {
+        ensure!(self.summary.prior_trace < HUGE, "the prior variance overflows", "rescale the priors");
+        let step_error = blocks.iter().map(|block| block.step_error).fold(0.0, f64::max);
+        let roughest = blocks.iter().find(|block| block.provenance.precision == Precision::F32);
+        let provenance = roughest.unwrap_or(&blocks[0]).provenance.clone();
 
-    let cross = (width(Sheet::Cross) > 0).then(|| strip(Sheet::Cross, 0..width(Sheet::Cross))).transpose()?;
-    let roughest =
-        blocks.iter().find(|block| block.provenance.precision == Precision::F32).unwrap_or(&blocks[0]);
-    Ok(Operators {
-        c_primary,
-        c_secondary,
-        h,
-        cross,
-        provenance: roughest.provenance.clone(),
-        step_error,
-        summary,
-    })
+        let mut fields = std::mem::take(&mut self.fields).into_iter();
+        let mut scenarios: Vec<_> =
+            self.summary.scenarios.iter().map(|_| (Vec::new(), fields.next())).collect();
+        for block in blocks {
+            scenarios[block.places.start / self.summary.sites.len()].0.push(block);
+        }
+        let stage = backend.stage("operators", scenarios.len());
+        let held = scenarios.into_par_iter().with_max_len(1).map(|(blocks, field)| {
+            self.scenario(blocks, field, step_error, backend).inspect(|_| stage.advance(1))
+        });
+        let held = held.collect::<Result<Vec<_>>>()?.into();
+        Ok(Operators { held, summary: self.summary, provenance, step_error, problem: None })
+    }
+
+    fn scenario(
+        &self,
+        blocks: Vec<Block>,
+        field: Option<FieldModel>,
+        step_error: f64,
+        backend: &Backend,
+    ) -> Result<Held> {
+        let compressed = || blocks.iter().flat_map(|block| &block.compressed);
+        let channels = match self.plan.compression {
+            Some(_) => Channels::with_counts(compressed().flat_map(|own| own.channels.iter().copied())),
+            None => Channels::uniform(self.summary.sites.len(), self.summary.per_sensor),
+        };
+        let dropped =
+            self.plan.compression.map(|_| compressed().flat_map(|own| own.dropped.iter().copied()).collect());
+        let sizes = Sizes {
+            scenarios: self.summary.scenarios.len(),
+            channels: channels.len(),
+            parameters: blocks[0].width(Product::Primary) + blocks[0].width(Product::Secondary),
+        };
+        let roots =
+            self.roots.clone().filter(|_| !self.plan.may_be_dense() || sizes.favour_parameter_space());
+        let Some(roots) = roots else {
+            memory::check_dense(channels.len())?;
+            memory::check_available(16 * sizes.dense_entries())?;
+            let noise = self.summary.channel_noise(&channels);
+            let store = Store::DataSpace(DataSpace::assemble(&blocks, &noise, step_error, backend)?);
+            return Ok(Held { channels, dropped, store });
+        };
+        let mut space = ParameterSpace::assemble(blocks, channels.len(), roots)?;
+        if self.plan.route == Route::ByInput {
+            space = space.without_unseen(step_error)?;
+        }
+        let store = match field {
+            Some(model) => Store::OnDemand(space, Box::new(Field::new(model))),
+            None => Store::ParameterSpace(space),
+        };
+        Ok(Held { channels, dropped, store })
+    }
+}
+
+fn field_model(problem: &Problem, model: &Model) -> Option<FieldModel> {
+    let transport = model.transport()?;
+    let prior = problem.unknowns.get(transport.inputs)?.prior.as_field()?;
+    Some(FieldModel::new(
+        transport.physics.clone(),
+        transport.windows.clone(),
+        transport.probes.clone(),
+        prior,
+    ))
 }

@@ -1,170 +1,123 @@
-//! What the sweeps leave for a range of sensors, in memory or in a file.
+//! What the sweeps leave for a range of sensors in one scenario.
 
-use crate::backend::{Backend, Provenance};
-use crate::error::{Error, Result, ensure, failure};
-use crate::io::atomic::cannot_write;
-use crate::limits;
+use super::plan::Plan;
+use super::stored::Stored;
+use crate::backend::Provenance;
+use crate::compression::{self, Allowance, Compression};
+use crate::error::Result;
 use crate::linalg::{Dense, dense};
 use crate::model::{Role, Rows};
 use crate::problem::Problem;
-use crate::sync::locked;
-use std::fs::File;
-use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::Range;
-use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
 
-/// A block's matrices, each with a row for every reading.
+/// Compression may raise Φ by this share for each sensor, and by the next for all candidates together.
+/// So the noise of ten sensors can later fall tenfold.
+const ERROR_A_SENSOR: f64 = 1e-8;
+const ERROR_OF_ALL: f64 = 1e-6;
+
+/// The maps times the priors' roots, Σ = S Sᵀ and M = E Eᵀ. Each has a row for every channel.
 #[derive(Clone, Copy)]
-pub(super) enum Sheet {
-    /// F S with Σ = S Sᵀ, for the parameters of one role side by side. Its Gram matrix is C.
+pub(super) enum Product {
+    /// F S, for the parameters of one role side by side. Its Gram matrix is that role's part of C.
     Primary,
     Secondary,
-    /// F Σ E with M = E Eᵀ. Its Gram matrix is H Hᵀ.
+    /// F Σ E, whose Gram matrix is H Hᵀ. Only data space needs it.
     Weighted,
-    /// F Σ
+    /// F Σ, for pointwise variances in data space.
     Cross,
 }
 
-/// F Σ is kept while it has at most this many entries.
-const CROSS_ENTRIES: usize = 16 << 20;
-
 pub(super) struct Block {
-    pub sensors: Range<usize>,
+    /// Sensor j of scenario s has the place s · candidates + j.
+    pub places: Range<usize>,
     pub provenance: Provenance,
     pub step_error: f64,
-    /// In the order of [`Sheet`].
-    pub sheets: Vec<Stored>,
+    /// `None` if every reading is a channel.
+    pub compressed: Option<Compressed>,
+    /// In the order of [`Product`].
+    pub products: Vec<Stored>,
 }
 
-pub(super) enum Stored {
-    Memory(Dense),
-    /// Column by column from `offset`.
-    Disk {
-        place: Place,
-        offset: u64,
-        shape: (usize, usize),
-    },
+/// For each sensor.
+pub(super) struct Compressed {
+    pub channels: Vec<usize>,
+    /// See [`Compression::dropped`].
+    pub dropped: Vec<f64>,
 }
 
-pub(super) enum Place {
-    /// Opened for each read, since a merge can have more parts than a process may have open files.
-    Path(PathBuf),
-    Open(Arc<Mutex<File>>),
-}
-
-impl Stored {
-    pub fn shape(&self) -> (usize, usize) {
-        match self {
-            Self::Memory(matrix) => matrix.shape(),
-            Self::Disk { shape, .. } => *shape,
+impl Block {
+    pub fn new(
+        problem: &Problem,
+        plan: Plan,
+        places: Range<usize>,
+        rows: Rows,
+        provenance: Provenance,
+    ) -> Result<Self> {
+        let first = places.start % problem.candidates();
+        let sensors = first..first + places.len();
+        let mut whitened = Vec::new();
+        for (unknown, mut map) in problem.unknowns.iter().zip(rows.maps) {
+            problem.sites.whiten(sensors.clone(), problem.readings_per_sensor(), &mut map);
+            whitened.push(unknown.prior.times_root(&map));
         }
-    }
-
-    pub fn columns(&self, range: Range<usize>) -> Result<Dense> {
-        let rows = self.shape().0;
-        let (place, offset) = match self {
-            Self::Memory(matrix) => {
-                return Ok(Dense::from_column_slice(
-                    rows,
-                    range.len(),
-                    &matrix.as_slice()[rows * range.start..rows * range.end],
-                ));
-            }
-            Self::Disk { place, offset, .. } => (place, offset + (8 * rows * range.start) as u64),
+        let compressed = match plan.compression {
+            Some(weight) => Some(compress(problem, sensors, &mut whitened, weight, rows.error)?),
+            None => None,
         };
-        let mut part = Dense::zeros(rows, range.len());
-        let mut read = |file: &mut File| {
-            file.seek(SeekFrom::Start(offset))?;
-            file.read_exact(bytemuck::cast_slice_mut(part.as_mut_slice()))
-        };
-        let (outcome, path) = match place {
-            Place::Path(path) => (File::open(path).and_then(|mut file| read(&mut file)), path.clone()),
-            Place::Open(file) => (read(&mut locked(file)), std::env::temp_dir()),
-        };
-        outcome
-            .map_err(|error| failure!(Output, "cannot be read back ({error})", "run again").in_file(&path))?;
-        Ok(part)
+        let products = products(problem, plan, whitened).map(Stored::Memory).into();
+        Ok(Self { places, provenance, step_error: rows.error, compressed, products })
+    }
+
+    pub fn product(&self, product: Product) -> &Stored {
+        &self.products[product as usize]
+    }
+
+    pub fn width(&self, product: Product) -> usize {
+        self.product(product).shape().1
     }
 }
 
-/// A temporary file that disappears with the process.
-pub(super) struct Spill(Arc<Mutex<File>>);
-
-fn cannot_spill(error: std::io::Error) -> Error {
-    cannot_write(&std::env::temp_dir(), error).or_else("set TMPDIR to another folder")
-}
-
-impl Spill {
-    pub fn new() -> Result<Self> {
-        Ok(Self(Arc::new(Mutex::new(tempfile::tempfile().map_err(cannot_spill)?))))
-    }
-
-    pub fn take(&self, mut block: Block) -> Result<Block> {
-        let mut file = locked(&self.0);
-        for sheet in &mut block.sheets {
-            if let Stored::Memory(matrix) = sheet {
-                let offset = file.seek(SeekFrom::End(0)).map_err(cannot_spill)?;
-                file.write_all(bytemuck::cast_slice(matrix.as_slice())).map_err(cannot_spill)?;
-                *sheet = Stored::Disk { place: Place::Open(self.0.clone()), offset, shape: matrix.shape() };
-            }
-        }
-        Ok(block)
-    }
-}
-
-/// Returns the number of readings.
-pub(crate) fn check_size(problem: &Problem) -> Result<usize> {
-    let readings = problem.candidates() * problem.readings_per_sensor();
-    limits::check(readings, limits::READINGS, "readings (candidates times windows)")?;
-    ensure!(
-        std::hint::black_box(Vec::<f64>::new()).try_reserve_exact(2 * readings * readings).is_ok(),
-        (
-            "{readings} readings take {} of memory, which is more than there is",
-            crate::words::mebibytes(16 * (readings as u64).pow(2))
-        ),
-        "use fewer candidates or windows"
-    );
-    Ok(readings)
-}
-
-/// The columns of each sheet; about, for [`Sheet::Weighted`].
-pub(super) fn widths(problem: &Problem) -> [usize; 4] {
-    let roots = |role: Role| problem.with_role(role).map(|unknown| unknown.prior.root_width()).sum();
-    let size: usize = problem.with_role(Role::Primary).map(|unknown| unknown.mean.len()).sum();
-    let keeps_cross = size * problem.candidates() * problem.readings_per_sensor() <= CROSS_ENTRIES;
-    [roots(Role::Primary), roots(Role::Secondary), size, if keeps_cross { size } else { 0 }]
-}
-
-fn from_rows(problem: &Problem, sensors: Range<usize>, rows: Rows, backend: &Backend) -> Block {
-    let (mut sheets, keeps_cross) = (vec![Vec::new(); 4], widths(problem)[Sheet::Cross as usize] > 0);
-    for (unknown, map) in problem.unknowns.iter().zip(rows.maps) {
-        let whitened = unknown.prior.times_root(&map);
-        if unknown.role == Role::Primary {
-            let cross = unknown.prior.times_root_transposed(&whitened);
-            sheets[Sheet::Weighted as usize].push(unknown.prior.times_inner_root(&cross));
-            sheets[Sheet::Cross as usize].extend(keeps_cross.then_some(cross));
-        }
-        sheets[if unknown.role == Role::Primary { Sheet::Primary } else { Sheet::Secondary } as usize]
-            .push(whitened);
-    }
-    let sheets =
-        sheets.into_iter().map(|parts| Stored::Memory(dense::join(parts, rows.known.len()))).collect();
-    Block { sensors, provenance: backend.provenance(), step_error: rows.error, sheets }
-}
-
-/// Sweeps the sensors of some ranges. Each block goes through `store` as soon as it is finished.
-pub(super) fn compute_all<T: Send>(
+fn compress(
     problem: &Problem,
-    backend: &Backend,
-    ranges: impl IntoIterator<Item = Range<usize>>,
-    store: impl Fn(Block) -> Result<T> + Sync,
-) -> Result<Vec<T>> {
-    let mut all = Vec::new();
-    for range in ranges {
-        all.extend(problem.model().map_rows(&Vec::from_iter(range), backend, |sensors, rows| {
-            store(from_rows(problem, sensors[0]..sensors[0] + sensors.len(), rows, backend))
-        })?);
+    sensors: Range<usize>,
+    whitened: &mut [Dense],
+    weight: f64,
+    error: f64,
+) -> Result<Compressed> {
+    let sites = &problem.sites;
+    let per_sensor = problem.readings_per_sensor();
+    let share = ERROR_A_SENSOR.min(ERROR_OF_ALL / sites.len() as f64) / weight;
+    let of_sensor = |(slot, sensor): (usize, usize)| {
+        let variance = share * sites.noise[sensor].powi(2);
+        let allowance = Allowance { variance, error, keeps_first: sites.offset(sensor) > 0.0 };
+        Compression::new(whitened, slot * per_sensor..(slot + 1) * per_sensor, allowance)
+    };
+    let compressions = sensors.enumerate().map(of_sensor).collect::<Result<Vec<_>>>()?;
+    whitened.iter_mut().for_each(|map| *map = compression::apply(&compressions, map));
+    Ok(Compressed {
+        channels: compressions.iter().map(Compression::channels).collect(),
+        dropped: compressions.iter().map(|own| own.dropped).collect(),
+    })
+}
+
+/// `whitened` holds F S of each parameter. What the plan does not need has no columns.
+fn products(problem: &Problem, plan: Plan, whitened: Vec<Dense>) -> [Dense; 4] {
+    let channels = whitened[0].nrows();
+    let mut primary = Vec::new();
+    let mut secondary = Vec::new();
+    let mut weighted = Vec::new();
+    let mut cross = Vec::new();
+    for (unknown, map) in problem.unknowns.iter().zip(whitened) {
+        if unknown.role == Role::Secondary {
+            secondary.push(map);
+            continue;
+        }
+        if plan.may_be_dense() {
+            let own_cross = unknown.prior.times_root_transposed(&map);
+            weighted.push(unknown.prior.times_inner_root(&own_cross));
+            cross.extend(plan.keeps_cross(problem).then_some(own_cross));
+        }
+        primary.push(map);
     }
-    Ok(all)
+    [primary, secondary, weighted, cross].map(|parts| dense::join(parts, channels))
 }

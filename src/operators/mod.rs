@@ -1,65 +1,92 @@
-//! C and H: all that designs need to know of a problem.
+//! All that designs need to know of a problem.
+//!
+//! A [`Plan`] picks the form. The sweeps leave blocks, which may wait in files, and the blocks are
+//! assembled into one [`Held`] for each scenario.
 
 mod assemble;
 mod block;
+mod data_space;
+mod field;
 mod file;
+mod held;
+mod memory;
+mod parameter_space;
 #[cfg(feature = "cli")]
 pub(crate) mod parts;
+mod plan;
 #[cfg(feature = "cli")]
 pub(crate) mod precompute;
+mod stored;
 mod summary;
+mod sweeps;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use block::check_size;
+pub(crate) use held::Held;
+pub(crate) use plan::Plan;
+#[cfg(test)]
+pub(crate) use plan::{Holding, Route};
 pub(crate) use summary::{Scene, Summary};
 
 use crate::backend::{Backend, Provenance};
 use crate::criterion::Criterion;
 use crate::error::Result;
-use crate::linalg::Dense;
-use crate::objective::{Channels, DenseForm, Objective, Term};
+use crate::objective::{Objective, Term};
 use crate::problem::Problem;
-use block::Spill;
+use assemble::Blueprint;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
+use std::sync::Arc;
+use stored::Spill;
 
-/// Up to this much of the sweeps' output stays in memory; more goes to a temporary file.
-const BLOCK_MEMORY: usize = 256 << 20;
-
-/// The result of a problem's sweeps. Choosing and evaluating designs from it solves no equation.
+/// The result of a problem's sweeps, from which any number of designs follow.
+///
+/// moed holds them in the form that is cheapest for the problem. With thousands of candidates on a mesh,
+/// some sweeps wait until a design needs them. A clone shares the matrices.
 #[derive(Clone)]
 pub struct Operators {
-    /// F Σ Fᵀ of the primary parameters, and of the secondary ones: readings × readings.
-    pub(crate) c_primary: Dense,
-    pub(crate) c_secondary: Dense,
-    /// H Hᵀ = F Σ M Σ Fᵀ
-    pub(crate) h: Dense,
-    /// F Σ of the primary parameters side by side, for pointwise variances, unless it is too large.
-    pub(crate) cross: Option<Dense>,
+    /// One for each scenario of the summary.
+    pub(crate) held: Arc<[Held]>,
     pub(crate) summary: Summary,
     pub(crate) provenance: Provenance,
     /// The relative error of one time step, where it is more than f64 rounding.
     pub(crate) step_error: f64,
+    /// To compute them again, finer or in format 1. Plain operators and those from a file have none.
+    problem: Option<Problem>,
 }
 
+// What changes behind a shared reference is only caches, whose entries are put in whole.
+impl UnwindSafe for Operators {}
+impl RefUnwindSafe for Operators {}
+
 impl Operators {
-    /// Runs one adjoint sweep for each candidate.
+    /// Runs the sweeps.
     pub fn compute(problem: &Problem, backend: &Backend) -> Result<Self> {
-        Self::compute_within(problem, backend, BLOCK_MEMORY)
+        Self::compute_as(problem, Plan::cheapest(problem), backend)
     }
 
-    fn compute_within(problem: &Problem, backend: &Backend, memory: usize) -> Result<Self> {
-        let bytes = 8 * block::check_size(problem)? * block::widths(problem).iter().sum::<usize>();
+    pub(crate) fn compute_as(problem: &Problem, plan: Plan, backend: &Backend) -> Result<Self> {
+        // Blocks for parameter space are no larger than what they become.
+        Self::compute_within(
+            problem,
+            plan,
+            backend,
+            if plan.may_be_dense() { memory::BLOCK_BYTES } else { usize::MAX },
+        )
+    }
+
+    fn compute_within(problem: &Problem, plan: Plan, backend: &Backend, bytes: usize) -> Result<Self> {
+        plan.check(problem)?;
+        let places = 0..problem.scenarios.len() * problem.candidates();
         let blocks = backend.attempt(|| {
-            let spill = (bytes > memory).then(Spill::new).transpose()?;
-            block::compute_all(problem, backend, std::iter::once(0..problem.candidates()), |block| {
-                match &spill {
-                    Some(spill) => spill.take(block),
-                    None => Ok(block),
-                }
+            let spill = Spill::beyond(bytes);
+            sweeps::blocks(problem, plan, backend, std::slice::from_ref(&places), |mut block| {
+                block.products.iter_mut().try_for_each(|product| spill.admit(product))?;
+                Ok(block)
             })
         })?;
-        assemble::operators(Summary::of(problem), blocks, backend)
+        let operators = Blueprint::new(problem, plan).assemble(blocks, backend)?;
+        Ok(Self { problem: (plan != Plan::PLAIN).then(|| problem.clone()), ..operators })
     }
 
     /// Opens a file from [`save`](Self::save) or `moed precompute`.
@@ -68,7 +95,19 @@ impl Operators {
     }
 
     /// Writes an `.npz` file atomically. NumPy and every later release of moed can open it.
+    ///
+    /// A problem that format 1 can describe gets that format, with all of C, whose arrays scripts may rely
+    /// on. If its operators are held in another form, they are computed again for it on the CPU.
+    /// [`save_compact`](Self::save_compact) avoids that.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        match self.current_problem().filter(|problem| Plan::for_a_file(problem) == Plan::PLAIN) {
+            Some(problem) => Self::compute_as(&problem, Plan::PLAIN, &Backend::cpu())?.save_compact(path),
+            None => self.save_compact(path),
+        }
+    }
+
+    /// As [`save`](Self::save), but in the form in which the operators are held, which may need format 2.
+    pub fn save_compact(&self, path: impl AsRef<Path>) -> Result<()> {
         file::save(self, path.as_ref(), None)
     }
 
@@ -82,24 +121,37 @@ impl Operators {
         self.summary.prior_trace
     }
 
-    /// Replaces the noise by one standard deviation for all candidates, or one for each.
+    /// Replaces the noise by one standard deviation for all candidates, or one for each. Offsets stay.
     pub fn set_noise(&mut self, noise: &[f64]) -> Result<()> {
         self.summary.sites.set_noise(noise)
     }
 
-    /// The largest prior variance of a reading.
-    pub(crate) fn strongest_variance(&self, criterion: Criterion) -> f64 {
-        let share = f64::from(criterion.counts_secondary());
-        (self.c_primary.diagonal() + share * self.c_secondary.diagonal()).max()
+    /// `backend` sweeps the columns that come on demand.
+    pub(crate) fn objective<'a>(&'a self, criterion: Criterion, backend: &'a Backend) -> Objective<'a> {
+        let term = |(held, label): (&'a Held, &crate::model::ScenarioLabel)| {
+            let noise = self.summary.channel_noise(&held.channels);
+            Term { weight: label.weight, form: held.form(criterion, &noise, &self.summary.sites, backend) }
+        };
+        Objective {
+            terms: self.held.iter().zip(&self.summary.scenarios).map(term).collect(),
+            prior_trace: self.prior_trace(),
+        }
     }
 
-    pub(crate) fn objective(&self, criterion: Criterion) -> Objective<'_> {
-        let secondary = criterion.counts_secondary().then_some(&self.c_secondary);
-        let Summary { sites, per_sensor, .. } = &self.summary;
-        let channels = Channels::uniform(sites.len(), *per_sensor);
-        let inverse_noise = (0..channels.len()).map(|i| 1.0 / sites.noise[i / per_sensor]).collect();
-        let form = Box::new(DenseForm::new(channels, &self.c_primary, secondary, &self.h, inverse_noise));
-        Objective { terms: vec![Term { weight: 1.0, form }], prior_trace: self.prior_trace() }
+    /// The same operators, compressed finely enough for today's noise and weights up to this one. `None`
+    /// if the problem is not at hand.
+    pub(crate) fn refined(&self, weight: f64, backend: &Backend) -> Option<Result<Self>> {
+        let problem = self.current_problem()?;
+        let plan = Plan::cheapest(&problem);
+        let plan = Plan { compression: plan.compression.map(|_| weight.max(1.0)), ..plan };
+        Some(Self::compute_as(&problem, plan, backend))
+    }
+
+    /// With the noise as it is now.
+    fn current_problem(&self) -> Option<Problem> {
+        let mut problem = self.problem.clone()?;
+        problem.sites.noise.clone_from(&self.summary.sites.noise);
+        Some(problem)
     }
 }
 
@@ -107,7 +159,8 @@ impl std::fmt::Debug for Operators {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Operators")
             .field("candidates", &self.candidates())
-            .field("rank", &self.h.ncols())
+            .field("form", &self.held[0].form_name())
+            .field("rank", &self.held[0].rank())
             .finish_non_exhaustive()
     }
 }

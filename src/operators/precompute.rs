@@ -1,8 +1,9 @@
 //! Sweeps that leave each finished block on disk, and take up from there.
 
-use super::block::{self, Block};
-use super::parts::{self, Shard};
-use super::{Summary, assemble, file};
+use super::assemble::Blueprint;
+use super::block::Block;
+use super::parts::{Part, Run, Shard};
+use super::{Operators, Plan, file, sweeps};
 use crate::backend::Backend;
 use crate::error::{Result, failure};
 use crate::io::atomic;
@@ -10,43 +11,59 @@ use crate::problem::Problem;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+/// In sensors, each counted once for every scenario.
 pub(crate) struct Outcome {
-    pub sensors: Range<usize>,
-    /// Sensors whose sweeps an earlier run had finished.
+    pub share: usize,
+    /// Whose sweeps an earlier run had finished.
     pub resumed: usize,
 }
 
-/// Writes the operators to `out`, or a shard's part of them.
-pub(crate) fn run(problem: &Problem, backend: &Backend, shard: Option<Shard>, out: &Path) -> Result<Outcome> {
-    block::check_size(problem)?;
-    let sensors = shard.map_or(0..problem.candidates(), |shard| shard.sensors(problem.candidates()));
-    let checkpoints = Checkpoints::open(out, problem.fingerprint())?;
+/// Writes the operators to `out`, or a shard's part of them. Whole operators go through `finish` first.
+pub(crate) fn run(
+    problem: &Problem,
+    plan: Plan,
+    backend: &Backend,
+    shard: Option<Shard>,
+    out: &Path,
+    finish: impl FnOnce(&Operators) -> Result<()>,
+) -> Result<Outcome> {
+    plan.check(problem)?;
+    let checkpoints = Checkpoints::open(out, Run::new(problem, plan))?;
+    let blueprint = Blueprint::new(problem, plan);
+    let places = shard.map_or(0..blueprint.places(), |shard| shard.places(blueprint.places()));
     let (blocks, resumed) = backend.attempt(|| {
-        let mut blocks = checkpoints.usable(&sensors, problem.readings_per_sensor(), backend);
-        let resumed = blocks.iter().map(|block| block.sensors.len()).sum();
-        let starts = [sensors.start].into_iter().chain(blocks.iter().map(|block| block.sensors.end));
-        let ends = blocks.iter().map(|block| block.sensors.start).chain([sensors.end]);
-        let gaps = starts.zip(ends).map(|(start, end)| start..end);
-        let saved = block::compute_all(problem, backend, gaps, |block| checkpoints.save(block))?;
+        let mut blocks = checkpoints.usable(&places, &blueprint, backend);
+        let resumed = blocks.iter().map(|block| block.places.len()).sum();
+        let saved =
+            sweeps::blocks(problem, plan, backend, &gaps(&places, &blocks), |block| checkpoints.save(block))?;
         blocks.extend(saved.into_iter().flatten());
-        blocks.sort_by_key(|block| block.sensors.start);
+        blocks.sort_by_key(|block| block.places.start);
         Ok((blocks, resumed))
     })?;
-    let (summary, scratch) = (Summary::of(problem), &checkpoints.folder);
+    let scratch = &checkpoints.folder;
     match shard {
-        Some(shard) => {
-            parts::write(out, scratch, &checkpoints.fingerprint, &blocks, Some((shard, &summary)))?
+        Some(shard) => checkpoints.run.write(out, scratch, &blocks, Some((shard, &blueprint)))?,
+        None => {
+            let operators = blueprint.assemble(blocks, backend)?;
+            finish(&operators)?;
+            file::save(&operators, out, Some(scratch))?;
         }
-        None => file::save(&assemble::operators(summary, blocks, backend)?, out, Some(scratch))?,
     }
     checkpoints.remove();
-    Ok(Outcome { sensors, resumed })
+    Ok(Outcome { share: places.len(), resumed })
+}
+
+/// What some blocks, which are in order, leave of the places.
+fn gaps(places: &Range<usize>, blocks: &[Block]) -> Vec<Range<usize>> {
+    let starts = [places.start].into_iter().chain(blocks.iter().map(|block| block.places.end));
+    let ends = blocks.iter().map(|block| block.places.start).chain([places.end]);
+    starts.zip(ends).map(|(start, end)| start..end).collect()
 }
 
 /// The folder `<out>.parts`, with one file a block.
 struct Checkpoints {
     folder: PathBuf,
-    fingerprint: String,
+    run: Run,
     /// Held until the process ends, however it ends.
     lock: std::fs::File,
 }
@@ -54,7 +71,7 @@ struct Checkpoints {
 const LOCK: &str = "lock";
 
 impl Checkpoints {
-    fn open(out: &Path, fingerprint: String) -> Result<Self> {
+    fn open(out: &Path, run: Run) -> Result<Self> {
         let mut folder = out.as_os_str().to_owned();
         folder.push(".parts");
         let folder = PathBuf::from(folder);
@@ -70,7 +87,7 @@ impl Checkpoints {
             );
             return Err(error.in_file(out));
         }
-        Ok(Self { folder, fingerprint, lock })
+        Ok(Self { folder, run, lock })
     }
 
     fn files(&self, prefix: &str) -> Vec<PathBuf> {
@@ -83,22 +100,24 @@ impl Checkpoints {
         paths
     }
 
-    /// The sound blocks of this problem and backend within `sensors`, in order and without overlap.
-    fn usable(&self, sensors: &Range<usize>, per_sensor: usize, backend: &Backend) -> Vec<Block> {
-        let (mut blocks, now) = (Vec::<Block>::new(), backend.provenance());
-        let (mut damaged, mut stale) = (0, 0);
+    /// The sound blocks of this problem and backend within `places`, in order and without overlap.
+    fn usable(&self, places: &Range<usize>, blueprint: &Blueprint, backend: &Backend) -> Vec<Block> {
+        let now = backend.provenance();
+        let mut blocks = Vec::<Block>::new();
+        let mut damaged = 0;
+        let mut stale = 0;
         for path in self.files("block-") {
-            let Ok(mut part) = parts::read(&path) else {
+            let Ok(mut part) = Part::read(&path) else {
                 damaged += 1;
                 continue;
             };
             let fits = |block: &Block| {
-                part.fingerprint == self.fingerprint
-                    && (&block.provenance.backend, block.provenance.precision)
-                        == (&now.backend, now.precision)
-                    && block.sensors.start >= blocks.last().map_or(sensors.start, |last| last.sensors.end)
-                    && block.sensors.end <= sensors.end
-                    && parts::covers(std::slice::from_ref(block), block.sensors.clone(), per_sensor)
+                part.fingerprint == self.run.fingerprint
+                    && block.provenance.backend == now.backend
+                    && block.provenance.precision == now.precision
+                    && block.places.start >= blocks.last().map_or(places.start, |last| last.places.end)
+                    && block.places.end <= places.end
+                    && blueprint.fits(block)
             };
             match part.blocks.pop().filter(fits) {
                 Some(block) => blocks.push(block),
@@ -119,9 +138,9 @@ impl Checkpoints {
 
     /// Returns the block as it lies on disk.
     fn save(&self, block: Block) -> Result<Vec<Block>> {
-        let path = self.folder.join(format!("block-{:07}-{:07}.npz", block.sensors.start, block.sensors.end));
-        parts::write(&path, &self.folder, &self.fingerprint, &[block], None)?;
-        Ok(parts::read(&path)?.blocks)
+        let path = self.folder.join(format!("block-{:07}-{:07}.npz", block.places.start, block.places.end));
+        self.run.write(&path, &self.folder, &[block], None)?;
+        Ok(Part::read(&path)?.blocks)
     }
 
     /// Removes what runs have put there, and nothing else. What cannot be removed does no harm.

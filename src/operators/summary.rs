@@ -1,7 +1,8 @@
 //! What operators remember of their problem, for constraints and reports.
 
 use crate::mesh::{Mesh, Point};
-use crate::model::{Axis, Role, Source, Transport};
+use crate::model::{Axis, Role, ScenarioLabel, Source, Transport};
+use crate::objective::Channels;
 use crate::problem::Problem;
 use crate::sites::{Constraints, Sites};
 use serde::{Deserialize, Serialize};
@@ -14,6 +15,8 @@ pub(crate) struct Summary {
     pub primaries: Vec<Primary>,
     pub secondaries: Vec<String>,
     pub sources: Vec<Source>,
+    #[serde(default = "one_scenario", skip_serializing_if = "is_one_scenario")]
+    pub scenarios: Vec<ScenarioLabel>,
     #[serde(skip)]
     pub per_sensor: usize,
     #[serde(skip)]
@@ -23,6 +26,14 @@ pub(crate) struct Summary {
     pub prior_variance: Vec<f64>,
     #[serde(skip)]
     pub scene: Option<Scene>,
+}
+
+fn one_scenario() -> Vec<ScenarioLabel> {
+    vec![ScenarioLabel::default()]
+}
+
+fn is_one_scenario(scenarios: &[ScenarioLabel]) -> bool {
+    scenarios == one_scenario()
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -56,6 +67,7 @@ impl Summary {
                 .collect(),
             secondaries: problem.with_role(Role::Secondary).map(|unknown| unknown.name.clone()).collect(),
             sources: transport.map_or(Vec::new(), |transport| transport.sources.clone()),
+            scenarios: problem.scenarios.iter().map(|scenario| scenario.label.clone()).collect(),
             per_sensor: problem.model().per_sensor(),
             prior_trace: problem.with_role(Role::Primary).map(|unknown| unknown.prior.trace()).sum(),
             prior_variance: problem
@@ -64,6 +76,25 @@ impl Summary {
                 .collect(),
             scene: transport.map(Scene::of),
         }
+    }
+
+    /// The standard deviation of each channel's noise.
+    pub fn channel_noise(&self, channels: &Channels) -> Vec<f64> {
+        let mut noise = Vec::with_capacity(channels.len());
+        for (sensor, own) in channels.each().enumerate() {
+            let sigma = self.sites.noise[sensor];
+            noise.resize(own.end, sigma);
+            if self.sites.offset(sensor) > 0.0 {
+                let whitening = self.sites.whitening(sensor, 0..self.per_sensor);
+                noise[own.start] = sigma.hypot(whitening.offset_variance().sqrt());
+            }
+        }
+        noise
+    }
+
+    /// Whether format 1 can describe it.
+    pub fn is_plain(&self) -> bool {
+        self.scenarios.len() == 1 && self.sites.has_white_noise()
     }
 
     pub fn readings(&self) -> usize {

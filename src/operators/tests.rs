@@ -1,13 +1,22 @@
-use super::Operators;
+use super::data_space::DataSpace;
+use super::held::Store;
+use super::{Operators, Plan};
 use crate::linalg::Dense;
 use crate::testing::{
-    Textbook, assert_refused, assert_same, assert_survives_damage, random_matrices, random_transport,
+    CPU, Textbook, assert_refused, assert_same, assert_survives_damage, random_matrices, random_transport,
     reference,
 };
 use crate::{Backend, Criterion, DesignOptions, Role};
 
+impl Operators {
+    pub(crate) fn data_space(&self) -> &DataSpace {
+        let Store::DataSpace(space) = &self.held[0].store else { panic!("{self:?} is in another form") };
+        space
+    }
+}
+
 fn assert_identical(a: &Operators, b: &Operators) {
-    assert!((&a.c_primary, &a.c_secondary, &a.h, &a.cross) == (&b.c_primary, &b.c_secondary, &b.h, &b.cross));
+    assert!(a.data_space() == b.data_space());
 }
 
 /// The paper's Algorithm 1, with the adjoints M⁻¹Fᵀ and the covariance operators Σ M that it uses.
@@ -29,8 +38,8 @@ fn operators_match_the_papers_first_algorithm() {
                 d += map * operator * a;
             }
         }
-        assert_same(&(&operators.c_primary + &operators.c_secondary), &c, 1e-11);
-        assert_same(&(&operators.h * operators.h.transpose()), &d, 1e-11);
+        assert_same(&(&operators.data_space().c_primary + &operators.data_space().c_secondary), &c, 1e-11);
+        assert_same(&(&operators.data_space().h * operators.data_space().h.transpose()), &d, 1e-11);
     }
 }
 
@@ -39,7 +48,8 @@ fn results_repeat_bit_for_bit_at_any_thread_count_and_on_disk() {
     for problem in [reference("initial_state"), reference("room_3d"), random_matrices(0, 300, 1, 20)] {
         let on_threads = |threads: usize, memory: usize| {
             rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
-                let operators = Operators::compute_within(&problem, &Backend::cpu(), memory).unwrap();
+                let operators =
+                    Operators::compute_within(&problem, Plan::PLAIN, &Backend::cpu(), memory).unwrap();
                 let design = operators.design(&DesignOptions::new().sensors(6), &Backend::cpu()).unwrap();
                 (
                     operators,
@@ -61,7 +71,7 @@ fn a_saved_file_opens_whole_and_a_damaged_one_is_refused() {
         (tempfile::tempdir().unwrap(), Operators::compute(&random_transport(2), &Backend::cpu()).unwrap());
     let path = folder.path().join("operators.npz");
     operators.save(&path).unwrap();
-    let phi = |operators: &Operators| operators.objective(Criterion::Marginal).phi(&[0, 4]).unwrap();
+    let phi = |operators: &Operators| operators.objective(Criterion::Marginal, &CPU).phi(&[0, 4]).unwrap();
     let (loaded, bytes) = (Operators::load(&path).unwrap(), std::fs::read(&path).unwrap());
     assert_identical(&loaded, &operators);
     assert_eq!(loaded.summary.sites, operators.summary.sites);
@@ -69,8 +79,8 @@ fn a_saved_file_opens_whole_and_a_damaged_one_is_refused() {
 
     let load = |bytes: &[u8]| std::fs::write(&path, bytes).map(|()| Operators::load(&path)).unwrap();
     assert_survives_damage(&bytes, load, |loaded| assert_eq!(phi(loaded), phi(&operators)));
-    crate::io::npz::write(&path, None, |file| file.array("format", &[], &[2i64])).unwrap();
-    assert_refused(Operators::load(&path), &["format 2", "later"]);
+    crate::io::npz::write(&path, None, |file| file.array("format", &[], &[3i64])).unwrap();
+    assert_refused(Operators::load(&path), &["format 3", "later"]);
 }
 
 #[test]

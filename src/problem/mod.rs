@@ -171,6 +171,16 @@ impl Problem {
         self.unknowns.iter().filter(move |unknown| unknown.role == role)
     }
 
+    /// The coefficients of all parameters with a role.
+    pub(crate) fn size(&self, role: Role) -> usize {
+        self.with_role(role).map(|unknown| unknown.mean.len()).sum()
+    }
+
+    /// The same after whitening.
+    pub(crate) fn root_width(&self, role: Role) -> usize {
+        self.with_role(role).map(|unknown| unknown.prior.root_width()).sum()
+    }
+
     pub(crate) fn index_of(&self, name: &str) -> Result<usize> {
         let names = || self.unknowns.iter().map(|unknown| unknown.name.as_str());
         match names().position(|own| own == name) {

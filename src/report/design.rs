@@ -129,7 +129,7 @@ pub(crate) fn page(operators: &Operators, design: &Design, options: &DesignOptio
             &mut page,
             &summary.sites,
             design,
-            &operators.objective(options.criterion).losses(design.sensors())?,
+            &operators.objective(options.criterion, &crate::Backend::cpu()).losses(design.sensors())?,
         );
     }
     Ok(page)

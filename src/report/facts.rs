@@ -26,8 +26,9 @@ pub(super) struct Growth {
 
 impl Growth {
     pub fn of(operators: &Operators, design: &Design, options: &DesignOptions) -> Result<Self> {
+        let cpu = Backend::cpu();
         let (summary, objective, count) =
-            (&operators.summary, operators.objective(options.criterion), design.sensors().len());
+            (&operators.summary, operators.objective(options.criterion, &cpu), design.sensors().len());
         let rules = Rules::new(&summary.sites, &options.constraints(&summary.constraints), None)?;
         let order = design::greedy(&objective, &rules.with_at_most(count + (count / 2).max(3)))?.sensors;
         let whitened = Factored::new(objective.terms[0].form.as_ref(), &binary(&order))?.explained;
@@ -88,16 +89,21 @@ pub(super) fn posterior_std(
     sensors: &[usize],
     criterion: Criterion,
 ) -> Result<Vec<f64>> {
-    let (Some(cross), summary) = (&operators.cross, &operators.summary) else {
+    let (Some(cross), summary) =
+        (operators.held[0].cross_rows(&operators.held[0].channels.of_all(sensors)), &operators.summary)
+    else {
         bail!(
             "the problem is too large to keep every candidate's effect on every coefficient",
             "“moed infer” maps it for the chosen sensors"
         )
     };
-    let factored = Factored::new(operators.objective(criterion).terms[0].form.as_ref(), &binary(sensors))?;
+    let factored = Factored::new(
+        operators.objective(criterion, &Backend::cpu()).terms[0].form.as_ref(),
+        &binary(sensors),
+    )?;
     let noise = |reading: usize| summary.sites.noise[reading / summary.per_sensor];
     let rows = Dense::from_fn(factored.channels.len(), cross.ncols(), |a, j| {
-        cross[(factored.channels[a], j)] / noise(factored.channels[a])
+        cross[(a, j)] / noise(factored.channels[a])
     });
     remaining_std(&summary.prior_variance, &factored.factor.forward(rows))
 }

@@ -6,7 +6,7 @@ use crate::backend::gpu::kernels::Kernel;
 use crate::backend::gpu::runtime::Budget;
 use crate::linalg::Dense;
 use crate::random::{generator, subset};
-use crate::testing::{assert_close, assert_same, precisions, random_matrices};
+use crate::testing::{CPU, assert_close, assert_same, precisions, random_matrices};
 use crate::{Backend, Criterion, Operators, Precision};
 
 #[test]
@@ -14,7 +14,7 @@ fn each_dense_kernel_matches_its_twin() {
     // Seven designs of up to 21 readings among the first 30 of 43, one of them empty.
     let (n, size, rank, mut generator) = (43, 21, 5, generator(0, 0));
     let operators = Operators::compute(&random_matrices(0, n, 1, rank), &Backend::cpu()).unwrap();
-    let objective = operators.objective(Criterion::Marginal);
+    let objective = operators.objective(Criterion::Marginal, &CPU);
     let form = objective.terms[0].form.as_dense().unwrap();
     let signal = Dense::from_fn(rank, n, |k, i| form.signal_of(i)[k]);
     let shape = Shape { rows: n, support: 30, rank };

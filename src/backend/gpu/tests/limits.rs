@@ -5,7 +5,7 @@ use crate::backend::gpu::excerpts::FormEvaluator;
 use crate::backend::gpu::runtime::Budget;
 use crate::objective::Batch;
 use crate::random::{generator, subset};
-use crate::testing::{assert_close, edited, precisions, random_matrices, reference};
+use crate::testing::{CPU, assert_close, edited, precisions, random_matrices, reference};
 use crate::{Backend, Criterion, ErrorKind, Operators, Precision};
 
 fn backend_within(precision: Precision, budget: Budget) -> Backend {
@@ -20,7 +20,7 @@ fn dense_evaluation_works_for_any_number_of_readings() {
             let operators = Operators::compute(&random_matrices(0, readings, 1, 9), &Backend::cpu()).unwrap();
             // The weights have one sum at every size, so that size is tested and not conditioning.
             let all: Vec<_> = (0..readings).map(|sensor| (sensor, 50.0 / readings as f64)).collect();
-            let objective = operators.objective(Criterion::Classical);
+            let objective = operators.objective(Criterion::Classical, &CPU);
             let designs: Batch =
                 [&all[..], &all[readings / 4..], &all[..1]].map(<[_]>::to_vec).into_iter().collect();
             let evaluator = FormEvaluator::new(&gpu, objective.terms[0].form.as_ref());
@@ -68,7 +68,10 @@ fn tiny_limits_change_nothing_but_the_tiling() {
             let operators = Operators::compute(&problem, &backend).unwrap();
             let psi = operators.psi(&designs, Criterion::Marginal, &backend).unwrap();
             let submissions = backend.active_gpu().unwrap().counters().submissions;
-            ((operators.c_primary, operators.c_secondary, psi), submissions)
+            (
+                (operators.data_space().c_primary.clone(), operators.data_space().c_secondary.clone(), psi),
+                submissions,
+            )
         });
         assert!(cramped.0 == roomy.0 && cramped.1 > 10 * roomy.1);
         assert_parity(

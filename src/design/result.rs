@@ -1,0 +1,76 @@
+//! A finished design.
+
+use super::{DesignOptions, Relaxed};
+
+/// Chosen sensors and what they achieve. Φ is the total posterior variance of the primary parameters,
+/// and Ψ is Φ less the prior's. Both are evaluated in f64.
+#[derive(Clone, Debug)]
+pub struct Design {
+    pub(super) sensors: Vec<usize>,
+    pub(super) psi: f64,
+    pub(super) phi: f64,
+    pub(super) phi_marginal: f64,
+    pub(super) phi_by_scenario: Vec<f64>,
+    pub(super) lower_bound: Option<f64>,
+    pub(super) compression_error: Option<f64>,
+    pub(super) evaluations: usize,
+    pub(super) relaxed: Option<Relaxed>,
+    /// What was asked for.
+    pub(crate) options: DesignOptions,
+    /// Of each stage.
+    pub(crate) seconds: Vec<(&'static str, f64)>,
+}
+
+impl Design {
+    /// Candidates' indices: for greedy in the order chosen, fixed ones first; otherwise ascending.
+    pub fn sensors(&self) -> &[usize] {
+        &self.sensors
+    }
+
+    /// Ψ under the criterion that was asked for.
+    pub fn psi(&self) -> f64 {
+        self.psi
+    }
+
+    /// Φ under the criterion that was asked for.
+    pub fn phi(&self) -> f64 {
+        self.phi
+    }
+
+    /// Φ with the secondary parameters uncertain, which is what a classical design really achieves.
+    pub fn phi_marginal(&self) -> f64 {
+        self.phi_marginal
+    }
+
+    /// Φ in each of the [problem's scenarios](crate::Problem::scenarios). [`phi`](Self::phi) is their
+    /// weighted mean.
+    pub fn phi_by_scenario(&self) -> &[f64] {
+        &self.phi_by_scenario
+    }
+
+    /// If the sensors' readings were compressed, the share by which that can have raised Φ at most. The
+    /// lower bound allows for it.
+    pub fn compression_error(&self) -> Option<f64> {
+        self.compression_error
+    }
+
+    /// No design of this size that keeps the constraints has a smaller Φ. Greedy has one only on request.
+    pub fn lower_bound(&self) -> Option<f64> {
+        self.lower_bound
+    }
+
+    /// How many designs the method looked at, whether in full or by a rank update.
+    pub fn evaluations(&self) -> usize {
+        self.evaluations
+    }
+
+    /// The penalty that a relaxed method used or found.
+    pub fn gamma(&self) -> Option<f64> {
+        self.relaxed.as_ref().map(|relaxed| relaxed.gamma)
+    }
+
+    /// The weights in [0, 1] that a relaxed method rounded to this design.
+    pub fn relaxed_weights(&self) -> Option<&[f64]> {
+        self.relaxed.as_ref().map(|relaxed| &relaxed.weights[..])
+    }
+}

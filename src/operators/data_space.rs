@@ -1,0 +1,113 @@
+//! C and H from blocks, a strip of columns at a time, so that no map is ever in memory whole.
+
+use super::block::{Block, Product};
+use crate::backend::Backend;
+use crate::error::{Result, ensure};
+use crate::linalg::{Dense, dense};
+use std::ops::Range;
+
+/// 16 MiB.
+const STRIP_ENTRIES: usize = 2 << 20;
+/// A Gram product over fewer columns is held back by memory.
+const NARROWEST_STRIP: usize = 256;
+/// Squares of anything larger overflow.
+pub(super) const HUGE: f64 = 1e150;
+
+/// In the readings' own units, with a row for each channel.
+#[derive(PartialEq)]
+pub(crate) struct DataSpace {
+    /// F Σ Fᵀ of the primary parameters, and of the secondary ones.
+    pub c_primary: Dense,
+    pub c_secondary: Dense,
+    /// H Hᵀ = F Σ M Σ Fᵀ
+    pub h: Dense,
+    /// F Σ of the primary parameters side by side, for pointwise variances, unless it is too large.
+    pub cross: Option<Dense>,
+}
+
+/// Directions weaker than this share of the strongest hold only rounding, or the sweeps' error.
+pub(super) fn rank_tolerance(step_error: f64) -> f64 {
+    (0.01 * step_error).clamp(1e-13, 1e-8)
+}
+
+impl DataSpace {
+    /// The blocks cover every candidate of one scenario once, in order. `noise` is that of each channel.
+    pub(super) fn assemble(
+        blocks: &[Block],
+        noise: &[f64],
+        step_error: f64,
+        backend: &Backend,
+    ) -> Result<Self> {
+        let summed = [Product::Primary, Product::Secondary, Product::Weighted];
+        let stage = backend.stage("operators", summed.iter().map(|&product| blocks[0].width(product)).sum());
+        let strips = Strips { blocks, channels: noise.len(), advance: &|columns| stage.advance(columns) };
+        let (c_secondary, (c_primary, weighted)) = rayon::join(
+            || strips.gram(Product::Secondary),
+            || (strips.gram(Product::Primary), strips.narrowed(Product::Weighted)),
+        );
+        let c_primary = c_primary?;
+        let c_secondary = c_secondary?;
+        let spread = |i: usize| (c_primary[(i, i)] + c_secondary[(i, i)] + noise[i].powi(2)).sqrt();
+        let h = signal(weighted?, (0..noise.len()).map(spread).collect(), step_error)?;
+        let cross_width = blocks[0].width(Product::Cross);
+        let cross = (cross_width > 0).then(|| strips.read(Product::Cross, 0..cross_width)).transpose()?;
+        Ok(Self { c_primary, c_secondary, h, cross })
+    }
+}
+
+/// H with few columns. Each row is judged beside its channel's own spread, so that readings in different
+/// units all keep their digits.
+fn signal(mut weighted: Dense, spreads: Vec<f64>, step_error: f64) -> Result<Dense> {
+    let spreads = nalgebra::DVector::from_vec(spreads);
+    ensure!(
+        spreads.iter().chain(&weighted).all(|value| value.abs() < HUGE),
+        "the readings' variance overflows",
+        "rescale the maps or the priors"
+    );
+    weighted.column_iter_mut().for_each(|mut column| column.component_div_assign(&spreads));
+    Ok(dense::scale_rows(dense::compress(&weighted, rank_tolerance(step_error)), spreads.as_slice()))
+}
+
+struct Strips<'a> {
+    blocks: &'a [Block],
+    channels: usize,
+    advance: &'a (dyn Fn(usize) + Sync),
+}
+
+impl Strips<'_> {
+    /// Some columns of a product, for all channels.
+    fn read(&self, product: Product, columns: Range<usize>) -> Result<Dense> {
+        let parts = self.blocks.iter().map(|block| block.product(product).columns(columns.clone()));
+        Ok(dense::stack(parts.collect::<Result<_>>()?, columns.len()))
+    }
+
+    /// The width depends on nothing but the problem, so sums come out the same however it was shared out.
+    fn for_each(&self, product: Product, narrowest: usize, mut work: impl FnMut(Dense)) -> Result<()> {
+        let total = self.blocks[0].width(product);
+        let width = (STRIP_ENTRIES / self.channels).max(narrowest);
+        for start in (0..total).step_by(width) {
+            let columns = start..total.min(start + width);
+            work(self.read(product, columns.clone())?);
+            (self.advance)(columns.len());
+        }
+        Ok(())
+    }
+
+    fn gram(&self, product: Product) -> Result<Dense> {
+        let mut sum = Dense::zeros(self.channels, self.channels);
+        self.for_each(product, NARROWEST_STRIP, |strip| dense::add_gram(&mut sum, &strip))?;
+        if self.blocks[0].width(product) > 0 {
+            dense::mirror(&mut sum);
+        }
+        Ok(sum)
+    }
+
+    /// The same Gram matrix from no more columns than channels.
+    fn narrowed(&self, product: Product) -> Result<Dense> {
+        let mut kept = Dense::zeros(self.channels, 0);
+        self.for_each(product, self.channels, |strip| {
+            kept = dense::narrow(dense::join(vec![std::mem::take(&mut kept), strip], self.channels));
+        })?;
+        Ok(kept)
+    }
+}

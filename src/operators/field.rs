@@ -1,0 +1,113 @@
+//! An uncertain initial state's columns of C: swept when they are first needed, and then kept.
+
+use super::memory;
+use crate::backend::Backend;
+use crate::error::{Result, ensure};
+use crate::limits;
+use crate::linalg::Dense;
+use crate::model::FieldModel;
+use crate::objective::ColumnSource;
+use crate::sites::Sites;
+use crate::sync::locked;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex};
+
+pub(crate) struct Field {
+    pub model: FieldModel,
+    pub swept: Mutex<Swept>,
+}
+
+/// A column is the same whichever others it was swept with, so results do not depend on what is here.
+#[derive(Default)]
+pub(crate) struct Swept {
+    /// By sensor: all channels × its own.
+    pub columns: BTreeMap<usize, Arc<Dense>>,
+    /// The relative error of one time step, where it is more than f64 rounding.
+    pub error: f64,
+}
+
+impl Field {
+    pub(super) fn new(model: FieldModel) -> Self {
+        Self { model, swept: Mutex::default() }
+    }
+
+    pub fn error(&self) -> f64 {
+        locked(&self.swept).error
+    }
+}
+
+/// A field, with what it takes to sweep more of its columns.
+pub(super) struct Sweeper<'a> {
+    pub field: &'a Field,
+    pub sites: &'a Sites,
+    pub backend: &'a Backend,
+}
+
+impl Sweeper<'_> {
+    fn sweep(&self, sensors: &[usize]) -> Result<()> {
+        let model = &self.field.model;
+        let per_sensor = model.transport.windows.nrows();
+        let portions = model.transport.portions(self.backend, sensors.len());
+        let stage = self.backend.stage("columns on demand", sensors.len() * model.steps_a_sensor());
+        let sweep_portion = |own: &[usize]| {
+            let found = self.backend.attempt(|| model.columns(own, self.backend, &stage))?;
+            let columns = self.in_channels(own, found.columns);
+            let mut swept = locked(&self.field.swept);
+            swept.error = swept.error.max(found.error);
+            for (slot, &sensor) in own.iter().enumerate() {
+                swept
+                    .columns
+                    .insert(sensor, Arc::new(columns.columns(slot * per_sensor, per_sensor).into_owned()));
+            }
+            Ok(())
+        };
+        portions.run(sensors.chunks(portions.vectors), sweep_portion).map(drop)
+    }
+
+    /// Whitens the rows, which are all candidates' readings, and the columns, which are these sensors'.
+    fn in_channels(&self, sensors: &[usize], mut columns: Dense) -> Dense {
+        if self.sites.has_white_noise() {
+            return columns;
+        }
+        let per_sensor = columns.ncols() / sensors.len();
+        self.sites.whiten(0..self.sites.len(), per_sensor, &mut columns);
+        let mut rows = columns.transpose();
+        self.sites.whiten(sensors.iter().copied(), per_sensor, &mut rows);
+        rows.transpose()
+    }
+
+    fn check_room(&self, sensors: usize) -> Result<()> {
+        let per_sensor = self.field.model.transport.windows.nrows();
+        let entries_a_sensor = self.sites.len() * per_sensor.pow(2);
+        let most = limits::COLUMN_ENTRIES / entries_a_sensor;
+        ensure!(
+            sensors <= most,
+            (
+                "this takes the covariance of {sensors} candidates with all {}, and the limit is {most}",
+                self.sites.len()
+            ),
+            "give fewer candidates a weight, use <method exchange>, or offer fewer places"
+        );
+        memory::check_available(8 * sensors * entries_a_sensor)
+    }
+}
+
+impl ColumnSource for Sweeper<'_> {
+    fn columns(&self, sensors: &[usize]) -> Result<Vec<Arc<Dense>>> {
+        let swept = locked(&self.field.swept);
+        let missing: BTreeSet<usize> =
+            sensors.iter().copied().filter(|j| !swept.columns.contains_key(j)).collect();
+        let held = swept.columns.len();
+        drop(swept);
+        if !missing.is_empty() {
+            self.check_room(held + missing.len())?;
+            self.sweep(&Vec::from_iter(missing))?;
+        }
+        let swept = locked(&self.field.swept);
+        Ok(sensors.iter().map(|sensor| swept.columns[sensor].clone()).collect())
+    }
+
+    fn error(&self) -> f64 {
+        self.field.error().max(super::data_space::rank_tolerance(0.0))
+    }
+}

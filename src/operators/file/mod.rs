@@ -1,0 +1,91 @@
+//! The `.npz` file of operators. `docs/long-runs.md` describes its arrays.
+
+pub(super) mod field;
+pub(super) mod held;
+pub(super) mod summary;
+
+use super::Operators;
+use super::held::Store;
+use crate::backend::Provenance;
+use crate::error::{Result, ensure_at};
+use crate::io::npz::{self, Reader};
+use serde::{Deserialize, Serialize};
+use std::path::Path;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Format {
+    /// One scenario in data space, with white noise and every reading a channel.
+    Plain = 1,
+    /// Any form. Each scenario's arrays end in its index.
+    General = 2,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Origin {
+    #[serde(flatten)]
+    provenance: Provenance,
+    step_error: f64,
+}
+
+impl Format {
+    fn of(operators: &Operators) -> Self {
+        let first = &operators.held[0];
+        let is_plain = first.dropped.is_none() && matches!(first.store, Store::DataSpace(_));
+        if is_plain && operators.summary.is_plain() { Self::Plain } else { Self::General }
+    }
+
+    /// Of the names of a scenario's arrays.
+    fn suffix(self, scenario: usize) -> String {
+        match self {
+            Self::Plain => String::new(),
+            Self::General => format!("_{scenario}"),
+        }
+    }
+}
+
+pub(super) fn save(operators: &Operators, path: &Path, scratch: Option<&Path>) -> Result<()> {
+    let format = Format::of(operators);
+    npz::write(path, scratch, |file| {
+        file.array("format", &[], &[format as i64])?;
+        for (scenario, held) in operators.held.iter().enumerate() {
+            held::write(file, held, &format.suffix(scenario))?;
+        }
+        file.json(
+            "origin",
+            &Origin { provenance: operators.provenance.clone(), step_error: operators.step_error },
+        )?;
+        summary::write(file, &operators.summary)
+    })
+}
+
+/// Opens an archive of a format that this release knows.
+pub(super) fn open(path: &Path) -> Result<(Reader, Format)> {
+    let mut file = Reader::open(path)?;
+    let number: i64 = file.scalar("format")?;
+    ensure_at!(
+        (1..=2).contains(&number),
+        path.display(),
+        "has format {number}, and this release reads formats 1 and 2",
+        "use a later moed"
+    );
+    Ok((file, if number == 1 { Format::Plain } else { Format::General }))
+}
+
+pub(super) fn load(path: &Path) -> Result<Operators> {
+    let (mut file, format) = open(path)?;
+    ensure_at!(
+        !file.has("part"),
+        path.display(),
+        "is only one part of a run",
+        "join all parts with `moed merge`"
+    );
+    let summary = summary::read(&mut file, format)?;
+    let Origin { provenance, step_error } = file.json("origin")?;
+    let held = (0..summary.scenarios.len())
+        .map(|scenario| held::read(&mut file, &summary, &format.suffix(scenario)));
+    let held = held.collect::<Result<Vec<_>>>()?;
+    if held.iter().any(|own| own.field().is_some() != held[0].field().is_some()) {
+        return Err(file.damaged("only some of its scenarios have columns on demand"));
+    }
+    Ok(Operators { held: held.into(), summary, provenance, step_error, problem: None })
+}

@@ -1,0 +1,206 @@
+//! Files of blocks: the checkpoints of one run, and the shares of a run on several machines.
+
+mod merge;
+mod shard;
+
+pub(crate) use merge::merge;
+pub(crate) use shard::Shard;
+
+use super::Summary;
+use super::assemble::Blueprint;
+use super::block::{Block, Product};
+use super::file::{self, Format};
+use super::plan::{Holding, Plan};
+use super::stored::{Place, Stored};
+use crate::backend::Provenance;
+use crate::error::{Result, ensure_at};
+use crate::fingerprint::Fingerprint;
+use crate::io::npz::{self, Reader, Writer};
+use crate::problem::Problem;
+use serde::{Deserialize, Serialize};
+use std::io;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+/// In the order of [`Product`].
+const PRODUCTS: [&str; 4] = ["primary", "secondary", "weighted", "cross"];
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    fingerprint: String,
+    /// A checkpoint has none.
+    shard: Option<Shard>,
+    blocks: Vec<BlockHeader>,
+    /// Format 1 has none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    plan: Option<Plan>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct BlockHeader {
+    #[serde(rename = "sensors")]
+    places: Range<usize>,
+    provenance: Provenance,
+    step_error: f64,
+}
+
+/// What all blocks of one run have in common.
+pub(super) struct Run {
+    /// Of all that determines the blocks.
+    pub fingerprint: String,
+    pub plan: Plan,
+    format: Format,
+}
+
+impl Run {
+    pub fn new(problem: &Problem, plan: Plan) -> Self {
+        let sites = &problem.sites;
+        if plan == Plan::PLAIN && problem.scenarios.len() == 1 && sites.has_white_noise() {
+            return Self { fingerprint: problem.fingerprint(), plan, format: Format::Plain };
+        }
+        let mut hasher = Fingerprint::default();
+        hasher.add(problem.fingerprint().as_bytes()).add(serde_json::json!(plan).to_string().as_bytes());
+        hasher.add(&sites.offset).add(&sites.noise_length);
+        if plan.compression.is_some() {
+            hasher.add(&sites.noise);
+        }
+        Self { fingerprint: hasher.finish(), plan, format: Format::General }
+    }
+
+    /// A shard's part has its `share`, and a checkpoint none.
+    pub fn write(
+        &self,
+        path: &Path,
+        scratch: &Path,
+        blocks: &[Block],
+        share: Option<(Shard, &Blueprint)>,
+    ) -> Result<()> {
+        let header_of = |block: &Block| BlockHeader {
+            places: block.places.clone(),
+            provenance: block.provenance.clone(),
+            step_error: block.step_error,
+        };
+        let header = Header {
+            fingerprint: self.fingerprint.clone(),
+            shard: share.map(|(shard, _)| shard),
+            blocks: blocks.iter().map(header_of).collect(),
+            plan: (self.format == Format::General).then_some(self.plan),
+        };
+        npz::write(path, Some(scratch), |out| {
+            out.array("format", &[], &[self.format as i64])?;
+            out.json("part", &header)?;
+            blocks.iter().try_for_each(|block| write_block(out, block))?;
+            share.map_or(Ok(()), |(_, blueprint)| write_blueprint(out, blueprint))
+        })
+    }
+}
+
+fn write_block(out: &mut Writer<'_>, block: &Block) -> io::Result<()> {
+    let suffix = format!("_{}", block.places.start);
+    for (name, product) in PRODUCTS.iter().zip(&block.products) {
+        let name = format!("{name}{suffix}");
+        match product {
+            Stored::Memory(matrix) => out.matrix(&name, matrix)?,
+            on_disk => {
+                out.matrix(&name, &on_disk.columns(0..on_disk.shape().1).map_err(io::Error::other)?)?
+            }
+        }
+    }
+    block.compressed.iter().try_for_each(|own| file::held::write_compressed(out, own, &suffix))
+}
+
+fn write_blueprint(out: &mut Writer<'_>, blueprint: &Blueprint) -> io::Result<()> {
+    file::summary::write(out, &blueprint.summary)?;
+    blueprint.roots.iter().try_for_each(|roots| file::held::write_roots(out, roots, ""))?;
+    for (scenario, model) in blueprint.fields.iter().enumerate() {
+        file::field::write_model(out, model, &format!("_{scenario}"))?;
+    }
+    Ok(())
+}
+
+/// A file whose checksums have been verified. Its blocks stay on disk.
+pub(super) struct Part {
+    pub fingerprint: String,
+    pub blocks: Vec<Block>,
+    share: Option<(Shard, Blueprint)>,
+}
+
+impl Part {
+    pub fn read(path: &Path) -> Result<Self> {
+        let (mut archive, format) = file::open(path)?;
+        ensure_at!(
+            archive.has("part"),
+            path.display(),
+            "is a finished result, not a part",
+            "give the files that were computed with <shard>"
+        );
+        let Header { fingerprint, shard, blocks, plan } = archive.json("part")?;
+        let blocks = blocks.into_iter().map(|header| read_block(&mut archive, path, header));
+        let blocks = blocks.collect::<Result<Vec<_>>>()?;
+        let Some(shard) = shard else { return Ok(Self { fingerprint, blocks, share: None }) };
+
+        let shard = Shard::new(shard.index, shard.count).map_err(|error| archive.damaged(error))?;
+        let blueprint = read_blueprint(&mut archive, format, plan.unwrap_or(Plan::PLAIN))?;
+        if !blueprint.is_covered(&blocks, shard.places(blueprint.places())) {
+            return Err(archive.damaged(format!("it does not hold the sensors of shard {shard}")));
+        }
+        Ok(Self { fingerprint, blocks, share: Some((shard, blueprint)) })
+    }
+}
+
+fn read_block(archive: &mut Reader, path: &Path, header: BlockHeader) -> Result<Block> {
+    let BlockHeader { places, provenance, step_error } = header;
+    let suffix = format!("_{}", places.start);
+    let mut products = Vec::new();
+    for name in PRODUCTS {
+        let found = archive.locate(&format!("{name}{suffix}"))?;
+        products.push(Stored::Disk {
+            place: Place::Path(path.into()),
+            offset: found.offset,
+            shape: found.shape,
+        });
+    }
+    let compressed = file::held::read_compressed(archive, places.len(), &suffix)?;
+    Ok(Block { places, provenance, step_error, compressed, products })
+}
+
+fn read_blueprint(archive: &mut Reader, format: Format, plan: Plan) -> Result<Blueprint> {
+    let summary: Summary = file::summary::read(archive, format)?;
+    let roots = plan.needs_roots().then(|| file::held::read_roots(archive, &summary, "")).transpose()?;
+    let with_fields = if plan.holding == Holding::OnDemand { summary.scenarios.len() } else { 0 };
+    let fields =
+        (0..with_fields).map(|scenario| file::field::read_model(archive, &summary, &format!("_{scenario}")));
+    let fields = fields.collect::<Result<_>>()?;
+    Ok(Blueprint { summary, plan, roots: roots.map(Arc::new), fields })
+}
+
+impl Blueprint {
+    /// Sensors times scenarios.
+    pub fn places(&self) -> usize {
+        self.summary.sites.len() * self.summary.scenarios.len()
+    }
+
+    /// Whether the blocks follow each other over exactly these places, and fit together.
+    pub fn is_covered(&self, blocks: &[Block], places: Range<usize>) -> bool {
+        let follows = |next: usize, block: &Block| {
+            let is_as_wide =
+                block.products.iter().zip(&blocks[0].products).all(|(a, b)| a.shape().1 == b.shape().1);
+            (block.places.start == next && is_as_wide && self.fits(block)).then_some(block.places.end)
+        };
+        blocks.iter().try_fold(places.start, follows) == Some(places.end)
+    }
+
+    pub fn fits(&self, block: &Block) -> bool {
+        let candidates = self.summary.sites.len();
+        let channels = match &block.compressed {
+            Some(own) => own.channels.iter().sum(),
+            None => block.places.len().saturating_mul(self.summary.per_sensor),
+        };
+        !block.places.is_empty()
+            && block.places.start / candidates == (block.places.end - 1) / candidates
+            && block.compressed.is_some() == self.plan.compression.is_some()
+            && block.products.iter().all(|product| product.shape().0 == channels)
+            && self.roots.as_ref().is_none_or(|roots| roots.primaries() == block.width(Product::Primary))
+    }
+}

@@ -1,0 +1,168 @@
+//! Which form the operators take, by what each would cost.
+
+use crate::limits;
+use crate::model::{Role, Transport};
+use crate::problem::Problem;
+use serde::{Deserialize, Serialize};
+
+/// Up to this many entries of C in all scenarios, nothing beats holding it whole.
+const SMALL_ENTRIES: usize = 1500 * 1500;
+/// With fewer readings a sensor there is too little to drop.
+const COMPRESSIBLE_READINGS: usize = 4;
+/// About what compression leaves of a sensor that logs a smooth field.
+pub(super) const USUAL_CHANNELS: usize = 32;
+/// Entries of the primary priors' roots as dense matrices, which parameter space needs: 200 MB each.
+const ROOT_ENTRIES: usize = 25_000_000;
+/// With more candidates than this, a sweep for each takes longer than setting up sweeps by input.
+const MANY_CANDIDATES: usize = 512;
+/// About how many candidates' columns a design on demand asks for.
+pub(super) const USUAL_COLUMNS: usize = 1000;
+/// Parameter space pays once there are this many channels for each parameter, …
+const CHANNELS_A_PARAMETER: usize = 4;
+/// … if its matrices are this small, or else C would have more than this many entries.
+const FEW_PARAMETERS: usize = 128;
+const LARGE_ENTRIES: usize = 4000 * 4000;
+/// Beyond this many entries of C, 4 GB, whichever form is smaller wins.
+const HUGE_ENTRIES: usize = 250_000_000;
+/// F Σ is kept while it has at most this many entries.
+const CROSS_ENTRIES: usize = 16 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Plan {
+    pub route: Route,
+    pub holding: Holding,
+    /// If sensors are compressed, the largest weight that they are made fine enough for.
+    pub compression: Option<f64>,
+}
+
+/// Where the rows of the maps come from.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Route {
+    /// An adjoint sweep for each candidate, or the given matrices.
+    BySensor,
+    /// A forward sweep for each input. That leaves out an uncertain initial state.
+    ByInput,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Holding {
+    DataSpace,
+    ParameterSpace,
+    /// Whichever of those is cheaper once compression has shown how many channels there are.
+    Cheaper,
+    /// The inputs in parameter space, and the initial state's columns on demand.
+    OnDemand,
+}
+
+/// What the costs depend on.
+#[derive(Clone, Copy)]
+pub(super) struct Sizes {
+    pub scenarios: usize,
+    pub channels: usize,
+    /// Whitened ones.
+    pub parameters: usize,
+}
+
+impl Sizes {
+    pub fn dense_entries(self) -> usize {
+        self.scenarios.saturating_mul(self.channels.saturating_mul(self.channels))
+    }
+
+    pub fn favour_parameter_space(self) -> bool {
+        let has_few = CHANNELS_A_PARAMETER * self.parameters <= self.channels;
+        // Data space holds two matrices.
+        let is_smaller = self.parameters < 2 * self.channels;
+        has_few && (self.parameters <= FEW_PARAMETERS || self.dense_entries() > LARGE_ENTRIES)
+            || is_smaller && self.dense_entries() > HUGE_ENTRIES
+            || self.channels > limits::DENSE_CHANNELS
+    }
+}
+
+impl Plan {
+    /// All of C for every reading, which is what format 1 of the `.npz` holds.
+    pub const PLAIN: Self = Self { route: Route::BySensor, holding: Holding::DataSpace, compression: None };
+
+    pub fn cheapest(problem: &Problem) -> Self {
+        let candidates = problem.candidates();
+        let per_sensor = problem.readings_per_sensor();
+        let sizes = Sizes {
+            scenarios: problem.scenarios.len(),
+            channels: candidates * per_sensor,
+            parameters: problem.root_width(Role::Primary) + problem.root_width(Role::Secondary),
+        };
+        if sizes.dense_entries() <= SMALL_ENTRIES {
+            return Self::PLAIN;
+        }
+        let compression = (per_sensor >= COMPRESSIBLE_READINGS).then_some(1.0);
+        if problem.root_width(Role::Primary) * problem.size(Role::Primary) > ROOT_ENTRIES {
+            return Self { compression, ..Self::PLAIN };
+        }
+        if let Some(plan) =
+            problem.model().transport().and_then(|model| Self::by_input(problem, model, compression))
+        {
+            return plan;
+        }
+        let fewest =
+            Sizes { channels: if compression.is_some() { candidates } else { sizes.channels }, ..sizes };
+        let holding = match (fewest.favour_parameter_space(), compression) {
+            (true, _) => Holding::ParameterSpace,
+            (false, Some(_)) => Holding::Cheaper,
+            (false, None) => Holding::DataSpace,
+        };
+        Self { route: Route::BySensor, holding, compression }
+    }
+
+    /// `None` unless forward sweeps can give H, and are cheaper.
+    fn by_input(problem: &Problem, transport: &Transport, compression: Option<f64>) -> Option<Self> {
+        let candidates = problem.candidates();
+        let per_sensor = problem.readings_per_sensor();
+        match problem.unknowns.get(transport.inputs).map(|initial_state| initial_state.role) {
+            None => (candidates > MANY_CANDIDATES).then_some(Self {
+                route: Route::ByInput,
+                holding: Holding::ParameterSpace,
+                compression,
+            }),
+            // A candidate's columns take an adjoint sweep, and a forward sweep for each reading.
+            Some(Role::Secondary) => (candidates > USUAL_COLUMNS * (1 + per_sensor)).then_some(Self {
+                route: Route::ByInput,
+                holding: Holding::OnDemand,
+                compression: None,
+            }),
+            Some(Role::Primary) => None,
+        }
+    }
+
+    /// The plan for a file. Scripts read the arrays of format 1, so a problem that has always given that
+    /// format still does.
+    pub fn for_a_file(problem: &Problem) -> Self {
+        let readings = problem.candidates() * problem.readings_per_sensor();
+        if problem.predates_format_2 && readings <= limits::DENSE_CHANNELS {
+            Self::PLAIN
+        } else {
+            Self::cheapest(problem)
+        }
+    }
+
+    pub(super) fn may_be_dense(self) -> bool {
+        matches!(self.holding, Holding::DataSpace | Holding::Cheaper)
+    }
+
+    pub(super) fn needs_roots(self) -> bool {
+        self.holding != Holding::DataSpace
+    }
+
+    /// An estimate if sensors are compressed.
+    pub(super) fn channels(self, problem: &Problem) -> usize {
+        let parameters = problem.root_width(Role::Primary) + problem.root_width(Role::Secondary);
+        // An offset has a channel of its own.
+        let most = if self.compression.is_some() { USUAL_CHANNELS.min(parameters + 1) } else { usize::MAX };
+        problem.candidates() * problem.readings_per_sensor().min(most)
+    }
+
+    pub(super) fn keeps_cross(self, problem: &Problem) -> bool {
+        let entries = problem.scenarios.len() * self.channels(problem) * problem.size(Role::Primary);
+        self.may_be_dense() && entries <= CROSS_ENTRIES
+    }
+}
