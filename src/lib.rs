@@ -36,7 +36,8 @@
 //! # Ok::<(), moed::Error>(())
 //! ```
 //!
-//! The default feature `cli` builds the `moed` command. The library does not need it.
+//! The default feature `cli` builds the `moed` command. The library does not need it. The feature
+//! `report`, which `cli` includes, adds `Report`.
 
 // Some readers, counters and wording serve only the command.
 #![cfg_attr(not(feature = "cli"), allow(unused))]
@@ -59,11 +60,13 @@ mod model;
 mod noise;
 mod objective;
 mod operators;
+#[cfg(feature = "report")]
+mod outcome;
 mod posterior;
 mod prior;
 mod problem;
 mod random;
-#[cfg(feature = "cli")]
+#[cfg(feature = "report")]
 mod report;
 mod sites;
 #[cfg(feature = "cli")]
@@ -82,6 +85,8 @@ pub use model::{LinearMap, Role};
 pub use operators::Operators;
 pub use posterior::{Posterior, Reading};
 pub use problem::{Array, MatrixProblem, Parameter, Problem};
+#[cfg(feature = "report")]
+pub use report::Report;
 /// The versions of the matrix crates that the API uses.
 pub use {nalgebra, sprs};
 

@@ -6,9 +6,11 @@ use super::source::ProblemOrOperators;
 use crate::design::{DesignOptions, Method};
 use crate::error::Result;
 use crate::io::{atomic, csv_writer};
-use crate::report::design::{page, sensor_table, verdict};
+use crate::outcome::Outcome;
+use crate::report::Report;
+use crate::report::verdict::{sensor_table, verdict};
 use crate::sites::Sites;
-use crate::words::{exact, rounded};
+use crate::words::{counted, exact, rounded};
 use serde_json::json;
 use std::path::PathBuf;
 use std::time::Instant;
@@ -95,67 +97,61 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let options = arguments.options(sites)?;
     options.check(sites, constraints)?;
     arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
-    if backend.is_gpu() && !source.has_sweeps() && matches!(options.method, Method::Greedy | Method::Exchange)
-    {
-        console.note("the GPU has nothing to do: there are no sweeps to run, and this method's rank updates run on the host");
+    let works_on_host = matches!(options.method, Method::Greedy | Method::Exchange);
+    if backend.is_gpu() && !source.has_sweeps() && works_on_host {
+        console.note(
+            "the GPU has nothing to do: there are no sweeps to run, and this method's rank updates run on the host",
+        );
     }
-    let mut seconds = vec![("setup", start.elapsed().as_secs_f64())];
+    let setup = start.elapsed().as_secs_f64();
     let (operators, design, sweeps) = backend.attempt(|| {
         let start = Instant::now();
-        let (operators, sweeps) = (source.operators(&backend)?, start.elapsed().as_secs_f64());
+        let operators = source.operators(&backend)?;
+        let sweeps = start.elapsed().as_secs_f64();
         operators.design(&options, &backend).map(|design| (operators, design, sweeps))
     })?;
-    seconds.extend([("sweeps", sweeps)].into_iter().chain(design.seconds.iter().copied()));
 
-    let (sensors, provenance) = (design.sensors(), backend.provenance());
-    let cost = sensors.iter().fold(0.0, |sum, &sensor| sum + sites.cost(sensor));
-    let fields = json!({
-        "criterion": options.criterion.name(),
-        "method": options.method.name(),
-        "n_candidates": sites.len(),
-        "sensors": sensors,
-        "names": sites.names.as_ref().map(|names| sensors.iter().map(|&sensor| &names[sensor]).collect::<Vec<_>>()),
-        "psi": design.psi(),
-        "phi": design.phi(),
-        "prior_trace": operators.prior_trace(),
-        "phi_marginal": design.phi_marginal(),
-        "lower_bound": design.lower_bound(),
-        "cost": cost,
-        "gamma": design.gamma(),
-        "relaxed_weights": design.relaxed_weights(),
-        "evaluations": design.evaluations(),
-        "seconds": serde_json::Map::from_iter(seconds.iter().map(|&(stage, time)| (stage.into(), time.into()))),
-    });
-    let (mut header, mut rows) = sensor_table(sites, sensors, |value| rounded(value, 7), str::to_string);
-    let mut lines = verdict(&operators, &design, &options);
+    let outcome = Outcome { operators: &operators, design: &design };
+    let provenance = backend.provenance();
+    let mut lines = lines(outcome);
+    lines.push(format!(
+        "Method {}: {} evaluations. {:.2} s in all, on {}.",
+        options.method.name(),
+        design.evaluations(),
+        start.elapsed().as_secs_f64(),
+        describe(&provenance)
+    ));
+    let record = outcome.record(backend.work(), &[("setup", setup), ("sweeps", sweeps)]);
+    let mut reply = Reply::new(Some(&provenance), json!(record), lines);
+    if let Some(folder) = &arguments.out {
+        reply.save_json(&folder.join("design.json"))?;
+        let (header, rows) = sensor_table(sites, design.sensors(), exact, csv_writer::text);
+        csv_writer::write(&folder.join("sensors.csv"), &header, rows)?;
+        let page = Report::new(&operators, &design, &backend)?.save(folder)?;
+        reply.add_line(format!("Report: {}", page.display()));
+    }
+    Ok(reply)
+}
+
+/// The verdict and the table of sensors.
+fn lines(outcome: Outcome<'_>) -> Vec<String> {
+    let design = outcome.design;
+    let sites = &outcome.operators.summary.sites;
+    let (mut header, mut rows) =
+        sensor_table(sites, design.sensors(), |value| rounded(value, 7), str::to_string);
+    let mut lines = verdict(outcome);
     if let (Some(gamma), Some(weights)) = (design.gamma(), design.relaxed_weights()) {
         let positive = weights.iter().filter(|&&weight| weight > 0.0).count();
         lines.push(format!(
             "The penalty γ = {} left {}, which were rounded to this design.",
             rounded(gamma, 4),
-            crate::words::counted(positive, "positive weight")
+            counted(positive, "positive weight")
         ));
         header.push("relaxed weight");
-        rows.iter_mut().zip(sensors).for_each(|(row, &sensor)| row.push(rounded(weights[sensor], 3)));
+        rows.iter_mut()
+            .zip(design.sensors())
+            .for_each(|(row, &sensor)| row.push(rounded(weights[sensor], 3)));
     }
-    lines.extend(sites.cost.as_ref().map(|_| format!("The sensors cost {}.", rounded(cost, 9))));
-    lines.extend([vec![String::new()], columns(&header, &rows), vec![String::new()]].concat());
-    let (method, time) = (options.method.name(), start.elapsed().as_secs_f64());
-    lines.push(format!(
-        "Method {method}: {} evaluations. {time:.2} s in all, on {}.",
-        design.evaluations(),
-        describe(&provenance)
-    ));
-
-    let mut reply = Reply::new(Some(&provenance), fields, lines);
-    if let Some(folder) = &arguments.out {
-        reply.save_json(&folder.join("design.json"))?;
-        let (header, rows) = sensor_table(sites, sensors, exact, csv_writer::text);
-        csv_writer::write(&folder.join("sensors.csv"), &header, rows)?;
-        reply.add_line(format!(
-            "Report: {}",
-            page(&operators, &design, &options)?.save(folder, "report")?.display()
-        ));
-    }
-    Ok(reply)
+    lines.extend(sites.cost.as_ref().map(|_| format!("The sensors cost {}.", rounded(outcome.cost(), 9))));
+    [lines, vec![String::new()], columns(&header, &rows), vec![String::new()]].concat()
 }

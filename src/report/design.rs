@@ -1,138 +1,101 @@
 //! The report on a design.
 
 use super::chart::{Chart, Style, bars};
-use super::facts::{Growth, posterior_std, rival};
+
 use super::map::Atlas;
 use super::page::Page;
 use super::svg::{BLUE, GREEN, GREY, INK, ORANGE, VERMILION, extent};
+use super::verdict::{quoted, sensor_table, verdict};
 use super::{Curve, compare, file_stem};
 use crate::criterion::Criterion;
-use crate::design::{DEFAULT_SENSORS, Design, DesignOptions, Method};
+use crate::design::Design;
 use crate::error::Result;
+use crate::model::ScenarioLabel;
 use crate::operators::Operators;
+use crate::outcome::{Comparisons, Growth, Outcome, share};
 use crate::sites::Sites;
-use crate::words::{counted, listed, percent, rounded};
+use crate::words::{percent, rounded};
 
-const SHOWN_LOSSES: usize = 30;
+const SHOWN_BARS: usize = 30;
 
-/// A part's share of a whole that may be zero.
-fn share(part: f64, whole: f64) -> f64 {
-    if whole > 0.0 { part / whole } else { 0.0 }
-}
-
-/// The result in plain words.
-pub(crate) fn verdict(operators: &Operators, design: &Design, options: &DesignOptions) -> Vec<String> {
-    let (summary, count) = (&operators.summary, design.sensors().len());
-    let quoted = |name: &String| format!("“{name}”");
-    let (prior, phi) = (operators.prior_trace(), design.phi());
-    let mut sentences = vec![format!(
-        "With {} of {}, the variance of {} falls by {}, from {} to Φ = {}.",
-        count,
-        counted(operators.candidates(), "candidate"),
-        listed(summary.primaries.iter().map(|primary| quoted(&primary.name))),
-        percent(share(prior - phi, prior)),
-        rounded(prior, 6),
-        rounded(phi, 6)
-    )];
-    if share(prior - phi, prior) < 1e-9 {
-        let advice = if count == 0 {
-            "No sensor is worth the penalty; lower gamma."
-        } else {
-            "These sensors see nothing of it, so the choice means nothing; \
-             check the windows, the positions and the noise."
-        };
-        return [sentences, vec![advice.into()]].concat();
-    }
-    if options.criterion == Criterion::Classical && !summary.secondaries.is_empty() {
-        let secondaries = listed(summary.secondaries.iter().map(quoted));
-        sentences.push(format!(
-            "That takes {secondaries} as known. With that uncertainty, Φ is {}.",
-            rounded(design.phi_marginal(), 6)
-        ));
-    }
-    let constraints = options.constraints(&summary.constraints);
-    let rivals = match (options.sensors, constraints.budget, constraints.min_distance) {
-        (None, Some(_), _) => "design within the budget".into(),
-        (None, None, Some(_)) if count < DEFAULT_SENSORS => "allowed design".into(),
-        _ => format!("{count}-sensor design"),
-    };
-    if options.method == Method::Exhaustive {
-        sentences.push(format!("No {rivals} is better: all were tried."));
-    } else if let Some(bound) = design.lower_bound() {
-        // Rounded up, so that the sentence stays true.
-        let gap = (1e4 * share(phi - bound, phi)).ceil().max(1.0) / 100.0;
-        sentences.push(format!("No {rivals} can be more than {gap}% better (Φ ≥ {}).", rounded(bound, 6)));
-    }
-    sentences
-}
-
-/// The chosen sensors with all that is known of them. `number` and `text` format the cells.
-pub(crate) fn sensor_table(
-    sites: &Sites,
-    sensors: &[usize],
-    number: fn(f64) -> String,
-    text: fn(&str) -> String,
-) -> (Vec<&'static str>, Vec<Vec<String>>) {
-    let mut header = vec!["index"];
-    header.extend(sites.names.as_ref().map(|_| "name"));
-    header.extend(&["x", "y", "z"][..sites.dimension]);
-    header.push("noise");
-    header.extend(sites.cost.as_ref().map(|_| "cost"));
-    let row = |&sensor: &usize| {
-        let mut row = vec![sensor.to_string()];
-        row.extend(sites.names.as_ref().map(|names| text(&names[sensor])));
-        row.extend((0..sites.dimension).map(|k| number(sites.positions[sensor][k])));
-        row.push(number(sites.noise[sensor]));
-        row.extend(sites.cost.as_ref().map(|cost| number(cost[sensor])));
-        row
-    };
-    (header, sensors.iter().map(row).collect())
-}
-
-pub(crate) fn page(operators: &Operators, design: &Design, options: &DesignOptions) -> Result<Page> {
-    let (summary, is_empty) = (&operators.summary, design.sensors().is_empty());
-    // Other designs can ask more of the arithmetic than this one, and must not cost it its report.
-    let mut omitted = Vec::new();
-    let mut omit = |what: &str, error: crate::Error| {
-        omitted.push(format!("{what} is left out, because {}.", error.finding()))
-    };
-    let curve = Growth::of(operators, design, options)
-        .map_err(|error| omit("Φ against the number of sensors", error))
-        .ok();
-    let other = (!summary.secondaries.is_empty() && !is_empty).then(|| rival(operators, design, options));
-    let other =
-        other.and_then(|other| other.map_err(|error| omit("The other criterion's design", error)).ok());
+pub(super) fn page(outcome: Outcome<'_>, comparisons: &Comparisons) -> Page {
+    let Outcome { operators, design } = outcome;
+    let summary = &operators.summary;
     let atlas = Atlas::new(summary.scene.as_ref(), &summary.sites, &summary.sources);
     let mut page =
-        Page::new("Where to put the sensors", &[verdict(operators, design, options), omitted].concat());
-
-    let mut figures = atlas
-        .iter()
-        .flat_map(|atlas| atlas.map("Chosen sensors").wind().sensors(design.sensors()).draw("sensors"))
-        .collect::<Vec<_>>();
-    figures.extend(curve.map(|curve| growth(&curve, design).draw("phi-by-count")));
-    let text = format!(
-        "Chosen by the {} method under the {} criterion. Φ is the variance that remains, summed over the primary parameters; \
-         smaller is better. No design can go below the bound.",
-        options.method.name(),
-        options.criterion.name()
-    );
-    page.section("The design", &text, figures);
-    uncertainty(&mut page, operators, design, options, atlas.as_ref());
-    if let Some(other) = &other {
-        let (marginal, classical) =
-            if options.criterion == Criterion::Marginal { (design, other) } else { (other, design) };
-        ignoring(&mut page, operators, [marginal, classical], atlas.as_ref());
+        Page::new("Where to put the sensors", &[verdict(outcome), omissions(comparisons)].concat());
+    overview(&mut page, design, comparisons.growth.as_ref().ok(), atlas.as_ref());
+    scenarios(&mut page, outcome);
+    uncertainty(&mut page, operators, &comparisons.posterior_std, atlas.as_ref());
+    if let Some(Ok(rival)) = &comparisons.rival {
+        let pair = match design.options.criterion {
+            Criterion::Marginal => [design, rival],
+            Criterion::Classical => [rival, design],
+        };
+        ignoring(&mut page, operators, pair, atlas.as_ref());
     }
-    if !is_empty {
-        losses(
-            &mut page,
-            &summary.sites,
-            design,
-            &operators.objective(options.criterion, &crate::Backend::cpu()).losses(design.sensors())?,
+    if !design.sensors().is_empty() {
+        losses(&mut page, &summary.sites, design, &comparisons.losses);
+    }
+    page
+}
+
+fn omissions(comparisons: &Comparisons) -> Vec<String> {
+    let failures = [
+        ("Φ against the number of sensors", comparisons.growth.as_ref().err()),
+        ("The other criterion's design", comparisons.rival.as_ref().and_then(|rival| rival.as_ref().err())),
+    ];
+    let sentence = |(what, error): (&str, Option<&crate::Error>)| {
+        Some(format!("{what} is left out, because {}.", error?.finding()))
+    };
+    failures.into_iter().filter_map(sentence).collect()
+}
+
+fn overview(page: &mut Page, design: &Design, facts: Option<&Growth>, atlas: Option<&Atlas<'_>>) {
+    let map =
+        |atlas: &Atlas<'_>| atlas.map("Chosen sensors").wind().sensors(design.sensors()).draw("sensors");
+    let mut figures = atlas.map(map).unwrap_or_default();
+    figures.extend(facts.map(|facts| growth(facts, design).draw("phi-by-count")));
+    let mut text = format!(
+        "Chosen by the {} method under the {} criterion. Φ is the variance that remains, summed over the \
+         primary parameters; smaller is better. No design can go below the bound.",
+        design.options.method.name(),
+        design.options.criterion.name()
+    );
+    if let Some(sample) = facts.and_then(|facts| facts.sample) {
+        text += &format!(" The random designs come from a random sample of {sample} candidates.");
+    }
+    if let Some(error) = design.compression_error() {
+        text += &format!(
+            " Each sensor's readings were compressed, which can have raised Φ by at most {} of its value.",
+            rounded(error, 2)
         );
     }
-    Ok(page)
+    page.section("The design", &text, figures);
+}
+
+fn scenarios(page: &mut Page, Outcome { operators, design }: Outcome<'_>) {
+    let labels = &operators.summary.scenarios;
+    if labels.len() == 1 {
+        return;
+    }
+    let row = |(label, &phi): (&ScenarioLabel, &f64)| {
+        (format!("{} ({})", label.name, percent(label.weight)), phi, BLUE)
+    };
+    let mut rows: Vec<_> = labels.iter().zip(design.phi_by_scenario()).map(row).collect();
+    rows.sort_by(|a, b| b.1.total_cmp(&a.1));
+    rows.truncate(SHOWN_BARS);
+    let title = if labels.len() > SHOWN_BARS {
+        format!("The {SHOWN_BARS} worst scenarios")
+    } else {
+        "Scenarios, worst first".into()
+    };
+    page.section(
+        "How the design fares in each scenario",
+        "The sensors stay, the conditions vary, and whoever estimates knows which occurred. Each scenario's \
+         weight is in brackets.",
+        vec![bars("scenarios", &title, "Φ", &rows)],
+    );
 }
 
 fn growth(facts: &Growth, design: &Design) -> Chart {
@@ -154,29 +117,27 @@ fn growth(facts: &Growth, design: &Design) -> Chart {
 fn uncertainty(
     page: &mut Page,
     operators: &Operators,
-    design: &Design,
-    options: &DesignOptions,
+    posterior_std: &Result<Vec<f64>>,
     atlas: Option<&Atlas<'_>>,
 ) {
     let heading = "What remains uncertain";
-    let posterior = match posterior_std(operators, design.sensors(), options.criterion) {
+    let posterior = match posterior_std {
         Ok(posterior) => posterior,
         Err(error) => {
             return page.section(heading, &format!("This is left out, because {error}."), Vec::new());
         }
     };
     let prior: Vec<f64> = operators.summary.prior_variance.iter().map(|variance| variance.sqrt()).collect();
-    let (mut figures, mut start) = (Vec::new(), 0);
+    let mut figures = Vec::new();
+    let mut start = 0;
     for (index, primary) in operators.summary.primaries.iter().enumerate() {
         let own = start..start + primary.size;
         let curves = [
             Curve::new("prior", &prior[own.clone()], Style::Dashed, GREY),
             Curve::new("posterior", &posterior[own], Style::Line, BLUE),
         ];
-        let (name, title) = (
-            format!("std-{}", file_stem(index, &primary.name)),
-            format!("Uncertainty of “{}”", primary.name),
-        );
+        let name = format!("std-{}", file_stem(index, &primary.name));
+        let title = format!("Uncertainty of “{}”", primary.name);
         figures.extend(compare(&name, &title, "standard deviation", primary.axis, &curves, atlas));
         start += primary.size;
     }
@@ -194,7 +155,9 @@ fn ignoring(
     [marginal, classical]: [&Design; 2],
     atlas: Option<&Atlas<'_>>,
 ) {
-    let (best, promised, real) = (marginal.phi(), classical.phi(), classical.phi_marginal());
+    let best = marginal.phi();
+    let promised = classical.phi();
+    let real = classical.phi_marginal();
     let against = match share(real - best, best) {
         0.0 => "the same as".into(),
         more if more > 0.0 => format!("{} more than", percent(more)),
@@ -203,7 +166,7 @@ fn ignoring(
     let text = format!(
         "A classical design takes {} as known. It promises Φ = {}, but delivers \
          {}: {against} the design that allows for the uncertainty.",
-        listed(operators.summary.secondaries.iter().map(|name| format!("“{name}”"))),
+        quoted(&operators.summary.secondaries),
         rounded(promised, 5),
         rounded(real, 5)
     );
@@ -232,14 +195,14 @@ fn losses(page: &mut Page, sites: &Sites, design: &Design, losses: &[f64]) {
         .map(|(&sensor, &loss)| (sites.label(sensor), loss, BLUE))
         .collect();
     ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
-    ranked.truncate(SHOWN_LOSSES);
+    ranked.truncate(SHOWN_BARS);
     let text = format!(
         "The loss of sensor {} would hurt most: Φ would rise by {}.",
         ranked[0].0,
         percent(share(ranked[0].1, design.phi()))
     );
-    let title = if losses.len() > SHOWN_LOSSES {
-        format!("The {SHOWN_LOSSES} most needed sensors")
+    let title = if losses.len() > SHOWN_BARS {
+        format!("The {SHOWN_BARS} most needed sensors")
     } else {
         "Sensors, most needed first".into()
     };

@@ -1,18 +1,58 @@
 //! Figures as SVG, and pages that hold them and need no network.
 
 pub(crate) mod chart;
-pub(crate) mod design;
+mod design;
+#[cfg(feature = "cli")]
 pub(crate) mod estimate;
-mod facts;
 pub(crate) mod map;
 pub(crate) mod page;
 mod projection;
 pub(crate) mod svg;
+pub(crate) mod verdict;
 
+use crate::backend::Backend;
+use crate::design::Design;
+use crate::error::Result;
 use crate::model::Axis;
+use crate::operators::Operators;
+use crate::outcome::{Comparisons, Outcome};
 use chart::{Chart, Style};
 use map::Atlas;
-use page::Figure;
+use page::{Figure, Page};
+use std::path::{Path, PathBuf};
+
+/// The page on a design: a map, how Φ falls with more sensors, what remains uncertain, and what each
+/// sensor is worth. It needs the feature `report`.
+pub struct Report(Page);
+
+impl Report {
+    /// Runs the comparisons that the page shows, which takes about as long as the design did.
+    /// `operators` are those that gave the design.
+    pub fn new(operators: &Operators, design: &Design, backend: &Backend) -> Result<Self> {
+        design
+            .sensors()
+            .iter()
+            .try_for_each(|&sensor| operators.summary.sites.check_index(sensor).map(drop))?;
+        let outcome = Outcome { operators, design };
+        Ok(Self(design::page(outcome, &Comparisons::of(outcome, backend)?)))
+    }
+
+    /// The whole page, with its figures inside it.
+    pub fn html(&self) -> String {
+        self.0.html("")
+    }
+
+    /// Writes `report.html`, and each figure as SVG in the folder `figures`. Returns the page's path.
+    pub fn save(&self, folder: impl AsRef<Path>) -> Result<PathBuf> {
+        self.0.save(folder.as_ref(), "report")
+    }
+}
+
+impl std::fmt::Debug for Report {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Report").finish_non_exhaustive()
+    }
+}
 
 /// One named set of a parameter's coefficients.
 pub(crate) struct Curve<'a> {
@@ -70,10 +110,4 @@ pub(crate) fn file_stem(index: usize, name: &str) -> String {
     let plain: String =
         name.chars().take(40).map(|c| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' }).collect();
     format!("{}-{plain}", index + 1)
-}
-
-/// The 5th, 50th and 95th.
-pub(crate) fn percentiles(mut values: Vec<f64>) -> [f64; 3] {
-    values.sort_by(f64::total_cmp);
-    [5, 50, 95].map(|percent| values[values.len() * percent / 100])
 }

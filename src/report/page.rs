@@ -55,9 +55,17 @@ impl Page {
         for figure in &self.figures {
             atomic::write_text(&folder.join("figures").join(format!("{}.svg", figure.name)), &figure.svg)?;
         }
-        let (Self { title, body, .. }, style, version) =
-            (self, include_str!("page.css"), env!("CARGO_PKG_VERSION"));
-        let html = format!(
+        let path = folder.join(format!("{name}.html"));
+        atomic::write_text(&path, &self.html(" The figures are also in the folder “figures”."))?;
+        Ok(path)
+    }
+
+    /// `footnote` is HTML.
+    pub(super) fn html(&self, footnote: &str) -> String {
+        let Self { title, body, .. } = self;
+        let style = include_str!("page.css");
+        let version = env!("CARGO_PKG_VERSION");
+        format!(
             r#"<!doctype html>
 <html lang="en">
 <head>
@@ -69,12 +77,10 @@ impl Page {
 </head>
 <body>
 <h1>{title}</h1>
-{body}<footer>Made by moed {version}. The figures are also in the folder “figures”.</footer>
+{body}<footer>Made by moed {version}.{footnote}</footer>
 </body>
 </html>
 "#
-        );
-        let path = folder.join(format!("{name}.html"));
-        atomic::write_text(&path, &html).map(|()| path)
+        )
     }
 }

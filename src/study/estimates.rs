@@ -6,10 +6,10 @@ use crate::error::Result;
 use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
 use crate::model::Role;
+use crate::outcome::percentiles;
 use crate::posterior::{Observed, Update};
 use crate::problem::Problem;
 use crate::random;
-use crate::report::percentiles;
 use crate::sites::readings_of;
 use serde::Serialize;
 

@@ -10,9 +10,9 @@ use crate::error::Result;
 use crate::linalg::{Dense, dense};
 use crate::model::Role;
 use crate::operators::Operators;
+use crate::outcome::percentiles;
 use crate::problem::Problem;
 use crate::random;
-use crate::report::percentiles;
 use estimates::Estimates;
 use serde::Serialize;
 

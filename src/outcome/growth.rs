@@ -1,0 +1,120 @@
+//! How Φ falls with the number of sensors.
+
+use super::{Outcome, percentiles};
+use crate::backend::{Backend, Purpose};
+use crate::design::{self, Effort, Rules};
+use crate::error::Result;
+use crate::objective::{Batch, Conditioned, Objective, binary};
+use crate::random;
+use rayon::prelude::*;
+
+const RANDOM_DESIGNS: usize = 200;
+/// Design sizes at which the bound and the random designs are computed.
+const SIZES: usize = 12;
+/// The curve goes half as far again as the design, and at least this many sensors.
+const FEWEST_MORE: usize = 3;
+/// Random designs come from a random sample of this many candidates, or of the next if each takes sweeps.
+const SAMPLE: usize = 2048;
+const SAMPLE_ON_DEMAND: usize = 96;
+/// The sample has at least this many candidates for each sensor, so that its designs differ.
+const SAMPLE_A_SENSOR: usize = 3;
+
+pub(crate) struct Growth {
+    /// Φ of the first so many greedy sensors.
+    pub greedy: Vec<(f64, f64)>,
+    pub bounds: Vec<(f64, f64)>,
+    /// A size, then the 5th, 50th and 95th percentile of Φ.
+    pub random: Vec<[f64; 4]>,
+    /// The candidates that the random designs were drawn from, if not all.
+    pub sample: Option<usize>,
+}
+
+impl Growth {
+    fn longest(count: usize) -> usize {
+        count + (count / 2).max(FEWEST_MORE)
+    }
+
+    pub(super) fn of(outcome: Outcome<'_>, objective: &Objective<'_>) -> Result<Self> {
+        let summary = &outcome.operators.summary;
+        let options = &outcome.design.options;
+        let count = outcome.design.sensors().len();
+        let rules = Rules::new(&summary.sites, &options.constraints(&summary.constraints), None)?;
+        let order = design::greedy(objective, &rules.with_at_most(Self::longest(count)))?.sensors;
+        let sizes = sizes(rules.fixed.len().max(1), order.len(), count);
+
+        let mut bounds = bounds(objective, &rules, &order, &sizes)?;
+        if let (Some(own), Ok(place)) = (outcome.design.lower_bound(), sizes.binary_search(&count)) {
+            bounds[place] = bounds[place].max(own);
+        }
+        // A bound for more sensors holds for fewer too.
+        (1..bounds.len()).rev().for_each(|k| bounds[k - 1] = bounds[k - 1].max(bounds[k]));
+
+        let pool = sample(objective, &rules, order.len(), options.seed);
+        let is_sample = pool.len() < rules.fixed.len() + rules.free.len();
+        let restricted = is_sample.then(|| objective.restricted_to(&pool)).transpose()?;
+        let pool_rules = if is_sample { rules.restricted_to(&pool, &[]) } else { rules.clone() };
+        let spread = |&size: &usize| {
+            random_spread(
+                restricted.as_ref().unwrap_or(objective),
+                &pool_rules.with_at_most(size),
+                options.seed,
+            )
+        };
+        Ok(Self {
+            greedy: prefixes(objective, &order, rules.fixed.len())?,
+            bounds: sizes.iter().map(|&size| size as f64).zip(bounds).collect(),
+            random: sizes.par_iter().map(spread).collect::<Result<_>>()?,
+            sample: is_sample.then_some(pool.len()),
+        })
+    }
+}
+
+/// Closer together at the start, where Φ falls fastest, and with the design's own.
+fn sizes(first: usize, last: usize, own: usize) -> Vec<usize> {
+    let spread = (0..SIZES).map(|k| first + last.saturating_sub(first) * k * k / (SIZES - 1).pow(2));
+    let mut sizes: Vec<usize> = spread.chain([own.max(first)]).collect();
+    sizes.sort_unstable();
+    sizes.dedup();
+    sizes
+}
+
+/// Φ of the first so many sensors of an order, from `fewest` on.
+fn prefixes(objective: &Objective<'_>, order: &[usize], fewest: usize) -> Result<Vec<(f64, f64)>> {
+    let own = objective.restricted_to(order)?;
+    let mut state = Conditioned::new(&own, &[])?;
+    let mut points = vec![(0.0, objective.prior_trace)];
+    for place in 0..order.len() {
+        state.add(place)?;
+        points.push(((place + 1) as f64, objective.phi_of(-state.explained())?));
+    }
+    Ok(points.split_off(fewest))
+}
+
+fn bounds(objective: &Objective<'_>, rules: &Rules, order: &[usize], sizes: &[usize]) -> Result<Vec<f64>> {
+    let at_size = |&size: &usize| {
+        let start = &order[..size.min(order.len())];
+        Ok(design::relax(objective, &rules.with_at_most(size), start, Effort::FOR_A_CHART)?.lower_bound)
+    };
+    sizes.par_iter().map(at_size).collect()
+}
+
+/// The fixed candidates and some of the free ones, in ascending order.
+fn sample(objective: &Objective<'_>, rules: &Rules, longest: usize, seed: u64) -> Vec<usize> {
+    let usual = if objective.is_on_demand() { SAMPLE_ON_DEMAND } else { SAMPLE };
+    let size = usual.max(SAMPLE_A_SENSOR * longest).min(rules.free.len());
+    let drawn = random::subset(&mut random::generator(seed, 0), rules.free.len(), size);
+    let mut pool: Vec<usize> =
+        drawn.iter().map(|&place| rules.free[place]).chain(rules.fixed.iter().copied()).collect();
+    pool.sort_unstable();
+    pool
+}
+
+fn random_spread(objective: &Objective<'_>, rules: &Rules, seed: u64) -> Result<[f64; 4]> {
+    let mut generator = random::generator(seed, rules.count as u64);
+    let designs =
+        (0..RANDOM_DESIGNS).filter_map(|_| rules.fill_at_random(rules.fixed.clone(), &mut generator));
+    let designs: Batch = designs.map(|sensors| binary(&sensors)).collect();
+    let psi = Backend::cpu().evaluator(objective, Purpose::Report).evaluate(&designs, false)?.psi;
+    let [low, median, high] = percentiles(psi).map(|psi| objective.prior_trace + psi);
+    Ok([rules.count as f64, low, median, high])
+}

@@ -1,0 +1,82 @@
+//! All that is said of a design, computed once. The terminal, the JSON and the report only present it.
+
+mod comparisons;
+mod growth;
+#[cfg(feature = "cli")]
+mod record;
+
+pub(crate) use comparisons::Comparisons;
+pub(crate) use growth::Growth;
+
+use crate::design::{DEFAULT_SENSORS, Design, Method};
+use crate::operators::Operators;
+
+/// A bound that leaves more than this share of Φ open tells a user nothing.
+const USELESS_GAP: f64 = 0.9;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Outcome<'a> {
+    pub operators: &'a Operators,
+    pub design: &'a Design,
+}
+
+/// The designs that a claim of optimality speaks of.
+pub(crate) enum Rivals {
+    OfSize(usize),
+    WithinBudget,
+    Allowed,
+}
+
+/// What is known of how good a design is.
+pub(crate) enum Optimality {
+    /// All rivals were tried.
+    Proven,
+    /// No rival is better by more than this share of Φ.
+    Within {
+        gap: f64,
+        bound: f64,
+    },
+    NoUsefulBound,
+    NotAsked,
+}
+
+/// A part's share of a whole that may be zero.
+pub(crate) fn share(part: f64, whole: f64) -> f64 {
+    if whole > 0.0 { part / whole } else { 0.0 }
+}
+
+/// The 5th, 50th and 95th.
+pub(crate) fn percentiles(mut values: Vec<f64>) -> [f64; 3] {
+    values.sort_by(f64::total_cmp);
+    [5, 50, 95].map(|percent| values[values.len() * percent / 100])
+}
+
+impl Outcome<'_> {
+    /// The share of the prior variance that the design removes.
+    pub fn reduction(self) -> f64 {
+        let prior = self.operators.prior_trace();
+        share(prior - self.design.phi(), prior)
+    }
+
+    pub fn rivals(self) -> Rivals {
+        let options = &self.design.options;
+        let count = self.design.sensors().len();
+        let constraints = options.constraints(&self.operators.summary.constraints);
+        match (options.sensors, constraints.budget, constraints.min_distance) {
+            (None, Some(_), _) => Rivals::WithinBudget,
+            (None, None, Some(_)) if count < DEFAULT_SENSORS => Rivals::Allowed,
+            _ => Rivals::OfSize(count),
+        }
+    }
+
+    pub fn optimality(self) -> Optimality {
+        if self.design.options.method == Method::Exhaustive {
+            return Optimality::Proven;
+        }
+        let Some(bound) = self.design.lower_bound() else { return Optimality::NotAsked };
+        match share(self.design.phi() - bound, self.design.phi()) {
+            gap if gap > USELESS_GAP => Optimality::NoUsefulBound,
+            gap => Optimality::Within { gap, bound },
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! A design as `design.json` has it. `docs/commands.md` describes the keys.
+
+use super::Outcome;
+use crate::backend::Work;
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+#[derive(Serialize)]
+pub(crate) struct Record<'a> {
+    criterion: &'static str,
+    method: &'static str,
+    n_candidates: usize,
+    sensors: &'a [usize],
+    names: Option<Vec<&'a str>>,
+    psi: f64,
+    phi: f64,
+    prior_trace: f64,
+    phi_marginal: f64,
+    lower_bound: Option<f64>,
+    cost: f64,
+    gamma: Option<f64>,
+    relaxed_weights: Option<&'a [f64]>,
+    scenarios: Vec<ScenarioRecord<'a>>,
+    form: &'static str,
+    compression_error: Option<f64>,
+    evaluations: usize,
+    work: Work,
+    seconds: Map<String, Value>,
+}
+
+#[derive(Serialize)]
+struct ScenarioRecord<'a> {
+    name: &'a str,
+    weight: f64,
+    phi: f64,
+}
+
+impl<'a> Outcome<'a> {
+    pub fn cost(self) -> f64 {
+        self.design.sensors().iter().fold(0.0, |sum, &sensor| sum + self.operators.summary.sites.cost(sensor))
+    }
+
+    /// `earlier` has the seconds of the stages before the design's own.
+    pub fn record(self, work: Work, earlier: &[(&'static str, f64)]) -> Record<'a> {
+        let Self { operators, design } = self;
+        let names = operators.summary.sites.names.as_ref();
+        let scenarios = operators.summary.scenarios.iter().zip(design.phi_by_scenario());
+        Record {
+            criterion: design.options.criterion.name(),
+            method: design.options.method.name(),
+            n_candidates: operators.candidates(),
+            sensors: design.sensors(),
+            names: names.map(|names| design.sensors().iter().map(|&sensor| names[sensor].as_str()).collect()),
+            psi: design.psi(),
+            phi: design.phi(),
+            prior_trace: operators.prior_trace(),
+            phi_marginal: design.phi_marginal(),
+            lower_bound: design.lower_bound(),
+            cost: self.cost(),
+            gamma: design.gamma(),
+            relaxed_weights: design.relaxed_weights(),
+            scenarios: scenarios
+                .map(|(label, &phi)| ScenarioRecord { name: &label.name, weight: label.weight, phi })
+                .collect(),
+            form: operators.held[0].form_name(),
+            compression_error: design.compression_error(),
+            evaluations: design.evaluations(),
+            work,
+            seconds: earlier
+                .iter()
+                .chain(&design.seconds)
+                .map(|&(stage, time)| (stage.into(), time.into()))
+                .collect(),
+        }
+    }
+}

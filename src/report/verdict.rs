@@ -1,0 +1,103 @@
+//! A design in plain words, for the terminal and the page.
+
+use crate::criterion::Criterion;
+use crate::outcome::{Optimality, Outcome, Rivals};
+use crate::sites::Sites;
+use crate::words::{counted, listed, percent, rounded};
+
+/// A smaller share of the prior variance is what rounding alone can remove.
+const NOTHING_SEEN: f64 = 1e-9;
+
+pub(super) fn quoted<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
+    listed(names.into_iter().map(|name| format!("“{name}”")))
+}
+
+pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
+    let Outcome { operators, design } = outcome;
+    let summary = &operators.summary;
+    let mut sentences = vec![format!(
+        "With {} of {}, the variance of {} falls by {}, from {} to Φ = {}.",
+        design.sensors().len(),
+        counted(operators.candidates(), "candidate"),
+        quoted(summary.primaries.iter().map(|primary| &primary.name)),
+        percent(outcome.reduction()),
+        rounded(operators.prior_trace(), 6),
+        rounded(design.phi(), 6)
+    )];
+    if outcome.reduction() < NOTHING_SEEN {
+        sentences.push(match design.sensors() {
+            [] => "No sensor is worth the penalty; lower gamma.".into(),
+            _ => "These sensors see nothing of it, so the choice means nothing; \
+                  check the windows, the positions and the noise."
+                .into(),
+        });
+        return sentences;
+    }
+    sentences.extend(scenarios(outcome));
+    if design.options.criterion == Criterion::Classical && !summary.secondaries.is_empty() {
+        sentences.push(format!(
+            "That takes {} as known. With that uncertainty, Φ is {}.",
+            quoted(&summary.secondaries),
+            rounded(design.phi_marginal(), 6)
+        ));
+    }
+    sentences.extend(optimality(outcome));
+    sentences
+}
+
+fn scenarios(Outcome { operators, design }: Outcome<'_>) -> Option<String> {
+    let labels = &operators.summary.scenarios;
+    let each = || labels.iter().zip(design.phi_by_scenario());
+    let (worst, &highest) = each().max_by(|a, b| a.1.total_cmp(b.1)).filter(|_| labels.len() > 1)?;
+    let lowest = each().map(|(_, &phi)| phi).fold(highest, f64::min);
+    Some(format!(
+        "That is the mean of {} scenarios, in which Φ runs from {} to {}; the worst is “{}”.",
+        labels.len(),
+        rounded(lowest, 4),
+        rounded(highest, 4),
+        worst.name
+    ))
+}
+
+fn optimality(outcome: Outcome<'_>) -> Option<String> {
+    let rivals = match outcome.rivals() {
+        Rivals::OfSize(count) => format!("{count}-sensor design"),
+        Rivals::WithinBudget => "design within the budget".into(),
+        Rivals::Allowed => "allowed design".into(),
+    };
+    match outcome.optimality() {
+        Optimality::Proven => Some(format!("No {rivals} is better: all were tried.")),
+        Optimality::Within { gap, bound } => {
+            // Rounded up to a hundredth of a percent, so that the sentence stays true.
+            let gap = (1e4 * gap).ceil().max(1.0) / 100.0;
+            Some(format!("No {rivals} can be more than {gap}% better (Φ ≥ {}).", rounded(bound, 6)))
+        }
+        Optimality::NoUsefulBound => {
+            Some(format!("There is no useful bound on how much better another {rivals} could be."))
+        }
+        Optimality::NotAsked => None,
+    }
+}
+
+/// The chosen sensors with all that is known of them. `number` and `text` format the cells.
+pub(crate) fn sensor_table(
+    sites: &Sites,
+    sensors: &[usize],
+    number: fn(f64) -> String,
+    text: fn(&str) -> String,
+) -> (Vec<&'static str>, Vec<Vec<String>>) {
+    let mut header = vec!["index"];
+    header.extend(sites.names.as_ref().map(|_| "name"));
+    header.extend(&["x", "y", "z"][..sites.dimension]);
+    header.push("noise");
+    header.extend(sites.cost.as_ref().map(|_| "cost"));
+    let row = |&sensor: &usize| {
+        let mut row = vec![sensor.to_string()];
+        row.extend(sites.names.as_ref().map(|names| text(&names[sensor])));
+        row.extend((0..sites.dimension).map(|k| number(sites.positions[sensor][k])));
+        row.push(number(sites.noise[sensor]));
+        row.extend(sites.cost.as_ref().map(|cost| number(cost[sensor])));
+        row
+    };
+    (header, sensors.iter().map(row).collect())
+}
