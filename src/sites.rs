@@ -95,6 +95,22 @@ impl Sites {
         }
     }
 
+    /// The error of every reading, so that a sensor reads the same in any design.
+    #[cfg(any(feature = "cli", test))]
+    pub fn draw_errors(&self, per_sensor: usize, seed: u64) -> Vec<f64> {
+        use crate::random::{generator, normal};
+        /// Far from the streams of the parameters, which count up from 1.
+        const OFFSET_STREAM: u64 = 1 << 32;
+        let mut errors: Vec<f64> = normal(&mut generator(seed, 0), 1, self.len() * per_sensor).data.into();
+        let offsets = normal(&mut generator(seed, OFFSET_STREAM), 1, self.len());
+        for (sensor, own) in errors.chunks_exact_mut(per_sensor).enumerate() {
+            self.whitening(sensor, 0..per_sensor).correlate(own);
+            let offset = self.offset(sensor) * offsets[sensor];
+            own.iter_mut().for_each(|error| *error = self.noise[sensor] * *error + offset);
+        }
+        errors
+    }
+
     /// Takes one standard deviation for each candidate.
     pub fn set_offset(&mut self, offset: Vec<f64>) -> Result<()> {
         for &value in &offset {

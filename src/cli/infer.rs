@@ -2,7 +2,7 @@
 
 use super::console::{Console, Reply};
 use super::flags::{CriterionFlag, Hardware};
-use super::source::ProblemFile;
+use super::source::OneScenario;
 use super::values::{assignment, write_table};
 use crate::criterion::Criterion;
 use crate::error::{Result, ensure, ensure_at};
@@ -19,7 +19,7 @@ use std::path::{Path, PathBuf};
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    problem: ProblemFile,
+    problem: OneScenario,
     /// A table with the columns sensor, window and value; an empty value is a missing reading
     #[arg(long, value_name = "FILE")]
     data: PathBuf,

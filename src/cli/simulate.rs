@@ -2,13 +2,13 @@
 
 use super::console::{Console, Reply, describe};
 use super::flags::Hardware;
-use super::source::ProblemFile;
+use super::source::OneScenario;
 use super::values::{assignment, read_design, write_table};
 use crate::error::Result;
 use crate::io::{atomic, csv_writer, vtu_writer};
 use crate::linalg::Dense;
 use crate::model::Physics;
-use crate::random;
+
 use crate::report::file_stem;
 use crate::sites::readings_of;
 use crate::words::{counted, exact};
@@ -18,7 +18,7 @@ use std::path::{Path, PathBuf};
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    problem: ProblemFile,
+    problem: OneScenario,
     /// Write readings.csv, the truth and the snapshots here
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
@@ -60,11 +60,10 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         truth.iter().map(|values| Dense::from_row_slice(1, values.len(), values)).collect();
     let prediction = problem.model().predict(&values, &steps, &backend)?;
 
-    // Drawn for every candidate, so that a sensor reads the same in any design.
-    let noise = random::normal(&mut random::generator(arguments.seed, 0), 1, sites.len() * windows);
+    let errors = problem.sites.draw_errors(windows, arguments.seed);
     let row = |reading: usize| {
         let sensor = reading / windows;
-        let value = prediction.readings[reading] + sites.noise[sensor] * noise[reading];
+        let value = prediction.readings[reading] + errors[reading];
         let name = sites.names.as_ref().map(|names| csv_writer::text(&names[sensor]));
         [sensor.to_string(), (reading % windows).to_string(), exact(value)].into_iter().chain(name).collect()
     };

@@ -63,6 +63,28 @@ impl ProblemFile {
 }
 
 #[derive(Args)]
+pub(super) struct OneScenario {
+    #[command(flatten)]
+    problem: ProblemFile,
+    /// Which of the problem's scenarios occurred, if it has several
+    #[arg(long, value_name = "NAME|INDEX")]
+    scenario: Option<String>,
+}
+
+impl OneScenario {
+    pub fn load(&self, console: &Console) -> Result<Problem> {
+        let problem = self.problem.load(console)?;
+        match &self.scenario {
+            Some(name) => problem.scenario(name).map_err(|error| error.at("--scenario")),
+            None => {
+                problem.only_model()?;
+                Ok(problem)
+            }
+        }
+    }
+}
+
+#[derive(Args)]
 pub(super) struct ProblemOrOperators {
     /// A problem file, or an .npz from `precompute` [default: the built-in paper problem]
     problem: Option<PathBuf>,

@@ -2,7 +2,7 @@
 
 use super::console::{Console, Reply};
 use super::flags::Hardware;
-use super::source::ProblemFile;
+use super::source::OneScenario;
 use crate::error::Result;
 use crate::io::atomic;
 use crate::study::{self, figures};
@@ -11,7 +11,7 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    problem: ProblemFile,
+    problem: OneScenario,
     /// Write study.html, its figures and study.json here
     #[arg(long, value_name = "DIR")]
     out: PathBuf,

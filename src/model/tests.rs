@@ -33,7 +33,8 @@ fn adjoint_sweeps_are_the_transpose_of_forward_sweeps() {
                 problem.unknowns.iter().map(|u| normal(&mut generator, 5, u.mean.len())).collect();
             let forward = problem.model().predict(&values, &[], &backend).unwrap().readings;
             let adjoint =
-                Observed::new(&problem, &(0..forward.ncols()).collect::<Vec<_>>(), &backend).unwrap();
+                Observed::without_values(&problem, &(0..forward.ncols()).collect::<Vec<_>>(), &backend)
+                    .unwrap();
             for case in 0..5 {
                 let values: Vec<_> = values.iter().map(|block| dense::row(block, case)).collect();
                 assert_close(&adjoint.predict(&values), &dense::row(&forward, case), tolerance);

@@ -1,10 +1,12 @@
 //! What readings say about the parameters.
 
+mod observed;
 #[cfg(test)]
 mod tests;
 mod update;
 
-pub(crate) use update::{Observed, Update, remaining_std};
+pub(crate) use observed::Observed;
+pub(crate) use update::{Update, remaining_std};
 
 use crate::backend::Backend;
 use crate::criterion::Criterion;
@@ -39,7 +41,8 @@ pub struct Posterior<'a> {
 }
 
 impl<'a> Posterior<'a> {
-    /// Conditions the priors on some readings, by one adjoint sweep for each sensor among them.
+    /// Conditions the priors on some readings, by one adjoint sweep for each sensor among them. A
+    /// problem with several scenarios needs a choice of [`scenario`](Problem::scenario) first.
     pub fn new(problem: &'a Problem, readings: &[Reading], backend: &Backend) -> Result<Self> {
         Self::compute(problem, readings, Criterion::Marginal, &[], backend)
     }
@@ -73,15 +76,16 @@ impl<'a> Posterior<'a> {
             );
             means[index] = as_row(&problem.unknowns[index], values)?.data.into();
         }
+        let values: Vec<f64> = readings.iter().map(|reading| reading.value).collect();
         let (observed, update) = backend.attempt(|| {
-            let observed = Observed::new(problem, &indices, backend)?;
+            let observed = Observed::new(problem, &indices, &values, &means, backend)?;
             let update = Update::new(problem, &observed, criterion)?;
             update.check_accuracy(problem, &observed, backend).map(|()| (observed, update))
         })?;
-        let expected = observed.predict(&means);
-        let misfit = Dense::from_fn(1, readings.len(), |_, k| readings[k].value - expected[k]);
+        let misfit = -Dense::from_vec(1, observed.noise.len(), observed.predict(&means));
+        let count = readings.len() as f64;
+        let squares = update.whiten(&misfit).norm_squared() + observed.dropped_squares;
         // χ² passes this less than once in a hundred thousand times.
-        let (count, squares) = (readings.len() as f64, update.whiten(&misfit).norm_squared());
         if squares > count + 6.0 * (2.0 * count).sqrt() + 12.0 {
             backend.warn(&format!(
                 "the readings do not fit the model: χ² is {} where about {count} is expected; check \

@@ -92,7 +92,7 @@ fn over_many_truths_the_error_matches_phi_and_the_bands_cover() {
     let truths: Vec<_> = problem.unknowns.iter().map(|unknown| unknown.draw(&mut generator, DRAWS)).collect();
     let clean =
         problem.model().predict(&truths, &[], &cpu).unwrap().readings.select_columns(design.sensors());
-    let observed = Observed::new(&problem, design.sensors(), &cpu).unwrap();
+    let observed = Observed::without_values(&problem, design.sensors(), &cpu).unwrap();
     let expected =
         observed.predict(&problem.unknowns.iter().map(|unknown| &unknown.mean).collect::<Vec<_>>());
     let misfits = (clean + 0.25 * normal(&mut generator, DRAWS, 5))

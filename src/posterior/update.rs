@@ -1,58 +1,17 @@
 //! The part of a posterior that depends on which readings there are, but not on their values.
 
+use super::Observed;
 use crate::backend::Backend;
 use crate::criterion::Criterion;
 use crate::design::check_sweeps;
 use crate::error::Result;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Cholesky, Dense};
-use crate::model::{Role, Rows};
+use crate::model::Role;
 use crate::problem::Problem;
 
 /// The most that the sweeps' error may move an estimate, in its standard deviations.
 const TRUSTED: f64 = 0.02;
-
-/// The model's rows for some readings.
-pub(crate) struct Observed {
-    pub rows: Rows,
-    pub noise: Vec<f64>,
-}
-
-impl Observed {
-    pub fn new(problem: &Problem, readings: &[usize], backend: &Backend) -> Result<Self> {
-        let windows = problem.readings_per_sensor();
-        let mut sensors: Vec<usize> = readings.iter().map(|reading| reading / windows).collect();
-        let noise = sensors.iter().map(|&sensor| problem.sites.noise[sensor]).collect();
-        sensors.sort_unstable();
-        sensors.dedup();
-        let parts =
-            problem.model().map_rows(&sensors, backend, |sensors, rows| Ok((sensors.to_vec(), rows)))?;
-        let place = |reading: &usize| {
-            let sensor = reading / windows;
-            let (sensors, rows) = &parts[parts.partition_point(|(sensors, _)| sensors[0] <= sensor) - 1];
-            (rows, sensors.partition_point(|&other| other < sensor) * windows + reading % windows)
-        };
-        let places: Vec<(&Rows, usize)> = readings.iter().map(place).collect();
-        let map = |(index, unknown): (usize, &crate::model::Unknown)| {
-            Dense::from_fn(places.len(), unknown.mean.len(), |k, j| places[k].0.maps[index][(places[k].1, j)])
-        };
-        let rows = Rows {
-            maps: problem.unknowns.iter().enumerate().map(map).collect(),
-            known: places.iter().map(|(part, row)| part.known[*row]).collect(),
-            error: parts.iter().map(|(_, rows)| rows.error).fold(0.0, f64::max),
-        };
-        Ok(Self { rows, noise })
-    }
-
-    /// The readings without noise.
-    pub fn predict(&self, values: &[impl AsRef<[f64]>]) -> Vec<f64> {
-        let mut readings = self.rows.known.clone();
-        for (map, values) in self.rows.maps.iter().zip(values) {
-            dense::add_applied(&mut readings, map, values.as_ref());
-        }
-        readings
-    }
-}
 
 /// With the readings in units of their noise, and L Lᵀ = I + C.
 pub(crate) struct Update {
@@ -84,7 +43,8 @@ pub(crate) fn remaining_std(variances: &[f64], spread: &Dense) -> Result<Vec<f64
 
 impl Update {
     pub fn new(problem: &Problem, observed: &Observed, criterion: Criterion) -> Result<Self> {
-        let (count, noise) = (observed.noise.len(), nalgebra::DVector::from_column_slice(&observed.noise));
+        let count = observed.noise.len();
+        let noise = nalgebra::DVector::from_column_slice(&observed.noise);
         let mut system = Dense::identity(count, count);
         let mut roots = Vec::new();
         for (unknown, map) in problem.unknowns.iter().zip(&observed.rows.maps) {
@@ -137,10 +97,8 @@ impl Update {
         if observed.rows.error == 0.0 {
             return Ok(());
         }
-        let expected =
-            observed.predict(&problem.unknowns.iter().map(|unknown| &unknown.mean).collect::<Vec<_>>());
-        let signal = |k: usize| self.variances[k] * self.noise[k].powi(2) + expected[k].powi(2);
-        let strongest = (0..expected.len()).map(signal).fold(0.0, f64::max);
+        let variance = |k: usize| self.variances[k] * self.noise[k].powi(2);
+        let strongest = (0..self.noise.len()).map(variance).fold(0.0, f64::max) + observed.strongest_expected;
         for (unknown, block) in problem.unknowns.iter().zip(&self.blocks) {
             let Some(block) = block else { continue };
             let explained = unknown.prior.times_inner_root(&block.spread);
@@ -148,7 +106,7 @@ impl Update {
                 (unknown.prior.trace() - explained.norm_squared()).max(f64::EPSILON * unknown.prior.trace());
             let gain = self.factor.backward(explained);
             let of_reading = |k: usize| gain.row(k).norm_squared() * strongest / self.noise[k].powi(2);
-            let magnification = ((0..expected.len()).map(of_reading).sum::<f64>() / left).sqrt();
+            let magnification = ((0..self.noise.len()).map(of_reading).sum::<f64>() / left).sqrt();
             check_sweeps(observed.rows.error * magnification / TRUSTED, backend.provenance().precision)?;
         }
         Ok(())

@@ -93,7 +93,8 @@ impl Estimates {
     ) -> Result<Self> {
         let (windows, unknowns, mut generator) =
             (problem.readings_per_sensor(), &problem.unknowns, random::generator(seed, u64::MAX - 1));
-        let observe = |sensors: &[usize]| Observed::new(problem, &readings_of(sensors, windows), backend);
+        let observe =
+            |sensors: &[usize]| Observed::without_values(problem, &readings_of(sensors, windows), backend);
         let (by_marginal, by_classical) = (observe(designs[0])?, observe(designs[1])?);
         let marginal = Update::new(problem, &by_marginal, Criterion::Marginal)?;
         let classical = Update::new(problem, &by_classical, Criterion::Classical)?;
