@@ -163,6 +163,7 @@ impl Reader {
             let bytes =
                 header.rows.checked_mul(header.columns).and_then(|count| count.checked_mul(size_of::<T>()));
             if header.element != T::TYPE
+                || header.layers.is_some()
                 || bytes.and_then(|bytes| header_bytes.checked_add(bytes as u64)) != Some(size)
             {
                 return Err(io::Error::other(format!(

@@ -1,108 +1,12 @@
 //! Matrix problems, from code or from files.
 
-use super::Problem;
+use super::scenarios::{self, Listed};
+use super::{Array, Problem};
 use crate::error::{Result, bail, ensure, failure};
-
-use crate::limits;
-use crate::linalg::Dense;
 use crate::model::{Axis, Linear, LinearMap, Matrix, Model, Role, Scenario, ScenarioLabel, Unknown};
-use crate::prior::{Explicit, Root};
+use crate::prior::Explicit;
 use crate::sites::Sites;
-use nalgebra::{DMatrix, DVector};
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
-
-/// A number, a vector, or a dense or sparse matrix. Functions take anything that converts to one.
-pub struct Array {
-    matrix: Matrix,
-    file: Option<PathBuf>,
-}
-
-impl From<DMatrix<f64>> for Array {
-    fn from(matrix: DMatrix<f64>) -> Self {
-        Self { matrix: Matrix::Dense(matrix), file: None }
-    }
-}
-
-impl From<sprs::CsMat<f64>> for Array {
-    fn from(matrix: sprs::CsMat<f64>) -> Self {
-        Self { matrix: Matrix::Sparse(matrix.into_csr()), file: None }
-    }
-}
-
-impl From<Vec<f64>> for Array {
-    fn from(values: Vec<f64>) -> Self {
-        DMatrix::from_vec(values.len(), 1, values).into()
-    }
-}
-
-impl From<DVector<f64>> for Array {
-    fn from(vector: DVector<f64>) -> Self {
-        Vec::from(vector.data).into()
-    }
-}
-
-impl From<f64> for Array {
-    fn from(number: f64) -> Self {
-        vec![number].into()
-    }
-}
-
-impl Array {
-    pub(super) fn read_from(self, path: &Path) -> Self {
-        Self { file: Some(path.to_path_buf()), ..self }
-    }
-
-    pub(super) fn shape(&self) -> (usize, usize) {
-        self.matrix.shape()
-    }
-
-    /// Runs a check, whose errors then name the array's job and its file.
-    fn checked<T>(&self, key: &str, check: impl FnOnce() -> Result<T>) -> Result<T> {
-        self.matrix.check().and_then(|()| check()).map_err(|error| match &self.file {
-            Some(path) => error.in_file(path).at(key),
-            None => error.at(key),
-        })
-    }
-
-    fn dense(&self) -> Dense {
-        self.matrix.rows(&(0..self.shape().0).collect::<Vec<_>>())
-    }
-
-    /// A number repeated, or a row or column of that size.
-    fn vector(&self, size: usize) -> Result<Vec<f64>> {
-        let (rows, columns) = self.shape();
-        ensure!(
-            [(1, 1), (size, 1), (1, size)].contains(&(rows, columns)),
-            "is {rows} × {columns}",
-            "give one number, or {size}"
-        );
-        Ok(self.dense().iter().copied().cycle().take(size).collect())
-    }
-
-    fn root(&self, size: usize, inverse: bool) -> Result<Root> {
-        let (rows, columns) = self.shape();
-        match &self.matrix {
-            _ if rows.min(columns) == 1 && [1, size].contains(&rows.max(columns)) => {
-                Root::of_diagonal(&self.vector(size)?, inverse)
-            }
-            _ if (rows, columns) != (size, size) => bail!(
-                "is {rows} × {columns}, but the map has {size} columns",
-                "give a {size} × {size} matrix, a diagonal of {size}, or one number"
-            ),
-            Matrix::Sparse(matrix) if matrix.iter().all(|(&value, (i, j))| i == j || value == 0.0) => {
-                Root::of_diagonal(
-                    &(0..size).map(|i| matrix.get(i, i).copied().unwrap_or(0.0)).collect::<Vec<_>>(),
-                    inverse,
-                )
-            }
-            _ => {
-                limits::check(size, limits::DENSE_PRIOR, "rows of a matrix that is not diagonal")?;
-                Root::of_matrix(&self.dense(), inverse)
-            }
-        }
-    }
-}
 
 /// One Gaussian block of a [`MatrixProblem`], with its map to the readings.
 ///
@@ -112,7 +16,8 @@ impl Array {
 pub struct Parameter {
     name: String,
     role: Role,
-    map: Array,
+    /// One for all scenarios, or one for each.
+    maps: Vec<Array>,
     /// With whether it is a precision.
     spread: Option<(Array, bool)>,
     inner_product: Array,
@@ -122,10 +27,19 @@ pub struct Parameter {
 impl Parameter {
     /// `map` has a row for each reading and a column for each coefficient.
     pub fn new(name: impl Into<String>, role: Role, map: impl Into<Array>) -> Self {
+        Self::by_scenario(name, role, [map])
+    }
+
+    /// A parameter with one map for each [scenario](MatrixProblem::scenario), all of one shape.
+    pub fn by_scenario(
+        name: impl Into<String>,
+        role: Role,
+        maps: impl IntoIterator<Item = impl Into<Array>>,
+    ) -> Self {
         Self {
             name: name.into(),
             role,
-            map: map.into(),
+            maps: maps.into_iter().map(Into::into).collect(),
             spread: None,
             inner_product: 1.0.into(),
             mean: 0.0.into(),
@@ -134,7 +48,7 @@ impl Parameter {
 
     /// A parameter whose map is your own code.
     pub fn matrix_free(name: impl Into<String>, role: Role, map: impl LinearMap + 'static) -> Self {
-        Self::new(name, role, Array { matrix: Matrix::Free(Box::new(map)), file: None })
+        Self::new(name, role, Array::from_code(map))
     }
 
     /// The prior covariance of the coefficients. It may be singular.
@@ -157,21 +71,40 @@ impl Parameter {
         Self { mean: mean.into(), ..self }
     }
 
-    fn resolve(self, readings: usize) -> Result<(Matrix, Unknown)> {
-        let (rows, size) = self.map.shape();
-        self.map.checked("map", || {
-            ensure!(
-                rows > 0 && size > 0,
-                "is empty",
-                "it needs a row for each reading and a column for each coefficient"
-            );
-            ensure!(
-                rows == readings,
-                "is {rows} × {size}, but the first map has {readings} rows",
-                "each needs one for every reading"
-            );
-            Ok(())
-        })?;
+    /// Returns the number of coefficients.
+    fn check_maps(&self, readings: usize, scenarios: usize) -> Result<usize> {
+        ensure!(
+            [1, scenarios].contains(&self.maps.len()),
+            ("there are {} maps for {scenarios} scenarios", self.maps.len()),
+            "give one for each, or one for all"
+        );
+        let size = self.maps[0].shape().1;
+        for map in &self.maps {
+            let (rows, columns) = map.shape();
+            map.checked("map", || {
+                ensure!(
+                    rows > 0 && columns > 0,
+                    "is empty",
+                    "it needs a row for each reading and a column for each coefficient"
+                );
+                ensure!(
+                    rows == readings,
+                    "is {rows} × {columns}, but the first map has {readings} rows",
+                    "each needs one for every reading"
+                );
+                ensure!(
+                    columns == size,
+                    "is {rows} × {columns}, but the first scenario's map has {size} columns",
+                    "each needs one for every coefficient"
+                );
+                Ok(())
+            })?;
+        }
+        Ok(size)
+    }
+
+    fn resolve(self, readings: usize, scenarios: usize) -> Result<(Vec<Arc<Matrix>>, Unknown)> {
+        let size = self.check_maps(readings, scenarios)?;
         let Some((spread, inverse)) = &self.spread else { bail!("give a covariance or a precision") };
         let prior = Box::new(Explicit {
             covariance: spread
@@ -181,7 +114,8 @@ impl Parameter {
                 .checked("inner_product", || self.inner_product.root(size, false))?,
         });
         let mean = self.mean.checked("mean", || self.mean.vector(size))?;
-        Ok((self.map.matrix, Unknown { name: self.name, role: self.role, axis: Axis::Index, mean, prior }))
+        let maps = self.maps.into_iter().map(|map| Arc::new(map.into_matrix())).collect();
+        Ok((maps, Unknown { name: self.name, role: self.role, axis: Axis::Index, mean, prior }))
     }
 }
 
@@ -204,7 +138,9 @@ impl Parameter {
 #[must_use]
 pub struct MatrixProblem {
     parameters: Vec<Parameter>,
+    scenarios: Vec<Listed>,
     noise: Array,
+    offset: Array,
     per_sensor: usize,
     costs: Option<Array>,
     positions: Option<Array>,
@@ -213,13 +149,34 @@ pub struct MatrixProblem {
 impl MatrixProblem {
     /// `noise` is the standard deviation of the readings: one number, or one for each candidate.
     pub fn new(noise: impl Into<Array>) -> Self {
-        Self { parameters: Vec::new(), noise: noise.into(), per_sensor: 1, costs: None, positions: None }
+        Self {
+            parameters: Vec::new(),
+            scenarios: Vec::new(),
+            noise: noise.into(),
+            offset: 0.0.into(),
+            per_sensor: 1,
+            costs: None,
+            positions: None,
+        }
     }
 
     /// Adds a parameter.
     pub fn parameter(mut self, parameter: Parameter) -> Self {
         self.parameters.push(parameter);
         self
+    }
+
+    /// Names and weighs the next scenario, in the order of the [maps](Parameter::by_scenario). Without
+    /// any, the scenarios weigh the same. Φ is their weighted mean.
+    pub fn scenario(mut self, name: impl Into<String>, weight: f64) -> Self {
+        self.scenarios.push(Listed { name: Some(name.into()), weight: Some(weight) });
+        self
+    }
+
+    /// The standard deviation of each sensor's own unknown offset, which is the same in all its readings:
+    /// one number, or one for each candidate. The default is none.
+    pub fn offset(self, offset: impl Into<Array>) -> Self {
+        Self { offset: offset.into(), ..self }
     }
 
     /// How many consecutive rows of the maps belong to each candidate. The default is one.
@@ -239,9 +196,10 @@ impl MatrixProblem {
 
     /// Checks shapes and priors.
     pub fn build(self) -> Result<Problem> {
-        assemble(self.parameters, self.per_sensor, |count| {
+        assemble(self.parameters, &self.scenarios, self.per_sensor, |count| {
             let mut sites = Sites { noise: vec![0.0; count], ..Sites::default() };
             self.noise.checked("noise", || sites.set_noise(&self.noise.vector(count)?))?;
+            self.offset.checked("offset", || sites.set_offset(self.offset.vector(count)?))?;
             if let Some(costs) = &self.costs {
                 let costs = costs.checked("costs", || costs.vector(count))?;
                 ensure!(costs.iter().all(|&cost| cost >= 0.0), "costs: none may be negative");
@@ -269,26 +227,34 @@ impl MatrixProblem {
 /// `sites` is given the number of candidates that the maps imply.
 pub(super) fn assemble(
     parameters: Vec<Parameter>,
+    listed: &[Listed],
     per_sensor: usize,
     sites: impl FnOnce(usize) -> Result<Sites>,
 ) -> Result<Problem> {
-    let readings =
-        parameters.first().ok_or_else(|| failure!(Input, "there is no parameter", "add one"))?.map.shape().0;
+    let first = parameters.first().ok_or_else(|| failure!(Input, "there is no parameter", "add one"))?;
+    let readings = first.maps.first().map_or(0, |map| map.shape().0);
     ensure!(
         per_sensor > 0 && readings.is_multiple_of(per_sensor),
         "readings_per_sensor is {per_sensor}, which does not divide the maps' {readings} rows",
         "correct it"
     );
+    let labels = match parameters.iter().map(|parameter| parameter.maps.len()).max() {
+        _ if !listed.is_empty() => scenarios::labels(listed)?,
+        Some(most) if most > 1 => scenarios::labels(&vec![Listed::default(); most])?,
+        _ => vec![ScenarioLabel::default()],
+    };
     let resolve = |parameter: Parameter| {
         let place = format!("parameter \"{}\"", parameter.name);
-        parameter.resolve(readings).map_err(|error| error.at(place))
+        parameter.resolve(readings, labels.len()).map_err(|error| error.at(place))
     };
     let (maps, unknowns): (Vec<_>, _) =
         parameters.into_iter().map(resolve).collect::<Result<Vec<_>>>()?.into_iter().unzip();
-    let model =
-        Arc::new(Model::Linear(Linear { maps: maps.into_iter().map(Arc::new).collect(), per_sensor }));
+    let scenario = |(index, label): (usize, ScenarioLabel)| {
+        let maps = maps.iter().map(|own: &Vec<Arc<Matrix>>| own[index % own.len()].clone()).collect();
+        Scenario { label, model: Arc::new(Model::Linear(Linear { maps, per_sensor })) }
+    };
     Problem::new(
-        vec![Scenario { label: ScenarioLabel::default(), model }],
+        labels.into_iter().enumerate().map(scenario).collect(),
         unknowns,
         sites(readings / per_sensor)?,
     )

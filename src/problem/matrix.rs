@@ -1,11 +1,12 @@
 //! A matrix problem from its sections.
 
-use super::builder::{Array, Parameter, assemble};
-use super::spec::{NumberOrFile, ParameterSpec, Spec};
+use super::builder::{Parameter, assemble};
+use super::scenarios::Listed;
+use super::spec::{NumberOrFile, OneOrMany, ParameterSpec, Spec};
 use super::values::coefficients;
-use super::{Problem, sensors};
-use crate::error::{Result, bail, ensure_at};
-use crate::io::matrix::MatrixFile;
+use super::{Array, Problem, sensors};
+use crate::error::{Result, bail, ensure, ensure_at};
+
 use crate::io::table::CandidateTable;
 use crate::io::{self, table};
 use crate::model::{Axis, Role};
@@ -23,6 +24,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
         ("`points`", section.points.is_some()),
         ("`windows`", section.windows.is_some()),
         ("`every`", section.every.is_some()),
+        ("`noise_length`", section.noise_length.is_some()),
         ("`anywhere`", section.anywhere),
         ("`region`", section.region.is_some()),
         ("`exclude`", !section.exclude.is_empty()),
@@ -50,10 +52,17 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
             }
             None => CandidateTable::bare(count, 0, Vec::new()),
         };
-        sensors::sites(spec, section, table)
+        ensure!(
+            table.noise_length.is_none(),
+            "the column noise_length needs the readings' times, which a matrix problem lacks",
+            "remove it"
+        );
+        sensors::sites(spec, section, table, &[])
     };
     let per_sensor = section.readings_per_sensor.unwrap_or(1);
-    let problem = assemble(parameters.collect::<Result<_>>()?, per_sensor, |count| {
+    let listed: Vec<_> =
+        spec.scenario.iter().map(|own| Listed { name: own.name.clone(), weight: own.weight }).collect();
+    let problem = assemble(parameters.collect::<Result<_>>()?, &listed, per_sensor, |count| {
         sites_of(count).map_err(|e| e.at("[sensors]"))
     })?;
     let constraints =
@@ -63,11 +72,24 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
 
 fn read_array(spec: &Spec, name: &str) -> Result<Array> {
     let path = spec.path(name);
-    let array = match io::matrix::read(&path)? {
-        MatrixFile::Dense(matrix) => Array::from(matrix),
-        MatrixFile::Sparse(matrix) => Array::from(matrix),
-    };
-    Ok(array.read_from(&path))
+    Ok(Array::from_file(io::matrix::read(&path)?, &path))
+}
+
+/// One map for all scenarios, or one for each.
+fn read_maps(spec: &Spec, names: &OneOrMany) -> Result<Vec<Array>> {
+    match names {
+        OneOrMany::One(name) => {
+            let path = spec.path(name);
+            Ok(io::matrix::read_stack(&path)?
+                .into_iter()
+                .map(|matrix| Array::from_file(matrix, &path))
+                .collect())
+        }
+        OneOrMany::Many(names) => {
+            ensure!(!names.is_empty(), "map is an empty list", "name a file for each scenario");
+            names.iter().map(|name| read_array(spec, name)).collect()
+        }
+    }
 }
 
 fn read_parameter(spec: &Spec, index: usize, section: &ParameterSpec) -> Result<Parameter> {
@@ -76,10 +98,10 @@ fn read_parameter(spec: &Spec, index: usize, section: &ParameterSpec) -> Result<
         NumberOrFile::File(name) => read_array(spec, name),
     };
     let name = section.name.clone().unwrap_or_else(|| format!("parameter_{}", index + 1));
-    let map = read_array(spec, &section.map)?;
-    let mean = coefficients(spec, section.mean.as_ref(), Axis::Index, map.shape().1, None)
+    let maps = read_maps(spec, &section.map)?;
+    let mean = coefficients(spec, section.mean.as_ref(), Axis::Index, maps[0].shape().1, None)
         .map_err(|error| error.at("mean"))?;
-    let parameter = Parameter::new(name, section.role.unwrap_or(Role::Primary), map).mean(mean);
+    let parameter = Parameter::by_scenario(name, section.role.unwrap_or(Role::Primary), maps).mean(mean);
     let parameter = match (&section.covariance, &section.precision) {
         (Some(covariance), None) => parameter.covariance(array(covariance)?),
         (None, Some(precision)) => parameter.precision(array(precision)?),

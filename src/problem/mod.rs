@@ -1,5 +1,6 @@
 //! Problems: raw values from a file or from code become a checked problem, once.
 
+mod array;
 mod builder;
 mod diagnostics;
 mod domain;
@@ -14,7 +15,8 @@ mod transport;
 mod values;
 mod zone;
 
-pub use builder::{Array, MatrixProblem, Parameter};
+pub use array::Array;
+pub use builder::{MatrixProblem, Parameter};
 pub(crate) use diagnostics::Resolution;
 pub(crate) use domain::read_mesh;
 pub(crate) use values::{coefficients_from_file, noise_from_file};

@@ -23,7 +23,12 @@ pub(super) struct Located {
     pub note: Option<String>,
 }
 
-pub(super) fn in_mesh(spec: &Spec, section: &SensorsSpec, mesh: &Mesh) -> Result<Located> {
+pub(super) fn in_mesh(
+    spec: &Spec,
+    section: &SensorsSpec,
+    mesh: &Mesh,
+    windows: &[[f64; 2]],
+) -> Result<Located> {
     ensure!(
         section.readings_per_sensor.is_none(),
         "`readings_per_sensor` is for matrix problems",
@@ -48,7 +53,7 @@ pub(super) fn in_mesh(spec: &Spec, section: &SensorsSpec, mesh: &Mesh) -> Result
             offered.positions.len()
         )
     });
-    let sites = sites(spec, section, offered.select(&rows))?;
+    let sites = sites(spec, section, offered.select(&rows), windows)?;
     Ok(Located { sites, probes: probes.into_iter().flatten().collect(), note })
 }
 
@@ -132,9 +137,14 @@ fn grid(counts: &[usize], mesh: &Mesh) -> Result<impl Iterator<Item = Point>> {
     }))
 }
 
-/// A table's own noise counts before the section's.
-pub(super) fn sites(spec: &Spec, section: &SensorsSpec, table: CandidateTable) -> Result<Sites> {
-    let CandidateTable { lines, dimension, positions, names, noise, cost } = table;
+/// A table's own values count before the section's.
+pub(super) fn sites(
+    spec: &Spec,
+    section: &SensorsSpec,
+    table: CandidateTable,
+    windows: &[[f64; 2]],
+) -> Result<Sites> {
+    let CandidateTable { lines, dimension, positions, names, noise, offset, noise_length, cost } = table;
     let mut sites =
         Sites { dimension, positions, names, cost, noise: vec![0.0; lines.len()], ..Sites::default() };
     match &section.noise {
@@ -152,6 +162,14 @@ pub(super) fn sites(spec: &Spec, section: &SensorsSpec, table: CandidateTable) -
         );
     }
     sites.set_noise(&noise)?;
+    let or_general = |own: Option<Vec<Option<f64>>>, general: Option<f64>| match (own, general) {
+        (Some(own), _) => own.iter().map(|own| own.or(general).unwrap_or(0.0)).collect(),
+        (None, Some(general)) => vec![general; lines.len()],
+        (None, None) => Vec::new(),
+    };
+    sites.set_offset(or_general(offset, section.offset))?;
+    let midpoints = windows.iter().map(|[start, end]| (start + end) / 2.0).collect();
+    sites.set_noise_length(or_general(noise_length, section.noise_length), midpoints)?;
     Ok(sites)
 }
 

@@ -23,6 +23,8 @@ pub(super) struct Spec {
     pub initial_state: Option<InitialSpec>,
     #[serde(default)]
     pub parameter: Vec<ParameterSpec>,
+    #[serde(default)]
+    pub scenario: Vec<ScenarioSpec>,
     pub sensors: Option<SensorsSpec>,
     #[serde(default)]
     pub constraints: ConstraintsSpec,
@@ -159,11 +161,25 @@ pub(super) struct FieldPriorSpec {
 pub(super) struct ParameterSpec {
     pub name: Option<String>,
     pub role: Option<Role>,
-    pub map: String,
+    pub map: OneOrMany,
     pub covariance: Option<NumberOrFile>,
     pub precision: Option<NumberOrFile>,
     pub inner_product: Option<NumberOrFile>,
     pub mean: Option<NumberOrFile>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct ScenarioSpec {
+    pub name: Option<String>,
+    pub weight: Option<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a text in quotes, or a list of them")]
+pub(super) enum OneOrMany {
+    One(String),
+    Many(Vec<String>),
 }
 
 #[derive(Deserialize)]
@@ -179,6 +195,8 @@ pub(super) struct SensorsSpec {
     pub exclude: Vec<Vec<Vec<f64>>>,
     pub height: Option<Vec<f64>>,
     pub noise: Option<NumberOrFile>,
+    pub offset: Option<f64>,
+    pub noise_length: Option<f64>,
     pub windows: Option<Vec<Vec<f64>>>,
     pub every: Option<f64>,
     pub readings_per_sensor: Option<usize>,

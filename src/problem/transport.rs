@@ -20,6 +20,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
         failure!(Input, "the section [{name}] is missing", "`moed init` writes a problem to start from")
     };
     let within = |section: &'static str| move |error: Error| error.at(section);
+    ensure!(spec.scenario.is_empty(), "[[scenario]] is for matrix problems", "remove it");
     let transport = spec.transport.as_ref().ok_or_else(|| missing("transport"))?;
     let steps = check_transport(transport).map_err(within("[transport]"))?;
     let section = sensors::section(spec)?;
@@ -31,7 +32,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
     let mesh = domain::mesh(spec, spec.mesh.as_ref().ok_or_else(|| missing("mesh"))?, &mut notes)
         .map_err(within("[mesh]"))?;
     let (located, rest) = rayon::join(
-        || sensors::in_mesh(spec, section, &mesh),
+        || sensors::in_mesh(spec, section, &mesh, &times),
         || Ok((domain::velocity(spec, &mesh, &mut notes, &mut fingerprint)?, Space::new(mesh.clone()))),
     );
     let sensors::Located { sites, probes, note } = located.map_err(within("[sensors]"))?;

@@ -90,12 +90,16 @@ pub(crate) fn sensor_table(
     header.extend(sites.names.as_ref().map(|_| "name"));
     header.extend(&["x", "y", "z"][..sites.dimension]);
     header.push("noise");
+    header.extend(sites.offset.first().map(|_| "offset"));
+    header.extend(sites.noise_length.first().map(|_| "noise_length"));
     header.extend(sites.cost.as_ref().map(|_| "cost"));
     let row = |&sensor: &usize| {
         let mut row = vec![sensor.to_string()];
         row.extend(sites.names.as_ref().map(|names| text(&names[sensor])));
         row.extend((0..sites.dimension).map(|k| number(sites.positions[sensor][k])));
         row.push(number(sites.noise[sensor]));
+        row.extend(sites.offset.get(sensor).copied().map(number));
+        row.extend(sites.noise_length.get(sensor).copied().map(number));
         row.extend(sites.cost.as_ref().map(|cost| number(cost[sensor])));
         row
     };

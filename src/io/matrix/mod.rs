@@ -29,9 +29,17 @@ pub(crate) fn read(path: &Path) -> Result<MatrixFile> {
     parse_file(path, parse)
 }
 
+/// As [`read`], but an `.npy` with three dimensions gives a matrix for each of its first.
+pub(crate) fn read_stack(path: &Path) -> Result<Vec<MatrixFile>> {
+    parse_file(path, |bytes| match bytes.strip_prefix(npy::MAGIC) {
+        Some(rest) => Ok(npy::parse(rest, true)?.into_iter().map(MatrixFile::Dense).collect()),
+        None => Ok(vec![parse(bytes)?]),
+    })
+}
+
 fn parse(bytes: &[u8]) -> Result<MatrixFile> {
     if let Some(rest) = bytes.strip_prefix(npy::MAGIC) {
-        return npy::parse(rest).map(MatrixFile::Dense);
+        return Ok(MatrixFile::Dense(npy::parse(rest, false)?.remove(0)));
     }
     ensure!(
         !bytes.starts_with(b"PK\x03\x04"),

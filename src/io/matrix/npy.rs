@@ -1,6 +1,7 @@
 //! NumPy's `.npy` files. The header is read here because `npyz` allocates and multiplies what it claims.
 
 use nalgebra::DMatrix;
+use rayon::prelude::*;
 
 use super::dense_entries;
 use crate::error::{Error, Result, bail, ensure, failure};
@@ -12,6 +13,8 @@ pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 pub(in crate::io) struct Header {
     /// As NumPy writes it, such as `<f8`.
     pub element: String,
+    /// The first of three dimensions.
+    pub layers: Option<usize>,
     pub rows: usize,
     pub columns: usize,
     pub by_columns: bool,
@@ -25,45 +28,87 @@ impl Header {
         else {
             bail!("the array has named fields", "save a plain array of numbers");
         };
-        let (rows, columns) = sides(entry(&header, "shape")?)?;
+        let (layers, rows, columns) = match sides(entry(&header, "shape")?)?[..] {
+            [] => (None, 1, 1),
+            [rows] => (None, rows, 1),
+            [rows, columns] => (None, rows, columns),
+            [layers, rows, columns] => (Some(layers), rows, columns),
+            ref more => bail!(("the array has {} dimensions", more.len()), "reshape it to a matrix"),
+        };
         let by_columns = match entry(&header, "fortran_order")? {
             flag if flag.starts_with("True") => true,
             flag if flag.starts_with("False") => false,
             _ => return Err(bad_header()),
         };
-        Ok(Self { element: element.into(), rows, columns, by_columns })
+        Ok(Self { element: element.into(), layers, rows, columns, by_columns })
     }
 }
 
-/// Reads what follows the magic bytes.
-pub(super) fn parse(bytes: &[u8]) -> Result<DMatrix<f64>> {
+/// Reads what follows the magic bytes: a matrix, or if `may_stack` also several along the first dimension.
+pub(super) fn parse(bytes: &[u8], may_stack: bool) -> Result<Vec<DMatrix<f64>>> {
     let (header, data) = split_header(bytes).ok_or_else(bad_header)?;
-    let Header { element, rows, columns, by_columns } = Header::parse(header)?;
-    let (stored, order) = element_type(&element)?;
-    let count = dense_entries(rows, columns)?;
-    let (found, expected) = (data.len(), count * stored.size());
+    let header = Header::parse(header)?;
+    let Header { rows, columns, .. } = header;
+    ensure!(may_stack || header.layers.is_none(), "the array has 3 dimensions", "reshape it to a matrix");
+    let layers = header.layers.unwrap_or(1);
+    let (stored, order) = element_type(&header.element)?;
+    dense_entries(rows, columns)?;
+    let expected = dense_entries(layers.saturating_mul(rows), columns)? * stored.size();
+    let found = data.len();
+    let shape =
+        header.layers.map_or(String::new(), |layers| format!("{layers} x ")) + &format!("{rows} x {columns}");
     ensure!(
         found == expected,
-        "a {rows} x {columns} array takes {expected} bytes but the file has {found}",
+        "a {shape} array takes {expected} bytes but the file has {found}",
         (
             "it is {}, so save it again",
             if found < expected { "truncated" } else { "damaged or holds several arrays" }
         )
     );
-    let mut values = reserve(count)?;
-    for column in 0..columns {
-        for row in 0..rows {
-            let index = if by_columns { column * rows + row } else { row * columns + column };
-            let value = stored.decode(&data[index * stored.size()..][..stored.size()], order);
-            ensure!(
-                value.is_finite(),
-                "entry [{row}, {column}] (from 0) is {value}",
+    let (doubles, _) = data.as_chunks();
+    let read = |layer: usize| match (stored, order) {
+        // NumPy's usual type, which is ten times faster this way.
+        (NumberType::F64, ByteOrder::Little) => {
+            header.layer(layer, |index| f64::from_le_bytes(doubles[index]))
+        }
+        _ => {
+            header.layer(layer, |index| stored.decode(&data[index * stored.size()..][..stored.size()], order))
+        }
+    };
+    (0..layers).map(read).collect()
+}
+
+impl Header {
+    /// One matrix, where `value` decodes the file's values by their place.
+    fn layer(&self, layer: usize, value: impl Fn(usize) -> f64 + Sync) -> Result<DMatrix<f64>> {
+        /// Columns that a thread fills together, and rows that it reads for them: a block that stays in cache.
+        const BLOCK: usize = 32;
+        let Self { rows, columns, .. } = *self;
+        let layers = self.layers.unwrap_or(1);
+        let [layer_stride, row_stride, column_stride] =
+            if self.by_columns { [1, layers, layers * rows] } else { [rows * columns, columns, 1] };
+        // The allocator's zeros take no time, but it would abort where this returns an error.
+        drop(reserve::<f64>(rows * columns)?);
+        let mut values = vec![0.0; rows * columns];
+        values.par_chunks_mut(BLOCK * rows).enumerate().for_each(|(block, values)| {
+            for first_row in (0..rows).step_by(BLOCK) {
+                for (column, values) in (block * BLOCK..).zip(values.chunks_exact_mut(rows)) {
+                    let start = layer * layer_stride + column * column_stride;
+                    for (row, entry) in values.iter_mut().enumerate().skip(first_row).take(BLOCK) {
+                        *entry = value(start + row * row_stride);
+                    }
+                }
+            }
+        });
+        if let Some(at) = values.iter().position(|value| !value.is_finite()) {
+            let layer = self.layers.map_or(String::new(), |_| format!("{layer}, "));
+            bail!(
+                ("entry [{layer}{}, {}] (from 0) is {}", at % rows, at / rows, values[at]),
                 "replace it with a finite number"
             );
-            values.push(value);
         }
+        Ok(DMatrix::from_vec(rows, columns, values))
     }
-    Ok(DMatrix::from_vec(rows, columns, values))
 }
 
 fn bad_header() -> Error {
@@ -112,15 +157,10 @@ fn element_type(descr: &str) -> Result<(NumberType, ByteOrder)> {
     Ok((stored, if descr.starts_with('>') { ByteOrder::Big } else { ByteOrder::Little }))
 }
 
-fn sides(entry: &str) -> Result<(usize, usize)> {
+fn sides(entry: &str) -> Result<Vec<usize>> {
     let (tuple, _) = entry.strip_prefix('(').and_then(|rest| rest.split_once(')')).ok_or_else(bad_header)?;
     // Python 2 wrote long integers with an L.
     let words =
         tuple.split(',').map(|side| side.trim().trim_end_matches('L')).filter(|side| !side.is_empty());
-    match words.map(|side| side.parse().map_err(|_| bad_header())).collect::<Result<Vec<usize>>>()?[..] {
-        [] => Ok((1, 1)),
-        [rows] => Ok((rows, 1)),
-        [rows, columns] => Ok((rows, columns)),
-        ref more => bail!(("the array has {} dimensions", more.len()), "reshape it to a matrix"),
-    }
+    words.map(|side| side.parse().map_err(|_| bad_header())).collect()
 }

@@ -10,9 +10,11 @@ use crate::io::text::{decode, parse_file};
 use crate::limits;
 
 const COST: Aliases = &["cost", "costs", "price"];
+const OFFSET: Aliases = &["offset"];
+const NOISE_LENGTH: Aliases = &["noiselength"];
 const SENSOR: Aliases = &["sensor"];
 const SCHEMA: Schema = Schema {
-    columns: &[POSITION[0], POSITION[1], POSITION[2], NAME, SENSOR, NOISE, COST],
+    columns: &[POSITION[0], POSITION[1], POSITION[2], NAME, SENSOR, NOISE, OFFSET, NOISE_LENGTH, COST],
     lone_comma: LoneComma::Separates,
 };
 
@@ -26,13 +28,25 @@ pub(crate) struct CandidateTable {
     pub names: Option<Vec<String>>,
     /// Positive, or `None` for an empty cell.
     pub noise: Option<Vec<Option<f64>>>,
+    /// Zero or more, or `None` for an empty cell.
+    pub offset: Option<Vec<Option<f64>>>,
+    pub noise_length: Option<Vec<Option<f64>>>,
     pub cost: Option<Vec<f64>>,
 }
 
 impl CandidateTable {
     /// With no columns but the positions, if any.
     pub fn bare(count: usize, dimension: usize, positions: Vec<[f64; 3]>) -> Self {
-        Self { lines: vec![0; count], dimension, positions, names: None, noise: None, cost: None }
+        Self {
+            lines: vec![0; count],
+            dimension,
+            positions,
+            names: None,
+            noise: None,
+            offset: None,
+            noise_length: None,
+            cost: None,
+        }
     }
 
     /// Some rows of a table with positions.
@@ -46,6 +60,8 @@ impl CandidateTable {
             positions: pick(&self.positions, rows),
             names: self.names.as_ref().map(|column| pick(column, rows)),
             noise: self.noise.as_ref().map(|column| pick(column, rows)),
+            offset: self.offset.as_ref().map(|column| pick(column, rows)),
+            noise_length: self.noise_length.as_ref().map(|column| pick(column, rows)),
             cost: self.cost.as_ref().map(|column| pick(column, rows)),
         }
     }
@@ -75,7 +91,8 @@ pub(super) fn parse(text: &str, dimension: Option<usize>) -> Result<CandidateTab
             failure!(Input, "the noise cannot be a percentage", "give it in the readings' units"),
         ));
     }
-    if axes.is_empty() && name.or(noise).or(cost).is_none() {
+    let offset = optional_column(&sheet, OFFSET, "offset")?;
+    if axes.is_empty() && name.or(noise).or(cost).is_none() && offset.is_none() {
         return Err(sheet.unclear("x, name, noise or cost", example));
     }
     let rows = || sheet.rows.iter();
@@ -85,6 +102,8 @@ pub(super) fn parse(text: &str, dimension: Option<usize>) -> Result<CandidateTab
         positions: if axes.is_empty() { Vec::new() } else { sheet.vectors(&axes)? },
         names: name.map(|column| sheet.cells(column).map(|name| unguarded(name).to_owned()).collect()),
         noise: noise.map(|column| rows().map(|row| noise_in(&sheet, row, column)).collect()).transpose()?,
+        offset,
+        noise_length: optional_column(&sheet, NOISE_LENGTH, "noise_length")?,
         cost: cost
             .map(|column| rows().map(|row| sheet.non_negative(row, column, "cost")).collect())
             .transpose()?,
@@ -118,6 +137,15 @@ fn unnamed_columns(sheet: &Sheet, dimension: Option<usize>) -> Option<(Vec<usize
     }
     let fits = dimension.map_or(axes.len() <= 3, |dimension| axes.len() == dimension);
     (fits && words.len() <= 1).then(|| (axes, words.first().copied()))
+}
+
+/// A column whose cells are empty, or zero or more.
+fn optional_column(sheet: &Sheet, aliases: Aliases, what: &str) -> Result<Option<Vec<Option<f64>>>> {
+    let Some(column) = sheet.find(aliases)? else { return Ok(None) };
+    let cell = |row: &Record| {
+        sheet.optional_number(row, column)?.map(|_| sheet.non_negative(row, column, what)).transpose()
+    };
+    sheet.rows.iter().map(cell).collect::<Result<_>>().map(Some)
 }
 
 fn noise_in(sheet: &Sheet, row: &Record, column: usize) -> Result<Option<f64>> {

@@ -73,6 +73,8 @@ fn a_file_is_decoded_and_named_in_errors() {
         positions: vec![[1.0, 2.0, 0.0], [3.0, 4.0, 0.0]],
         names: Some(vec!["Café".into(), "B".into()]),
         noise: Some(vec![None, Some(0.1)]),
+        offset: None,
+        noise_length: None,
         cost: Some(vec![0.0, 2.5]),
     };
     assert_eq!(read_candidates(&path, None).unwrap(), expected);
