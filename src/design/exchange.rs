@@ -18,12 +18,18 @@ const POOL_A_SENSOR: usize = 3;
 const RESTARTS: usize = 16;
 /// Multiply-adds for one pass of all restarts of a kind. Larger problems get fewer.
 const RESTART_WORK: f64 = 1e8;
+/// If one pass takes more than this, the greedy design is the only start.
+const SINGLE_DESCENT: f64 = 5e9;
+/// Among finely spaced candidates, sensors creep on for dozens of passes. Where a pass takes more than
+/// this, a descent ends once a pass gains less than the next share of Φ.
+const COSTLY_PASS: f64 = 5e8;
+const WORTHWHILE_PASS: f64 = 1e-3;
 /// Rounding could otherwise let swaps go round in a circle.
 const PASSES: usize = 100;
 /// A swap that lowers Φ by less than this share of the prior trace may be rounding.
 const LEAST_IMPROVEMENT: f64 = 1e-12;
 
-/// A design that no single swap improves.
+/// Where a descent ended.
 pub(super) struct LocalOptimum {
     pub sensors: Vec<usize>,
     pub phi: f64,
@@ -98,7 +104,11 @@ fn search(
     seed: u64,
     backend: &Backend,
 ) -> Result<LocalOptimum> {
-    let pass_work = starts[0].len() as f64 * objective.swap_work(&binary(&starts[0]));
+    let pass_work = pass_work(objective, &starts[0]);
+    if pass_work > SINGLE_DESCENT {
+        let _stage = backend.stage("exchange", 1);
+        return descend(objective, rules, &starts[0]);
+    }
     let restarts = ((RESTART_WORK / pass_work) as usize).clamp(1, RESTARTS);
     let stage = backend.stage("exchange", starts.len() + 2 * restarts);
     let mut generator = random::generator(seed, 0);
@@ -113,6 +123,11 @@ fn search(
     Ok(descend_from_each(objective, rules, &variations, &stage)?
         .into_iter()
         .fold(best, LocalOptimum::or_better))
+}
+
+/// Multiply-adds for giving each sensor of a design one turn.
+fn pass_work(objective: &Objective<'_>, design: &[usize]) -> f64 {
+    design.len() as f64 * objective.swap_work(&binary(design))
 }
 
 fn descend_from_each(
@@ -138,8 +153,10 @@ fn vary(design: &[usize], rules: &Rules, generator: &mut Generator) -> Option<Ve
 /// Takes each sensor out in turn, and fills its place with the best that fits.
 pub(super) fn descend(objective: &Objective<'_>, rules: &Rules, start: &[usize]) -> Result<LocalOptimum> {
     let mut state = Conditioned::new(objective, start)?;
+    let is_costly = objective.is_on_demand() || pass_work(objective, start) > COSTLY_PASS;
     let mut turns_without_gain = 0;
-    for _ in 0..PASSES * start.len() {
+    let mut explained_before_pass = state.explained();
+    for turn in 1..=PASSES * start.len() {
         if turns_without_gain >= state.sensors().len() - rules.fixed.len() {
             break;
         }
@@ -148,6 +165,12 @@ pub(super) fn descend(objective: &Objective<'_>, rules: &Rules, start: &[usize])
             break;
         };
         turns_without_gain = if replace(&mut state, rules, oldest)? { 0 } else { turns_without_gain + 1 };
+        if is_costly && turn.is_multiple_of(start.len()) {
+            let gained = state.explained() - std::mem::replace(&mut explained_before_pass, state.explained());
+            if gained < WORTHWHILE_PASS * (objective.prior_trace - state.explained()) {
+                break;
+            }
+        }
     }
     let sensors = state.sensors().to_vec();
     Ok(LocalOptimum { phi: objective.phi(&sensors)?, sensors, evaluations: state.evaluations() })

@@ -15,7 +15,7 @@ mod rules;
 mod tests;
 mod uncrowd;
 
-pub(crate) use bound::{Effort, relax};
+pub(crate) use bound::{AllCandidates, Effort, relax};
 
 pub(crate) use accuracy::{Demand, check_sweeps};
 pub use evaluate::Evaluation;
@@ -167,8 +167,11 @@ fn search(
     // With γ the count is an outcome, and the bound is for that count.
     let own_count = options.gamma.map(|_| rules.with_at_most(selection.sensors.len()));
     let stage = backend.stage("lower bound", 1);
-    let relaxation =
-        relax(objective, own_count.as_ref().unwrap_or(rules), &selection.sensors, Effort::FOR_A_DESIGN)?;
+    let bound_rules = own_count.as_ref().unwrap_or(rules);
+    let mut relaxation = relax(objective, bound_rules, &selection.sensors, Effort::FOR_A_DESIGN)?;
+    if let Some(all) = relaxation.is_cut_short.then(|| AllCandidates::new(objective, bound_rules)).flatten() {
+        relaxation.lower_bound = relaxation.lower_bound.max(all.lower_bound(objective, bound_rules));
+    }
     drop(stage);
     laps.end("bound");
     if options.method != Method::Exchange {

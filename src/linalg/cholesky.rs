@@ -6,7 +6,7 @@ use crate::error::Result;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::cholesky::llt::update::rank_r_update_clobber;
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef, Par};
 use std::ops::Range;
@@ -16,6 +16,10 @@ use std::ops::Range;
 pub(crate) const CANCELLED_PIVOT: f64 = 1e-13;
 /// Columns that one thread factors before all threads update the rest of the matrix with them.
 const PANEL: usize = 384;
+/// Solves with no more rows than this take less time than waking a thread.
+const SMALL: usize = 128;
+/// Columns that one thread solves for.
+const SOLVED_TOGETHER: usize = 128;
 
 /// L with L Lᵀ = A. Only the lower triangles of A and of the storage are read.
 #[derive(Clone, Default)]
@@ -28,7 +32,7 @@ impl Cholesky {
         while rest.nrows() > PANEL {
             let (mut corner, _, mut below, mut trailing) = rest.split_at_mut(PANEL, PANEL);
             factor_in_place(corner.rb_mut())?;
-            solve_lower_triangular_in_place(corner.rb(), below.rb_mut().transpose_mut(), Par::Seq);
+            solve_lower(corner.rb(), below.rb_mut().transpose_mut());
             dense::add_scaled_gram(trailing.rb_mut(), -1.0, below.rb());
             rest = trailing;
         }
@@ -56,13 +60,14 @@ impl Cholesky {
 
     /// L⁻¹ B
     pub fn forward(&self, mut b: Dense) -> Dense {
-        solve_lower_triangular_in_place(view(&self.0), view_mut(&mut b), Par::Seq);
+        solve_lower(view(&self.0), view_mut(&mut b));
         b
     }
 
     /// L⁻ᵀ B
     pub fn backward(&self, mut b: Dense) -> Dense {
-        solve_upper_triangular_in_place(view(&self.0).transpose(), view_mut(&mut b), Par::Seq);
+        // Read backwards, an upper triangle is a lower one.
+        solve_lower(view(&self.0).transpose().reverse_rows_and_cols(), view_mut(&mut b).reverse_rows_mut());
         b
     }
 
@@ -77,7 +82,7 @@ impl Cholesky {
             // The general solver would take the rows one at a time.
             return b * self.0[0].recip();
         }
-        solve_lower_triangular_in_place(view(&self.0), view_mut(&mut b).transpose_mut(), Par::Seq);
+        solve_lower(view(&self.0), view_mut(&mut b).transpose_mut());
         b
     }
 
@@ -113,6 +118,16 @@ impl Cholesky {
         self.0 = shrunk;
         Ok(())
     }
+}
+
+/// B becomes L⁻¹ B, on all threads if that pays.
+fn solve_lower(lower: MatRef<'_, f64>, b: MatMut<'_, f64>) {
+    if lower.nrows() <= SMALL || b.ncols() == 1 {
+        return solve_lower_triangular_in_place(lower, b, Par::Seq);
+    }
+    dense::for_each_tile(b, SOLVED_TOGETHER, |_, tile| {
+        solve_lower_triangular_in_place(lower, tile, Par::Seq)
+    });
 }
 
 fn factor_in_place(matrix: MatMut<'_, f64>) -> Option<()> {

@@ -10,7 +10,10 @@ use faer::{Accum, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 use std::ops::Range;
 
+/// Columns that a thread takes at a time.
 const TILE: usize = 256;
+/// Fewer multiply-adds take less time than waking a thread.
+const SHARED_WORK: usize = 1 << 20;
 /// A difference below this share of its terms has fewer than about four digits left.
 pub(crate) const CANCELLED: f64 = 1e-11;
 
@@ -116,27 +119,41 @@ pub(crate) fn take_columns(matrix: &mut Dense, range: Range<usize>) -> Dense {
 }
 
 /// Calls `work` with the first column and the entries of each tile of columns, on all threads.
-fn for_each_tile(matrix: MatMut<'_, f64>, work: impl Fn(usize, MatMut<'_, f64>) + Sync) {
-    if matrix.ncols() <= TILE {
+pub(super) fn for_each_tile(
+    matrix: MatMut<'_, f64>,
+    width: usize,
+    work: impl Fn(usize, MatMut<'_, f64>) + Sync,
+) {
+    if matrix.ncols() <= width {
         return work(0, matrix);
     }
     let mut tiles = Vec::new();
     let mut rest = matrix;
     while rest.ncols() > 0 {
-        let width = rest.ncols().min(TILE);
-        let (tile, later) = rest.split_at_col_mut(width);
+        let own = rest.ncols().min(width);
+        let (tile, later) = rest.split_at_col_mut(own);
         tiles.push(tile);
         rest = later;
     }
-    tiles.into_par_iter().with_max_len(1).enumerate().for_each(|(index, tile)| work(index * TILE, tile));
+    tiles.into_par_iter().with_max_len(1).enumerate().for_each(|(index, tile)| work(index * width, tile));
 }
 
 /// sum += factor · A B
 pub(crate) fn add_product(sum: MatMut<'_, f64>, factor: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
-    for_each_tile(sum, |start, tile| {
-        let b = b.subcols(start, tile.ncols());
-        matmul(tile, Accum::Add, a, b, factor, Par::Seq);
-    });
+    let work = sum.nrows() * sum.ncols() * a.ncols();
+    if work < SHARED_WORK {
+        matmul(sum, Accum::Add, a, b, factor, Par::Seq);
+    } else if sum.nrows() > sum.ncols() {
+        for_each_tile(sum.transpose_mut(), TILE, |start, tile| {
+            let a = a.subrows(start, tile.ncols());
+            matmul(tile.transpose_mut(), Accum::Add, a, b, factor, Par::Seq);
+        });
+    } else {
+        for_each_tile(sum, TILE, |start, tile| {
+            let b = b.subcols(start, tile.ncols());
+            matmul(tile, Accum::Add, a, b, factor, Par::Seq);
+        });
+    }
 }
 
 pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Dense {
@@ -159,7 +176,7 @@ pub(crate) fn add_gram(sum: &mut Dense, y: &Dense) {
 
 /// Adds factor · Y Yᵀ to the lower triangle. Entries above the diagonal may change too.
 pub(crate) fn add_scaled_gram(sum: MatMut<'_, f64>, factor: f64, y: MatRef<'_, f64>) {
-    for_each_tile(sum, |start, tile| {
+    for_each_tile(sum, TILE, |start, tile| {
         let below = y.subrows(start, y.nrows() - start);
         let across = y.subrows(start, tile.ncols());
         matmul(

@@ -6,6 +6,7 @@
 pub(crate) mod banded;
 mod cholesky;
 pub(crate) mod dense;
+pub(crate) mod dots;
 pub(crate) mod factor;
 pub(crate) mod inverse;
 pub(crate) mod ordering;

@@ -12,6 +12,8 @@ use std::sync::Arc;
 const SMALLEST_ROOT: f64 = 1e-100;
 /// Fetching and scaling an entry of C takes as long as this many multiply-adds in a matrix product.
 const FETCH_WORK: f64 = 50.0;
+/// Taking one channel out of a factor takes as long as a new factor, if it has this many.
+const CHANNELS_AN_UPDATE: usize = 32;
 
 /// A form that gives whole columns of C cheaply.
 pub(super) trait Columns: Form {
@@ -59,14 +61,22 @@ impl Factored {
 /// T = L⁻ᵀ L⁻¹ S H, R = H − C S T, and ∂Ψ/∂w_j = −‖R_j‖².
 pub(super) fn psi_and_gradient(form: &dyn Columns, design: &[Weighted]) -> Result<(f64, Vec<f64>)> {
     let sensors: Vec<usize> = design.iter().map(|&(sensor, _)| sensor).collect();
-    let columns = form.columns(&sensors)?;
     let factored = Factored::new(form, design)?;
     let psi = factored.psi();
     let Factored { channels, roots, factor, explained } = factored;
     let solution = factor.backward(explained).transpose();
     let weighted = dense::scale_columns(solution.clone(), &roots);
     let mut residual = form.whole_signal().clone();
-    dense::add_product(view_mut(&mut residual), -1.0, view(&weighted), view(&columns).transpose());
+    // Rows of the design itself are replaced below.
+    let covers_all = channels.len() == residual.ncols() && sensors.is_sorted_by(|a, b| a < b);
+    if !covers_all || roots.iter().any(|&root| root <= SMALLEST_ROOT) {
+        dense::add_product(
+            view_mut(&mut residual),
+            -1.0,
+            view(&weighted),
+            view(&form.columns(&sensors)?).transpose(),
+        );
+    }
     // For a channel in the design R_i = T_i / S_i, which does not cancel.
     for (slot, (&channel, &root)) in channels.iter().zip(&roots).enumerate() {
         if root > SMALLEST_ROOT {
@@ -123,12 +133,20 @@ pub(super) struct ColumnUpdates<'a> {
     /// The diagonal blocks of C̃ − C.
     block_changes: OwnBlocks,
     explained: f64,
+    /// If nothing has changed since. An exchange puts most sensors straight back.
+    last_removal: Option<Change>,
 }
 
-/// How the factor grows by one sensor.
-struct Border {
+/// The terms of one sensor, given the others in K.
+struct Change {
+    sensor: usize,
+    /// Its columns of C.
+    columns: Dense,
+    /// The rows that it adds to the factor.
     across: Dense,
     corner: Cholesky,
+    u: Dense,
+    v: Dense,
 }
 
 impl<'a> ColumnUpdates<'a> {
@@ -142,38 +160,52 @@ impl<'a> ColumnUpdates<'a> {
             signal: form.whole_signal().clone(),
             block_changes: OwnBlocks::zeros(form.channels()),
             explained: 0.0,
+            last_removal: None,
         }
     }
 
-    /// Applies the terms of a sensor that is not in K, whose columns of C these are: −1 chooses it.
-    fn apply(&mut self, own: Range<usize>, mut columns: Dense, sign: f64) -> Result<Border> {
+    /// For a sensor that is not in K, whose columns of C these are.
+    fn change(&self, sensor: usize, columns: Dense) -> Result<Change> {
+        let own = self.form.channels().of(sensor);
         let across = self.factor.forward(columns.select_rows(&self.chosen));
-        let mut corner = columns.rows_range(own.clone()) + Dense::identity(own.len(), own.len());
+        let mut corner = plus_identity(columns.rows_range(own.clone()).into_owned());
         dense::add_product(view_mut(&mut corner), -1.0, view(&across).transpose(), view(&across));
         let corner = Cholesky::new(corner).ok_or_else(dense::too_little_noise)?;
 
         // C̃_J = C_J − C_K X and H̃_Jᵀ = H_Jᵀ − H_Kᵀ X, with X = (I + C_KK)⁻¹ C_KJ.
         let regression = self.factor.backward(across.clone());
+        let mut covariance = columns.clone();
         let mut signal = self.form.whole_signal().columns_range(own).into_owned();
-        dense::add_product(view_mut(&mut columns), -1.0, view(&self.columns), view(&regression));
+        dense::add_product(view_mut(&mut covariance), -1.0, view(&self.columns), view(&regression));
         dense::add_product(view_mut(&mut signal), -1.0, view(&self.chosen_signal), view(&regression));
-        let u = corner.divide_rows(columns);
+        let u = corner.divide_rows(covariance);
         let v = corner.divide_rows(signal);
-
-        dense::add_product(view_mut(&mut self.signal), sign, view(&v), view(&u).transpose());
-        self.block_changes.add_gram(sign, &u);
-        self.explained -= sign * v.norm_squared();
-        Ok(Border { across, corner })
+        Ok(Change { sensor, columns, across, corner, u, v })
     }
+
+    /// A sign of −1 chooses the sensor, and +1 drops it.
+    fn apply(&mut self, Change { u, v, .. }: &Change, sign: f64) {
+        dense::add_product(view_mut(&mut self.signal), sign, view(v), view(u).transpose());
+        self.block_changes.add_gram(sign, u);
+        self.explained -= sign * v.norm_squared();
+    }
+}
+
+fn plus_identity(mut matrix: Dense) -> Dense {
+    (0..matrix.nrows()).for_each(|i| matrix[(i, i)] += 1.0);
+    matrix
 }
 
 impl Updates for ColumnUpdates<'_> {
     fn add(&mut self, sensor: usize) -> Result<()> {
+        let change = match self.last_removal.take().filter(|change| change.sensor == sensor) {
+            Some(change) => change,
+            None => self.change(sensor, self.form.columns(&[sensor])?)?,
+        };
+        self.apply(&change, -1.0);
         let own = self.form.channels().of(sensor);
-        let columns = self.form.columns(&[sensor])?;
-        let Border { across, corner } = self.apply(own.clone(), columns.clone(), -1.0)?;
-        self.factor.append(&across, &corner);
-        dense::push_columns(&mut self.columns, view(&columns));
+        self.factor.append(&change.across, &change.corner);
+        dense::push_columns(&mut self.columns, view(&change.columns));
         dense::push_columns(
             &mut self.chosen_signal,
             view(self.form.whole_signal()).subcols(own.start, own.len()),
@@ -187,10 +219,18 @@ impl Updates for ColumnUpdates<'_> {
         let first = self.chosen.iter().take_while(|&&channel| channel != own.start).count();
         let slots = first..first + own.len();
         self.chosen.drain(slots.clone());
-        self.factor.remove(slots.clone())?;
         dense::take_columns(&mut self.chosen_signal, slots.clone());
-        let columns = dense::take_columns(&mut self.columns, slots);
-        self.apply(own, columns, 1.0).map(drop)
+        let columns = dense::take_columns(&mut self.columns, slots.clone());
+        if slots.len() * CHANNELS_AN_UPDATE > self.chosen.len() {
+            let system = plus_identity(self.columns.select_rows(&self.chosen));
+            self.factor = Cholesky::new(system).ok_or_else(dense::too_little_noise)?;
+        } else {
+            self.factor.remove(slots)?;
+        }
+        let change = self.change(sensor, columns)?;
+        self.apply(&change, 1.0);
+        self.last_removal = Some(change);
+        Ok(())
     }
 
     fn explained(&self) -> f64 {

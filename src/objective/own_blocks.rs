@@ -2,13 +2,16 @@
 
 use super::Channels;
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Dense, add_scaled, dot};
+use crate::linalg::{Cholesky, Dense, add_scaled, dot};
 use faer::{MatMut, MatRef};
 use pulp::Arch;
+use rayon::prelude::*;
 use std::ops::Range;
 
 /// With more channels than this in a block, a matrix product beats plain loops.
 const LOOP_CHANNELS: usize = 4;
+/// With more than this, sensors are worth sharing among threads, and factoring by blocks.
+const WIDE: usize = 32;
 
 /// Square blocks one after another, each column by column.
 #[derive(Clone)]
@@ -73,14 +76,19 @@ impl OwnBlocks {
             }
             return;
         }
+        if self.channels.widest() > LOOP_CHANNELS {
+            let add = |(own, block): (Range<usize>, &mut [f64])| {
+                let rows = view(u).subrows(own.start, own.len());
+                let block = MatMut::from_column_major_slice_mut(block, own.len(), own.len());
+                dense::add_product(block, factor, rows, rows.transpose());
+            };
+            return match self.channels.widest() > WIDE {
+                true => Vec::from_iter(self.each_mut()).into_par_iter().for_each(add),
+                false => self.each_mut().for_each(add),
+            };
+        }
         for (own, block) in self.each_mut() {
             let size = own.len();
-            if size > LOOP_CHANNELS {
-                let rows = view(u).subrows(own.start, size);
-                let block = MatMut::from_column_major_slice_mut(block, size, size);
-                dense::add_product(block, factor, rows, rows.transpose());
-                continue;
-            }
             for column in u.as_slice().chunks_exact(u.nrows()) {
                 let rows = &column[own.clone()];
                 for (out, value) in block.chunks_exact_mut(size).zip(rows) {
@@ -106,26 +114,28 @@ impl OwnBlocks {
     }
 
     /// ‖(I + C_jj)^-½ H_j‖² of each sensor j, where `signal` is Hᵀ.
-    pub fn gains(&self, signal: &Dense) -> Vec<f64> {
+    pub fn gains(mut self, signal: &Dense) -> Vec<f64> {
+        if self.channels.widest() > WIDE {
+            let own = |(own, block): (Range<usize>, &mut [f64])| {
+                wide_gain(block, signal.columns_range(own).into_owned())
+            };
+            return Vec::from_iter(self.each_mut()).into_par_iter().map(own).collect();
+        }
         let rank = signal.nrows();
         let mut gains = Vec::with_capacity(self.channels.sensors());
-        let mut block = Vec::new();
         let mut rows = Vec::new();
-        let mut rest = &self.values[..];
         Arch::new().dispatch(
             #[inline(always)]
             || {
-                for own in self.channels.each() {
+                for (own, block) in self.each_mut() {
                     let own_signal = &signal.as_slice()[own.start * rank..own.end * rank];
-                    let (own_block, later) = rest.split_at(own.len().pow(2));
-                    rest = later;
-                    if let [variance] = own_block {
+                    if let [variance] = block {
                         gains.push(dot(own_signal, own_signal) / pivot(*variance));
                         continue;
                     }
-                    own_block.clone_into(&mut block);
+
                     own_signal.clone_into(&mut rows);
-                    gains.push(eliminate(&mut block, &mut rows, own.len()));
+                    gains.push(eliminate(block, &mut rows, own.len()));
                 }
             },
         );
@@ -137,6 +147,14 @@ impl OwnBlocks {
 #[inline(always)]
 pub(super) fn pivot(variance: f64) -> f64 {
     1.0 + variance.max(0.0)
+}
+
+fn wide_gain(block: &mut [f64], mut signal: Dense) -> f64 {
+    let size = signal.ncols();
+    match Cholesky::new(Dense::from_column_slice(size, size, block) + Dense::identity(size, size)) {
+        Some(factor) => factor.divide_rows(signal).norm_squared(),
+        None => eliminate(block, signal.as_mut_slice(), size),
+    }
 }
 
 /// One sensor's gain, as the sum of each channel's gain given the channels before it.

@@ -2,7 +2,7 @@
 
 use super::{Outcome, percentiles};
 use crate::backend::{Backend, Purpose};
-use crate::design::{self, Effort, Rules};
+use crate::design::{self, AllCandidates, Effort, Rules};
 use crate::error::Result;
 use crate::objective::{Batch, Conditioned, Objective, binary};
 use crate::random;
@@ -93,9 +93,17 @@ fn prefixes(objective: &Objective<'_>, order: &[usize], fewest: usize) -> Result
 fn bounds(objective: &Objective<'_>, rules: &Rules, order: &[usize], sizes: &[usize]) -> Result<Vec<f64>> {
     let at_size = |&size: &usize| {
         let start = &order[..size.min(order.len())];
-        Ok(design::relax(objective, &rules.with_at_most(size), start, Effort::FOR_A_CHART)?.lower_bound)
+        let relaxation = design::relax(objective, &rules.with_at_most(size), start, Effort::FOR_A_CHART)?;
+        Ok((relaxation.lower_bound, relaxation.is_cut_short))
     };
-    sizes.par_iter().map(at_size).collect()
+    let (mut bounds, is_cut_short): (Vec<f64>, Vec<bool>) =
+        sizes.par_iter().map(at_size).collect::<Result<_>>()?;
+    if let Some(all) = is_cut_short.contains(&true).then(|| AllCandidates::new(objective, rules)).flatten() {
+        for (bound, &size) in bounds.iter_mut().zip(sizes) {
+            *bound = bound.max(all.lower_bound(objective, &rules.with_at_most(size)));
+        }
+    }
+    Ok(bounds)
 }
 
 /// The fixed candidates and some of the free ones, in ascending order.

@@ -20,6 +20,10 @@ const GAP_A_ROUND: f64 = 0.05;
 /// At least this many candidates join the working set in each round.
 const NEWCOMERS: usize = 48;
 const ROUNDS: usize = 40;
+/// A descent that cannot afford this many evaluations gets nowhere.
+const FEWEST_EVALUATIONS: f64 = 10.0;
+/// Multiply-adds that the plane at all candidates may take: a second or two.
+const WORK_FOR_ALL: f64 = 5e10;
 
 /// Φ is the prior trace plus Ψ, so its rounding error is this share of the prior trace.
 const ROUNDING_OF_PRIOR: f64 = 1e-12;
@@ -43,6 +47,8 @@ impl Effort {
 
 pub(crate) struct Relaxation {
     pub lower_bound: f64,
+    /// Whether the solver had to stop before it was done.
+    pub is_cut_short: bool,
     pub weights: Vec<f64>,
     pub gradient: Vec<f64>,
 }
@@ -57,11 +63,14 @@ pub(crate) fn relax(
     let Effort { multiply_adds: mut work, panels } = effort;
     let mut weights = vec![0.0; objective.sensors()];
     start.iter().for_each(|&sensor| weights[sensor] = 1.0);
+    if FEWEST_EVALUATIONS * objective.evaluation_work(&support(&weights)) > work {
+        work = 0.0;
+    }
     let mut here = Tangent::at(objective, weights)?;
     let mut lower_bound = 0.0f64;
     for round in 0..=ROUNDS {
         let gap = here.gap(rules);
-        lower_bound = lower_bound.max(here.phi - gap.size - ROUNDING_OF_PRIOR * objective.prior_trace);
+        lower_bound = lower_bound.max(here.lower_bound(&gap, objective));
         if gap.size <= GAP * here.phi || here.phi == 0.0 || round == ROUNDS || work <= 0.0 {
             break;
         }
@@ -79,7 +88,28 @@ pub(crate) fn relax(
         pool.iter().zip(found).for_each(|(&j, weight)| weights[j] = weight);
         here = Tangent::at(objective, weights)?;
     }
-    Ok(Relaxation { lower_bound, weights: here.weights, gradient: here.gradient })
+    Ok(Relaxation { lower_bound, is_cut_short: work <= 0.0, weights: here.weights, gradient: here.gradient })
+}
+
+/// The tangent plane where every allowed candidate has a sensor. When sensors read so much that the
+/// relaxation is too costly, a few of them come close to all, so this plane gives a good bound.
+pub(crate) struct AllCandidates(Tangent);
+
+impl AllCandidates {
+    /// `None` if it would take too long, or more digits than f64 has.
+    pub fn new(objective: &Objective<'_>, rules: &Rules) -> Option<Self> {
+        let mut weights = vec![0.0; objective.sensors()];
+        rules.fixed.iter().chain(&rules.free).for_each(|&sensor| weights[sensor] = 1.0);
+        if objective.is_on_demand() || objective.evaluation_work(&support(&weights)) > WORK_FOR_ALL {
+            return None;
+        }
+        Tangent::at(objective, weights).ok().map(Self)
+    }
+
+    /// The rules may have another count than those that it was made with.
+    pub fn lower_bound(&self, objective: &Objective<'_>, rules: &Rules) -> f64 {
+        self.0.lower_bound(&self.0.gap(rules), objective)
+    }
 }
 
 fn learn_most_appealing(

@@ -14,7 +14,7 @@ pub(super) struct Tangent {
 }
 
 pub(super) struct Gap {
-    /// How far the plane falls below Φ here, at most.
+    /// How far the plane falls below Φ here, at most. It can be negative at weights that break the rules.
     pub size: f64,
     /// The budget's multiplier: what a unit of cost is worth in Φ.
     pub price: f64,
@@ -46,6 +46,11 @@ impl Tangent {
         Ok(Self { weights, phi: objective.phi_of(psi)?, gradient })
     }
 
+    /// The least value of the plane over the relaxed designs, less its rounding.
+    pub fn lower_bound(&self, gap: &Gap, objective: &Objective<'_>) -> f64 {
+        self.phi - gap.size - super::ROUNDING_OF_PRIOR * objective.prior_trace
+    }
+
     /// By duality every price gives a valid gap; the search for one only tightens it.
     pub fn gap(&self, rules: &Rules) -> Gap {
         let room = Room::of(rules);
@@ -53,7 +58,7 @@ impl Tangent {
         let refund = if price > 0.0 { price * room.budget } else { 0.0 };
         let least = self.purchase(rules, &room, price).sum - refund;
         let here: f64 = rules.free.iter().map(|&j| self.gradient[j] * self.weights[j]).sum();
-        Gap { size: (here - least).max(0.0), price }
+        Gap { size: here - least, price }
     }
 
     fn purchase(&self, rules: &Rules, room: &Room, price: f64) -> Purchase {

@@ -11,7 +11,7 @@ use super::own_blocks::OwnBlocks;
 use super::{Channels, Form, Updates, Weighted, binary};
 use crate::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Cholesky, Dense};
+use crate::linalg::{Cholesky, Dense, dots};
 use covariance::{Covariance, has_few_channels};
 use faer::MatRef;
 use rayon::prelude::*;
@@ -22,6 +22,8 @@ use updates::ParameterUpdates;
 
 /// Entries of Z that one thread takes at a time: 1 MiB, which stays in its cache.
 const TILE_ENTRIES: usize = 1 << 17;
+/// With more vectors than this, a general matrix product is the faster.
+const FEW_VECTORS: usize = 8;
 /// With this many parameters for each channel of a sensor, updating all gains beats computing them anew.
 const PARAMETERS_A_CHANNEL: usize = 8;
 
@@ -90,7 +92,12 @@ impl<'a> ParameterForm<'a> {
 
     /// Xᵀ Zᵀ for a range of channels.
     fn project(&self, x: &Dense, channels: Range<usize>) -> Dense {
-        let product = dense::product(view(x).transpose(), self.unscaled(channels.clone()));
+        let map = self.unscaled(channels.clone());
+        let product = if x.ncols() <= FEW_VECTORS {
+            dots::of_few(x, map)
+        } else {
+            dense::product(view(x).transpose(), map)
+        };
         dense::scale_columns(product, &self.inverse_noise[channels])
     }
 
