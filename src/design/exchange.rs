@@ -19,7 +19,7 @@ const RESTARTS: usize = 16;
 /// Multiply-adds for one pass of all restarts of a kind. Larger problems get fewer.
 const RESTART_WORK: f64 = 1e8;
 /// If one pass takes more than this, the greedy design is the only start.
-const SINGLE_DESCENT: f64 = 5e9;
+const SINGLE_DESCENT: f64 = 1e9;
 /// Among finely spaced candidates, sensors creep on for dozens of passes. Where a pass takes more than
 /// this, a descent ends once a pass gains less than the next share of Φ.
 const COSTLY_PASS: f64 = 5e8;
@@ -56,12 +56,15 @@ pub(super) fn improve(
     let mut starts = vec![greedy.sensors.clone()];
     starts.extend(rules.fill(rules.fixed.clone(), &relaxation.weights));
     let size = POOL.max(POOL_A_SENSOR * greedy.sensors.len());
-    let found = if rules.free.len() <= size && !objective.is_on_demand() {
-        search(objective, rules, starts, seed, backend)?
+    let coarse =
+        (pass_work(objective, &greedy.sensors) > COSTLY_PASS).then(|| objective.coarsened()).flatten();
+    let guide = coarse.as_ref().unwrap_or(objective);
+    let mut found = if rules.free.len() <= size && !guide.is_on_demand() {
+        search(guide, rules, starts, seed, backend)?
     } else {
-        let favoured = favoured(objective, rules, relaxation, size);
-        search_among(favoured, objective, rules, &starts, seed, backend)?
+        search_among(favoured(guide, rules, relaxation, size), guide, rules, &starts, seed, backend)?
     };
+    found.phi = objective.phi(&found.sensors)?;
     let phi = objective.phi(&greedy.sensors)?;
     Ok(LocalOptimum { sensors: greedy.sensors, phi, evaluations: greedy.evaluations }.or_better(found))
 }

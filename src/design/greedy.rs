@@ -1,7 +1,7 @@
 //! Adding the most useful sensor until no more fits.
 
 use super::rules::Addition;
-use super::{PANEL, Rules, Selection, highest};
+use super::{Rules, Selection, panel};
 use crate::error::{Result, failure};
 use crate::objective::{Conditioned, Objective};
 
@@ -57,16 +57,16 @@ fn best_addition(
             Some(known) if !known[leader.sensor] => known,
             _ => return Ok(Some(leader)),
         };
-        let is_rival = |&j: &usize| {
-            !known[j]
-                && j != leader.sensor
-                && scores[j] <= scores[leader.sensor]
-                && rules.can_join(state.sensors(), j)
-        };
-        let rivals = rules.free.iter().copied().filter(is_rival).collect();
-        let mut panel = highest(rivals, PANEL - 1, |j| scores[j]);
-        panel.push(leader.sensor);
-        state.objective.learn(&panel)?;
+        let is_behind = |&j: &usize| scores[j] <= scores[leader.sensor] && rules.can_join(state.sensors(), j);
+        let (settled, unknown): (Vec<usize>, Vec<usize>) =
+            rules.free.iter().copied().filter(is_behind).partition(|&j| known[j]);
+        let to_beat = settled.iter().map(|&j| scores[j]).fold(0.0, f64::max);
+        let mut chosen = panel::choose(unknown, |j| scores[j], to_beat);
+        if !chosen.contains(&leader.sensor) {
+            chosen.pop();
+            chosen.push(leader.sensor);
+        }
+        state.objective.learn(&chosen)?;
     }
 }
 

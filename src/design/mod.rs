@@ -7,6 +7,7 @@ mod exchange;
 mod exhaustive;
 mod greedy;
 mod options;
+mod panel;
 mod penalty;
 mod quasi_newton;
 mod result;
@@ -30,9 +31,6 @@ use crate::objective::{Objective, binary};
 use crate::operators::Operators;
 use crate::problem::Problem;
 use std::time::Instant;
-
-/// Candidates whose columns are swept together. Fewer would leave SIMD lanes idle.
-const PANEL: usize = 32;
 
 /// What a relaxed method rounded to its design.
 #[derive(Clone, Debug)]

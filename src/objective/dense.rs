@@ -50,6 +50,20 @@ impl<'a> DenseForm<'a> {
         }
     }
 
+    /// Without the channels whose variance is below this share of both the noise and their sensor's strongest.
+    pub(super) fn without_faint_channels(&self, share: f64) -> DenseForm<'static> {
+        let mut kept = Vec::new();
+        let mut counts = Vec::new();
+        for own in self.channels.each() {
+            let strongest = own.clone().map(|i| self.entry(i, i)).fold(0.0, f64::max);
+            let before = kept.len();
+            kept.extend(own.filter(|&i| self.entry(i, i) >= share * strongest.min(1.0)));
+            counts.push(kept.len() - before);
+        }
+        let covariance = Dense::from_fn(kept.len(), kept.len(), |a, b| self.entry(kept[a], kept[b]));
+        DenseForm::whitened(Channels::with_counts(counts), covariance, self.signal(&kept))
+    }
+
     /// C_ij
     #[inline]
     pub fn entry(&self, i: usize, j: usize) -> f64 {

@@ -50,6 +50,21 @@ impl Objective<'_> {
         Ok(Objective { terms: terms.collect(), prior_trace: self.prior_trace })
     }
 
+    /// A cheaper objective that is good enough to steer a search, if sensors have many channels. On the
+    /// paper's problem with a reading every step it has under half of them, and Φ is off by 1e-5.
+    pub fn coarsened(&self) -> Option<Objective<'static>> {
+        /// A signal of a hundredth of the noise.
+        const FAINT: f64 = 1e-4;
+        let coarse = |term: &Term<'_>| {
+            let dense = term.form.as_dense().filter(|form| form.channels().widest() > 1)?;
+            Some(Term { weight: term.weight, form: Box::new(dense.without_faint_channels(FAINT)) })
+        };
+        Some(Objective {
+            terms: self.terms.iter().map(coarse).collect::<Option<_>>()?,
+            prior_trace: self.prior_trace,
+        })
+    }
+
     pub fn psi_by_scenario(&self, design: &[Weighted]) -> Result<Vec<f64>> {
         self.in_each_scenario(|form| form.psi(design))
     }

@@ -7,7 +7,7 @@
 mod descent;
 mod tangent;
 
-use super::{PANEL, Rules, highest};
+use super::{Rules, highest, panel};
 use crate::error::{Result, failure};
 use crate::objective::{Objective, support};
 use crate::words::rounded;
@@ -39,8 +39,8 @@ pub(crate) struct Effort {
 }
 
 impl Effort {
-    /// Under a second of algebra, and about half the sweeps that greedy takes.
-    pub const FOR_A_DESIGN: Self = Self { multiply_adds: 6e9, panels: 6 };
+    /// Under a second of algebra, and fewer sweeps than greedy takes.
+    pub const FOR_A_DESIGN: Self = Self { multiply_adds: 6e9, panels: 10 };
     /// A report draws a dozen bounds, on all threads.
     pub const FOR_A_CHART: Self = Self { multiply_adds: 2e9, panels: 0 };
 }
@@ -60,7 +60,7 @@ pub(crate) fn relax(
     start: &[usize],
     effort: Effort,
 ) -> Result<Relaxation> {
-    let Effort { multiply_adds: mut work, panels } = effort;
+    let Effort { multiply_adds: mut work, mut panels } = effort;
     let mut weights = vec![0.0; objective.sensors()];
     start.iter().for_each(|&sensor| weights[sensor] = 1.0);
     if FEWEST_EVALUATIONS * objective.evaluation_work(&support(&weights)) > work {
@@ -75,8 +75,9 @@ pub(crate) fn relax(
             break;
         }
         let appeal = |j: usize| -here.gradient[j] - gap.price * rules.cost[j];
-        if round < panels {
-            learn_most_appealing(objective, rules, appeal)?;
+
+        if panels > 0 && learn_most_appealing(objective, rules, appeal)? {
+            panels -= 1;
         }
         let pool = working_set(objective, rules, &here.weights, NEWCOMERS.max(start.len()), appeal);
         let goal = (GAP_A_ROUND * gap.size).max(0.5 * GAP * here.phi);
@@ -112,14 +113,18 @@ impl AllCandidates {
     }
 }
 
+/// Returns whether any unknown candidate was more appealing than all known ones.
 fn learn_most_appealing(
     objective: &Objective<'_>,
     rules: &Rules,
     appeal: impl Fn(usize) -> f64,
-) -> Result<()> {
-    let Some(known) = objective.known() else { return Ok(()) };
-    let unknown = rules.free.iter().copied().filter(|&j| !known[j]).collect();
-    objective.learn(&highest(unknown, PANEL, appeal))
+) -> Result<bool> {
+    let Some(known) = objective.known() else { return Ok(false) };
+    let (settled, unknown): (Vec<usize>, Vec<usize>) = rules.free.iter().partition(|&&j| known[j]);
+    let to_beat = settled.iter().map(|&j| appeal(j)).fold(0.0, f64::max);
+    let chosen = panel::choose(unknown, appeal, to_beat);
+    objective.learn(&chosen)?;
+    Ok(!chosen.is_empty())
 }
 
 /// Few weights are positive at the optimum, so most candidates need a look only between rounds.
