@@ -2,7 +2,7 @@
 
 use super::bound::Relaxation;
 use super::greedy::{self, Merit};
-use super::{Rules, Selection};
+use super::{Guide, Rules, Selection};
 use crate::backend::{Backend, Stage};
 use crate::error::Result;
 use crate::objective::{Conditioned, Objective, binary};
@@ -46,7 +46,7 @@ impl LocalOptimum {
 
 /// Never worse than the greedy design.
 pub(super) fn improve(
-    objective: &Objective<'_>,
+    guide: &Guide<'_>,
     rules: &Rules,
     greedy: Selection,
     relaxation: &Relaxation,
@@ -56,16 +56,14 @@ pub(super) fn improve(
     let mut starts = vec![greedy.sensors.clone()];
     starts.extend(rules.fill(rules.fixed.clone(), &relaxation.weights));
     let size = POOL.max(POOL_A_SENSOR * greedy.sensors.len());
-    let coarse =
-        (pass_work(objective, &greedy.sensors) > COSTLY_PASS).then(|| objective.coarsened()).flatten();
-    let guide = coarse.as_ref().unwrap_or(objective);
-    let mut found = if rules.free.len() <= size && !guide.is_on_demand() {
-        search(guide, rules, starts, seed, backend)?
+    let objective = guide.objective();
+    let mut found = if rules.free.len() <= size && !objective.is_on_demand() {
+        search(objective, rules, starts, seed, backend)?
     } else {
-        search_among(favoured(guide, rules, relaxation, size), guide, rules, &starts, seed, backend)?
+        search_among(favoured(objective, rules, relaxation, size), objective, rules, &starts, seed, backend)?
     };
-    found.phi = objective.phi(&found.sensors)?;
-    let phi = objective.phi(&greedy.sensors)?;
+    found.phi = guide.exact.phi(&found.sensors)?;
+    let phi = guide.exact.phi(&greedy.sensors)?;
     Ok(LocalOptimum { sensors: greedy.sensors, phi, evaluations: greedy.evaluations }.or_better(found))
 }
 

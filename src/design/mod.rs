@@ -6,6 +6,7 @@ mod evaluate;
 mod exchange;
 mod exhaustive;
 mod greedy;
+mod guide;
 mod options;
 mod panel;
 mod penalty;
@@ -20,6 +21,7 @@ pub(crate) use bound::{AllCandidates, Effort, relax};
 
 pub(crate) use accuracy::{Demand, check_sweeps};
 pub use evaluate::Evaluation;
+pub(crate) use guide::Guide;
 pub use options::{DesignOptions, Method};
 pub use result::Design;
 pub(crate) use rules::{DEFAULT_SENSORS, Rules};
@@ -166,19 +168,20 @@ fn search(
     let own_count = options.gamma.map(|_| rules.with_at_most(selection.sensors.len()));
     let stage = backend.stage("lower bound", 1);
     let bound_rules = own_count.as_ref().unwrap_or(rules);
-    let mut relaxation = relax(objective, bound_rules, &selection.sensors, Effort::FOR_A_DESIGN)?;
-    if let Some(all) = relaxation.is_cut_short.then(|| AllCandidates::new(objective, bound_rules)).flatten() {
-        relaxation.lower_bound = relaxation.lower_bound.max(all.lower_bound(objective, bound_rules));
-    }
+    let guide = Guide::new(objective, &selection.sensors);
+    let relaxation = relax(guide.objective(), bound_rules, &selection.sensors, Effort::FOR_A_DESIGN)?;
+    let all = relaxation.is_cut_short.then(|| AllCandidates::new(guide.objective(), bound_rules)).flatten();
+    let by_all = all.map_or(0.0, |all| all.lower_bound(guide.objective(), bound_rules));
+    let lower_bound = guide.exact_bound(relaxation.lower_bound.max(by_all), bound_rules.count);
     drop(stage);
     laps.end("bound");
     if options.method != Method::Exchange {
-        return Ok((selection, Some(relaxation.lower_bound)));
+        return Ok((selection, Some(lower_bound)));
     }
-    let found = exchange::improve(objective, rules, selection, &relaxation, options.seed, backend)?;
-    let found = uncrowd::improve(objective, rules, found, options.seed, backend)?;
+    let found = exchange::improve(&guide, rules, selection, &relaxation, options.seed, backend)?;
+    let found = uncrowd::improve(&guide, rules, found, options.seed, backend)?;
     laps.end("exchange");
-    Ok((Selection::new(found.sensors, found.evaluations), Some(relaxation.lower_bound)))
+    Ok((Selection::new(found.sensors, found.evaluations), Some(lower_bound)))
 }
 
 /// Exchange starts from the greedy design, and needs the relaxation before it goes on.

@@ -1,7 +1,7 @@
 //! A dense Cholesky factor that can gain and lose rows.
 
-use super::Dense;
 use super::dense::{self, too_little_noise, view, view_mut};
+use super::{Dense, add_scaled, dot};
 use crate::error::Result;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
@@ -60,15 +60,38 @@ impl Cholesky {
 
     /// L⁻¹ B
     pub fn forward(&self, mut b: Dense) -> Dense {
+        if self.is_tiny(&b) {
+            let x = b.as_mut_slice();
+            for j in 0..x.len() {
+                let column = dense::column(&self.0, j);
+                let value = x[j] / column[j];
+                x[j] = value;
+                add_scaled(&mut x[j + 1..], -value, &column[j + 1..]);
+            }
+            return b;
+        }
         solve_lower(view(&self.0), view_mut(&mut b));
         b
     }
 
     /// L⁻ᵀ B
     pub fn backward(&self, mut b: Dense) -> Dense {
+        if self.is_tiny(&b) {
+            let x = b.as_mut_slice();
+            for j in (0..x.len()).rev() {
+                let column = dense::column(&self.0, j);
+                x[j] = (x[j] - dot(&column[j + 1..], &x[j + 1..])) / column[j];
+            }
+            return b;
+        }
         // Read backwards, an upper triangle is a lower one.
         solve_lower(view(&self.0).transpose().reverse_rows_and_cols(), view_mut(&mut b).reverse_rows_mut());
         b
+    }
+
+    /// Whether plain loops end before the general solver has set itself up.
+    fn is_tiny(&self, b: &Dense) -> bool {
+        b.ncols() == 1 && self.0.nrows() <= SMALL
     }
 
     /// A⁻¹ B

@@ -1,9 +1,9 @@
 //! What an uncertain initial state adds to the covariance of all readings, a few columns at a time.
 
-use super::{Physics, Transport};
+use super::{Physics, Rows, Transport};
 use crate::backend::{Backend, Stage};
 use crate::error::Result;
-use crate::linalg::Dense;
+use crate::linalg::{Dense, dense};
 use crate::mesh::locate::Probe;
 use crate::prior::{BiLaplacian, FieldPrior, Prior};
 
@@ -35,9 +35,16 @@ impl FieldModel {
 
     /// An adjoint sweep gives the sensors' rows of G, and a forward sweep carries Σ Gᵀ to all candidates.
     pub fn columns(&self, sensors: &[usize], backend: &Backend, stage: &Stage<'_>) -> Result<FieldColumns> {
-        let rows = self.transport.rows(sensors, backend, stage)?;
-        let states = self.prior.times_root_transposed(&self.prior.times_root(&rows.maps[0]));
+        let spread = |_, rows: Rows| {
+            Ok((self.prior.times_root_transposed(&self.prior.times_root(&rows.maps[0])), rows.error))
+        };
+        let (groups, errors): (Vec<Dense>, Vec<f64>) =
+            self.transport.rows(sensors, backend, stage, spread)?.into_iter().unzip();
+        let states = dense::stack(groups, self.transport.adjoint.size());
         let prediction = self.transport.predict(&[states], &[], backend, stage)?;
-        Ok(FieldColumns { columns: prediction.readings.transpose(), error: rows.error.max(prediction.error) })
+        Ok(FieldColumns {
+            columns: prediction.readings.transpose(),
+            error: errors.into_iter().fold(prediction.error, f64::max),
+        })
     }
 }

@@ -22,6 +22,7 @@ use crate::error::Result;
 use crate::linalg::Dense;
 use crate::mesh::Mesh;
 use serde::{Deserialize, Serialize};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// Some sensors' rows of the model, sensor by sensor and then window by window.
@@ -110,7 +111,9 @@ impl Model {
     ) -> Result<Vec<T>> {
         let portions = self.portions(backend, sensors.len());
         let stage = self.rows_stage(backend, sensors.len());
-        portions.run(sensors.chunks(portions.vectors), |own| keep(own, self.rows(own, backend, &stage)?))
+        let of_portion =
+            |own: &[usize]| self.rows(own, backend, &stage, |group, rows| keep(&own[group], rows));
+        Ok(portions.run(sensors.chunks(portions.vectors), of_portion)?.into_iter().flatten().collect())
     }
 
     /// The stage that [`rows`](Self::rows) advances.
@@ -129,10 +132,21 @@ impl Model {
         }
     }
 
-    pub fn rows(&self, sensors: &[usize], backend: &Backend, stage: &Stage<'_>) -> Result<Rows> {
+    /// The rows go to `keep` in one or more groups, each with its range among the sensors.
+    pub fn rows<T>(
+        &self,
+        sensors: &[usize],
+        backend: &Backend,
+        stage: &Stage<'_>,
+        keep: impl Fn(Range<usize>, Rows) -> Result<T>,
+    ) -> Result<Vec<T>> {
         match self {
-            Self::Transport(transport) => transport.rows(sensors, backend, stage),
-            Self::Linear(linear) => linear.rows(sensors).inspect(|_| stage.advance(sensors.len())),
+            Self::Transport(transport) => transport.rows(sensors, backend, stage, keep),
+            Self::Linear(linear) => {
+                let kept = keep(0..sensors.len(), linear.rows(sensors)?)?;
+                stage.advance(sensors.len());
+                Ok(vec![kept])
+            }
         }
     }
 

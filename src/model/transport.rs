@@ -6,8 +6,9 @@ use crate::error::Result;
 use crate::linalg::{Dense, add_scaled, dense, largest, panel};
 use crate::mesh::Point;
 use crate::mesh::locate::Probe;
-use crate::sweep::{Stepper, Sweep};
+use crate::sweep::{Stepper, Sweep, Swept};
 use serde::{Deserialize, Serialize};
+use std::ops::Range;
 use std::sync::OnceLock;
 
 /// True transport keeps a reading within the range of the initial state. Wiggles exceed it a few times over.
@@ -16,6 +17,10 @@ const UNSTABLE_GAIN: f64 = 300.0;
 const PORTION_BYTES: usize = 96 << 20;
 /// The GPU sweeps four vectors as cheaply as one.
 const FEWEST_SENSORS: usize = 4;
+/// With this many windows, a portion's rows are handed on in groups of about the next number of readings,
+/// which stay in cache through the steps that follow.
+const MANY_WINDOWS: usize = 16;
+const GROUP_READINGS: usize = 256;
 /// A forward sweep for responses hands back its states this many steps at a time.
 const STATES_AT_ONCE: usize = 32;
 
@@ -95,36 +100,55 @@ impl Transport {
         Portions { vectors: liked.vectors.min(affordable), ..liked }
     }
 
-    /// One adjoint sweep a sensor gives its responses at every lag, and each window is a weighted sum of those.
-    pub fn rows(&self, sensors: &[usize], backend: &Backend, stage: &Stage<'_>) -> Result<Rows> {
+    /// One adjoint sweep a sensor gives its responses at every lag, and each window is a weighted sum of
+    /// those. The rows go to `keep` in groups, each with its range among the sensors.
+    pub fn rows<T>(
+        &self,
+        sensors: &[usize],
+        backend: &Backend,
+        stage: &Stage<'_>,
+        keep: impl Fn(Range<usize>, Rows) -> Result<T>,
+    ) -> Result<Vec<T>> {
         let windows = self.windows.nrows();
-        let first = self.probe_rows(sensors);
         let starts_empty = self.known_initial.as_ref().is_some_and(|state| state.iter().all(|&u| u == 0.0));
         let sums = if starts_empty { 0 } else { windows };
         let sweep = Sweep {
             stepper: &self.adjoint,
-            first: &first,
+            first: &self.probe_rows(sensors),
             loads: &self.loads,
             amplitudes: None,
             weights: &self.windows.view((0, 1), (sums, self.lags())).into_owned(),
         };
         let swept = backend.sweep(&sweep, stage)?;
+        let each = if windows < MANY_WINDOWS { sensors.len() } else { GROUP_READINGS.div_ceil(windows) };
+        let groups = (0..sensors.len()).step_by(each).map(|first| first..sensors.len().min(first + each));
+        groups.map(|group| keep(group.clone(), self.rows_of_group(sensors, group, &swept, stage))).collect()
+    }
 
+    fn rows_of_group(
+        &self,
+        sensors: &[usize],
+        group: Range<usize>,
+        swept: &Swept,
+        stage: &Stage<'_>,
+    ) -> Rows {
+        let amplitude_map =
+            |responses: &Dense| self.amplitude_map(&responses.rows_range(group.clone()).into_owned());
         let (of_inputs, of_held) = swept.responses.split_at(self.inputs);
-        let mut maps: Vec<Dense> = of_inputs.iter().map(|responses| self.amplitude_map(responses)).collect();
+        let mut maps: Vec<Dense> = of_inputs.iter().map(amplitude_map).collect();
         let mut known = match of_held.first() {
-            Some(responses) => self.amplitude_map(responses).column_sum().data.into(),
-            None => vec![0.0; sensors.len() * windows],
+            Some(responses) => amplitude_map(responses).column_sum().data.into(),
+            None => vec![0.0; group.len() * self.windows.nrows()],
         };
-        if !starts_empty {
-            let initial = self.initial_state_map(&first, swept.sums);
+        if !swept.sums.is_empty() {
+            let initial = self.initial_state_map(&sensors[group.clone()], &interleave(&swept.sums, group));
             warn_if_unstable(&initial, stage);
             match &self.known_initial {
                 Some(state) => dense::add_applied(&mut known, &initial, state),
                 None => maps.push(initial),
             }
         }
-        Ok(Rows { maps, known, error: swept.error })
+        Rows { maps, known, error: swept.error }
     }
 
     /// sensors × nodes
@@ -142,17 +166,22 @@ impl Transport {
     }
 
     /// A window's row is Bᵀ times its sum of adjoint states, plus its share of the probe at time 0.
-    fn initial_state_map(&self, probes: &Dense, sums: Vec<Dense>) -> Dense {
-        let of_window = |(window, sum): (usize, Dense)| {
-            let mut rows = panel::multiply(&self.adjoint.carry, &sum);
-            add_scaled(rows.as_mut_slice(), self.windows[(window, 0)], probes.as_slice());
-            rows
-        };
-        interleave(sums.into_iter().enumerate().map(of_window).collect())
+    fn initial_state_map(&self, sensors: &[usize], sums: &Dense) -> Dense {
+        let windows = self.windows.nrows();
+        let mut rows = panel::multiply(&self.adjoint.carry, sums);
+        for row in 0..rows.nrows() {
+            let share = self.windows[(row % windows, 0)];
+            self.probes[sensors[row / windows]]
+                .iter()
+                .for_each(|&(node, weight)| rows[(row, node)] += share * weight);
+        }
+        rows
     }
 
     fn amplitude_map(&self, responses: &Dense) -> Dense {
-        interleave((0..self.windows.nrows()).map(|window| self.convolve(responses, window)).collect())
+        let by_window: Vec<Dense> =
+            (0..self.windows.nrows()).map(|window| self.convolve(responses, window)).collect();
+        interleave(&by_window, 0..responses.nrows())
     }
 
     /// A window's dependence on the amplitude at each step. That of step 0 has no effect.
@@ -260,19 +289,18 @@ fn warn_if_unstable(initial_state_map: &Dense, stage: &Stage<'_>) {
     }
 }
 
-/// Turns a block for each window into rows that run sensor by sensor.
-fn interleave(mut blocks: Vec<Dense>) -> Dense {
+/// Turns a block for each window into rows that run sensor by sensor, for some of the blocks' rows.
+fn interleave(blocks: &[Dense], sensors: Range<usize>) -> Dense {
+    /// Windows that fill a cache line of the result.
+    const TOGETHER: usize = 8;
     let windows = blocks.len();
-    if windows == 1 {
-        return blocks.remove(0);
-    }
-    let (sensors, columns) = blocks[0].shape();
-    let mut rows = Dense::zeros(sensors * windows, columns);
-    for j in 0..columns {
-        let column = dense::column_mut(&mut rows, j);
-        for (window, block) in blocks.iter().enumerate() {
-            let places = column[window..].iter_mut().step_by(windows);
-            places.zip(dense::column(block, j)).for_each(|(place, &value)| *place = value);
+    let height = sensors.len() * windows;
+    let mut rows = Dense::zeros(height, blocks[0].ncols());
+    for (first, blocks) in (0..).step_by(TOGETHER).zip(blocks.chunks(TOGETHER)) {
+        for (j, column) in rows.as_mut_slice().chunks_exact_mut(height).enumerate() {
+            for (own, sensor) in column.chunks_exact_mut(windows).zip(sensors.clone()) {
+                own[first..].iter_mut().zip(blocks).for_each(|(place, block)| *place = block[(sensor, j)]);
+            }
         }
     }
     rows

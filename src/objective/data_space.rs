@@ -221,7 +221,7 @@ impl Updates for ColumnUpdates<'_> {
         self.chosen.drain(slots.clone());
         dense::take_columns(&mut self.chosen_signal, slots.clone());
         let columns = dense::take_columns(&mut self.columns, slots.clone());
-        if slots.len() * CHANNELS_AN_UPDATE > self.chosen.len() {
+        if slots.len() > 1 && slots.len() * CHANNELS_AN_UPDATE > self.chosen.len() {
             let system = plus_identity(self.columns.select_rows(&self.chosen));
             self.factor = Cholesky::new(system).ok_or_else(dense::too_little_noise)?;
         } else {

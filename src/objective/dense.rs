@@ -51,17 +51,21 @@ impl<'a> DenseForm<'a> {
     }
 
     /// Without the channels whose variance is below this share of both the noise and their sensor's strongest.
-    pub(super) fn without_faint_channels(&self, share: f64) -> DenseForm<'static> {
+    /// Also returns the variance that each sensor loses.
+    pub(super) fn without_faint_channels(&self, share: f64) -> (DenseForm<'static>, Vec<f64>) {
+        let mut dropped = Vec::new();
         let mut kept = Vec::new();
         let mut counts = Vec::new();
         for own in self.channels.each() {
             let strongest = own.clone().map(|i| self.entry(i, i)).fold(0.0, f64::max);
-            let before = kept.len();
-            kept.extend(own.filter(|&i| self.entry(i, i) >= share * strongest.min(1.0)));
-            counts.push(kept.len() - before);
+            let (strong, faint): (Vec<usize>, Vec<usize>) =
+                own.partition(|&i| self.entry(i, i) >= share * strongest.min(1.0));
+            dropped.push(faint.iter().map(|&i| self.entry(i, i)).sum());
+            counts.push(strong.len());
+            kept.extend(strong);
         }
         let covariance = Dense::from_fn(kept.len(), kept.len(), |a, b| self.entry(kept[a], kept[b]));
-        DenseForm::whitened(Channels::with_counts(counts), covariance, self.signal(&kept))
+        (DenseForm::whitened(Channels::with_counts(counts), covariance, self.signal(&kept)), dropped)
     }
 
     /// C_ij

@@ -38,6 +38,13 @@ pub(crate) struct Objective<'a> {
     pub prior_trace: f64,
 }
 
+/// An objective without the channels that are far below the noise.
+pub(crate) struct Coarse {
+    pub objective: Objective<'static>,
+    /// For each sensor, the share by which that can raise Φ.
+    pub errors: Vec<f64>,
+}
+
 impl Objective<'_> {
     pub fn sensors(&self) -> usize {
         self.terms[0].form.channels().sensors()
@@ -50,19 +57,19 @@ impl Objective<'_> {
         Ok(Objective { terms: terms.collect(), prior_trace: self.prior_trace })
     }
 
-    /// A cheaper objective that is good enough to steer a search, if sensors have many channels. On the
-    /// paper's problem with a reading every step it has under half of them, and Φ is off by 1e-5.
-    pub fn coarsened(&self) -> Option<Objective<'static>> {
-        /// A signal of a hundredth of the noise.
-        const FAINT: f64 = 1e-4;
-        let coarse = |term: &Term<'_>| {
+    /// `None` unless every scenario is in data space, with sensors of several channels.
+    pub fn coarsened(&self) -> Option<Coarse> {
+        /// On the paper's problem with a reading every step, this leaves half of the channels.
+        const FAINT: f64 = 1e-5;
+        let mut terms = Vec::new();
+        let mut errors = vec![0.0; self.sensors()];
+        for term in &self.terms {
             let dense = term.form.as_dense().filter(|form| form.channels().widest() > 1)?;
-            Some(Term { weight: term.weight, form: Box::new(dense.without_faint_channels(FAINT)) })
-        };
-        Some(Objective {
-            terms: self.terms.iter().map(coarse).collect::<Option<_>>()?,
-            prior_trace: self.prior_trace,
-        })
+            let (form, dropped) = dense.without_faint_channels(FAINT);
+            errors.iter_mut().zip(dropped).for_each(|(error, dropped)| *error = dropped.max(*error));
+            terms.push(Term { weight: term.weight, form: Box::new(form) });
+        }
+        Some(Coarse { objective: Objective { terms, prior_trace: self.prior_trace }, errors })
     }
 
     pub fn psi_by_scenario(&self, design: &[Weighted]) -> Result<Vec<f64>> {

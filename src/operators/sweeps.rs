@@ -31,10 +31,13 @@ pub(super) fn blocks<T: Send>(
         let count = pieces.iter().map(Range::len).sum();
         let portions = problem.model().portions(backend, count);
         let stage = problem.model().rows_stage(backend, count);
-        return portions.run(cut(&pieces, portions.vectors), |places| {
-            let rows = model_of(&places).rows(&sensors_of(&places), backend, &stage)?;
-            finish(places, rows)
-        });
+        let of_portion = |places: Range<usize>| {
+            let keep = |group: Range<usize>, rows| {
+                finish(places.start + group.start..places.start + group.end, rows)
+            };
+            model_of(&places).rows(&sensors_of(&places), backend, &stage, keep)
+        };
+        return Ok(portions.run(cut(&pieces, portions.vectors), of_portion)?.into_iter().flatten().collect());
     }
     let portions = Portions {
         vectors: READINGS_FROM_RESPONSES.div_ceil(problem.readings_per_sensor()),

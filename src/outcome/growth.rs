@@ -2,7 +2,7 @@
 
 use super::{Outcome, percentiles};
 use crate::backend::{Backend, Purpose};
-use crate::design::{self, AllCandidates, Effort, Rules};
+use crate::design::{self, AllCandidates, Effort, Guide, Rules};
 use crate::error::Result;
 use crate::objective::{Batch, Conditioned, Objective, binary};
 use crate::random;
@@ -42,7 +42,8 @@ impl Growth {
         let order = design::greedy(objective, &rules.with_at_most(Self::longest(count)))?.sensors;
         let sizes = sizes(rules.fixed.len().max(1), order.len(), count);
 
-        let mut bounds = bounds(objective, &rules, &order, &sizes)?;
+        let guide = Guide::new(objective, &order);
+        let mut bounds = bounds(&guide, &rules, &order, &sizes)?;
         if let (Some(own), Ok(place)) = (outcome.design.lower_bound(), sizes.binary_search(&count)) {
             bounds[place] = bounds[place].max(own);
         }
@@ -55,7 +56,7 @@ impl Growth {
         let pool_rules = if is_sample { rules.restricted_to(&pool, &[]) } else { rules.clone() };
         let spread = |&size: &usize| {
             random_spread(
-                restricted.as_ref().unwrap_or(objective),
+                restricted.as_ref().unwrap_or(guide.objective()),
                 &pool_rules.with_at_most(size),
                 options.seed,
             )
@@ -90,7 +91,8 @@ fn prefixes(objective: &Objective<'_>, order: &[usize], fewest: usize) -> Result
     Ok(points.split_off(fewest))
 }
 
-fn bounds(objective: &Objective<'_>, rules: &Rules, order: &[usize], sizes: &[usize]) -> Result<Vec<f64>> {
+fn bounds(guide: &Guide<'_>, rules: &Rules, order: &[usize], sizes: &[usize]) -> Result<Vec<f64>> {
+    let objective = guide.objective();
     let at_size = |&size: &usize| {
         let start = &order[..size.min(order.len())];
         let relaxation = design::relax(objective, &rules.with_at_most(size), start, Effort::FOR_A_CHART)?;
@@ -103,7 +105,7 @@ fn bounds(objective: &Objective<'_>, rules: &Rules, order: &[usize], sizes: &[us
             *bound = bound.max(all.lower_bound(objective, &rules.with_at_most(size)));
         }
     }
-    Ok(bounds)
+    Ok(bounds.iter().zip(sizes).map(|(&bound, &size)| guide.exact_bound(bound, size)).collect())
 }
 
 /// The fixed candidates and some of the free ones, in ascending order.
