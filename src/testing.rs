@@ -8,8 +8,9 @@ pub(crate) use adapters::{backends, precisions};
 
 use crate::linalg::{Dense, Sparse, largest};
 use crate::mesh::Mesh;
+use crate::operators::{Holding, Plan, Route};
 use crate::random::{self, generator};
-use crate::{Backend, MatrixProblem, Parameter, Precision, Problem, Role, devices};
+use crate::{Backend, Criterion, MatrixProblem, Parameter, Precision, Problem, Role, devices};
 use rand::RngExt;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
@@ -83,6 +84,12 @@ pub(crate) fn box_mesh(counts: &[usize]) -> Mesh {
 
 /// A small transport problem. Between them, the first eight seeds use every part of the model.
 pub(crate) fn random_transport(seed: u64) -> Problem {
+    let windows = if seed.is_multiple_of(2) { "[[0.83, 0.97]]" } else { "[[0, 0.21], [0.5, 0.5], [0.6, 1]]" };
+    random_transport_with(seed, &format!("grid = [3, 3], windows = {windows}"))
+}
+
+/// `sensors` has all keys of that section but the noise.
+pub(crate) fn random_transport_with(seed: u64, sensors: &str) -> Problem {
     let mut generator = generator(seed, 0);
     let mut between = |low: f64, high: f64| generator.random_range(low..high);
     let either =
@@ -97,7 +104,7 @@ pub(crate) fn random_transport(seed: u64) -> Problem {
          source = [{{ center = [0.3, 0.5], width = 0.2, prior = {{ mean = 2, sigma = {}, length = 0.3 }} }},
                    {{ center = [0.7, 0.3], width = 0.2, unit_mass = true, role = 'secondary', prior = {{ sigma = 1, length = 0.2, smoothness = 2.5 }} }}]
          initial_state = {{ {} }}
-         sensors = {{ grid = [3, 3], noise = {}, windows = {} }}",
+         sensors = {{ noise = {}, {sensors} }}",
         between(1.0, 1.3),
         between(0.12, 0.2),
         between(0.02, 0.1),
@@ -109,7 +116,6 @@ pub(crate) fn random_transport(seed: u64) -> Problem {
         between(1.0, 3.0),
         ["prior = { mean = 1, epsilon = 0.1, alpha = 1 }", "role = 'primary', prior = { epsilon = 0.1, alpha = 1 }", "value = 0.7", "value = 0"][seed as usize / 2 % 4],
         between(0.05, 0.2),
-        either(2, "[[0.83, 0.97]]", "[[0, 0.21], [0.5, 0.5], [0.6, 1]]"),
     );
     Problem::from_toml(&text, "").unwrap()
 }
@@ -129,6 +135,96 @@ pub(crate) fn random_matrices(seed: u64, candidates: usize, per_sensor: usize, r
         .positions(normal(candidates, 2))
         .build()
         .unwrap()
+}
+
+/// Weighted scenarios, with an offset on every other sensor. A sensor's later readings add ever less.
+pub(crate) fn random_scenarios(seed: u64, candidates: usize, per_sensor: usize, rank: usize) -> Problem {
+    let mut generator = generator(seed, 0);
+    let mut normal = |rows: usize, columns: usize| random::normal(&mut generator, rows, columns);
+    let scenarios = 1 + seed as usize % 3;
+    let mut map = |columns: usize| {
+        let fading = Dense::from_fn(per_sensor, per_sensor, |_, k| 0.2f64.powi(k as i32));
+        let own = |_| normal(per_sensor, per_sensor).component_mul(&fading) * normal(per_sensor, columns);
+        crate::linalg::dense::stack((0..candidates).map(own).collect(), columns)
+    };
+    let primary =
+        Parameter::by_scenario("m", Role::Primary, Vec::from_iter((0..scenarios).map(|_| map(rank))));
+    let secondary = Parameter::new("b", Role::Secondary, map(3));
+
+    let root = normal(rank, rank) / rank as f64;
+    let problem = MatrixProblem::new(normal(candidates, 1).map(|value| 0.5 * (0.3 * value).exp()))
+        .parameter(secondary.covariance(vec![1.0, 2.0, 0.5]))
+        .parameter(primary.covariance(&root * root.transpose()).inner_product(normal(rank, 1).map(f64::exp)))
+        .offset(Vec::from_iter((0..candidates).map(|sensor| 0.8 * (sensor % 2) as f64)))
+        .readings_per_sensor(per_sensor)
+        .costs(normal(candidates, 1).map(|value| (0.6 * value).exp()))
+        .positions(normal(candidates, 2));
+    (0..scenarios)
+        .fold(problem, |problem, k| problem.scenario(format!("case {k}"), 1.0 + k as f64))
+        .build()
+        .unwrap()
+}
+
+/// Every plan that can hold a problem, whatever it would cost.
+pub(crate) fn all_plans(problem: &Problem) -> Vec<Plan> {
+    let by_sensor = [Holding::DataSpace, Holding::ParameterSpace].into_iter().flat_map(|holding| {
+        [None, Some(1.0)].map(|compression| Plan { route: Route::BySensor, holding, compression })
+    });
+    let by_input = problem.model().transport().and_then(|transport| {
+        match problem.unknowns.get(transport.inputs).map(|initial_state| initial_state.role) {
+            None => Some(Holding::ParameterSpace),
+            Some(Role::Secondary) => Some(Holding::OnDemand),
+            Some(Role::Primary) => None,
+        }
+    });
+    by_sensor
+        .chain(by_input.map(|holding| Plan { route: Route::ByInput, holding, compression: None }))
+        .collect()
+}
+
+/// The covariance of a sensor's errors in some windows, written out.
+pub(crate) fn noise_covariance(problem: &Problem, sensor: usize, windows: &[usize]) -> Dense {
+    let sites = &problem.sites;
+    let correlation = |a: usize, b: usize| match sites.noise_length.get(sensor) {
+        Some(length) => (-(sites.reading_times[a] - sites.reading_times[b]).abs() / length).exp(),
+        None => f64::from(a == b),
+    };
+    Dense::from_fn(windows.len(), windows.len(), |a, b| {
+        sites.noise[sensor].powi(2) * correlation(windows[a], windows[b]) + sites.offset(sensor).powi(2)
+    })
+}
+
+/// Φ and its gradient from dense posteriors of the coefficients, with none of the product's forms.
+pub(crate) fn textbook_phi(problem: &Problem, weights: &[f64], criterion: Criterion) -> (f64, Vec<f64>) {
+    let per_sensor = problem.readings_per_sensor();
+    let mut phi = 0.0;
+    let mut gradient = vec![0.0; weights.len()];
+    for (name, share) in problem.scenarios() {
+        let mut book = Textbook::new(&problem.scenario(name).unwrap());
+        for (unknown, span) in problem.unknowns.iter().zip(&book.spans) {
+            if criterion == Criterion::Classical && unknown.role == Role::Secondary {
+                book.covariance.rows_range_mut(span.clone()).fill(0.0);
+            }
+        }
+        let whitened = |sensor: usize| {
+            let root =
+                noise_covariance(problem, sensor, &Vec::from_iter(0..per_sensor)).cholesky().unwrap().l();
+            root.solve_lower_triangular(&book.map.rows(sensor * per_sensor, per_sensor)).unwrap()
+        };
+        let size = book.map.ncols();
+        let mut information = Dense::zeros(size, size);
+        for (sensor, weight) in weights.iter().enumerate() {
+            information += *weight * whitened(sensor).tr_mul(&whitened(sensor));
+        }
+        let system = Dense::identity(size, size) + &book.covariance * information;
+        let posterior = system.lu().solve(&book.covariance).unwrap();
+        phi += share * (&posterior * &book.inner_product).trace();
+        for (sensor, slope) in gradient.iter_mut().enumerate() {
+            let spread = whitened(sensor) * &posterior;
+            *slope -= share * (&spread * &book.inner_product).dot(&spread);
+        }
+    }
+    (phi, gradient)
 }
 
 /// A problem in parameter space, as a textbook would write it. Its maps come from forward sweeps.

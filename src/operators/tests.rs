@@ -1,10 +1,10 @@
 use super::data_space::DataSpace;
 use super::held::Store;
-use super::{Operators, Plan};
+use super::{Holding, Operators, Plan};
 use crate::linalg::Dense;
 use crate::testing::{
-    CPU, Textbook, assert_refused, assert_same, assert_survives_damage, random_matrices, random_transport,
-    reference,
+    CPU, Textbook, all_plans, assert_refused, assert_same, assert_survives_damage, edited, random_matrices,
+    random_scenarios, random_transport, random_transport_with, reference,
 };
 use crate::{Backend, Criterion, DesignOptions, Role};
 
@@ -94,4 +94,72 @@ fn a_failed_write_leaves_the_earlier_file_and_nothing_else() {
     assert_eq!(failing.unwrap_err().kind(), crate::ErrorKind::Output);
     assert_eq!(std::fs::read_to_string(&path).unwrap(), "earlier");
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
+}
+
+#[test]
+fn every_form_repeats_at_any_thread_count_and_survives_its_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("operators.npz");
+    let logging = random_transport_with(0, "grid = [6, 6], every = 0.05, offset = 0.3, noise_length = 0.1");
+    for problem in [logging, random_scenarios(2, 9, 5, 4)] {
+        for plan in all_plans(&problem) {
+            let design = |operators: &Operators| {
+                let design = operators.design(&DesignOptions::new().sensors(3), &CPU).unwrap();
+                (design.sensors().to_vec(), design.phi_by_scenario().to_vec(), design.lower_bound())
+            };
+            let on_threads = |threads: usize| {
+                rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+                    let operators = Operators::compute_as(&problem, plan, &CPU).unwrap();
+                    operators.save_compact(&path).unwrap();
+                    design(&operators)
+                })
+            };
+            assert_eq!(on_threads(1), on_threads(5));
+            assert_eq!(on_threads(2), design(&Operators::load(&path).unwrap()));
+        }
+    }
+}
+
+#[test]
+fn a_damaged_file_of_format_2_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("operators.npz");
+    let problem = random_transport_with(0, "grid = [2, 2], every = 0.25, offset = 0.3, noise_length = 0.1");
+    let phi = |operators: &Operators| operators.objective(Criterion::Marginal, &CPU).phi(&[0, 3]).unwrap();
+    for plan in all_plans(&problem).into_iter().skip(3) {
+        let operators = Operators::compute_as(&problem, plan, &CPU).unwrap();
+        let expected = phi(&operators);
+        operators.save_compact(&path).unwrap();
+        let load = |bytes: &[u8]| std::fs::write(&path, bytes).map(|()| Operators::load(&path)).unwrap();
+        assert_survives_damage(&std::fs::read(&path).unwrap(), load, |loaded| {
+            assert_eq!(phi(loaded), expected)
+        });
+    }
+}
+
+#[test]
+fn the_form_follows_the_cost_and_a_file_keeps_format_1_where_it_always_had_it() {
+    let candidates = "file = \"candidates.csv\"";
+    let windows = "windows = [[0.95, 0.99]]";
+    let known =
+        ("role = \"secondary\"\nprior = { mean = 50.0, epsilon = 0.0045, alpha = 0.22 }", "value = 0");
+    let cases: [(&[(&str, &str)], Holding, bool); 4] = [
+        (&[], Holding::DataSpace, true),
+        (&[(windows, "every = 0.01")], Holding::Cheaper, false),
+        (&[(candidates, "grid = [60, 60]")], Holding::OnDemand, true),
+        (&[(candidates, "grid = [300, 300]"), known], Holding::ParameterSpace, false),
+    ];
+    for (edits, holding, is_plain_on_file) in cases {
+        let problem = edited("small", edits).unwrap();
+        assert_eq!(Plan::cheapest(&problem).holding, holding);
+        assert_eq!(Plan::for_a_file(&problem) == Plan::PLAIN, is_plain_on_file);
+    }
+
+    let operators = Operators::compute(&random_matrices(0, 1600, 1, 5), &CPU).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let [plain, compact] = ["plain.npz", "compact.npz"].map(|name| folder.path().join(name));
+    operators.save(&plain).unwrap();
+    operators.save_compact(&compact).unwrap();
+    let forms = [plain, compact].map(|path| Operators::load(path).unwrap().held[0].form_name());
+    assert_eq!(forms, ["data space", "parameter space"]);
 }

@@ -1,9 +1,9 @@
 use super::{Observed, Posterior, Reading, Update};
-use crate::linalg::dense;
+use crate::linalg::{Dense, dense};
 use crate::random::{generator, normal};
 use crate::testing::{
-    Textbook, assert_close, assert_refused, assert_same, backends, random_matrices, random_transport,
-    reference,
+    Textbook, assert_close, assert_refused, assert_same, backends, noise_covariance, random_matrices,
+    random_scenarios, random_transport, random_transport_with, reference,
 };
 use crate::{Backend, Criterion, DesignOptions, Problem, Role};
 use nalgebra::DVector;
@@ -61,6 +61,69 @@ fn the_posterior_equals_the_dense_one_in_parameter_space() {
             }
         }
     }
+}
+
+#[test]
+fn offsets_correlated_noise_gaps_and_thousands_of_readings_give_the_dense_posterior() {
+    let problems = [
+        random_transport_with(0, "grid = [3, 3], every = 0.2, offset = 0.3, noise_length = 0.3"),
+        random_transport_with(1, "grid = [7, 7], every = 0.02, offset = 0.3, noise_length = 0.05"),
+        random_scenarios(1, 9, 3, 4).scenario("case 1").unwrap(),
+        random_scenarios(0, 2600, 1, 4),
+    ];
+    for problem in problems {
+        let book = Textbook::new(&problem);
+        let (mut readings, _, _) = some_readings(&problem);
+        let per_sensor = problem.readings_per_sensor();
+        let errors = problem.sites.draw_errors(per_sensor, 1);
+        readings.iter_mut().for_each(|own| own.value += errors[own.sensor * per_sensor + own.window]);
+
+        let size = book.map.ncols();
+        let prior_mean =
+            DVector::from_iterator(size, problem.unknowns.iter().flat_map(|u| u.mean.iter().copied()));
+        let mut information = Dense::zeros(size, size);
+        let mut pull = DVector::zeros(size);
+        for own in readings.chunk_by(|a, b| a.sensor == b.sensor) {
+            let windows: Vec<usize> = own.iter().map(|reading| reading.window).collect();
+            let rows: Vec<usize> = windows.iter().map(|window| own[0].sensor * per_sensor + window).collect();
+            let map = book.map.select_rows(&rows);
+            let weighted =
+                map.transpose() * noise_covariance(&problem, own[0].sensor, &windows).try_inverse().unwrap();
+            let values = DVector::from_fn(own.len(), |k, _| own[k].value - book.known[rows[k]]);
+            pull += &weighted * (values - &map * &prior_mean);
+            information += weighted * map;
+        }
+        let covariance = (Dense::identity(size, size) + &book.covariance * information)
+            .lu()
+            .solve(&book.covariance)
+            .unwrap();
+        let mean = prior_mean + &covariance * pull;
+
+        // The errors were drawn as the model has them, so a warning of misfit would be wrong.
+        let backend =
+            Backend::cpu().observed(|event| assert!(!matches!(event, crate::Event::Warning(_)), "{event:?}"));
+        let posterior = Posterior::new(&problem, &readings, &backend).unwrap();
+        for (unknown, span) in problem.unknowns.iter().zip(&book.spans) {
+            let std: Vec<f64> = span.clone().map(|j| covariance[(j, j)].sqrt()).collect();
+            assert_close(posterior.mean(&unknown.name).unwrap(), &mean.as_slice()[span.clone()], 1e-6);
+            assert_close(&posterior.std(&unknown.name).unwrap(), &std, 1e-6);
+        }
+    }
+}
+
+#[test]
+fn a_wild_reading_among_thousands_is_noticed_although_compression_drops_most_of_it() {
+    let problem = random_transport_with(1, "grid = [7, 7], every = 0.02");
+    let (mut readings, _, _) = some_readings(&problem);
+    readings[7].value += 100.0 * problem.sites.noise[0];
+    let (sender, warnings) = std::sync::mpsc::channel();
+    let backend = Backend::cpu().observed(move |event| {
+        if let crate::Event::Warning(message) = event {
+            sender.send(message.to_string()).unwrap();
+        }
+    });
+    Posterior::new(&problem, &readings, &backend).unwrap();
+    assert!(warnings.try_recv().unwrap().contains("do not fit"));
 }
 
 #[test]

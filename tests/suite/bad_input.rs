@@ -1,6 +1,6 @@
 //! Bad input gives exit status 2 and says where and what.
 
-use super::{Desk, data};
+use super::{Workspace, data};
 
 #[test]
 fn a_faulty_file_is_named() {
@@ -22,15 +22,15 @@ fn a_faulty_file_is_named() {
         ("weights.csv", "\n1,1", "\n1,inf", &["weights.csv", "line 2"]),
     ];
     for (file, old, new, parts) in cases {
-        let desk = Desk::with(&data("small"));
-        desk.edit(file, old, new);
-        desk.assert_refused("evaluate problem.toml --weights weights.csv --backend cpu --json", parts);
+        let workspace = Workspace::with(&data("small"));
+        workspace.edit(file, old, new);
+        workspace.assert_refused("evaluate problem.toml --weights weights.csv --backend cpu --json", parts);
     }
 }
 
 #[test]
 fn a_faulty_request_is_named() {
-    let desk = Desk::with(&data("small"));
+    let workspace = Workspace::with(&data("small"));
     let cases: [(&str, &[&str]); 10] = [
         ("precompute problem.toml --out problem.toml", &["no .npz file"]),
         ("design absent.toml", &["absent.toml"]),
@@ -43,28 +43,28 @@ fn a_faulty_request_is_named() {
         ("design problem.toml --noise 0", &["--noise"]),
         ("simulate problem.toml --out sim --truth leak=1", &["--truth", "source, initial_state"]),
     ];
-    cases
-        .iter()
-        .for_each(|(arguments, parts)| desk.assert_refused(&format!("{arguments} --backend cpu"), parts));
+    cases.iter().for_each(|(arguments, parts)| {
+        workspace.assert_refused(&format!("{arguments} --backend cpu"), parts)
+    });
 }
 
 #[test]
 fn a_number_that_is_also_a_name_must_be_settled() {
-    let desk = Desk::with(&data("small"));
-    desk.write("candidates.csv", "id,x,y\n1,0.6,0.4\n2,0.55,0.3\n");
+    let workspace = Workspace::with(&data("small"));
+    workspace.write("candidates.csv", "id,x,y\n1,0.6,0.4\n2,0.55,0.3\n");
     let command = "design problem.toml --sensors 1 --backend cpu --fixed";
-    desk.assert_refused(&format!("{command} 1"), &["index:1", "name:1"]);
+    workspace.assert_refused(&format!("{command} 1"), &["index:1", "name:1"]);
     for (label, sensor) in [("index:1", 1), ("name:1", 0), ("2", 1)] {
-        assert_eq!(desk.json(&format!("{command} {label}"))["sensors"][0], sensor);
+        assert_eq!(workspace.json(&format!("{command} {label}"))["sensors"][0], sensor);
     }
 }
 
 #[test]
 fn faulty_readings_are_named() {
-    let desk = Desk::with(&data("small"));
+    let workspace = Workspace::with(&data("small"));
     for (rows, part) in [("99,50", "99"), ("3,51", "line 2"), ("4,high", "high")] {
-        desk.write("readings.csv", format!("sensor,value\n3,50\n{rows}\n"));
-        desk.assert_refused(
+        workspace.write("readings.csv", format!("sensor,value\n3,50\n{rows}\n"));
+        workspace.assert_refused(
             "infer problem.toml --data readings.csv --backend cpu",
             &["readings.csv", "line 3", part],
         );

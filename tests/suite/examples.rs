@@ -1,6 +1,6 @@
 //! The commands that `examples/README.md` gives, and every other command on each example.
 
-use super::{Desk, assert_close, backend_flags, numbers, root};
+use super::{Workspace, assert_close, backend_flags, numbers, root};
 
 #[test]
 fn each_example_runs_by_its_command() {
@@ -18,12 +18,12 @@ fn each_example_runs_by_its_command() {
     );
     for command in commands {
         let (name, arguments) = command.split_once('/').unwrap();
-        let desk = Desk::with(&root().join("examples").join(name));
-        let design = desk.json(&format!("design {arguments} --backend cpu"));
+        let workspace = Workspace::with(&root().join("examples").join(name));
+        let design = workspace.json(&format!("design {arguments} --backend cpu"));
         let [bound, phi, prior] =
             ["lower_bound", "phi", "prior_trace"].map(|key| design[key].as_f64().unwrap());
         assert!(bound <= phi && phi < 0.3 * prior, "{name}");
-        let report = desk.read("out/report.html");
+        let report = workspace.read("out/report.html");
         assert!(
             !report.contains("\"NaN")
                 && !report.contains(">NaN")
@@ -35,9 +35,9 @@ fn each_example_runs_by_its_command() {
 #[test]
 fn every_command_agrees_between_backends_on_the_examples() {
     for name in ["street", "room", "tomography"] {
-        let desk = Desk::with(&root().join("examples").join(name));
+        let workspace = Workspace::with(&root().join("examples").join(name));
         let results = backend_flags().into_iter().map(|flags| {
-            let run = |command: &str| desk.json(&format!("{command} problem.toml {flags}"));
+            let run = |command: &str| workspace.json(&format!("{command} problem.toml {flags}"));
             let design = run("design --sensors 4 --out design");
             let evaluated = run("evaluate --weights design/design.json");
             assert_close(&numbers(&evaluated["designs"][0]["phi"]), &numbers(&design["phi"]), 1e-2);
@@ -51,7 +51,7 @@ fn every_command_agrees_between_backends_on_the_examples() {
             .flatten()
             .zip(results[0].iter().cycle())
             .for_each(|(found, on_cpu)| assert_close(found, on_cpu, 1e-3));
-        let study = desk.json("study problem.toml --sensors 4 --out study --backend cpu");
+        let study = workspace.json("study problem.toml --sensors 4 --out study --backend cpu");
         assert!(study["classical"]["phi"].as_f64() < study["classical"]["phi_marginal"].as_f64());
     }
 }

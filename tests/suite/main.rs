@@ -4,6 +4,7 @@ mod adapters;
 mod bad_input;
 mod commands;
 mod examples;
+mod forms;
 mod long_runs;
 mod matrices;
 mod reference;
@@ -51,20 +52,20 @@ fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
 }
 
 /// A temporary folder in which the command runs.
-struct Desk(tempfile::TempDir);
+struct Workspace(tempfile::TempDir);
 
-impl Desk {
+impl Workspace {
     fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
     }
 
     /// With a copy of a folder's files.
     fn with(folder: &Path) -> Self {
-        let desk = Self::new();
+        let workspace = Self::new();
         for entry in folder.read_dir().unwrap().map(Result::unwrap).filter(|entry| entry.path().is_file()) {
-            std::fs::copy(entry.path(), desk.0.path().join(entry.file_name())).unwrap();
+            std::fs::copy(entry.path(), workspace.0.path().join(entry.file_name())).unwrap();
         }
-        desk
+        workspace
     }
 
     fn path(&self, name: &str) -> PathBuf {

@@ -1,6 +1,6 @@
 //! Problems from matrices, in files and in code.
 
-use super::{Desk, assert_close, numbers};
+use super::{Workspace, assert_close, numbers};
 use moed::nalgebra::{DMatrix, DVector};
 use moed::{Backend, Criterion, LinearMap, MatrixProblem, Operators, Parameter, Role};
 
@@ -31,15 +31,15 @@ fn matrices() -> [DMatrix<f64>; 5] {
     [filled(12, 4), filled(12, 3), gram(filled(4, 9)), gram(filled(4, 6)), gram(filled(3, 2))]
 }
 
-fn desk() -> Desk {
-    let desk = Desk::new();
+fn workspace() -> Workspace {
+    let workspace = Workspace::new();
     for (name, matrix) in "FGPMS".chars().zip(matrices()) {
         let rows =
             matrix.row_iter().map(|row| row.iter().map(f64::to_string).collect::<Vec<_>>().join(",") + "\n");
-        desk.write(&format!("{name}.csv"), rows.collect::<String>());
+        workspace.write(&format!("{name}.csv"), rows.collect::<String>());
     }
-    desk.write("problem.toml", PROBLEM);
-    desk
+    workspace.write("problem.toml", PROBLEM);
+    workspace
 }
 
 /// The precision of the readings' error with b marginalized out, and the posterior covariance of m.
@@ -52,17 +52,17 @@ fn dense_posterior() -> [DMatrix<f64>; 2] {
 
 #[test]
 fn a_matrix_problem_matches_the_dense_posterior() {
-    let (desk, [f, _, _, inner, _], [weight, posterior]) = (desk(), matrices(), dense_posterior());
-    let design = desk.json("design problem.toml --out out --backend cpu");
+    let (workspace, [f, _, _, inner, _], [weight, posterior]) = (workspace(), matrices(), dense_posterior());
+    let design = workspace.json("design problem.toml --out out --backend cpu");
     assert_close(&numbers(&design["phi"]), &[(&posterior * inner).trace()], 1e-9);
-    assert!(!desk.path("out/figures/sensors.svg").exists(), "there is no map without positions");
+    assert!(!workspace.path("out/figures/sensors.svg").exists(), "there is no map without positions");
 
     let readings = DVector::from_fn(12, |i, _| i as f64 - 4.0);
-    desk.write(
+    workspace.write(
         "y.csv",
         (0..12).map(|i| format!("{},{},{}\n", i / 2, i % 2, readings[i])).collect::<String>(),
     );
-    let found = &desk.json("infer problem.toml --data y.csv --backend cpu")["parameters"][0];
+    let found = &workspace.json("infer problem.toml --data y.csv --backend cpu")["parameters"][0];
     let mean = (&posterior * f.transpose() * weight * (readings - 2.0 * f.column_sum())).add_scalar(2.0);
     assert_close(&numbers(&found["mean"]), mean.as_slice(), 1e-9);
     assert_close(&numbers(&found["std"]), posterior.diagonal().map(f64::sqrt).as_slice(), 1e-9);
@@ -79,9 +79,9 @@ fn faulty_matrices_are_named_with_their_cause() {
         ("S.csv", "%%MatrixMarket matrix array real general\n3 3\n1\n0\n", "truncated"),
     ];
     for (file, text, cause) in cases {
-        let desk = desk();
-        desk.write(file, text);
-        desk.assert_refused("design problem.toml --backend cpu", &[file, cause]);
+        let workspace = workspace();
+        workspace.write(file, text);
+        workspace.assert_refused("design problem.toml --backend cpu", &[file, cause]);
     }
 }
 

@@ -1,23 +1,23 @@
 //! What users stored with a release opens in every later one. The fixtures are never regenerated.
 
-use super::{Desk, assert_close, data, numbers, read_json};
+use super::{Workspace, assert_close, data, numbers, read_json};
 
 #[test]
 fn files_of_format_1_still_give_their_design() {
-    let (desk, stored) = (Desk::with(&data("format_1")), read_json(&data("format_1/design.json")));
-    desk.json("merge part-0.npz part-1.npz --out merged.npz");
+    let (workspace, stored) = (Workspace::with(&data("format_1")), read_json(&data("format_1/design.json")));
+    workspace.json("merge part-0.npz part-1.npz --out merged.npz");
     for source in ["problem.toml", "operators.npz", "merged.npz"] {
-        let design = desk.json(&format!("design {source} --method exhaustive --out out --backend cpu"));
+        let design = workspace.json(&format!("design {source} --method exhaustive --out out --backend cpu"));
         assert!(stored.as_object().unwrap().keys().all(|key| design.get(key).is_some()));
         assert_eq!(
             (&design["sensors"], &design["names"], &design["cost"]),
             (&stored["sensors"], &stored["names"], &stored["cost"])
         );
         assert!(
-            desk.read("out/figures/sensors.svg").contains("wind")
-                && desk.read("out/report.html").contains("posterior")
+            workspace.read("out/figures/sensors.svg").contains("wind")
+                && workspace.read("out/report.html").contains("posterior")
         );
-        let evaluated = desk.json(&format!("evaluate {source} --weights design.json --backend cpu"));
+        let evaluated = workspace.json(&format!("evaluate {source} --weights design.json --backend cpu"));
         assert_close(
             &[numbers(&design["phi"]), numbers(&evaluated["designs"][0]["phi"])].concat(),
             &numbers(&stored["phi"]).repeat(2),

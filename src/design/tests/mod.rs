@@ -1,3 +1,5 @@
+mod forms;
+
 use super::{DesignOptions, Method, penalty, quasi_newton, relax};
 use crate::criterion::Criterion;
 use crate::linalg::Dense;
