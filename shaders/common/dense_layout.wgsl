@@ -4,6 +4,8 @@
 // Each invocation makes one entry, and the quads run fastest everywhere. So reads are coalesced both for
 // many small designs and for one large one, and no kernel needs a barrier.
 
+#import real
+
 struct Params {
     readings: u32,
     // The first readings, which designs may use.

@@ -1,5 +1,7 @@
 // Sums over a workgroup, in an order that never changes.
 
+#import real
+
 const LANES: u32 = 256u;
 const BUNDLE: u32 = 16u;
 

@@ -4,6 +4,8 @@
 // never needs to know how many iterations a step takes. One tick is: search, step lengths, descend,
 // convergence.
 
+#import real
+
 struct Params {
     rows: u32,
     groups: u32,

@@ -1,5 +1,7 @@
 // The scalar halves of a tick, for one group. One invocation runs them.
 
+#import sweep_layout
+
 const OVERFLOW: Real = 1e36;
 
 fn total(group: u32, which: u32) -> Quad {

@@ -4,6 +4,9 @@
 // symmetric, CG runs on the normal equations A Aᵀ y = b, x = Aᵀ y. That form minimises the error and
 // needs one product and one sum in each half.
 
+#import reduce
+#import sweep_layout
+
 var<workgroup> shared_progress: Progress;
 
 // The group's progress, known to be the same in every lane.

@@ -1,5 +1,7 @@
 // Z_i −= L_ji Z_j / L_jj for all i < j. After j has run from the last row down, T_i = Z_i / L_ii.
 
+#import dense_layout
+
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) workgroups: vec3<u32>) {
     let index = invocation(id, workgroups);

@@ -3,6 +3,8 @@
 //
 // `output` keeps the largest ratio of a diagonal entry to its pivot, which says how many digits were lost.
 
+#import dense_layout
+
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) workgroups: vec3<u32>) {
     let index = invocation(id, workgroups);

@@ -1,6 +1,8 @@
 // R = H − C S T, as [rank][reading] at `output`. For a reading in the design R_i = T_i / S_i, which
 // does not cancel.
 
+#import dense_layout
+
 const SMALLEST_ROOT: Real = 1e-12;
 
 @compute @workgroup_size(WORKGROUP)

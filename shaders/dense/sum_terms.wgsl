@@ -1,5 +1,7 @@
 // Sums `input`, laid out as [term][sum], or its squares, into `output`. `column` is the number of sums.
 
+#import dense_layout
+
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) workgroups: vec3<u32>) {
     let index = invocation(id, workgroups);

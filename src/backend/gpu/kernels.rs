@@ -27,9 +27,9 @@ pub(super) enum Family {
     Receipt,
 }
 
-macro_rules! shaders {
-    ($($name:literal),+) => {
-        concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),+)
+macro_rules! shader {
+    ($name:literal) => {
+        include_str!(concat!("../../../shaders/", $name, ".wgsl"))
     };
 }
 
@@ -42,36 +42,23 @@ impl Family {
             Self::Receipt => (1, 0),
         }
     }
-
-    fn common(self) -> &'static str {
-        match self {
-            Self::Sweep => shaders!(
-                "common/reduce",
-                "common/sweep_layout",
-                "common/sweep_vectors",
-                "common/sweep_scalars"
-            ),
-            Self::Dense => shaders!("common/dense_layout"),
-            Self::Receipt => "",
-        }
-    }
 }
 
 impl Kernel {
     fn definition(self) -> (Family, &'static str) {
         match self {
-            Self::Search => (Family::Sweep, shaders!("sweep/search")),
-            Self::StepLengths => (Family::Sweep, shaders!("sweep/step_lengths")),
-            Self::Descend => (Family::Sweep, shaders!("sweep/descend")),
-            Self::Convergence => (Family::Sweep, shaders!("sweep/convergence")),
-            Self::Resident => (Family::Sweep, shaders!("sweep/resident")),
-            Self::Multiply => (Family::Sweep, shaders!("sweep/multiply")),
-            Self::Copy => (Family::Sweep, shaders!("sweep/copy")),
-            Self::CholeskyColumn => (Family::Dense, shaders!("dense/cholesky_column")),
-            Self::BackSubstitute => (Family::Dense, shaders!("dense/back_substitute")),
-            Self::Residual => (Family::Dense, shaders!("dense/residual")),
-            Self::SumTerms => (Family::Dense, shaders!("dense/sum_terms")),
-            Self::Receipt => (Family::Receipt, shaders!("receipt")),
+            Self::Search => (Family::Sweep, shader!("sweep/search")),
+            Self::StepLengths => (Family::Sweep, shader!("sweep/step_lengths")),
+            Self::Descend => (Family::Sweep, shader!("sweep/descend")),
+            Self::Convergence => (Family::Sweep, shader!("sweep/convergence")),
+            Self::Resident => (Family::Sweep, shader!("sweep/resident")),
+            Self::Multiply => (Family::Sweep, shader!("sweep/multiply")),
+            Self::Copy => (Family::Sweep, shader!("sweep/copy")),
+            Self::CholeskyColumn => (Family::Dense, shader!("dense/cholesky_column")),
+            Self::BackSubstitute => (Family::Dense, shader!("dense/back_substitute")),
+            Self::Residual => (Family::Dense, shader!("dense/residual")),
+            Self::SumTerms => (Family::Dense, shader!("dense/sum_terms")),
+            Self::Receipt => (Family::Receipt, shader!("receipt")),
         }
     }
 
@@ -80,9 +67,7 @@ impl Kernel {
     }
 
     pub fn source(self, precision: Precision) -> String {
-        let enable = if precision == Precision::F64 { "enable wgpu_f64;\n" } else { "" };
-        let (family, body) = self.definition();
-        format!("{enable}alias Real = {precision};\nalias Quad = vec4<Real>;\n{}{body}", family.common())
+        super::imports::resolve(self.definition().1, precision)
     }
 }
 

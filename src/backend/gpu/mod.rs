@@ -4,6 +4,7 @@ mod adapter;
 mod checked;
 mod evaluate;
 mod excerpts;
+mod imports;
 mod kernels;
 mod matrices;
 mod runtime;
