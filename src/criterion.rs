@@ -12,6 +12,7 @@ pub enum Criterion {
 }
 
 impl Criterion {
+    #[cfg(feature = "report")]
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Marginal => "marginal",
@@ -28,6 +29,7 @@ impl Criterion {
     }
 
     /// The criterion that a report compares this one with.
+    #[cfg(feature = "report")]
     pub(crate) fn rival(self) -> Self {
         match self {
             Self::Marginal => Self::Classical,

@@ -39,9 +39,6 @@
 //! The default feature `cli` builds the `moed` command. The library does not need it. The feature
 //! `report`, which `cli` includes, adds `Report`.
 
-// Some readers, counters and wording serve only the command.
-#![cfg_attr(not(feature = "cli"), allow(unused))]
-
 mod backend;
 mod benchmark;
 #[cfg(feature = "cli")]

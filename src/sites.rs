@@ -165,6 +165,7 @@ impl Sites {
     }
 
     /// As [`Self::find`] for a flag, where quotes cannot tell a name from an index.
+    #[cfg(feature = "cli")]
     pub fn find_typed(&self, text: &str) -> Result<usize> {
         if let Some(Ok(index)) = text.strip_prefix("index:").map(str::parse) {
             return self.check_index(index);

@@ -52,12 +52,14 @@ pub(crate) fn nearest<'a>(word: &str, choices: impl IntoIterator<Item = &'a str>
 }
 
 /// Text that stays text in HTML, SVG and XML.
+#[cfg(feature = "report")]
 pub(crate) fn escape(text: &str) -> String {
     let text = printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     text.replace('"', "&quot;").replace('\'', "&#39;")
 }
 
 /// Without the characters that XML forbids and terminals obey.
+#[cfg(feature = "report")]
 pub(crate) fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() || c == '\u{fffe}' || c == '\u{ffff}', " ")
 }

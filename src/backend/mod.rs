@@ -200,6 +200,7 @@ impl Backend {
     }
 
     /// All sweeps so far.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub(crate) fn work(&self) -> Work {
         locked(&self.tally).work()
     }

@@ -3,7 +3,7 @@
 use super::console::{Console, Reply, columns, describe};
 use super::flags::{Choice, Hardware, observed};
 use crate::backend::Backend;
-use crate::benchmark::{Comparison, Throughput, Workload};
+use crate::benchmark::workload::{Comparison, Throughput, Workload};
 use crate::error::Result;
 use crate::words::rounded;
 use serde_json::json;

@@ -24,7 +24,9 @@ pub use evaluate::Evaluation;
 pub(crate) use guide::Guide;
 pub use options::{DesignOptions, Method};
 pub use result::Design;
-pub(crate) use rules::{DEFAULT_SENSORS, Rules};
+#[cfg(feature = "report")]
+pub(crate) use rules::DEFAULT_SENSORS;
+pub(crate) use rules::Rules;
 
 use crate::backend::Backend;
 use crate::criterion::Criterion;

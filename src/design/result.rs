@@ -16,8 +16,10 @@ pub struct Design {
     pub(super) evaluations: usize,
     pub(super) relaxed: Option<Relaxed>,
     /// What was asked for.
+    #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub(crate) options: DesignOptions,
     /// Of each stage.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub(crate) seconds: Vec<(&'static str, f64)>,
 }
 

@@ -9,10 +9,12 @@ pub(crate) fn cannot_write(path: &Path, cause: impl std::fmt::Display) -> Error 
     failure!(Output, "cannot be written ({cause})", "check the path and the free space").in_file(path)
 }
 
+#[cfg(feature = "cli")]
 pub(crate) fn create_folder(path: &Path) -> Result<()> {
     std::fs::create_dir_all(path).map_err(|error| cannot_write(path, error))
 }
 
+#[cfg_attr(not(feature = "report"), expect(dead_code))]
 pub(crate) fn write_text(path: &Path, text: &str) -> Result<()> {
     write(path, None, |file| file.write_all(text.as_bytes()))
 }

@@ -12,6 +12,7 @@ pub(crate) mod table;
 #[cfg(test)]
 pub(crate) mod testing;
 pub(crate) mod text;
+#[cfg(feature = "cli")]
 pub(crate) mod vtu_writer;
 
 /// In any letter case.

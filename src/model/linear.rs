@@ -121,7 +121,17 @@ pub(crate) struct Linear {
 }
 
 impl Linear {
-    pub fn bytes_a_sensor(&self) -> usize {
+    /// Of the maps.
+    pub fn bytes(&self) -> usize {
+        let of_map = |map: &Arc<Matrix>| match map.as_ref() {
+            Matrix::Dense(matrix) => size_of_val(matrix.as_slice()),
+            Matrix::Sparse(matrix) => size_of_val(matrix.data()) + size_of_val(matrix.indices()),
+            Matrix::Free(_) => 0,
+        };
+        self.maps.iter().map(of_map).sum()
+    }
+
+    fn bytes_a_sensor(&self) -> usize {
         8 * self.per_sensor * self.maps.iter().map(|map| map.shape().1).sum::<usize>()
     }
 

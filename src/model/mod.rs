@@ -20,6 +20,7 @@ pub(crate) use unknown::{Axis, Unknown};
 use crate::backend::{Backend, Portions, Stage};
 use crate::error::Result;
 use crate::linalg::Dense;
+#[cfg(feature = "cli")]
 use crate::mesh::Mesh;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
@@ -39,6 +40,7 @@ pub(crate) struct Prediction {
     /// cases × readings, without noise.
     pub readings: Dense,
     /// For each step that was asked for: cases × nodes.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub snapshots: Vec<Dense>,
     /// As in [`Rows`].
     pub error: f64,
@@ -85,10 +87,12 @@ impl Model {
         }
     }
 
+    #[cfg(feature = "cli")]
     pub fn physics(&self) -> Option<&Physics> {
         self.transport().map(|transport| &transport.physics)
     }
 
+    #[cfg(feature = "cli")]
     pub fn mesh(&self) -> Option<&Mesh> {
         self.physics().map(|physics| &physics.space.mesh)
     }

@@ -15,6 +15,7 @@ mod parameter;
 pub(crate) use batch::{Batch, Values, Weighted, binary, renumbered, sensors_in, support};
 pub(crate) use channels::Channels;
 pub(crate) use conditioned::Conditioned;
+#[cfg(feature = "report")]
 pub(crate) use data_space::Factored;
 pub(crate) use dense::DenseForm;
 pub(crate) use form::{Form, Updates, densified};

@@ -1,6 +1,7 @@
 //! What a plan will take, before anything is allocated. `docs/performance.md` compares it with measurements.
 
 use super::plan::{Holding, Plan, Route, Sizes, USUAL_COLUMNS};
+use crate::backend::Backend;
 use crate::error::{Result, ensure};
 use crate::limits;
 use crate::model::{Model, Role};
@@ -9,6 +10,16 @@ use crate::words::mebibytes;
 
 /// Up to this much of the sweeps' output for data space stays in memory; more goes to a temporary file.
 pub(super) const BLOCK_BYTES: usize = 256 << 20;
+
+const NUMBER: f64 = size_of::<f64>() as f64;
+/// These are fitted to measurements.
+const PROCESS: f64 = 10e6;
+const CANDIDATE: f64 = 200.0;
+const NODE_IN_2D: f64 = 3500.0;
+/// Times nodes^(4/3), which is how sparse factors grow in 3D.
+const NODES_IN_3D: f64 = 1100.0;
+const COPIES_OF_A_PORTION: f64 = 6.0;
+const UNEVEN_COMPRESSION: f64 = 1.6;
 
 impl Plan {
     /// Refuses at once what cannot be held.
@@ -21,10 +32,101 @@ impl Plan {
         check_available(self.peak_bytes(problem))
     }
 
-    /// The most that a design's process will hold, the problem included.
+    /// The most that a design's process will hold on the CPU, the problem included.
     pub fn peak_bytes(self, problem: &Problem) -> usize {
-        let _ = (Route::ByInput, USUAL_COLUMNS, Role::Primary, |_: Sizes, _: &Model| ());
-        8 * self.channels(problem)
+        let need = Need::new(self, problem);
+        let sizes = Sizes {
+            scenarios: problem.scenarios.len(),
+            channels: self.channels(problem),
+            parameters: need.parameters as usize,
+        };
+        let is_dense =
+            self.holding == Holding::DataSpace || self.may_be_dense() && !sizes.favour_parameter_space();
+        let operators = match self.holding {
+            _ if is_dense => need.data_space(),
+            Holding::OnDemand => need.parameter_space().max(need.columns_on_demand()),
+            _ => need.parameter_space(),
+        };
+        // The allocator keeps much of what the sweeps have freed.
+        (PROCESS + need.model() + need.sweeps() + operators) as usize
+    }
+}
+
+/// In bytes, as floats, which cannot overflow.
+struct Need<'a> {
+    plan: Plan,
+    problem: &'a Problem,
+    scenarios: f64,
+    channels: f64,
+    parameters: f64,
+}
+
+impl<'a> Need<'a> {
+    fn new(plan: Plan, problem: &'a Problem) -> Self {
+        let field = match problem.model().transport() {
+            Some(transport) if plan.holding == Holding::OnDemand => transport.adjoint.size(),
+            _ => 0,
+        };
+        let parameters = problem.root_width(Role::Primary) + problem.root_width(Role::Secondary) - field;
+        Self {
+            plan,
+            problem,
+            scenarios: problem.scenarios.len() as f64,
+            channels: plan.channels(problem) as f64,
+            parameters: parameters as f64,
+        }
+    }
+
+    /// The candidates, and the mesh with its factors or else the maps.
+    fn model(&self) -> f64 {
+        let own = match self.problem.model() {
+            Model::Linear(linear) => self.scenarios * linear.bytes() as f64,
+            Model::Transport(transport) => {
+                let nodes = transport.adjoint.size() as f64;
+                match transport.physics.space.mesh.dimension {
+                    2 => NODE_IN_2D * nodes,
+                    _ => NODES_IN_3D * nodes.powf(4.0 / 3.0),
+                }
+            }
+        };
+        own + CANDIDATE * self.problem.candidates() as f64
+    }
+
+    /// Each thread's portion, in the copies that it passes through.
+    fn sweeps(&self) -> f64 {
+        let Some(transport) = self.problem.model().transport() else { return 0.0 };
+        let candidates = self.problem.candidates();
+        if self.plan.route == Route::ByInput {
+            return NUMBER * (candidates * transport.lags() * transport.inputs) as f64;
+        }
+        let portion = transport.portions(&Backend::cpu(), candidates).vectors;
+        let threads =
+            rayon::current_num_threads().min(candidates.div_ceil(portion) * self.problem.scenarios.len());
+        COPIES_OF_A_PORTION * (threads * portion * transport.bytes_a_sensor()) as f64
+    }
+
+    fn data_space(&self) -> f64 {
+        let primaries = self.problem.size(Role::Primary) as f64;
+        let cross = if self.plan.keeps_cross(self.problem) { primaries } else { 0.0 };
+        let blocks = NUMBER * self.scenarios * self.channels * (self.parameters + primaries + cross);
+        // C twice, H with its transpose, and F Σ; and the copies that H's factorisation makes.
+        let rank = primaries.min(self.channels);
+        let held = NUMBER * self.scenarios * self.channels * (2.0 * self.channels + 2.0 * rank + cross);
+        let factoring = NUMBER * self.channels * 3.0 * primaries.min(2.0 * self.channels);
+        // Compression is uneven, and designs favour the sensors that keep the most.
+        let unevenness = if self.plan.compression.is_some() { UNEVEN_COMPRESSION } else { 1.0 };
+        blocks.min(BLOCK_BYTES as f64) + unevenness * held + factoring
+    }
+
+    /// Z, and the blocks that it is made from.
+    fn parameter_space(&self) -> f64 {
+        2.0 * NUMBER * self.scenarios * self.channels * self.parameters
+    }
+
+    /// The columns, and their factor.
+    fn columns_on_demand(&self) -> f64 {
+        let columns = USUAL_COLUMNS.min(self.problem.candidates()) * self.problem.readings_per_sensor();
+        2.0 * NUMBER * self.scenarios * self.channels * columns as f64
     }
 }
 

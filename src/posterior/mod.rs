@@ -6,7 +6,9 @@ mod tests;
 mod update;
 
 pub(crate) use observed::Observed;
-pub(crate) use update::{Update, remaining_std};
+pub(crate) use update::Update;
+#[cfg(feature = "report")]
+pub(crate) use update::remaining_std;
 
 use crate::backend::Backend;
 use crate::criterion::Criterion;

@@ -4,7 +4,6 @@ use crate::mesh::{Mesh, distance};
 use crate::model::{Physics, Source};
 use crate::words::rounded;
 use nalgebra::Vector3;
-use serde::Serialize;
 
 /// A warning for each source that is outside the mesh, or narrower than the cells around it.
 pub(super) fn unresolved_sources(mesh: &Mesh, sources: &[Source]) -> Vec<String> {
@@ -57,40 +56,4 @@ pub(super) fn open_inflow(physics: &Physics) -> Option<String> {
     (inflow > 0.2 * fastest * side).then(|| {
         "the wind enters where no concentration is held, so whatever is there keeps coming in; add a [[boundary]] with its concentration".into()
     })
-}
-
-#[derive(Serialize)]
-pub(crate) struct Spread {
-    pub median: f64,
-    pub max: f64,
-}
-
-/// Cell Péclet numbers |v| h / 2κ and Courant numbers |v| Δt / h, with h a cell's length along the flow.
-pub(crate) struct Resolution {
-    pub peclet: Spread,
-    pub courant: Spread,
-    pub advice: Vec<String>,
-}
-
-impl Resolution {
-    pub fn of(physics: &Physics) -> Self {
-        let mesh = &physics.space.mesh;
-        let flows: Vec<_> = mesh.cells().map(|nodes| physics.flow(nodes, &mesh.simplex(nodes))).collect();
-        let spread = |mut values: Vec<f64>| {
-            values.sort_unstable_by(f64::total_cmp);
-            Spread { median: values[values.len() / 2], max: values[values.len() - 1] }
-        };
-        let peclet = spread(flows.iter().map(|flow| flow.peclet).collect());
-        let courant = spread(flows.iter().map(|flow| physics.time_step() / flow.crossing_time).collect());
-        let mut advice = Vec::new();
-        if peclet.median > 2.0 && !physics.supg {
-            advice.push("most cell Péclet numbers are above 2, so the solution may oscillate; refine the mesh or set stabilization = \"supg\"".into());
-        }
-        if courant.median > 1.0 {
-            advice.push(
-                "most Courant numbers are above 1, so the time steps smear the plume; use more steps".into(),
-            );
-        }
-        Self { peclet, courant, advice }
-    }
 }

@@ -6,6 +6,8 @@ mod diagnostics;
 mod domain;
 mod matrix;
 mod parse;
+#[cfg(feature = "cli")]
+mod resolution;
 mod scenarios;
 mod sensors;
 mod spec;
@@ -17,8 +19,11 @@ mod zone;
 
 pub use array::Array;
 pub use builder::{MatrixProblem, Parameter};
-pub(crate) use diagnostics::Resolution;
+#[cfg(feature = "cli")]
 pub(crate) use domain::read_mesh;
+#[cfg(feature = "cli")]
+pub(crate) use resolution::Resolution;
+#[cfg(feature = "cli")]
 pub(crate) use values::{coefficients_from_file, noise_from_file};
 
 use crate::backend::Backend;
@@ -192,6 +197,7 @@ impl Problem {
     }
 
     /// Of all that determines the sweeps' results. Noise, costs and constraints do not.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub(crate) fn fingerprint(&self) -> String {
         let mut hasher = Fingerprint::default();
         hasher.add(env!("CARGO_PKG_VERSION").as_bytes());

@@ -24,6 +24,7 @@ use crate::objective::Objective;
 use crate::sweep::{Sweep, Swept};
 
 /// Whether a panic is wgpu's report of a lost device, which the backend turns into an error.
+#[cfg(feature = "cli")]
 pub(crate) fn is_device_loss(panic: &std::panic::PanicHookInfo<'_>) -> bool {
     panic.payload().downcast_ref::<String>().is_some_and(|message| message.contains("Device::poll"))
 }

@@ -38,6 +38,7 @@ struct Columns {
 }
 
 /// Reads at most one row for each sensor and window.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) fn read_readings(
     path: &Path,
     candidates: usize,

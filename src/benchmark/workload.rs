@@ -1,17 +1,16 @@
-//! Measurements that need the crate's insides.
+//! What `moed bench` measures.
 
+use super::{timed, transport};
 use crate::backend::Backend;
 use crate::backend::gpu::{Gpu, throughput};
 use crate::criterion::Criterion;
 use crate::design::Evaluation;
-use crate::error::{Result, failure};
-use crate::linalg::{Dense, largest, panel};
-use crate::model::Transport;
+use crate::error::Result;
+use crate::linalg::largest;
 use crate::operators::Operators;
 use crate::problem::Problem;
 use crate::random;
 use serde::Serialize;
-use std::time::Instant;
 
 const DESIGNS: usize = 10_000;
 const SENSORS: usize = 20;
@@ -21,26 +20,6 @@ const FINE_MESH: &str = "
     transport = { diffusion = 1, final_time = 1, steps = 1 }
     source = [{ center = [0.5, 0.5], width = 0.1, prior = { sigma = 1, length = 1 } }]
     sensors = { grid = [1, 1], noise = 1 }";
-
-fn transport(problem: &Problem) -> Result<&Transport> {
-    problem.model().transport().ok_or_else(|| failure!(Input, "a matrix problem has no step matrix"))
-}
-
-/// The time for one product of a problem's step matrix with a block of vectors. On the CPU it includes
-/// laying the block out in panels, which a sweep does only once.
-pub fn seconds_a_sparse_product(problem: &Problem, vectors: usize, backend: &Backend) -> Result<f64> {
-    let stepper = &transport(problem)?.adjoint;
-    if let Some(gpu) = backend.active_gpu() {
-        return Ok(throughput::measure(gpu, stepper, vectors, 0.0)?[0].seconds);
-    }
-    let block = Dense::from_element(vectors, stepper.size(), 1.0);
-    Ok(timed(|| Ok(std::hint::black_box(panel::multiply(&stepper.step, &block))))?.1)
-}
-
-fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
-    let start = Instant::now();
-    work().map(|result| (result, start.elapsed().as_secs_f64()))
-}
 
 #[derive(Serialize)]
 pub(crate) struct Throughput {
