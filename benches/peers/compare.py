@@ -4,7 +4,8 @@
     cargo build --release
     python benches/peers/compare.py [--large PROBLEM] [--hippylib SITE_FOLDER] [--rounds N]
 
-Each time is the best of the rounds for a whole process: greedy with 20 sensors. Needs Linux.
+Each time is the median of the rounds, with its range, for a whole process:
+greedy with 20 sensors. Needs Linux.
 """
 
 import argparse
@@ -12,10 +13,10 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median as median_of
 from typing import Any
 
 HERE = Path(__file__).parent
@@ -68,32 +69,31 @@ def peer(python: str, name: str, problem: Path) -> list[str]:
     return [python, str(HERE / f"{name}_peer.py"), str(problem), "20"]
 
 
+def spread(values: list[float], digits: int = 3) -> str:
+    """The median, with the range."""
+    low, median, high = (f"{value:.{digits}g}" for value in (min(values), median_of(values), max(values)))
+    return f"{median} ({low} to {high})"
+
+
 def race(title: str, commands: dict[str, list[str]], rounds: int, python_path: Path = HERE) -> None:
-    """The first command is the baseline."""
+    """The first command is the baseline. Each ratio is taken within one round."""
     runs = [{name: run(command, python_path) for name, command in commands.items()} for _ in range(rounds)]
-    best = {name: min((each[name] for each in runs), key=lambda one: one.seconds) for name in commands}
-    baseline = next(iter(best.values())).seconds
+    baseline = next(iter(commands))
     print(title)
-    for name, one in best.items():
-        figures = f"{one.seconds:8.3f} s {one.megabytes:6.0f} MB {baseline / one.seconds:8.2f}× as fast"
-        print(f"  {name:28}{figures}   Φ = {one.result['phi']:.4f}", flush=True)
+    for name in commands:
+        seconds = spread([each[name].seconds for each in runs])
+        ratio = spread([each[baseline].seconds / each[name].seconds for each in runs])
+        megabytes = max(each[name].megabytes for each in runs)
+        phi = runs[0][name].result["phi"]
+        print(f"  {name:28}{seconds} s, {megabytes:.0f} MB, {ratio} times as fast, Φ = {phi:.4f}", flush=True)
 
 
 def random_designs(rounds: int) -> None:
-    loop, bench = [sys.executable, "-c", PSI_LOOP, str(PAPER)], moed("bench", "--backend", "cpu")
+    loop = [sys.executable, "-c", PSI_LOOP, str(PAPER)]
+    bench = moed("bench", "--backend", "cpu")
     rates = [(run(loop).result, run(bench).result["cpu"]["designs_per_second"]) for _ in range(rounds)]
-    scipy, own = (max(column) for column in zip(*rates, strict=True))
-    print(f"Ψ of 10,000 designs, a second: SciPy {scipy:.0f}, moed {own:.0f}, {own / scipy:.1f}× as fast")
-
-
-def many_candidates() -> None:
-    text = PAPER.read_text().replace('file = "candidates.csv"', "grid = [75, 75]")
-    with tempfile.TemporaryDirectory() as folder:
-        problem = Path(folder, "problem.toml")
-        problem.write_text(text.replace('file = "', f'file = "{PAPER.parent}/'))
-        one = run(moed("design", problem, "--sensors", 100, "--backend", "cpu"))
-    stages = ", ".join(f"{stage} {seconds:.3f} s" for stage, seconds in one.result["seconds"].items())
-    print(f"{one.result['n_candidates']} candidates, 100 sensors: {stages}; {one.megabytes:.0f} MB")
+    print(f"Ψ of 10,000 designs, a second: moed {spread([own for _, own in rates])}")
+    print(f"  {spread([own / scipy for scipy, own in rates])} times as fast as SciPy")
 
 
 def main() -> None:
@@ -124,7 +124,6 @@ def main() -> None:
         }
         race(str(options.large), commands, 1)
     random_designs(options.rounds)
-    many_candidates()
 
 
 if __name__ == "__main__":
