@@ -6,9 +6,14 @@ use pulp::{Arch, Simd, WithSimd};
 
 /// Vectors that meet each column while it is in registers.
 const TOGETHER: usize = 4;
+/// In an AVX-512 register.
+const MOST_LANES: usize = 8;
 
 /// Xᵀ A, where A's columns each lie together in memory.
 pub(crate) fn of_few(x: &Dense, a: MatRef<'_, f64>) -> Dense {
+    if x.nrows() < MOST_LANES {
+        return dense::product(dense::view(x).transpose(), a);
+    }
     Arch::new().dispatch(Dots { x, a })
 }
 
@@ -42,14 +47,17 @@ impl Dots<'_> {
         let count = self.x.ncols();
         let vectors: [_; N] =
             std::array::from_fn(|k| S::as_simd_f64s(dense::column(self.x, (first + k).min(count - 1))));
+        // A partial load is slow, so a column ends with its last full register, and the overlap counts zero.
+        let last = self.x.nrows() - S::F64_LANES;
         let mut tails = [simd.splat_f64s(0.0); N];
-        for k in 0..N {
-            tails[k] = simd.partial_load_f64s(vectors[k].1);
+        for (tail, (_, values)) in tails.iter_mut().zip(vectors) {
+            let lanes: &mut [f64] = bytemuck::cast_slice_mut(std::slice::from_mut(tail));
+            lanes[S::F64_LANES - values.len()..].copy_from_slice(values);
         }
         for (j, out) in result.as_mut_slice().chunks_exact_mut(count).enumerate() {
             let column = self.a.col(j).try_as_col_major().expect("the column lies together").as_slice();
-            let (head, tail) = S::as_simd_f64s(column);
-            let tail = simd.partial_load_f64s(tail);
+            let head = S::as_simd_f64s(column).0;
+            let tail = S::as_simd_f64s(&column[last..]).0[0];
             let mut sums = tails;
             for k in 0..N {
                 sums[k] = simd.mul_f64s(tails[k], tail);

@@ -100,7 +100,11 @@ fn bounds(guide: &Guide<'_>, rules: &Rules, order: &[usize], sizes: &[usize]) ->
     };
     let (mut bounds, is_cut_short): (Vec<f64>, Vec<bool>) =
         sizes.par_iter().map(at_size).collect::<Result<_>>()?;
-    if let Some(all) = is_cut_short.contains(&true).then(|| AllCandidates::new(objective, rules)).flatten() {
+    if let Some(all) = is_cut_short
+        .contains(&true)
+        .then(|| AllCandidates::new(objective, &rules.with_at_most(order.len())))
+        .flatten()
+    {
         for (bound, &size) in bounds.iter_mut().zip(sizes) {
             *bound = bound.max(all.lower_bound(objective, &rules.with_at_most(size)));
         }

@@ -9,7 +9,7 @@ mod tangent;
 
 use super::{Rules, highest, panel};
 use crate::error::{Result, failure};
-use crate::objective::{Objective, support};
+use crate::objective::{Objective, binary, support};
 use crate::words::rounded;
 use tangent::Tangent;
 
@@ -24,6 +24,8 @@ const ROUNDS: usize = 40;
 const FEWEST_EVALUATIONS: f64 = 10.0;
 /// Multiply-adds that the plane at all candidates may take: a second or two.
 const WORK_FOR_ALL: f64 = 5e10;
+/// With more candidates than this for each sensor, no design comes near to all of them.
+const CANDIDATES_A_SENSOR: usize = 100;
 
 /// Φ is the prior trace plus Ψ, so its rounding error is this share of the prior trace.
 const ROUNDING_OF_PRIOR: f64 = 1e-12;
@@ -64,7 +66,11 @@ pub(crate) fn relax(
     let Effort { multiply_adds: mut work, mut panels } = effort;
     let mut weights = vec![0.0; objective.sensors()];
     start.iter().for_each(|&sensor| weights[sensor] = 1.0);
-    if FEWEST_EVALUATIONS * objective.evaluation_work(&support(&weights)) > work {
+    // The descent works among few more candidates than the start has.
+    let own = Vec::from_iter(0..start.len());
+    if !start.is_empty()
+        && FEWEST_EVALUATIONS * objective.restricted_to(start)?.evaluation_work(&binary(&own)) > work
+    {
         work = 0.0;
     }
     let mut here = Tangent::at(objective, weights)?;
@@ -98,11 +104,15 @@ pub(crate) fn relax(
 pub(crate) struct AllCandidates(Tangent);
 
 impl AllCandidates {
-    /// `None` if it would take too long, or more digits than f64 has.
+    /// `None` if it would say little, or take too long or more digits than f64 has.
     pub fn new(objective: &Objective<'_>, rules: &Rules) -> Option<Self> {
         let mut weights = vec![0.0; objective.sensors()];
         rules.fixed.iter().chain(&rules.free).for_each(|&sensor| weights[sensor] = 1.0);
-        if objective.is_on_demand() || objective.evaluation_work(&support(&weights)) > WORK_FOR_ALL {
+        let is_far_off = rules.free.len() > CANDIDATES_A_SENSOR * rules.count;
+        if is_far_off
+            || objective.is_on_demand()
+            || objective.evaluation_work(&support(&weights)) > WORK_FOR_ALL
+        {
             return None;
         }
         Tangent::at(objective, weights).ok().map(Self)
