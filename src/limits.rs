@@ -36,3 +36,13 @@ pub(crate) fn check(count: usize, limit: usize, what: &str) -> Result<()> {
     ensure!(count <= limit, "{count} {what} are more than the limit of {limit}", "use fewer");
     Ok(())
 }
+
+/// Refuses what the system would not grant.
+pub(crate) fn check_memory(bytes: usize) -> Result<()> {
+    ensure!(
+        std::hint::black_box(Vec::<u8>::new()).try_reserve_exact(bytes).is_ok(),
+        ("this takes about {} of memory, which is more than there is", crate::words::mebibytes(bytes as u64)),
+        "use fewer candidates, windows or scenarios"
+    );
+    Ok(())
+}

@@ -80,7 +80,7 @@ impl Blueprint {
             self.roots.clone().filter(|_| !self.plan.may_be_dense() || sizes.favour_parameter_space());
         let Some(roots) = roots else {
             memory::check_dense(channels.len())?;
-            memory::check_available(16 * sizes.dense_entries())?;
+            crate::limits::check_memory(16 * sizes.dense_entries())?;
             let noise = self.summary.channel_noise(&channels);
             let store = Store::DataSpace(DataSpace::assemble(&blocks, &noise, step_error, backend)?);
             return Ok(Held { channels, dropped, store });

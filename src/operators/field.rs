@@ -1,6 +1,5 @@
 //! An uncertain initial state's columns of C: swept when they are first needed, and then kept.
 
-use super::memory;
 use crate::backend::Backend;
 use crate::error::{Result, ensure};
 use crate::limits;
@@ -88,7 +87,7 @@ impl Sweeper<'_> {
             ),
             "give fewer candidates a weight, use <method exchange>, or offer fewer places"
         );
-        memory::check_available(8 * sensors * entries_a_sensor)
+        limits::check_memory(8 * sensors * entries_a_sensor)
     }
 }
 

@@ -6,7 +6,6 @@ use crate::error::{Result, ensure};
 use crate::limits;
 use crate::model::{Model, Role};
 use crate::problem::Problem;
-use crate::words::mebibytes;
 
 /// Up to this much of the sweeps' output for data space stays in memory; more goes to a temporary file.
 pub(super) const BLOCK_BYTES: usize = 256 << 20;
@@ -19,17 +18,31 @@ const NODE_IN_2D: f64 = 3500.0;
 /// Times nodes^(4/3), which is how sparse factors grow in 3D.
 const NODES_IN_3D: f64 = 1100.0;
 const COPIES_OF_A_PORTION: f64 = 6.0;
-const UNEVEN_COMPRESSION: f64 = 1.6;
+const COPIES_WHEN_COMPRESSING: f64 = 2.0;
+const UNEVEN_COMPRESSION: f64 = 1.7;
 
 impl Plan {
-    /// Refuses at once what cannot be held.
-    pub fn check(self, problem: &Problem) -> Result<()> {
+    /// Refuses at once what is past a limit.
+    pub fn check_limits(self, problem: &Problem) -> Result<()> {
         let readings = problem.candidates() * problem.readings_per_sensor();
         limits::check(readings, limits::READINGS, "readings (candidates times windows)")?;
         if self.holding == Holding::DataSpace {
             check_dense(if self.compression.is_some() { problem.candidates() } else { readings })?;
         }
-        check_available(self.peak_bytes(problem))
+        Ok(())
+    }
+
+    /// Also refuses operators that cannot be held. What the sweeps need on top depends on the backend.
+    pub fn check(self, problem: &Problem) -> Result<()> {
+        self.check_limits(problem)?;
+        let need = Need::new(self, problem);
+        let least = match self.holding {
+            // Assembly checks again, once compression has shown how many channels there are.
+            Holding::DataSpace | Holding::Cheaper if self.compression.is_some() => 0.0,
+            Holding::DataSpace | Holding::Cheaper => 2.0 * NUMBER * need.scenarios * need.channels.powi(2),
+            Holding::ParameterSpace | Holding::OnDemand => need.parameter_space(),
+        };
+        limits::check_memory(least as usize)
     }
 
     /// The most that a design's process will hold on the CPU, the problem included.
@@ -45,7 +58,7 @@ impl Plan {
         let operators = match self.holding {
             _ if is_dense => need.data_space(),
             Holding::OnDemand => need.parameter_space().max(need.columns_on_demand()),
-            _ => need.parameter_space(),
+            _ => need.parameter_space() + need.updates_by_columns(),
         };
         // The allocator keeps much of what the sweeps have freed.
         (PROCESS + need.model() + need.sweeps() + operators) as usize
@@ -102,7 +115,9 @@ impl<'a> Need<'a> {
         let portion = transport.portions(&Backend::cpu(), candidates).vectors;
         let threads =
             rayon::current_num_threads().min(candidates.div_ceil(portion) * self.problem.scenarios.len());
-        COPIES_OF_A_PORTION * (threads * portion * transport.bytes_a_sensor()) as f64
+        let copies =
+            if self.plan.compression.is_some() { COPIES_WHEN_COMPRESSING } else { COPIES_OF_A_PORTION };
+        copies * (threads * portion * transport.bytes_a_sensor()) as f64
     }
 
     fn data_space(&self) -> f64 {
@@ -123,6 +138,16 @@ impl<'a> Need<'a> {
         2.0 * NUMBER * self.scenarios * self.channels * self.parameters
     }
 
+    /// For sensors with a few readings: H twice, and up to as many columns of C as there are parameters.
+    fn updates_by_columns(&self) -> f64 {
+        let per_sensor = self.channels / self.problem.candidates() as f64;
+        if per_sensor > 1.0 && 8.0 * per_sensor <= self.parameters {
+            1.5 * self.parameter_space()
+        } else {
+            0.0
+        }
+    }
+
     /// The columns, and their factor.
     fn columns_on_demand(&self) -> f64 {
         let columns = USUAL_COLUMNS.min(self.problem.candidates()) * self.problem.readings_per_sensor();
@@ -138,15 +163,6 @@ pub(super) fn check_dense(channels: usize) -> Result<()> {
             limits::DENSE_CHANNELS
         ),
         "use fewer candidates or windows, or a coarser mesh"
-    );
-    Ok(())
-}
-
-pub(super) fn check_available(bytes: usize) -> Result<()> {
-    ensure!(
-        std::hint::black_box(Vec::<u8>::new()).try_reserve_exact(bytes).is_ok(),
-        ("this takes about {} of memory, which is more than there is", mebibytes(bytes as u64)),
-        "use fewer candidates, windows or scenarios"
     );
     Ok(())
 }

@@ -25,9 +25,9 @@ pub(crate) fn run(
     backend: &Backend,
     shard: Option<Shard>,
     out: &Path,
-    finish: impl FnOnce(&Operators) -> Result<()>,
+    finish: impl FnOnce(&Operators),
 ) -> Result<Outcome> {
-    plan.check(problem)?;
+    if shard.is_some() { plan.check_limits(problem) } else { plan.check(problem) }?;
     let checkpoints = Checkpoints::open(out, Run::new(problem, plan))?;
     let blueprint = Blueprint::new(problem, plan);
     let places = shard.map_or(0..blueprint.places(), |shard| shard.places(blueprint.places()));
@@ -45,7 +45,7 @@ pub(crate) fn run(
         Some(shard) => checkpoints.run.write(out, scratch, &blocks, Some((shard, &blueprint)))?,
         None => {
             let operators = blueprint.assemble(blocks, backend)?;
-            finish(&operators)?;
+            finish(&operators);
             file::save(&operators, out, Some(scratch))?;
         }
     }

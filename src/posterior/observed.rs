@@ -64,6 +64,10 @@ impl Observed {
             own.windows.push(reading % per_sensor);
             own.values.push(value);
         }
+        // Every sensor keeps a channel, until there are more than twice as many as coefficients.
+        let size: usize = guess.iter().map(Vec::len).sum();
+        limits::check(sensors.len().min(2 * size), limits::DENSE_CHANNELS, "independent readings")?;
+        limits::check_memory(2 * size_of::<f64>() * size * sensors.len())?;
         let is_many = readings.len() > FEW_READINGS;
         let portions = problem.only_model()?.map_rows(&sensors, backend, |sensors, rows| {
             let of_sensor = |(slot, &sensor): (usize, &usize)| {
