@@ -30,7 +30,7 @@ pub(super) fn run(Arguments { parts, out, threads }: &Arguments, console: &Conso
     ensure_at!(!is_a_part, out.display(), "is one of the parts", "give --out another name");
     let backend = observed(Backend::cpu(), console);
     let operators = parts::merge(parts, &backend)?;
-    operators.sweep_ahead(&backend)?;
+    operators.sweep_ahead(&backend);
     operators.save(out)?;
     let line = format!(
         "Wrote {}: {} from {}.",

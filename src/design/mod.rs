@@ -94,7 +94,9 @@ impl Operators {
             sensors.sort_unstable();
         }
 
-        let design = binary(&sensors);
+        // In the order in which the bound took them, so that both round alike.
+        let mut design = binary(&sensors);
+        design.sort_unstable_by_key(|&(sensor, _)| sensor);
         operators.check_accuracy(&objective, options.criterion, &design)?;
         let psi = objective.psi(&design)?;
         let phi = objective.phi_of(psi)?;
@@ -123,15 +125,19 @@ impl Operators {
 
     /// Sweeps the columns that the default design asks for, if they come on demand, so that a file has them.
     #[cfg(feature = "cli")]
-    pub(crate) fn sweep_ahead(&self, backend: &Backend) -> Result<()> {
+    pub(crate) fn sweep_ahead(&self, backend: &Backend) {
         let objective = self.objective(Criterion::Marginal, backend);
         let options = DesignOptions::new();
-        // Constraints that allow no design can still be replaced when the file is used.
-        match options.check(&self.summary.sites, &self.summary.constraints) {
-            Ok(rules) if objective.is_on_demand() => {
-                search(&objective, &rules, &options, backend, &mut Laps::start()).map(drop)
-            }
-            _ => Ok(()),
+        if !objective.is_on_demand() {
+            return;
+        }
+        // Another count, other constraints or other noise may still work when the file is used.
+        let rules = options.check(&self.summary.sites, &self.summary.constraints);
+        if let Err(error) =
+            rules.and_then(|rules| search(&objective, &rules, &options, backend, &mut Laps::start()))
+        {
+            backend
+                .warn(&format!("the default design's columns are not all in the file: {}", error.finding()));
         }
     }
 }

@@ -13,6 +13,9 @@ const LOOP_CHANNELS: usize = 4;
 /// With more than this, sensors are worth sharing among threads, and factoring by blocks.
 const WIDE: usize = 32;
 
+/// A true pivot is at least the noise variance, 1.
+const LEAST_PIVOT: f64 = 0.5;
+
 /// Square blocks one after another, each column by column.
 #[derive(Clone)]
 pub(super) struct OwnBlocks {
@@ -161,11 +164,16 @@ fn wide_gain(block: &mut [f64], mut signal: Dense) -> f64 {
 #[inline(always)]
 fn eliminate(block: &mut [f64], signal: &mut [f64], size: usize) -> f64 {
     let rank = signal.len() / size;
+    let with_noise_alone = dot(signal, signal);
     let mut gain = 0.0;
     for a in 0..size {
         let (column, later_columns) = block[a * size..].split_at_mut(size);
         let (row, later_rows) = signal[a * rank..].split_at_mut(rank);
-        let inverse = pivot(column[a]).recip();
+        if 1.0 + column[a] < LEAST_PIVOT {
+            // The block is an underestimate that has lost its meaning, and the gain must stay an overestimate.
+            return with_noise_alone;
+        }
+        let inverse = (1.0 + column[a]).recip();
         gain += dot(row, row) * inverse;
         let later = later_columns.chunks_exact_mut(size).zip(later_rows.chunks_exact_mut(rank));
         for (b, (other_column, other_row)) in (a + 1..).zip(later) {

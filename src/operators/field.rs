@@ -33,6 +33,14 @@ impl Field {
     pub fn error(&self) -> f64 {
         locked(&self.swept).error
     }
+
+    /// Lets a backend that works in f64 sweep again what f32 gave.
+    pub(super) fn forget_f32(&self) {
+        let mut swept = locked(&self.swept);
+        if swept.error > f64::from(f32::EPSILON) {
+            *swept = Swept::default();
+        }
+    }
 }
 
 /// A field, with what it takes to sweep more of its columns.
@@ -43,7 +51,7 @@ pub(super) struct Sweeper<'a> {
 }
 
 impl Sweeper<'_> {
-    fn sweep(&self, sensors: &[usize]) -> Result<()> {
+    fn sweep(&self, sensors: &[usize]) -> Result<Vec<(usize, Arc<Dense>)>> {
         let model = &self.field.model;
         let per_sensor = model.transport.windows.nrows();
         let portions = model.transport.portions(self.backend, sensors.len());
@@ -51,16 +59,16 @@ impl Sweeper<'_> {
         let sweep_portion = |own: &[usize]| {
             let found = self.backend.attempt(|| model.columns(own, self.backend, &stage))?;
             let columns = self.in_channels(own, found.columns);
+            let of_sensor = |(slot, &sensor): (usize, &usize)| {
+                (sensor, Arc::new(columns.columns(slot * per_sensor, per_sensor).into_owned()))
+            };
+            let new: Vec<_> = own.iter().enumerate().map(of_sensor).collect();
             let mut swept = locked(&self.field.swept);
             swept.error = swept.error.max(found.error);
-            for (slot, &sensor) in own.iter().enumerate() {
-                swept
-                    .columns
-                    .insert(sensor, Arc::new(columns.columns(slot * per_sensor, per_sensor).into_owned()));
-            }
-            Ok(())
+            swept.columns.extend(new.iter().cloned());
+            Ok(new)
         };
-        portions.run(sensors.chunks(portions.vectors), sweep_portion).map(drop)
+        Ok(portions.run(sensors.chunks(portions.vectors), sweep_portion)?.concat())
     }
 
     /// Whitens the rows, which are all candidates' readings, and the columns, which are these sensors'.
@@ -94,16 +102,16 @@ impl Sweeper<'_> {
 impl ColumnSource for Sweeper<'_> {
     fn columns(&self, sensors: &[usize]) -> Result<Vec<Arc<Dense>>> {
         let swept = locked(&self.field.swept);
-        let missing: BTreeSet<usize> =
-            sensors.iter().copied().filter(|j| !swept.columns.contains_key(j)).collect();
+        let mut found: BTreeMap<_, _> =
+            sensors.iter().filter_map(|&j| Some((j, swept.columns.get(&j)?.clone()))).collect();
         let held = swept.columns.len();
         drop(swept);
+        let missing: BTreeSet<usize> = sensors.iter().copied().filter(|j| !found.contains_key(j)).collect();
         if !missing.is_empty() {
             self.check_room(held + missing.len())?;
-            self.sweep(&Vec::from_iter(missing))?;
+            found.extend(self.sweep(&Vec::from_iter(missing))?);
         }
-        let swept = locked(&self.field.swept);
-        Ok(sensors.iter().map(|sensor| swept.columns[sensor].clone()).collect())
+        Ok(sensors.iter().map(|sensor| found[sensor].clone()).collect())
     }
 
     fn error(&self) -> f64 {

@@ -3,7 +3,7 @@
 use super::data_space::DataSpace;
 use super::field::{Field, Sweeper};
 use super::parameter_space::ParameterSpace;
-use crate::backend::Backend;
+use crate::backend::{Backend, Precision};
 use crate::criterion::Criterion;
 use crate::linalg::{dense, dot};
 use crate::objective::{Channels, DenseForm, Form, OnDemandForm, ParameterForm};
@@ -50,7 +50,12 @@ impl Held {
             inverse_noise,
         );
         match self.field().filter(|_| criterion.counts_secondary()) {
-            Some(field) => Box::new(OnDemandForm::new(form, Box::new(Sweeper { field, sites, backend }))),
+            Some(field) => {
+                if backend.provenance().precision == Precision::F64 {
+                    field.forget_f32();
+                }
+                Box::new(OnDemandForm::new(form, Box::new(Sweeper { field, sites, backend })))
+            }
             None => Box::new(form),
         }
     }
@@ -111,6 +116,6 @@ fn uncertain(space: &ParameterSpace, criterion: Criterion) -> usize {
     if criterion.counts_secondary() { space.map.nrows() } else { space.roots.primaries() }
 }
 
-pub(super) fn strongest_in(field: &Field) -> f64 {
+fn strongest_in(field: &Field) -> f64 {
     locked(&field.swept).columns.values().map(|columns| columns.amax()).fold(0.0, f64::max)
 }

@@ -183,6 +183,19 @@ fn columns_on_demand_give_the_exact_greedy_design_from_few_sweeps() {
 }
 
 #[test]
+fn columns_from_f32_do_not_outlast_a_change_to_the_cpu() {
+    let problem = random_transport_with(0, "grid = [3, 3]");
+    let plan = Plan { route: Route::ByInput, holding: Holding::OnDemand, compression: None };
+    let weights = [vec![1.0; 9]];
+    for (backend, ()) in backends([(); 3]) {
+        let operators = Operators::compute_as(&problem, plan, &CPU).unwrap();
+        operators.evaluate(&weights, Criterion::Marginal, &backend).unwrap();
+        let phi = operators.evaluate(&weights, Criterion::Marginal, &CPU).unwrap()[0].phi();
+        assert_close(&[phi], &[textbook_phi(&problem, &weights[0], Criterion::Marginal).0], 1e-9);
+    }
+}
+
+#[test]
 fn tracked_gains_choose_as_fresh_ones_do_when_phi_falls_by_many_orders() {
     let map = normal(&mut generator(0, 0), 300, 12);
     let variances = Vec::from_iter((0..12).map(|k| 0.2f64.powi(k)));
