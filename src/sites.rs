@@ -5,6 +5,7 @@ use crate::linalg::Dense;
 use crate::mesh::Point;
 use crate::noise::Whitening;
 use serde::{Deserialize, Serialize};
+use std::collections::HashMap;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sites {
@@ -164,33 +165,46 @@ impl Sites {
         Ok(index)
     }
 
+    /// For looking up any number of candidates.
+    pub fn directory(&self) -> Directory<'_> {
+        let mut by_lower_case = HashMap::<String, Vec<usize>>::new();
+        for (index, name) in self.names.iter().flatten().enumerate() {
+            by_lower_case.entry(name.to_lowercase()).or_default().push(index);
+        }
+        Directory { sites: self, by_lower_case }
+    }
+}
+
+pub(crate) struct Directory<'a> {
+    sites: &'a Sites,
+    by_lower_case: HashMap<String, Vec<usize>>,
+}
+
+impl Directory<'_> {
     /// As [`Self::find`] for a flag, where quotes cannot tell a name from an index.
     #[cfg(feature = "cli")]
     pub fn find_typed(&self, text: &str) -> Result<usize> {
         if let Some(Ok(index)) = text.strip_prefix("index:").map(str::parse) {
-            return self.check_index(index);
+            return self.sites.check_index(index);
         }
         let found = self.find(text.strip_prefix("name:").unwrap_or(text))?;
         ensure!(
-            text.parse().ok().is_none_or(|index: usize| index == found || index >= self.len()),
+            text.parse().ok().is_none_or(|index: usize| index == found || index >= self.sites.len()),
             "{text} is both an index and the name of candidate {found}",
             "write index:{text} or name:{text}"
         );
         Ok(found)
     }
 
-    /// The candidate with this name, else with this index.
+    /// The candidate with this name, in any letter case if need be, else with this index.
     pub fn find(&self, text: &str) -> Result<usize> {
-        let names = self.names.as_deref().unwrap_or_default();
-        let matching = |same: fn(&str, &str) -> bool| {
-            (0..names.len()).filter(|&i| same(&names[i], text)).collect::<Vec<_>>()
-        };
-        let exact = matching(|a, b| a == b);
-        let found =
-            if exact.is_empty() { matching(|a, b| a.to_lowercase() == b.to_lowercase()) } else { exact };
+        let names = self.sites.names.as_deref().unwrap_or_default();
+        let alike = self.by_lower_case.get(&text.to_lowercase()).cloned().unwrap_or_default();
+        let exact: Vec<usize> = alike.iter().copied().filter(|&index| names[index] == text).collect();
+        let found = if exact.is_empty() { alike } else { exact };
         match (&found[..], text.parse()) {
             (&[only], _) => Ok(only),
-            ([], Ok(index)) => self.check_index(index),
+            ([], Ok(index)) => self.sites.check_index(index),
             ([], _) => match crate::words::nearest(text, names.iter().map(String::as_str)) {
                 Some(near) => bail!("no candidate is named \"{text}\"", "did you mean \"{near}\"?"),
                 None => {

@@ -64,12 +64,13 @@ struct ConstraintFlags {
 
 impl Arguments {
     fn options(&self, sites: &Sites) -> Result<DesignOptions> {
+        let directory = std::cell::LazyCell::new(|| sites.directory());
         let find = |flag: &str, list: &Option<Vec<String>>| {
             let each = |list: &Vec<String>| {
                 list.iter()
                     .map(|text| text.trim())
                     .filter(|text| !text.is_empty())
-                    .map(|text| sites.find_typed(text))
+                    .map(|text| directory.find_typed(text))
                     .collect()
             };
             list.as_ref().map(each).transpose().map_err(|error: crate::Error| error.at(flag))

@@ -212,10 +212,11 @@ fn listed_windows(windows: &[Vec<f64>], final_time: f64) -> Result<Vec<[f64; 2]>
 }
 
 pub(super) fn constraints(spec: &Spec, sites: &Sites) -> Result<Constraints> {
+    let directory = std::cell::LazyCell::new(|| sites.directory());
     let resolve = |key: &str, labels: &[Label]| {
         let index = |label: &Label| match label {
             Label::Number(index) => sites.check_index(*index),
-            Label::Name(name) => sites.find(name),
+            Label::Name(name) => directory.find(name),
         };
         labels.iter().map(index).collect::<Result<Vec<_>>>().map_err(|error| error.at(key))
     };

@@ -12,6 +12,10 @@ use std::ops::Range;
 
 /// Designs share an excerpt while they touch at most this many channels: 8 MiB of C in f32.
 const GROUP_CHANNELS: usize = 2048;
+/// The host forms all entries of an excerpt. It may form this many for each that a design reads, and
+/// the next number anyway, which takes as long as a submission.
+const ENTRIES_FORMED_A_READ: usize = 8;
+const FREE_ENTRIES: usize = 1 << 16;
 
 pub(super) struct FormEvaluator<'a> {
     gpu: &'a Gpu,
@@ -61,18 +65,25 @@ impl<'a> FormEvaluator<'a> {
 
     /// Runs of designs that together touch few channels, or else single designs.
     fn groups(&self, designs: &Batch) -> Vec<Range<usize>> {
-        // The triangle of a group takes at most half of a buffer.
-        let most = GROUP_CHANNELS.min(self.gpu.buffer_reals().isqrt());
+        // The triangle of a group takes at most half of a buffer, and its rows of Z and R half of the work buffer.
+        let reals = self.gpu.buffer_reals();
+        let most = GROUP_CHANNELS.min(reals.isqrt()).min(reals / (16 * (self.form.rank() + 1)));
+        let mut entries_read = 0;
         let mut groups: Vec<Range<usize>> = Vec::new();
         let mut touched = BTreeSet::new();
         for (index, design) in designs.iter().enumerate() {
             let own = || self.form.channels().slots(design).map(|(channel, _)| channel);
             touched.extend(own());
+            let own_entries = own().count().pow(2);
+            entries_read += own_entries;
+            let is_worth_forming =
+                touched.len().pow(2) <= FREE_ENTRIES + ENTRIES_FORMED_A_READ * entries_read;
             match groups.last_mut() {
-                Some(group) if touched.len() <= most => group.end += 1,
+                Some(group) if touched.len() <= most && is_worth_forming => group.end += 1,
                 _ => {
                     groups.push(index..index + 1);
                     touched = own().collect();
+                    entries_read = own_entries;
                 }
             }
         }

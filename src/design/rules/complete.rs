@@ -36,6 +36,10 @@ impl Rules {
             design.extend(options.iter().take(self.count - start.len()));
             return if self.is_filled(&design) { Completion::Found(design) } else { Completion::Impossible };
         }
+        // Usually that is enough, and it needs no copies of the options.
+        if let Some(design) = self.first_fit(start, &options) {
+            return Completion::Found(design);
+        }
         let mut levels = vec![Level { options, tried: 0 }];
         while let Some(level) = levels.last_mut() {
             let needed = self.count - design.len();

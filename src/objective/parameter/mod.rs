@@ -6,7 +6,7 @@ mod covariance;
 mod tracker;
 mod updates;
 
-use super::data_space::{self, ColumnUpdates, Columns};
+use super::data_space::{self, Columns};
 use super::own_blocks::OwnBlocks;
 use super::{Channels, Form, Updates, Weighted, binary};
 use crate::error::Result;
@@ -178,11 +178,7 @@ impl Form for ParameterForm<'_> {
     }
 
     fn updates(&self) -> Box<dyn Updates + '_> {
-        if self.updates_by_columns() {
-            Box::new(ColumnUpdates::new(self))
-        } else {
-            Box::new(ParameterUpdates::new(self))
-        }
+        Box::new(ParameterUpdates::new(self))
     }
 
     fn restricted_to(&self, sensors: &[usize]) -> Result<Box<dyn Form>> {
@@ -200,8 +196,8 @@ impl Form for ParameterForm<'_> {
     }
 
     fn swap_work(&self, chosen: f64) -> f64 {
-        if self.updates_by_columns() {
-            return data_space::swap_work(self, chosen);
+        if self.updates_by_columns() && chosen <= self.parameters() as f64 {
+            return self.factoring_work(chosen) + data_space::swap_work(self, chosen);
         }
         // Two changes of two vectors each, or P and W times every channel.
         let vectors = if self.channels.widest() == 1 { 4 } else { self.parameters() + self.rank() };

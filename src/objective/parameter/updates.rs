@@ -9,6 +9,7 @@ use super::tracker::Tracker;
 use crate::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Cholesky, Dense};
+use crate::objective::data_space::ColumnUpdates;
 use crate::objective::{Updates, binary};
 
 pub(super) struct ParameterUpdates<'a> {
@@ -18,12 +19,15 @@ pub(super) struct ParameterUpdates<'a> {
     posterior: Option<Covariance>,
     /// From the first call for gains on, if every sensor has one channel.
     tracker: Option<Tracker>,
+    /// If sensors have a few channels, while its columns take no more memory than Z.
+    by_columns: Option<ColumnUpdates<'a>>,
     explained: f64,
 }
 
 impl<'a> ParameterUpdates<'a> {
     pub fn new(form: &'a ParameterForm<'a>) -> Self {
-        Self { form, sensors: Vec::new(), posterior: None, tracker: None, explained: 0.0 }
+        let by_columns = form.updates_by_columns().then(|| ColumnUpdates::new(form));
+        Self { form, by_columns, sensors: Vec::new(), posterior: None, tracker: None, explained: 0.0 }
     }
 
     fn take_posterior(&mut self) -> Result<Covariance> {
@@ -64,7 +68,10 @@ impl Updates for ParameterUpdates<'_> {
         let without = self.take_posterior()?;
         self.apply(sensor, &without, -1.0)?;
         self.sensors.push(sensor);
-        Ok(())
+        if self.form.channels.count_in(&binary(&self.sensors)) > self.form.parameters() {
+            self.by_columns = None;
+        }
+        self.by_columns.iter_mut().try_for_each(|updates| updates.add(sensor))
     }
 
     fn remove(&mut self, sensor: usize) -> Result<()> {
@@ -72,7 +79,7 @@ impl Updates for ParameterUpdates<'_> {
         let without = self.form.posterior(&binary(&self.sensors))?;
         self.apply(sensor, &without, 1.0)?;
         self.posterior = Some(without);
-        Ok(())
+        self.by_columns.iter_mut().try_for_each(|updates| updates.remove(sensor))
     }
 
     fn explained(&self) -> f64 {
@@ -80,6 +87,9 @@ impl Updates for ParameterUpdates<'_> {
     }
 
     fn gains(&mut self) -> Result<Vec<f64>> {
+        if let Some(updates) = &mut self.by_columns {
+            return updates.gains();
+        }
         if self.form.channels.widest() == 1 {
             return self.tracked_gains();
         }
