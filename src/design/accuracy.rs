@@ -58,8 +58,12 @@ impl Operators {
         let error_of = |operators: &Self| operators.compression_error(demand).unwrap_or(0.0);
         let is_f32 = self.provenance.precision == Precision::F32 && self.step_error > 0.0;
         let accepted = if is_f32 { ACCEPTED_FROM_F32 } else { ACCEPTED };
-        if error_of(self) <= if is_f32 { accepted } else { FINE } {
+        let fine = if is_f32 { accepted } else { FINE };
+        if error_of(self) <= fine {
             return Ok(Cow::Borrowed(self));
+        }
+        if let Some(earlier) = self.last_refined().filter(|earlier| error_of(earlier) <= fine) {
+            return Ok(Cow::Owned(earlier));
         }
         let heaviest = match demand {
             Demand::Count(_) => 1.0,

@@ -54,7 +54,14 @@ impl Blueprint {
             self.scenario(blocks, field, step_error, backend).inspect(|_| stage.advance(1))
         });
         let held = held.collect::<Result<Vec<_>>>()?.into();
-        Ok(Operators { held, summary: self.summary, provenance, step_error, problem: None })
+        Ok(Operators {
+            held,
+            summary: self.summary,
+            provenance,
+            step_error,
+            problem: None,
+            finer: Default::default(),
+        })
     }
 
     fn scenario(

@@ -33,10 +33,11 @@ use crate::criterion::Criterion;
 use crate::error::Result;
 use crate::objective::{Objective, Term};
 use crate::problem::Problem;
+use crate::sync::locked;
 use assemble::Blueprint;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use stored::Spill;
 
 /// The result of a problem's sweeps, from which any number of designs follow.
@@ -53,6 +54,8 @@ pub struct Operators {
     pub(crate) step_error: f64,
     /// To compute them again, finer or in format 1. Plain operators and those from a file have none.
     problem: Option<Problem>,
+    /// The last result of [`refined`](Self::refined).
+    finer: Arc<Mutex<Option<Operators>>>,
 }
 
 // What changes behind a shared reference is only caches, whose entries are put in whole.
@@ -108,7 +111,7 @@ impl Operators {
 
     /// As [`save`](Self::save), but in the form in which the operators are held, which may need format 2.
     pub fn save_compact(&self, path: impl AsRef<Path>) -> Result<()> {
-        file::save(self, path.as_ref(), None)
+        file::save(self.last_refined().as_ref().unwrap_or(self), path.as_ref(), None)
     }
 
     /// The number of candidate sensors.
@@ -144,7 +147,16 @@ impl Operators {
         let problem = self.current_problem()?;
         let plan = Plan::cheapest(&problem);
         let plan = Plan { compression: plan.compression.map(|_| weight.max(1.0)), ..plan };
-        Some(Self::compute_as(&problem, plan, backend))
+        Some(
+            Self::compute_as(&problem, plan, backend)
+                .inspect(|finer| *locked(&self.finer) = Some(finer.clone())),
+        )
+    }
+
+    /// What the last refinement gave, with the noise as it is now.
+    pub(crate) fn last_refined(&self) -> Option<Self> {
+        let finer = locked(&self.finer).clone()?;
+        Some(Self { summary: self.summary.clone(), ..finer })
     }
 
     /// With the noise as it is now.

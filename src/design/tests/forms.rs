@@ -230,6 +230,9 @@ fn compression_states_its_error_and_is_refined_or_refused_when_that_would_matter
         assert!((-1e-9..=stated + 1e-9).contains(&(found.phi() / exact.phi() - 1.0)), "noise {noise}");
     }
     assert_refused(saved.design(&options, &CPU), &["compressed for more noise", "problem file"]);
+    operators.save(folder.path().join("finer.npz")).unwrap();
+    let finer = Operators::load(folder.path().join("finer.npz")).unwrap();
+    assert_eq!(finer.design(&options, &CPU).unwrap().phi(), operators.design(&options, &CPU).unwrap().phi());
 
     let heavy = [Vec::from_iter((0..130).map(|sensor| if sensor < 2 { 1e5 } else { 0.0 }))];
     [&mut operators, &mut plain, &mut saved].into_iter().for_each(|own| own.set_noise(&[0.5]).unwrap());

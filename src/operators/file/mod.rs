@@ -87,5 +87,12 @@ pub(super) fn load(path: &Path) -> Result<Operators> {
     if held.iter().any(|own| own.field().is_some() != held[0].field().is_some()) {
         return Err(file.damaged("only some of its scenarios have columns on demand"));
     }
-    Ok(Operators { held: held.into(), summary, provenance, step_error, problem: None })
+    Ok(Operators {
+        held: held.into(),
+        summary,
+        provenance,
+        step_error,
+        problem: None,
+        finer: Default::default(),
+    })
 }
