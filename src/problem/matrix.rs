@@ -37,7 +37,8 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
         read_parameter(spec, index, parameter)
             .map_err(|error| error.at(format!("[[parameter]] number {}", index + 1)))
     });
-    let sites_of = |count: usize| {
+    let mut notes = Vec::new();
+    let mut sites_of = |count: usize| {
         let table = match &section.file {
             Some(name) => {
                 let table = table::read_candidates(&spec.path(name), None)?;
@@ -57,6 +58,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
             "the column noise_length needs the readings' times, which a matrix problem lacks",
             "remove it"
         );
+        notes.extend(sensors::offset_note(section, &table));
         sensors::sites(spec, section, table, &[])
     };
     let per_sensor = section.readings_per_sensor.unwrap_or(1);
@@ -67,7 +69,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
     })?;
     let constraints =
         sensors::constraints(spec, &problem.sites).map_err(|error| error.at("[constraints]"))?;
-    Ok(Problem { constraints, ..problem })
+    Ok(Problem { constraints, notes, ..problem })
 }
 
 fn read_array(spec: &Spec, name: &str) -> Result<Array> {

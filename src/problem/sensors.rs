@@ -20,7 +20,7 @@ pub(super) fn section(spec: &Spec) -> Result<&SensorsSpec> {
 pub(super) struct Located {
     pub sites: Sites,
     pub probes: Vec<Probe>,
-    pub note: Option<String>,
+    pub notes: Vec<String>,
 }
 
 pub(super) fn in_mesh(
@@ -53,8 +53,9 @@ pub(super) fn in_mesh(
             offered.positions.len()
         )
     });
+    let notes = note.into_iter().chain(offset_note(section, &offered)).collect();
     let sites = sites(spec, section, offered.select(&rows), windows)?;
-    Ok(Located { sites, probes: probes.into_iter().flatten().collect(), note })
+    Ok(Located { sites, probes: probes.into_iter().flatten().collect(), notes })
 }
 
 /// The candidates before `region`, `exclude` and `height` thin them out.
@@ -135,6 +136,15 @@ fn grid(counts: &[usize], mesh: &Mesh) -> Result<impl Iterator<Item = Point>> {
         }
         position
     }))
+}
+
+/// A table may well have a column of that name that means something else.
+pub(super) fn offset_note(section: &SensorsSpec, table: &CandidateTable) -> Option<String> {
+    (table.offset.is_some() && section.offset.is_none()).then(|| {
+        "the candidates' column `offset` is read as the standard deviation of each sensor's unknown constant \
+error; rename it if it is something else, or confirm it with `offset = 0` under [sensors]"
+            .into()
+    })
 }
 
 /// A table's own values count before the section's.

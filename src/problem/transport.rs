@@ -35,9 +35,9 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
         || sensors::in_mesh(spec, section, &mesh, &times),
         || Ok((domain::velocity(spec, &mesh, &mut notes, &mut fingerprint)?, Space::new(mesh.clone()))),
     );
-    let sensors::Located { sites, probes, note } = located.map_err(within("[sensors]"))?;
+    let sensors::Located { sites, probes, notes: on_sensors } = located.map_err(within("[sensors]"))?;
     let (velocity, space) = rest.map_err(within("[velocity]"))?;
-    notes.extend(note);
+    notes.extend(on_sensors);
     let constraints = sensors::constraints(spec, &sites).map_err(within("[constraints]"))?;
     fingerprint.add(&mesh.points).add(&mesh.cells).add(&sites.positions).add(&times);
     fingerprint.add(serde_json::json!(transport).to_string().as_bytes());
