@@ -25,3 +25,21 @@ fn files_of_format_1_still_give_their_design() {
         );
     }
 }
+
+#[test]
+fn files_of_format_2_still_give_their_design() {
+    let workspace = Workspace::with(&data("format_2"));
+    for (name, problem) in [("compressed", "problem"), ("on-demand", "problem"), ("scenarios", "scenarios")] {
+        let stored = read_json(&workspace.path(&format!("{problem}-design.json")));
+        workspace.json(&format!("merge {name}-part-0.npz {name}-part-1.npz --out merged.npz"));
+        for source in [format!("{problem}.toml"), format!("{name}.npz"), "merged.npz".into()] {
+            let design =
+                workspace.json(&format!("design {source} --method exhaustive --out out --backend cpu"));
+            assert!(stored.as_object().unwrap().keys().all(|key| design.get(key).is_some()));
+            assert_eq!(design["sensors"], stored["sensors"]);
+            assert_eq!(design["scenarios"][0]["name"], stored["scenarios"][0]["name"]);
+            assert_close(&numbers(&design["phi"]), &numbers(&stored["phi"]), 1e-8);
+            assert!(workspace.read("out/report.html").contains("posterior"));
+        }
+    }
+}
