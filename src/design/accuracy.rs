@@ -14,7 +14,7 @@ use std::borrow::Cow;
 /// measurements behind it.
 const TRUSTED: f64 = 1e-3;
 /// Columns on demand carry their error into C directly, where it counts with the magnification squared.
-/// That estimate is itself about a hundred times too high.
+/// That is a worst case, since errors in neighbouring entries are alike and largely cancel.
 const TRUSTED_COLUMNS: f64 = 1e-2;
 /// Operators are compressed again if Φ could be off by this share, which is twice what they are made for.
 const FINE: f64 = 2e-6;
