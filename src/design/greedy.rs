@@ -2,6 +2,7 @@
 
 use super::rules::Addition;
 use super::{Rules, Selection, panel};
+use crate::backend::Backend;
 use crate::error::{Result, failure};
 use crate::objective::{Conditioned, Objective};
 
@@ -34,11 +35,21 @@ impl Merit {
 
 /// Adds sensors while any fits. From the fixed sensors alone it always reaches an exact count.
 pub(super) fn extend(state: &mut Conditioned<'_>, rules: &Rules, merit: Merit) -> Result<()> {
+    extend_reporting(state, rules, merit, || ())
+}
+
+fn extend_reporting(
+    state: &mut Conditioned<'_>,
+    rules: &Rules,
+    merit: Merit,
+    added: impl Fn(),
+) -> Result<()> {
     let mut witness = rules.witness.clone();
     while state.sensors().len() < rules.count {
         let Some(addition) = best_addition(state, rules, merit, &witness)? else { break };
         state.add(addition.sensor)?;
         witness = addition.witness;
+        added();
     }
     Ok(())
 }
@@ -70,13 +81,14 @@ fn best_addition(
     }
 }
 
-pub(crate) fn select(objective: &Objective<'_>, rules: &Rules) -> Result<Selection> {
+pub(crate) fn select(objective: &Objective<'_>, rules: &Rules, backend: &Backend) -> Result<Selection> {
+    let stage = backend.stage("greedy", Merit::worth_trying(rules).len() * rules.count);
     let mut best = None;
     let mut most_explained = f64::NEG_INFINITY;
     let mut evaluations = 0;
     for &merit in Merit::worth_trying(rules) {
         let mut state = Conditioned::new(objective, &rules.fixed)?;
-        extend(&mut state, rules, merit)?;
+        extend_reporting(&mut state, rules, merit, || stage.advance(1))?;
         evaluations += state.evaluations();
         if rules.is_complete(state.sensors()) && state.explained() > most_explained {
             most_explained = state.explained();

@@ -200,7 +200,7 @@ fn select(
     backend: &Backend,
 ) -> Result<Selection> {
     match options.method {
-        Method::Greedy | Method::Exchange => greedy(objective, rules),
+        Method::Greedy | Method::Exchange => greedy(objective, rules, backend),
         Method::Exhaustive => backend.attempt(|| exhaustive::select(objective, rules, backend)),
         Method::L0 | Method::L1 | Method::ReweightedL1 => {
             backend.attempt(|| penalty::select(objective, rules, options, backend))

@@ -35,7 +35,7 @@ pub(super) fn select(
     let stage = backend.stage("relaxed designs", if options.gamma.is_some() { 1 } else { GAMMA_TRIALS });
     let selection = match options.gamma {
         Some(gamma) => solver.for_gamma(gamma)?,
-        None => solver.for_count(&stage)?,
+        None => solver.for_count(&stage, backend)?,
     };
     Ok(Selection { evaluations: solver.evaluations, ..selection })
 }
@@ -96,9 +96,9 @@ impl Solver<'_> {
         Ok(Selection { sensors, evaluations: 0, relaxed: Some(Relaxed { gamma, weights }) })
     }
 
-    fn for_count(&mut self, stage: &Stage<'_>) -> Result<Selection> {
+    fn for_count(&mut self, stage: &Stage<'_>, backend: &Backend) -> Result<Selection> {
         let wanted = self.rules.count;
-        let mut best = greedy::select(self.objective, self.rules)?;
+        let mut best = greedy::select(self.objective, self.rules, backend)?;
         let mut best_rank = Rank { is_mostly_rounded: true, phi: f64::INFINITY };
         self.evaluations += best.evaluations;
         let mut gamma = self.first_gamma(&best.sensors)?;

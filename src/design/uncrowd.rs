@@ -24,7 +24,7 @@ pub(super) fn improve(
     let mut misses = 0;
     for count in (rules.fixed.len() + 1..=best.sensors.len()).rev() {
         let Some(exact) = rules.with_exactly(count) else { continue };
-        let greedy = greedy::select(guide.exact, &exact)?;
+        let greedy = greedy::select(guide.exact, &exact, backend)?;
         let relaxation =
             bound::relax(guide.objective(), &exact, &greedy.sensors, bound::Effort::FOR_A_DESIGN)?;
         let found = exchange::improve(guide, &exact, greedy, &relaxation, seed, backend)?;

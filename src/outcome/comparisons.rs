@@ -28,7 +28,7 @@ impl Comparisons {
         let stage = backend.stage("report", 2);
         let operators = outcome.operators.fine_enough(&Demand::Count(sensors.len()), backend)?;
         let objective = operators.objective(design.options.criterion, backend);
-        let growth = Growth::of(outcome, &objective);
+        let growth = Growth::of(outcome, &objective, backend);
         stage.advance(1);
         let has_rival = !operators.summary.secondaries.is_empty() && !sensors.is_empty();
         Ok(Self {

@@ -34,12 +34,12 @@ impl Growth {
         count + (count / 2).max(FEWEST_MORE)
     }
 
-    pub(super) fn of(outcome: Outcome<'_>, objective: &Objective<'_>) -> Result<Self> {
+    pub(super) fn of(outcome: Outcome<'_>, objective: &Objective<'_>, backend: &Backend) -> Result<Self> {
         let summary = &outcome.operators.summary;
         let options = &outcome.design.options;
         let count = outcome.design.sensors().len();
         let rules = Rules::new(&summary.sites, &options.constraints(&summary.constraints), None)?;
-        let order = design::greedy(objective, &rules.with_at_most(Self::longest(count)))?.sensors;
+        let order = design::greedy(objective, &rules.with_at_most(Self::longest(count)), backend)?.sensors;
         let sizes = sizes(rules.fixed.len().max(1), order.len(), count);
 
         let guide = Guide::new(objective, &order);
