@@ -12,6 +12,9 @@ pub(crate) const WINDOW_STEPS: usize = 100_000_000;
 pub(crate) const POLYGON_CORNERS: usize = 20_000;
 /// Sources and uncertain boundary fluxes together.
 pub(crate) const SOURCES: usize = 200;
+pub(crate) const PLUME_SOURCES: usize = 5_000;
+/// Nodes times the fields of a `.pvd` that are used, which are all in memory: 4.8 GB.
+pub(crate) const WIND_VALUES: usize = 200_000_000;
 pub(crate) const CANDIDATES: usize = 5_000_000;
 pub(crate) const SCENARIOS: usize = 10_000;
 /// Candidates times readings of each.

@@ -4,11 +4,14 @@ mod builder;
 mod dolfin;
 mod gmsh;
 mod node_index;
+mod pvd;
 mod shape;
 #[cfg(test)]
 mod tests;
 mod vtk;
 mod xml;
+
+pub(crate) use pvd::read_collection;
 
 use std::path::Path;
 

@@ -157,19 +157,34 @@ fn window_in(sheet: &Sheet, row: &Record, column: usize, windows: usize) -> Resu
 }
 
 /// The candidates, by index and by name.
-struct Roster<'n> {
+pub(super) struct Roster<'n> {
     count: usize,
     names: &'n [String],
     by_name: HashMap<&'n str, Vec<usize>>,
 }
 
 impl<'n> Roster<'n> {
-    fn new(count: usize, names: &'n [String]) -> Self {
+    pub fn new(count: usize, names: &'n [String]) -> Self {
         let mut by_name = HashMap::<_, Vec<_>>::new();
         for (index, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             by_name.entry(name.as_str()).or_default().push(index);
         }
         Self { count, names, by_name }
+    }
+
+    /// The candidate that a column's title stands for, with or without its unit. `None` if it is no candidate.
+    #[cfg(feature = "cli")]
+    pub fn titled(&self, title: &str) -> Option<Result<usize>> {
+        let bare = title.split(['(', '[']).next().unwrap_or_default().trim();
+        let named = || self.by_name.keys().filter(|name| name.eq_ignore_ascii_case(bare)).min().copied();
+        if let Some(name) =
+            [title, bare].into_iter().find(|text| self.by_name.contains_key(text)).or_else(named)
+        {
+            return Some(self.find(name, None));
+        }
+        let lower = bare.to_lowercase();
+        let index = lower.strip_prefix("sensor").unwrap_or(&lower).trim_start_matches([' ', '_']);
+        super::number::is_digits(index).then(|| self.find(index, None))
     }
 
     /// The candidate that `cell` stands for, in a row that may also give its `name`.

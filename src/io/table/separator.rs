@@ -7,7 +7,7 @@ use super::split::{COMMA, Record, SEMICOLON, Separator, Splitter, usual_width};
 use crate::error::{Line, Result, bail_at};
 
 /// Of two that fit equally well, the later wins.
-const SEPARATORS: [Separator; 5] =
+pub(super) const SEPARATORS: [Separator; 5] =
     [Separator::Spaces, COMMA, Separator::Mark(b'|'), Separator::Mark(b'\t'), SEMICOLON];
 
 /// The separator, and the text without Excel's `sep=;` but with the same line numbers.
@@ -25,7 +25,7 @@ pub(super) fn detect<'a>(text: &'a str, schema: &Schema) -> Result<(Separator, &
     Ok((if is_one_column { SEMICOLON } else { separator }, text))
 }
 
-fn declared(text: &str) -> Option<(Separator, &str)> {
+pub(super) fn declared(text: &str) -> Option<(Separator, &str)> {
     let first = text.split('\n').next()?;
     let (word, rest) = first.trim_start_matches('"').split_at_checked(4)?;
     let mark = rest.bytes().next().filter(|mark| word.eq_ignore_ascii_case("sep=") && mark.is_ascii())?;

@@ -46,6 +46,17 @@ impl<'a> Sheet<'a> {
         Ok(sheet)
     }
 
+    /// For a reader that has found the header and the rows itself. There is at least one row.
+    pub fn from_parts(header: Record<'a>, rows: Vec<Record<'a>>, separator: Separator) -> Self {
+        Self {
+            first_column: 0,
+            end_column: header.width(),
+            notation: Notation::of(&rows, separator),
+            header: Some(header),
+            rows,
+        }
+    }
+
     fn check_widths(&self, separator: Separator) -> Result<()> {
         let remedy = match separator {
             COMMA => {

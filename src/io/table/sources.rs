@@ -1,0 +1,63 @@
+//! The table of point sources.
+
+use super::columns::{Aliases, LoneComma, NAME, POSITION, Schema};
+use super::sheet::{Sheet, unguarded};
+use crate::error::Result;
+use crate::io::text::{decode, parse_file};
+use std::path::Path;
+
+const HEIGHT: Aliases = &["z", "height", "releaseheight"];
+const WIDTH: Aliases = &["width"];
+const MEAN: Aliases = &["mean"];
+const SIGMA: Aliases = &["sigma", "std", "sd"];
+const LENGTH: Aliases = &["length"];
+const ROLE: Aliases = &["role"];
+const SCHEMA: Schema = Schema {
+    columns: &[POSITION[0], POSITION[1], HEIGHT, NAME, WIDTH, MEAN, SIGMA, LENGTH, ROLE],
+    lone_comma: LoneComma::Separates,
+};
+
+/// An empty cell or a missing column is `None`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct SourceRow {
+    pub line: usize,
+    pub name: Option<String>,
+    pub center: Vec<f64>,
+    pub width: Option<f64>,
+    pub mean: Option<f64>,
+    pub sigma: Option<f64>,
+    pub length: Option<f64>,
+    pub role: Option<String>,
+}
+
+pub(crate) fn read_sources(path: &Path, dimension: usize) -> Result<Vec<SourceRow>> {
+    parse_file(path, |bytes| parse(&decode(bytes)?, dimension))
+}
+
+fn parse(text: &str, dimension: usize) -> Result<Vec<SourceRow>> {
+    let sheet = Sheet::parse(text, &SCHEMA)?;
+    let example = if dimension == 3 { "name,x,y,z" } else { "name,x,y" };
+    let axes = sheet.require(&[POSITION[0], POSITION[1], HEIGHT][..dimension], example)?;
+    let name = sheet.find(&[NAME, &["source", "leak"]].concat())?;
+    let [width, mean, sigma, length, role] =
+        [WIDTH, MEAN, SIGMA, LENGTH, ROLE].map(|own| sheet.find_optional(own));
+    let [width, mean, sigma, length, role] = [width?, mean?, sigma?, length?, role?];
+    let source = |row: &super::split::Record<'_>| {
+        let text = |column: Option<usize>| {
+            column.map(|own| unguarded(row.cell(own)).to_string()).filter(|own| !own.is_empty())
+        };
+        let number = |column: Option<usize>| column.map_or(Ok(None), |own| sheet.optional_number(row, own));
+        let is_constant = text(length).is_some_and(|own| own.eq_ignore_ascii_case("inf"));
+        Ok(SourceRow {
+            line: row.line,
+            name: text(name),
+            center: axes.iter().map(|&axis| sheet.number(row, axis)).collect::<Result<_>>()?,
+            width: number(width)?,
+            mean: number(mean)?,
+            sigma: number(sigma)?,
+            length: if is_constant { Some(f64::INFINITY) } else { number(length)? },
+            role: text(role),
+        })
+    };
+    sheet.rows.iter().map(source).collect()
+}
