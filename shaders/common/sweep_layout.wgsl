@@ -19,6 +19,13 @@ struct Params {
     symmetric: u32,
     // 1 if the loads drive the state, 0 if they observe it.
     driven: u32,
+    // Each has its own matrices and loads.
+    winds: u32,
+    // 1 if each column is also driven by a shape of its own.
+    pulsed: u32,
+    // 1 if the sums are kept at `sum_rows` chosen rows only.
+    watching: u32,
+    sum_rows: u32,
     max_iterations: u32,
     ticks: u32,
     tolerance: f32,
@@ -40,10 +47,11 @@ const FINISHED: u32 = 2u;
 const BROKE_DOWN: u32 = 3u;
 const STALLED: u32 = 4u;
 
-// The matrices, in the order of `values`.
+// Each wind's matrices, in the order of `values`.
 const STEP: u32 = 0u;
 const STEP_TRANSPOSED: u32 = 1u;
 const CARRY: u32 = 2u;
+const PLANES: u32 = 3u;
 const SLICE: u32 = 32u;
 
 // A group's vectors: a ring of the last solutions, then those of CG.
@@ -52,6 +60,8 @@ const RESIDUAL: u32 = 4u;
 const DIRECTION: u32 = 5u;
 const IMAGE: u32 = 6u;
 const VECTORS: u32 = 7u;
+// One more, if pulsed.
+const PULSE: u32 = 7u;
 
 // A group's scalars, followed by its blocks' partial sums. RHO is 0 for a column that has converged.
 const RHO: u32 = 0u;
@@ -64,13 +74,14 @@ const SCALARS: u32 = 4u;
 // The column of each entry, then where each slice of 32 rows starts. A slice is stored column by column.
 @group(0) @binding(1) var<storage, read> pattern: array<u32>;
 @group(0) @binding(2) var<storage, read> values: array<Real>;
-// [load][row], then the sums' weights as [step][sum].
+// [wind][load][row]; the sums' weights as [step][sum]; for each step the winds of its A and of its B; and
+// if watching, each row's place in the sums or −1.
 @group(0) @binding(3) var<storage, read> tables: array<Real>;
 // [vector][group][row]
 @group(0) @binding(4) var<storage, read_write> vectors: array<Quad>;
-// [sum][group][row]
+// [sum][group][summed row]
 @group(0) @binding(5) var<storage, read_write> sums: array<Quad>;
-// [group][load][step]: amplitudes if driven, else responses.
+// [group][load][step]: amplitudes if driven, else responses. Then the pulses' amplitudes as [group][step].
 @group(0) @binding(6) var<storage, read_write> series: array<Quad>;
 @group(0) @binding(7) var<storage, read_write> scalars: array<Quad>;
 @group(0) @binding(8) var<storage, read_write> progress: array<Progress>;
@@ -86,6 +97,36 @@ fn solution_start(group: u32, step: u32, back: u32) -> u32 {
 
 fn series_index(group: u32, load: u32, step: u32) -> u32 {
     return (group * params.loads + load) * params.steps + step;
+}
+
+fn pulse_index(group: u32, step: u32) -> u32 {
+    return (params.groups * params.loads + group) * params.steps + step;
+}
+
+fn weights_start() -> u32 {
+    return params.winds * params.loads * params.rows;
+}
+
+fn schedule_start() -> u32 {
+    return weights_start() + params.steps * params.sums;
+}
+
+fn places_start() -> u32 {
+    return schedule_start() + 2u * params.steps;
+}
+
+// The wind of a step's A and of its loads.
+fn solving_wind(step: u32) -> u32 {
+    return u32(tables[schedule_start() + 2u * step]);
+}
+
+// One of a step's matrices, for `product`.
+fn matrix_of(step: u32, which: u32) -> u32 {
+    return PLANES * u32(tables[schedule_start() + 2u * step + u32(which == CARRY)]) + which;
+}
+
+fn load_start(step: u32, load: u32) -> u32 {
+    return (solving_wind(step) * params.loads + load) * params.rows;
 }
 
 fn scalars_start(group: u32) -> u32 {

@@ -42,10 +42,16 @@ fn add_partial(share: Share, which: u32, value: Quad) {
 fn record_and_predict(share: Share, step: u32) {
     let last = solution_start(share.group, step, 1u);
     for (var sum = 0u; sum < params.sums; sum++) {
-        let weight = tables[params.loads * params.rows + (step - 1u) * params.sums + sum];
-        let start = (sum * params.groups + share.group) * params.rows;
+        let weight = tables[weights_start() + (step - 1u) * params.sums + sum];
+        let start = (sum * params.groups + share.group) * params.sum_rows;
         for (var row = share.first; row < share.end && weight != 0.0; row += LANES) {
-            sums[start + row] += weight * vectors[last + row];
+            var place = i32(row);
+            if params.watching == 1u {
+                place = i32(tables[places_start() + row]);
+            }
+            if place >= 0 {
+                sums[start + u32(place)] += weight * vectors[last + row];
+            }
         }
     }
     let n = Real(min(step, HISTORY));
@@ -64,16 +70,18 @@ fn record_and_predict(share: Share, step: u32) {
 fn observe(share: Share, step: u32) {
     let last = solution_start(share.group, step, 1u);
     for (var load = 0u; load < params.loads; load++) {
+        let shape = load_start(step - 1u, load);
         var response = Quad();
         for (var row = share.first; row < share.end; row += LANES) {
-            response += tables[load * params.rows + row] * vectors[last + row];
+            response += tables[shape + row] * vectors[last + row];
         }
         add_partial(share, load, response);
     }
 }
 
 // p = Aᵀ r + β p, and p·p. If symmetric: p = r + β p, q = A r + β q, and p·q.
-fn update_direction(share: Share) {
+fn update_direction(share: Share, step: u32) {
+    let matrix = matrix_of(step, STEP);
     let beta = scalars[scalars_start(share.group) + BETA];
     let r = vector_start(share.group, RESIDUAL);
     let p = vector_start(share.group, DIRECTION);
@@ -82,14 +90,14 @@ fn update_direction(share: Share) {
     if params.symmetric == 1u {
         for (var row = share.first; row < share.end; row += LANES) {
             let direction = vectors[r + row] + beta * vectors[p + row];
-            let image = product(STEP, row, r) + beta * vectors[q + row];
+            let image = product(matrix, row, r) + beta * vectors[q + row];
             vectors[p + row] = direction;
             vectors[q + row] = image;
             curvature += direction * image;
         }
     } else {
         for (var row = share.first; row < share.end; row += LANES) {
-            let direction = product(STEP_TRANSPOSED, row, r) + beta * vectors[p + row];
+            let direction = product(matrix + STEP_TRANSPOSED, row, r) + beta * vectors[p + row];
             vectors[p + row] = direction;
             curvature += direction * direction;
         }
@@ -97,22 +105,28 @@ fn update_direction(share: Share) {
     add_partial(share, 0u, curvature);
 }
 
-// b = B x + loads and r = b − A (guess), with r·r and b·b. Before the first step r holds the given b.
+// b = B x + drives and r = b − A (guess), with r·r and b·b. Before the first step r holds the given b.
 fn start_residual(share: Share, step: u32) {
+    let matrix = matrix_of(step, STEP);
+    let carry = matrix_of(step, CARRY);
+    let loads = load_start(step, 0u);
     let r = vector_start(share.group, RESIDUAL);
     let guess = solution_start(share.group, step, 0u);
     let last = solution_start(share.group, step, 1u);
     var residual_norm = Quad();
     var right_norm = Quad();
     for (var row = share.first; row < share.end; row += LANES) {
-        var right = product(CARRY, row, last);
+        var right = product(carry, row, last);
         if step == 0u {
             right = vectors[r + row];
         }
         for (var load = 0u; load < params.loads * params.driven; load++) {
-            right += tables[load * params.rows + row] * series[series_index(share.group, load, step)];
+            right += tables[loads + load * params.rows + row] * series[series_index(share.group, load, step)];
         }
-        let residual = right - product(STEP, row, guess);
+        if params.pulsed == 1u {
+            right += vectors[vector_start(share.group, PULSE) + row] * series[pulse_index(share.group, step)];
+        }
+        let residual = right - product(matrix, row, guess);
         vectors[r + row] = residual;
         residual_norm += residual * residual;
         right_norm += right * right;
@@ -123,6 +137,7 @@ fn start_residual(share: Share, step: u32) {
 
 // x += α p, r −= α A p, and r·r.
 fn update_solution(share: Share, step: u32) {
+    let matrix = matrix_of(step, STEP);
     let alpha = scalars[scalars_start(share.group) + ALPHA];
     let x = solution_start(share.group, step, 0u);
     let r = vector_start(share.group, RESIDUAL);
@@ -133,7 +148,7 @@ fn update_solution(share: Share, step: u32) {
         if params.symmetric == 1u {
             image = vectors[vector_start(share.group, IMAGE) + row];
         } else {
-            image = product(STEP, row, p);
+            image = product(matrix, row, p);
         }
         let residual = vectors[r + row] - alpha * image;
         vectors[x + row] += alpha * vectors[p + row];
@@ -145,7 +160,7 @@ fn update_solution(share: Share, step: u32) {
 
 fn search(share: Share, now: Progress) {
     if now.phase == ITERATING {
-        update_direction(share);
+        update_direction(share, now.step);
     } else if now.phase == STARTING && now.step > 0u {
         record_and_predict(share, now.step);
         if params.driven == 0u {

@@ -176,8 +176,13 @@ impl Backend {
 
     /// Runs a sweep as part of a stage whose units of work are vector-steps.
     pub(crate) fn sweep(&self, sweep: &Sweep<'_>, stage: &Stage<'_>) -> Result<Swept> {
-        locked(&self.tally).sweeps += sweep.vectors();
+        self.count_sweeps(sweep.vectors());
         self.continue_sweep(sweep, stage)
+    }
+
+    /// For vectors that go through [`continue_sweep`](Self::continue_sweep) alone.
+    pub(crate) fn count_sweeps(&self, vectors: usize) {
+        locked(&self.tally).sweeps += vectors;
     }
 
     /// Runs more steps for the vectors of an earlier sweep.

@@ -59,7 +59,13 @@ pub(crate) struct Stage<'a> {
     has_warned: AtomicBool,
 }
 
+static NOBODY: Reporter = Reporter { observer: None };
+
 impl Stage<'_> {
+    /// For work whose progress its caller reports.
+    pub fn unwatched() -> Stage<'static> {
+        NOBODY.stage("", 1)
+    }
     pub fn advance(&self, units: usize) {
         if let Some(observer) = &self.reporter.observer {
             let done = self.done.fetch_add(units, Relaxed) + units;

@@ -18,7 +18,8 @@ fn transport(problem: &Problem) -> Result<&Transport> {
 /// The time for one product of a problem's step matrix with a block of vectors. On the CPU it includes
 /// laying the block out in panels, which a sweep does only once.
 pub fn seconds_a_sparse_product(problem: &Problem, vectors: usize, backend: &Backend) -> Result<f64> {
-    let stepper = &transport(problem)?.adjoint;
+    let steady = transport(problem)?.steady();
+    let stepper = &steady.adjoint;
     if let Some(gpu) = backend.active_gpu() {
         return Ok(throughput::measure(gpu, stepper, vectors, 0.0)?[0].seconds);
     }

@@ -124,7 +124,7 @@ impl Workload {
             parity.gradient = parity.gradient.max(largest(&errors) / largest(cpu.gradient()));
         }
         let fine = Problem::from_toml(FINE_MESH, "")?;
-        let [sparse_product, copy] = throughput::measure(gpu, &transport(&fine)?.adjoint, 128, 0.5)?
+        let [sparse_product, copy] = throughput::measure(gpu, &transport(&fine)?.steady().adjoint, 128, 0.5)?
             .map(|pass| pass.bytes as f64 / pass.seconds);
         Ok(Comparison {
             software: gpu.software,

@@ -4,7 +4,7 @@
 //! fill when advection dominates and hides the factors from the panel solver. Callers whose matrix is not
 //! positive definite check [`Elimination::backward_error`].
 
-use super::banded::{BAND, Triangle};
+use super::banded::{BAND, Banded, Triangle};
 use super::{Sparse, largest, ordering, sparse};
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
@@ -163,6 +163,11 @@ impl Elimination {
         let reached = sparse::multiply(matrix, &self.solve(factors, &b));
         let scale = sparse::multiply(&matrix.map(|value| value.abs()), &trial);
         largest(&(0..b.len()).map(|i| (reached[i] - b[i]) / scale[i]).collect::<Vec<_>>())
+    }
+
+    /// A matrix in elimination order, for the panel kernels.
+    pub fn banded(&self, matrix: &Sparse) -> Banded {
+        Banded::new(&sparse::permute(matrix, &self.order))
     }
 
     pub fn for_panels(&self, Eliminated { lower, pivots, upper }: Eliminated<f64>) -> Factors {

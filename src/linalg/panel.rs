@@ -98,6 +98,11 @@ pub(crate) fn store<S: Simd, const N: usize>(
     block
 }
 
+#[inline(always)]
+pub(crate) fn is_zero<S: Simd, const N: usize>(lanes: &Lanes<S, N>) -> bool {
+    bytemuck::cast_slice::<_, f64>(lanes).iter().all(|&value| value == 0.0)
+}
+
 /// sum + factor · x
 #[inline(always)]
 pub(crate) fn add_scaled<S: Simd, const N: usize>(

@@ -30,14 +30,19 @@ pub(crate) fn pattern(size: usize, groups: &[u32], group_size: usize) -> Sparse 
     Sparse::new((size, size), starts, columns, zeros)
 }
 
+/// Where an entry that the pattern holds lies among the values.
+#[inline]
+pub(crate) fn place(matrix: &Sparse, i: u32, j: u32) -> usize {
+    let span = matrix.indptr().outer_inds_sz(i as usize);
+    span.start + matrix.indices()[span].binary_search(&j).expect("the pattern couples a cell's nodes")
+}
+
 /// Adds `local(a, b)` at each pair of `indices`, which the pattern must hold.
 pub(crate) fn scatter(matrix: &mut Sparse, indices: &[u32], local: impl Fn(usize, usize) -> f64) {
     for (a, &i) in indices.iter().enumerate() {
-        let start = matrix.indptr().index(i as usize);
-        for (b, j) in indices.iter().enumerate() {
-            let offset =
-                row(matrix, i as usize).0.binary_search(j).expect("the pattern couples a cell's nodes");
-            matrix.data_mut()[start + offset] += local(a, b);
+        for (b, &j) in indices.iter().enumerate() {
+            let place = place(matrix, i, j);
+            matrix.data_mut()[place] += local(a, b);
         }
     }
 }

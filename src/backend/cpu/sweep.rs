@@ -1,17 +1,20 @@
-//! Sweeps by one sparse factorisation and a panel of vectors a thread.
+//! Sweeps by one sparse factorisation for each wind, and a panel of vectors a thread.
 
 use crate::error::{Result, failure};
 use crate::linalg::banded::Banded;
 use crate::linalg::factor::Factors;
 use crate::linalg::panel::{self, Kernel, Lanes};
-use crate::linalg::{Dense, Sparse, sparse};
+use crate::linalg::{Dense, Sparse, ordering, sparse};
 use crate::sweep::{Sweep, Swept};
 use bytemuck::Zeroable;
 use faer::linalg::solvers::Solve;
 use faer::sparse::linalg::solvers::Lu;
 use faer::sparse::{SparseColMat, Triplet};
 use pulp::Simd;
+use rayon::prelude::*;
 use std::ops::Range;
+
+const STEPS_A_REPORT: usize = 16;
 
 enum Solver<'a> {
     Panels(&'a Factors),
@@ -19,29 +22,40 @@ enum Solver<'a> {
     Pivoting(Box<Lu<usize, f64>>),
 }
 
+/// One stepper with its loads, in elimination order.
+struct Prepared<'a> {
+    solver: Solver<'a>,
+    carry: &'a Banded,
+    loads: Vec<Vec<f64>>,
+}
+
 /// A sweep with its nodes in elimination order.
 struct Ordered<'a> {
     sweep: &'a Sweep<'a>,
     order: &'a [u32],
-    solver: Solver<'a>,
-    carry: Banded,
-    loads: Vec<Vec<f64>>,
+    steppers: Vec<Prepared<'a>>,
+    watched: Option<Vec<usize>>,
     advance: &'a (dyn Fn(usize) + Sync),
 }
 
 pub(super) fn run(sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result<Swept> {
-    let order = &sweep.stepper.space.elimination().order;
-    let solver = match sweep.stepper.factors() {
-        Some(factors) => Solver::Panels(factors),
-        None => Solver::Pivoting(Box::new(pivoting_lu(&sparse::permute(&sweep.stepper.step, order))?)),
+    let order = &sweep.steppers[0].space.elimination().order;
+    let prepare = |index: usize| {
+        let stepper = sweep.steppers[index];
+        let solver = match stepper.factors() {
+            Some(factors) => Solver::Panels(factors),
+            None => Solver::Pivoting(Box::new(pivoting_lu(&sparse::permute(&stepper.step, order))?)),
+        };
+        let rows = sweep.loads.get(index).into_iter().flat_map(Dense::row_iter);
+        let loads = rows.map(|load| order.iter().map(|&i| load[i as usize]).collect()).collect();
+        Ok(Prepared { solver, carry: stepper.banded_carry(), loads })
     };
-    let loads =
-        sweep.loads.row_iter().map(|load| order.iter().map(|&i| load[i as usize]).collect()).collect();
-    let carry = Banded::new(&sparse::permute(&sweep.stepper.carry, order));
-    Ok(Swept::stack(panel::for_each(
-        sweep.vectors(),
-        &Ordered { sweep, order, solver, carry, loads, advance },
-    )))
+    let steppers = (0..sweep.steppers.len()).into_par_iter().map(prepare).collect::<Result<_>>()?;
+    let watched = sweep.watched.map(|nodes| {
+        let position = ordering::invert(order);
+        nodes.iter().map(|&node| position[node] as usize).collect()
+    });
+    Ok(Swept::stack(panel::for_each(sweep.vectors(), &Ordered { sweep, order, steppers, watched, advance })))
 }
 
 fn pivoting_lu(matrix: &Sparse) -> Result<Lu<usize, f64>> {
@@ -53,45 +67,106 @@ fn pivoting_lu(matrix: &Sparse) -> Result<Lu<usize, f64>> {
         .ok_or_else(|| failure!(Numerical, "the step matrix is singular", "use more steps"))
 }
 
+impl Ordered<'_> {
+    /// Whether a drive acts on any of these vectors in a step.
+    fn is_driven(drive: &Dense, vectors: &Range<usize>, step: usize) -> bool {
+        drive.view((vectors.start, step), (vectors.len(), 1)).iter().any(|&amplitude| amplitude != 0.0)
+    }
+
+    /// Until this step, these vectors are zero.
+    fn first_step(&self, vectors: &Range<usize>) -> usize {
+        let sweep = self.sweep;
+        if sweep.first.rows_range(vectors.clone()).iter().any(|&value| value != 0.0) {
+            return 0;
+        }
+        let drives = || {
+            sweep.amplitudes.unwrap_or_default().iter().chain(sweep.pulses.map(|pulses| pulses.amplitudes))
+        };
+        (0..sweep.steps())
+            .find(|&step| drives().any(|drive| Self::is_driven(drive, vectors, step)))
+            .unwrap_or(sweep.steps())
+    }
+
+    #[inline(always)]
+    fn solve<S: Simd, const N: usize>(&self, simd: S, solver: &Solver<'_>, state: &mut [Lanes<S, N>]) {
+        match solver {
+            Solver::Panels(factors) => panel::substitute(simd, factors, state),
+            Solver::Pivoting(lu) => {
+                let nodes = self.order.len();
+                let values = bytemuck::cast_slice_mut(&mut state[..nodes]);
+                lu.solve_in_place(faer::MatMut::from_row_major_slice_mut(values, nodes, N * S::F64_LANES));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_to_sum<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        sum: &mut [Lanes<S, N>],
+        weight: f64,
+        state: &[Lanes<S, N>],
+    ) {
+        match &self.watched {
+            None => {
+                for (sum, x) in sum.iter_mut().zip(state) {
+                    *sum = panel::add_scaled(simd, *sum, weight, x);
+                }
+            }
+            Some(nodes) => {
+                for (sum, &node) in sum.iter_mut().zip(nodes) {
+                    *sum = panel::add_scaled(simd, *sum, weight, &state[node]);
+                }
+            }
+        }
+    }
+}
+
 impl Kernel for Ordered<'_> {
     type Output = Swept;
 
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&self, simd: S, vectors: Range<usize>) -> Swept {
-        const STEPS_A_REPORT: usize = 16;
-        let (sweep, nodes, count) = (self.sweep, self.order.len(), vectors.len());
+        let sweep = self.sweep;
+        let count = vectors.len();
         let mut state = panel::load::<S, N>(sweep.first, &vectors, Some(self.order));
-        let mut previous = panel::zeros::<S, N>(nodes);
-        let mut sums = vec![panel::zeros::<S, N>(nodes); sweep.weights.nrows()];
-        let mut series: Vec<Vec<Lanes<S, N>>> = match sweep.amplitudes {
-            Some(amplitudes) => {
-                amplitudes.iter().map(|block| panel::load::<S, N>(block, &vectors, None)).collect()
-            }
-            None => vec![panel::zeros::<S, N>(sweep.steps()); self.loads.len()],
-        };
-        let (driving, observing) = series.split_at_mut(sweep.amplitudes.map_or(0, <[Dense]>::len));
-        for step in 0..sweep.steps() {
-            if step > 0 {
+        let mut previous = panel::zeros::<S, N>(sweep.nodes());
+        let mut sums = vec![panel::zeros::<S, N>(sweep.summed_nodes()); sweep.weights.nrows()];
+        let by_step = |block: &Dense| panel::load::<S, N>(block, &vectors, None);
+        let amplitudes: Vec<_> = sweep.amplitudes.unwrap_or_default().iter().map(by_step).collect();
+        let observers = if sweep.amplitudes.is_some() { 0 } else { sweep.load_count() };
+        let mut responses = vec![panel::zeros::<S, N>(sweep.steps()); observers];
+        let pulse_shapes =
+            sweep.pulses.map(|pulses| panel::load::<S, N>(pulses.shapes, &vectors, Some(self.order)));
+        let pulse_amplitudes = sweep.pulses.map(|pulses| by_step(pulses.amplitudes)).unwrap_or_default();
+
+        let start = self.first_step(&vectors);
+        let mut reported = 0;
+        for step in start..sweep.steps() {
+            let turn = sweep.turn(step);
+            let Prepared { solver, loads, .. } = &self.steppers[turn.solve];
+            if step > start {
                 std::mem::swap(&mut state, &mut previous);
-                panel::apply(simd, &self.carry, &previous, &mut state);
+                panel::apply(simd, self.steppers[turn.carry].carry, &previous, &mut state);
             }
-            for (load, amplitudes) in self.loads.iter().zip(&*driving) {
+            for (load, amplitudes) in
+                loads.iter().zip(&amplitudes).filter(|(_, own)| !panel::is_zero::<S, N>(&own[step]))
+            {
                 for (right, &share) in state.iter_mut().zip(load) {
                     *right = panel::add_scaled(simd, *right, share, &amplitudes[step]);
                 }
             }
-            match &self.solver {
-                Solver::Panels(factors) => panel::substitute(simd, factors, &mut state),
-                Solver::Pivoting(lu) => {
-                    let values = bytemuck::cast_slice_mut(&mut state[..nodes]);
-                    lu.solve_in_place(faer::MatMut::from_row_major_slice_mut(
-                        values,
-                        nodes,
-                        N * S::F64_LANES,
-                    ));
+            if let Some(shapes) =
+                pulse_shapes.as_ref().filter(|_| !panel::is_zero::<S, N>(&pulse_amplitudes[step]))
+            {
+                for (right, shape) in state.iter_mut().zip(shapes) {
+                    for k in 0..N {
+                        right[k] = simd.mul_add_e_f64s(pulse_amplitudes[step][k], shape[k], right[k]);
+                    }
                 }
             }
-            for (load, responses) in self.loads.iter().zip(&mut *observing) {
+            self.solve(simd, solver, &mut state);
+            for (load, responses) in loads.iter().zip(&mut responses) {
                 let mut response = Zeroable::zeroed();
                 for (x, &share) in state.iter().zip(load) {
                     response = panel::add_scaled(simd, response, share, x);
@@ -99,25 +174,27 @@ impl Kernel for Ordered<'_> {
                 responses[step] = response;
             }
             for (sum, &weight) in
-                sums.iter_mut().zip(&sweep.weights.column(step)).filter(|entry| *entry.1 != 0.0)
+                sums.iter_mut().zip(&sweep.weights.column(step)).filter(|(_, weight)| **weight != 0.0)
             {
-                for (sum, x) in sum.iter_mut().zip(&state) {
-                    *sum = panel::add_scaled(simd, *sum, weight, x);
-                }
+                self.add_to_sum(simd, sum, weight, &state);
             }
-            if (step + 1) % STEPS_A_REPORT == 0 || step + 1 == sweep.steps() {
-                (self.advance)(count * (step % STEPS_A_REPORT + 1));
+            if (step + 1) % STEPS_A_REPORT == 0 {
+                (self.advance)(count * (step + 1 - std::mem::replace(&mut reported, step + 1)));
             }
         }
+        (self.advance)(count * (sweep.steps() - reported));
+
+        let sum_order = self.watched.is_none().then_some(self.order);
         Swept {
             sums: sums
                 .into_iter()
-                .map(|sum| panel::store::<S, N>(&sum[..nodes], count, Some(self.order)))
+                .map(|sum| panel::store::<S, N>(&sum[..sweep.summed_nodes()], count, sum_order))
                 .collect(),
-            responses: observing
+            responses: responses
                 .iter()
-                .map(|series| panel::store::<S, N>(&series[..sweep.steps()], count, None))
+                .map(|own| panel::store::<S, N>(&own[..sweep.steps()], count, None))
                 .collect(),
+            last: panel::store::<S, N>(&state[..sweep.nodes()], count, Some(self.order)),
             ..Swept::default()
         }
     }

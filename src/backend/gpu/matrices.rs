@@ -1,20 +1,25 @@
-//! A stepper's matrices on the device: reordered, scaled and sliced.
+//! Some steppers' matrices on the device: reordered, scaled and sliced.
 
 use super::Gpu;
 use super::kernels::sweep::SLICE;
 use crate::error::Result;
 use crate::linalg::{Sparse, ordering, sparse};
 use crate::sweep::Stepper;
+use rayon::prelude::*;
+
+/// A, Aᵀ and B of each stepper.
+const PLANES: usize = 3;
 
 pub(super) struct Matrices {
     pub order: Vec<u32>,
-    /// D^(−½) for each node in `order`. Scaling both sides by it is the Jacobi preconditioner, and takes
-    /// the problem's units out of the matrices.
+    /// D^(−½) for each node in `order`, with D the steppers' mean diagonal. Scaling both sides by it is the
+    /// Jacobi preconditioner, and takes the problem's units out of the matrices.
     pub scale: Vec<f64>,
-    /// A and B as the device has them, but in f64.
-    pub step: Sparse,
-    pub carry: Sparse,
-    /// Stored entries, padding included.
+    /// For each stepper, A and B as the device has them, but in f64.
+    pub steps: Vec<Sparse>,
+    pub carries: Vec<Sparse>,
+    pub symmetric: bool,
+    /// Stored entries of one matrix, padding included.
     pub entries: usize,
     pub longest_row: usize,
     pub pattern: wgpu::Buffer,
@@ -22,41 +27,64 @@ pub(super) struct Matrices {
 }
 
 impl Matrices {
-    pub fn new(gpu: &Gpu, stepper: &Stepper) -> Result<Self> {
-        let (rows, order) = (stepper.size(), ordering::most_local(&stepper.step));
-        let scale: Vec<f64> = order.iter().map(|&i| 1.0 / stepper.diagonal[i as usize].sqrt()).collect();
-        let [step, carry] = [&stepper.step, &stepper.carry].map(|matrix| {
+    pub fn new(gpu: &Gpu, steppers: &[&Stepper]) -> Result<Self> {
+        let rows = steppers[0].size();
+        let order = ordering::most_local(&steppers[0].step);
+        let mean_diagonal = |node: u32| {
+            steppers.iter().map(|own| own.diagonal[node as usize]).sum::<f64>() / steppers.len() as f64
+        };
+        let scale: Vec<f64> = order.iter().map(|&node| 1.0 / mean_diagonal(node).sqrt()).collect();
+        let scaled = |matrix: &Sparse| {
             let mut matrix = sparse::permute(matrix, &order);
             sparse::update(&mut matrix, |i, j, value| value * (scale[i] * scale[j]));
             matrix
-        });
-        let length = |row: usize| sparse::row(&step, row).0.len();
+        };
+        let (steps, carries): (Vec<Sparse>, Vec<Sparse>) =
+            steppers.par_iter().map(|own| (scaled(&own.step), scaled(&own.carry))).unzip();
+
+        let length = |row: usize| sparse::row(&steps[0], row).0.len();
         let mut starts = vec![0];
         for first in (0..rows).step_by(SLICE) {
-            starts.push(
-                starts[first / SLICE]
-                    + SLICE * (first..rows.min(first + SLICE)).map(length).max().unwrap_or(0),
-            );
+            let longest = (first..rows.min(first + SLICE)).map(length).max().unwrap_or(0);
+            starts.push(starts[first / SLICE] + SLICE * longest);
         }
         let entries = starts[starts.len() - 1];
-        gpu.capacity(3 * entries, || format!("the matrices of {rows} nodes"))?;
+        gpu.capacity(PLANES * entries * steppers.len(), || format!("the matrices of {rows} nodes"))?;
 
+        let places = |row: usize| (starts[row / SLICE] + row % SLICE..starts[row / SLICE + 1]).step_by(SLICE);
         // Padding multiplies a row's own entry of the vector by zero.
-        let (mut pattern, mut values) = (vec![0; entries], vec![0.0; 3 * entries]);
-        let planes = [&step, &sparse::transpose(&step), &carry];
+        let mut pattern = vec![0; entries];
         for row in 0..rows {
-            let places = (starts[row / SLICE] + row % SLICE..starts[row / SLICE + 1]).step_by(SLICE);
-            for (k, place) in places.enumerate() {
-                pattern[place] = sparse::row(&step, row).0.get(k).copied().unwrap_or(row as u32);
-                for (plane, matrix) in planes.iter().enumerate() {
-                    values[plane * entries + place] =
-                        sparse::row(matrix, row).1.get(k).copied().unwrap_or(0.0);
-                }
-            }
+            let columns = sparse::row(&steps[0], row).0;
+            places(row)
+                .enumerate()
+                .for_each(|(k, place)| pattern[place] = columns.get(k).copied().unwrap_or(row as u32));
         }
         pattern.extend(starts.iter().map(|&start| start as u32));
-        let longest_row = (0..rows).map(length).max().unwrap_or(0);
-        let (pattern, values) = (gpu.upload(&pattern), gpu.upload_reals(&values));
-        Ok(Self { order, scale, step, carry, entries, longest_row, pattern, values })
+        let mut values = vec![0.0; PLANES * entries * steppers.len()];
+        values.par_chunks_mut(PLANES * entries).zip(&steps).zip(&carries).for_each(
+            |((values, step), carry)| {
+                for (plane, matrix) in
+                    values.chunks_exact_mut(entries).zip([step, &sparse::transpose(step), carry])
+                {
+                    for row in 0..rows {
+                        places(row)
+                            .zip(sparse::row(matrix, row).1)
+                            .for_each(|(place, &value)| plane[place] = value);
+                    }
+                }
+            },
+        );
+        Ok(Self {
+            longest_row: (0..rows).map(length).max().unwrap_or(0),
+            symmetric: steppers.iter().all(|own| own.symmetric),
+            pattern: gpu.upload(&pattern),
+            values: gpu.upload_reals(&values),
+            order,
+            scale,
+            steps,
+            carries,
+            entries,
+        })
     }
 }

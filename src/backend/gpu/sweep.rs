@@ -5,76 +5,136 @@ use super::matrices::Matrices;
 use super::sweep_tile::{NEGLIGIBLE, Plan, Tile};
 use crate::error::Result;
 use crate::linalg::{Dense, dense, largest, ordering, panel};
-use crate::sweep::{Sweep, Swept};
+use crate::sweep::{Pulses, Sweep, Swept, Turn};
 use crate::words::rounded;
+use std::ops::Range;
 
 /// The largest relative error of a step that is accepted whatever the sweep is for.
 const WORST_STEP: f64 = 1e-4;
+/// A vector whose squared norm is this many times the negligible one is still solved to full tolerance.
+const ALIVE: f64 = 1e4;
 
 pub(super) fn run(gpu: &Gpu, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result<Swept> {
-    let matrices = Matrices::new(gpu, sweep.stepper)?;
+    let matrices = Matrices::new(gpu, sweep.steppers)?;
     let plan = Plan::new(gpu, &matrices, sweep)?;
-    let to_device = |block: Dense| {
-        dense::scale_columns(
-            block.select_columns(&matrices.order.iter().map(|&i| i as usize).collect::<Vec<_>>()),
-            &matrices.scale,
-        )
-    };
-    let position: Vec<usize> = ordering::invert(&matrices.order).into_iter().map(|i| i as usize).collect();
-    let loads = to_device(sweep.loads.clone());
-    let load_sizes = row_sizes(&loads);
-    let loads = scale_rows(loads, |load| 1.0 / or_one(load_sizes[load]));
-
+    let frame = Frame::new(&matrices, sweep);
     let mut parts = Vec::new();
     for start in (0..sweep.vectors()).step_by(plan.vectors) {
-        let count = plan.vectors.min(sweep.vectors() - start);
-        // Each vector is brought to size 1, so that its units cannot overflow or underflow f32.
-        let first = to_device(sweep.first.rows(start, count).into_owned());
-        let drives = sweep.amplitudes.unwrap_or_default().iter().zip(&load_sizes);
-        let drives: Vec<Dense> = drives.map(|(block, &size)| block.rows(start, count) * size).collect();
-        let mut sizes = row_sizes(&first);
-        for drive in &drives {
-            sizes.iter_mut().zip(row_sizes(drive)).for_each(|(size, other)| *size = size.max(other));
-        }
-        let shrink = |block: Dense| scale_rows(block, |vector| 1.0 / or_one(sizes[vector]));
-        let (first, drives): (Dense, Vec<Dense>) = (shrink(first), drives.into_iter().map(shrink).collect());
+        let own = frame.vectors(sweep, start..sweep.vectors().min(start + plan.vectors));
         let scaled = Sweep {
-            first: &first,
-            loads: &loads,
-            amplitudes: sweep.amplitudes.map(|_| &drives[..]),
+            first: &own.first,
+            loads: &frame.loads,
+            amplitudes: sweep.amplitudes.map(|_| &own.amplitudes[..]),
+            pulses: own.pulses.as_ref().map(|[shapes, amplitudes]| Pulses { shapes, amplitudes }),
+            watched: frame.watched.as_deref(),
             ..*sweep
         };
-
-        let (swept, last_two) = Tile::new(gpu, &matrices, &plan, &scaled).run(advance)?;
+        let (mut swept, before_last) = Tile::new(gpu, &matrices, &plan, &scaled).run(advance)?;
         // The steps in between may have used all of their tolerance.
-        let mut error = last_step_error(gpu, &matrices, &scaled, last_two)?.max(plan.tolerance());
-        if sweep.steps() > 1 {
-            // By the last step a vector may have died away, and the first is the roughest.
-            let opening: Vec<Dense> = drives.iter().map(|drive| drive.columns(0, 1).into_owned()).collect();
-            let opening = Sweep {
-                amplitudes: sweep.amplitudes.map(|_| &opening[..]),
-                weights: &Dense::zeros(0, 1),
-                ..scaled
-            };
-            let states =
-                Tile::new(gpu, &matrices, &Plan::new(gpu, &matrices, &opening)?, &opening).run(&|_| ())?.1;
-            error = error.max(last_step_error(gpu, &matrices, &opening, states)?);
-        }
-        let grow = |block: Dense| scale_rows(block, |vector| sizes[vector]);
-        let to_host = |sum: Dense| grow(dense::scale_columns(sum, &matrices.scale).select_columns(&position));
-        parts.push(Swept {
-            sums: swept.sums.into_iter().map(to_host).collect(),
-            responses: swept
-                .responses
-                .into_iter()
-                .zip(&load_sizes)
-                .map(|(block, &size)| grow(block * size))
-                .collect(),
-            error,
-            sparse_products: swept.sparse_products,
-        });
+        swept.error = last_step_error(gpu, &matrices, &scaled, &before_last, &swept.last)?
+            .max(first_step_error(gpu, &matrices, &scaled)?)
+            .max(plan.tolerance());
+        parts.push(frame.to_host(swept, &own.sizes));
     }
     Ok(Swept::stack(parts))
+}
+
+/// Between the host's nodes and units, and the device's.
+struct Frame<'a> {
+    matrices: &'a Matrices,
+    /// Of each of the host's nodes on the device.
+    position: Vec<usize>,
+    /// Each load at size 1, and its size before.
+    loads: Vec<Dense>,
+    load_sizes: Vec<f64>,
+    watched: Option<Vec<usize>>,
+}
+
+/// Some vectors' inputs. Each is brought to size 1, so that its units cannot overflow or underflow f32.
+struct Vectors {
+    first: Dense,
+    amplitudes: Vec<Dense>,
+    /// Shapes and amplitudes.
+    pulses: Option<[Dense; 2]>,
+    sizes: Vec<f64>,
+}
+
+impl<'a> Frame<'a> {
+    fn new(matrices: &'a Matrices, sweep: &Sweep<'_>) -> Self {
+        let position: Vec<usize> =
+            ordering::invert(&matrices.order).into_iter().map(|i| i as usize).collect();
+        let loads: Vec<Dense> = sweep.loads.iter().map(|loads| to_device(matrices, loads)).collect();
+        let load_sizes = largest_row_sizes(&loads, sweep.load_count());
+        Self {
+            matrices,
+            loads: loads.into_iter().map(|loads| divide_rows(loads, &load_sizes)).collect(),
+            load_sizes,
+            watched: sweep.watched.map(|nodes| nodes.iter().map(|&node| position[node]).collect()),
+            position,
+        }
+    }
+
+    fn vectors(&self, sweep: &Sweep<'_>, range: Range<usize>) -> Vectors {
+        let own = |block: &Dense| block.rows_range(range.clone()).into_owned();
+        let first = to_device(self.matrices, &own(sweep.first));
+        let drives = sweep.amplitudes.unwrap_or_default().iter().zip(&self.load_sizes);
+        let amplitudes: Vec<Dense> = drives.map(|(block, &size)| own(block) * size).collect();
+        let pulses = sweep.pulses.map(|pulses| {
+            let shapes = to_device(self.matrices, &own(pulses.shapes));
+            let sizes = row_sizes(&shapes);
+            [divide_rows(shapes, &sizes), dense::scale_rows(own(pulses.amplitudes), &sizes)]
+        });
+        let pulse_amplitudes = pulses.as_ref().map(|[_, amplitudes]| amplitudes);
+        let sizes =
+            largest_row_sizes([&first].into_iter().chain(&amplitudes).chain(pulse_amplitudes), range.len());
+        Vectors {
+            first: divide_rows(first, &sizes),
+            amplitudes: amplitudes.into_iter().map(|block| divide_rows(block, &sizes)).collect(),
+            pulses: pulses.map(|[shapes, amplitudes]| [shapes, divide_rows(amplitudes, &sizes)]),
+            sizes,
+        }
+    }
+
+    fn to_host(&self, swept: Swept, sizes: &[f64]) -> Swept {
+        let scale = &self.matrices.scale;
+        let nodal = |block: Dense| dense::scale_columns(block, scale).select_columns(&self.position);
+        let sum = |block: Dense| match &self.watched {
+            Some(rows) => dense::scale_columns(block, &Vec::from_iter(rows.iter().map(|&row| scale[row]))),
+            None => nodal(block),
+        };
+        let grow = |block: Dense| dense::scale_rows(block, sizes);
+        let responses = swept.responses.into_iter().zip(&self.load_sizes);
+        Swept {
+            sums: swept.sums.into_iter().map(|block| grow(sum(block))).collect(),
+            responses: responses.map(|(block, &size)| grow(block * size)).collect(),
+            last: grow(nodal(swept.last)),
+            ..swept
+        }
+    }
+}
+
+fn to_device(matrices: &Matrices, block: &Dense) -> Dense {
+    let order: Vec<usize> = matrices.order.iter().map(|&node| node as usize).collect();
+    dense::scale_columns(block.select_columns(&order), &matrices.scale)
+}
+
+/// By the last step a vector may have died away, and the first is the roughest.
+fn first_step_error(gpu: &Gpu, matrices: &Matrices, sweep: &Sweep<'_>) -> Result<f64> {
+    if sweep.steps() == 1 {
+        return Ok(0.0);
+    }
+    let opening = |drive: &Dense| drive.columns(0, 1).into_owned();
+    let amplitudes: Vec<Dense> = sweep.amplitudes.unwrap_or_default().iter().map(opening).collect();
+    let pulse_amplitudes = sweep.pulses.map(|pulses| opening(pulses.amplitudes)).unwrap_or_default();
+    let one_step = Sweep {
+        amplitudes: sweep.amplitudes.map(|_| &amplitudes[..]),
+        pulses: sweep.pulses.map(|pulses| Pulses { amplitudes: &pulse_amplitudes, ..pulses }),
+        weights: &Dense::zeros(0, 1),
+        ..*sweep
+    };
+    let (swept, before) =
+        Tile::new(gpu, matrices, &Plan::new(gpu, matrices, &one_step)?, &one_step).run(&|_| ())?;
+    last_step_error(gpu, matrices, &one_step, &before, &swept.last)
 }
 
 /// Takes the last step's true residual in f64, and solves for the error that it implies.
@@ -82,24 +142,31 @@ fn last_step_error(
     gpu: &Gpu,
     matrices: &Matrices,
     sweep: &Sweep<'_>,
-    [before, last]: [Dense; 2],
+    before: &Dense,
+    last: &Dense,
 ) -> Result<f64> {
     let step = sweep.steps() - 1;
-    let mut right = if step == 0 { sweep.first.clone() } else { panel::multiply(&matrices.carry, &before) };
-    for (amplitudes, load) in sweep.amplitudes.unwrap_or_default().iter().zip(sweep.loads.row_iter()) {
-        right += amplitudes.column(step) * load;
+    let turn = sweep.turn(step);
+    let mut right =
+        if step == 0 { sweep.first.clone() } else { panel::multiply(&matrices.carries[turn.carry], before) };
+    for (load, amplitudes) in sweep.amplitudes.unwrap_or_default().iter().enumerate() {
+        right += amplitudes.column(step) * sweep.loads[turn.solve].row(load);
     }
-    let residual = right - panel::multiply(&matrices.step, &last);
+    if let Some(Pulses { shapes, amplitudes }) = sweep.pulses {
+        right += dense::scale_rows(shapes.clone(), dense::column(amplitudes, step));
+    }
+    let residual = right - panel::multiply(&matrices.steps[turn.solve], last);
     let sizes = row_sizes(&residual);
     if !largest(&sizes).is_finite() {
         return Err(gpu.imprecise("the sweep overflowed"));
     }
-    let first = scale_rows(residual, |vector| 1.0 / or_one(sizes[vector]));
-    let (loads, weights) = (Dense::zeros(0, first.ncols()), Dense::from_element(1, 1, 1.0));
-    let correction = Sweep { first: &first, loads: &loads, amplitudes: None, weights: &weights, ..*sweep };
+    let first = divide_rows(residual, &sizes);
+    let weights = Dense::zeros(0, 1);
+    let schedule: [Turn; 1] = [turn];
+    let correction = Sweep { schedule: &schedule, ..Sweep::new(sweep.steppers, &first, &weights) };
     let plan = Plan::new(gpu, matrices, &correction)?.rough();
-    let errors = Tile::new(gpu, matrices, &plan, &correction).run(&|_| ())?.0.sums.remove(0);
-    let alive = (0..sizes.len()).filter(|&v| last.row(v).norm_squared() > 1e4 * f64::from(NEGLIGIBLE));
+    let errors = Tile::new(gpu, matrices, &plan, &correction).run(&|_| ())?.0.last;
+    let alive = (0..sizes.len()).filter(|&v| last.row(v).norm_squared() > ALIVE * f64::from(NEGLIGIBLE));
     let error =
         largest(&alive.map(|v| sizes[v] * errors.row(v).norm() / last.row(v).norm()).collect::<Vec<_>>());
     if error <= WORST_STEP {
@@ -113,12 +180,17 @@ fn row_sizes(block: &Dense) -> Vec<f64> {
     block.row_iter().map(largest).collect()
 }
 
-fn or_one(size: f64) -> f64 {
-    if size > f64::MIN_POSITIVE { size } else { 1.0 }
+/// The largest entry of each row in any of the blocks.
+fn largest_row_sizes<'a>(blocks: impl IntoIterator<Item = &'a Dense>, rows: usize) -> Vec<f64> {
+    let mut sizes = vec![0.0f64; rows];
+    for block in blocks {
+        sizes.iter_mut().zip(row_sizes(block)).for_each(|(size, other)| *size = size.max(other));
+    }
+    sizes
 }
 
-fn scale_rows(mut block: Dense, factor: impl Fn(usize) -> f64) -> Dense {
-    let factors: Vec<f64> = (0..block.nrows()).map(factor).collect();
-    block.iter_mut().zip(factors.iter().cycle()).for_each(|(value, factor)| *value *= factor);
-    block
+/// Leaves rows of size zero as they are.
+fn divide_rows(block: Dense, sizes: &[f64]) -> Dense {
+    let inverse = |&size: &f64| if size > f64::MIN_POSITIVE { 1.0 / size } else { 1.0 };
+    dense::scale_rows(block, &Vec::from_iter(sizes.iter().map(inverse)))
 }

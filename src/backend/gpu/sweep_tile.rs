@@ -33,7 +33,9 @@ pub(super) struct Plan {
 impl Plan {
     pub fn new(gpu: &Gpu, matrices: &Matrices, sweep: &Sweep<'_>) -> Result<Self> {
         let (rows, steps, loads, sums) =
-            (sweep.stepper.size(), sweep.steps(), sweep.loads.nrows(), sweep.weights.nrows());
+            (sweep.nodes(), sweep.steps(), sweep.load_count(), sweep.weights.nrows());
+        let pulsed = usize::from(sweep.pulses.is_some());
+        let summed = sweep.summed_nodes();
         let loops_a_tick = |block_rows: usize| {
             // Both sides of each branch count, as they do on lavapipe.
             let of_row = 5 * (matrices.longest_row + 2) + sums + 2 * loads + 1;
@@ -48,14 +50,14 @@ impl Plan {
                 matrices.longest_row - 1
             )
         })?;
-        gpu.capacity(loads * rows + sums * steps, || {
+        gpu.capacity((sweep.steppers.len() * loads + 1) * rows + (sums + 2) * steps, || {
             format!("{loads} sources on {rows} nodes and {sums} windows of {steps} steps")
         })?;
         let groups = [
-            gpu.capacity(4 * VECTORS.max(sums) * rows, || {
+            gpu.capacity(4 * ((VECTORS + pulsed) * rows).max(sums * summed), || {
                 format!("four sensors' vectors for {rows} nodes and {sums} windows")
             })?,
-            gpu.capacity(4 * loads * steps, || {
+            gpu.capacity(4 * (loads + pulsed) * steps, || {
                 format!("four sensors' responses to {loads} sources over {steps} steps")
             })?,
             gpu.capacity(4 * (SCALARS + loads.max(2) * blocks), || format!("the sums of {loads} sources"))?,
@@ -69,7 +71,11 @@ impl Plan {
             entries: matrices.entries as u32,
             blocks: blocks as u32,
             block_rows: block_rows as u32,
-            symmetric: sweep.stepper.symmetric.into(),
+            symmetric: matrices.symmetric.into(),
+            winds: sweep.steppers.len() as u32,
+            pulsed: pulsed as u32,
+            watching: sweep.watched.is_some().into(),
+            sum_rows: summed as u32,
             driven: sweep.amplitudes.is_some().into(),
             max_iterations: gpu.budget.iterations,
             tolerance: if gpu.precision == Precision::F64 { 1e-12 } else { 1e-6 },
@@ -122,27 +128,54 @@ pub(super) fn unpack(values: &[f64], count: usize, length: usize, stride: usize)
     Dense::from_fn(count, length, |vector, i| values[4 * (vector / 4 * stride + i) + vector % 4])
 }
 
+/// See `tables` in `shaders/common/sweep_layout.wgsl`.
+fn tables(sweep: &Sweep<'_>) -> Vec<f64> {
+    let mut values = Vec::new();
+    sweep.loads.iter().for_each(|loads| values.extend(loads.transpose().as_slice()));
+    values.extend(sweep.weights.as_slice());
+    values.extend(
+        (0..sweep.steps())
+            .map(|step| sweep.turn(step))
+            .flat_map(|turn| [turn.solve as f64, turn.carry as f64]),
+    );
+    if let Some(watched) = sweep.watched {
+        let mut slots = vec![-1.0; sweep.nodes()];
+        watched.iter().enumerate().for_each(|(slot, &row)| slots[row] = slot as f64);
+        values.extend(slots);
+    }
+    values
+}
+
 impl<'a> Tile<'a> {
     /// The sweep's vectors and loads are in the device's order and scale.
     pub fn new(gpu: &'a Gpu, matrices: &'a Matrices, plan: &Plan, sweep: &Sweep<'_>) -> Self {
-        let (count, rows, loads) = (sweep.vectors(), sweep.stepper.size(), sweep.loads.nrows());
+        let count = sweep.vectors();
+        let rows = sweep.nodes();
+        let loads = sweep.load_count();
         let groups = count.div_ceil(4);
-        let vectors = gpu.zeros(4 * VECTORS * groups * rows);
+        let vectors = gpu.zeros(4 * (VECTORS + plan.params.pulsed as usize) * groups * rows);
         gpu.write_reals(&vectors, 4 * RESIDUAL * groups * rows, &pack(std::slice::from_ref(sweep.first)));
+        let mut series = sweep.amplitudes.map_or_else(|| vec![0.0; 4 * groups * loads * sweep.steps()], pack);
+        if let Some(pulses) = sweep.pulses {
+            gpu.write_reals(
+                &vectors,
+                4 * VECTORS * groups * rows,
+                &pack(std::slice::from_ref(pulses.shapes)),
+            );
+            series.extend(pack(std::slice::from_ref(pulses.amplitudes)));
+        }
+        // An empty buffer cannot be bound.
+        series.resize(series.len().max(4), 0.0);
         Self {
             gpu,
             matrices,
             params: Params { groups: groups as u32, ..plan.params },
             resident_ticks: plan.resident_ticks,
             count,
-            tables: gpu
-                .upload_reals(&[sweep.loads.transpose().as_slice(), sweep.weights.as_slice()].concat()),
+            tables: gpu.upload_reals(&tables(sweep)),
             vectors,
-            sums: gpu.zeros(4 * sweep.weights.nrows() * groups * rows),
-            series: match sweep.amplitudes {
-                Some(amplitudes) => gpu.upload_reals(&pack(amplitudes)),
-                None => gpu.zeros(4 * groups * loads * sweep.steps()),
-            },
+            sums: gpu.zeros(4 * sweep.weights.nrows() * groups * sweep.summed_nodes()),
+            series: gpu.upload_reals(&series),
             scalars: gpu.zeros(4 * groups * (SCALARS + loads.max(2) * plan.params.blocks as usize)),
             progress: gpu.upload(&vec![Progress::default(); groups]),
         }
@@ -178,8 +211,8 @@ impl<'a> Tile<'a> {
         ))
     }
 
-    /// The result, and the last two states.
-    pub fn run(&self, advance: &(dyn Fn(usize) + Sync)) -> Result<(Swept, [Dense; 2])> {
+    /// The result, and the state before the last.
+    pub fn run(&self, advance: &(dyn Fn(usize) + Sync)) -> Result<(Swept, Dense)> {
         let Params { rows, groups, steps, loads, sums, entries, .. } = self.params;
         let work_a_tick =
             groups as usize * (2 * entries as usize + (4 + loads + sums) as usize * rows as usize);
@@ -203,10 +236,10 @@ impl<'a> Tile<'a> {
             if progress.iter().all(|group| group.phase == FINISHED) {
                 let products: usize = progress.iter().map(|group| group.products as usize).sum();
                 self.gpu.counters().products += products;
-                let (swept, states) = self.read()?;
+                let (swept, before_last) = self.read()?;
                 return Ok((
                     Swept { sparse_products: products * self.count / groups as usize, ..swept },
-                    states,
+                    before_last,
                 ));
             }
         }
@@ -228,7 +261,7 @@ impl<'a> Tile<'a> {
         ))
     }
 
-    fn read(&self) -> Result<(Swept, [Dense; 2])> {
+    fn read(&self) -> Result<(Swept, Dense)> {
         let Params { rows, groups, steps, loads, sums, driven, .. } = self.params;
         let [rows, groups, steps, sums] = [rows, groups, steps, sums].map(|n| n as usize);
         let (gpu, block, observed) =
@@ -238,16 +271,20 @@ impl<'a> Tile<'a> {
             (&self.vectors, gpu.bytes_of(start..start + block))
         };
         let series = (&self.series, gpu.bytes_of(0..4 * groups * observed * steps));
-        let reads = [(&self.sums, gpu.bytes_of(0..sums * block)), series, state(2), state(1)];
+        let summed = self.params.sum_rows as usize;
+        let reads = [(&self.sums, gpu.bytes_of(0..sums * 4 * groups * summed)), series, state(2), state(1)];
         let read: Vec<Vec<f64>> =
             gpu.submit::<Params>(&[], &[], &reads)?.iter().map(|bytes| gpu.reals(bytes)).collect();
         let nodal = |values: &[f64]| unpack(values, self.count, rows, rows);
         let response =
             |load: usize| unpack(&read[1][4 * load * steps..], self.count, steps, observed * steps);
-        let sums = read[0].chunks_exact(block).map(nodal).collect();
-        Ok((
-            Swept { sums, responses: (0..observed).map(response).collect(), ..Swept::default() },
-            [nodal(&read[2]), nodal(&read[3])],
-        ))
+        let sum = |index: usize| unpack(&read[0][index * 4 * groups * summed..], self.count, summed, summed);
+        let swept = Swept {
+            sums: (0..sums).map(sum).collect(),
+            responses: (0..observed).map(response).collect(),
+            last: nodal(&read[3]),
+            ..Swept::default()
+        };
+        Ok((swept, nodal(&read[2])))
     }
 }

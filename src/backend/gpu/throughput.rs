@@ -20,9 +20,12 @@ pub(crate) struct Pass {
 /// Times the product with a stepper's matrix, then the copy, over at least `seconds` each. Of the vectors,
 /// it takes as many as one tile holds.
 pub(crate) fn measure(gpu: &Gpu, stepper: &Stepper, vectors: usize, seconds: f64) -> Result<[Pass; 2]> {
-    let (matrices, rows) = (Matrices::new(gpu, stepper)?, stepper.size());
+    let rows = stepper.size();
+    let steppers = [stepper];
+    let matrices = Matrices::new(gpu, &steppers)?;
     let none = Dense::zeros(0, rows);
-    let sweep = Sweep { stepper, first: &none, loads: &none, amplitudes: None, weights: &Dense::zeros(0, 1) };
+    let weights = Dense::zeros(0, 1);
+    let sweep = Sweep::new(&steppers, &none, &weights);
     let plan = Plan::new(gpu, &matrices, &sweep)?;
     let vectors = vectors.min(plan.vectors);
     let tile =

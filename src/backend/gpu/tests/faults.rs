@@ -4,7 +4,7 @@ use super::gpu_within;
 use crate::backend::gpu::Gpu;
 use crate::backend::gpu::kernels::Kernel;
 use crate::backend::gpu::runtime::{Budget, describe};
-use crate::model::Model;
+
 use crate::testing::{assert_close, edited, precisions, random_matrices, reference};
 use crate::{Backend, Criterion, DesignOptions, ErrorKind, Event, Method, Operators, Precision, Problem};
 use std::sync::{Arc, Mutex};
@@ -98,13 +98,11 @@ fn non_convergence() {
 #[test]
 fn a_breakdown() {
     // Plain CG on a negative definite matrix.
-    let mut problem = reference("small");
-    let Model::Transport(transport) = std::sync::Arc::get_mut(&mut problem.scenarios[0].model).unwrap()
-    else {
-        unreachable!()
-    };
-    transport.adjoint.step.map_inplace(|value| -value);
-    transport.adjoint.symmetric = true;
+    let problem = reference("small");
+    problem.model().transport().unwrap().change_adjoint(|adjoint| {
+        adjoint.step.map_inplace(|value| -value);
+        adjoint.symmetric = true;
+    });
     assert_handled(&problem, Budget::default(), |_| (), ErrorKind::Device, "broke down");
 }
 

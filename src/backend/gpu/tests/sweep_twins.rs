@@ -9,10 +9,10 @@ use crate::backend::gpu::matrices::Matrices;
 use crate::backend::gpu::runtime::Budget;
 use crate::backend::gpu::sweep_tile::{NEGLIGIBLE, Plan, Tile};
 use crate::fem::Space;
-use crate::linalg::{Dense, Sparse, add_scaled, dense, dot, largest, sparse};
-use crate::model::Physics;
+use crate::linalg::{Dense, add_scaled, dense, dot, largest, sparse};
+use crate::model::{Flow, Physics, Schedule};
 use crate::random::{generator, normal};
-use crate::sweep::Sweep;
+use crate::sweep::{Pulses, Sweep, Turn};
 use crate::testing::{box_mesh, precisions};
 use std::sync::Arc;
 
@@ -29,6 +29,8 @@ struct Column {
     vectors: Vec<Vec<f64>>,
     sums: Vec<Vec<f64>>,
     series: Vec<Vec<f64>>,
+    /// A shape and its amplitudes.
+    pulse: Option<[Vec<f64>; 2]>,
     /// ρ, α, β and the goal.
     scalars: [f64; 4],
     /// The blocks' partial sums, added up.
@@ -45,6 +47,7 @@ fn read(gpu: &Gpu, tile: &Tile<'_>) -> Vec<Group> {
     let Params { rows, groups, steps, loads, blocks, sums: count, .. } = tile.params;
     let [rows, groups, steps, loads, blocks, count] =
         [rows, groups, steps, loads, blocks, count].map(|n| n as usize);
+    let summed = tile.params.sum_rows as usize;
     let column = |group: usize, lane: usize| {
         let run = |values: &[f64], start: usize, length: usize| {
             (start..start + length).map(|i| values[4 * i + lane]).collect::<Vec<_>>()
@@ -52,8 +55,14 @@ fn read(gpu: &Gpu, tile: &Tile<'_>) -> Vec<Group> {
         let own = group * (SCALARS + loads.max(2) * blocks);
         Column {
             vectors: (0..VECTORS).map(|k| run(&vectors, (k * groups + group) * rows, rows)).collect(),
-            sums: (0..count).map(|k| run(&sums, (k * groups + group) * rows, rows)).collect(),
+            sums: (0..count).map(|k| run(&sums, (k * groups + group) * summed, summed)).collect(),
             series: (0..loads).map(|k| run(&series, (group * loads + k) * steps, steps)).collect(),
+            pulse: (tile.params.pulsed == 1).then(|| {
+                [
+                    run(&vectors, (VECTORS * groups + group) * rows, rows),
+                    run(&series, (groups * loads + group) * steps, steps),
+                ]
+            }),
             scalars: run(&scalars, own, SCALARS).try_into().unwrap(),
             totals: (0..loads.max(2))
                 .map(|k| run(&scalars, own + SCALARS + k * blocks, blocks).iter().sum())
@@ -66,7 +75,6 @@ fn read(gpu: &Gpu, tile: &Tile<'_>) -> Vec<Group> {
 
 struct Twin<'a> {
     matrices: &'a Matrices,
-    transposed: Sparse,
     sweep: &'a Sweep<'a>,
     tolerance: f64,
 }
@@ -89,28 +97,32 @@ impl Twin<'_> {
         &self,
         kernel: Kernel,
         now: Progress,
-        Column { vectors: v, sums, series, scalars, totals }: &mut Column,
+        Column { vectors: v, sums, series, pulse, scalars, totals }: &mut Column,
     ) {
         let (sweep, step, [rho, alpha, beta, _]) = (self.sweep, now.step as usize, *scalars);
-        let (a, symmetric, back) =
-            (&self.matrices.step, sweep.stepper.symmetric, |k: usize| (step + 4 - k) % 4);
-        let (loads, observing) = (
-            sweep.loads.row_iter().map(|row| row.iter().copied().collect::<Vec<_>>()),
-            sweep.amplitudes.is_none(),
-        );
+        let back = |k: usize| (step + 4 - k) % 4;
+        let turn = sweep.turn(step);
+        let a = &self.matrices.steps[turn.solve];
+        let symmetric = self.matrices.symmetric;
+        let loads = |step: usize| {
+            sweep.loads[sweep.turn(step).solve].row_iter().map(|row| Vec::from_iter(row.iter().copied()))
+        };
+        let observing = sweep.amplitudes.is_none();
         match (kernel, now.phase) {
             (Kernel::Copy, _) => v[P] = v[R].clone(),
             (Kernel::Multiply, _) => v[P] = sparse::multiply(a, &v[R]),
             (Kernel::Search, STARTING) if step > 0 => {
+                let watched = |rows: &[usize]| rows.iter().map(|&row| v[back(1)][row]).collect();
+                let summed = sweep.watched.map_or_else(|| v[back(1)].clone(), watched);
                 sums.iter_mut()
                     .zip(dense::column(sweep.weights, step - 1))
-                    .for_each(|(sum, &w)| add_scaled(sum, w, &v[back(1)]));
+                    .for_each(|(sum, &w)| add_scaled(sum, w, &summed));
                 let signs =
                     [&[1.0][..], &[2.0, -1.0], &[3.0, -3.0, 1.0], &[4.0, -6.0, 4.0, -1.0]][step.min(4) - 1];
                 v[back(0)] = (1..)
                     .zip(signs)
                     .fold(vec![0.0; a.rows()], |guess, (k, &sign)| plus(guess, sign, &v[back(k)]));
-                loads
+                loads(step - 1)
                     .zip(totals)
                     .filter(|_| observing)
                     .for_each(|(load, total)| *total = dot(&load, &v[back(1)]));
@@ -121,7 +133,7 @@ impl Twin<'_> {
                 totals[0] = dot(&v[P], &v[Q]);
             }
             (Kernel::Search, ITERATING) => {
-                v[P] = plus(sparse::multiply(&self.transposed, &v[R]), beta, &v[P]);
+                v[P] = plus(sparse::multiply(&sparse::transpose(a), &v[R]), beta, &v[P]);
                 totals[0] = dot(&v[P], &v[P]);
             }
             (Kernel::StepLengths, STARTING) if step > 0 && observing => {
@@ -132,12 +144,15 @@ impl Twin<'_> {
                 let carried = if step == 0 {
                     v[R].clone()
                 } else {
-                    sparse::multiply(&self.matrices.carry, &v[back(1)])
+                    sparse::multiply(&self.matrices.carries[turn.carry], &v[back(1)])
                 };
-                let right = loads
+                let right = loads(step)
                     .zip(series)
                     .filter(|_| !observing)
                     .fold(carried, |right, (load, own)| plus(right, own[step], &load));
+                let right = pulse
+                    .iter()
+                    .fold(right, |right, [shape, amplitudes]| plus(right, amplitudes[step], shape));
                 v[R] = plus(right.clone(), -1.0, &sparse::multiply(a, &v[back(0)]));
                 (totals[0], totals[1]) = (dot(&v[R], &v[R]), dot(&right, &right));
             }
@@ -158,7 +173,7 @@ impl Twin<'_> {
         }
         let starting = now.phase == STARTING;
         now.iteration = if starting { 0 } else { now.iteration + 1 };
-        now.products += 2 - u32::from(!starting && self.sweep.stepper.symmetric);
+        now.products += 2 - u32::from(!starting && self.matrices.symmetric);
         for Column { scalars: [rho, _, beta, goal], totals, .. } in columns.iter_mut() {
             if starting {
                 *goal = self.tolerance.powi(2) * totals[1].max(NEGLIGIBLE.into());
@@ -205,26 +220,27 @@ fn each_sweep_kernel_matches_its_twin() {
     ] {
         let space = Arc::new(Space::new(box_mesh(&counts)));
         let (rows, mut generator) = (space.size(), generator(0, 0));
-        let (velocity, held) = (vec![[wind, wind, 0.0]; rows], vec![None; rows]);
-        let physics = Physics {
-            space,
-            velocity,
-            diffusion: 1e-3,
-            decay: 0.0,
-            supg: driven,
-            final_time: 0.03,
-            steps: 6,
-            held,
+        let stepper = |velocity: [f64; 3]| {
+            let wind = Schedule::steady(Flow::Nodal(vec![velocity; rows].into()));
+            Physics { wind, supg: driven, ..Physics::plain(space.clone(), 1e-3, 0.03, 6) }
+                .discretise(&[], 0)
+                .0
         };
-        let stepper = &physics.discretise(&[]).0;
+        let steppers = [&stepper([wind, wind, 0.0]), &stepper([-wind, 0.0, 0.0])];
+        let schedule =
+            [(0, 0), (0, 0), (1, 0), (1, 1), (0, 1), (1, 1)].map(|(solve, carry)| Turn { solve, carry });
         let mut first = normal(&mut generator, 7, rows);
         first.row_mut(1).fill(0.0);
         first.row_mut(2).fill(1.0);
-        let loads = normal(&mut generator, 3, rows).abs();
+        let loads = [(); 2].map(|()| normal(&mut generator, 3, rows).abs());
         let amplitudes: Vec<Dense> =
             (0..3).map(|_| normal(&mut generator, 7, 6).remove_row(1).insert_row(1, 0.0)).collect();
+        let pulses = Pulses { shapes: &normal(&mut generator, 7, rows), amplitudes: &amplitudes[0] };
         let sweep = Sweep {
-            stepper,
+            steppers: &steppers,
+            schedule: &schedule,
+            pulses: (wind > 0.0).then_some(pulses),
+            watched: driven.then_some(&[500, 3, 77]),
             first: &first,
             loads: &loads,
             amplitudes: driven.then_some(&amplitudes),
@@ -232,14 +248,9 @@ fn each_sweep_kernel_matches_its_twin() {
         };
         for precision in precisions() {
             let gpu = gpu_within(precision, Budget { resident_rows, ..Budget::default() });
-            let matrices = Matrices::new(&gpu, stepper).unwrap();
+            let matrices = Matrices::new(&gpu, &steppers).unwrap();
             let plan = Plan::new(&gpu, &matrices, &sweep).unwrap().rough();
-            let twin = Twin {
-                matrices: &matrices,
-                transposed: sparse::transpose(&matrices.step),
-                sweep: &sweep,
-                tolerance: plan.tolerance(),
-            };
+            let twin = Twin { matrices: &matrices, sweep: &sweep, tolerance: plan.tolerance() };
             let tile = Tile::new(&gpu, &matrices, &plan, &sweep);
             let (mut state, tick) =
                 (read(&gpu, &tile), if resident_rows > 0 { &[Kernel::Resident][..] } else { &TICK });
