@@ -168,17 +168,27 @@ pub(crate) fn random_scenarios(seed: u64, candidates: usize, per_sensor: usize, 
 /// Every plan that can hold a problem, whatever it would cost.
 pub(crate) fn all_plans(problem: &Problem) -> Vec<Plan> {
     let by_sensor = [Holding::DataSpace, Holding::ParameterSpace].into_iter().flat_map(|holding| {
-        [None, Some(1.0)].map(|compression| Plan { route: Route::BySensor, holding, compression })
+        [None, Some(1.0)].map(|compression| Plan {
+            route: Route::BySensor,
+            holding,
+            compression,
+            ..Plan::PLAIN
+        })
     });
     let by_input = problem.model().transport().and_then(|transport| {
-        match problem.unknowns.get(transport.inputs).map(|initial_state| initial_state.role) {
+        match problem.unknowns.get(transport.layout.inputs.len()).map(|initial_state| initial_state.role) {
             None => Some(Holding::ParameterSpace),
             Some(Role::Secondary) => Some(Holding::OnDemand),
             Some(Role::Primary) => None,
         }
     });
     by_sensor
-        .chain(by_input.map(|holding| Plan { route: Route::ByInput, holding, compression: None }))
+        .chain(by_input.map(|holding| Plan {
+            route: Route::ByInput,
+            holding,
+            compression: None,
+            ..Plan::PLAIN
+        }))
         .collect()
 }
 

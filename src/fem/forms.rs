@@ -26,6 +26,8 @@ pub(crate) struct CellFlow {
     pub crossing_time: f64,
     /// |v| h / 2κ, with h the cell's length along the flow.
     pub peclet: f64,
+    /// SUPG's τ = h/2|v| (coth Pe − 1/Pe), which is exact at the nodes of a steady flow in one dimension.
+    tau: f64,
 }
 
 impl CellFlow {
@@ -34,21 +36,19 @@ impl CellFlow {
         let velocity = sum / nodes.len() as f64;
         let speed = velocity.norm();
         if speed == 0.0 {
-            return Self { velocity, crossing_time: f64::INFINITY, peclet: 0.0 };
+            return Self { velocity, crossing_time: f64::INFINITY, peclet: 0.0, tau: 0.0 };
         }
         let length = cell.length_along(&velocity);
-        Self { velocity, crossing_time: length / speed, peclet: speed * length / (2.0 * diffusion) }
+        let crossing_time = length / speed;
+        let peclet = speed * length / (2.0 * diffusion);
+        // The difference cancels for small numbers, where its series serves.
+        let share = if peclet < 1e-3 { peclet / 3.0 } else { 1.0 / peclet.tanh() - 1.0 / peclet };
+        Self { velocity, crossing_time, peclet, tau: share * crossing_time / 2.0 }
     }
 
-    /// τ v · ∇φ_i, which SUPG adds to the test function. τ = h/2|v| (coth Pe − 1/Pe) is exact at the
-    /// nodes of a steady flow in one dimension.
+    /// τ v · ∇φ_i, which SUPG adds to the test function.
     fn upwind(&self, cell: &Simplex, i: usize) -> f64 {
-        if self.peclet == 0.0 {
-            return 0.0;
-        }
-        let share =
-            if self.peclet < 1e-3 { self.peclet / 3.0 } else { 1.0 / self.peclet.tanh() - 1.0 / self.peclet };
-        share * self.crossing_time / 2.0 * self.velocity.dot(&cell.gradients[i])
+        self.tau * self.velocity.dot(&cell.gradients[i])
     }
 
     /// ∫ τ (v · ∇φ_i) φ_j, the same for every j.

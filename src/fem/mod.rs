@@ -1,6 +1,7 @@
 //! Finite elements: P1 forms for transport, and Taylor–Hood elements for the wind.
 
 pub(crate) mod forms;
+pub(crate) mod opening;
 mod taylor_hood;
 #[cfg(test)]
 mod tests;
@@ -33,11 +34,6 @@ impl Space {
 
     pub fn elimination(&self) -> &Elimination {
         self.elimination.get_or_init(|| Elimination::new(&self.mass))
-    }
-
-    /// The matrix of `form(nodes, cell, test corner, trial corner)`.
-    pub fn assemble(&self, form: impl Fn(&[u32], &Simplex, usize, usize) -> f64) -> Sparse {
-        assemble(&self.mesh, &self.mass, form)
     }
 
     /// ∫ φ_i φ_j over the outer boundary.

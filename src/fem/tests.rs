@@ -11,7 +11,9 @@ fn forms_integrate_linear_functions_exactly() {
         let space = Space::new(box_mesh(counts));
         let [x, y] = [0, 1].map(|k| space.mesh.points.iter().map(|p| p[k]).collect::<Vec<_>>());
         let velocity: Vec<Point> = y.iter().map(|&y| [y, 7.0, 0.0]).collect();
-        let advection = space.assemble(|nodes, cell, i, j| forms::advection(&velocity, nodes, cell, i, j));
+        let advection = super::assemble(&space.mesh, &space.mass, |nodes, cell, i, j| {
+            forms::advection(&velocity, nodes, cell, i, j)
+        });
         let form = |matrix: &Sparse, test: &[f64], trial: &[f64]| dot(test, &sparse::multiply(matrix, trial));
         let found = [
             form(&space.mass, &x, &y),
@@ -33,8 +35,8 @@ fn the_quadrature_has_degree_five() {
     }
 }
 
-fn velocity(problem: &Problem) -> &[f64] {
-    problem.model().transport().unwrap().physics.velocity.as_flattened()
+fn velocity(problem: &Problem) -> Vec<f64> {
+    problem.model().transport().unwrap().physics.typical_velocity().as_flattened().to_vec()
 }
 
 #[test]
@@ -42,9 +44,8 @@ fn the_wind_matches_the_reference_solution() {
     let walls = "reynolds = 100\nwalls = [{ boundary = 'left', velocity = [0, 1] }, { boundary = 'right', velocity = [0, -1] }]";
     let (solved, expected) =
         (edited("paper", &[("file = \"velocity.csv\"", walls)]).unwrap(), reference("paper"));
-    println!("off by {:e}", crate::testing::difference(velocity(&solved), velocity(&expected)));
-    assert_eq!(largest(velocity(&expected)), 1.0);
-    assert_close(velocity(&solved), velocity(&expected), 1e-6);
+    assert_eq!(largest(&velocity(&expected)), 1.0);
+    assert_close(&velocity(&solved), &velocity(&expected), 1e-6);
 }
 
 #[test]

@@ -1,11 +1,12 @@
 //! What an uncertain initial state adds to the covariance of all readings, a few columns at a time.
 
-use super::{Physics, Rows, Transport};
+use super::{Layout, Physics, Rows, Term, Transport};
 use crate::backend::{Backend, Stage};
 use crate::error::Result;
 use crate::linalg::{Dense, dense};
 use crate::mesh::locate::Probe;
 use crate::prior::{BiLaplacian, FieldPrior, Prior};
+use std::sync::Arc;
 
 /// The transport of the initial state alone.
 pub(crate) struct FieldModel {
@@ -21,16 +22,19 @@ pub(crate) struct FieldColumns {
 }
 
 impl FieldModel {
-    pub fn new(mut physics: Physics, windows: Dense, probes: Vec<Probe>, prior: FieldPrior) -> Self {
-        // What is held adds nothing uncertain.
-        physics.held.iter_mut().flatten().for_each(|value| *value = 0.0);
+    pub fn new(mut physics: Physics, windows: Dense, probes: Arc<[Probe]>, prior: FieldPrior) -> Self {
+        // What is known adds nothing uncertain.
+        physics.held = physics.held.iter().map(|held| held.map(|_| 0.0)).collect();
+        physics.known_background = 0.0;
         let prior = BiLaplacian::new(physics.space.clone(), prior.epsilon, prior.alpha);
-        Self { transport: Transport::new(physics, &[], None, windows, probes), prior }
+        let layout =
+            Layout { inputs: Vec::new(), terms: vec![Term::InitialState], known_initial: None, windows };
+        Self { transport: Transport::new(physics, Arc::new(layout), probes), prior }
     }
 
     /// Vector-steps for one sensor's columns.
     pub fn steps_a_sensor(&self) -> usize {
-        self.transport.lags() + self.transport.windows.nrows() * self.transport.physics.steps
+        self.transport.lags() + self.transport.windows().nrows() * self.transport.physics.steps
     }
 
     /// An adjoint sweep gives the sensors' rows of G, and a forward sweep carries Σ Gᵀ to all candidates.
@@ -40,7 +44,7 @@ impl FieldModel {
         };
         let (groups, errors): (Vec<Dense>, Vec<f64>) =
             self.transport.rows(sensors, backend, stage, spread)?.into_iter().unzip();
-        let states = dense::stack(groups, self.transport.adjoint.size());
+        let states = dense::stack(groups, self.transport.nodes());
         let prediction = self.transport.predict(&[states], &[], backend, stage)?;
         Ok(FieldColumns {
             columns: prediction.readings.transpose(),

@@ -1,7 +1,7 @@
 //! Models given as matrices or as code.
 
 use super::Rows;
-use crate::backend::Portions;
+
 use crate::error::{Result, ensure, failure};
 use crate::fingerprint::Fingerprint;
 use crate::linalg::{Dense, dense, dot};
@@ -131,17 +131,17 @@ impl Linear {
         self.maps.iter().map(of_map).sum()
     }
 
-    fn bytes_a_sensor(&self) -> usize {
+    pub fn bytes_a_sensor(&self) -> usize {
         8 * self.per_sensor * self.maps.iter().map(|map| map.shape().1).sum::<usize>()
     }
 
-    /// They depend on nothing but the problem, because a dense product rounds differently for other shapes.
-    pub fn portions(&self) -> Portions {
-        /// Rows that stay in a core's cache, but enough of them for a fast product.
-        const BYTES: usize = 1 << 20;
-        const FEWEST_READINGS: usize = 64;
-        let vectors = (BYTES / self.bytes_a_sensor()).max(FEWEST_READINGS.div_ceil(self.per_sensor));
-        Portions { vectors, concurrent: true }
+    /// The model of some candidates alone, numbered in their order.
+    pub fn with_sensors(&self, sensors: &[usize]) -> Self {
+        let readings = readings_of(sensors, self.per_sensor);
+        Self {
+            maps: self.maps.iter().map(|map| Arc::new(Matrix::Dense(map.rows(&readings)))).collect(),
+            ..*self
+        }
     }
 
     pub fn fingerprint(&self) -> String {

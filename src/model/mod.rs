@@ -3,19 +3,23 @@
 mod field;
 mod linear;
 mod physics;
+pub(crate) mod plume;
 #[cfg(test)]
 mod tests;
 mod transport;
 mod unknown;
+mod wind;
 pub(crate) mod windows;
 
 pub(crate) use field::FieldModel;
 pub use linear::LinearMap;
 pub(crate) use linear::{Linear, Matrix};
 pub(crate) use physics::{Input, Physics};
-pub(crate) use transport::{Source, Transport};
+pub(crate) use plume::Plume;
+pub(crate) use transport::{Layout, Term, Transport};
 pub use unknown::Role;
 pub(crate) use unknown::{Axis, Unknown};
+pub(crate) use wind::{Flow, Schedule};
 
 use crate::backend::{Backend, Portions, Stage};
 use crate::error::Result;
@@ -25,6 +29,14 @@ use crate::mesh::Mesh;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::sync::Arc;
+
+/// A source's place.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Source {
+    pub name: String,
+    pub center: crate::mesh::Point,
+    pub width: f64,
+}
 
 /// Some sensors' rows of the model, sensor by sensor and then window by window.
 pub(crate) struct Rows {
@@ -40,7 +52,7 @@ pub(crate) struct Prediction {
     /// cases × readings, without noise.
     pub readings: Dense,
     /// For each step that was asked for: cases × nodes.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub snapshots: Vec<Dense>,
     /// As in [`Rows`].
     pub error: f64,
@@ -51,6 +63,8 @@ pub(crate) struct Prediction {
 pub(crate) struct Scenario {
     pub label: ScenarioLabel,
     pub model: Arc<Model>,
+    /// The date of its time 0 in seconds since 1970, if its wind has dates.
+    pub start: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -69,6 +83,7 @@ impl Default for ScenarioLabel {
 
 pub(crate) enum Model {
     Transport(Box<Transport>),
+    Plume(Plume),
     Linear(Linear),
 }
 
@@ -76,13 +91,14 @@ impl Model {
     pub fn transport(&self) -> Option<&Transport> {
         match self {
             Self::Transport(transport) => Some(transport),
-            Self::Linear(_) => None,
+            Self::Plume(_) | Self::Linear(_) => None,
         }
     }
 
     pub fn per_sensor(&self) -> usize {
         match self {
-            Self::Transport(transport) => transport.windows.nrows(),
+            Self::Transport(transport) => transport.windows().nrows(),
+            Self::Plume(plume) => plume.site.windows.nrows(),
             Self::Linear(linear) => linear.per_sensor,
         }
     }
@@ -97,10 +113,31 @@ impl Model {
         self.physics().map(|physics| &physics.space.mesh)
     }
 
+    /// Whether a wind blows, and never changes.
+    pub fn has_steady_wind(&self) -> bool {
+        match self {
+            Self::Transport(own) => {
+                own.physics.wind.is_steady() && own.physics.typical_velocity().iter().any(|v| *v != [0.0; 3])
+            }
+            Self::Plume(plume) => plume.air.is_steady(),
+            Self::Linear(_) => false,
+        }
+    }
+
+    /// The model of some candidates alone, numbered in their order.
+    pub fn with_sensors(&self, sensors: &[usize]) -> Self {
+        match self {
+            Self::Transport(transport) => Self::Transport(Box::new(transport.with_sensors(sensors))),
+            Self::Plume(plume) => Self::Plume(plume.with_sensors(sensors)),
+            Self::Linear(linear) => Self::Linear(linear.with_sensors(sensors)),
+        }
+    }
+
     /// Of the inputs that determine the maps.
     pub fn fingerprint(&self) -> String {
         match self {
             Self::Transport(transport) => transport.fingerprint.clone(),
+            Self::Plume(plume) => plume.fingerprint.clone(),
             Self::Linear(linear) => linear.fingerprint(),
         }
     }
@@ -124,7 +161,7 @@ impl Model {
     pub fn rows_stage<'a>(&self, backend: &'a Backend, sensors: usize) -> Stage<'a> {
         match self {
             Self::Transport(transport) => backend.stage("adjoint sweeps", sensors * transport.lags()),
-            Self::Linear(_) => backend.stage("rows of the maps", sensors),
+            Self::Plume(_) | Self::Linear(_) => backend.stage("rows of the maps", sensors),
         }
     }
 
@@ -132,7 +169,8 @@ impl Model {
     pub fn portions(&self, backend: &Backend, sensors: usize) -> Portions {
         match self {
             Self::Transport(transport) => transport.portions(backend, sensors),
-            Self::Linear(linear) => linear.portions(),
+            Self::Plume(plume) => portions_without_sweeps(plume.bytes_a_sensor(), self.per_sensor()),
+            Self::Linear(linear) => portions_without_sweeps(linear.bytes_a_sensor(), self.per_sensor()),
         }
     }
 
@@ -144,14 +182,14 @@ impl Model {
         stage: &Stage<'_>,
         keep: impl Fn(Range<usize>, Rows) -> Result<T>,
     ) -> Result<Vec<T>> {
-        match self {
-            Self::Transport(transport) => transport.rows(sensors, backend, stage, keep),
-            Self::Linear(linear) => {
-                let kept = keep(0..sensors.len(), linear.rows(sensors)?)?;
-                stage.advance(sensors.len());
-                Ok(vec![kept])
-            }
-        }
+        let rows = match self {
+            Self::Transport(transport) => return transport.rows(sensors, backend, stage, keep),
+            Self::Plume(plume) => plume.rows(sensors),
+            Self::Linear(linear) => linear.rows(sensors)?,
+        };
+        let kept = keep(0..sensors.len(), rows)?;
+        stage.advance(sensors.len());
+        Ok(vec![kept])
     }
 
     /// Runs the model for each row of the parameters' values.
@@ -168,9 +206,20 @@ impl Model {
                     transport.predict(values, snapshot_steps, backend, &backend.stage("forward sweep", units))
                 })
             }
+            Self::Plume(plume) => {
+                Ok(Prediction { readings: plume.predict(values), snapshots: Vec::new(), error: 0.0 })
+            }
             Self::Linear(linear) => {
                 Ok(Prediction { readings: linear.predict(values)?, snapshots: Vec::new(), error: 0.0 })
             }
         }
     }
+}
+
+/// They depend on nothing but the problem, because a dense product rounds differently for other shapes.
+fn portions_without_sweeps(bytes_a_sensor: usize, per_sensor: usize) -> Portions {
+    /// Rows that stay in a core's cache, but enough of them for a fast product.
+    const BYTES: usize = 1 << 20;
+    const FEWEST_READINGS: usize = 64;
+    Portions { vectors: (BYTES / bytes_a_sensor).max(FEWEST_READINGS.div_ceil(per_sensor)), concurrent: true }
 }

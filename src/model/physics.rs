@@ -1,23 +1,30 @@
 //! u_t − κ Δu + v·∇u + λ u = sources, discretised by P1 elements and implicit Euler.
 
+use super::{Flow, Schedule};
 use crate::fem::Space;
 use crate::fem::forms::{self, CellFlow};
-use crate::linalg::{Dense, Sparse, sparse};
-use crate::mesh::{Point, Simplex};
+use crate::fem::opening::Opening;
+use crate::linalg::{Dense, Sparse, add_scaled, sparse};
+use crate::mesh::Point;
 use crate::sweep::Stepper;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 #[derive(Clone)]
 pub(crate) struct Physics {
     pub space: Arc<Space>,
-    pub velocity: Vec<Point>,
+    pub wind: Schedule<Flow>,
     pub diffusion: f64,
     pub decay: f64,
     pub supg: bool,
     pub final_time: f64,
     pub steps: usize,
     /// The concentration of each node at which it is held.
-    pub held: Vec<Option<f64>>,
+    pub held: Arc<[Option<f64>]>,
+    /// Where the wind brings the background in.
+    pub opening: Option<Arc<Opening>>,
+    /// Unless it is an input.
+    pub known_background: f64,
 }
 
 /// Where an amplitude over time enters.
@@ -26,6 +33,7 @@ pub(crate) enum Input {
     Volume(Vec<f64>),
     /// Facets through which a flux comes in.
     Flux(Vec<u32>),
+    Background,
 }
 
 /// See [`Stepper`].
@@ -33,75 +41,127 @@ struct Matrices {
     step: Sparse,
     carry: Sparse,
     diagonal: Vec<f64>,
+    /// R(v) 1: what a background of 1 brings to each node.
+    inflow: Vec<f64>,
 }
 
 impl Physics {
+    /// In still air, with closed walls, and no decay.
+    pub fn plain(space: Arc<Space>, diffusion: f64, final_time: f64, steps: usize) -> Self {
+        let wind = Schedule::steady(Flow::Nodal(vec![[0.0; 3]; space.size()].into()));
+        let held = vec![None; space.size()].into();
+        Self {
+            space,
+            wind,
+            diffusion,
+            decay: 0.0,
+            supg: false,
+            final_time,
+            steps,
+            held,
+            opening: None,
+            known_background: 0.0,
+        }
+    }
+
     pub fn time_step(&self) -> f64 {
         self.final_time / self.steps as f64
     }
 
-    pub fn flow(&self, nodes: &[u32], cell: &Simplex) -> CellFlow {
-        CellFlow::new(&self.velocity, nodes, cell, self.diffusion)
+    /// The wind, or if it changes the state with the median speed.
+    pub fn typical_velocity(&self) -> Cow<'_, [Point]> {
+        let speed = |flow: &Flow| flow.heading()[0].hypot(flow.heading()[1]);
+        let mut flows: Vec<(f64, &Flow)> = self.wind.states.iter().map(|flow| (speed(flow), flow)).collect();
+        flows.sort_by(|a, b| a.0.total_cmp(&b.0));
+        flows[flows.len() / 2].1.velocity()
     }
 
-    /// The forward recurrence, and a load for each input. If the held concentrations drive the state,
-    /// one more load follows, whose amplitude is always 1.
-    pub fn discretise(&self, inputs: &[Input]) -> (Stepper, Dense) {
-        let mut matrices = self.matrices();
+    /// Whether known concentrations drive the state.
+    pub fn has_known_load(&self) -> bool {
+        self.known_background != 0.0 || self.held.iter().flatten().any(|&value| value != 0.0)
+    }
+
+    /// The forward recurrence in one state of the wind, and a load for each input. Any known load follows,
+    /// and its amplitude is always 1.
+    pub fn discretise(&self, inputs: &[Input], state: usize) -> (Stepper, Dense) {
+        let velocity = self.wind.states[state].velocity();
+        let mut matrices = self.matrices(&velocity);
         let mut loads: Vec<Vec<f64>> = inputs.iter().map(|input| self.load(input, &matrices)).collect();
-        loads.extend(self.held_load(&matrices));
+        loads.extend(self.has_known_load().then(|| self.known_load(&matrices)));
         self.hold_nodes(&mut matrices);
-        let Matrices { step, carry, diagonal } = matrices;
-        let symmetric = self.velocity.iter().all(|v| *v == [0.0; 3]);
+        let Matrices { step, carry, diagonal, .. } = matrices;
+        let symmetric = velocity.iter().all(|v| *v == [0.0; 3]);
         let loads = Dense::from_fn(loads.len(), self.space.size(), |load, node| loads[load][node]);
         (Stepper::new(self.space.clone(), step, carry, diagonal, symmetric), loads)
     }
 
-    /// B = M and A = (1 + λ Δt) B + Δt (κ K + N), each with SUPG's terms if they are asked for.
-    fn matrices(&self) -> Matrices {
+    /// Δt M, without the rows of held nodes: the load of a source field.
+    pub fn field_load(&self) -> Sparse {
+        let mut matrix = self.space.mass.clone();
+        sparse::update(
+            &mut matrix,
+            |i, _, value| if self.held[i].is_some() { 0.0 } else { self.time_step() * value },
+        );
+        matrix
+    }
+
+    /// B = M and A = (1 + λ Δt) B + Δt (κ K + N + R), each with SUPG's terms if they are asked for.
+    fn matrices(&self, velocity: &[Point]) -> Matrices {
         let space = &*self.space;
         let dt = self.time_step();
         let decayed = 1.0 + dt * self.decay;
-        let advection =
-            space.assemble(|nodes, cell, i, j| forms::advection(&self.velocity, nodes, cell, i, j));
         let mut carry = space.mass.clone();
-        let mut positive =
-            sparse::combine(&[(decayed, &space.mass), (dt * self.diffusion, &space.stiffness)]);
-        let mut step = sparse::combine(&[(1.0, &positive), (dt, &advection)]);
-        if self.supg {
-            let mass = space.assemble(|nodes, cell, i, _| self.flow(nodes, cell).upwind_mass(cell, i));
-            let advection =
-                space.assemble(|nodes, cell, i, j| self.flow(nodes, cell).upwind_advection(cell, i, j));
-            carry = sparse::combine(&[(1.0, &carry), (1.0, &mass)]);
-            step = sparse::combine(&[(1.0, &step), (decayed, &mass), (dt, &advection)]);
-            positive = sparse::combine(&[(1.0, &positive), (dt, &advection)]);
+        let mut step = sparse::combine(&[(decayed, &space.mass), (dt * self.diffusion, &space.stiffness)]);
+        let mut diagonal = sparse::diagonal(&step);
+        for nodes in space.mesh.cells() {
+            let cell = space.mesh.simplex(nodes);
+            let upwind = self.supg.then(|| CellFlow::new(velocity, nodes, &cell, self.diffusion));
+            for (i, &row) in nodes.iter().enumerate() {
+                let upwind_mass = upwind.as_ref().map_or(0.0, |flow| flow.upwind_mass(&cell, i));
+                let upwind_advection =
+                    |j: usize| upwind.as_ref().map_or(0.0, |flow| flow.upwind_advection(&cell, i, j));
+                diagonal[row as usize] += dt * upwind_advection(i);
+                for (j, &column) in nodes.iter().enumerate() {
+                    let advection = forms::advection(velocity, nodes, &cell, i, j) + upwind_advection(j);
+                    let place = sparse::place(&space.mass, row, column);
+                    step.data_mut()[place] += decayed * upwind_mass + dt * advection;
+                    carry.data_mut()[place] += upwind_mass;
+                }
+            }
         }
-        Matrices { step, carry, diagonal: sparse::diagonal(&positive) }
+        let mut inflow = vec![0.0; space.size()];
+        if let Some(opening) = &self.opening {
+            let entering = opening.inflow(space, velocity);
+            add_scaled(step.data_mut(), dt, entering.data());
+            add_scaled(&mut diagonal, dt, &sparse::diagonal(&entering));
+            inflow = sparse::multiply(&entering, &vec![1.0; space.size()]);
+        }
+        Matrices { step, carry, diagonal, inflow }
     }
 
     fn load(&self, input: &Input, matrices: &Matrices) -> Vec<f64> {
         let rates = match input {
             Input::Volume(shape) => sparse::multiply(&matrices.carry, shape),
             Input::Flux(facets) => self.space.facet_load(facets),
+            Input::Background => matrices.inflow.clone(),
         };
         let over_a_step =
             |(rate, held): (&f64, &Option<f64>)| if held.is_some() { 0.0 } else { self.time_step() * rate };
-        rates.iter().zip(&self.held).map(over_a_step).collect()
+        rates.iter().zip(self.held.iter()).map(over_a_step).collect()
     }
 
-    /// What the held nodes' columns of A contribute, moved to the right-hand side.
-    fn held_load(&self, matrices: &Matrices) -> Option<Vec<f64>> {
+    /// The known background, and the held nodes' columns of A moved to the right-hand side.
+    fn known_load(&self, matrices: &Matrices) -> Vec<f64> {
         let values: Vec<f64> = self.held.iter().map(|held| held.unwrap_or(0.0)).collect();
-        if values.iter().all(|&value| value == 0.0) {
-            return None;
-        }
         let lifted = sparse::multiply(&matrices.step, &values);
-        let entry = |i: usize| self.held[i].map_or(-lifted[i], |value| matrices.diagonal[i] * value);
-        Some((0..values.len()).map(entry).collect())
+        let free = |i: usize| self.time_step() * self.known_background * matrices.inflow[i] - lifted[i];
+        (0..values.len())
+            .map(|i| self.held[i].map_or_else(|| free(i), |value| matrices.diagonal[i] * value))
+            .collect()
     }
 
     /// Held nodes leave both the rows and the columns, which keeps a symmetric matrix symmetric.
-    fn hold_nodes(&self, Matrices { step, carry, diagonal }: &mut Matrices) {
+    fn hold_nodes(&self, Matrices { step, carry, diagonal, .. }: &mut Matrices) {
         let is_held = |node: usize| self.held[node].is_some();
         sparse::update(
             step,

@@ -1,4 +1,4 @@
-use super::{Input, Physics, Transport, windows};
+use super::{Flow, Input, Layout, Physics, Schedule, Term, Transport, windows};
 use crate::fem::Space;
 use crate::linalg::{Dense, dense, dot, sparse};
 use crate::mesh::Point;
@@ -66,12 +66,18 @@ fn manufactured_error(
             + (decay + diffusion * d as f64 * PI * PI) * cosines(p, d)
             + (0..d).map(|k| wind[k] * cosines(p, k)).sum::<f64>()
     });
-    let (velocity, held) = (vec![wind; shape.len()], vec![None; shape.len()]);
-    let physics =
-        Physics { space: space.clone(), velocity, diffusion, decay, supg, final_time: 1.0, steps, held };
+    let wind = Schedule::steady(Flow::Nodal(vec![wind; shape.len()].into()));
+    let physics = Physics { wind, decay, supg, ..Physics::plain(space.clone(), diffusion, 1.0, steps) };
     let (inputs, initial) =
         ([transported, shape.clone()].map(Input::Volume), shape.iter().map(|u| u * growth(0.0)[0]).collect());
-    let transport = Transport::new(physics, &inputs, Some(initial), Dense::zeros(0, steps + 1), Vec::new());
+    let terms = [0, 1].map(|input| Term::Amplitude { input, is_constant: false }).into();
+    let layout = Layout {
+        inputs: inputs.into(),
+        terms,
+        known_initial: Some(initial),
+        windows: Dense::zeros(0, steps + 1),
+    };
+    let transport = Transport::new(physics, Arc::new(layout), Arc::new([]));
     let amplitudes = [0, 1].map(|k| Dense::from_fn(1, steps + 1, |_, j| growth(j as f64 / steps as f64)[k]));
     let state = transport
         .predict(&amplitudes, &[steps], &Backend::cpu(), &Backend::cpu().stage("", 1))
@@ -182,10 +188,10 @@ fn a_matrix_that_needs_row_exchanges_is_still_solved() {
     sparse::update(&mut step, |i, j, _| if i == j { 0.0 } else { ((5 * i + j * j) as f64).cos() });
     let stepper = Stepper::new(space.clone(), step, space.mass.clone(), vec![1.0; 20], false);
     assert!(stepper.factors().is_none());
-    let (first, loads, weights) =
-        (normal(&mut generator(0, 0), 11, 20), Dense::zeros(0, 20), Dense::from_row_slice(1, 2, &[0.0, 1.0]));
-    let sweep =
-        Sweep { stepper: &stepper, first: &first, loads: &loads, amplitudes: None, weights: &weights };
+    let first = normal(&mut generator(0, 0), 11, 20);
+    let weights = Dense::from_row_slice(1, 2, &[0.0, 1.0]);
+    let steppers = [&stepper];
+    let sweep = Sweep::new(&steppers, &first, &weights);
     let inverse = to_dense(&stepper.step).try_inverse().unwrap();
     let expected = &first * (&inverse * to_dense(&space.mass) * &inverse).transpose();
     let cpu = Backend::cpu();

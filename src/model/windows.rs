@@ -1,6 +1,7 @@
 //! Readings as weighted sums of time steps.
 
-use crate::linalg::Dense;
+use crate::linalg::{Dense, dense};
+use std::ops::Range;
 
 /// Of a time, as a share of the final time.
 const ROUNDING: f64 = 1e-14;
@@ -26,4 +27,17 @@ pub(crate) fn weights(windows: &[[f64; 2]], steps: usize, final_time: f64) -> De
         }
     }
     weights
+}
+
+/// For each window, the times that it reads.
+pub(crate) fn spans(weights: &Dense) -> Vec<Range<usize>> {
+    let mut spans = vec![0..0; weights.nrows()];
+    for time in 0..weights.ncols() {
+        for (span, _) in
+            spans.iter_mut().zip(dense::column(weights, time)).filter(|(_, weight)| **weight != 0.0)
+        {
+            *span = if span.end == 0 { time } else { span.start }..time + 1;
+        }
+    }
+    spans
 }

@@ -1,0 +1,197 @@
+//! Rows under a steady wind, where a response depends only on its lag.
+
+use super::{Parts, Term, Transport};
+use crate::backend::{Backend, Stage};
+use crate::error::Result;
+use crate::linalg::{Dense, add_scaled, dense, panel, sparse};
+use crate::model::Rows;
+use crate::sweep::{Stepper, Sweep, Swept};
+use crate::sync::locked;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// A forward sweep for responses hands back its states this many steps at a time.
+const STATES_AT_ONCE: usize = 32;
+
+pub(crate) struct Steady {
+    pub forward: Stepper,
+    pub adjoint: Stepper,
+    pub loads: Dense,
+}
+
+/// What each candidate reads, at each lag, of a unit amplitude during one step.
+pub(crate) struct Responses {
+    /// For each input: candidates × lags.
+    by_input: Vec<Dense>,
+    error: f64,
+}
+
+impl Transport {
+    /// The matrices of the wind's first state.
+    pub fn steady(&self) -> Arc<Steady> {
+        let discretise = || {
+            let (forward, loads) = self.physics.discretise(&self.layout.inputs, 0);
+            Arc::new(Steady { adjoint: forward.transposed(), forward, loads })
+        };
+        locked(&self.steady).get_or_insert_with(discretise).clone()
+    }
+
+    /// One adjoint sweep a sensor gives its responses at every lag, and each window is a weighted sum of those.
+    /// The sums are first those for the initial state, then those for a source field.
+    pub(super) fn sweep_by_lags(
+        &self,
+        sensors: &[usize],
+        backend: &Backend,
+        stage: &Stage<'_>,
+    ) -> Result<Swept> {
+        let lags = self.lags();
+        let of_steps = self.windows().columns(1, lags).into_owned();
+        let mut weights = vec![Dense::zeros(0, lags)];
+        weights.extend(self.has_initial_state().then(|| of_steps.clone()));
+        weights.extend(self.has(Term::SourceField).then(|| sums_from_each_column(of_steps)));
+        let steady = self.steady();
+        let steppers = [&steady.adjoint];
+        let first = self.probe_rows(sensors);
+        let weights = dense::stack(weights, lags);
+        let loads = std::slice::from_ref(&steady.loads);
+        backend.sweep(&Sweep { loads, ..Sweep::new(&steppers, &first, &weights) }, stage)
+    }
+
+    pub(super) fn parts_from_lags(&self, sensors: &[usize], group: Range<usize>, swept: &Swept) -> Parts {
+        let windows = self.windows().nrows();
+        let by_time = |responses: &Dense| self.by_time(&responses.rows_range(group.clone()).into_owned());
+        let (of_inputs, of_known) = swept.responses.split_at(self.layout.inputs.len());
+        let initial_state = self.has_initial_state().then(|| {
+            self.initial_state_map(
+                &sensors[group.clone()],
+                &interleave(&swept.sums[..windows], group.clone()),
+            )
+        });
+        let source_field = self.has(Term::SourceField).then(|| {
+            let sums = interleave(&swept.sums[swept.sums.len() - windows..], group.clone());
+            panel::multiply(&sparse::transpose(&self.physics.field_load()), &sums)
+        });
+        Parts {
+            inputs: of_inputs
+                .iter()
+                .enumerate()
+                .map(|(input, own)| self.by_coefficient(input, by_time(own)))
+                .collect(),
+            source_field,
+            initial_state,
+            known: of_known
+                .first()
+                .map_or(vec![0.0; group.len() * windows], |own| by_time(own).column_sum().data.into()),
+            error: swept.error,
+        }
+    }
+
+    /// A window's row is Bᵀ times its sum of adjoint states, plus its share of the probe at time 0.
+    fn initial_state_map(&self, sensors: &[usize], sums: &Dense) -> Dense {
+        let windows = self.windows().nrows();
+        let mut rows = panel::multiply(&self.steady().adjoint.carry, sums);
+        for row in 0..rows.nrows() {
+            let share = self.windows()[(row % windows, 0)];
+            self.probes[sensors[row / windows]]
+                .iter()
+                .for_each(|&(node, weight)| rows[(row, node)] += share * weight);
+        }
+        rows
+    }
+
+    /// The readings' dependence on the amplitude at each time.
+    fn by_time(&self, responses: &Dense) -> Dense {
+        let by_window: Vec<Dense> =
+            (0..self.windows().nrows()).map(|window| self.convolve(responses, window)).collect();
+        interleave(&by_window, 0..responses.nrows())
+    }
+
+    /// A window's dependence on the amplitude at each step. That of step 0 has no effect.
+    fn convolve(&self, responses: &Dense, window: usize) -> Dense {
+        let mut rows = Dense::zeros(responses.nrows(), self.physics.steps + 1);
+        for (read, &weight) in
+            self.windows().row(window).iter().enumerate().filter(|(_, weight)| **weight != 0.0)
+        {
+            for step in 1..=read {
+                add_scaled(dense::column_mut(&mut rows, step), weight, dense::column(responses, read - step));
+            }
+        }
+        rows
+    }
+
+    /// One forward sweep an input gives its responses at all candidates.
+    pub fn responses(&self, backend: &Backend) -> Result<Responses> {
+        let lags = self.lags();
+        let inputs = self.layout.inputs.len();
+        let steady = self.steady();
+        let stage = backend.stage("forward sweeps", inputs * lags);
+        backend.count_sweeps(inputs);
+        let mut found =
+            Responses { by_input: vec![Dense::zeros(self.probes.len(), lags); inputs], error: 0.0 };
+        let mut first = steady.loads.rows(0, inputs).into_owned();
+        for start in (0..lags).step_by(STATES_AT_ONCE) {
+            let steps = STATES_AT_ONCE.min(lags - start);
+            let each_state = Dense::identity(steps, steps);
+            let swept =
+                backend.continue_sweep(&Sweep::new(&[&steady.forward], &first, &each_state), &stage)?;
+            for (input, responses) in found.by_input.iter_mut().enumerate() {
+                for (lag, states) in (start..).zip(&swept.sums) {
+                    for (response, probe) in
+                        dense::column_mut(responses, lag).iter_mut().zip(self.probes.iter())
+                    {
+                        *response = probe.iter().map(|&(node, weight)| weight * states[(input, node)]).sum();
+                    }
+                }
+            }
+            found.error = found.error.max(swept.error);
+            first = panel::multiply(&steady.forward.carry, &swept.last);
+        }
+        Ok(found)
+    }
+
+    /// The rows for the inputs alone, without the known part.
+    pub fn input_rows(&self, responses: &Responses, sensors: &[usize]) -> Rows {
+        let map = |(input, all): (usize, &Dense)| {
+            self.by_coefficient(input, self.by_time(&all.select_rows(sensors)))
+        };
+        Rows {
+            maps: responses.by_input.iter().enumerate().map(map).collect(),
+            known: Vec::new(),
+            error: responses.error,
+        }
+    }
+}
+
+/// A constant rate acts on a reading at every lag up to the reading's own time.
+fn sums_from_each_column(mut weights: Dense) -> Dense {
+    for lag in (1..weights.ncols()).rev() {
+        let later = weights.column(lag).into_owned();
+        add_scaled(dense::column_mut(&mut weights, lag - 1), 1.0, later.as_slice());
+    }
+    weights
+}
+
+/// Turns a block for each window into rows that run sensor by sensor, for some of the blocks' rows.
+fn interleave(blocks: &[Dense], sensors: Range<usize>) -> Dense {
+    /// Windows that fill a cache line of the result.
+    const TOGETHER: usize = 8;
+    let windows = blocks.len();
+    let height = sensors.len() * windows;
+    let mut rows = Dense::zeros(height, blocks[0].ncols());
+    for (first, blocks) in (0..).step_by(TOGETHER).zip(blocks.chunks(TOGETHER)) {
+        for (j, column) in rows.as_mut_slice().chunks_exact_mut(height).enumerate() {
+            for (own, sensor) in column.chunks_exact_mut(windows).zip(sensors.clone()) {
+                own[first..].iter_mut().zip(blocks).for_each(|(place, block)| *place = block[(sensor, j)]);
+            }
+        }
+    }
+    rows
+}
+
+#[cfg(test)]
+impl Transport {
+    pub fn change_adjoint(&self, change: impl FnOnce(&mut Stepper)) {
+        self.steady();
+        change(&mut locked(&self.steady).as_mut().and_then(Arc::get_mut).unwrap().adjoint);
+    }
+}
