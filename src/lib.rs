@@ -65,6 +65,7 @@ mod problem;
 mod random;
 #[cfg(feature = "report")]
 mod report;
+mod rose;
 mod sites;
 #[cfg(feature = "cli")]
 mod study;

@@ -55,6 +55,23 @@ impl Sites {
         self.noise.len()
     }
 
+    /// Some candidates alone, numbered in their order.
+    pub fn select(&self, sensors: &[usize]) -> Self {
+        fn pick<T: Clone>(values: &[T], sensors: &[usize]) -> Vec<T> {
+            sensors.iter().filter_map(|&sensor| values.get(sensor).cloned()).collect()
+        }
+        Self {
+            dimension: self.dimension,
+            positions: pick(&self.positions, sensors),
+            names: self.names.as_ref().map(|names| pick(names, sensors)),
+            cost: self.cost.as_ref().map(|cost| pick(cost, sensors)),
+            noise: pick(&self.noise, sensors),
+            offset: pick(&self.offset, sensors),
+            noise_length: pick(&self.noise_length, sensors),
+            reading_times: self.reading_times.clone(),
+        }
+    }
+
     pub fn name(&self, sensor: usize) -> Option<&str> {
         self.names.as_ref().map(|names| names[sensor].as_str()).filter(|name| !name.is_empty())
     }

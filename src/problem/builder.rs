@@ -251,7 +251,7 @@ pub(super) fn assemble(
         parameters.into_iter().map(resolve).collect::<Result<Vec<_>>>()?.into_iter().unzip();
     let scenario = |(index, label): (usize, ScenarioLabel)| {
         let maps = maps.iter().map(|own: &Vec<Arc<Matrix>>| own[index % own.len()].clone()).collect();
-        Scenario { label, model: Arc::new(Model::Linear(Linear { maps, per_sensor })) }
+        Scenario { label, model: Arc::new(Model::Linear(Linear { maps, per_sensor })), start: None }
     };
     Problem::new(
         labels.into_iter().enumerate().map(scenario).collect(),

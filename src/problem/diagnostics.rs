@@ -1,7 +1,8 @@
 //! Whether the mesh and the steps resolve the physics.
 
+use super::spec::Spec;
 use crate::mesh::{Mesh, distance};
-use crate::model::{Physics, Source};
+use crate::model::{Physics, Scenario, Source};
 use crate::words::rounded;
 use nalgebra::Vector3;
 
@@ -31,9 +32,32 @@ pub(super) fn unresolved_sources(mesh: &Mesh, sources: &[Source]) -> Vec<String>
     sources.iter().filter_map(check).collect()
 }
 
-/// A warning if much of the wind enters where no concentration is held. The model is then ill-posed.
-pub(super) fn open_inflow(physics: &Physics) -> Option<String> {
-    let (mesh, velocity) = (&physics.space.mesh, |node: u32| Vector3::from(physics.velocity[node as usize]));
+/// A warning if the air starts clean while the wind brings a background in.
+pub(super) fn empty_start(spec: &Spec) -> Option<String> {
+    let background = spec.background.as_ref().filter(|_| spec.initial_state.is_none())?;
+    (background.prior.is_some() || background.value != Some(0.0)).then(|| {
+        "the initial state is 0, so the background is absent until the wind brings it in; give [initial_state] a value or a prior".into()
+    })
+}
+
+/// A warning if much of some wind enters where nothing says what it brings. The model is then ill-posed.
+pub(super) fn closed_inflow(scenarios: &[Scenario]) -> Option<String> {
+    /// Enough to meet each direction of a rose, and too few to slow the loading.
+    const SAMPLE: usize = 16;
+    let sample =
+        scenarios.iter().step_by(scenarios.len().div_ceil(SAMPLE)).filter_map(|own| own.model.transport());
+    sample.into_iter().any(|own| enters_through_walls(&own.physics)).then(|| {
+        "the wind enters where no concentration is held, so whatever is there keeps coming in, and a `flux` piles up; \
+         open that boundary under [background], or add a [[boundary]] with its concentration".into()
+    })
+}
+
+fn enters_through_walls(physics: &Physics) -> bool {
+    /// Of the flow through a cross-section at the highest speed.
+    const TOLERATED: f64 = 0.2;
+    let mesh = &physics.space.mesh;
+    let nodal = physics.typical_velocity();
+    let velocity = |node: u32| Vector3::from(nodal[node as usize]);
     // ∮ φ_i v·n, as the integral of div(φ_i v) over the cells.
     let mut outflow = vec![0.0; mesh.points.len()];
     for nodes in mesh.cells() {
@@ -45,15 +69,14 @@ pub(super) fn open_inflow(physics: &Physics) -> Option<String> {
             outflow[node as usize] += cell.measure / nodes.len() as f64 * (sum.dot(gradient) + divergence);
         }
     }
+    physics.opening.iter().flat_map(|opening| opening.nodes()).for_each(|node| outflow[node as usize] = 0.0);
     let inflow: f64 = outflow
         .iter()
-        .zip(&physics.held)
+        .zip(physics.held.iter())
         .filter(|entry| entry.1.is_none())
         .map(|entry| (-entry.0).max(0.0))
         .sum();
-    let fastest = physics.velocity.iter().map(|v| distance(v, &[0.0; 3])).fold(0.0, f64::max);
+    let fastest = nodal.iter().map(|v| distance(v, &[0.0; 3])).fold(0.0, f64::max);
     let side = mesh.measure().powf(1.0 - 1.0 / mesh.dimension as f64);
-    (inflow > 0.2 * fastest * side).then(|| {
-        "the wind enters where no concentration is held, so whatever is there keeps coming in; add a [[boundary]] with its concentration".into()
-    })
+    inflow > TOLERATED * fastest * side
 }

@@ -2,6 +2,7 @@
 
 use super::spec::{MeshSpec, Spec, VelocitySpec};
 use super::values::{finite, pairs, point, positive};
+use super::weather::ONE_FORM;
 use crate::error::{Result, bail, ensure, ensure_at};
 use crate::fem::wind::{self, Walls};
 use crate::fingerprint::Fingerprint;
@@ -36,14 +37,15 @@ pub(super) fn mesh(spec: &Spec, section: &MeshSpec, notes: &mut Vec<String>) -> 
 /// The velocity at the nodes. What determines it goes into the fingerprint.
 pub(super) fn velocity(
     spec: &Spec,
+    section: Option<&VelocitySpec>,
     mesh: &Mesh,
     notes: &mut Vec<String>,
     fingerprint: &mut Fingerprint,
 ) -> Result<Vec<Point>> {
-    let Some(section) = &spec.velocity else {
+    let Some(section) = section else {
         return Ok(vec![[0.0; 3]; mesh.points.len()]);
     };
-    let VelocitySpec { file, field, constant, reynolds, walls, outlets } = section;
+    let VelocitySpec { file, field, constant, reynolds, walls, outlets, .. } = section;
     ensure!(
         reynolds.is_some() || walls.is_empty() && outlets.is_empty(),
         "`walls` and `outlets` go with `reynolds`"
@@ -74,7 +76,7 @@ pub(super) fn velocity(
             }
             return wind::solve(mesh, positive("reynolds", *reynolds)?, &walls);
         }
-        _ => bail!("give one of `file`, `constant` and `reynolds`, or leave the section out for still air"),
+        _ => bail!("{ONE_FORM}"),
     };
     velocity.iter().flatten().try_for_each(|&value| finite("a velocity", value).map(drop))?;
     fingerprint.add(&velocity);
@@ -82,7 +84,11 @@ pub(super) fn velocity(
 }
 
 /// The nodal velocity, and a note if it was interpolated.
-fn from_file(path: &Path, field: Option<&str>, mesh: &Mesh) -> Result<(Vec<Point>, Option<String>)> {
+pub(super) fn from_file(
+    path: &Path,
+    field: Option<&str>,
+    mesh: &Mesh,
+) -> Result<(Vec<Point>, Option<String>)> {
     let (positions, values) = if io::mesh::is_mesh_path(path) {
         let (own_mesh, file) = read_mesh(path)?;
         let values =

@@ -19,6 +19,14 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
         ("[transport]", spec.transport.is_some()),
         ("[[source]]", !spec.source.is_empty()),
         ("[[boundary]]", !spec.boundary.is_empty()),
+        ("[background]", spec.background.is_some()),
+        (
+            "wind in its scenarios",
+            spec.scenario
+                .iter()
+                .any(|own| own.velocity.is_some() || own.diffusion.is_some() || own.stability.is_some()),
+        ),
+        ("`fence`", section.fence.is_some()),
         ("[initial_state]", spec.initial_state.is_some()),
         ("`grid`", section.grid.is_some()),
         ("`points`", section.points.is_some()),

@@ -4,8 +4,14 @@ mod array;
 mod builder;
 mod diagnostics;
 mod domain;
+mod episodes;
+mod flows;
+#[cfg(feature = "cli")]
+pub(crate) mod log;
 mod matrix;
 mod parse;
+mod plume;
+mod rates;
 #[cfg(feature = "cli")]
 mod resolution;
 mod scenarios;
@@ -15,6 +21,7 @@ mod spec;
 mod tests;
 mod transport;
 mod values;
+mod weather;
 mod zone;
 
 pub use array::Array;
@@ -30,25 +37,36 @@ use crate::backend::Backend;
 use crate::error::{Result, bail, ensure};
 use crate::fingerprint::Fingerprint;
 use crate::linalg::{Dense, dense};
-use crate::model::{Model, Role, Scenario, Unknown};
+use crate::model::{Model, Role, Scenario, ScenarioLabel, Source, Unknown};
+use crate::rose::Rose;
 use crate::sites::{Constraints, Sites};
 use crate::{io, random, words};
 use std::path::Path;
 use std::sync::Arc;
+use weather::Weather;
 
 const PAPER: &str = include_str!("../../examples/paper/problem.toml");
 
 /// A linear model, Gaussian priors for its parameters, and candidate sensors.
 ///
-/// Parameters keep one order everywhere: sources, boundary fluxes and then the initial state, or that of a
-/// matrix problem's list.
+/// Parameters keep one order everywhere: sources, boundary fluxes, the background and then the initial
+/// state, or that of a matrix problem's list.
 ///
 /// A clone shares the maps and the priors.
 #[derive(Clone)]
 pub struct Problem {
     /// At least one. They differ in nothing but their maps.
     pub(crate) scenarios: Vec<Scenario>,
+    /// Other episodes of the same weather, to test a design on. Empty without episodes.
+    pub(crate) held_out: Vec<Scenario>,
+    /// Unless there is at most one steady wind.
+    pub(crate) rose: Option<Rose>,
+    /// The model under the rose's prevailing wind.
+    prevailing: Option<Arc<Model>>,
     pub(crate) unknowns: Arc<[Unknown]>,
+    pub(crate) sources: Vec<Source>,
+    /// The times of each reading. A matrix problem has none.
+    pub(crate) windows: Vec<[f64; 2]>,
     pub(crate) sites: Sites,
     pub(crate) constraints: Constraints,
     notes: Vec<String>,
@@ -96,11 +114,21 @@ impl Problem {
         Ok(Self {
             predates_format_2: scenarios.len() == 1 && sites.has_white_noise(),
             scenarios,
+            held_out: Vec::new(),
+            rose: None,
+            prevailing: None,
+            sources: Vec::new(),
+            windows: Vec::new(),
             unknowns: unknowns.into(),
             sites,
             constraints: Constraints::default(),
             notes: Vec::new(),
         })
+    }
+
+    fn with_weather(weather: Weather, unknowns: Vec<Unknown>, sites: Sites) -> Result<Self> {
+        let Weather { scenarios, held_out, rose, prevailing } = weather;
+        Ok(Self { held_out, rose, prevailing, ..Self::new(scenarios, unknowns, sites)? })
     }
 
     /// The number of candidate sensors.
@@ -128,7 +156,30 @@ impl Problem {
     pub fn scenario(&self, name: &str) -> Result<Self> {
         let mut scenario = self.scenarios[scenarios::find(&self.scenarios, name)?].clone();
         scenario.label.weight = 1.0;
-        Ok(Self { scenarios: vec![scenario], ..self.clone() })
+        Ok(self.under(vec![scenario]))
+    }
+
+    fn under(&self, scenarios: Vec<Scenario>) -> Self {
+        Self { scenarios, held_out: Vec::new(), rose: None, prevailing: None, ..self.clone() }
+    }
+
+    /// The problem of someone who takes the prevailing wind to blow all the time.
+    pub(crate) fn under_prevailing_wind(&self) -> Option<Self> {
+        let model = self.prevailing.clone()?;
+        Some(self.under(vec![Scenario { label: ScenarioLabel::default(), model, start: None }]))
+    }
+
+    /// The held-out episodes with only some candidates, numbered in their order.
+    pub(crate) fn held_out_among(&self, sensors: &[usize]) -> Self {
+        let restricted =
+            |own: &Scenario| Scenario { model: Arc::new(own.model.with_sensors(sensors)), ..own.clone() };
+        let problem = self.under(self.held_out.iter().map(restricted).collect());
+        Self { sites: self.sites.select(sensors), constraints: Constraints::default(), ..problem }
+    }
+
+    /// The scenarios, and then the held-out episodes.
+    pub(crate) fn all_scenarios(&self) -> impl Iterator<Item = &Scenario> {
+        self.scenarios.iter().chain(&self.held_out)
     }
 
     /// The first scenario's model, for what all have in common.
@@ -201,7 +252,7 @@ impl Problem {
     pub(crate) fn fingerprint(&self) -> String {
         let mut hasher = Fingerprint::default();
         hasher.add(env!("CARGO_PKG_VERSION").as_bytes());
-        for scenario in &self.scenarios {
+        for scenario in self.all_scenarios() {
             hasher.add(scenario.model.fingerprint().as_bytes());
         }
         for unknown in self.unknowns.iter() {

@@ -1,5 +1,6 @@
 //! Whether the mesh and the steps resolve the flow.
 
+use crate::fem::forms::CellFlow;
 use crate::model::Physics;
 use serde::Serialize;
 
@@ -19,7 +20,11 @@ pub(crate) struct Resolution {
 impl Resolution {
     pub fn of(physics: &Physics) -> Self {
         let mesh = &physics.space.mesh;
-        let flows: Vec<_> = mesh.cells().map(|nodes| physics.flow(nodes, &mesh.simplex(nodes))).collect();
+        let velocity = physics.typical_velocity();
+        let flows: Vec<_> = mesh
+            .cells()
+            .map(|nodes| CellFlow::new(&velocity, nodes, &mesh.simplex(nodes), physics.diffusion))
+            .collect();
         let spread = |mut values: Vec<f64>| {
             values.sort_unstable_by(f64::total_cmp);
             Spread { median: values[values.len() / 2], max: values[values.len() - 1] }

@@ -1,8 +1,8 @@
 //! The `[sensors]` and `[constraints]` sections.
 
-use super::spec::{Label, NumberOrFile, SensorsSpec, Spec};
-use super::values::{noise_from_file, not_negative, pairs, point, positive};
-use super::zone::Zone;
+use super::spec::{FenceSpec, Label, NumberOrFile, SensorsSpec, Spec};
+use super::values::{finite, noise_from_file, not_negative, pairs, point, positive, required};
+use super::zone::{self, Zone};
 use crate::error::{Result, bail, bail_at, ensure, failure};
 use crate::io::table::{self, CandidateTable};
 use crate::limits;
@@ -23,20 +23,11 @@ pub(super) struct Located {
     pub notes: Vec<String>,
 }
 
-pub(super) fn in_mesh(
-    spec: &Spec,
-    section: &SensorsSpec,
-    mesh: &Mesh,
-    windows: &[[f64; 2]],
-) -> Result<Located> {
-    ensure!(
-        section.readings_per_sensor.is_none(),
-        "`readings_per_sensor` is for matrix problems",
-        "use `windows` or `every`"
-    );
+pub(super) fn in_mesh(spec: &Spec, mesh: &Mesh, windows: &[[f64; 2]]) -> Result<Located> {
+    let section = section(spec)?;
     let locator = Locator::new(mesh);
-    let offered = offered(spec, section, mesh, &locator)?;
-    let rows = rows_in_zone(section, &offered.positions, mesh)?;
+    let offered = offered(spec, section, mesh.dimension, Some((mesh, &locator)))?;
+    let rows = rows_in_zone(section, &offered.positions, mesh.dimension, mesh.rounding())?;
     limits::check(rows.len(), limits::CANDIDATES, "candidates")?;
     let probes: Vec<Option<Probe>> = match section.anywhere {
         true => rows.iter().map(|&node| Some(vec![(node, 1.0)])).collect(),
@@ -45,33 +36,88 @@ pub(super) fn in_mesh(
     let outside: Vec<usize> =
         rows.iter().zip(&probes).filter(|(_, probe)| probe.is_none()).map(|(&row, _)| row).collect();
     refuse_outside(spec, section, &offered, &outside, mesh)?;
-    let is_listed = section.file.is_some() || section.points.is_some();
-    let note = (is_listed && rows.len() < offered.positions.len()).then(|| {
-        format!(
-            "{} of the {} listed candidates are where sensors may stand; indices count only those, from 0",
-            rows.len(),
-            offered.positions.len()
-        )
-    });
-    let notes = note.into_iter().chain(offset_note(section, &offered)).collect();
+    let notes = notes(section, &offered, rows.len());
     let sites = sites(spec, section, offered.select(&rows), windows)?;
     Ok(Located { sites, probes: probes.into_iter().flatten().collect(), notes })
 }
 
+/// The candidates of a plume problem.
+pub(super) fn in_the_open(spec: &Spec, windows: &[[f64; 2]], all_notes: &mut Vec<String>) -> Result<Sites> {
+    /// In metres.
+    const ROUNDING: f64 = 1e-6;
+    let section = section(spec)?;
+    let offered = offered(spec, section, 3, None)?;
+    let rows = rows_in_zone(section, &offered.positions, 3, ROUNDING)?;
+    if let Some(row) = rows.iter().find(|&&row| offered.positions[row][2] < 0.0) {
+        bail!(
+            "the candidate in row {row} (counting from 0) is below the ground",
+            "give z as its height above it"
+        );
+    }
+    all_notes.extend(notes(section, &offered, rows.len()));
+    sites(spec, section, offered.select(&rows), windows)
+}
+
+fn notes(section: &SensorsSpec, offered: &CandidateTable, kept: usize) -> Vec<String> {
+    let listed = offered.positions.len();
+    let is_thinned = (section.file.is_some() || section.points.is_some()) && kept < listed;
+    let note = format!(
+        "{kept} of the {listed} listed candidates are where sensors may stand; indices count only those, from 0"
+    );
+    is_thinned.then_some(note).into_iter().chain(offset_note(section, offered)).collect()
+}
+
+/// Evenly spaced points along each side of a closed polygon, from its first corner on.
+fn fence(section: &FenceSpec, dimension: usize) -> Result<Vec<Point>> {
+    let spacing = positive("spacing", section.spacing)?;
+    ensure!(
+        dimension == 3 || section.height.is_none(),
+        "the fence has a `height`, but the mesh is 2D",
+        "remove it"
+    );
+    let height = if dimension == 3 { finite("height", required("height", section.height)?)? } else { 0.0 };
+    let corners = zone::ring("fence", &section.corners)?;
+    let mut posts = Vec::new();
+    for (from, to) in corners.iter().zip(corners.iter().cycle().skip(1)) {
+        let count = ((to - from).norm() / spacing).round().max(1.0) as usize;
+        limits::check(posts.len().saturating_add(count), limits::CANDIDATES, "candidates")?;
+        posts.extend(
+            (0..count).map(|k| from.lerp(to, k as f64 / count as f64)).map(|post| [post.x, post.y, height]),
+        );
+    }
+    Ok(posts)
+}
+
 /// The candidates before `region`, `exclude` and `height` thin them out.
-fn offered(spec: &Spec, section: &SensorsSpec, mesh: &Mesh, locator: &Locator<'_>) -> Result<CandidateTable> {
-    let dimension = mesh.dimension;
+fn offered(
+    spec: &Spec,
+    section: &SensorsSpec,
+    dimension: usize,
+    mesh: Option<(&Mesh, &Locator<'_>)>,
+) -> Result<CandidateTable> {
+    ensure!(
+        section.readings_per_sensor.is_none(),
+        "`readings_per_sensor` is for matrix problems",
+        "use `windows` or `every`"
+    );
     let unnamed = |positions: Vec<Point>| CandidateTable::bare(positions.len(), dimension, positions);
-    let table = match (&section.file, &section.grid, &section.points, section.anywhere) {
-        (Some(name), None, None, false) => table::read_candidates(&spec.path(name), Some(dimension))?,
-        (None, Some(counts), None, false) => {
+    let table = match (&section.file, &section.grid, &section.points, &section.fence, section.anywhere, mesh)
+    {
+        (Some(name), None, None, None, false, _) => {
+            table::read_candidates(&spec.path(name), Some(dimension))?
+        }
+        (None, Some(counts), None, None, false, Some((mesh, locator))) => {
             unnamed(grid(counts, mesh)?.filter(|p| locator.probe(p).is_some()).collect())
         }
-        (None, None, Some(points), false) => {
+        (None, None, Some(points), None, false, _) => {
             unnamed(points.iter().map(|p| point("an entry of points", p, dimension)).collect::<Result<_>>()?)
         }
-        (None, None, None, true) => unnamed(mesh.points.clone()),
-        _ => bail!("give the candidates by one of `file`, `grid`, `points` and `anywhere`"),
+        (None, None, None, Some(own), false, _) => unnamed(fence(own, dimension)?),
+        (None, None, None, None, true, Some((mesh, _))) => unnamed(mesh.points.clone()),
+        (.., None) => {
+            bail!("give the candidates by one of `file`, `points` and `fence`, since a plume has no mesh")
+        }
+        _ => bail!("give the candidates by one of `file`, `grid`, `points`, `fence` and `anywhere`"),
     };
     ensure!(
         !table.positions.is_empty(),
@@ -81,11 +127,16 @@ fn offered(spec: &Spec, section: &SensorsSpec, mesh: &Mesh, locator: &Locator<'_
     Ok(table)
 }
 
-fn rows_in_zone(section: &SensorsSpec, positions: &[Point], mesh: &Mesh) -> Result<Vec<usize>> {
-    let zone = Zone::new(section, mesh.dimension, mesh.rounding())?;
+fn rows_in_zone(
+    section: &SensorsSpec,
+    positions: &[Point],
+    dimension: usize,
+    rounding: f64,
+) -> Result<Vec<usize>> {
+    let zone = Zone::new(section, dimension, rounding)?;
     let is_inside = |&row: &usize| zone.as_ref().is_none_or(|zone| zone.contains(&positions[row]));
     let rows: Vec<usize> = (0..positions.len()).filter(is_inside).collect();
-    let [low, high] = bounds(positions).map(|corner| show(&corner, mesh.dimension));
+    let [low, high] = bounds(positions).map(|corner| show(&corner, dimension));
     ensure!(
         !rows.is_empty(),
         "`region`, `exclude` and `height` leave no candidate",
@@ -104,7 +155,7 @@ fn refuse_outside(
     let Some((&row, others)) = outside.split_first() else { return Ok(()) };
     let place = match &section.file {
         Some(name) => format!("{}: line {}", spec.path(name).display(), table.lines[row]),
-        None => "points".into(),
+        None => if section.fence.is_some() { "fence" } else { "points" }.into(),
     };
     let [low, high] = bounds(&mesh.points).map(|corner| show(&corner, mesh.dimension));
     bail_at!(

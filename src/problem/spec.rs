@@ -1,6 +1,7 @@
 //! The keys of a problem file, unchecked. `docs/problem-file.md` describes them.
 
 use crate::model::Role;
+use crate::model::plume::Stability;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 
@@ -20,6 +21,7 @@ pub(super) struct Spec {
     pub source: Vec<SourceSpec>,
     #[serde(default)]
     pub boundary: Vec<BoundarySpec>,
+    pub background: Option<BackgroundSpec>,
     pub initial_state: Option<InitialSpec>,
     #[serde(default)]
     pub parameter: Vec<ParameterSpec>,
@@ -33,11 +35,17 @@ pub(super) struct Spec {
 impl Spec {
     /// See [`Problem::predates_format_2`](super::Problem::predates_format_2).
     pub fn predates_format_2(&self) -> bool {
-        self.sensors.as_ref().is_some_and(|sensors| {
-            let has_zone =
-                sensors.region.is_some() || !sensors.exclude.is_empty() || sensors.height.is_some();
-            !has_zone && !sensors.anywhere && sensors.every.is_none()
-        })
+        let has_weather =
+            self.velocity.as_ref().is_some_and(|own| own.series.is_some() || own.rose.is_some());
+        let is_plume = self.transport.as_ref().is_some_and(|own| own.model == ModelKind::Plume);
+        !has_weather
+            && !is_plume
+            && self.background.is_none()
+            && self.sensors.as_ref().is_some_and(|sensors| {
+                let has_zone =
+                    sensors.region.is_some() || !sensors.exclude.is_empty() || sensors.height.is_some();
+                !has_zone && !sensors.anywhere && sensors.every.is_none() && sensors.fence.is_none()
+            })
     }
     pub fn path(&self, name: &str) -> PathBuf {
         let as_written = self.folder.join(name);
@@ -78,6 +86,9 @@ pub(super) struct VelocitySpec {
     pub walls: Vec<WallSpec>,
     #[serde(default)]
     pub outlets: Vec<Label>,
+    pub series: Option<String>,
+    pub episodes: Option<usize>,
+    pub rose: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -90,7 +101,11 @@ pub(super) struct WallSpec {
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct TransportSpec {
-    pub diffusion: f64,
+    #[serde(default)]
+    pub model: ModelKind,
+    pub diffusion: Option<f64>,
+    pub stability: Option<Stability>,
+    pub scale: Option<f64>,
     pub final_time: f64,
     /// A float, so that 1e3 is read too.
     pub steps: f64,
@@ -108,25 +123,43 @@ pub(super) enum Stabilization {
     Supg,
 }
 
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum ModelKind {
+    #[default]
+    Mesh,
+    Plume,
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct SourceSpec {
     pub name: Option<String>,
     pub role: Option<Role>,
     #[serde(alias = "centre")]
-    pub center: Vec<f64>,
-    pub width: f64,
+    pub center: Option<Vec<f64>>,
+    pub file: Option<String>,
+    pub width: Option<f64>,
     #[serde(default)]
     pub unit_mass: bool,
-    pub prior: MaternSpec,
+    pub prior: Option<MaternSpec>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
+pub(super) struct BackgroundSpec {
+    pub boundaries: Option<Vec<Label>>,
+    pub role: Option<Role>,
+    pub prior: Option<MaternSpec>,
+    pub value: Option<f64>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct MaternSpec {
     pub mean: Option<NumberOrFile>,
-    pub sigma: f64,
-    pub length: f64,
+    pub sigma: Option<f64>,
+    pub length: Option<f64>,
     pub smoothness: Option<f64>,
 }
 
@@ -173,6 +206,9 @@ pub(super) struct ParameterSpec {
 pub(super) struct ScenarioSpec {
     pub name: Option<String>,
     pub weight: Option<f64>,
+    pub velocity: Option<VelocitySpec>,
+    pub diffusion: Option<f64>,
+    pub stability: Option<Stability>,
 }
 
 #[derive(Deserialize)]
@@ -188,6 +224,7 @@ pub(super) struct SensorsSpec {
     pub file: Option<String>,
     pub grid: Option<Vec<usize>>,
     pub points: Option<Vec<Vec<f64>>>,
+    pub fence: Option<FenceSpec>,
     #[serde(default)]
     pub anywhere: bool,
     pub region: Option<Vec<Vec<f64>>>,
@@ -202,6 +239,14 @@ pub(super) struct SensorsSpec {
     pub readings_per_sensor: Option<usize>,
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct FenceSpec {
+    pub corners: Vec<Vec<f64>>,
+    pub spacing: f64,
+    pub height: Option<f64>,
+}
+
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct ConstraintsSpec {
@@ -213,7 +258,7 @@ pub(super) struct ConstraintsSpec {
     pub budget: Option<f64>,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(untagged, expecting = "expected a number, or a file name in quotes")]
 pub(super) enum NumberOrFile {
     Number(f64),

@@ -126,7 +126,7 @@ fn velocities_and_means_come_from_files_on_other_points() {
         let physics = &problem.model().transport().unwrap().physics;
         let points = || physics.space.mesh.points.iter();
         let expected = points().flat_map(|p| if is_uniform { [2.0, 1.0, 0.0] } else { [p[1], -p[0], 0.0] });
-        assert_close(physics.velocity.as_flattened(), &expected.collect::<Vec<_>>(), 1e-9);
+        assert_close(physics.typical_velocity().as_flattened(), &expected.collect::<Vec<_>>(), 1e-9);
         assert_close(&problem.unknowns[0].mean, &[1.0, 2.0, 3.0, 4.0, 5.0], 1e-15);
         assert_close(
             &problem.unknowns[1].mean,
@@ -147,7 +147,7 @@ fn with_sensors(case: &str, keys: &str) -> crate::Result<Problem> {
 fn every_means_windows_end_to_end_as_far_as_they_fit() {
     let weights = |keys: &str| {
         let problem = with_sensors("small", &format!("grid = [2, 2]\n{keys}")).unwrap();
-        problem.model().transport().unwrap().windows.clone()
+        problem.model().transport().unwrap().windows().clone()
     };
     crate::testing::assert_same(
         &weights("every = 0.3"),

@@ -1,91 +1,44 @@
 //! A transport problem from its sections.
 
-use super::spec::{BoundarySpec, InitialSpec, MaternSpec, SourceSpec, Spec, Stabilization, TransportSpec};
-use super::values::{coefficients, finite, not_negative, point, positive};
-use super::{Problem, diagnostics, domain, sensors};
+use super::flows::{self, MeshWinds};
+use super::rates::{self, Background, Rate};
+use super::spec::{BoundarySpec, InitialSpec, ModelKind, Spec, Stabilization, TransportSpec};
+use super::values::{coefficients, finite, not_negative, positive};
+use super::weather::{self, Span};
+use super::{Problem, diagnostics, domain, plume, sensors};
 use crate::error::{Error, Result, bail, ensure, failure};
 use crate::fem::Space;
 use crate::fingerprint::Fingerprint;
 use crate::limits;
 use crate::linalg::sparse;
 use crate::mesh::{distance, show};
-use crate::model::{
-    Axis, Input, Model, Physics, Role, Scenario, ScenarioLabel, Source, Transport, Unknown, windows,
-};
-use crate::prior::{BiLaplacian, Matern};
+use crate::model::{Axis, Input, Layout, Physics, Role, Source, Term, Unknown, windows};
+use crate::prior::BiLaplacian;
 use std::sync::Arc;
 
-pub(super) fn build(spec: &Spec) -> Result<Problem> {
-    let missing = |name: &str| {
-        failure!(Input, "the section [{name}] is missing", "`moed init` writes a problem to start from")
-    };
-    let within = |section: &'static str| move |error: Error| error.at(section);
-    ensure!(spec.scenario.is_empty(), "[[scenario]] is for matrix problems", "remove it");
-    let transport = spec.transport.as_ref().ok_or_else(|| missing("transport"))?;
-    let steps = check_transport(transport).map_err(within("[transport]"))?;
-    let section = sensors::section(spec)?;
-    let times = sensors::windows(section, transport.final_time).map_err(within("[sensors]"))?;
-    limits::check(times.len() * steps, limits::WINDOW_STEPS, "windows times steps")?;
-    limits::check(spec.source.len() + spec.boundary.len(), limits::SOURCES, "sources and boundaries")?;
-
-    let (mut notes, mut fingerprint) = (Vec::new(), Fingerprint::default());
-    let mesh = domain::mesh(spec, spec.mesh.as_ref().ok_or_else(|| missing("mesh"))?, &mut notes)
-        .map_err(within("[mesh]"))?;
-    let (located, rest) = rayon::join(
-        || sensors::in_mesh(spec, section, &mesh, &times),
-        || Ok((domain::velocity(spec, &mesh, &mut notes, &mut fingerprint)?, Space::new(mesh.clone()))),
-    );
-    let sensors::Located { sites, probes, notes: on_sensors } = located.map_err(within("[sensors]"))?;
-    let (velocity, space) = rest.map_err(within("[velocity]"))?;
-    notes.extend(on_sensors);
-    let constraints = sensors::constraints(spec, &sites).map_err(within("[constraints]"))?;
-    fingerprint.add(&mesh.points).add(&mesh.cells).add(&sites.positions).add(&times);
-    fingerprint.add(serde_json::json!(transport).to_string().as_bytes());
-
-    let physics = Physics {
-        held: vec![None; space.size()],
-        space: Arc::new(space),
-        velocity,
-        diffusion: transport.diffusion,
-        decay: transport.decay,
-        supg: transport.stabilization == Stabilization::Supg,
-        final_time: transport.final_time,
-        steps,
-    };
-    let mut parts =
-        Parts { spec, physics, fingerprint, inputs: Vec::new(), unknowns: Vec::new(), sources: Vec::new() };
-    for (index, source) in spec.source.iter().enumerate() {
-        parts
-            .add_source(index, source)
-            .map_err(|error| error.at(format!("[[source]] number {}", index + 1)))?;
-    }
-    for boundary in &spec.boundary {
-        parts
-            .add_boundary(boundary)
-            .map_err(|error| error.at(format!("[[boundary]] \"{}\"", boundary.name.text())))?;
-    }
-    let known_initial = parts.add_initial_state().map_err(within("[initial_state]"))?;
-
-    let Parts { physics, fingerprint, inputs, unknowns, sources, .. } = parts;
-    notes.extend(diagnostics::unresolved_sources(&mesh, &sources));
-    notes.extend(diagnostics::open_inflow(&physics));
-    let mut model = Transport::new(
-        physics,
-        &inputs,
-        known_initial,
-        windows::weights(&times, steps, transport.final_time),
-        probes,
-    );
-    model.sources = sources;
-    model.fingerprint = fingerprint.finish();
-    let scenario =
-        Scenario { label: ScenarioLabel::default(), model: Arc::new(Model::Transport(Box::new(model))) };
-    Ok(Problem { constraints, notes, ..Problem::new(vec![scenario], unknowns, sites)? })
+fn missing(section: &str) -> Error {
+    failure!(Input, "the section [{section}] is missing", "`moed init` writes a problem to start from")
 }
 
-/// Returns the number of steps.
-fn check_transport(section: &TransportSpec) -> Result<usize> {
-    not_negative("diffusion", section.diffusion)?;
+fn within(section: &'static str) -> impl Fn(Error) -> Error {
+    move |error| error.at(section)
+}
+
+pub(super) fn build(spec: &Spec) -> Result<Problem> {
+    let section = spec.transport.as_ref().ok_or_else(|| missing("transport"))?;
+    let span = check_transport(section).map_err(within("[transport]"))?;
+    let times = sensors::windows(sensors::section(spec)?, span.final_time).map_err(within("[sensors]"))?;
+    limits::check(times.len() * span.steps, limits::WINDOW_STEPS, "windows times steps")?;
+    let problem = match section.model {
+        ModelKind::Mesh => on_a_mesh(spec, section, span, times)?,
+        ModelKind::Plume => plume::build(spec, section, span, times)?,
+    };
+    let constraints = sensors::constraints(spec, &problem.sites).map_err(within("[constraints]"))?;
+    Ok(Problem { constraints, ..problem })
+}
+
+fn check_transport(section: &TransportSpec) -> Result<Span> {
+    section.diffusion.map(|diffusion| not_negative("diffusion", diffusion)).transpose()?;
     not_negative("decay", section.decay)?;
     positive("final_time", section.final_time)?;
     ensure!(
@@ -94,66 +47,109 @@ fn check_transport(section: &TransportSpec) -> Result<usize> {
         "give a whole number from 1"
     );
     limits::check(section.steps as usize, limits::STEPS, "steps")?;
-    Ok(section.steps as usize)
+    Ok(Span { final_time: section.final_time, steps: section.steps as usize })
+}
+
+fn on_a_mesh(spec: &Spec, section: &TransportSpec, span: Span, times: Vec<[f64; 2]>) -> Result<Problem> {
+    let has_stability =
+        section.stability.is_some() || spec.scenario.iter().any(|own| own.stability.is_some());
+    ensure!(
+        !has_stability && section.scale.is_none(),
+        "`stability` and `scale` are for the plume model",
+        "remove them, or set model = \"plume\" under [transport]"
+    );
+    limits::check(spec.source.len() + spec.boundary.len(), limits::SOURCES, "sources and boundaries")?;
+    let mut notes = Vec::new();
+    let mesh = domain::mesh(spec, spec.mesh.as_ref().ok_or_else(|| missing("mesh"))?, &mut notes)
+        .map_err(within("[mesh]"))?;
+    let (located, space) =
+        rayon::join(|| sensors::in_mesh(spec, &mesh, &times), || Arc::new(Space::new(mesh.clone())));
+    let sensors::Located { sites, probes, notes: on_sensors } = located.map_err(within("[sensors]"))?;
+    notes.extend(on_sensors);
+
+    let mut parts = Parts::new(spec, span, space, section);
+    parts.fingerprint.add(&mesh.points).add(&mesh.cells).add(&sites.positions).add(&times);
+    let known_initial = parts.add_all()?;
+    let Parts { physics, fingerprint, inputs, terms, unknowns, sources, .. } = parts;
+    notes.extend(diagnostics::unresolved_sources(&mesh, &sources));
+    notes.extend(diagnostics::empty_start(spec));
+    let windows = windows::weights(&times, span.steps, span.final_time);
+    let mut winds = MeshWinds {
+        spec,
+        physics,
+        diffusion: section.diffusion,
+        layout: Arc::new(Layout { inputs, terms, known_initial, windows }),
+        probes: probes.into(),
+        common: fingerprint.finish(),
+        potential: None,
+    };
+    let weather = weather::episodes(spec, span, &mut winds, &mut notes)?.into_weather(&winds)?;
+    notes.extend(winds.note());
+    notes.extend(diagnostics::closed_inflow(&weather.scenarios));
+    Ok(Problem { sources, windows: times, notes, ..Problem::with_weather(weather, unknowns, sites)? })
 }
 
 /// A transport problem while its parameters are gathered.
 struct Parts<'a> {
     spec: &'a Spec,
+    span: Span,
     physics: Physics,
     fingerprint: Fingerprint,
     inputs: Vec<Input>,
+    terms: Vec<Term>,
     unknowns: Vec<Unknown>,
     sources: Vec<Source>,
 }
 
-impl Parts<'_> {
-    fn add_amplitude(&mut self, name: String, role: Role, prior: &MaternSpec, input: Input) -> Result<()> {
-        let smoothness = prior.smoothness.unwrap_or(1.5);
-        ensure!(
-            [0.5, 1.5, 2.5].contains(&smoothness),
-            "smoothness is {smoothness}",
-            "choose 0.5, 1.5 or 2.5"
-        );
-        let (steps, axis) = (self.physics.steps, Axis::Time { final_time: self.physics.final_time });
-        let mean = coefficients(self.spec, prior.mean.as_ref(), axis, steps + 1, None)
-            .map_err(|error| error.at("mean"))?;
-        let (sigma, length) = (positive("sigma", prior.sigma)?, positive("length", prior.length)?);
-        let prior = Box::new(Matern::new(
-            sigma,
-            length,
-            (smoothness + 0.5) as usize,
-            steps,
-            self.physics.time_step(),
-        ));
-        self.unknowns.push(Unknown { name, role, axis, mean, prior });
-        self.inputs.push(input);
-        Ok(())
+impl<'a> Parts<'a> {
+    fn new(spec: &'a Spec, span: Span, space: Arc<Space>, section: &TransportSpec) -> Self {
+        let mut fingerprint = Fingerprint::default();
+        fingerprint.add(serde_json::json!(section).to_string().as_bytes());
+        let supg = section.stabilization == Stabilization::Supg;
+        let physics =
+            Physics { decay: section.decay, supg, ..Physics::plain(space, 0.0, span.final_time, span.steps) };
+        Self {
+            spec,
+            span,
+            physics,
+            fingerprint,
+            inputs: Vec::new(),
+            terms: Vec::new(),
+            unknowns: Vec::new(),
+            sources: Vec::new(),
+        }
     }
 
-    fn add_source(&mut self, index: usize, source: &SourceSpec) -> Result<()> {
-        let space = &self.physics.space;
-        let (center, width) =
-            (point("center", &source.center, space.mesh.dimension)?, positive("width", source.width)?);
-        let bell: Vec<f64> =
-            space.mesh.points.iter().map(|p| (-0.5 * (distance(p, &center) / width).powi(2)).exp()).collect();
-        ensure!(
-            bell.iter().any(|&value| value > 1e-12),
-            ("no node is near the source at {}", show(&center, space.mesh.dimension)),
-            "move it into the mesh, widen it, or refine the mesh there"
-        );
-        let divisor = if source.unit_mass {
-            sparse::multiply(&space.mass, &bell).iter().sum()
-        } else {
-            std::f64::consts::TAU * width
-        };
-        let by_position =
-            || if self.spec.source.len() == 1 { "source".into() } else { format!("source_{}", index + 1) };
-        let name = source.name.clone().unwrap_or_else(by_position);
-        self.fingerprint.add(&center).add(&[width, source.unit_mass.into()]);
-        self.sources.push(Source { name: name.clone(), center, width });
-        let shape = Input::Volume(bell.iter().map(|value| value / divisor).collect());
-        self.add_amplitude(name, source.role.unwrap_or(Role::Primary), &source.prior, shape)
+    /// Returns the initial state if it is known, and not zero.
+    fn add_all(&mut self) -> Result<Option<Vec<f64>>> {
+        for index in 0..self.spec.source.len() {
+            self.add_sources(index).map_err(|error| error.at(format!("[[source]] number {}", index + 1)))?;
+        }
+        for boundary in &self.spec.boundary {
+            self.add_boundary(boundary)
+                .map_err(|error| error.at(format!("[[boundary]] \"{}\"", boundary.name.text())))?;
+        }
+        self.add_background().map_err(within("[background]"))?;
+        let known = self.add_initial_state().map_err(within("[initial_state]"))?;
+        Ok(known.filter(|state| state.iter().any(|&value| value != 0.0)))
+    }
+
+    fn add_amplitude(&mut self, Rate { unknown, is_constant }: Rate, input: Input) {
+        self.terms.push(Term::Amplitude { input: self.inputs.len(), is_constant });
+        self.unknowns.push(unknown);
+        self.inputs.push(input);
+    }
+
+    fn add_sources(&mut self, index: usize) -> Result<()> {
+        let unit_mass = self.spec.source[index].unit_mass;
+        let sources = rates::point_sources(self.spec, self.span, index, self.physics.space.mesh.dimension)?;
+        limits::check(self.inputs.len() + sources.len(), limits::SOURCES, "sources")?;
+        for (source, rate) in sources {
+            self.fingerprint.add(&source.center).add(&[source.width, unit_mass.into()]);
+            self.add_amplitude(rate, Input::Volume(shape(&self.physics.space, &source, unit_mass)?));
+            self.sources.push(source);
+        }
+        Ok(())
     }
 
     fn add_boundary(&mut self, boundary: &BoundarySpec) -> Result<()> {
@@ -163,17 +159,36 @@ impl Parts<'_> {
         match (boundary.concentration, &boundary.flux, boundary.role) {
             (Some(value), None, None) => {
                 let value = finite("concentration", value)?;
-                facets.iter().for_each(|&node| self.physics.held[node as usize] = Some(value));
-                Ok(())
+                let held = Arc::make_mut(&mut self.physics.held);
+                facets.iter().for_each(|&node| held[node as usize] = Some(value));
             }
-            (None, Some(prior), role) => self.add_amplitude(
-                format!("flux_{name}"),
-                role.unwrap_or(Role::Secondary),
-                prior,
-                Input::Flux(facets),
-            ),
+            (None, Some(prior), role) => {
+                let rate = rates::rate(
+                    self.spec,
+                    self.span,
+                    format!("flux_{name}"),
+                    role.unwrap_or(Role::Secondary),
+                    prior,
+                )?;
+                self.add_amplitude(rate, Input::Flux(facets));
+            }
             _ => bail!("give either a known `concentration`, or the prior of a `flux` with its `role`"),
         }
+        Ok(())
+    }
+
+    fn add_background(&mut self) -> Result<()> {
+        if self.spec.background.is_none() {
+            return Ok(());
+        }
+        let opening = flows::opening(self.spec, &self.physics.space.mesh)?;
+        self.fingerprint.add(&Vec::from_iter(opening.nodes()));
+        self.physics.opening = Some(Arc::new(opening));
+        match rates::background(self.spec, self.span)? {
+            Background::Known(value) => self.physics.known_background = value,
+            Background::Uncertain(rate) => self.add_amplitude(rate, Input::Background),
+        }
+        Ok(())
     }
 
     /// Returns the initial state if it is known.
@@ -181,11 +196,12 @@ impl Parts<'_> {
         let space = self.physics.space.clone();
         let nodal = |value| coefficients(self.spec, value, Axis::Nodes, space.size(), Some(&space.mesh));
         match &self.spec.initial_state {
-            None => nodal(None).map(Some),
+            None => Ok(None),
             Some(InitialSpec { value: Some(value), prior: None, role: None }) => nodal(Some(value)).map(Some),
             Some(InitialSpec { value: None, prior: Some(prior), role }) => {
-                let (epsilon, alpha) =
-                    (not_negative("epsilon", prior.epsilon)?, positive("alpha", prior.alpha)?);
+                let epsilon = not_negative("epsilon", prior.epsilon)?;
+                let alpha = positive("alpha", prior.alpha)?;
+                self.terms.push(Term::InitialState);
                 self.unknowns.push(Unknown {
                     name: "initial_state".into(),
                     role: role.unwrap_or(Role::Secondary),
@@ -198,4 +214,23 @@ impl Parts<'_> {
             Some(_) => bail!("give either a known `value`, or a `prior` with its `role`"),
         }
     }
+}
+
+/// A bell at the nodes.
+fn shape(space: &Space, Source { center, width, .. }: &Source, unit_mass: bool) -> Result<Vec<f64>> {
+    /// A bell that is lower at every node, over seven widths away, is not on the mesh.
+    const FAINTEST: f64 = 1e-12;
+    let bell: Vec<f64> =
+        space.mesh.points.iter().map(|p| (-0.5 * (distance(p, center) / width).powi(2)).exp()).collect();
+    ensure!(
+        bell.iter().any(|&value| value > FAINTEST),
+        ("no node is near the source at {}", show(center, space.mesh.dimension)),
+        "move it into the mesh, widen it, or refine the mesh there"
+    );
+    let divisor = if unit_mass {
+        sparse::multiply(&space.mass, &bell).iter().sum()
+    } else {
+        std::f64::consts::TAU * width
+    };
+    Ok(bell.iter().map(|value| value / divisor).collect())
 }

@@ -1,7 +1,7 @@
 //! Checked numbers, points and coefficient vectors.
 
 use super::spec::{NumberOrFile, Spec};
-use crate::error::{Result, bail_at, ensure, ensure_at};
+use crate::error::{Result, bail_at, ensure, ensure_at, failure};
 use crate::io::matrix::MatrixFile;
 use crate::io::table::{self, Quantity};
 use crate::mesh::{Mesh, Point, interpolate};
@@ -12,6 +12,11 @@ use std::path::Path;
 
 /// Squares and products of anything larger would overflow.
 const HUGE: f64 = 1e50;
+
+/// For a key that only some kinds of problem need.
+pub(super) fn required<T>(key: &str, value: Option<T>) -> Result<T> {
+    value.ok_or_else(|| failure!(Input, "the key `{key}` is missing here", "add it"))
+}
 
 pub(super) fn finite(key: &str, value: f64) -> Result<f64> {
     ensure!(value.abs() <= HUGE, ("{key} is {}", exact(value)), "give a finite number, of size below 1e50");

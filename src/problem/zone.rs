@@ -35,7 +35,7 @@ impl Zone {
     }
 }
 
-fn ring(key: &str, corners: &[Vec<f64>]) -> Result<Vec<Corner>> {
+pub(super) fn ring(key: &str, corners: &[Vec<f64>]) -> Result<Vec<Corner>> {
     limits::check(corners.len(), limits::POLYGON_CORNERS, "polygon corners")?;
     let mut ring: Vec<Corner> = pairs(key, corners)?.into_iter().map(Corner::from).collect();
     ring.dedup();

@@ -1,0 +1,110 @@
+//! From a logger's rows to a reading for each sensor and window.
+
+use super::Problem;
+use crate::error::{Result, ensure};
+use crate::io::table::Log;
+use crate::words::{counted, listed, rounded};
+
+/// Times that differ by less than this share of the last window's end are the same.
+const ROUNDING: f64 = 1e-9;
+
+pub(crate) struct Binned {
+    /// Each sensor, with its value in each window.
+    pub columns: Vec<(usize, Vec<Option<f64>>)>,
+    pub notes: Vec<String>,
+}
+
+/// The problem has one scenario.
+pub(crate) fn bin(problem: &Problem, log: Log) -> Result<Binned> {
+    let windows = &problem.windows;
+    ensure!(!windows.is_empty(), "a matrix problem has no times", "give a table of sensor, window and value");
+    let mut notes: Vec<String> = log.clock.note.iter().cloned().collect();
+    if !log.ignored.is_empty() {
+        notes.push(format!(
+            "no candidate has the title of these columns, so they are left out: {}",
+            listed(&log.ignored)
+        ));
+    }
+    let times = model_times(problem, &log, &mut notes);
+    let rounding = ROUNDING * windows.iter().map(|[_, end]| *end).fold(0.0, f64::max);
+    let marks_end = log.marks_end.unwrap_or_else(|| guess_marks_end(&times, windows, rounding));
+    let rows_in = |&[start, end]: &[f64; 2]| {
+        // A nudge decides for a time on the border between two windows.
+        let nudge = if marks_end { -rounding } else { rounding };
+        let is_inside = |time: f64| {
+            if start == end {
+                (time - start).abs() <= rounding
+            } else {
+                (start..end).contains(&(time + nudge))
+            }
+        };
+        (0..times.len()).filter(|&row| is_inside(times[row])).collect::<Vec<usize>>()
+    };
+    let rows: Vec<Vec<usize>> = windows.iter().map(rows_in).collect();
+    let [first, last] =
+        [f64::min, f64::max].map(|pick| rounded(times.iter().copied().fold(times[0], pick), 6));
+    ensure!(
+        rows.iter().any(|own| !own.is_empty()),
+        "the rows run from time {first} to {last} of the problem, and none is in a window",
+        "check the dates and the time zone against the wind record's, and the problem's windows"
+    );
+    notes.extend(describe(&rows, times.len(), windows, marks_end));
+    let columns =
+        log.columns.iter().map(|(sensor, values)| (*sensor, means(values, &rows, windows))).collect();
+    Ok(Binned { columns, notes })
+}
+
+/// Dates count from the start of the wind's episode, or from the first row if the wind has none.
+fn model_times(problem: &Problem, log: &Log, notes: &mut Vec<String>) -> Vec<f64> {
+    let times = &log.clock.times;
+    let start = match (log.clock.is_dated, problem.scenarios[0].start) {
+        (false, _) => 0.0,
+        (true, Some(start)) => start,
+        (true, None) => {
+            notes.push(
+                "the wind has no dates, so the first row's date is taken as the start of the first window"
+                    .into(),
+            );
+            let [start, end] = problem.windows[0];
+            times.iter().copied().fold(f64::INFINITY, f64::min)
+                - if log.marks_end == Some(true) { end } else { start }
+        }
+    };
+    times.iter().map(|time| time - start).collect()
+}
+
+/// Loggers stamp a mean with its start or with its end. The first row or the last gives that away.
+fn guess_marks_end(times: &[f64], windows: &[[f64; 2]], rounding: f64) -> bool {
+    let has = |wanted: f64| times.iter().any(|time| (time - wanted).abs() <= rounding);
+    let [first_start, first_end] = windows[0];
+    !has(first_start) && (has(first_end) || has(windows[windows.len() - 1][1]))
+}
+
+fn describe(rows: &[Vec<usize>], count: usize, windows: &[[f64; 2]], marks_end: bool) -> Vec<String> {
+    let mut notes = Vec::new();
+    if windows.iter().any(|[start, end]| start < end) {
+        let [taken, other] = if marks_end { ["end", "start"] } else { ["start", "end"] };
+        notes.push(format!("each row's time is taken as the {taken} of its reading; title the column \"time {other}\" if it is the {other}"));
+    }
+    let used: std::collections::BTreeSet<&usize> = rows.iter().flatten().collect();
+    if used.len() < count {
+        notes.push(format!("{} outside every window left out", counted(count - used.len(), "row")));
+    }
+    notes
+}
+
+/// A window with under half of its usual rows has no mean worth the name.
+fn means(values: &[Option<f64>], rows: &[Vec<usize>], windows: &[[f64; 2]]) -> Vec<Option<f64>> {
+    let lasting = rows.iter().zip(windows).filter(|(own, [start, end])| !own.is_empty() && start < end);
+    let mut densities: Vec<f64> =
+        lasting.map(|(own, [start, end])| own.len() as f64 / (end - start)).collect();
+    densities.sort_by(f64::total_cmp);
+    let usual_density = densities.get(densities.len() / 2).copied().unwrap_or(0.0);
+    let mean = |(own, [start, end]): (&Vec<usize>, &[f64; 2])| {
+        let present: Vec<f64> = own.iter().filter_map(|&row| values[row]).collect();
+        let count = present.len() as f64;
+        (count > 0.0 && 2.0 * count >= (usual_density * (end - start)).round())
+            .then(|| present.iter().sum::<f64>() / count)
+    };
+    rows.iter().zip(windows).map(mean).collect()
+}

@@ -1,0 +1,161 @@
+//! A plume problem from its sections.
+
+use super::rates::{self, Background};
+use super::spec::{ScenarioSpec, Spec, Stabilization, TransportSpec, VelocitySpec};
+use super::values::{point, positive};
+use super::weather::{self, Span, Winds};
+use super::{Problem, sensors};
+use crate::error::{Result, bail, ensure, failure};
+use crate::fingerprint::Fingerprint;
+use crate::io::table::Observation;
+use crate::limits;
+use crate::mesh::Point;
+use crate::model::plume::{Air, Plume, Site, Stability};
+use crate::model::{Model, Schedule, windows};
+use std::path::Path;
+use std::sync::Arc;
+
+pub(super) fn build(
+    spec: &Spec,
+    section: &TransportSpec,
+    span: Span,
+    times: Vec<[f64; 2]>,
+) -> Result<Problem> {
+    refuse_mesh_keys(spec, section)?;
+    let mut notes = Vec::new();
+    let sites = sensors::in_the_open(spec, &times, &mut notes).map_err(|error| error.at("[sensors]"))?;
+    let mut sources = Vec::new();
+    let mut rates = Vec::new();
+    for index in 0..spec.source.len() {
+        let place = format!("[[source]] number {}", index + 1);
+        for (source, rate) in rates::point_sources(spec, span, index, 3).map_err(|error| error.at(&place))? {
+            ensure!(
+                source.center[2] >= 0.0,
+                ("\"{}\" is below the ground", source.name),
+                "give z as its height above it"
+            );
+            sources.push(source);
+            rates.push(rate);
+        }
+    }
+    limits::check(sources.len(), limits::PLUME_SOURCES, "sources")?;
+    let mut known_background = 0.0;
+    match rates::background(spec, span).map_err(|error| error.at("[background]"))? {
+        Background::Known(value) => known_background = value,
+        Background::Uncertain(rate) => rates.push(rate),
+    }
+    let site = Site {
+        sources: sources.clone(),
+        is_constant: rates.iter().map(|rate| rate.is_constant).collect(),
+        known_background,
+        scale: positive("scale", section.scale.unwrap_or(1.0)).map_err(|error| error.at("[transport]"))?,
+        windows: windows::weights(&times, span.steps, span.final_time),
+    };
+    let mut common = Fingerprint::default();
+    common
+        .add(serde_json::json!([section, sources]).to_string().as_bytes())
+        .add(&sites.positions)
+        .add(&times);
+    let positions = sites.positions.as_slice().into();
+    let mut air =
+        OpenAir { site: Arc::new(site), positions, stability: section.stability, common: common.finish() };
+
+    let episodes = weather::episodes(spec, span, &mut air, &mut notes)?;
+    let [calm, all] = episodes.count_steps(span.steps, |air| air.velocity == [0.0; 2]);
+    ensure!(
+        calm < all,
+        "there is never any wind, and a plume needs some",
+        "give [velocity] a `series` or a `rose`"
+    );
+    if calm > 0 {
+        notes.push(format!("{calm} of {all} steps are calm; the plume model gives them no signal"));
+    }
+    let unknowns = rates.into_iter().map(|rate| rate.unknown).collect();
+    let problem = Problem::with_weather(episodes.into_weather(&air)?, unknowns, sites)?;
+    Ok(Problem { sources, windows: times, notes, ..problem })
+}
+
+fn refuse_mesh_keys(spec: &Spec, section: &TransportSpec) -> Result<()> {
+    let parts = [
+        ("[mesh]", spec.mesh.is_some()),
+        ("[[boundary]]", !spec.boundary.is_empty()),
+        ("[initial_state]", spec.initial_state.is_some()),
+        (
+            "`diffusion`",
+            section.diffusion.is_some() || spec.scenario.iter().any(|own| own.diffusion.is_some()),
+        ),
+        ("`decay`", section.decay != 0.0),
+        ("`stabilization`", section.stabilization != Stabilization::None),
+        ("`boundaries`", spec.background.as_ref().is_some_and(|own| own.boundaries.is_some())),
+    ];
+    match parts.iter().find(|(_, is_given)| *is_given) {
+        Some((part, _)) => bail!("the plume model has no {part}", "remove it, or remove model = \"plume\""),
+        None => Ok(()),
+    }
+}
+
+struct OpenAir {
+    site: Arc<Site>,
+    positions: Arc<[Point]>,
+    stability: Option<Stability>,
+    /// The fingerprint of all but the wind.
+    common: String,
+}
+
+const ONE_VECTOR: &str = "give `constant`, a met station's `series`, or a `rose`";
+
+impl Winds for OpenAir {
+    type State = Air;
+
+    fn steady(
+        &mut self,
+        section: Option<&VelocitySpec>,
+        scenario: &ScenarioSpec,
+        _: &mut Vec<String>,
+    ) -> Result<Air> {
+        let Some(VelocitySpec { constant: Some(vector), file: None, field: None, reynolds: None, .. }) =
+            section
+        else {
+            bail!("the plume model needs one wind for the whole site", "{ONE_VECTOR}");
+        };
+        let [east, north, up] = point("constant", vector, vector.len().clamp(2, 3))?;
+        ensure!(up == 0.0, "a plume's wind is horizontal", "leave out the third component");
+        self.observed(Observation { velocity: [east, north], stability: None }, scenario)
+    }
+
+    fn observed(&mut self, observation: Observation, scenario: &ScenarioSpec) -> Result<Air> {
+        let stability = weather::stability_of(observation)
+            .or(scenario.stability)
+            .or(self.stability)
+            .ok_or_else(|| {
+                failure!(
+                    Input,
+                    "the stability class is missing",
+                    "set `stability` under [transport]: \"D\" is neutral, as in overcast or windy weather"
+                )
+            })?;
+        Ok(Air { velocity: observation.velocity, stability })
+    }
+
+    fn field(&mut self, _: &Path, _: Option<&str>, _: usize) -> Result<Air> {
+        bail!("the plume model takes no fields of wind", "{ONE_VECTOR}")
+    }
+
+    fn heading(air: &Air) -> [f64; 2] {
+        air.velocity
+    }
+
+    fn model(&self, air: Schedule<Air>, _: &ScenarioSpec) -> Result<Model> {
+        let mut hasher = Fingerprint::default();
+        air.fingerprint(hasher.add(self.common.as_bytes()));
+        for state in &air.states {
+            hasher.add(&state.velocity).add(&[state.stability as u8]);
+        }
+        Ok(Model::Plume(Plume {
+            site: self.site.clone(),
+            positions: self.positions.clone(),
+            air,
+            fingerprint: hasher.finish(),
+        }))
+    }
+}

@@ -1,0 +1,318 @@
+//! From `[velocity]` and `[[scenario]]` to the wind of every step in every scenario.
+
+use super::episodes::Timeline;
+use super::scenarios::{self, Listed};
+use super::spec::{ScenarioSpec, Spec, VelocitySpec};
+use crate::error::{Result, ensure};
+use crate::io::{self, table};
+use crate::limits;
+use crate::model::plume::Stability;
+use crate::model::{Model, Scenario, ScenarioLabel, Schedule};
+use crate::rose::Rose;
+use crate::words::rounded;
+use std::path::Path;
+use std::sync::Arc;
+
+/// What a kind of model makes of each form of wind.
+pub(super) trait Winds {
+    type State: Clone;
+
+    /// From `constant`, `file` or `reynolds`, or still air.
+    fn steady(
+        &mut self,
+        section: Option<&VelocitySpec>,
+        scenario: &ScenarioSpec,
+        notes: &mut Vec<String>,
+    ) -> Result<Self::State>;
+
+    /// From what a met station records.
+    fn observed(&mut self, observation: table::Observation, scenario: &ScenarioSpec) -> Result<Self::State>;
+
+    /// From one file of a `.pvd`.
+    fn field(&mut self, path: &Path, field: Option<&str>, count: usize) -> Result<Self::State>;
+
+    /// Towards the east and the north.
+    fn heading(state: &Self::State) -> [f64; 2];
+
+    fn model(&self, wind: Schedule<Self::State>, scenario: &ScenarioSpec) -> Result<Model>;
+}
+
+pub(super) fn stability_of(observation: table::Observation) -> Option<Stability> {
+    observation.stability.map(|index| Stability::ALL[index])
+}
+
+/// One scenario before it has a model.
+struct Episode<'a, State> {
+    name: String,
+    weight: f64,
+    start: Option<f64>,
+    wind: Schedule<State>,
+    section: &'a ScenarioSpec,
+}
+
+pub(super) struct Episodes<'a, State> {
+    for_design: Vec<Episode<'a, State>>,
+    /// A scenario without episodes stands here too, as it is.
+    held_out: Vec<Episode<'a, State>>,
+    has_episodes: bool,
+}
+
+/// All of a problem that follows from its winds.
+pub(super) struct Weather {
+    pub scenarios: Vec<Scenario>,
+    pub held_out: Vec<Scenario>,
+    /// Unless there is one steady wind.
+    pub rose: Option<Rose>,
+    pub prevailing: Option<Arc<Model>>,
+}
+
+static NO_SECTION: ScenarioSpec =
+    ScenarioSpec { name: None, weight: None, velocity: None, diffusion: None, stability: None };
+
+/// The time steps.
+#[derive(Clone, Copy)]
+pub(super) struct Span {
+    pub final_time: f64,
+    pub steps: usize,
+}
+
+pub(super) fn episodes<'a, W: Winds>(
+    spec: &'a Spec,
+    span: Span,
+    winds: &mut W,
+    notes: &mut Vec<String>,
+) -> Result<Episodes<'a, W::State>> {
+    if spec.scenario.is_empty() {
+        let mut reader = Reader { spec, span, section: &NO_SECTION, winds, notes };
+        let mut all = reader.read(spec.velocity.as_ref()).map_err(|error| error.at("[velocity]"))?;
+        all.rename(|own| if own.is_empty() { ScenarioLabel::default().name } else { own.into() }, 1.0);
+        return Ok(all);
+    }
+    let listed: Vec<_> =
+        spec.scenario.iter().map(|own| Listed { name: own.name.clone(), weight: own.weight }).collect();
+    let mut all = Episodes { for_design: Vec::new(), held_out: Vec::new(), has_episodes: false };
+    for (section, ScenarioLabel { name, weight }) in spec.scenario.iter().zip(scenarios::labels(&listed)?) {
+        let mut reader = Reader { spec, span, section, winds: &mut *winds, notes: &mut *notes };
+        let velocity = section.velocity.as_ref().or(spec.velocity.as_ref());
+        let mut own = reader.read(velocity).map_err(|error| error.at(format!("[[scenario]] \"{name}\"")))?;
+        own.rename(|own| if own.is_empty() { name.clone() } else { format!("{name}/{own}") }, weight);
+        all.for_design.extend(own.for_design);
+        all.held_out.extend(own.held_out);
+        all.has_episodes |= own.has_episodes;
+        limits::check(all.for_design.len(), limits::SCENARIOS, "scenarios")?;
+    }
+    Ok(all)
+}
+
+impl<'a, State: Clone> Episodes<'a, State> {
+    fn rename(&mut self, name: impl Fn(&str) -> String, weight: f64) {
+        for own in self.for_design.iter_mut().chain(&mut self.held_out) {
+            own.name = name(&own.name);
+            own.weight *= weight;
+        }
+    }
+
+    pub fn into_weather<W: Winds<State = State>>(self, winds: &W) -> Result<Weather> {
+        let states = || {
+            self.for_design.iter().flat_map(|own| {
+                own.wind.shares().into_iter().map(move |(state, share)| (own, state, own.weight * share))
+            })
+        };
+        let is_varied = states().count() > 1;
+        let rose = is_varied
+            .then(|| Rose::new(&Vec::from_iter(states().map(|(_, state, share)| (W::heading(state), share)))))
+            .flatten();
+        let prevailing = rose.as_ref().and_then(|rose| {
+            let gap = |state: &State| {
+                (0..2).map(|k| (W::heading(state)[k] - rose.prevailing[k]).powi(2)).sum::<f64>()
+            };
+            states().min_by(|a, b| gap(a.1).total_cmp(&gap(b.1)))
+        });
+        let prevailing =
+            prevailing.map(|(own, state, _)| winds.model(Schedule::steady(state.clone()), own.section));
+        let scenario = |own: &Episode<'_, State>| {
+            let model = Arc::new(winds.model(own.wind.clone(), own.section)?);
+            Ok(Scenario {
+                label: ScenarioLabel { name: own.name.clone(), weight: own.weight },
+                model,
+                start: own.start,
+            })
+        };
+
+        Ok(Weather {
+            scenarios: self.for_design.iter().map(scenario).collect::<Result<_>>()?,
+            held_out: self
+                .held_out
+                .iter()
+                .filter(|_| self.has_episodes)
+                .map(scenario)
+                .collect::<Result<_>>()?,
+            rose,
+            prevailing: prevailing.transpose()?.map(Arc::new),
+        })
+    }
+
+    /// How many steps of the design's scenarios have a state that passes a test, and how many there are.
+    pub fn count_steps(&self, steps: usize, test: impl Fn(&State) -> bool) -> [usize; 2] {
+        let shares = self.for_design.iter().flat_map(|own| own.wind.shares());
+        let passing: f64 =
+            shares.filter(|(state, _)| test(state)).map(|(_, share)| share * steps as f64).sum();
+        [passing.round() as usize, self.for_design.len() * steps]
+    }
+}
+
+/// Reads one `velocity`. Its episodes' weights sum to 1.
+struct Reader<'a, 'b, W> {
+    spec: &'a Spec,
+    span: Span,
+    section: &'a ScenarioSpec,
+    winds: &'b mut W,
+    notes: &'b mut Vec<String>,
+}
+
+impl<'a, W: Winds> Reader<'a, '_, W> {
+    fn read(&mut self, velocity: Option<&VelocitySpec>) -> Result<Episodes<'a, W::State>> {
+        let Some(own) = velocity.filter(|own| own.series.is_some() || own.rose.is_some()) else {
+            ensure!(velocity.is_none_or(|own| own.episodes.is_none()), "`episodes` goes with `series`");
+            let state = self.winds.steady(velocity, self.section, self.notes)?;
+            return Ok(self.steady_ones(vec![(String::new(), 1.0, state)]));
+        };
+        let forms = [
+            own.file.is_some(),
+            own.constant.is_some(),
+            own.reynolds.is_some(),
+            own.series.is_some(),
+            own.rose.is_some(),
+        ];
+        ensure!(forms.iter().filter(|&&is_given| is_given).count() == 1, "{ONE_FORM}");
+        ensure!(own.walls.is_empty() && own.outlets.is_empty(), "`walls` and `outlets` go with `reynolds`");
+        let name = own.series.as_ref().or(own.rose.as_ref()).map_or("", String::as_str);
+        let path = self.spec.path(name);
+        let is_collection = own.series.is_some() && io::has_ending(&path, &["pvd"]);
+        ensure!(
+            own.field.is_none() || is_collection,
+            "`field` names an array of a VTU file",
+            "a table needs none"
+        );
+        let mut notes = Vec::new();
+        let episodes = if own.rose.is_some() {
+            ensure!(own.episodes.is_none(), "`episodes` goes with `series`");
+            self.rose(&path, &mut notes)?
+        } else if is_collection {
+            self.collection(&path, own, &mut notes)?
+        } else {
+            self.record(&path, own, &mut notes)?
+        };
+        self.notes.extend(notes.iter().map(|note| format!("{name}: {note}")));
+        Ok(episodes)
+    }
+
+    fn steady_ones(&self, states: Vec<(String, f64, W::State)>) -> Episodes<'a, W::State> {
+        let episode = |(name, weight, state): &(String, f64, W::State)| Episode {
+            name: name.clone(),
+            weight: *weight,
+            start: None,
+            wind: Schedule::steady(state.clone()),
+            section: self.section,
+        };
+        Episodes {
+            for_design: states.iter().map(episode).collect(),
+            held_out: states.iter().map(episode).collect(),
+            has_episodes: false,
+        }
+    }
+
+    fn rose(&mut self, path: &Path, notes: &mut Vec<String>) -> Result<Episodes<'a, W::State>> {
+        let table = table::read_rose(path)?;
+        limits::check(table.rows.len(), limits::SCENARIOS, "rows of a rose")
+            .map_err(|error| error.in_file(path))?;
+        notes.extend(table.notes);
+        let total: f64 = table.rows.iter().map(|(_, frequency)| frequency).sum();
+        let mut states: Vec<(String, f64, W::State)> = Vec::new();
+        for (row, &(observation, frequency)) in table.rows.iter().enumerate() {
+            let [east, north] = observation.velocity;
+            let mut name = match east.hypot(north) {
+                0.0 => "calm".into(),
+                speed => {
+                    format!("{:.0}° at {}", crate::rose::direction(observation.velocity), rounded(speed, 3))
+                }
+            };
+            if states.iter().any(|(other, ..)| *other == name) {
+                name += &format!(" (row {row})");
+            }
+            states.push((name, frequency / total, self.winds.observed(observation, self.section)?));
+        }
+        Ok(self.steady_ones(states))
+    }
+
+    fn record(
+        &mut self,
+        path: &Path,
+        own: &VelocitySpec,
+        notes: &mut Vec<String>,
+    ) -> Result<Episodes<'a, W::State>> {
+        let record = table::read_met(path)?;
+        notes.extend(record.notes);
+        let timeline = Timeline::new(&record.times, |row| record.observations[row].is_some());
+        let first_date = record.is_dated.then_some(record.times[0]);
+        let section = self.section;
+        self.sample(path, &timeline, own.episodes, first_date, notes, |winds, rows| {
+            let observations: Vec<table::Observation> =
+                rows.iter().filter_map(|&row| record.observations[row]).collect();
+            Schedule::from_steps(&observations, |&observation| winds.observed(observation, section))
+        })
+    }
+
+    fn collection(
+        &mut self,
+        path: &Path,
+        own: &VelocitySpec,
+        notes: &mut Vec<String>,
+    ) -> Result<Episodes<'a, W::State>> {
+        let (times, files): (Vec<f64>, Vec<_>) = io::mesh::read_collection(path)?.into_iter().unzip();
+        let mut read = std::collections::BTreeMap::<usize, W::State>::new();
+        self.sample(path, &Timeline::new(&times, |_| true), own.episodes, None, notes, |winds, rows| {
+            Schedule::from_steps(rows, |&row| match read.get(&row) {
+                Some(state) => Ok(state.clone()),
+                None => winds
+                    .field(&files[row], own.field.as_deref(), read.len() + 1)
+                    .inspect(|state| drop(read.insert(row, state.clone()))),
+            })
+        })
+    }
+
+    /// `wind` is given the record's row for each step.
+    fn sample(
+        &mut self,
+        path: &Path,
+        timeline: &Timeline,
+        count: Option<usize>,
+        first_date: Option<f64>,
+        notes: &mut Vec<String>,
+        mut wind: impl FnMut(&mut W, &[usize]) -> Result<Schedule<W::State>>,
+    ) -> Result<Episodes<'a, W::State>> {
+        let Span { final_time, steps } = self.span;
+        let starts = timeline.starts(count, final_time, notes).map_err(|error| error.in_file(path))?;
+        let mut episodes = |starts: &[(usize, f64)], prefix: &str| {
+            let episode = |&(number, start): &(usize, f64)| {
+                Ok(Episode {
+                    name: count.map_or(String::new(), |_| format!("{prefix}{number}")),
+                    weight: 1.0 / starts.len() as f64,
+                    start: first_date.map(|date| date + start),
+                    wind: wind(self.winds, &timeline.rows_from(start, final_time, steps))?,
+                    section: self.section,
+                })
+            };
+            starts.iter().map(episode).collect::<Result<Vec<_>>>()
+        };
+        let for_design = episodes(&starts.for_design, "episode_")?;
+        let held_out = match &starts.held_out[..] {
+            [] => episodes(&starts.for_design, "episode_")?,
+            own => episodes(own, "held_out_")?,
+        };
+        Ok(Episodes { for_design, held_out, has_episodes: !starts.held_out.is_empty() })
+    }
+}
+
+pub(super) const ONE_FORM: &str =
+    "give one of `file`, `constant`, `reynolds`, `series` and `rose`, or leave the section out for still air";
