@@ -33,23 +33,32 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     } else {
         table::read_weights(&arguments.weights, sites.len(), sites.names.as_deref().unwrap_or_default())?
     };
-    let results = backend.attempt(|| source.operators(&backend)?.evaluate(&designs, criterion, &backend))?;
+    let (results, held_out) = backend.attempt(|| {
+        let operators = source.operators(&backend)?;
+        Ok((
+            operators.evaluate(&designs, criterion, &backend)?,
+            operators.phi_held_out(&designs, criterion, &backend)?,
+        ))
+    })?;
+    let held_out = |index: usize| held_out.as_ref().map(|each| each[index]);
 
     let row = |(index, result): (usize, &Evaluation)| {
         let gradient = result.gradient();
         let steepest = (0..gradient.len()).min_by(|&a, &b| gradient[a].total_cmp(&gradient[b])).unwrap_or(0);
         let sensors = designs[index].iter().filter(|&&weight| weight > 0.0).count();
         let slope = format!("{} at {}", rounded(gradient[steepest], 4), sites.label(steepest));
-        vec![
+        let row = [
             index.to_string(),
             sensors.to_string(),
             rounded(result.psi(), 8),
             rounded(result.phi(), 8),
             slope,
-        ]
+        ];
+        row.into_iter().chain(held_out(index).map(|phi| rounded(phi, 8))).collect()
     };
     let mut lines = columns(
-        &["design", "sensors", "Ψ", "Φ", "steepest ∂Ψ/∂w"],
+        &["design", "sensors", "Ψ", "Φ", "steepest ∂Ψ/∂w", "held-out Φ"]
+            [..5 + usize::from(held_out(0).is_some())],
         &results.iter().enumerate().map(row).collect::<Vec<_>>(),
     );
     lines.extend([
@@ -61,7 +70,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         ),
     ]);
     let designs: Vec<_> =
-        results.iter().map(|r| json!({ "psi": r.psi(), "phi": r.phi(), "gradient": r.gradient() })).collect();
+        results.iter().enumerate().map(|(index, r)| json!({ "psi": r.psi(), "phi": r.phi(), "phi_held_out": held_out(index), "gradient": r.gradient() })).collect();
     Ok(Reply::new(
         Some(&backend.provenance()),
         json!({ "criterion": criterion.name(), "designs": designs }),

@@ -6,6 +6,7 @@ use super::source::OneScenario;
 use super::values::{assignment, write_table};
 use crate::criterion::Criterion;
 use crate::error::{Result, ensure, ensure_at};
+use crate::io::table::ReadingRow;
 use crate::io::{atomic, table, vtu_writer};
 use crate::model::Axis;
 use crate::posterior::{Posterior, Reading};
@@ -20,7 +21,8 @@ use std::path::{Path, PathBuf};
 pub(super) struct Arguments {
     #[command(flatten)]
     problem: OneScenario,
-    /// A table with the columns sensor, window and value; an empty value is a missing reading
+    /// A logger's table with a time and a column for each sensor, or one with the columns sensor, window and
+    /// value; an empty value is a missing reading
     #[arg(long, value_name = "FILE")]
     data: PathBuf,
     /// Write posterior.json, a table for each parameter, and posterior.html here
@@ -45,12 +47,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let known =
         arguments.known.iter().map(|text| assignment(&problem, text).map_err(|error| error.at("--known")));
     let known: Vec<_> = known.collect::<Result<_>>()?;
-    let rows = table::read_readings(
-        data,
-        problem.candidates(),
-        problem.sites.names.as_deref(),
-        problem.readings_per_sensor(),
-    )?;
+    let rows = read_rows(&problem, data, console)?;
     let readings: Vec<Reading> =
         rows.iter().filter_map(|row| Some(Reading::new(row.sensor, row.window, row.value?))).collect();
     ensure_at!(
@@ -59,7 +56,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         "every reading is missing",
         "fill in the column of values"
     );
-    let missing: Vec<&table::ReadingRow> = rows.iter().filter(|row| row.value.is_none()).collect();
+    let missing: Vec<&ReadingRow> = rows.iter().filter(|row| row.value.is_none()).collect();
     let mut sensors: Vec<usize> = rows.iter().filter_map(|row| row.value.map(|_| row.sensor)).collect();
     sensors.sort_unstable();
     sensors.dedup();
@@ -67,7 +64,8 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         format!("From {} of {}.", counted(readings.len(), "reading"), counted(sensors.len(), "sensor"));
     if !missing.is_empty() {
         let places = missing.iter().map(|row| {
-            format!("sensor {} in window {} (line {})", problem.sites.label(row.sensor), row.window, row.line)
+            let line = if row.line > 0 { format!(" (line {})", row.line) } else { String::new() };
+            format!("sensor {} in window {}{line}", problem.sites.label(row.sensor), row.window)
         });
         let notice = format!("{} missing: {}", counted(missing.len(), "reading"), listed(places));
         console.warn(&format!("{}: {notice}", data.display()));
@@ -103,6 +101,25 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         ));
     }
     Ok(reply)
+}
+
+/// From either kind of table. A log's readings are means of rows, and so have no line.
+fn read_rows(problem: &Problem, path: &Path, console: &Console) -> Result<Vec<ReadingRow>> {
+    let names = problem.sites.names.as_deref();
+    let Some(log) = table::read_log(path, problem.candidates(), names)? else {
+        return table::read_readings(path, problem.candidates(), names, problem.readings_per_sensor());
+    };
+    let binned = crate::problem::log::bin(problem, log).map_err(|error| error.in_file(path))?;
+    binned.notes.iter().for_each(|note| console.warn(&format!("{}: {note}", path.display())));
+    let of_sensor = |(sensor, values): (usize, Vec<Option<f64>>)| {
+        values.into_iter().enumerate().map(move |(window, value)| ReadingRow {
+            line: 0,
+            sensor,
+            window,
+            value,
+        })
+    };
+    Ok(binned.columns.into_iter().flat_map(of_sensor).collect())
 }
 
 fn write_estimates(folder: &Path, problem: &Problem, estimates: &[Estimate<'_>]) -> Result<()> {

@@ -65,7 +65,10 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let line = format!(
         "Wrote {}: {share}{}{earlier}. {seconds:.2} s on {}.",
         out.display(),
-        counted(sensors, if problem.scenarios.len() == 1 { "candidate" } else { "candidate-scenario pair" }),
+        counted(
+            sensors,
+            if problem.all_scenarios().count() == 1 { "candidate" } else { "candidate-scenario pair" }
+        ),
         describe(&provenance)
     );
     let fields = json!({

@@ -45,6 +45,12 @@ impl Operators {
         criterion: Criterion,
         backend: &Backend,
     ) -> Result<Vec<Evaluation>> {
+        let Values { psi, gradients } = self.run(&self.checked_batch(designs)?, criterion, true, backend)?;
+        let evaluation = |(psi, gradient)| Evaluation { psi, phi: self.prior_trace() + psi, gradient };
+        Ok(psi.into_iter().zip(gradients).map(evaluation).collect())
+    }
+
+    fn checked_batch(&self, designs: &[impl AsRef<[f64]>]) -> Result<Batch> {
         for (index, weights) in designs.iter().map(AsRef::as_ref).enumerate() {
             ensure!(
                 weights.len() == self.candidates(),
@@ -58,14 +64,7 @@ impl Operators {
                 );
             }
         }
-        let Values { psi, gradients } = self.run(
-            &designs.iter().map(|weights| support(weights.as_ref())).collect(),
-            criterion,
-            true,
-            backend,
-        )?;
-        let evaluation = |(psi, gradient)| Evaluation { psi, phi: self.prior_trace() + psi, gradient };
-        Ok(psi.into_iter().zip(gradients).map(evaluation).collect())
+        Ok(designs.iter().map(|weights| support(weights.as_ref())).collect())
     }
 
     /// Ψ of many sets of sensors, far faster than [`evaluate`](Self::evaluate). A candidate that is listed
@@ -82,6 +81,34 @@ impl Operators {
         let batch =
             designs.iter().map(|sensors| sensors.as_ref().iter().map(|&sensor| (sensor, 1.0))).collect();
         Ok(self.run(&batch, criterion, false, backend)?.psi)
+    }
+
+    /// Φ of the same designs on the held-out episodes, or `None` if the problem has none.
+    pub fn phi_held_out(
+        &self,
+        designs: &[impl AsRef<[f64]>],
+        criterion: Criterion,
+        backend: &Backend,
+    ) -> Result<Option<Vec<f64>>> {
+        self.held_out_phi(&self.checked_batch(designs)?, criterion, backend)
+    }
+
+    pub(super) fn held_out_phi(
+        &self,
+        batch: &Batch,
+        criterion: Criterion,
+        backend: &Backend,
+    ) -> Result<Option<Vec<f64>>> {
+        let mut sensors = batch.sensors();
+        // Operators need a candidate.
+        sensors.extend(sensors.is_empty().then_some(0));
+        let Some((operators, places)) = self.held_out(&sensors, backend)? else { return Ok(None) };
+        let batch = batch.renumbered(&sensors);
+        let batch: Batch =
+            batch.iter().map(|design| design.iter().map(|&(slot, weight)| (places[slot], weight))).collect();
+        // Evaluated on the host, like every Φ of a design.
+        let psi = operators.run(&batch, criterion, false, &Backend::cpu())?.psi;
+        Ok(Some(psi.iter().map(|psi| self.prior_trace() + psi).collect()))
     }
 
     fn run(&self, batch: &Batch, criterion: Criterion, gradients: bool, backend: &Backend) -> Result<Values> {

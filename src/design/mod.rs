@@ -31,7 +31,7 @@ pub(crate) use rules::Rules;
 use crate::backend::Backend;
 use crate::criterion::Criterion;
 use crate::error::Result;
-use crate::objective::{Objective, binary};
+use crate::objective::{Batch, Objective, binary};
 use crate::operators::Operators;
 use crate::problem::Problem;
 use std::time::Instant;
@@ -83,6 +83,20 @@ impl Operators {
     /// `backend` evaluates designs for the exhaustive and the relaxed methods, and runs the sweeps that
     /// come on demand. Greedy, exchange and the bound work by f64 updates on the host.
     pub fn design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
+        let mut design = self.design_untested(options, backend)?;
+        let mut laps = Laps::start();
+        let batch = Batch::from_iter([binary(&design.sensors)]);
+        design.phi_held_out = self.held_out_phi(&batch, options.criterion, backend)?.map(|each| each[0]);
+        if let Some(held_out) = design.phi_held_out {
+            laps.end("held_out");
+            design.seconds.extend(laps.seconds);
+            warn_if_unlike(design.phi, held_out, backend);
+        }
+        Ok(design)
+    }
+
+    /// Without Φ on the held-out episodes.
+    pub(crate) fn design_untested(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
         let rules = options.check(&self.summary.sites, &self.summary.constraints)?;
         let demand = Demand::Count(if options.gamma.is_some() { self.candidates() } else { rules.count });
         let operators = self.fine_enough(&demand, backend)?;
@@ -113,6 +127,7 @@ impl Operators {
             psi,
             phi,
             phi_marginal,
+            phi_held_out: None,
             phi_by_scenario: by_scenario.collect::<Result<_>>()?,
             lower_bound: lower_bound.map(|bound| bound / (1.0 + compression_error.unwrap_or(0.0))),
             compression_error,
@@ -139,6 +154,20 @@ impl Operators {
             backend
                 .warn(&format!("the default design's columns are not all in the file: {}", error.finding()));
         }
+    }
+}
+
+/// Whether the episodes were too few to stand for the weather.
+pub(crate) fn is_unlike(phi: f64, held_out: f64) -> bool {
+    /// Less would not change what a user does.
+    const TOLERATED: f64 = 0.1;
+    (held_out - phi).abs() > TOLERATED * phi
+}
+
+fn warn_if_unlike(phi: f64, held_out: f64, backend: &Backend) {
+    if is_unlike(phi, held_out) {
+        let [phi, held_out] = [phi, held_out].map(|value| crate::words::rounded(value, 4));
+        backend.warn(&format!("Φ is {phi} on the design's episodes but {held_out} on held-out ones, so they are too few to stand for the weather; ask for more episodes"));
     }
 }
 

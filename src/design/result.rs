@@ -11,6 +11,7 @@ pub struct Design {
     pub(super) phi: f64,
     pub(super) phi_marginal: f64,
     pub(super) phi_by_scenario: Vec<f64>,
+    pub(super) phi_held_out: Option<f64>,
     pub(super) lower_bound: Option<f64>,
     pub(super) compression_error: Option<f64>,
     pub(super) evaluations: usize,
@@ -48,6 +49,12 @@ impl Design {
     /// weighted mean.
     pub fn phi_by_scenario(&self) -> &[f64] {
         &self.phi_by_scenario
+    }
+
+    /// Φ on other episodes of the wind record than those that the design was made for, if the problem has
+    /// episodes. It is the better forecast.
+    pub fn phi_held_out(&self) -> Option<f64> {
+        self.phi_held_out
     }
 
     /// If the sensors' readings were compressed, the share by which that can have raised Φ at most. The

@@ -7,12 +7,11 @@ use super::held::{Held, Store};
 use super::parameter_space::{ParameterSpace, Roots};
 use super::plan::{Holding, Plan, Route, Sizes};
 use super::{Operators, Summary, memory};
-use crate::backend::{Backend, Precision};
+use crate::backend::{Backend, Precision, Provenance};
 use crate::error::{Result, ensure};
 use crate::model::{FieldModel, Model};
 use crate::objective::Channels;
 use crate::problem::Problem;
-use rayon::prelude::*;
 use std::sync::Arc;
 
 /// All but the blocks that it takes to assemble operators. A shard's part carries it to `merge`.
@@ -22,55 +21,78 @@ pub(super) struct Blueprint {
     /// If the plan needs them.
     pub roots: Option<Arc<Roots>>,
     /// One for each scenario, if columns come on demand.
-    pub fields: Vec<FieldModel>,
+    pub fields: Vec<Arc<FieldModel>>,
+}
+
+pub(super) struct Assembled {
+    held: Held,
+    provenance: Provenance,
+    step_error: f64,
+}
+
+/// The first in f32, or else the first.
+fn roughest<'a>(all: impl Iterator<Item = &'a Provenance>) -> Provenance {
+    all.min_by_key(|own| own.precision != Precision::F32).expect("every scenario has a block").clone()
 }
 
 impl Blueprint {
     pub fn new(problem: &Problem, plan: Plan) -> Self {
-        let on_demand = problem.scenarios.iter().filter(|_| plan.holding == Holding::OnDemand);
+        let on_demand = problem.all_scenarios().filter(|_| plan.holding == Holding::OnDemand);
         Self {
             summary: Summary::of(problem),
             plan,
             roots: plan.needs_roots().then(|| Arc::new(Roots::of(problem))),
-            fields: on_demand.filter_map(|scenario| field_model(problem, &scenario.model)).collect(),
+            fields: on_demand
+                .filter_map(|scenario| field_model(problem, &scenario.model))
+                .map(Arc::new)
+                .collect(),
         }
     }
 
     /// The blocks cover every place once, in order.
-    pub fn assemble(mut self, blocks: Vec<Block>, backend: &Backend) -> Result<Operators> {
-        ensure!(self.summary.prior_trace < HUGE, "the prior variance overflows", "rescale the priors");
-        let step_error = blocks.iter().map(|block| block.step_error).fold(0.0, f64::max);
-        let roughest = blocks.iter().find(|block| block.provenance.precision == Precision::F32);
-        let provenance = roughest.unwrap_or(&blocks[0]).provenance.clone();
-
-        let mut fields = std::mem::take(&mut self.fields).into_iter();
-        let mut scenarios: Vec<_> =
-            self.summary.scenarios.iter().map(|_| (Vec::new(), fields.next())).collect();
+    #[cfg(feature = "cli")]
+    pub fn assemble(self, blocks: Vec<Block>, backend: &Backend) -> Result<Operators> {
+        use rayon::prelude::*;
+        let mut scenarios: Vec<Vec<Block>> = (0..self.summary.all_scenarios()).map(|_| Vec::new()).collect();
         for block in blocks {
-            scenarios[block.places.start / self.summary.sites.len()].0.push(block);
+            scenarios[block.places.start / self.summary.sites.len()].push(block);
         }
         let stage = backend.stage("operators", scenarios.len());
-        let held = scenarios.into_par_iter().with_max_len(1).map(|(blocks, field)| {
-            self.scenario(blocks, field, step_error, backend).inspect(|_| stage.advance(1))
-        });
-        let held = held.collect::<Result<Vec<_>>>()?.into();
-        Ok(Operators {
-            held,
+        let each = scenarios
+            .into_par_iter()
+            .with_max_len(1)
+            .map(|blocks| self.scenario(blocks, backend).inspect(|_| stage.advance(1)));
+        let assembled = each.collect::<Result<_>>()?;
+        Ok(self.finish(assembled))
+    }
+
+    /// From every scenario of the design, and then from all held-out episodes or none.
+    pub fn finish(self, assembled: Vec<Assembled>) -> Operators {
+        let step_error = assembled.iter().map(|own| own.step_error).fold(0.0, f64::max);
+        let provenance = roughest(assembled.iter().map(|own| &own.provenance));
+        let mut held: Vec<Held> = assembled.into_iter().map(|own| own.held).collect();
+        let held_out = held.split_off(self.summary.scenarios.len()).into();
+        Operators {
+            held: held.into(),
+            held_out,
             summary: self.summary,
             provenance,
             step_error,
             problem: None,
             finer: Default::default(),
-        })
+        }
     }
 
-    fn scenario(
-        &self,
-        blocks: Vec<Block>,
-        field: Option<FieldModel>,
-        step_error: f64,
-        backend: &Backend,
-    ) -> Result<Held> {
+    /// The blocks cover every candidate of one scenario once, in order.
+    pub fn scenario(&self, blocks: Vec<Block>, backend: &Backend) -> Result<Assembled> {
+        ensure!(self.summary.prior_trace < HUGE, "the prior variance overflows", "rescale the priors");
+        let step_error = blocks.iter().map(|block| block.step_error).fold(0.0, f64::max);
+        let provenance = roughest(blocks.iter().map(|block| &block.provenance));
+        Ok(Assembled { held: self.held(blocks, step_error, backend)?, provenance, step_error })
+    }
+
+    fn held(&self, blocks: Vec<Block>, step_error: f64, backend: &Backend) -> Result<Held> {
+        let field = self.fields.get(blocks[0].places.start / self.summary.sites.len()).cloned();
         let compressed = || blocks.iter().flat_map(|block| &block.compressed);
         let channels = match self.plan.compression {
             Some(_) => Channels::with_counts(compressed().flat_map(|own| own.channels.iter().copied())),
@@ -93,7 +115,7 @@ impl Blueprint {
             return Ok(Held { channels, dropped, store });
         };
         let mut space = ParameterSpace::assemble(blocks, channels.len(), roots)?;
-        if self.plan.route == Route::ByInput {
+        if self.plan.narrows || self.plan.route == Route::ByInput {
             space = space.without_unseen(step_error)?;
         }
         let store = match field {
@@ -106,10 +128,10 @@ impl Blueprint {
 
 fn field_model(problem: &Problem, model: &Model) -> Option<FieldModel> {
     let transport = model.transport()?;
-    let prior = problem.unknowns.get(transport.inputs)?.prior.as_field()?;
+    let prior = problem.unknowns.get(transport.layout.inputs.len())?.prior.as_field()?;
     Some(FieldModel::new(
         transport.physics.clone(),
-        transport.windows.clone(),
+        transport.windows().clone(),
         transport.probes.clone(),
         prior,
     ))

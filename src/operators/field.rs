@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
 pub(crate) struct Field {
-    pub model: FieldModel,
+    pub model: Arc<FieldModel>,
     pub swept: Mutex<Swept>,
 }
 
@@ -26,7 +26,7 @@ pub(crate) struct Swept {
 }
 
 impl Field {
-    pub(super) fn new(model: FieldModel) -> Self {
+    pub(super) fn new(model: Arc<FieldModel>) -> Self {
         Self { model, swept: Mutex::default() }
     }
 
@@ -53,7 +53,7 @@ pub(super) struct Sweeper<'a> {
 impl Sweeper<'_> {
     fn sweep(&self, sensors: &[usize]) -> Result<Vec<(usize, Arc<Dense>)>> {
         let model = &self.field.model;
-        let per_sensor = model.transport.windows.nrows();
+        let per_sensor = model.transport.windows().nrows();
         let portions = model.transport.portions(self.backend, sensors.len());
         let stage = self.backend.stage("columns on demand", sensors.len() * model.steps_a_sensor());
         let sweep_portion = |own: &[usize]| {
@@ -84,7 +84,7 @@ impl Sweeper<'_> {
     }
 
     fn check_room(&self, sensors: usize) -> Result<()> {
-        let per_sensor = self.field.model.transport.windows.nrows();
+        let per_sensor = self.field.model.transport.windows().nrows();
         let entries_a_sensor = self.sites.len() * per_sensor.pow(2);
         let most = limits::COLUMN_ENTRIES / entries_a_sensor;
         ensure!(

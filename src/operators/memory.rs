@@ -77,7 +77,7 @@ struct Need<'a> {
 impl<'a> Need<'a> {
     fn new(plan: Plan, problem: &'a Problem) -> Self {
         let field = match problem.model().transport() {
-            Some(transport) if plan.holding == Holding::OnDemand => transport.adjoint.size(),
+            Some(transport) if plan.holding == Holding::OnDemand => transport.nodes(),
             _ => 0,
         };
         let parameters = problem.root_width(Role::Primary) + problem.root_width(Role::Secondary) - field;
@@ -94,8 +94,9 @@ impl<'a> Need<'a> {
     fn model(&self) -> f64 {
         let own = match self.problem.model() {
             Model::Linear(linear) => self.scenarios * linear.bytes() as f64,
+            Model::Plume(_) => 0.0,
             Model::Transport(transport) => {
-                let nodes = transport.adjoint.size() as f64;
+                let nodes = transport.nodes() as f64;
                 match transport.physics.space.mesh.dimension {
                     2 => NODE_IN_2D * nodes,
                     _ => NODES_IN_3D * nodes.powf(4.0 / 3.0),
@@ -110,7 +111,7 @@ impl<'a> Need<'a> {
         let Some(transport) = self.problem.model().transport() else { return 0.0 };
         let candidates = self.problem.candidates();
         if self.plan.route == Route::ByInput {
-            return NUMBER * (candidates * transport.lags() * transport.inputs) as f64;
+            return NUMBER * (candidates * transport.lags() * transport.layout.inputs.len()) as f64;
         }
         let portion = transport.portions(&Backend::cpu(), candidates).vectors;
         let threads =

@@ -48,11 +48,14 @@ use stored::Spill;
 pub struct Operators {
     /// One for each scenario of the summary.
     pub(crate) held: Arc<[Held]>,
+    /// One for each held-out episode in a file. Otherwise none, and the problem gives them for a design's
+    /// sensors alone.
+    held_out: Arc<[Held]>,
     pub(crate) summary: Summary,
     pub(crate) provenance: Provenance,
     /// The relative error of one time step, where it is more than f64 rounding.
     pub(crate) step_error: f64,
-    /// To compute them again, finer or in format 1. Plain operators and those from a file have none.
+    /// To compute them again, finer or in format 1, and for comparisons. Those from a file have none.
     problem: Option<Problem>,
     /// The last result of [`refined`](Self::refined).
     finer: Arc<Mutex<Option<Operators>>>,
@@ -80,16 +83,26 @@ impl Operators {
 
     fn compute_within(problem: &Problem, plan: Plan, backend: &Backend, bytes: usize) -> Result<Self> {
         plan.check(problem)?;
+        let blueprint = Blueprint::new(problem, plan);
         let places = 0..problem.scenarios.len() * problem.candidates();
-        let blocks = backend.attempt(|| {
+        let of_scenario = |scenario: usize| {
             let spill = Spill::beyond(bytes);
-            sweeps::blocks(problem, plan, backend, std::slice::from_ref(&places), |mut block| {
-                block.products.iter_mut().try_for_each(|product| spill.admit(product))?;
-                Ok(block)
-            })
-        })?;
-        let operators = Blueprint::new(problem, plan).assemble(blocks, backend)?;
-        Ok(Self { problem: (plan != Plan::PLAIN).then(|| problem.clone()), ..operators })
+            let blocks = sweeps::blocks(
+                problem,
+                scenario,
+                plan,
+                backend,
+                std::slice::from_ref(&places),
+                |mut block| {
+                    block.products.iter_mut().try_for_each(|product| spill.admit(product))?;
+                    Ok(block)
+                },
+            )?;
+            blueprint.scenario(blocks, backend)
+        };
+        let assembled = backend
+            .attempt(|| sweeps::by_scenarios(problem, backend, 0..problem.scenarios.len(), of_scenario))?;
+        Ok(Self { problem: Some(problem.clone()), ..blueprint.finish(assembled) })
     }
 
     /// Opens a file from [`save`](Self::save) or `moed precompute`.
@@ -103,13 +116,15 @@ impl Operators {
     /// on. If its operators are held in another form, they are computed again for it on the CPU.
     /// [`save_compact`](Self::save_compact) avoids that.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        match self.current_problem().filter(|problem| Plan::for_a_file(problem) == Plan::PLAIN) {
+        let is_due = |problem: &Problem| Plan::for_a_file(problem) == Plan::PLAIN && !file::is_plain(self);
+        match self.current_problem().filter(is_due) {
             Some(problem) => Self::compute_as(&problem, Plan::PLAIN, &Backend::cpu())?.save_compact(path),
             None => self.save_compact(path),
         }
     }
 
     /// As [`save`](Self::save), but in the form in which the operators are held, which may need format 2.
+    /// Unlike `moed precompute`, neither keeps held-out episodes, since those have not been swept.
     pub fn save_compact(&self, path: impl AsRef<Path>) -> Result<()> {
         file::save(self.last_refined().as_ref().unwrap_or(self), path.as_ref(), None)
     }
@@ -141,6 +156,34 @@ impl Operators {
         }
     }
 
+    /// The operators of the held-out episodes, and the places in them of some candidates, which ascend.
+    /// `None` if there are no such episodes.
+    pub(crate) fn held_out(
+        &self,
+        sensors: &[usize],
+        backend: &Backend,
+    ) -> Result<Option<(Self, Vec<usize>)>> {
+        if !self.held_out.is_empty() {
+            let summary = Summary {
+                scenarios: self.summary.held_out.clone(),
+                held_out: Vec::new(),
+                ..self.summary.clone()
+            };
+            let own = Self {
+                held: self.held_out.clone(),
+                held_out: Arc::new([]),
+                summary,
+                finer: Arc::default(),
+                ..self.clone()
+            };
+            return Ok(Some((own, sensors.to_vec())));
+        }
+        let Some(problem) = self.current_problem().filter(|problem| !problem.held_out.is_empty()) else {
+            return Ok(None);
+        };
+        Ok(Some((Self::compute(&problem.held_out_among(sensors), backend)?, (0..sensors.len()).collect())))
+    }
+
     /// The same operators, compressed finely enough for today's noise and weights up to this one. `None`
     /// if the problem is not at hand.
     pub(crate) fn refined(&self, weight: f64, backend: &Backend) -> Option<Result<Self>> {
@@ -160,7 +203,7 @@ impl Operators {
     }
 
     /// With the noise as it is now.
-    fn current_problem(&self) -> Option<Problem> {
+    pub(crate) fn current_problem(&self) -> Option<Problem> {
         let mut problem = self.problem.clone()?;
         problem.sites.noise.clone_from(&self.summary.sites.noise);
         Some(problem)

@@ -1,7 +1,7 @@
 //! Which form the operators take, by what each would cost.
 
 use crate::limits;
-use crate::model::{Role, Transport};
+use crate::model::{Role, Scenario, Term, Transport};
 use crate::problem::Problem;
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +33,9 @@ pub(crate) struct Plan {
     pub holding: Holding,
     /// If sensors are compressed, the largest weight that they are made fine enough for.
     pub compression: Option<f64>,
+    /// Whether parameter space leaves out what no candidate sees. By input it always does.
+    #[serde(default)]
+    pub narrows: bool,
 }
 
 /// Where the rows of the maps come from.
@@ -82,7 +85,8 @@ impl Sizes {
 
 impl Plan {
     /// All of C for every reading, which is what format 1 of the `.npz` holds.
-    pub const PLAIN: Self = Self { route: Route::BySensor, holding: Holding::DataSpace, compression: None };
+    pub const PLAIN: Self =
+        Self { route: Route::BySensor, holding: Holding::DataSpace, compression: None, narrows: false };
 
     pub fn cheapest(problem: &Problem) -> Self {
         let candidates = problem.candidates();
@@ -106,29 +110,42 @@ impl Plan {
         }
         let fewest =
             Sizes { channels: if compression.is_some() { candidates } else { sizes.channels }, ..sizes };
-        let holding = match (fewest.favour_parameter_space(), compression) {
+        // Over many winds C would be large, while a model in time has far fewer parameters than it lists.
+        let expected = Sizes { channels: Self { compression, ..Self::PLAIN }.channels(problem), ..sizes };
+        let narrows = !problem.windows.is_empty()
+            && sizes.scenarios > 1
+            && expected.dense_entries() > LARGE_ENTRIES
+            && sizes.parameters > FEW_PARAMETERS;
+        let holding = match (narrows || fewest.favour_parameter_space(), compression) {
             (true, _) => Holding::ParameterSpace,
             (false, Some(_)) => Holding::Cheaper,
             (false, None) => Holding::DataSpace,
         };
-        Self { route: Route::BySensor, holding, compression }
+        Self { route: Route::BySensor, holding, compression, narrows }
     }
 
     /// `None` unless forward sweeps can give H, and are cheaper.
     fn by_input(problem: &Problem, transport: &Transport, compression: Option<f64>) -> Option<Self> {
         let candidates = problem.candidates();
         let per_sensor = problem.readings_per_sensor();
-        match problem.unknowns.get(transport.inputs).map(|initial_state| initial_state.role) {
+        let is_steady =
+            |scenario: &Scenario| scenario.model.transport().is_some_and(|own| own.physics.wind.is_steady());
+        if transport.has(Term::SourceField) || !problem.all_scenarios().all(is_steady) {
+            return None;
+        }
+        match problem.unknowns.get(transport.layout.inputs.len()).map(|initial_state| initial_state.role) {
             None => (candidates > MANY_CANDIDATES).then_some(Self {
                 route: Route::ByInput,
                 holding: Holding::ParameterSpace,
                 compression,
+                narrows: true,
             }),
             // A candidate's columns take an adjoint sweep, and a forward sweep for each reading.
             Some(Role::Secondary) => (candidates > USUAL_COLUMNS * (1 + per_sensor)).then_some(Self {
                 route: Route::ByInput,
                 holding: Holding::OnDemand,
                 compression: None,
+                narrows: true,
             }),
             Some(Role::Primary) => None,
         }

@@ -34,9 +34,13 @@ pub(crate) fn run(
     let (blocks, resumed) = backend.attempt(|| {
         let mut blocks = checkpoints.usable(&places, &blueprint, backend);
         let resumed = blocks.iter().map(|block| block.places.len()).sum();
-        let saved =
-            sweeps::blocks(problem, plan, backend, &gaps(&places, &blocks), |block| checkpoints.save(block))?;
-        blocks.extend(saved.into_iter().flatten());
+        let gaps = gaps(&places, &blocks);
+        let candidates = problem.candidates();
+        let numbers = places.start / candidates..places.end.div_ceil(candidates);
+        let saved = sweeps::by_scenarios(problem, backend, numbers, |number| {
+            sweeps::blocks(problem, number, plan, backend, &gaps, |block| checkpoints.save(block))
+        })?;
+        blocks.extend(saved.into_iter().flatten().flatten());
         blocks.sort_by_key(|block| block.places.start);
         Ok((blocks, resumed))
     })?;

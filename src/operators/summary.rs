@@ -4,6 +4,7 @@ use crate::mesh::{Mesh, Point};
 use crate::model::{Axis, Role, ScenarioLabel, Source, Transport};
 use crate::objective::Channels;
 use crate::problem::Problem;
+use crate::rose::Rose;
 use crate::sites::{Constraints, Sites};
 use serde::{Deserialize, Serialize};
 
@@ -17,6 +18,13 @@ pub(crate) struct Summary {
     pub sources: Vec<Source>,
     #[serde(default = "one_scenario", skip_serializing_if = "is_one_scenario")]
     pub scenarios: Vec<ScenarioLabel>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub held_out: Vec<ScenarioLabel>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rose: Option<Rose>,
+    /// Whether the problem has one steady wind that is not still. Format 1 may leave it out.
+    #[serde(default)]
+    pub has_one_wind: bool,
     #[serde(skip)]
     pub per_sensor: usize,
     #[serde(skip)]
@@ -51,13 +59,17 @@ pub(crate) struct Scene {
 
 impl Scene {
     pub fn of(transport: &Transport) -> Self {
-        Self { mesh: transport.physics.space.mesh.clone(), velocity: transport.physics.velocity.clone() }
+        Self {
+            mesh: transport.physics.space.mesh.clone(),
+            velocity: transport.physics.typical_velocity().into(),
+        }
     }
 }
 
 impl Summary {
     pub fn of(problem: &Problem) -> Self {
-        let transport = problem.model().transport();
+        let prevailing = problem.under_prevailing_wind();
+        let transport = prevailing.as_ref().unwrap_or(problem).model().transport();
         Self {
             sites: problem.sites.clone(),
             constraints: problem.constraints.clone(),
@@ -66,7 +78,10 @@ impl Summary {
                 .map(|u| Primary { name: u.name.clone(), axis: u.axis, size: u.mean.len() })
                 .collect(),
             secondaries: problem.with_role(Role::Secondary).map(|unknown| unknown.name.clone()).collect(),
-            sources: transport.map_or(Vec::new(), |transport| transport.sources.clone()),
+            sources: problem.sources.clone(),
+            held_out: problem.held_out.iter().map(|scenario| scenario.label.clone()).collect(),
+            rose: problem.rose.clone(),
+            has_one_wind: problem.scenarios.len() == 1 && problem.model().has_steady_wind(),
             scenarios: problem.scenarios.iter().map(|scenario| scenario.label.clone()).collect(),
             per_sensor: problem.model().per_sensor(),
             prior_trace: problem.with_role(Role::Primary).map(|unknown| unknown.prior.trace()).sum(),
@@ -92,9 +107,14 @@ impl Summary {
         noise
     }
 
+    /// With the held-out episodes.
+    pub fn all_scenarios(&self) -> usize {
+        self.scenarios.len() + self.held_out.len()
+    }
+
     /// Whether format 1 can describe it.
     pub fn is_plain(&self) -> bool {
-        self.scenarios.len() == 1 && self.sites.has_white_noise()
+        self.all_scenarios() == 1 && self.sites.has_white_noise()
     }
 
     pub fn readings(&self) -> usize {

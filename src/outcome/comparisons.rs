@@ -46,7 +46,7 @@ fn rival(operators: &Operators, design: &Design, backend: &Backend) -> Result<De
     let method = if options.method == Method::Greedy { Method::Greedy } else { Method::Exchange };
     let sensors = if options.gamma.is_some() { Some(design.sensors().len()) } else { options.sensors };
     let alike = DesignOptions { criterion, method, sensors, gamma: None, bound: false, ..options.clone() };
-    operators.design(&alike, backend)
+    operators.design_untested(&alike, backend)
 }
 
 fn posterior_std(operators: &Operators, objective: &Objective<'_>, sensors: &[usize]) -> Result<Vec<f64>> {

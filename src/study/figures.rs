@@ -64,8 +64,7 @@ fn family<'a>(label: &'a str, members: &'a [Vec<f64>], colour: &'static str) -> 
 pub(crate) fn page(problem: &Problem, study: &Study) -> Page {
     let transport = problem.model().transport();
     let (scene, axis) = (transport.map(Scene::of), problem.unknowns[study.index].axis);
-    let atlas =
-        Atlas::new(scene.as_ref(), &problem.sites, transport.map_or(&[], |transport| &transport.sources));
+    let atlas = Atlas::new(scene.as_ref(), &problem.sites, &problem.sources);
     let (atlas, mut page) = (atlas.as_ref(), Page::new("Marginal against classical design", &verdict(study)));
 
     let mut figures: Vec<Figure> = atlas

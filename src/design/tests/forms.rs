@@ -156,7 +156,7 @@ fn every_method_keeps_every_constraint_and_agrees_across_forms() {
 
 #[test]
 fn columns_on_demand_give_the_exact_greedy_design_from_few_sweeps() {
-    let plan = Plan { route: Route::ByInput, holding: Holding::OnDemand, compression: None };
+    let plan = Plan { route: Route::ByInput, holding: Holding::OnDemand, compression: None, ..Plan::PLAIN };
     for keys in ["noise = 0.25", "noise = 0.002", "noise = 0.1\noffset = 0.2\nnoise_length = 0.3"] {
         let windows = if keys.contains("offset") { "every = 0.5" } else { "windows = [[0.95, 0.99]]" };
         let edits = [
@@ -185,7 +185,7 @@ fn columns_on_demand_give_the_exact_greedy_design_from_few_sweeps() {
 #[test]
 fn columns_from_f32_do_not_outlast_a_change_to_the_cpu() {
     let problem = random_transport_with(0, "grid = [3, 3]");
-    let plan = Plan { route: Route::ByInput, holding: Holding::OnDemand, compression: None };
+    let plan = Plan { route: Route::ByInput, holding: Holding::OnDemand, compression: None, ..Plan::PLAIN };
     let weights = [vec![1.0; 9]];
     for (backend, ()) in backends([(); 3]) {
         let operators = Operators::compute_as(&problem, plan, &CPU).unwrap();

@@ -3,12 +3,13 @@
 use super::summary::{as_columns, as_points};
 use crate::error::Result;
 use crate::fem::Space;
+use crate::fem::opening::Opening;
 use crate::io::npz::{Reader, Writer};
 use crate::limits;
 use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
 use crate::mesh::locate::Probe;
-use crate::model::{FieldModel, Physics};
+use crate::model::{FieldModel, Flow, Physics, Schedule};
 use crate::operators::Summary;
 use crate::operators::field::{Field, Swept};
 use crate::prior::FieldPrior;
@@ -25,6 +26,9 @@ struct Recipe {
     final_time: f64,
     steps: usize,
     held_nodes: Vec<usize>,
+    /// The nodes of each facet through which the wind passes.
+    #[serde(default)]
+    open_facets: Vec<u32>,
     prior: FieldPrior,
     /// For each candidate: nodes, with their weights.
     probes: Vec<Probe>,
@@ -37,6 +41,7 @@ impl Recipe {
             && self.prior.alpha > 0.0
             && (1..=limits::STEPS).contains(&self.steps)
             && self.probes.len() == candidates
+            && self.open_facets.iter().all(|&node| (node as usize) < nodes)
             && self.held_nodes.iter().all(|&node| node < nodes)
             && self.probes.iter().flatten().all(|&(node, _)| node < nodes)
     }
@@ -48,9 +53,10 @@ pub(in crate::operators) fn write_model(
     suffix: &str,
 ) -> io::Result<()> {
     let transport = &model.transport;
-    let Physics { diffusion, decay, supg, final_time, steps, ref held, ref velocity, ref space } =
+    let Physics { diffusion, decay, supg, final_time, steps, ref held, ref space, ref opening, .. } =
         transport.physics;
     let held_nodes = (0..held.len()).filter(|&node| held[node].is_some()).collect();
+    let open_facets = opening.iter().flat_map(|opening| opening.nodes()).collect();
     let prior = model.prior.parameters;
     let recipe = Recipe {
         diffusion,
@@ -59,19 +65,23 @@ pub(in crate::operators) fn write_model(
         final_time,
         steps,
         held_nodes,
+        open_facets,
         prior,
-        probes: transport.probes.clone(),
+        probes: transport.probes.to_vec(),
     };
     file.json(&format!("field{suffix}"), &recipe)?;
-    file.matrix(&format!("field_velocity{suffix}"), &as_columns(velocity, space.mesh.dimension))?;
-    file.matrix(&format!("field_windows{suffix}"), &transport.windows)
+    file.matrix(
+        &format!("field_velocity{suffix}"),
+        &as_columns(&transport.physics.typical_velocity(), space.mesh.dimension),
+    )?;
+    file.matrix(&format!("field_windows{suffix}"), transport.windows())
 }
 
 pub(in crate::operators) fn read_model(
     file: &mut Reader,
     summary: &Summary,
     suffix: &str,
-) -> Result<FieldModel> {
+) -> Result<Arc<FieldModel>> {
     let recipe: Recipe = file.json(&format!("field{suffix}"))?;
     let velocity = file.matrix(&format!("field_velocity{suffix}"))?;
     let windows = file.matrix(&format!("field_windows{suffix}"))?;
@@ -81,13 +91,26 @@ pub(in crate::operators) fn read_model(
             && windows.shape() == (summary.per_sensor, recipe.steps + 1)
     });
     let mesh = mesh.ok_or_else(|| file.damaged("its transport does not fit its mesh and candidates"))?;
-    let Recipe { diffusion, decay, supg, final_time, steps, held_nodes, prior, probes } = recipe;
+    let Recipe { diffusion, decay, supg, final_time, steps, held_nodes, open_facets, prior, probes } = recipe;
     let mut held = vec![None; mesh.points.len()];
     held_nodes.iter().for_each(|&node| held[node] = Some(0.0));
     let space = Arc::new(Space::new(mesh.clone()));
-    let physics =
-        Physics { space, velocity: as_points(&velocity), diffusion, decay, supg, final_time, steps, held };
-    Ok(FieldModel::new(physics, windows, probes, prior))
+    let opening = (!open_facets.is_empty()).then(|| Opening::new(mesh, &open_facets)).transpose();
+    let opening = opening.map_err(|error| file.damaged(error.finding()))?.map(Arc::new);
+    let wind = Schedule::steady(Flow::Nodal(as_points(&velocity).into()));
+    let physics = Physics {
+        space,
+        wind,
+        diffusion,
+        decay,
+        supg,
+        final_time,
+        steps,
+        held: held.into(),
+        opening,
+        known_background: 0.0,
+    };
+    Ok(Arc::new(FieldModel::new(physics, windows, probes.into(), prior)))
 }
 
 pub(super) fn write(file: &mut Writer<'_>, field: &Field, suffix: &str) -> io::Result<()> {
@@ -95,7 +118,7 @@ pub(super) fn write(file: &mut Writer<'_>, field: &Field, suffix: &str) -> io::R
     let transport = &field.model.transport;
     let swept = locked(&field.swept);
     let sensors: Vec<u32> = swept.columns.keys().map(|&sensor| sensor as u32).collect();
-    let mut columns = Dense::zeros(transport.probes.len() * transport.windows.nrows(), 0);
+    let mut columns = Dense::zeros(transport.probes.len() * transport.windows().nrows(), 0);
     swept.columns.values().for_each(|own| dense::push_columns(&mut columns, view(own)));
     file.array(&format!("field_sensors{suffix}"), &[sensors.len()], &sensors)?;
     file.matrix(&format!("field_columns{suffix}"), &columns)?;

@@ -4,8 +4,8 @@ pub(super) mod field;
 pub(super) mod held;
 pub(super) mod summary;
 
-use super::Operators;
 use super::held::Store;
+use super::{Operators, Summary};
 use crate::backend::Provenance;
 use crate::error::{Result, ensure_at};
 use crate::io::npz::{self, Reader};
@@ -43,18 +43,24 @@ impl Format {
     }
 }
 
+pub(super) fn is_plain(operators: &Operators) -> bool {
+    Format::of(operators) == Format::Plain
+}
+
 pub(super) fn save(operators: &Operators, path: &Path, scratch: Option<&Path>) -> Result<()> {
     let format = Format::of(operators);
     npz::write(path, scratch, |file| {
         file.array("format", &[], &[format as i64])?;
-        for (scenario, held) in operators.held.iter().enumerate() {
+        for (scenario, held) in operators.held.iter().chain(operators.held_out.iter()).enumerate() {
             held::write(file, held, &format.suffix(scenario))?;
         }
         file.json(
             "origin",
             &Origin { provenance: operators.provenance.clone(), step_error: operators.step_error },
         )?;
-        summary::write(file, &operators.summary)
+        let held_out =
+            if operators.held_out.is_empty() { Vec::new() } else { operators.summary.held_out.clone() };
+        summary::write(file, &Summary { held_out, ..operators.summary.clone() })
     })
 }
 
@@ -81,14 +87,16 @@ pub(super) fn load(path: &Path) -> Result<Operators> {
     );
     let summary = summary::read(&mut file, format)?;
     let Origin { provenance, step_error } = file.json("origin")?;
-    let held = (0..summary.scenarios.len())
+    let held = (0..summary.all_scenarios())
         .map(|scenario| held::read(&mut file, &summary, &format.suffix(scenario)));
-    let held = held.collect::<Result<Vec<_>>>()?;
+    let mut held = held.collect::<Result<Vec<_>>>()?;
     if held.iter().any(|own| own.field().is_some() != held[0].field().is_some()) {
         return Err(file.damaged("only some of its scenarios have columns on demand"));
     }
+    let held_out = held.split_off(summary.scenarios.len()).into();
     Ok(Operators {
         held: held.into(),
+        held_out,
         summary,
         provenance,
         step_error,

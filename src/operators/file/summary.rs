@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::io::npz::{Reader, Writer};
 use crate::linalg::Dense;
 use crate::mesh::{Mesh, Point};
-use crate::model::Axis;
+use crate::model::{Axis, ScenarioLabel};
 use crate::operators::{Scene, Summary};
 use crate::sites::Sites;
 use std::io;
@@ -46,6 +46,8 @@ pub(in crate::operators) fn read(file: &mut Reader, format: Format) -> Result<Su
     summary.prior_trace = file.scalar("prior_trace")?;
     summary.prior_variance = file.matrix("prior_variance")?.data.into();
     summary.scene = file.has("mesh_points").then(|| read_scene(file)).transpose()?;
+    let blows = summary.scene.iter().flat_map(|scene| &scene.velocity).any(|v| *v != [0.0; 3]);
+    summary.has_one_wind |= blows && summary.rose.is_none() && format == Format::Plain;
     let noise = file.matrix("noise")?;
     let of_sensors = noise.as_slice().chunks(summary.per_sensor.max(1));
     let is_even = of_sensors.clone().all(|own| {
@@ -63,13 +65,16 @@ fn is_consistent(summary: &Summary) -> bool {
     let Summary { primaries, scenarios, .. } = summary;
     let nodes = summary.scene.as_ref().map(|scene| scene.mesh.points.len());
     let coefficients = primaries.iter().fold(0, |sum: usize, primary| sum.saturating_add(primary.size));
-    let total_weight: f64 = scenarios.iter().map(|scenario| scenario.weight).sum();
+    let is_a_mean = |labels: &[ScenarioLabel]| {
+        labels.iter().all(|own| own.weight >= 0.0)
+            && (labels.iter().map(|own| own.weight).sum::<f64>() - 1.0).abs() < WEIGHT_ROUNDING
+    };
     sites_are_consistent(&summary.sites, summary.per_sensor)
         && (0.0..f64::INFINITY).contains(&summary.prior_trace)
         && coefficients == summary.prior_variance.len()
         && primaries.iter().all(|primary| primary.axis != Axis::Nodes || Some(primary.size) == nodes)
-        && scenarios.iter().all(|scenario| scenario.weight >= 0.0)
-        && (total_weight - 1.0).abs() < WEIGHT_ROUNDING
+        && is_a_mean(scenarios)
+        && (summary.held_out.is_empty() || is_a_mean(&summary.held_out))
 }
 
 fn sites_are_consistent(sites: &Sites, per_sensor: usize) -> bool {

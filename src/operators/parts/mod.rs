@@ -56,7 +56,7 @@ pub(super) struct Run {
 impl Run {
     pub fn new(problem: &Problem, plan: Plan) -> Self {
         let sites = &problem.sites;
-        if plan == Plan::PLAIN && problem.scenarios.len() == 1 && sites.has_white_noise() {
+        if plan == Plan::PLAIN && problem.all_scenarios().count() == 1 && sites.has_white_noise() {
             return Self { fingerprint: problem.fingerprint(), plan, format: Format::Plain };
         }
         let mut hasher = Fingerprint::default();
@@ -168,7 +168,7 @@ fn read_block(archive: &mut Reader, path: &Path, header: BlockHeader) -> Result<
 fn read_blueprint(archive: &mut Reader, format: Format, plan: Plan) -> Result<Blueprint> {
     let summary: Summary = file::summary::read(archive, format)?;
     let roots = plan.needs_roots().then(|| file::held::read_roots(archive, &summary, "")).transpose()?;
-    let with_fields = if plan.holding == Holding::OnDemand { summary.scenarios.len() } else { 0 };
+    let with_fields = if plan.holding == Holding::OnDemand { summary.all_scenarios() } else { 0 };
     let fields =
         (0..with_fields).map(|scenario| file::field::read_model(archive, &summary, &format!("_{scenario}")));
     let fields = fields.collect::<Result<_>>()?;
@@ -178,7 +178,7 @@ fn read_blueprint(archive: &mut Reader, format: Format, plan: Plan) -> Result<Bl
 impl Blueprint {
     /// Sensors times scenarios.
     pub fn places(&self) -> usize {
-        self.summary.sites.len() * self.summary.scenarios.len()
+        self.summary.sites.len() * self.summary.all_scenarios()
     }
 
     /// Whether the blocks follow each other over exactly these places, and fit together.
