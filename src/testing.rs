@@ -175,20 +175,24 @@ pub(crate) fn all_plans(problem: &Problem) -> Vec<Plan> {
             ..Plan::PLAIN
         })
     });
-    let by_input = problem.model().transport().and_then(|transport| {
-        match problem.unknowns.get(transport.layout.inputs.len()).map(|initial_state| initial_state.role) {
-            None => Some(Holding::ParameterSpace),
-            Some(Role::Secondary) => Some(Holding::OnDemand),
-            Some(Role::Primary) => None,
-        }
-    });
+    let is_steady =
+        |own: &crate::model::Scenario| own.model.transport().is_some_and(|own| own.physics.wind.is_steady());
+    let route = if problem.all_scenarios().all(is_steady) { Route::ByInput } else { Route::ByScenario };
+    let by_input = problem
+        .model()
+        .transport()
+        .filter(|own| !own.has(crate::model::Term::SourceField))
+        .and_then(|transport| {
+            match problem.unknowns.get(transport.layout.inputs.len()).map(|initial_state| initial_state.role)
+            {
+                None => Some(Holding::ParameterSpace),
+                Some(Role::Secondary) if route == Route::ByScenario => Some(Holding::ParameterSpace),
+                Some(Role::Secondary) => Some(Holding::OnDemand),
+                Some(Role::Primary) => None,
+            }
+        });
     by_sensor
-        .chain(by_input.map(|holding| Plan {
-            route: Route::ByInput,
-            holding,
-            compression: None,
-            ..Plan::PLAIN
-        }))
+        .chain(by_input.map(|holding| Plan { route, holding, compression: None, ..Plan::PLAIN }))
         .collect()
 }
 
@@ -292,4 +296,39 @@ impl Textbook {
             + &self.covariance * self.map.transpose() * weighted;
         system.lu().solve(&self.covariance).unwrap()
     }
+}
+
+/// A problem from its text and the files beside it.
+pub(crate) fn with_files(text: &str, files: &[(&str, &str)]) -> crate::Result<Problem> {
+    let folder = tempfile::tempdir().unwrap();
+    files.iter().for_each(|(name, contents)| std::fs::write(folder.path().join(name), contents).unwrap());
+    Problem::from_toml(text, folder.path())
+}
+
+/// A record with a row for each time from 0, whose wind turns at random.
+pub(crate) fn random_record(seed: u64, rows: usize) -> String {
+    let mut generator = generator(seed, 7);
+    let row = |time: usize| {
+        format!("{time},{},{}\n", generator.random_range(0.1..0.4), generator.random_range(0.0..360.0))
+    };
+    format!("time,speed,direction\n{}", (0..rows).map(row).collect::<String>())
+}
+
+/// A small yard under a changing wind, with more keys for its velocity and its sensors.
+pub(crate) fn random_yard(seed: u64, velocity: &str, sensors: &str) -> Problem {
+    let text = format!(
+        "mesh = {{ outline = [[0, 0], [1.2, 0], [1.2, 1], [0, 1]], holes = [[[0.7, 0.4], [0.85, 0.4], [0.85, 0.6]]], size = 0.2 }}
+         velocity = {{ series = 'met.csv', {velocity} }}
+         transport = {{ diffusion = 0.03, decay = {}, final_time = 4, steps = 10, stabilization = '{}' }}
+         background = {{ {} }}
+         source = [{{ center = [0.3, 0.5], width = 0.2, prior = {{ mean = 2, sigma = 1, length = 1.5 }} }},
+                   {{ center = [0.9, 0.2], width = 0.2, role = 'secondary', prior = {{ sigma = 1, length = inf }} }}]
+         initial_state = {{ {} }}
+         sensors = {{ noise = 0.1, {sensors} }}",
+        [0.1, 0.1, 0.1, 100.0][seed as usize % 4],
+        ["supg", "none"][seed as usize % 2],
+        ["prior = { mean = 1, sigma = 0.5, length = 3 }", "value = 0.4"][seed as usize / 2 % 2],
+        ["prior = { mean = 1, epsilon = 0.1, alpha = 1 }", "value = 0.7", "value = 0"][seed as usize % 3],
+    );
+    with_files(&text, &[("met.csv", &random_record(seed, 40))]).unwrap()
 }

@@ -53,19 +53,31 @@ impl Block {
         rows: Rows,
         provenance: Provenance,
     ) -> Result<Self> {
+        let whitened =
+            problem.unknowns.iter().zip(rows.maps).map(|(unknown, map)| unknown.prior.times_root(&map));
+        Self::of_whitened(problem, plan, places, whitened.collect(), rows.error, provenance)
+    }
+
+    /// `whitened` holds F S of each parameter, with a row for each reading.
+    pub fn of_whitened(
+        problem: &Problem,
+        plan: Plan,
+        places: Range<usize>,
+        mut whitened: Vec<Dense>,
+        step_error: f64,
+        provenance: Provenance,
+    ) -> Result<Self> {
         let first = places.start % problem.candidates();
         let sensors = first..first + places.len();
-        let mut whitened = Vec::new();
-        for (unknown, mut map) in problem.unknowns.iter().zip(rows.maps) {
-            problem.sites.whiten(sensors.clone(), problem.readings_per_sensor(), &mut map);
-            whitened.push(unknown.prior.times_root(&map));
+        for map in &mut whitened {
+            problem.sites.whiten(sensors.clone(), problem.readings_per_sensor(), map);
         }
         let compressed = match plan.compression {
-            Some(weight) => Some(compress(problem, sensors, &mut whitened, weight, rows.error)?),
+            Some(weight) => Some(compress(problem, sensors, &mut whitened, weight, step_error)?),
             None => None,
         };
         let products = products(problem, plan, whitened).map(Stored::Memory).into();
-        Ok(Self { places, provenance, step_error: rows.error, compressed, products })
+        Ok(Self { places, provenance, step_error, compressed, products })
     }
 
     pub fn product(&self, product: Product) -> &Stored {

@@ -4,7 +4,7 @@ use super::plan::{Holding, Plan, Route, Sizes, USUAL_COLUMNS};
 use crate::backend::Backend;
 use crate::error::{Result, ensure};
 use crate::limits;
-use crate::model::{Model, Role};
+use crate::model::{Model, Role, Term};
 use crate::problem::Problem;
 
 /// Up to this much of the sweeps' output for data space stays in memory; more goes to a temporary file.
@@ -19,6 +19,7 @@ const NODE_IN_2D: f64 = 3500.0;
 const NODES_IN_3D: f64 = 1100.0;
 const COPIES_OF_A_PORTION: f64 = 6.0;
 const COPIES_WHEN_COMPRESSING: f64 = 2.0;
+const NARROWED_A_CANDIDATE: usize = 3;
 const UNEVEN_COMPRESSION: f64 = 1.7;
 
 impl Plan {
@@ -76,8 +77,11 @@ struct Need<'a> {
 
 impl<'a> Need<'a> {
     fn new(plan: Plan, problem: &'a Problem) -> Self {
-        let field = match problem.model().transport() {
+        let field = match problem.model().transport().filter(|transport| transport.has(Term::InitialState)) {
             Some(transport) if plan.holding == Holding::OnDemand => transport.nodes(),
+            Some(transport) if plan.route == Route::ByScenario => {
+                transport.nodes().saturating_sub(NARROWED_A_CANDIDATE * problem.candidates())
+            }
             _ => 0,
         };
         let parameters = problem.root_width(Role::Primary) + problem.root_width(Role::Secondary) - field;
@@ -113,6 +117,10 @@ impl<'a> Need<'a> {
         if self.plan.route == Route::ByInput {
             return NUMBER * (candidates * transport.lags() * transport.layout.inputs.len()) as f64;
         }
+        if self.plan.route == Route::ByScenario {
+            // The wind soon flushes the initial state away, so most readings never get its row.
+            return (rayon::current_num_threads() * candidates * transport.bytes_a_sensor()) as f64;
+        }
         let portion = transport.portions(&Backend::cpu(), candidates).vectors;
         let threads =
             rayon::current_num_threads().min(candidates.div_ceil(portion) * self.problem.scenarios.len());
@@ -134,15 +142,17 @@ impl<'a> Need<'a> {
         blocks.min(BLOCK_BYTES as f64) + unevenness * held + factoring
     }
 
-    /// Z, and the blocks that it is made from.
+    /// Z, and the blocks of the scenarios that are in work.
     fn parameter_space(&self) -> f64 {
-        2.0 * NUMBER * self.scenarios * self.channels * self.parameters
+        let in_work = self.scenarios.min(rayon::current_num_threads() as f64);
+        let kept = if self.plan.narrows { self.parameters.min(self.channels) } else { self.parameters };
+        NUMBER * self.channels * (self.scenarios * kept + in_work * self.parameters)
     }
 
     /// For sensors with a few readings: H twice, and up to as many columns of C as there are parameters.
     fn updates_by_columns(&self) -> f64 {
         let per_sensor = self.channels / self.problem.candidates() as f64;
-        if per_sensor > 1.0 && 8.0 * per_sensor <= self.parameters {
+        if per_sensor > 1.0 && 4.0 * per_sensor <= self.parameters {
             1.5 * self.parameter_space()
         } else {
             0.0

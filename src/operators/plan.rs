@@ -24,6 +24,8 @@ const FEW_PARAMETERS: usize = 128;
 const LARGE_ENTRIES: usize = 4000 * 4000;
 /// Beyond this many entries of C, 4 GB, whichever form is smaller wins.
 const HUGE_ENTRIES: usize = 250_000_000;
+/// The most entries of one scenario's maps that are worked on together: 1 GiB, if the wind never flushes.
+const SCENARIO_ENTRIES: usize = 128 << 20;
 /// F Σ is kept while it has at most this many entries.
 const CROSS_ENTRIES: usize = 16 << 20;
 
@@ -46,6 +48,8 @@ pub(crate) enum Route {
     BySensor,
     /// A forward sweep for each input. That leaves out an uncertain initial state.
     ByInput,
+    /// All candidates of a scenario in one block, so that a secondary initial state can be narrowed first.
+    ByScenario,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -83,6 +87,10 @@ impl Sizes {
     }
 }
 
+fn is_steady(scenario: &Scenario) -> bool {
+    scenario.model.transport().is_some_and(|own| own.physics.wind.is_steady())
+}
+
 impl Plan {
     /// All of C for every reading, which is what format 1 of the `.npz` holds.
     pub const PLAIN: Self =
@@ -103,9 +111,9 @@ impl Plan {
         if problem.root_width(Role::Primary) * problem.size(Role::Primary) > ROOT_ENTRIES {
             return Self { compression, ..Self::PLAIN };
         }
-        if let Some(plan) =
-            problem.model().transport().and_then(|model| Self::by_input(problem, model, compression))
-        {
+        if let Some(plan) = problem.model().transport().and_then(|model| {
+            Self::by_input(problem, model, compression).or_else(|| Self::by_scenario(problem, model))
+        }) {
             return plan;
         }
         let fewest =
@@ -128,8 +136,7 @@ impl Plan {
     fn by_input(problem: &Problem, transport: &Transport, compression: Option<f64>) -> Option<Self> {
         let candidates = problem.candidates();
         let per_sensor = problem.readings_per_sensor();
-        let is_steady =
-            |scenario: &Scenario| scenario.model.transport().is_some_and(|own| own.physics.wind.is_steady());
+
         if transport.has(Term::SourceField) || !problem.all_scenarios().all(is_steady) {
             return None;
         }
@@ -149,6 +156,26 @@ impl Plan {
             }),
             Some(Role::Primary) => None,
         }
+    }
+
+    /// `None` unless there are several changing winds, and the readings outnumber the inputs' coefficients.
+    fn by_scenario(problem: &Problem, transport: &Transport) -> Option<Self> {
+        let readings = problem.candidates() * problem.readings_per_sensor();
+        let (inputs, fields) = problem.unknowns.split_at(transport.layout.inputs.len());
+        let coefficients: usize = inputs.iter().map(|input| input.prior.root_width()).sum();
+        let fits = !transport.has(Term::SourceField)
+            && fields.iter().all(|field| field.role == Role::Secondary)
+            && problem.all_scenarios().nth(1).is_some()
+            && !problem.all_scenarios().all(is_steady)
+            && coefficients < readings
+            && readings * (coefficients + transport.nodes()) <= SCENARIO_ENTRIES;
+        // A changing wind makes each reading different, so compression would drop next to nothing.
+        fits.then_some(Self {
+            route: Route::ByScenario,
+            holding: Holding::ParameterSpace,
+            compression: None,
+            narrows: false,
+        })
     }
 
     /// The plan for a file. Scripts read the arrays of format 1, so a problem that has always given that

@@ -30,7 +30,7 @@ pub(crate) fn run(
     if shard.is_some() { plan.check_limits(problem) } else { plan.check(problem) }?;
     let checkpoints = Checkpoints::open(out, Run::new(problem, plan))?;
     let blueprint = Blueprint::new(problem, plan);
-    let places = shard.map_or(0..blueprint.places(), |shard| shard.places(blueprint.places()));
+    let places = shard.map_or(0..blueprint.places(), |shard| blueprint.share(shard));
     let (blocks, resumed) = backend.attempt(|| {
         let mut blocks = checkpoints.usable(&places, &blueprint, backend);
         let resumed = blocks.iter().map(|block| block.places.len()).sum();

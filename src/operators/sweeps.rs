@@ -4,7 +4,9 @@ use super::block::Block;
 use super::plan::{Plan, Route};
 use crate::backend::{Backend, Portions};
 use crate::error::Result;
-use crate::model::{Rows, Scenario};
+use crate::linalg::dense::{self, view};
+use crate::linalg::{Dense, subspace};
+use crate::model::{Rows, Scenario, Transport};
 use crate::problem::Problem;
 use std::ops::Range;
 
@@ -31,6 +33,9 @@ pub(super) fn blocks<T: Send>(
     let sensors_of = |places: &Range<usize>| Vec::from_iter(places.start - own.start..places.end - own.start);
     let finish = |places, rows: Rows| store(Block::new(problem, plan, places, rows, backend.provenance())?);
 
+    if let (Route::ByScenario, Some(transport)) = (plan.route, model.transport()) {
+        return Ok(vec![store(whole_scenario(problem, plan, transport, own, backend)?)?]);
+    }
     if let (Route::ByInput, Some(transport)) = (plan.route, model.transport()) {
         let responses = transport.responses(backend)?;
         let stage = backend.stage("rows of the maps", count);
@@ -52,6 +57,33 @@ pub(super) fn blocks<T: Send>(
         model.rows(&sensors_of(&places), backend, &stage, keep)
     };
     Ok(portions.run(cut(&pieces, portions.vectors), of_portion)?.into_iter().flatten().collect())
+}
+
+/// Only the Gram matrix of a secondary parameter's map counts, so the initial state keeps few columns.
+fn whole_scenario(
+    problem: &Problem,
+    plan: Plan,
+    transport: &Transport,
+    places: Range<usize>,
+    backend: &Backend,
+) -> Result<Block> {
+    /// Of the size of its map. It changes a variance by the square.
+    const NEGLECTED: f64 = 1e-10;
+    let inputs = transport.layout.inputs.len();
+    let narrow = |map: &Dense| {
+        if map.is_empty() {
+            return Ok(Dense::zeros(0, 0));
+        }
+        let whitened = problem.unknowns[inputs].prior.times_root(map);
+        let allowance = NEGLECTED.powi(2) * whitened.norm_squared();
+        let basis = subspace::dominant(whitened.transpose(), allowance)?.basis;
+        Ok(dense::product(view(&whitened), view(&basis)))
+    };
+    let Rows { mut maps, error, .. } = transport.narrowed_rows(backend, narrow)?;
+    for (map, unknown) in maps[..inputs].iter_mut().zip(problem.unknowns.iter()) {
+        *map = unknown.prior.times_root(map);
+    }
+    Block::of_whitened(problem, plan, places, maps, error, backend.provenance())
 }
 
 fn cut(pieces: &[Range<usize>], length: usize) -> impl Iterator<Item = Range<usize>> + Send {

@@ -4,11 +4,11 @@
 //! leaves out the initial state, but the wind flushes that away, so only the first windows need the first.
 
 use super::forward::{Cases, Stretch};
-use super::{Parts, Term, Transport};
+use super::{Parts, Term, Transport, warn_if_unstable};
 use crate::backend::{Backend, Stage};
 use crate::error::Result;
 use crate::linalg::{Dense, add_scaled, dense, panel, sparse};
-use crate::model::windows;
+use crate::model::{Rows, windows};
 use crate::random;
 use crate::sweep::{Pulses, Sweep, Turn};
 use std::ops::Range;
@@ -16,7 +16,7 @@ use std::ops::Range;
 /// Initial states of size 1 that show how long it matters: a uniform one, and the rest at random.
 const TRIAL_STATES: usize = 8;
 /// A window that reads less of each than this does not depend on the initial state.
-const FLUSHED: f64 = 1e-10;
+const FLUSHED: f64 = 1e-11;
 /// The most that the states of all forward cases may take: 512 MiB.
 const FORWARD_ENTRIES: usize = 64 << 20;
 
@@ -48,7 +48,8 @@ impl Adjoint {
         let mut rows = Dense::zeros(sensors.len() * windows, swept.ncols());
         for j in 0..swept.ncols() {
             let column = dense::column_mut(&mut rows, j);
-            for (of_window, &window) in dense::column(swept, j).chunks_exact(self.sensors).zip(&self.windows)
+            for (of_window, &window) in
+                dense::column(swept, j).chunks_exact(self.sensors.max(1)).zip(&self.windows)
             {
                 let places = column[window..].iter_mut().step_by(windows);
                 places.zip(&of_window[sensors.clone()]).for_each(|(place, &value)| *place = value);
@@ -85,6 +86,25 @@ enum Unit {
 }
 
 impl Transport {
+    /// The rows of all candidates. An uncertain initial state's map goes through `narrow` while it still
+    /// has only the rows of the readings that it reaches.
+    pub fn narrowed_rows(
+        &self,
+        backend: &Backend,
+        narrow: impl FnOnce(&Dense) -> Result<Dense>,
+    ) -> Result<Rows> {
+        let sensors = Vec::from_iter(0..self.probes.len());
+        let stage = backend.stage("sweeps", sensors.len() * self.lags());
+        let mut found = self.sweep_changing(&sensors, backend, &stage)?;
+        if let Some(map) = &mut found.adjoint.initial_state {
+            warn_if_unstable(map, &stage);
+            if self.has(Term::InitialState) {
+                *map = narrow(map)?;
+            }
+        }
+        Ok(self.assemble_rows(found.parts(0..sensors.len())))
+    }
+
     pub(super) fn sweep_changing(
         &self,
         sensors: &[usize],

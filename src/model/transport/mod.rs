@@ -128,7 +128,10 @@ impl Transport {
         let windows = self.windows().nrows();
         let each = if windows < MANY_WINDOWS { sensors.len() } else { GROUP_READINGS.div_ceil(windows) };
         let groups = (0..sensors.len()).step_by(each).map(|first| first..sensors.len().min(first + each));
-        let finish = |group: Range<usize>, parts: Parts| keep(group, self.assemble_rows(parts, stage));
+        let finish = |group: Range<usize>, parts: Parts| {
+            parts.initial_state.iter().for_each(|map| warn_if_unstable(map, stage));
+            keep(group, self.assemble_rows(parts))
+        };
         if self.physics.wind.is_steady() {
             let swept = self.sweep_by_lags(sensors, backend, stage)?;
             groups.map(|group| finish(group.clone(), self.parts_from_lags(sensors, group, &swept))).collect()
@@ -138,13 +141,9 @@ impl Transport {
         }
     }
 
-    fn assemble_rows(&self, mut parts: Parts, stage: &Stage<'_>) -> Rows {
-        if let Some(initial) = &parts.initial_state {
-            warn_if_unstable(initial, stage);
-            self.layout
-                .known_initial
-                .iter()
-                .for_each(|state| dense::add_applied(&mut parts.known, initial, state));
+    fn assemble_rows(&self, mut parts: Parts) -> Rows {
+        if let (Some(map), Some(state)) = (&parts.initial_state, &self.layout.known_initial) {
+            dense::add_applied(&mut parts.known, map, state);
         }
         let map = |term: &Term| match term {
             Term::Amplitude { input, .. } => std::mem::take(&mut parts.inputs[*input]),
@@ -213,7 +212,7 @@ struct Parts {
 
 fn warn_if_unstable(initial_state_map: &Dense, stage: &Stage<'_>) {
     let mut gains = vec![0.0; initial_state_map.nrows()];
-    for column in initial_state_map.as_slice().chunks_exact(gains.len()) {
+    for column in initial_state_map.as_slice().chunks_exact(gains.len().max(1)) {
         gains.iter_mut().zip(column).for_each(|(gain, entry)| *gain += entry.abs());
     }
     if largest(&gains) > UNSTABLE_GAIN {

@@ -25,7 +25,7 @@ const TILE_ENTRIES: usize = 1 << 17;
 /// With more vectors than this, a general matrix product is the faster.
 const FEW_VECTORS: usize = 8;
 /// With this many parameters for each channel of a sensor, updating all gains beats computing them anew.
-const PARAMETERS_A_CHANNEL: usize = 8;
+const PARAMETERS_A_CHANNEL: usize = 4;
 
 pub(crate) struct ParameterForm<'a> {
     channels: Channels,

@@ -10,7 +10,7 @@ use super::Summary;
 use super::assemble::Blueprint;
 use super::block::{Block, Product};
 use super::file::{self, Format};
-use super::plan::{Holding, Plan};
+use super::plan::{Holding, Plan, Route};
 use super::stored::{Place, Stored};
 use crate::backend::Provenance;
 use crate::error::{Result, ensure_at};
@@ -142,7 +142,7 @@ impl Part {
 
         let shard = Shard::new(shard.index, shard.count).map_err(|error| archive.damaged(error))?;
         let blueprint = read_blueprint(&mut archive, format, plan.unwrap_or(Plan::PLAIN))?;
-        if !blueprint.is_covered(&blocks, shard.places(blueprint.places())) {
+        if !blueprint.is_covered(&blocks, blueprint.share(shard)) {
             return Err(archive.damaged(format!("it does not hold the sensors of shard {shard}")));
         }
         Ok(Self { fingerprint, blocks, share: Some((shard, blueprint)) })
@@ -181,11 +181,20 @@ impl Blueprint {
         self.summary.sites.len() * self.summary.all_scenarios()
     }
 
+    /// A shard's places.
+    pub fn share(&self, shard: Shard) -> Range<usize> {
+        if self.plan.route != Route::ByScenario {
+            return shard.places(self.places());
+        }
+        let scenarios = shard.places(self.summary.all_scenarios());
+        scenarios.start * self.summary.sites.len()..scenarios.end * self.summary.sites.len()
+    }
+
     /// Whether the blocks follow each other over exactly these places, and fit together.
     pub fn is_covered(&self, blocks: &[Block], places: Range<usize>) -> bool {
         let follows = |next: usize, block: &Block| {
-            let is_as_wide =
-                block.products.iter().zip(&blocks[0].products).all(|(a, b)| a.shape().1 == b.shape().1);
+            let is_as_wide = self.plan.route == Route::ByScenario
+                || block.products.iter().zip(&blocks[0].products).all(|(a, b)| a.shape().1 == b.shape().1);
             (block.places.start == next && is_as_wide && self.fits(block)).then_some(block.places.end)
         };
         blocks.iter().try_fold(places.start, follows) == Some(places.end)
@@ -199,6 +208,7 @@ impl Blueprint {
         };
         !block.places.is_empty()
             && block.places.start / candidates == (block.places.end - 1) / candidates
+            && (self.plan.route != Route::ByScenario || block.places.len() == candidates)
             && block.compressed.is_some() == self.plan.compression.is_some()
             && block.products.iter().all(|product| product.shape().0 == channels)
             && self.roots.as_ref().is_none_or(|roots| roots.primaries() == block.width(Product::Primary))
