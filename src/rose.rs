@@ -2,13 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) const SECTORS: usize = 16;
 pub(crate) const SPEED_CLASSES: usize = 3;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Rose {
     /// Shares of the time: clockwise from north, and then from the slowest winds to the fastest.
-    pub shares: [[f64; SPEED_CLASSES]; SECTORS],
+    pub shares: Vec<[f64; SPEED_CLASSES]>,
     /// The speeds between the classes.
     pub limits: [f64; SPEED_CLASSES - 1],
     pub calm: f64,
@@ -26,8 +25,9 @@ fn speed([east, north]: [f64; 2]) -> f64 {
     east.hypot(north)
 }
 
-fn sector(wind: [f64; 2]) -> usize {
-    (direction(wind) / 360.0 * SECTORS as f64).round() as usize % SECTORS
+/// The compass's sixteen points, or twelve for directions in steps of 10°, which would fill sixteen unevenly.
+fn sector_count(winds: &[([f64; 2], f64)]) -> usize {
+    if winds.iter().all(|&(wind, _)| direction(wind) % 10.0 == 0.0) { 12 } else { 16 }
 }
 
 impl Rose {
@@ -37,15 +37,17 @@ impl Rose {
             winds.iter().copied().filter(|&(wind, share)| speed(wind) > 0.0 && share > 0.0).collect();
         blowing.sort_by(|a, b| speed(a.0).total_cmp(&speed(b.0)));
         let limits = class_limits(&blowing)?;
-        let mut shares = [[0.0; SPEED_CLASSES]; SECTORS];
+        let sectors = sector_count(&blowing);
+        let sector = |wind: [f64; 2]| (direction(wind) / 360.0 * sectors as f64).round() as usize % sectors;
+        let mut shares = vec![[0.0; SPEED_CLASSES]; sectors];
         for &(wind, share) in &blowing {
             shares[sector(wind)][limits.partition_point(|&limit| limit <= speed(wind))] += share;
         }
-        let total = |sector: usize| shares[sector % SECTORS].iter().sum::<f64>();
+        let total = |sector: usize| shares[sector % sectors].iter().sum::<f64>();
         // With half of each neighbour, since a peak may straddle two sectors.
         let smoothed =
-            |sector: usize| total(sector) + (total(sector + 1) + total(sector + SECTORS - 1)) / 2.0;
-        let peak = (0..SECTORS)
+            |sector: usize| total(sector) + (total(sector + 1) + total(sector + sectors - 1)) / 2.0;
+        let peak = (0..sectors)
             .filter(|&own| total(own) > 0.0)
             .max_by(|&a, &b| smoothed(a).total_cmp(&smoothed(b)))?;
         let in_peak = || blowing.iter().filter(|(wind, _)| sector(*wind) == peak);

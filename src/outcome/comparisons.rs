@@ -1,6 +1,6 @@
 //! What a report sets beside a design.
 
-use super::{Growth, Outcome};
+use super::{Growth, MeanPlume, Outcome};
 use crate::backend::Backend;
 use crate::design::{Demand, Design, DesignOptions, Method};
 use crate::error::{Result, failure};
@@ -8,6 +8,7 @@ use crate::linalg::{add_scaled, dense};
 use crate::objective::{Factored, Objective, binary};
 use crate::operators::Operators;
 use crate::posterior::remaining_std;
+use crate::problem::Problem;
 
 /// Other designs can ask more of the arithmetic than the one in hand, and must not cost it its report.
 /// So each comparison fails alone.
@@ -19,6 +20,16 @@ pub(crate) struct Comparisons {
     pub posterior_std: Result<Vec<f64>>,
     /// By how much Φ would rise without each sensor.
     pub losses: Vec<f64>,
+    /// These two need the problem, and the first a wind that varies.
+    pub prevailing: Option<Result<Prevailing>>,
+    pub mean_plume: Option<MeanPlume>,
+}
+
+/// The like design for the prevailing wind alone.
+pub(crate) struct Prevailing {
+    pub design: Design,
+    /// Its Φ in the whole weather.
+    pub phi: f64,
 }
 
 impl Comparisons {
@@ -30,23 +41,40 @@ impl Comparisons {
         let objective = operators.objective(design.options.criterion, backend);
         let growth = Growth::of(outcome, &objective, backend);
         stage.advance(1);
+        let problem = operators.current_problem();
+        let steady = problem.as_ref().and_then(Problem::under_prevailing_wind);
         let has_rival = !operators.summary.secondaries.is_empty() && !sensors.is_empty();
         Ok(Self {
             growth,
             rival: has_rival.then(|| rival(&operators, design, backend)),
             posterior_std: posterior_std(&operators, &objective, sensors),
             losses: objective.losses(sensors)?,
+            prevailing: steady.map(|steady| prevailing(&steady, &objective, design, backend)),
+            mean_plume: problem.and_then(|problem| MeanPlume::of(&problem, backend).ok()?),
         })
     }
 }
 
-fn rival(operators: &Operators, design: &Design, backend: &Backend) -> Result<Design> {
+/// Options for a design to compare with this one.
+fn alike(design: &Design) -> DesignOptions {
     let options = &design.options;
-    let criterion = options.criterion.rival();
     let method = if options.method == Method::Greedy { Method::Greedy } else { Method::Exchange };
     let sensors = if options.gamma.is_some() { Some(design.sensors().len()) } else { options.sensors };
-    let alike = DesignOptions { criterion, method, sensors, gamma: None, bound: false, ..options.clone() };
-    operators.design_untested(&alike, backend)
+    DesignOptions { method, sensors, gamma: None, bound: false, ..options.clone() }
+}
+
+fn rival(operators: &Operators, design: &Design, backend: &Backend) -> Result<Design> {
+    operators.design_untested(&alike(design).criterion(design.options.criterion.rival()), backend)
+}
+
+fn prevailing(
+    steady: &Problem,
+    weather: &Objective<'_>,
+    design: &Design,
+    backend: &Backend,
+) -> Result<Prevailing> {
+    let design = steady.design(&alike(design), backend)?;
+    Ok(Prevailing { phi: weather.phi(design.sensors())?, design })
 }
 
 fn posterior_std(operators: &Operators, objective: &Objective<'_>, sensors: &[usize]) -> Result<Vec<f64>> {

@@ -8,7 +8,9 @@ use crate::objective::{Batch, Conditioned, Objective, binary};
 use crate::random;
 use rayon::prelude::*;
 
-const RANDOM_DESIGNS: usize = 200;
+/// Of each size: as many as take the next number of multiply-adds, within these limits.
+const RANDOM_DESIGNS: [usize; 2] = [40, 200];
+const RANDOM_WORK: f64 = 2e10;
 /// Design sizes at which the bound and the random designs are computed.
 const SIZES: usize = 12;
 /// The curve goes half as far again as the design, and at least this many sensors.
@@ -125,8 +127,9 @@ fn sample(objective: &Objective<'_>, rules: &Rules, longest: usize, seed: u64) -
 
 fn random_spread(objective: &Objective<'_>, rules: &Rules, seed: u64) -> Result<[f64; 4]> {
     let mut generator = random::generator(seed, rules.count as u64);
-    let designs =
-        (0..RANDOM_DESIGNS).filter_map(|_| rules.fill_at_random(rules.fixed.clone(), &mut generator));
+    let work = objective.evaluation_work(&binary(&Vec::from_iter(0..rules.count.min(objective.sensors()))));
+    let count = ((RANDOM_WORK / work) as usize).clamp(RANDOM_DESIGNS[0], RANDOM_DESIGNS[1]);
+    let designs = (0..count).filter_map(|_| rules.fill_at_random(rules.fixed.clone(), &mut generator));
     let designs: Batch = designs.map(|sensors| binary(&sensors)).collect();
     let psi = Backend::cpu().evaluator(objective, Purpose::Report).evaluate(&designs, false)?.psi;
     let [low, median, high] = percentiles(psi).map(|psi| objective.prior_trace + psi);

@@ -2,11 +2,13 @@
 
 mod comparisons;
 mod growth;
+mod mean_plume;
 #[cfg(feature = "cli")]
 mod record;
 
-pub(crate) use comparisons::Comparisons;
+pub(crate) use comparisons::{Comparisons, Prevailing};
 pub(crate) use growth::Growth;
+pub(crate) use mean_plume::MeanPlume;
 
 use crate::design::{DEFAULT_SENSORS, Design, Method};
 use crate::operators::Operators;

@@ -6,11 +6,11 @@ use super::map::Atlas;
 use super::page::Page;
 use super::svg::{BLUE, GREEN, GREY, INK, ORANGE, VERMILION, extent};
 use super::verdict::{quoted, sensor_table, verdict};
+use super::weather::{self, against};
 use super::{Curve, compare, file_stem};
 use crate::criterion::Criterion;
 use crate::design::Design;
 use crate::error::Result;
-use crate::model::ScenarioLabel;
 use crate::operators::Operators;
 use crate::outcome::{Comparisons, Growth, Outcome, share};
 use crate::sites::Sites;
@@ -24,8 +24,11 @@ pub(super) fn page(outcome: Outcome<'_>, comparisons: &Comparisons) -> Page {
     let atlas = Atlas::new(summary.scene.as_ref(), &summary.sites, &summary.sources);
     let mut page =
         Page::new("Where to put the sensors", &[verdict(outcome), omissions(comparisons)].concat());
-    overview(&mut page, design, comparisons.growth.as_ref().ok(), atlas.as_ref());
-    scenarios(&mut page, outcome);
+    overview(&mut page, outcome, comparisons, atlas.as_ref());
+    weather::scenarios(&mut page, outcome);
+    if let (Some(rose), Some(Ok(steady))) = (&summary.rose, &comparisons.prevailing) {
+        weather::prevailing(&mut page, design, rose, steady, atlas.as_ref());
+    }
     uncertainty(&mut page, operators, &comparisons.posterior_std, atlas.as_ref());
     if let Some(Ok(rival)) = &comparisons.rival {
         let pair = match design.options.criterion {
@@ -44,6 +47,10 @@ fn omissions(comparisons: &Comparisons) -> Vec<String> {
     let failures = [
         ("Φ against the number of sensors", comparisons.growth.as_ref().err()),
         ("The other criterion's design", comparisons.rival.as_ref().and_then(|rival| rival.as_ref().err())),
+        (
+            "The design for the prevailing wind",
+            comparisons.prevailing.as_ref().and_then(|own| own.as_ref().err()),
+        ),
     ];
     let sentence = |(what, error): (&str, Option<&crate::Error>)| {
         Some(format!("{what} is left out, because {}.", error?.finding()))
@@ -51,9 +58,19 @@ fn omissions(comparisons: &Comparisons) -> Vec<String> {
     failures.into_iter().filter_map(sentence).collect()
 }
 
-fn overview(page: &mut Page, design: &Design, facts: Option<&Growth>, atlas: Option<&Atlas<'_>>) {
-    let map =
-        |atlas: &Atlas<'_>| atlas.map("Chosen sensors").wind().sensors(design.sensors()).draw("sensors");
+fn overview(page: &mut Page, outcome: Outcome<'_>, comparisons: &Comparisons, atlas: Option<&Atlas<'_>>) {
+    let design = outcome.design;
+    let facts = comparisons.growth.as_ref().ok();
+    let wind = if outcome.operators.summary.rose.is_some() { "prevailing wind" } else { "wind" };
+    let map = |atlas: &Atlas<'_>| {
+        atlas
+            .map("Chosen sensors")
+            .wide()
+            .plume(comparisons.mean_plume.as_ref())
+            .wind(wind)
+            .sensors(design.sensors())
+            .draw("sensors")
+    };
     let mut figures = atlas.map(map).unwrap_or_default();
     figures.extend(facts.map(|facts| growth(facts, design).draw("phi-by-count")));
     let mut text = format!(
@@ -72,30 +89,6 @@ fn overview(page: &mut Page, design: &Design, facts: Option<&Growth>, atlas: Opt
         );
     }
     page.section("The design", &text, figures);
-}
-
-fn scenarios(page: &mut Page, Outcome { operators, design }: Outcome<'_>) {
-    let labels = &operators.summary.scenarios;
-    if labels.len() == 1 {
-        return;
-    }
-    let row = |(label, &phi): (&ScenarioLabel, &f64)| {
-        (format!("{} ({})", label.name, percent(label.weight)), phi, BLUE)
-    };
-    let mut rows: Vec<_> = labels.iter().zip(design.phi_by_scenario()).map(row).collect();
-    rows.sort_by(|a, b| b.1.total_cmp(&a.1));
-    rows.truncate(SHOWN_BARS);
-    let title = if labels.len() > SHOWN_BARS {
-        format!("The {SHOWN_BARS} worst scenarios")
-    } else {
-        "Scenarios, worst first".into()
-    };
-    page.section(
-        "How the design fares in each scenario",
-        "The sensors stay, the conditions vary, and whoever estimates knows which occurred. Each scenario's \
-         weight is in brackets.",
-        vec![bars("scenarios", &title, "Φ", &rows)],
-    );
 }
 
 fn growth(facts: &Growth, design: &Design) -> Chart {
@@ -158,11 +151,7 @@ fn ignoring(
     let best = marginal.phi();
     let promised = classical.phi();
     let real = classical.phi_marginal();
-    let against = match share(real - best, best) {
-        0.0 => "the same as".into(),
-        more if more > 0.0 => format!("{} more than", percent(more)),
-        less => format!("{} less than", percent(-less)),
-    };
+    let against = against(real, best);
     let text = format!(
         "A classical design takes {} as known. It promises Φ = {}, but delivers \
          {}: {against} the design that allows for the uncertainty.",

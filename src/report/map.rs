@@ -1,20 +1,29 @@
 //! Maps with true proportions: the domain, a field, the wind, sources and sensors.
 
+use super::marks::{arrow, candidate_mark, dots, place_labels, sensor_mark, source_mark};
 use super::page::Figure;
-use super::projection::{Projection, Raster, image, outline};
-use super::svg::{BLUE, Canvas, GREY, INK, Key, Scale, TOP, VERMILION, WIDTH, shortened, stroke};
+use super::projection::{Palette, Projection, Raster, image, outline};
+use super::svg::{Canvas, GREY, INK, Key, PAGE_WIDTH, Scale, TOP, VERMILION, WIDTH, stroke};
 use crate::mesh::locate::Locator;
 use crate::mesh::{Point, bounds};
 use crate::model::Source;
 use crate::operators::Scene;
+use crate::outcome::MeanPlume;
 use crate::sites::Sites;
 use crate::words::{escape, rounded};
 
-const TALLEST: f64 = 420.0;
+/// The width of a figure and the most that its map may be high: beside another, and alone.
+const HALF_PAGE: [f64; 2] = [WIDTH, 420.0];
+const WHOLE_PAGE: [f64; 2] = [PAGE_WIDTH, 760.0];
+/// The mean plume is shaded from its peak down to this share of it.
+const FAINTEST_PLUME: f64 = 0.01;
+/// Samples of a plume in the open along the map's longer side.
+const PLUME_SAMPLES: usize = 180;
 const AXES: [&str; 3] = ["x", "y", "z"];
 /// With more sensors than this their labels would hide the map.
 const LABELLED: usize = 30;
-const SHOWN_CANDIDATES: usize = 2000;
+/// More candidates than this are small dots.
+const RINGED_CANDIDATES: usize = 400;
 
 struct View {
     projection: Projection,
@@ -38,7 +47,8 @@ impl<'a> Atlas<'a> {
             Some(scene) => bounds(&scene.mesh.points),
             None if sites.dimension == 0 => return None,
             None => {
-                let [low, high] = bounds(&sites.positions);
+                let centers = sources.iter().map(|source| source.center);
+                let [low, high] = bounds(&Vec::from_iter(centers.chain(bounds(&sites.positions))));
                 let margin = Some(0.06 * crate::mesh::distance(&low, &high))
                     .filter(|&margin| margin > 0.0)
                     .unwrap_or(1.0);
@@ -48,13 +58,15 @@ impl<'a> Atlas<'a> {
         let located = scene.map(|scene| (&scene.mesh, Locator::new(&scene.mesh)));
         let view = |&axes: &[usize; 2]| {
             let (projection, pixels) =
-                (Projection::new(axes, corners), if sites.dimension == 3 { 110 } else { 400 });
+                (Projection::new(axes, corners), if sites.dimension == 3 { 110 } else { 600 });
             let rasters = located
                 .as_ref()
                 .map(|(mesh, locator)| [pixels, 24].map(|longest| projection.raster(mesh, locator, longest)));
             View { projection, rasters }
         };
-        let views = [[0, 1], [0, 2]][..if sites.dimension == 3 { 2 } else { 1 }].iter().map(view).collect();
+        // Sources without a mesh stand on flat ground.
+        let has_elevation = sites.dimension == 3 && (scene.is_some() || sources.is_empty());
+        let views = [[0, 1], [0, 2]][..1 + usize::from(has_elevation)].iter().map(view).collect();
         Some(Self {
             scene,
             sites,
@@ -65,7 +77,15 @@ impl<'a> Atlas<'a> {
     }
 
     pub fn map(&'a self, title: impl Into<String>) -> Map<'a> {
-        Map { atlas: self, title: title.into(), field: None, wind: false, sensors: None }
+        Map {
+            atlas: self,
+            title: title.into(),
+            field: None,
+            plume: None,
+            room: HALF_PAGE,
+            wind: None,
+            sensors: None,
+        }
     }
 }
 
@@ -73,7 +93,10 @@ pub(crate) struct Map<'a> {
     atlas: &'a Atlas<'a>,
     title: String,
     field: Option<(&'a [f64], [f64; 2], &'a str)>,
-    wind: bool,
+    plume: Option<&'a MeanPlume>,
+    room: [f64; 2],
+    /// What the legend calls it.
+    wind: Option<&'a str>,
     sensors: Option<&'a [usize]>,
 }
 
@@ -95,36 +118,18 @@ impl Frame<'_> {
     }
 }
 
+/// On a logarithmic scale.
+fn shaded(size: [usize; 2], values: Vec<Option<f64>>) -> String {
+    let mut sorted: Vec<f64> = values.iter().flatten().copied().collect();
+    sorted.sort_by(f64::total_cmp);
+    // Not the very peak, which in the open depends on how near a sample falls to a source.
+    let peak = sorted.get(sorted.len() * 199 / 200).map_or(0.0, |&peak| peak).max(f64::MIN_POSITIVE);
+    let scale = Scale::new([FAINTEST_PLUME * peak, peak], [0.0, 1.0], true);
+    image(size, values.into_iter().map(|value| Some(scale.share(value?))), Palette::Shades)
+}
+
 fn place_image(canvas: &mut Canvas, [x, y]: [f64; 2], [width, height]: [f64; 2], address: &str) {
     canvas.add(format!(r#"<image x="{x:.1}" y="{y:.1}" width="{width:.1}" height="{height:.1}" preserveAspectRatio="none" href="{address}"/>"#));
-}
-
-fn source_mark(canvas: &mut Canvas, x: f64, y: f64) {
-    let corner = |k: usize| {
-        let (radius, angle) =
-            (if k.is_multiple_of(2) { 11.0 } else { 4.6 }, k as f64 * std::f64::consts::PI / 5.0);
-        [x + radius * angle.sin(), y - radius * angle.cos()]
-    };
-    canvas.lines([(0..=10).map(corner)], &format!(r#"fill="{VERMILION}" stroke="white""#));
-}
-
-fn sensor_mark(canvas: &mut Canvas, x: f64, y: f64) {
-    canvas.rectangle(
-        [x - 5.5, y - 5.5],
-        [11.0, 11.0],
-        &format!(r#"fill="{BLUE}" stroke="white" stroke-width="1.5""#),
-    );
-}
-
-fn candidate_mark(canvas: &mut Canvas, x: f64, y: f64) {
-    canvas.circle([x, y], 2.4, r##"fill="white" stroke="#58606a""##);
-}
-
-/// An arrow centred on a point.
-fn arrow([x, y]: [f64; 2], [dx, dy]: [f64; 2]) -> [[f64; 2]; 5] {
-    let tip = [x + dx / 2.0, y + dy / 2.0];
-    let barb = |side: f64| [tip[0] - 0.32 * dx - side * 0.17 * dy, tip[1] - 0.32 * dy + side * 0.17 * dx];
-    [[x - dx / 2.0, y - dy / 2.0], tip, barb(1.0), tip, barb(-1.0)]
 }
 
 impl<'a> Map<'a> {
@@ -133,8 +138,16 @@ impl<'a> Map<'a> {
         Self { field: Some((values, range, label)), ..self }
     }
 
-    pub fn wind(self) -> Self {
-        Self { wind: true, ..self }
+    pub fn plume(self, plume: Option<&'a MeanPlume>) -> Self {
+        Self { plume, ..self }
+    }
+
+    pub fn wide(self) -> Self {
+        Self { room: WHOLE_PAGE, ..self }
+    }
+
+    pub fn wind(self, label: &'a str) -> Self {
+        Self { wind: Some(label), ..self }
     }
 
     pub fn sensors(self, sensors: &'a [usize]) -> Self {
@@ -157,25 +170,20 @@ impl<'a> Map<'a> {
 
     fn draw_view(&self, view: &View, name: &str, title: &str) -> Figure {
         let (Projection { axes, low, high }, span) = (&view.projection, view.projection.span());
-        let colours = self.field.map(|field| Scale::new(field.1, [TALLEST, 0.0], false));
-        let left = 46.0 + Scale::new([low[1], high[1]], [TALLEST, 0.0], false).label_width();
+        let [width, tallest] = self.room;
+        let colours = self.field.map(|field| Scale::new(field.1, [tallest, 0.0], false));
+        let left = 46.0 + Scale::new([low[1], high[1]], [tallest, 0.0], false).label_width();
         let right = colours.map_or(24.0, |scale| 66.0 + scale.label_width());
-        let zoom = ((WIDTH - left - right) / span[0]).min(TALLEST / span[1]);
+        let zoom = ((width - left - right) / span[0]).min(tallest / span[1]);
+        // A map that its height limits stands in the middle.
+        let left = left + (width - left - right - zoom * span[0]) / 2.0;
         let x = Scale::new([low[0], high[0]], [left, left + zoom * span[0]], false);
         let frame = Frame { view, x, y: Scale::new([low[1], high[1]], [TOP + zoom * span[1], TOP], false) };
 
-        let mut canvas = Canvas::new(title);
+        let mut canvas = Canvas::with_width(title, width);
         canvas.y_axis(&frame.y, [left - 6.0; 2], AXES[axes[1]]);
         let mut bottom = canvas.x_axis(&frame.x, frame.y.pixels[0] + 6.0, AXES[axes[0]]);
-        if let Some([raster, _]) = &view.rasters {
-            let address = match (self.field, colours) {
-                (Some((values, ..)), Some(scale)) => image(
-                    raster.size,
-                    raster.values(|node| values[node]).map(|v| v.map(|v| scale.share(v))),
-                    None,
-                ),
-                _ => image(raster.size, raster.values(|_| 0.0), Some([238, 242, 246])),
-            };
+        if let Some(address) = self.ground(view, colours) {
             place_image(&mut canvas, [left, TOP], frame.size(), &address);
         }
         canvas.lines(
@@ -185,15 +193,17 @@ impl<'a> Map<'a> {
         if let Some((_, range, label)) = self.field {
             bottom = bottom.max(self.colour_bar(&mut canvas, &frame, range, label));
         }
-        let speed = if self.wind { self.arrows(&mut canvas, &frame) } else { 0.0 };
-        let (mut keys, wind_label) = (
-            self.marks(&mut canvas, &frame),
-            format!(
-                "{}wind, up to {}",
-                if self.atlas.views.len() > 1 { "mean " } else { "" },
-                rounded(speed, 2)
-            ),
-        );
+        let speed = if self.wind.is_some() { self.arrows(&mut canvas, &frame) } else { 0.0 };
+        let mut keys = self.marks(&mut canvas, &frame);
+        let kind = if self.atlas.views.len() > 1 { "mean " } else { "" };
+        let wind_label = format!("{kind}{}, up to {}", self.wind.unwrap_or_default(), rounded(speed, 2));
+        if self.plume.is_some() {
+            let ramp = image([16, 1], (0..16).map(|k| Some(f64::from(k) / 15.0)), Palette::Shades);
+            keys.push((
+                "mean plume, over two decades",
+                Box::new(move |canvas, x, y| place_image(canvas, [x - 11.0, y - 6.0], [22.0, 12.0], &ramp)),
+            ));
+        }
         if speed > 0.0 {
             keys.push((
                 &wind_label,
@@ -204,6 +214,26 @@ impl<'a> Map<'a> {
         canvas.finish(name, height)
     }
 
+    /// The image under the marks: the field, else the plume, else the bare domain.
+    fn ground(&self, view: &View, colours: Option<Scale>) -> Option<String> {
+        let Some([raster, _]) = &view.rasters else {
+            let size = view.projection.size(PLUME_SAMPLES);
+            let places =
+                Vec::from_iter((0..size[0] * size[1]).map(|index| view.projection.place(size, index)));
+            return Some(shaded(size, self.plume?.at(&places)?.into_iter().map(Some).collect()));
+        };
+        Some(match (self.field.zip(colours), self.plume) {
+            (Some(((values, ..), scale)), _) => {
+                let shares = raster.values(|node| values[node]).map(|value| Some(scale.share(value?)));
+                image(raster.size, shares, Palette::Viridis)
+            }
+            (None, Some(MeanPlume::Nodal(values))) => {
+                shaded(raster.size, raster.values(|node| values[node]).collect())
+            }
+            (None, _) => image(raster.size, raster.values(|_| 0.0), Palette::Shades),
+        })
+    }
+
     /// Returns the first free height below it.
     fn colour_bar(&self, canvas: &mut Canvas, frame: &Frame<'_>, range: [f64; 2], label: &str) -> f64 {
         let (left, height) = (frame.x.pixels[1] + 16.0, frame.size()[1].max(170.0));
@@ -212,7 +242,7 @@ impl<'a> Map<'a> {
             canvas,
             [left, TOP],
             [12.0, height],
-            &image([1, 128], (0..128).rev().map(|k| Some(f64::from(k) / 127.0)), None),
+            &image([1, 128], (0..128).rev().map(|k| Some(f64::from(k) / 127.0)), Palette::Viridis),
         );
         scale.ticks(45.0).iter().for_each(|(pixel, text)| canvas.text([left + 17.0, pixel + 4.5], "", text));
         let label = if self.atlas.views.len() > 1 { format!("{label}, mean in depth") } else { label.into() };
@@ -248,6 +278,13 @@ impl<'a> Map<'a> {
     fn marks<'k>(&self, canvas: &mut Canvas, frame: &Frame<'_>) -> Vec<(&'k str, Key<'k>)> {
         let Atlas { sites, sources, .. } = self.atlas;
         let (mut keys, mut labels) = (Vec::<(&str, Key<'_>)>::new(), Vec::new());
+        if self.sensors.is_some() && sites.len() > RINGED_CANDIDATES {
+            dots(canvas, sites.positions.iter().map(|position| frame.at(position)));
+            keys.push((
+                "candidates",
+                Box::new(|canvas, x, y| dots(canvas, [-8.0, 0.0, 8.0].into_iter().map(|dx| [x + dx, y]))),
+            ));
+        }
         let mut mark = |point: &Point, draw: fn(&mut Canvas, f64, f64), tip: Option<&str>| {
             let [x, y] = frame.at(point);
             tip.inspect(|tip| canvas.add(format!("<g><title>{}</title>", escape(tip))));
@@ -255,7 +292,7 @@ impl<'a> Map<'a> {
             tip.inspect(|_| canvas.add("</g>".into()));
             [x, y]
         };
-        if self.sensors.is_some() && sites.len() <= SHOWN_CANDIDATES {
+        if self.sensors.is_some() && sites.len() <= RINGED_CANDIDATES {
             for position in &sites.positions {
                 mark(position, candidate_mark, None);
             }
@@ -264,7 +301,9 @@ impl<'a> Map<'a> {
         if self.field.is_none() && !sources.is_empty() {
             for source in *sources {
                 let at = mark(&source.center, source_mark, Some(&source.name));
-                labels.extend((sources.len() > 1).then(|| (at, source.name.clone(), VERMILION)));
+                labels.extend(
+                    (2..=LABELLED).contains(&sources.len()).then(|| (at, source.name.clone(), VERMILION)),
+                );
             }
             keys.push(("source", Box::new(source_mark)));
         }
@@ -280,30 +319,5 @@ impl<'a> Map<'a> {
         }
         place_labels(canvas, &labels);
         keys
-    }
-}
-
-/// Puts each label above, below or beside its mark, wherever it covers nothing. One that fits nowhere
-/// is left to the mark's tooltip.
-fn place_labels(canvas: &mut Canvas, labels: &[([f64; 2], String, &str)]) {
-    // Boxes by their middle and half their size.
-    let mut taken: Vec<([f64; 2], [f64; 2])> = labels.iter().map(|label| (label.0, [6.0, 6.0])).collect();
-    for ([x, y], text, colour) in labels {
-        let text = shortened(text, 16);
-        let half = [3.1 * text.chars().count() as f64, 5.5];
-        let places = [[*x, y - 13.5], [*x, y + 13.5], [x + half[0] + 9.0, *y], [x - half[0] - 9.0, *y]];
-        let is_free = |place: &[f64; 2]| {
-            (half[0]..WIDTH - half[0]).contains(&place[0])
-                && taken
-                    .iter()
-                    .all(|(middle, size)| (0..2).any(|k| (middle[k] - place[k]).abs() >= size[k] + half[k]))
-        };
-        if let Some(place) = places.into_iter().find(is_free) {
-            let halo = format!(
-                r#"text-anchor="middle" font-size="11" fill="{colour}" stroke="white" stroke-width="3" stroke-linejoin="round" paint-order="stroke""#
-            );
-            canvas.text([place[0], place[1] + 4.0], &halo, &text);
-            taken.push((place, half));
-        }
     }
 }

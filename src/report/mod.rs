@@ -5,10 +5,13 @@ mod design;
 #[cfg(feature = "cli")]
 pub(crate) mod estimate;
 pub(crate) mod map;
+mod marks;
 pub(crate) mod page;
 mod projection;
 pub(crate) mod svg;
 pub(crate) mod verdict;
+mod weather;
+mod wind_rose;
 
 use crate::backend::Backend;
 use crate::design::Design;

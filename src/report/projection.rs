@@ -18,7 +18,29 @@ const VIRIDIS: [[f64; 3]; 9] = [
     [170.0, 220.0, 50.0],
     [253.0, 231.0, 37.0],
 ];
+/// From the land's own grey to an orange that marks stay visible on.
+const SHADES: [[f64; 3]; 3] = [[238.0, 242.0, 246.0], [252.0, 224.0, 170.0], [240.0, 150.0, 60.0]];
 const LEVELS: usize = 128;
+
+#[derive(Clone, Copy)]
+pub(super) enum Palette {
+    Viridis,
+    Shades,
+}
+
+impl Palette {
+    fn colour(self, level: usize) -> [u8; 3] {
+        let stops: &[[f64; 3]] = match self {
+            Self::Viridis => &VIRIDIS,
+            Self::Shades => &SHADES,
+        };
+        let position = level as f64 / (LEVELS - 1) as f64 * (stops.len() - 1) as f64;
+        let stop = (position as usize).min(stops.len() - 2);
+        [0, 1, 2].map(|k| {
+            (stops[stop][k] + (position - stop as f64) * (stops[stop + 1][k] - stops[stop][k])) as u8
+        })
+    }
+}
 
 pub(super) struct Projection {
     /// The axes that run across and up.
@@ -49,10 +71,17 @@ impl Projection {
         [0, 1].map(|k| self.low[k] + share[k] / size[k] as f64 * self.span()[k])
     }
 
+    /// Of a raster with so many samples along the longer side.
+    pub fn size(&self, longest: usize) -> [usize; 2] {
+        let span = self.span();
+        span.map(|side| (longest as f64 * side / span[0].max(span[1])).round().max(1.0) as usize)
+    }
+
     /// `longest` samples along the longer side. In 3D each is the mean along the line of sight.
     pub fn raster(&self, mesh: &Mesh, locator: &Locator<'_>, longest: usize) -> Raster {
-        let (span, [low, high], depth) = (self.span(), bounds(&mesh.points), 3 - self.axes[0] - self.axes[1]);
-        let size = span.map(|side| (longest as f64 * side / span[0].max(span[1])).round().max(1.0) as usize);
+        let [low, high] = bounds(&mesh.points);
+        let depth = 3 - self.axes[0] - self.axes[1];
+        let size = self.size(longest);
         let layers = if mesh.dimension == 3 { 12 } else { 1 };
         let sample = |index: usize| {
             let mut point = [0.0; 3];
@@ -77,27 +106,17 @@ impl Raster {
 }
 
 /// A PNG of values from 0 to 1 as a data address, transparent where there is no value. Unlike one
-/// polygon a cell, it stays small for any mesh. With `flat`, every value has that colour.
-pub(super) fn image(
-    size: [usize; 2],
-    values: impl Iterator<Item = Option<f64>>,
-    flat: Option<[u8; 3]>,
-) -> String {
-    let colour = |level: usize| {
-        let position = level as f64 / (LEVELS - 1) as f64 * 8.0;
-        let stop = (position as usize).min(7);
-        let mix = |k: usize| {
-            (VIRIDIS[stop][k] + (position - stop as f64) * (VIRIDIS[stop + 1][k] - VIRIDIS[stop][k])) as u8
-        };
-        flat.unwrap_or([0, 1, 2].map(mix))
-    };
+/// polygon a cell, it stays small for any mesh.
+pub(super) fn image(size: [usize; 2], values: impl Iterator<Item = Option<f64>>, palette: Palette) -> String {
     let pixels: Vec<u8> = values
         .map(|value| value.map_or(0, |value| 1 + (value * (LEVELS - 1) as f64).round() as u8))
         .collect();
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, size[0] as u32, size[1] as u32);
     encoder.set_color(png::ColorType::Indexed);
-    encoder.set_palette([255; 3].into_iter().chain((0..LEVELS).flat_map(colour)).collect::<Vec<u8>>());
+    encoder.set_palette(
+        [255; 3].into_iter().chain((0..LEVELS).flat_map(|level| palette.colour(level))).collect::<Vec<u8>>(),
+    );
     encoder.set_trns(vec![0]);
     encoder
         .write_header()

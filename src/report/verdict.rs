@@ -1,6 +1,7 @@
 //! A design in plain words, for the terminal and the page.
 
 use crate::criterion::Criterion;
+use crate::design::is_unlike;
 use crate::outcome::{Optimality, Outcome, Rivals};
 use crate::sites::Sites;
 use crate::words::{counted, listed, percent, rounded};
@@ -34,6 +35,7 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
         return sentences;
     }
     sentences.extend(scenarios(outcome));
+    sentences.extend(weather(outcome));
     if design.options.criterion == Criterion::Classical && !summary.secondaries.is_empty() {
         sentences.push(format!(
             "That takes {} as known. With that uncertainty, Φ is {}.",
@@ -57,6 +59,23 @@ fn scenarios(Outcome { operators, design }: Outcome<'_>) -> Option<String> {
         rounded(highest, 4),
         worst.name
     ))
+}
+
+/// How far the figures hold in other weather.
+fn weather(Outcome { operators, design }: Outcome<'_>) -> Option<String> {
+    let summary = &operators.summary;
+    match design.phi_held_out() {
+        Some(phi) if is_unlike(design.phi(), phi) => Some(format!(
+            "On other episodes of the record Φ is {}, so these are too few to rely on.",
+            rounded(phi, 6)
+        )),
+        Some(phi) => Some(format!("On other episodes of the record Φ is {}.", rounded(phi, 6))),
+        None if summary.has_one_wind => Some("This holds for that one steady wind only.".into()),
+        None if summary.rose.is_some() && summary.scenarios.len() == 1 => {
+            Some("This holds for that one stretch of wind only.".into())
+        }
+        None => None,
+    }
 }
 
 fn optimality(outcome: Outcome<'_>) -> Option<String> {

@@ -70,7 +70,7 @@ pub(crate) fn page(problem: &Problem, study: &Study) -> Page {
     let mut figures: Vec<Figure> = atlas
         .filter(|_| scene.is_some())
         .iter()
-        .flat_map(|atlas| atlas.map("Domain and wind").wind().draw("wind"))
+        .flat_map(|atlas| atlas.map("Domain and wind").wind("wind").draw("wind"))
         .collect();
     let mut curves = family("prior samples", &study.prior_samples, ORANGE);
     curves.push(Curve::new("truth", &study.truth, Style::Line, INK));
