@@ -70,9 +70,22 @@ pub(super) fn build(
     if calm > 0 {
         notes.push(format!("{calm} of {all} steps are calm; the plume model gives them no signal"));
     }
+    notes.extend(coarse_rose(&episodes.steady_directions::<OpenAir>()));
     let unknowns = rates.into_iter().map(|rate| rate.unknown).collect();
     let problem = Problem::with_weather(episodes.into_weather(&air)?, unknowns, sites)?;
     Ok(Problem { sources, windows: times, notes, ..problem })
+}
+
+/// A warning if plumes, which are some ten degrees wide, would pass between the winds' directions.
+fn coarse_rose(directions: &[f64]) -> Option<String> {
+    const FEWEST_DIRECTIONS: usize = 36;
+    (2..FEWEST_DIRECTIONS).contains(&directions.len()).then(|| {
+        format!(
+            "the steady winds have only {} directions, and the design will count on exactly those; give a \
+         `series`, or a rose in steps of 10° or less",
+            directions.len()
+        )
+    })
 }
 
 fn refuse_mesh_keys(spec: &Spec, section: &TransportSpec) -> Result<()> {

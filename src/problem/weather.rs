@@ -152,6 +152,21 @@ impl<'a, State: Clone> Episodes<'a, State> {
         })
     }
 
+    /// The different directions of the winds, if all are steady.
+    pub fn steady_directions<W: Winds<State = State>>(&self) -> Vec<f64> {
+        if !self.for_design.iter().all(|own| own.wind.is_steady()) {
+            return Vec::new();
+        }
+        let mut directions: Vec<f64> = self
+            .for_design
+            .iter()
+            .map(|own| crate::rose::direction(W::heading(&own.wind.states[0])))
+            .collect();
+        directions.sort_by(f64::total_cmp);
+        directions.dedup();
+        directions
+    }
+
     /// How many steps of the design's scenarios have a state that passes a test, and how many there are.
     pub fn count_steps(&self, steps: usize, test: impl Fn(&State) -> bool) -> [usize; 2] {
         let shares = self.for_design.iter().flat_map(|own| own.wind.shares());

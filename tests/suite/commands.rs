@@ -180,13 +180,21 @@ fn an_unstable_scheme_and_readings_that_do_not_fit_get_warnings() {
 #[test]
 fn init_writes_a_problem_that_runs_and_never_replaces_one() {
     let workspace = Workspace::with(&data("room_3d"));
-    for (folder, flags) in [("plain", ""), ("own", " --mesh mesh.msh")] {
+    let templates = [
+        ("plain", ""),
+        ("pad", " --template pad"),
+        ("room", " --template room"),
+        ("matrices", " --template matrices"),
+    ];
+    for (folder, flags) in templates.into_iter().chain([("own", " --mesh mesh.msh")]) {
         workspace.json(&format!("init {folder}{flags}"));
         let design = workspace.json(&format!("design {folder}/problem.toml --sensors 3 --backend cpu"));
         assert!(design["phi"].as_f64().unwrap() < 0.5 * design["prior_trace"].as_f64().unwrap());
         workspace.assert_refused(&format!("init {folder}"), &["already exists"]);
     }
-    assert_eq!(workspace.json("inspect plain")["warnings"].as_array().unwrap().len(), 0);
+    for (folder, _) in templates {
+        assert_eq!(workspace.json(&format!("inspect {folder}"))["warnings"], serde_json::json!([]));
+    }
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! `moed init`
 
+mod made_up_wind;
+
 use super::console::Reply;
 use crate::error::{Result, ensure_at};
 use crate::io::atomic;
@@ -9,88 +11,103 @@ use crate::words::rounded;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
-const TEMPLATE: &str = include_str!("init.toml");
+const PROBLEM: &str = "problem.toml";
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// The folder for problem.toml; an existing problem is never replaced
+    /// The folder for problem.toml and its tables; an existing file is never replaced
     #[arg(value_name = "DIR")]
     folder: PathBuf,
+    /// The kind of job
+    #[arg(long, value_enum, default_value = "yard", ignore_case = true, conflicts_with = "mesh")]
+    template: Template,
     /// Start from this mesh, with a source and candidates placed in it
     #[arg(long, value_name = "FILE")]
     mesh: Option<PathBuf>,
 }
 
-/// A number that TOML reads.
-fn number(value: f64) -> String {
-    rounded(value, 3)
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Template {
+    /// Leaks on open ground, a fence and a wind record
+    Pad,
+    /// A leak among buildings, and a wind rose
+    Yard,
+    /// A spill in a ventilated room
+    Room,
+    /// Your own linear model
+    Matrices,
 }
 
-/// The lines of the template that depend on the mesh, by how they start. The air is still until
-/// the user gives a wind, and mixes over about a third of the domain.
-fn fitted_lines(path: &Path, mesh: &Mesh) -> Vec<(&'static str, String)> {
-    let (d, [low, high]) = (mesh.dimension, bounds(&mesh.points));
-    let list = |point: Point| {
-        format!("[{}]", point[..d].iter().map(|&x| rounded(x, 9)).collect::<Vec<_>>().join(", "))
-    };
+impl Template {
+    /// Each file's name and text.
+    fn files(self) -> Vec<(&'static str, String)> {
+        match self {
+            Self::Pad => vec![
+                (PROBLEM, include_str!("pad.toml").into()),
+                ("leaks.csv", include_str!("leaks.csv").into()),
+                ("met.csv", made_up_wind::table()),
+            ],
+            Self::Yard => vec![
+                (PROBLEM, include_str!("yard.toml").into()),
+                ("rose.csv", include_str!("rose.csv").into()),
+            ],
+            Self::Room => vec![(PROBLEM, include_str!("room.toml").into())],
+            Self::Matrices => vec![
+                (PROBLEM, include_str!("matrices.toml").into()),
+                ("pumping.csv", include_str!("pumping.csv").into()),
+                ("recharge.csv", include_str!("recharge.csv").into()),
+                ("wells.csv", include_str!("wells.csv").into()),
+            ],
+        }
+    }
+}
+
+/// The node nearest to the middle of the mesh's left half.
+fn place_for_a_source(mesh: &Mesh) -> String {
+    let [low, high] = bounds(&mesh.points);
     let aim: Point = std::array::from_fn(|k| low[k] + (high[k] - low[k]) * if k == 0 { 0.25 } else { 0.5 });
-    let center =
-        *mesh.points.iter().min_by(|a, b| distance(a, &aim).total_cmp(&distance(b, &aim))).unwrap_or(&aim);
-    let (length, cell) = (
-        high[0] - low[0],
-        mesh.cells().map(|cell| mesh.simplex(cell).diameter).sum::<f64>() / mesh.cells().len() as f64,
-    );
-    let file = toml::Value::from(std::path::absolute(path).unwrap_or(path.into()).to_string_lossy().as_ref());
-    let alpha = 2.0 / mesh.measure().sqrt();
-    vec![
-        ("outline", format!("file = {file}")),
-        ("holes", String::new()),
-        ("size", String::new()),
-        ("[velocity]", "# [velocity]".into()),
-        ("reynolds", "# file = \"wind.csv\"".into()),
-        ("walls", String::new()),
-        ("outlets", String::new()),
-        ("diffusion", format!("diffusion = {}", number(length * length / 2000.0))),
-        (
-            "# Clean air",
-            "# Hold the concentration wherever wind enters. Other walls let nothing diffuse through.".into(),
-        ),
-        ("[[boundary]]", "# [[boundary]]".into()),
-        ("name = \"left\"", "# name = \"inlet\"".into()),
-        ("concentration", "# concentration = 0.0".into()),
-        ("center", format!("center = {}", list(center))),
-        ("width", format!("width = {}", number(1.5 * cell))),
-        (
-            "prior = { mean = 0.01",
-            format!(
-                "prior = {{ mean = 0.01, epsilon = {}, alpha = {} }}",
-                number(alpha * length * length),
-                number(100.0 * alpha)
-            ),
-        ),
-        ("grid", format!("grid = {}", if d == 2 { "[12, 8]" } else { "[6, 5, 4]" })),
-    ]
+    let node =
+        mesh.points.iter().min_by(|a, b| distance(a, &aim).total_cmp(&distance(b, &aim))).unwrap_or(&aim);
+    let coordinates: Vec<String> = node[..mesh.dimension].iter().map(|&x| rounded(x, 9)).collect();
+    format!("[{}]", coordinates.join(", "))
 }
 
-pub(super) fn run(Arguments { folder, mesh }: &Arguments) -> Result<Reply> {
-    let path = folder.join("problem.toml");
-    ensure_at!(
-        path.symlink_metadata().is_err(),
-        path.display(),
-        "already exists",
-        "choose another folder, or remove it"
-    );
-    let fitted = mesh
-        .as_ref()
-        .map(|path| read_mesh(path).map(|(mesh, _)| fitted_lines(path, &mesh)))
-        .transpose()?
-        .unwrap_or_default();
-    let line = |line: &str| match fitted.iter().find(|entry| line.starts_with(entry.0)) {
-        Some((_, own)) if own.is_empty() => String::new(),
-        Some((_, own)) => format!("{own}\n"),
-        None => format!("{line}\n"),
+/// The air mixes over about a third of the domain, and the initial state varies over as much.
+fn problem_on(path: &Path, mesh: &Mesh) -> String {
+    let [low, high] = bounds(&mesh.points);
+    let length = high[0] - low[0];
+    let cell = mesh.cells().map(|cell| mesh.simplex(cell).diameter).sum::<f64>() / mesh.cells().len() as f64;
+    let alpha = 2.0 / mesh.measure().sqrt();
+    let file = toml::Value::from(std::path::absolute(path).unwrap_or(path.into()).to_string_lossy().as_ref());
+    let values = [
+        ("<diffusion>", rounded(length * length / 2000.0, 3)),
+        ("<center>", place_for_a_source(mesh)),
+        ("<width>", rounded(1.5 * cell, 3)),
+        ("<epsilon>", rounded(alpha * length * length, 3)),
+        ("<alpha>", rounded(100.0 * alpha, 3)),
+        ("<grid>", if mesh.dimension == 2 { "[12, 8]" } else { "[6, 5, 4]" }.into()),
+        ("<file>", file.to_string()),
+    ];
+    values
+        .iter()
+        .fold(include_str!("mesh.toml").into(), |text: String, (blank, value)| text.replace(blank, value))
+}
+
+pub(super) fn run(Arguments { folder, template, mesh }: &Arguments) -> Result<Reply> {
+    let files = match mesh {
+        Some(path) => vec![(PROBLEM, problem_on(path, &read_mesh(path)?.0))],
+        None => template.files(),
     };
-    atomic::write_text(&path, &TEMPLATE.lines().map(line).collect::<String>())?;
+    for path in files.iter().map(|(name, _)| folder.join(name)) {
+        ensure_at!(
+            path.symlink_metadata().is_err(),
+            path.display(),
+            "already exists",
+            "choose another folder, or remove it"
+        );
+    }
+    files.iter().rev().try_for_each(|(name, text)| atomic::write_text(&folder.join(name), text))?;
+    let path = folder.join(PROBLEM);
     let name = path.display();
     let lines = vec![
         format!("Wrote {name}. It runs as it is; edit it, then:"),
