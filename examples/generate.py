@@ -1,4 +1,4 @@
-"""Writes the data of the room and the tomography examples. Needs NumPy."""
+"""Writes the data of the examples. Needs NumPy."""
 
 from itertools import pairwise, permutations, product
 from pathlib import Path
@@ -77,7 +77,31 @@ def tomography() -> None:
     np.save(HERE / "tomography/slowness_covariance.npy", covariance.astype(np.float32))
 
 
+def wandering(generator: np.random.Generator, count: int, memory: float) -> NDArray[np.float64]:
+    """Standard normal numbers that stay alike over `memory` rows."""
+    kept = np.exp(-1 / memory)
+    values = generator.standard_normal(count)
+    for row in range(1, count):
+        values[row] = kept * values[row - 1] + np.sqrt(1 - kept**2) * values[row]
+    return values
+
+
+def yard_wind() -> None:
+    """A mean flow from the south-west, weather that lasts for hours, and eddies that last for minutes."""
+    generator = np.random.default_rng(0)
+    count = 10 * 24 * 60
+    east, north = (
+        mean + 1.3 * wandering(generator, count, 240) + 0.35 * wandering(generator, count, 4)
+        for mean in (0.8, 0.5)
+    )
+    directions = np.degrees(np.arctan2(-east, -north)).round() % 360
+    rows = zip(range(count), np.hypot(east, north), directions, strict=True)
+    lines = [f"{60 * minute},{speed:.1f},{direction:.0f}" for minute, speed, direction in rows]
+    write("yard/met.csv", ["time (s),speed (m/s),direction", *lines])
+
+
 if __name__ == "__main__":
+    yard_wind()
     room_mesh()
     room_air()
     tomography()

@@ -1,4 +1,4 @@
-"""Times many readings and many candidates, and checks the memory that `moed inspect` predicts.
+"""Times many readings, candidates and episodes, and checks the memory that `moed inspect` predicts.
 
     pip install numpy scipy meshio
     cargo build --release
@@ -9,6 +9,7 @@ Times are for whole processes, as medians with their range. Needs Linux.
 
 import argparse
 import re
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -76,6 +77,12 @@ def anywhere(large: Path, folder: Path) -> Path:
     return problem
 
 
+def pad(folder: Path) -> Path:
+    problem = shutil.copytree(ROOT / "tests/data/pad", folder) / "problem.toml"
+    problem.write_text(problem.read_text().replace("episodes = 20", "episodes = 300"))
+    return problem
+
+
 def snapshots(folder: Path, nx: int, ny: int, rounds: int) -> None:
     folder.mkdir()
     pivoted_qr = [sys.executable, "-c", SNAPSHOTS, str(folder), str(nx), str(ny)]
@@ -91,8 +98,11 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     options = parser.parse_args()
     logging = ROOT / "tests/data/logging/problem.toml"
-    against(peer(sys.executable, "scipy", PAPER), logging, 10, options.rounds)
+    scipy = peer(sys.executable, "scipy", PAPER)
     with tempfile.TemporaryDirectory() as scratch:
+        against(scipy, logging, 10, options.rounds)
+        against(scipy, pad(Path(scratch, "pad")), 8, options.rounds)
+        against(scipy, ROOT / "examples/yard/problem.toml", 6, options.rounds)
         snapshots(Path(scratch, "44,000 places"), 220, 200, options.rounds)
         if options.million:
             snapshots(Path(scratch, "a million places"), 1000, 1000, options.rounds)

@@ -19,6 +19,10 @@ fn each_example_runs_by_its_command() {
     for command in commands {
         let (name, arguments) = command.split_once('/').unwrap();
         let workspace = Workspace::with(&root().join("examples").join(name));
+        if name == "yard" {
+            // The whole example takes half a minute.
+            workspace.edit("problem.toml", "episodes = 30", "episodes = 2");
+        }
         let design = workspace.json(&format!("design {arguments} --backend cpu"));
         let [bound, phi, prior] =
             ["lower_bound", "phi", "prior_trace"].map(|key| design[key].as_f64().unwrap());
