@@ -9,6 +9,7 @@ mod long_runs;
 mod matrices;
 mod reference;
 mod stored;
+mod weather;
 
 use moed::{Backend, Precision, devices};
 use serde_json::Value;

@@ -34,7 +34,7 @@ pub(crate) fn read_sources(path: &Path, dimension: usize) -> Result<Vec<SourceRo
     parse_file(path, |bytes| parse(&decode(bytes)?, dimension))
 }
 
-fn parse(text: &str, dimension: usize) -> Result<Vec<SourceRow>> {
+pub(super) fn parse(text: &str, dimension: usize) -> Result<Vec<SourceRow>> {
     let sheet = Sheet::parse(text, &SCHEMA)?;
     let example = if dimension == 3 { "name,x,y,z" } else { "name,x,y" };
     let axes = sheet.require(&[POSITION[0], POSITION[1], HEIGHT][..dimension], example)?;

@@ -1,3 +1,5 @@
+mod weather;
+
 use super::{Flow, Input, Layout, Physics, Schedule, Term, Transport, windows};
 use crate::fem::Space;
 use crate::linalg::{Dense, dense, dot, sparse};

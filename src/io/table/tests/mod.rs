@@ -1,3 +1,5 @@
+mod weather;
+
 use super::samples::Samples;
 use super::*;
 use crate::error::Result;
