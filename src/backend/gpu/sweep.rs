@@ -13,6 +13,9 @@ use std::ops::Range;
 const WORST_STEP: f64 = 1e-4;
 /// A vector whose squared norm is this many times the negligible one is still solved to full tolerance.
 const ALIVE: f64 = 1e4;
+/// Under a changing wind each vector is read from its start on, so once it has fallen to this share of its
+/// size its error counts beside that.
+const FLUSHED: f64 = 0.1;
 
 pub(super) fn run(gpu: &Gpu, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result<Swept> {
     let matrices = Matrices::new(gpu, sweep.steppers)?;
@@ -167,8 +170,12 @@ fn last_step_error(
     let plan = Plan::new(gpu, matrices, &correction)?.rough();
     let errors = Tile::new(gpu, matrices, &plan, &correction).run(&|_| ())?.0.last;
     let alive = (0..sizes.len()).filter(|&v| last.row(v).norm_squared() > ALIVE * f64::from(NEGLIGIBLE));
-    let error =
-        largest(&alive.map(|v| sizes[v] * errors.row(v).norm() / last.row(v).norm()).collect::<Vec<_>>());
+    let least_size = if sweep.schedule.is_empty() { 0.0 } else { FLUSHED };
+    let error = largest(
+        &alive
+            .map(|v| sizes[v] * errors.row(v).norm() / last.row(v).norm().max(least_size))
+            .collect::<Vec<_>>(),
+    );
     if error <= WORST_STEP {
         Ok(error)
     } else {
