@@ -1,4 +1,4 @@
-//! Whether the secondary parameters count as uncertain.
+//! What a design minimises.
 
 /// Which posterior variance a design minimises.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -34,6 +34,27 @@ impl Criterion {
         match self {
             Self::Marginal => Self::Classical,
             Self::Classical => Self::Marginal,
+        }
+    }
+}
+
+/// What a design is judged by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Functional {
+    /// Φ, the posterior variance: A-optimal design.
+    #[default]
+    Variance,
+    /// The expected gain in information about the goals, or else the primary parameters: D-optimal design.
+    Information,
+}
+
+impl Functional {
+    #[cfg(feature = "cli")]
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Variance => "variance",
+            Self::Information => "information",
         }
     }
 }

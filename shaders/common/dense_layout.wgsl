@@ -26,6 +26,8 @@ struct Params {
     output: u32,
     terms: u32,
     squared: u32,
+    // Where `cholesky_column` keeps each pivot, or 0.
+    pivots: u32,
 }
 
 const WORKGROUP: u32 = 64u;

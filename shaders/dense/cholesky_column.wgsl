@@ -37,6 +37,9 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) w
     if row == j {
         let loss = params.output * params.quads + quad;
         work[loss] = max(select(work[loss], Quad(), j == 0u), diagonal * inverse * inverse);
+        if params.pivots != 0u {
+            work[(params.pivots + j) * params.quads + quad] = max(pivot, Quad(0.5));
+        }
         entry = Quad(1.0);
     }
     work[entry_index(row, j, quad)] = entry * inverse;

@@ -168,7 +168,7 @@ pub(super) fn descend(objective: &Objective<'_>, rules: &Rules, start: &[usize])
         turns_without_gain = if replace(&mut state, rules, oldest)? { 0 } else { turns_without_gain + 1 };
         if is_costly && turn.is_multiple_of(start.len()) {
             let gained = state.explained() - std::mem::replace(&mut explained_before_pass, state.explained());
-            if gained < WORTHWHILE_PASS * (objective.prior_trace - state.explained()) {
+            if gained < WORTHWHILE_PASS * (objective.prior_trace - state.explained()).abs() {
                 break;
             }
         }
@@ -179,7 +179,7 @@ pub(super) fn descend(objective: &Objective<'_>, rules: &Rules, start: &[usize])
 
 /// Returns whether something better took the sensor's place.
 fn replace(state: &mut Conditioned<'_>, rules: &Rules, sensor: usize) -> Result<bool> {
-    let to_beat = state.explained() + LEAST_IMPROVEMENT * state.objective.prior_trace;
+    let to_beat = state.explained() + LEAST_IMPROVEMENT * state.objective.magnitude();
     state.remove(sensor)?;
     let kept = state.sensors().len();
     let merits = Merit::worth_trying(rules);

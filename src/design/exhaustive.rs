@@ -122,7 +122,8 @@ impl Search<'_> {
         let batch = std::mem::take(&mut self.pending);
         let psi = self.evaluator.evaluate(&batch, false)?.psi;
         let lead = psi.iter().copied().fold(self.best_psi, f64::min);
-        let tolerance = self.evaluator.tolerance() * lead.abs();
+        let tolerance =
+            self.evaluator.tolerance() * lead.abs().max(f64::from(self.objective.is_information()));
         let mut contenders: Vec<usize> =
             (0..psi.len()).filter(|&index| psi[index] <= lead + CONTENDERS * tolerance).collect();
         contenders.sort_by(|&a, &b| psi[a].total_cmp(&psi[b]));

@@ -1,7 +1,7 @@
 //! What the user asks of a design.
 
 use super::{Rules, exhaustive};
-use crate::criterion::Criterion;
+use crate::criterion::{Criterion, Functional};
 use crate::error::{Result, ensure};
 use crate::sites::{Constraints, Sites};
 
@@ -52,6 +52,7 @@ pub struct DesignOptions {
     pub(crate) sensors: Option<usize>,
     pub(crate) method: Method,
     pub(crate) criterion: Criterion,
+    pub(crate) functional: Functional,
     pub(crate) gamma: Option<f64>,
     pub(crate) bound: bool,
     pub(crate) seed: u64,
@@ -77,7 +78,12 @@ impl DesignOptions {
         Self { method, ..self }
     }
 
-    /// What to minimise.
+    /// Whether to minimise the variance or to maximise the information.
+    pub fn objective(self, functional: Functional) -> Self {
+        Self { functional, ..self }
+    }
+
+    /// Whether the secondary parameters count as uncertain.
     pub fn criterion(self, criterion: Criterion) -> Self {
         Self { criterion, ..self }
     }

@@ -124,7 +124,7 @@ impl Solver<'_> {
     /// A sensor stays if it is worth about γ, so the guess is the last greedy sensor's worth.
     fn first_gamma(&self, greedy: &[usize]) -> Result<f64> {
         let worth = self.objective.losses(greedy)?.last().copied().unwrap_or(0.0);
-        Ok(worth.max(LEAST_GAMMA * self.objective.prior_trace).max(f64::MIN_POSITIVE))
+        Ok(worth.max(LEAST_GAMMA * self.objective.magnitude()).max(f64::MIN_POSITIVE))
     }
 
     fn weights(&mut self, gamma: f64) -> Result<Vec<f64>> {
@@ -152,7 +152,7 @@ impl Solver<'_> {
         gamma: f64,
         penalty: impl Fn(usize, f64) -> (f64, f64),
     ) -> Result<()> {
-        let rounding = USUAL_ERROR * self.evaluator.tolerance() * self.objective.prior_trace;
+        let rounding = USUAL_ERROR * self.evaluator.tolerance() * self.objective.magnitude();
         let tolerances =
             Tolerances { value: rounding.max(VALUE_TOLERANCE * gamma), gradient: GRADIENT_TOLERANCE * gamma };
         minimise(weights, &self.rules.free, &tolerances, |weights| {

@@ -58,6 +58,11 @@ impl Cholesky {
         self.0.lower_triangle()
     }
 
+    /// ½ log det A
+    pub fn half_log_det(&self) -> f64 {
+        (0..self.0.nrows()).map(|i| self.0[(i, i)].abs().ln()).sum()
+    }
+
     /// L⁻¹ B
     pub fn forward(&self, mut b: Dense) -> Dense {
         if self.is_tiny(&b) {

@@ -47,6 +47,21 @@ pub(crate) fn dominant(y: Dense, allowance: f64) -> Result<Subspace> {
     }
 }
 
+/// Directions that hold all but `tolerance` of the size of Y, and of each column of `also`.
+pub(crate) fn spanning(y: Dense, also: Dense, tolerance: f64) -> Result<Dense> {
+    let size = Some(y.norm()).filter(|&size| size > 0.0).unwrap_or(1.0);
+    let factors: Vec<f64> = dense::column_squares(&also)
+        .iter()
+        .map(|&own| if own > 0.0 { size / own.sqrt() } else { 0.0 })
+        .collect();
+    let rows = y.nrows();
+    Ok(dominant(
+        dense::join(vec![y, dense::scale_columns(also, &factors)], rows),
+        (tolerance * size).powi(2),
+    )?
+    .basis)
+}
+
 /// Orthonormal to each other and to the basis, even if the sample has less than full rank.
 fn orthonormal_beside(basis: &Dense, sample: Dense) -> Dense {
     let count = sample.ncols();

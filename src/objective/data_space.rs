@@ -4,7 +4,7 @@ use super::own_blocks::OwnBlocks;
 use super::{Channels, Form, Updates, Weighted, binary};
 use crate::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Cholesky, Dense};
+use crate::linalg::{Cholesky, Dense, add_scaled};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ const FETCH_WORK: f64 = 50.0;
 const CHANNELS_AN_UPDATE: usize = 32;
 
 /// A form that gives whole columns of C cheaply.
-pub(super) trait Columns: Form {
+pub(crate) trait Columns: Form {
     /// Hᵀ
     fn whole_signal(&self) -> &Dense;
 
@@ -25,6 +25,47 @@ pub(super) trait Columns: Form {
 
     /// The diagonal blocks of C.
     fn own_blocks(&self) -> Arc<OwnBlocks>;
+
+    /// The form of some sensors alone, numbered in their order.
+    fn subset(&self, sensors: &[usize]) -> Result<Box<dyn Columns>>;
+
+    /// ½ log det(I + S C S)
+    fn half_log_det(&self, design: &[Weighted]) -> Result<f64> {
+        Ok(Factored::new(self, design)?.factor.half_log_det())
+    }
+
+    /// The same, and the variance that each channel keeps, less its noise.
+    fn remaining_variances(&self, design: &[Weighted]) -> Result<(f64, Vec<f64>)> {
+        let Factored { channels, roots, factor, .. } = Factored::new(self, design)?;
+        let columns = self.columns(&Vec::from_iter(design.iter().map(|&(sensor, _)| sensor)))?;
+        let explained = dense::column_squares(
+            &factor.divide_rows(dense::scale_columns(columns.clone(), &roots)).transpose(),
+        );
+        let mut variances = self.own_blocks().diagonal();
+        add_scaled(&mut variances, -1.0, &explained);
+        let inverse_diagonal =
+            dense::column_squares(&factor.forward(Dense::identity(roots.len(), roots.len())));
+        for (slot, (&channel, root)) in channels.iter().zip(&roots).enumerate() {
+            variances[channel] = chosen_variance(
+                columns[(channel, slot)],
+                root * root,
+                explained[channel],
+                inverse_diagonal[slot],
+            );
+        }
+        Ok((factor.half_log_det(), variances))
+    }
+
+    /// Multiply-adds for that, with so many channels in the design.
+    fn variances_work(&self, chosen: f64) -> f64 {
+        chosen.powi(3) / 2.0 + chosen * self.channels().len() as f64 * (chosen / 2.0 + FETCH_WORK)
+    }
+}
+
+/// What a channel of the design keeps of its prior variance, by whichever formula does not cancel.
+/// `inverse_diagonal` is its entry of (I + S C S)⁻¹.
+pub(crate) fn chosen_variance(prior: f64, weight: f64, explained: f64, inverse_diagonal: f64) -> f64 {
+    if weight * prior > 1.0 { (1.0 - inverse_diagonal) / weight } else { prior - explained }
 }
 
 /// One design, with S the roots of its weights and L Lᵀ = I + S C S.
@@ -37,7 +78,7 @@ pub(crate) struct Factored {
 }
 
 impl Factored {
-    pub fn new(form: &dyn Form, design: &[Weighted]) -> Result<Self> {
+    pub fn new(form: &(impl Form + ?Sized), design: &[Weighted]) -> Result<Self> {
         let (channels, roots): (Vec<usize>, Vec<f64>) = form.channels().slots(design).unzip();
         let mut system = form.covariance(&channels, &channels)?;
         for (b, column) in system.as_mut_slice().chunks_exact_mut(roots.len().max(1)).enumerate() {
@@ -104,6 +145,15 @@ pub(super) fn losses(form: &dyn Form, sensors: &[usize]) -> Result<Vec<f64>> {
     form.channels().restricted_to(sensors).each().map(loss).collect()
 }
 
+/// With Q = (I + C)⁻¹, sensor j adds −½ log det Q_jj to ½ log det(I + C).
+pub(super) fn log_det_losses(form: &dyn Form, sensors: &[usize]) -> Result<Vec<f64>> {
+    let Factored { channels, factor, .. } = Factored::new(form, &binary(sensors))?;
+    let inverse_root = factor.forward(Dense::identity(channels.len(), channels.len()));
+    let loss =
+        |own: Range<usize>| -Cholesky::of_gram(&inverse_root.columns_range(own).into_owned()).half_log_det();
+    Ok(form.channels().restricted_to(sensors).each().map(loss).collect())
+}
+
 /// A Cholesky factorisation, and the design's columns times T.
 pub(super) fn evaluation_work(form: &dyn Form, chosen: f64) -> f64 {
     chosen.powi(3) / 6.0 + chosen * form.channels().len() as f64 * (form.rank() as f64 + FETCH_WORK)
@@ -162,6 +212,16 @@ impl<'a> ColumnUpdates<'a> {
             explained: 0.0,
             last_removal: None,
         }
+    }
+
+    /// ½ log det(I + C_KK)
+    pub fn half_log_det(&self) -> f64 {
+        self.factor.half_log_det()
+    }
+
+    /// The diagonal blocks of C̃.
+    pub fn blocks(&self) -> OwnBlocks {
+        self.form.own_blocks().plus(&self.block_changes)
     }
 
     /// For a sensor that is not in K, whose columns of C these are.
@@ -238,6 +298,6 @@ impl Updates for ColumnUpdates<'_> {
     }
 
     fn gains(&mut self) -> Result<Vec<f64>> {
-        Ok(self.form.own_blocks().plus(&self.block_changes).gains(&self.signal))
+        Ok(self.blocks().gains(&self.signal))
     }
 }

@@ -23,14 +23,14 @@ impl<'a> DenseForm<'a> {
     /// The matrices are in the readings' own units, with a row for each channel.
     pub fn new(
         channels: Channels,
-        primary: &'a Dense,
+        primary: Cow<'a, Dense>,
         secondary: Option<&'a Dense>,
         h: &Dense,
         inverse_noise: Vec<f64>,
     ) -> Self {
         Self {
             channels,
-            primary: Cow::Borrowed(primary),
+            primary,
             secondary,
             signal: dense::scale_columns(h.transpose(), &inverse_noise),
             inverse_noise,
@@ -117,7 +117,7 @@ impl Form for DenseForm<'_> {
     }
 
     fn restricted_to(&self, sensors: &[usize]) -> Result<Box<dyn Form>> {
-        Ok(Box::new(densified(self, sensors)?))
+        Ok(self.subset(sensors)?)
     }
 
     fn evaluation_work(&self, chosen: f64) -> f64 {
@@ -134,6 +134,10 @@ impl Form for DenseForm<'_> {
 }
 
 impl Columns for DenseForm<'_> {
+    fn subset(&self, sensors: &[usize]) -> Result<Box<dyn Columns>> {
+        Ok(Box::new(densified(self, sensors)?))
+    }
+
     fn whole_signal(&self) -> &Dense {
         &self.signal
     }

@@ -4,7 +4,7 @@
 //! parameters, and W the map from those to what the user wants to know, C = Z Zᵀ is the channels'
 //! *covariance* and H = Z Wᵀ their *signal*.
 
-use super::{Channels, DenseForm, OnDemandForm, Weighted};
+use super::{Channels, DenseForm, InformationForm, OnDemandForm, Weighted};
 use crate::error::Result;
 use crate::linalg::Dense;
 
@@ -44,8 +44,13 @@ pub(crate) trait Form: Send + Sync {
         None
     }
 
-    /// Itself, if its columns of C take sweeps.
-    fn as_on_demand(&self) -> Option<&OnDemandForm<'_>> {
+    /// Those of its parts whose columns of C take sweeps.
+    fn on_demand(&self) -> Vec<&OnDemandForm<'_>> {
+        Vec::new()
+    }
+
+    /// Itself, if its Ψ is minus the information.
+    fn as_information(&self) -> Option<&InformationForm<'_>> {
         None
     }
 }

@@ -8,6 +8,7 @@ mod conditioned;
 mod data_space;
 mod dense;
 mod form;
+mod information;
 mod on_demand;
 mod own_blocks;
 mod parameter;
@@ -15,10 +16,10 @@ mod parameter;
 pub(crate) use batch::{Batch, Values, Weighted, binary, renumbered, sensors_in, support};
 pub(crate) use channels::Channels;
 pub(crate) use conditioned::Conditioned;
-#[cfg(feature = "report")]
-pub(crate) use data_space::Factored;
+pub(crate) use data_space::{Columns, Factored, chosen_variance};
 pub(crate) use dense::DenseForm;
 pub(crate) use form::{Form, Updates, densified};
+pub(crate) use information::InformationForm;
 pub(crate) use on_demand::{ColumnSource, OnDemandForm};
 pub(crate) use parameter::ParameterForm;
 
@@ -35,7 +36,7 @@ pub(crate) struct Term<'a> {
 
 pub(crate) struct Objective<'a> {
     pub terms: Vec<Term<'a>>,
-    /// Φ with no sensors.
+    /// Φ with no sensors. Under the information that is 0, and Φ stands for minus the information.
     pub prior_trace: f64,
 }
 
@@ -46,9 +47,29 @@ pub(crate) struct Coarse {
     pub errors: Vec<f64>,
 }
 
+/// A variance from its prior value and Ψ, unless the two cancel.
+pub(crate) fn phi_from(prior: f64, psi: f64) -> Result<f64> {
+    let phi = prior + psi;
+    if phi >= CANCELLED * prior { Ok(phi) } else { Err(too_little_noise()) }
+}
+
 impl Objective<'_> {
     pub fn sensors(&self) -> usize {
         self.terms[0].form.channels().sensors()
+    }
+
+    pub fn is_information(&self) -> bool {
+        self.terms[0].form.as_information().is_some()
+    }
+
+    /// The size beside which a small change of Ψ is rounding: the prior trace, or one nat.
+    pub fn magnitude(&self) -> f64 {
+        if self.is_information() { 1.0 } else { self.prior_trace }
+    }
+
+    /// What no Φ is below.
+    pub fn floor(&self) -> f64 {
+        if self.is_information() { f64::NEG_INFINITY } else { 0.0 }
     }
 
     /// The objective of some sensors alone, numbered in their order.
@@ -84,8 +105,7 @@ impl Objective<'_> {
 
     /// Φ from Ψ, unless the two cancel.
     pub fn phi_of(&self, psi: f64) -> Result<f64> {
-        let phi = self.prior_trace + psi;
-        if phi >= CANCELLED * self.prior_trace { Ok(phi) } else { Err(too_little_noise()) }
+        if self.is_information() { Ok(psi) } else { phi_from(self.prior_trace, psi) }
     }
 
     /// Φ of a set of sensors.
@@ -146,7 +166,7 @@ impl Objective<'_> {
     }
 
     fn on_demand(&self) -> impl Iterator<Item = &OnDemandForm<'_>> {
-        self.forms().filter_map(Form::as_on_demand)
+        self.forms().flat_map(Form::on_demand)
     }
 
     fn forms(&self) -> impl Iterator<Item = &dyn Form> {

@@ -159,7 +159,7 @@ impl Form for OnDemandForm<'_> {
     }
 
     fn restricted_to(&self, sensors: &[usize]) -> Result<Box<dyn Form>> {
-        Ok(Box::new(densified(self, sensors)?))
+        Ok(self.subset(sensors)?)
     }
 
     fn evaluation_work(&self, chosen: f64) -> f64 {
@@ -170,12 +170,16 @@ impl Form for OnDemandForm<'_> {
         data_space::swap_work(self, chosen)
     }
 
-    fn as_on_demand(&self) -> Option<&OnDemandForm<'_>> {
-        Some(self)
+    fn on_demand(&self) -> Vec<&OnDemandForm<'_>> {
+        vec![self]
     }
 }
 
 impl Columns for OnDemandForm<'_> {
+    fn subset(&self, sensors: &[usize]) -> Result<Box<dyn Columns>> {
+        Ok(Box::new(densified(self, sensors)?))
+    }
+
     fn whole_signal(&self) -> &Dense {
         self.inputs.whole_signal()
     }

@@ -18,7 +18,7 @@ const LEAST_PIVOT: f64 = 0.5;
 
 /// Square blocks one after another, each column by column.
 #[derive(Clone)]
-pub(super) struct OwnBlocks {
+pub(crate) struct OwnBlocks {
     channels: Channels,
     values: Vec<f64>,
 }
@@ -116,6 +116,38 @@ impl OwnBlocks {
         }
     }
 
+    /// The diagonal of C.
+    pub fn diagonal(&self) -> Vec<f64> {
+        let mut diagonal = Vec::with_capacity(self.channels.len());
+        let mut rest = &self.values[..];
+        for own in self.channels.each() {
+            let (block, later) = rest.split_at(own.len().pow(2));
+            diagonal.extend(block.iter().step_by(own.len() + 1));
+            rest = later;
+        }
+        diagonal
+    }
+
+    /// ½ log det(I + C_jj) of each sensor j, less the same for its block given the target.
+    ///
+    /// Both blocks may lack the same part, which raises the gain.
+    pub fn information_gains(mut self, given_target: Option<Self>) -> Vec<f64> {
+        let mut given_target = given_target.unwrap_or_else(|| Self::zeros(&self.channels));
+        let gain = |((own, all), (_, given)): ((Range<usize>, &mut [f64]), (_, &mut [f64]))| {
+            if let ([all], [given]) = (&*all, &*given) {
+                return 0.5 * ((all - given).max(0.0) / pivot(*given)).ln_1p();
+            }
+            let targets_part: f64 =
+                all.iter().zip(&*given).step_by(own.len() + 1).map(|(all, given)| all - given).sum();
+            // An underestimate that has lost its meaning leaves the most that so much variance can tell.
+            let most = || 0.5 * own.len() as f64 * (targets_part.max(0.0) / own.len() as f64).ln_1p();
+            half_log_det(all, own.len())
+                .zip(half_log_det(given, own.len()))
+                .map_or_else(most, |(all, given)| all - given)
+        };
+        self.each_mut().zip(given_target.each_mut()).map(gain).collect()
+    }
+
     /// ‖(I + C_jj)^-½ H_j‖² of each sensor j, where `signal` is Hᵀ.
     pub fn gains(mut self, signal: &Dense) -> Vec<f64> {
         if self.channels.widest() > WIDE {
@@ -150,6 +182,22 @@ impl OwnBlocks {
 #[inline(always)]
 pub(super) fn pivot(variance: f64) -> f64 {
     1.0 + variance.max(0.0)
+}
+
+/// Of I plus a block, which is used up. `None` if a pivot is below what the noise alone would give.
+fn half_log_det(block: &mut [f64], size: usize) -> Option<f64> {
+    let mut sum = 0.0;
+    for a in 0..size {
+        let (column, later) = block[a * size..].split_at_mut(size);
+        if 1.0 + column[a] < LEAST_PIVOT {
+            return None;
+        }
+        sum += column[a].ln_1p();
+        for (b, other) in (a + 1..).zip(later.chunks_exact_mut(size)) {
+            add_scaled(&mut other[b..], -column[b] / (1.0 + column[a]), &column[b..]);
+        }
+    }
+    Some(sum / 2.0)
 }
 
 fn wide_gain(block: &mut [f64], mut signal: Dense) -> f64 {

@@ -40,7 +40,9 @@ impl Evaluator for CpuEvaluator<'_> {
 
 fn psi_of_batch(form: &dyn Form, designs: &Batch) -> Result<Vec<f64>> {
     let channels = form.channels();
-    if designs.iter().all(|design| channels.count_in(design) <= lanes::MOST_CHANNELS) {
+    if form.as_information().is_none()
+        && designs.iter().all(|design| channels.count_in(design) <= lanes::MOST_CHANNELS)
+    {
         if let Some(dense) = form.as_dense() {
             return Ok(lanes::psi(dense, designs));
         }

@@ -56,11 +56,16 @@ impl<'a> Checked<'a> {
             None => (objective.psi(design)?, Vec::new()),
         };
         // Φ is the prior trace plus Ψ, so a small Φ asks more of Ψ.
-        let size = true_psi.abs().min(100.0 * (objective.prior_trace + true_psi).abs())
-            + 1e-12 * objective.prior_trace;
+        let size = match objective.is_information() {
+            true => true_psi.abs().max(objective.magnitude()),
+            false => {
+                true_psi.abs().min(100.0 * (objective.prior_trace + true_psi).abs())
+                    + 1e-12 * objective.prior_trace
+            }
+        };
         if (psi - true_psi).abs() > self.tolerance() * size {
             let [found, true_phi] = [psi, true_psi].map(|psi| rounded(objective.prior_trace + psi, 7));
-            return Err(gpu.imprecise(&format!("the GPU gave Φ = {found} where f64 gives {true_phi}")));
+            return Err(gpu.imprecise(&format!("the GPU gave {found} where f64 gives {true_phi}")));
         }
         let errors: Vec<f64> =
             gradient.into_iter().flatten().zip(&true_gradient).map(|(a, b)| a - b).collect();

@@ -44,6 +44,14 @@ pub(super) struct OnDevice<'a> {
     pub signal_size: f64,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Wanted {
+    Psi,
+    Gradients,
+    /// ½ log det(I + S C S) in place of Ψ, and the squared norm of each column of Z in place of the slopes.
+    LogDets,
+}
+
 /// For each design of a batch.
 pub(super) struct Results {
     pub psi: Vec<f64>,
@@ -59,19 +67,21 @@ pub(super) struct Layout {
     pub size: usize,
     pub factor: usize,
     pub scratch: usize,
-    /// From here on is read back: the loss of digits, −Ψ, and −∂Ψ/∂w for each reading.
+    /// From here on is read back: the loss of digits, −Ψ, and −∂Ψ/∂w for each reading or else Z's column
+    /// sums and the pivots.
     pub results: usize,
     pub end: usize,
 }
 
 impl Layout {
-    pub fn new(shape: Shape, size: usize, gradients: bool) -> Self {
+    pub fn new(shape: Shape, size: usize, wanted: Wanted) -> Self {
         let rank = shape.rank;
-        let readings = if gradients { shape.rows } else { 0 };
+        let readings = if wanted == Wanted::Gradients { shape.rows } else { 0 };
         let factor = size * rank;
         let scratch = factor + size * (size + 1) / 2;
         let results = scratch + rank * readings.max(1);
-        Self { size, factor, scratch, results, end: results + 2 + readings }
+        let more = if wanted == Wanted::LogDets { rank + size } else { readings };
+        Self { size, factor, scratch, results, end: results + 2 + more }
     }
 }
 
@@ -94,7 +104,7 @@ impl<'a> OnDevice<'a> {
     }
 
     /// Each design lists rows of the support, with the roots of their weights.
-    pub fn evaluate(&self, designs: &Batch, gradients: bool) -> Result<Results> {
+    pub fn evaluate(&self, designs: &Batch, wanted: Wanted) -> Result<Results> {
         let count = designs.len();
         let size_of = |design: usize| designs.get(design).len().max(1);
         // Largest first: what cannot fit is refused at once, and a tile's designs need little padding.
@@ -102,25 +112,35 @@ impl<'a> OnDevice<'a> {
         order.sort_by_key(|&design| Reverse(size_of(design)));
         let mut results = Results {
             psi: vec![0.0; count],
-            slopes: vec![Vec::new(); if gradients { count } else { 0 }],
+            slopes: vec![Vec::new(); if wanted == Wanted::Psi { 0 } else { count }],
             shrinkages: vec![0.0; count],
         };
         let mut rest = &order[..];
         while let Some(&first) = rest.first() {
-            let layout = Layout::new(self.shape, size_of(first), gradients);
+            let layout = Layout::new(self.shape, size_of(first), wanted);
             let quads = self.gpu.capacity(4 * layout.end, || {
                 format!("the factor of a design with {} readings", layout.size)
             })?;
             let alike = rest.partition_point(|&design| 2 * size_of(design) + 8 > layout.size);
             let (tile, later) = rest.split_at(alike.min(4 * quads));
-            let read = self.run(designs, tile, layout, gradients)?;
+            let read = self.run(designs, tile, layout, wanted)?;
             let stride = tile.len().next_multiple_of(4);
             for (lane, &design) in tile.iter().enumerate() {
                 let negated = |entry: usize| 0.0 - read[entry * stride + lane] * self.signal_size.powi(2);
                 results.shrinkages[design] = read[lane];
                 results.psi[design] = negated(1);
-                if gradients {
-                    results.slopes[design] = (0..self.shape.rows).map(|row| negated(2 + row)).collect();
+                let rank = self.shape.rank;
+                match wanted {
+                    Wanted::Psi => {}
+                    Wanted::Gradients => {
+                        results.slopes[design] = (0..self.shape.rows).map(|row| negated(2 + row)).collect()
+                    }
+                    Wanted::LogDets => {
+                        // WGSL has no logarithm in f64.
+                        let pivots = (0..layout.size).map(|slot| read[(2 + rank + slot) * stride + lane]);
+                        results.psi[design] = pivots.map(f64::ln).sum::<f64>() / 2.0;
+                        results.slopes[design] = (0..rank).map(|column| -negated(2 + column)).collect();
+                    }
                 }
             }
             rest = later;
@@ -128,10 +148,10 @@ impl<'a> OnDevice<'a> {
         Ok(results)
     }
 
-    fn run(&self, designs: &Batch, tile: &[usize], layout: Layout, gradients: bool) -> Result<Vec<f64>> {
+    fn run(&self, designs: &Batch, tile: &[usize], layout: Layout, wanted: Wanted) -> Result<Vec<f64>> {
         let quads = tile.len().div_ceil(4);
         let slots = tile.iter().map(|&design| self.ordered(designs.get(design)));
-        let passes = self.passes(layout, quads, gradients);
+        let passes = self.passes(layout, quads, wanted);
         self.dispatch(
             &self.upload(slots, layout),
             &passes,
@@ -193,7 +213,7 @@ impl<'a> OnDevice<'a> {
         Ok(gpu.reals(&gpu.submit(&buffers, &launches, &[(work, gpu.bytes_of(read))])?[0]))
     }
 
-    pub fn passes(&self, layout: Layout, quads: usize, gradients: bool) -> Vec<Pass> {
+    pub fn passes(&self, layout: Layout, quads: usize, wanted: Wanted) -> Vec<Pass> {
         let Shape { rows: readings, support, rank } = self.shape;
         let size = layout.size;
         let at = |column: usize, output: usize| Params {
@@ -205,6 +225,7 @@ impl<'a> OnDevice<'a> {
             factor: layout.factor as u32,
             column: column as u32,
             output: output as u32,
+            pivots: if wanted == Wanted::LogDets { (layout.results + 2 + rank) as u32 } else { 0 },
             ..Params::default()
         };
         let sum = |input: usize, [terms, sums]: [usize; 2], output: usize, squared: bool| {
@@ -218,9 +239,13 @@ impl<'a> OnDevice<'a> {
         };
         let mut passes: Vec<_> =
             (0..size).map(|j| (Kernel::CholeskyColumn, at(j, layout.results), size - j + rank, j)).collect();
+        if wanted == Wanted::LogDets {
+            passes.push(sum(0, [size, rank], layout.results + 2, true));
+            return passes;
+        }
         passes.push(sum(0, [size, rank], layout.scratch, true));
         passes.push(sum(layout.scratch, [rank, 1], layout.results + 1, false));
-        if gradients {
+        if wanted == Wanted::Gradients {
             passes.extend((1..size).rev().map(|j| (Kernel::BackSubstitute, at(j, 0), j * rank, 0)));
             passes.push((Kernel::Residual, at(0, layout.scratch), rank * readings, 2 * size));
             passes.push(sum(layout.scratch, [rank, readings], layout.results + 2, true));

@@ -3,8 +3,8 @@
 //! A dense form that fits stays on the device. Of any other, the device gets the columns of C that a
 //! group of designs touches, and for gradients the other rows a tile at a time.
 
-use super::Gpu;
-use super::evaluate::{OnDevice, Results, Shape};
+use super::evaluate::{OnDevice, Results, Shape, Wanted};
+use super::{Gpu, information};
 use crate::error::Result;
 use crate::objective::{Batch, Form, Values};
 use std::collections::BTreeSet;
@@ -43,6 +43,7 @@ impl<'a> FormEvaluator<'a> {
 
     pub fn evaluate(&self, designs: &Batch, gradients: bool) -> Result<Evaluated> {
         let channels = self.form.channels();
+        let wanted = if gradients { Wanted::Gradients } else { Wanted::Psi };
         let mut evaluated = Evaluated::default();
         let mut keep = |results: Results| {
             evaluated.values.psi.extend(results.psi);
@@ -51,12 +52,15 @@ impl<'a> FormEvaluator<'a> {
         };
         match &self.resident {
             Some(device) => keep(
-                device.evaluate(&designs.iter().map(|design| channels.slots(design)).collect(), gradients)?,
+                device.evaluate(&designs.iter().map(|design| channels.slots(design)).collect(), wanted)?,
             ),
             None => {
                 for group in self.groups(designs) {
                     let slots = group.map(|index| channels.slots(designs.get(index))).collect();
-                    keep(self.evaluate_group(&slots, gradients)?);
+                    keep(match self.form.as_information() {
+                        Some(form) => information::evaluate(self.gpu, form, &slots, gradients)?,
+                        None => self.evaluate_group(&slots, wanted)?,
+                    });
                 }
             }
         }
@@ -91,15 +95,11 @@ impl<'a> FormEvaluator<'a> {
     }
 
     /// `slots` lists each design's channels with the roots of their weights.
-    fn evaluate_group(&self, slots: &Batch, gradients: bool) -> Result<Results> {
-        let mut support = slots.sensors();
-        if support.is_empty() {
-            // The shaders pad every design with channel 0, at weight 0.
-            support.push(0);
-        }
+    fn evaluate_group(&self, slots: &Batch, wanted: Wanted) -> Result<Results> {
+        let support = support_of(slots);
         let slots = slots.renumbered(&support);
-        let mut results = self.excerpt(&support, &support)?.evaluate(&slots, gradients)?;
-        if !gradients {
+        let mut results = self.excerpt(&support, &support)?.evaluate(&slots, wanted)?;
+        if wanted == Wanted::Psi {
             return Ok(results);
         }
         let channels = self.form.channels().len();
@@ -108,7 +108,11 @@ impl<'a> FormEvaluator<'a> {
         let others: Vec<usize> = (0..channels).filter(|i| support.binary_search(i).is_err()).collect();
         for tile in others.chunks(self.tile_rows(support.len())) {
             let rows = [&support, tile].concat();
-            scatter(&mut slopes, &rows, &self.excerpt(&rows, &support)?.evaluate(&slots, true)?.slopes);
+            scatter(
+                &mut slopes,
+                &rows,
+                &self.excerpt(&rows, &support)?.evaluate(&slots, Wanted::Gradients)?.slopes,
+            );
         }
         results.slopes = slopes;
         Ok(results)
@@ -128,6 +132,16 @@ impl<'a> FormEvaluator<'a> {
         let covariance = self.form.covariance(rows, support)?;
         Ok(OnDevice::new(self.gpu, shape, |i, j| covariance[(i, j)], &self.form.signal(rows)))
     }
+}
+
+/// The channels of some designs, in ascending order.
+pub(super) fn support_of(slots: &Batch) -> Vec<usize> {
+    let mut support = slots.sensors();
+    if support.is_empty() {
+        // The shaders pad every design with channel 0, at weight 0.
+        support.push(0);
+    }
+    support
 }
 
 fn scatter(slopes: &mut [Vec<f64>], channels: &[usize], found: &[Vec<f64>]) {

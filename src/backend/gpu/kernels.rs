@@ -140,5 +140,6 @@ pub(super) mod dense {
         pub output: u32,
         pub terms: u32,
         pub squared: u32,
+        pub pivots: u32,
     }
 }

@@ -5,6 +5,7 @@ mod checked;
 mod evaluate;
 mod excerpts;
 mod imports;
+mod information;
 mod kernels;
 mod matrices;
 mod runtime;

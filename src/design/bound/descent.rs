@@ -57,10 +57,9 @@ pub(super) fn run(
 
 /// Φ curves like 1/w, so each step is scaled by its weight over its slope.
 fn scales(at: &Tangent, floor: f64) -> impl Iterator<Item = f64> {
-    at.weights
-        .iter()
-        .zip(&at.gradient)
-        .map(move |(weight, slope)| (weight + floor) / (LEAST_SLOPE * at.phi - slope))
+    at.weights.iter().zip(&at.gradient).map(move |(weight, slope)| {
+        (weight + floor) / (LEAST_SLOPE * at.phi.abs() - slope).max(f64::MIN_POSITIVE)
+    })
 }
 
 /// The share of the direction that was taken, and where it led.

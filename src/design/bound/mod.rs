@@ -74,11 +74,15 @@ pub(crate) fn relax(
         work = 0.0;
     }
     let mut here = Tangent::at(objective, weights)?;
-    let mut lower_bound = 0.0f64;
+    let mut lower_bound = objective.floor();
     for round in 0..=ROUNDS {
         let gap = here.gap(rules);
         lower_bound = lower_bound.max(here.lower_bound(&gap, objective));
-        if gap.size <= GAP * here.phi || here.phi == 0.0 || round == ROUNDS || work <= 0.0 {
+        if gap.size <= GAP * here.phi.abs()
+            || here.phi == 0.0 && !objective.is_information()
+            || round == ROUNDS
+            || work <= 0.0
+        {
             break;
         }
         let appeal = |j: usize| -here.gradient[j] - gap.price * rules.cost[j];
@@ -87,7 +91,7 @@ pub(crate) fn relax(
             panels -= 1;
         }
         let pool = working_set(objective, rules, &here.weights, NEWCOMERS.max(start.len()), appeal);
-        let goal = (GAP_A_ROUND * gap.size).max(0.5 * GAP * here.phi);
+        let goal = (GAP_A_ROUND * gap.size).max(0.5 * GAP * here.phi.abs());
         let pool_weights = pool.iter().map(|&j| here.weights[j]).collect();
         let pool_rules = rules.restricted_to(&pool, &[]);
         let found =
@@ -155,14 +159,14 @@ fn working_set(
 }
 
 /// The bound to state beside an allowed design. One that the design disproves is an error.
-pub(crate) fn verified(lower_bound: f64, phi: f64, prior_trace: f64) -> Result<f64> {
+pub(crate) fn verified(lower_bound: f64, phi: f64, magnitude: f64) -> Result<f64> {
     if lower_bound <= phi {
         return Ok(lower_bound);
     }
     let excess = lower_bound - phi;
-    if excess <= ROUNDING_OF_PHI * phi + ROUNDING_OF_PRIOR * prior_trace {
+    if excess <= ROUNDING_OF_PHI * phi.abs() + ROUNDING_OF_PRIOR * magnitude {
         // Rounding of that size has shown itself, so the bound gives way by as much.
-        return Ok((phi - excess).max(0.0));
+        return Ok(if phi > 0.0 { (phi - excess).max(0.0) } else { phi - excess });
     }
     Err(failure!(
         Numerical,

@@ -48,7 +48,7 @@ impl Tangent {
 
     /// The least value of the plane over the relaxed designs, less its rounding.
     pub fn lower_bound(&self, gap: &Gap, objective: &Objective<'_>) -> f64 {
-        self.phi - gap.size - super::ROUNDING_OF_PRIOR * objective.prior_trace
+        self.phi - gap.size - super::ROUNDING_OF_PRIOR * objective.magnitude()
     }
 
     /// By duality every price gives a valid gap; the search for one only tightens it.
@@ -82,7 +82,7 @@ impl Tangent {
         if !room.budget.is_finite() {
             return 0.0;
         }
-        threshold(self.phi / room.budget.max(TINY_BUDGET), |price| spending(price) <= room.budget)
+        threshold(self.phi.abs() / room.budget.max(TINY_BUDGET), |price| spending(price) <= room.budget)
     }
 
     /// The step against the gradient, of these lengths, projected onto the relaxed designs. `level` and
@@ -94,7 +94,8 @@ impl Tangent {
                 .clamp(0.0, 1.0)
         };
         let count = |level: f64, price: f64| rules.free.iter().map(|&j| moved(j, level, price)).sum::<f64>();
-        let level_at = |price: f64| threshold(self.phi, |level| count(level, price) <= room.count as f64);
+        let level_at =
+            |price: f64| threshold(self.phi.abs(), |level| count(level, price) <= room.count as f64);
         let price = self.least_price(&room, |price| {
             let level = level_at(price);
             rules.free.iter().map(|&j| rules.cost[j] * moved(j, level, price)).sum()

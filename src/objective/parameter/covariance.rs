@@ -57,6 +57,21 @@ impl Covariance {
         }
     }
 
+    /// ½ log det P⁻¹, which the two matrices have in common.
+    pub fn half_log_det(&self) -> f64 {
+        let (Factor::OfChannels(factor) | Factor::OfParameters(factor)) = &self.factor;
+        factor.half_log_det()
+    }
+
+    /// The diagonal of Xᵀ P X.
+    pub fn variances(&self, x: Dense) -> Vec<f64> {
+        if let Factor::OfParameters(factor) = &self.factor {
+            return dense::column_squares(&factor.forward(x));
+        }
+        let spread = self.times(x.clone());
+        (0..x.ncols()).map(|j| dot(dense::column(&x, j), dense::column(&spread, j))).collect()
+    }
+
     /// tr(W P Wᵀ) − tr(W Wᵀ), where `target` is Wᵀ.
     pub fn psi(&self, target: &Dense) -> f64 {
         let signal = || dense::product(view(&self.seen).transpose(), view(target));

@@ -44,13 +44,13 @@ impl<'a> ParameterForm<'a> {
     /// and its first `uncertain` rows are all that count.
     pub fn new(
         channels: Channels,
-        map: &'a Dense,
+        map: Cow<'a, Dense>,
         uncertain: usize,
         target: &Dense,
         inverse_noise: Vec<f64>,
     ) -> Self {
         let target = target.clone().resize_vertically(uncertain, 0.0);
-        Self::from_parts(channels, Cow::Borrowed(map), target, inverse_noise)
+        Self::from_parts(channels, map, target, inverse_noise)
     }
 
     fn from_parts(channels: Channels, map: Cow<'a, Dense>, target: Dense, inverse_noise: Vec<f64>) -> Self {
@@ -182,10 +182,7 @@ impl Form for ParameterForm<'_> {
     }
 
     fn restricted_to(&self, sensors: &[usize]) -> Result<Box<dyn Form>> {
-        let map = self.whitened(self.channels.of_all(sensors));
-        let ones = vec![1.0; map.ncols()];
-        let channels = self.channels.restricted_to(sensors);
-        Ok(Box::new(ParameterForm::from_parts(channels, Cow::Owned(map), self.target.clone(), ones)))
+        Ok(self.subset(sensors)?)
     }
 
     fn evaluation_work(&self, chosen: f64) -> f64 {
@@ -220,6 +217,29 @@ impl ParameterForm<'_> {
 }
 
 impl Columns for ParameterForm<'_> {
+    fn subset(&self, sensors: &[usize]) -> Result<Box<dyn Columns>> {
+        let map = self.whitened(self.channels.of_all(sensors));
+        let ones = vec![1.0; map.ncols()];
+        let channels = self.channels.restricted_to(sensors);
+        Ok(Box::new(ParameterForm::from_parts(channels, Cow::Owned(map), self.target.clone(), ones)))
+    }
+
+    fn half_log_det(&self, design: &[Weighted]) -> Result<f64> {
+        Ok(self.posterior(design)?.half_log_det())
+    }
+
+    fn remaining_variances(&self, design: &[Weighted]) -> Result<(f64, Vec<f64>)> {
+        let posterior = self.posterior(design)?;
+        let variances =
+            self.by_tiles(|sensors| posterior.variances(self.whitened(self.channels.span(&sensors))));
+        Ok((posterior.half_log_det(), variances))
+    }
+
+    fn variances_work(&self, chosen: f64) -> f64 {
+        let parameters = self.parameters() as f64;
+        self.factoring_work(chosen) + parameters * chosen.min(parameters) * self.channels.len() as f64
+    }
+
     fn whole_signal(&self) -> &Dense {
         if let Some(signal) = self.signal.get() {
             return signal;

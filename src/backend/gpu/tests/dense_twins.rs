@@ -1,7 +1,7 @@
 //! Each dense kernel against plain matrix algebra.
 
 use super::gpu_within;
-use crate::backend::gpu::evaluate::{Layout, OnDevice, Shape};
+use crate::backend::gpu::evaluate::{Layout, OnDevice, Shape, Wanted};
 use crate::backend::gpu::kernels::Kernel;
 use crate::backend::gpu::runtime::Budget;
 use crate::linalg::Dense;
@@ -30,10 +30,14 @@ fn each_dense_kernel_matches_its_twin() {
             gpu_within(precision, Budget::default()),
             if precision == Precision::F64 { 1e-12 } else { 1e-4 },
         );
-        let (device, layout) =
-            (OnDevice::new(&gpu, shape, |i, j| form.entry(i, j), &signal), Layout::new(shape, size, true));
-        let (slots, passes) =
-            (designs.each_ref().map(|design| device.ordered(design)), device.passes(layout, 2, true));
+        let (device, layout) = (
+            OnDevice::new(&gpu, shape, |i, j| form.entry(i, j), &signal),
+            Layout::new(shape, size, Wanted::Gradients),
+        );
+        let (slots, passes) = (
+            designs.each_ref().map(|design| device.ordered(design)),
+            device.passes(layout, 2, Wanted::Gradients),
+        );
         let (buffers, h) =
             (device.upload(slots.iter().cloned(), layout), signal.transpose() / device.signal_size);
         for (stage, passes) in passes.chunk_by(|a, b| a.0 == b.0).enumerate() {
