@@ -5,6 +5,8 @@ pub(crate) mod generate;
 pub(crate) mod interpolate;
 pub(crate) mod locate;
 pub(crate) mod polygon;
+pub(crate) mod refine;
+mod region;
 mod simplex;
 #[cfg(test)]
 mod tests;

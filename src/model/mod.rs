@@ -1,6 +1,7 @@
 //! The statistical model: readings = Σ map · parameter + known part + noise.
 
 mod field;
+pub(crate) mod goal;
 mod linear;
 mod physics;
 pub(crate) mod plume;
@@ -12,6 +13,7 @@ mod wind;
 pub(crate) mod windows;
 
 pub(crate) use field::FieldModel;
+pub(crate) use goal::GoalLabel;
 pub use linear::LinearMap;
 pub(crate) use linear::{Linear, Matrix};
 pub(crate) use physics::{Input, Physics};
@@ -26,6 +28,8 @@ use crate::error::Result;
 use crate::linalg::Dense;
 #[cfg(feature = "cli")]
 use crate::mesh::Mesh;
+use crate::mesh::Point;
+use crate::mesh::locate::Probe;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::sync::Arc;
@@ -34,7 +38,7 @@ use std::sync::Arc;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Source {
     pub name: String,
-    pub center: crate::mesh::Point,
+    pub center: Point,
     pub width: f64,
 }
 
@@ -130,6 +134,21 @@ impl Model {
             Self::Transport(transport) => Self::Transport(Box::new(transport.with_sensors(sensors))),
             Self::Plume(plume) => Self::Plume(plume.with_sensors(sensors)),
             Self::Linear(linear) => Self::Linear(linear.with_sensors(sensors)),
+        }
+    }
+
+    /// The same physics with other sensors and windows. `None` for matrices.
+    fn probing(&self, positions: Arc<[Point]>, probes: Arc<[Probe]>, windows: Dense) -> Option<Self> {
+        match self {
+            Self::Transport(own) => {
+                let layout = Layout { windows, ..Layout::clone(&own.layout) };
+                Some(Self::Transport(Box::new(Transport::new(own.physics.clone(), Arc::new(layout), probes))))
+            }
+            Self::Plume(own) => {
+                let site = Arc::new(plume::Site { windows, ..plume::Site::clone(&own.site) });
+                Some(Self::Plume(Plume { site, positions, ..own.with_sensors(&[]) }))
+            }
+            Self::Linear(_) => None,
         }
     }
 

@@ -28,6 +28,7 @@ pub(crate) struct Physics {
 }
 
 /// Where an amplitude over time enters.
+#[derive(Clone)]
 pub(crate) enum Input {
     /// Nodal values of a source's shape.
     Volume(Vec<f64>),

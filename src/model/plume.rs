@@ -65,6 +65,7 @@ impl Air {
 }
 
 /// All that the scenarios of a problem share.
+#[derive(Clone)]
 pub(crate) struct Site {
     pub sources: Vec<Source>,
     /// For each parameter, which are the sources' rates and then any uncertain background.

@@ -6,6 +6,7 @@ use crate::fingerprint::Fingerprint;
 use crate::linalg::factor::Factors;
 use crate::linalg::{Dense, Sparse, dot, inverse, panel, sparse};
 use serde::{Deserialize, Serialize};
+use std::f64::consts::PI;
 use std::sync::{Arc, OnceLock};
 
 /// β = √(εα) / 1.42 keeps the variance nearly flat up to the boundary, as in hIPPYlib.
@@ -16,6 +17,18 @@ const ROBIN_DIVISOR: f64 = 1.42;
 pub(crate) struct FieldPrior {
     pub epsilon: f64,
     pub alpha: f64,
+}
+
+impl FieldPrior {
+    /// With this standard deviation and correlation length, far from any boundary.
+    pub fn with_spread(sigma: f64, length: f64, dimension: usize) -> Self {
+        // ε / α, and σ² α², as for the Matérn field that this prior is.
+        let ratio = length * length / if dimension == 2 { 8.0 } else { 4.0 };
+        let scaled_variance =
+            if dimension == 2 { 1.0 / (4.0 * PI * ratio) } else { 1.0 / (8.0 * PI * ratio.powf(1.5)) };
+        let alpha = scaled_variance.sqrt() / sigma;
+        Self { epsilon: ratio * alpha, alpha }
+    }
 }
 
 /// Factors are made on first use, so that checking a problem stays quick.

@@ -1,9 +1,11 @@
 //! Matrix problems, from code or from files.
 
 use super::scenarios::{self, Listed};
-use super::{Array, Problem};
+use super::{Array, Problem, goals};
 use crate::error::{Result, bail, ensure, failure};
+use crate::limits;
 use crate::model::{Axis, Linear, LinearMap, Matrix, Model, Role, Scenario, ScenarioLabel, Unknown};
+use crate::model::{GoalLabel, goal};
 use crate::prior::Explicit;
 use crate::sites::Sites;
 use std::sync::Arc;
@@ -119,6 +121,44 @@ impl Parameter {
     }
 }
 
+/// A forecast for a [`MatrixProblem`]: the sum of some vectors' products with their parameters.
+#[must_use]
+pub struct Goal {
+    label: GoalLabel,
+    terms: Vec<(String, Array)>,
+}
+
+impl Goal {
+    /// With no terms, and the weight 1.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { label: GoalLabel { name: name.into(), weight: 1.0 }, terms: Vec::new() }
+    }
+
+    /// Adds `vector` · the parameter of that name. A number stands for all its entries.
+    pub fn term(mut self, parameter: impl Into<String>, vector: impl Into<Array>) -> Self {
+        self.terms.push((parameter.into(), vector.into()));
+        self
+    }
+
+    /// Of its variance in Φ.
+    pub fn weight(mut self, weight: f64) -> Self {
+        self.label.weight = weight;
+        self
+    }
+
+    fn resolve(&self, problem: &Problem) -> Result<goal::Goal> {
+        let mut factors: Vec<Vec<f64>> =
+            problem.unknowns.iter().map(|own| vec![0.0; own.mean.len()]).collect();
+        for (name, vector) in &self.terms {
+            let own = &mut factors[problem.index_of(name)?];
+            let values =
+                vector.checked(&format!("the vector for \"{name}\""), || vector.vector(own.len()))?;
+            crate::linalg::add_scaled(own, 1.0, &values);
+        }
+        Ok(goal::Goal { label: self.label.clone(), quantity: goal::Quantity::Linear(factors) })
+    }
+}
+
 /// Builds a [`Problem`] from any linear model: readings = Σ map · parameter + noise.
 ///
 /// ```
@@ -138,6 +178,7 @@ impl Parameter {
 #[must_use]
 pub struct MatrixProblem {
     parameters: Vec<Parameter>,
+    goals: Vec<Goal>,
     scenarios: Vec<Listed>,
     noise: Array,
     offset: Array,
@@ -151,6 +192,7 @@ impl MatrixProblem {
     pub fn new(noise: impl Into<Array>) -> Self {
         Self {
             parameters: Vec::new(),
+            goals: Vec::new(),
             scenarios: Vec::new(),
             noise: noise.into(),
             offset: 0.0.into(),
@@ -163,6 +205,12 @@ impl MatrixProblem {
     /// Adds a parameter.
     pub fn parameter(mut self, parameter: Parameter) -> Self {
         self.parameters.push(parameter);
+        self
+    }
+
+    /// Adds a goal. Φ is then the weighted sum of the goals' variances.
+    pub fn goal(mut self, goal: Goal) -> Self {
+        self.goals.push(goal);
         self
     }
 
@@ -196,30 +244,39 @@ impl MatrixProblem {
 
     /// Checks shapes and priors.
     pub fn build(self) -> Result<Problem> {
-        assemble(self.parameters, &self.scenarios, self.per_sensor, |count| {
-            let mut sites = Sites { noise: vec![0.0; count], ..Sites::default() };
-            self.noise.checked("noise", || sites.set_noise(&self.noise.vector(count)?))?;
-            self.offset.checked("offset", || sites.set_offset(self.offset.vector(count)?))?;
-            if let Some(costs) = &self.costs {
-                let costs = costs.checked("costs", || costs.vector(count))?;
-                ensure!(costs.iter().all(|&cost| cost >= 0.0), "costs: none may be negative");
-                sites.cost = Some(costs);
-            }
-            if let Some(positions) = &self.positions {
-                let (rows, dimension) = positions.shape();
-                ensure!(
-                    rows == count && (1..=3).contains(&dimension),
-                    "positions: is {rows} × {dimension}",
-                    "give {count} rows of one to three coordinates"
-                );
-                let table = positions.checked("positions", || Ok(positions.dense()))?;
-                sites.dimension = dimension;
-                sites.positions = table
-                    .row_iter()
-                    .map(|row| std::array::from_fn(|k| if k < dimension { row[k] } else { 0.0 }))
-                    .collect();
-            }
-            Ok(sites)
+        let problem =
+            assemble(self.parameters, &self.scenarios, !self.goals.is_empty(), self.per_sensor, |count| {
+                let mut sites = Sites { noise: vec![0.0; count], ..Sites::default() };
+                self.noise.checked("noise", || sites.set_noise(&self.noise.vector(count)?))?;
+                self.offset.checked("offset", || sites.set_offset(self.offset.vector(count)?))?;
+                if let Some(costs) = &self.costs {
+                    let costs = costs.checked("costs", || costs.vector(count))?;
+                    ensure!(costs.iter().all(|&cost| cost >= 0.0), "costs: none may be negative");
+                    sites.cost = Some(costs);
+                }
+                if let Some(positions) = &self.positions {
+                    let (rows, dimension) = positions.shape();
+                    ensure!(
+                        rows == count && (1..=3).contains(&dimension),
+                        "positions: is {rows} × {dimension}",
+                        "give {count} rows of one to three coordinates"
+                    );
+                    let table = positions.checked("positions", || Ok(positions.dense()))?;
+                    sites.dimension = dimension;
+                    sites.positions = table
+                        .row_iter()
+                        .map(|row| std::array::from_fn(|k| if k < dimension { row[k] } else { 0.0 }))
+                        .collect();
+                }
+                Ok(sites)
+            })?;
+        limits::check(self.goals.len(), limits::GOALS, "goals")?;
+        let resolved = self.goals.iter().map(|own| {
+            own.resolve(&problem).map_err(|error| error.at(format!("goal \"{}\"", own.label.name)))
+        });
+        Ok(Problem {
+            goals: goals::checked(resolved.collect::<Result<_>>()?, &problem.unknowns)?.into(),
+            ..problem
         })
     }
 }
@@ -228,6 +285,7 @@ impl MatrixProblem {
 pub(super) fn assemble(
     parameters: Vec<Parameter>,
     listed: &[Listed],
+    has_goals: bool,
     per_sensor: usize,
     sites: impl FnOnce(usize) -> Result<Sites>,
 ) -> Result<Problem> {
@@ -257,5 +315,6 @@ pub(super) fn assemble(
         labels.into_iter().enumerate().map(scenario).collect(),
         unknowns,
         sites(readings / per_sensor)?,
+        has_goals,
     )
 }

@@ -9,8 +9,9 @@ use crate::fem::opening::{Opening, PotentialFlow};
 use crate::fingerprint::Fingerprint;
 use crate::io::table::Observation;
 use crate::limits;
-use crate::mesh::Mesh;
 use crate::mesh::locate::Probe;
+use crate::mesh::refine::Coarse;
+use crate::mesh::{Mesh, Point};
 use crate::model::{Flow, Layout, Model, Physics, Schedule, Transport};
 use crate::words::percent;
 use std::path::Path;
@@ -58,6 +59,8 @@ pub(super) struct MeshWinds<'a> {
     pub probes: Arc<[Probe]>,
     /// The fingerprint of all but the wind and the diffusion.
     pub common: String,
+    /// The mesh on which the winds are given, if this one is finer.
+    pub coarse: Option<Coarse>,
     /// Solved on first use.
     pub potential: Option<Arc<PotentialFlow>>,
 }
@@ -71,6 +74,17 @@ impl MeshWinds<'_> {
                 "up to {} of a station's wind finds no way out through the open boundaries, and is spread over them; open the opposite sides too",
                 percent(imbalance)
             )
+        })
+    }
+
+    fn given_mesh(&self) -> &Mesh {
+        self.coarse.as_ref().map_or(&self.physics.space.mesh, |coarse| &coarse.mesh)
+    }
+
+    fn nodal(&self, velocity: Vec<Point>) -> Flow {
+        Flow::Nodal(match &self.coarse {
+            Some(coarse) => coarse.prolong(velocity).into(),
+            None => velocity.into(),
         })
     }
 
@@ -94,8 +108,8 @@ impl Winds for MeshWinds<'_> {
         notes: &mut Vec<String>,
     ) -> Result<State> {
         let mut hasher = Fingerprint::default();
-        let velocity = domain::velocity(self.spec, section, &self.physics.space.mesh, notes, &mut hasher)?;
-        Ok(State { flow: Flow::Nodal(velocity.into()), fingerprint: hasher.finish() })
+        let velocity = domain::velocity(self.spec, section, self.given_mesh(), notes, &mut hasher)?;
+        Ok(State { flow: self.nodal(velocity), fingerprint: hasher.finish() })
     }
 
     fn observed(&mut self, Observation { velocity, .. }: Observation, _: &ScenarioSpec) -> Result<State> {
@@ -108,9 +122,9 @@ impl Winds for MeshWinds<'_> {
             limits::WIND_VALUES,
             "nodal winds in the fields that are used",
         )?;
-        let velocity = domain::from_file(path, field, &self.physics.space.mesh)?.0;
+        let velocity = domain::from_file(path, field, self.given_mesh())?.0;
         let fingerprint = Fingerprint::default().add(&velocity).finish();
-        Ok(State { flow: Flow::Nodal(velocity.into()), fingerprint })
+        Ok(State { flow: self.nodal(velocity), fingerprint })
     }
 
     fn heading(state: &State) -> [f64; 2] {

@@ -72,9 +72,10 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
     let per_sensor = section.readings_per_sensor.unwrap_or(1);
     let listed: Vec<_> =
         spec.scenario.iter().map(|own| Listed { name: own.name.clone(), weight: own.weight }).collect();
-    let problem = assemble(parameters.collect::<Result<_>>()?, &listed, per_sensor, |count| {
-        sites_of(count).map_err(|e| e.at("[sensors]"))
-    })?;
+    let problem =
+        assemble(parameters.collect::<Result<_>>()?, &listed, !spec.goal.is_empty(), per_sensor, |count| {
+            sites_of(count).map_err(|e| e.at("[sensors]"))
+        })?;
     let constraints =
         sensors::constraints(spec, &problem.sites).map_err(|error| error.at("[constraints]"))?;
     Ok(Problem { constraints, notes, ..problem })

@@ -6,12 +6,14 @@ mod diagnostics;
 mod domain;
 mod episodes;
 mod flows;
+mod goals;
 #[cfg(feature = "cli")]
 pub(crate) mod log;
 mod matrix;
 mod parse;
 mod plume;
 mod rates;
+mod refinement;
 #[cfg(feature = "cli")]
 mod resolution;
 mod scenarios;
@@ -25,7 +27,7 @@ mod weather;
 mod zone;
 
 pub use array::Array;
-pub use builder::{MatrixProblem, Parameter};
+pub use builder::{Goal, MatrixProblem, Parameter};
 #[cfg(feature = "cli")]
 pub(crate) use domain::read_mesh;
 #[cfg(feature = "cli")]
@@ -37,11 +39,13 @@ use crate::backend::Backend;
 use crate::error::{Result, bail, ensure};
 use crate::fingerprint::Fingerprint;
 use crate::linalg::{Dense, dense};
+use crate::model::goal;
 use crate::model::{Model, Role, Scenario, ScenarioLabel, Source, Unknown};
 use crate::rose::Rose;
 use crate::sites::{Constraints, Sites};
 use crate::{io, random, words};
-use std::path::Path;
+use refinement::Refinement;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use weather::Weather;
 
@@ -64,12 +68,16 @@ pub struct Problem {
     /// The model under the rose's prevailing wind.
     prevailing: Option<Arc<Model>>,
     pub(crate) unknowns: Arc<[Unknown]>,
+    /// If there are any, Φ is theirs.
+    pub(crate) goals: Arc<[goal::Goal]>,
     pub(crate) sources: Vec<Source>,
     /// The times of each reading. A matrix problem has none.
     pub(crate) windows: Vec<[f64; 2]>,
     pub(crate) sites: Sites,
     pub(crate) constraints: Constraints,
     notes: Vec<String>,
+    /// The text that it was read from, and its folder.
+    origin: Option<Arc<(String, PathBuf)>>,
     /// Whether it uses nothing that came after format 1 of the `.npz`, so that its user may rely on that.
     pub(crate) predates_format_2: bool,
 }
@@ -84,11 +92,16 @@ impl Problem {
 
     /// Reads the text of a problem file, with paths relative to `folder`.
     pub fn from_toml(text: &str, folder: impl AsRef<Path>) -> Result<Self> {
-        let spec = parse::spec(text, folder.as_ref())?;
+        let folder = folder.as_ref();
+        let origin = Some(Arc::new((text.into(), folder.into())));
+        Ok(Self { origin, ..Self::from_spec(&parse::spec(text, folder)?)? })
+    }
+
+    fn from_spec(spec: &spec::Spec) -> Result<Self> {
         let mut problem =
-            if spec.parameter.is_empty() { transport::build(&spec) } else { matrix::build(&spec) }?;
+            if spec.parameter.is_empty() { transport::build(spec) } else { matrix::build(spec) }?;
         problem.predates_format_2 &= spec.predates_format_2();
-        Ok(problem)
+        Ok(Self { goals: goals::read(spec, &problem)?.into(), ..problem })
     }
 
     /// The model problem of Alexanderian, Petra, Stadler and Sunseri: a release between two buildings,
@@ -97,7 +110,16 @@ impl Problem {
         Self::from_toml(PAPER, "")
     }
 
-    fn new(scenarios: Vec<Scenario>, unknowns: Vec<Unknown>, sites: Sites) -> Result<Self> {
+    fn new(
+        scenarios: Vec<Scenario>,
+        mut unknowns: Vec<Unknown>,
+        sites: Sites,
+        has_goals: bool,
+    ) -> Result<Self> {
+        // Roles do not matter to goals, but the operators are laid out around a primary parameter.
+        if has_goals && unknowns.iter().all(|unknown| unknown.role == Role::Secondary) {
+            unknowns.iter_mut().take(1).for_each(|first| first.role = Role::Primary);
+        }
         ensure!(
             unknowns.iter().any(|unknown| unknown.role == Role::Primary),
             "no parameter is primary",
@@ -112,7 +134,9 @@ impl Problem {
             );
         }
         Ok(Self {
-            predates_format_2: scenarios.len() == 1 && sites.has_white_noise(),
+            predates_format_2: scenarios.len() == 1 && sites.has_white_noise() && !has_goals,
+            goals: Arc::new([]),
+            origin: None,
             scenarios,
             held_out: Vec::new(),
             rose: None,
@@ -126,9 +150,19 @@ impl Problem {
         })
     }
 
-    fn with_weather(weather: Weather, unknowns: Vec<Unknown>, sites: Sites) -> Result<Self> {
+    fn with_weather(
+        spec: &spec::Spec,
+        weather: Weather,
+        unknowns: Vec<Unknown>,
+        sites: Sites,
+    ) -> Result<Self> {
         let Weather { scenarios, held_out, rose, prevailing } = weather;
-        Ok(Self { held_out, rose, prevailing, ..Self::new(scenarios, unknowns, sites)? })
+        Ok(Self {
+            held_out,
+            rose,
+            prevailing,
+            ..Self::new(scenarios, unknowns, sites, !spec.goal.is_empty())?
+        })
     }
 
     /// The number of candidate sensors.
@@ -144,6 +178,11 @@ impl Problem {
     /// The name and the role of each parameter.
     pub fn parameters(&self) -> Vec<(&str, Role)> {
         self.unknowns.iter().map(|unknown| (unknown.name.as_str(), unknown.role)).collect()
+    }
+
+    /// The names of the goals. If there are any, Φ is the weighted sum of their variances.
+    pub fn goals(&self) -> Vec<&str> {
+        self.goals.iter().map(|goal| goal.label.name.as_str()).collect()
     }
 
     /// The name and the weight of each scenario. The weights sum to 1, and a problem that lists no
@@ -171,10 +210,21 @@ impl Problem {
 
     /// The held-out episodes with only some candidates, numbered in their order.
     pub(crate) fn held_out_among(&self, sensors: &[usize]) -> Self {
+        self.under(self.held_out.clone()).among(sensors)
+    }
+
+    /// The scenarios with only some candidates, numbered in their order.
+    pub(crate) fn among(&self, sensors: &[usize]) -> Self {
         let restricted =
             |own: &Scenario| Scenario { model: Arc::new(own.model.with_sensors(sensors)), ..own.clone() };
-        let problem = self.under(self.held_out.iter().map(restricted).collect());
+        let problem = self.under(self.scenarios.iter().map(restricted).collect());
         Self { sites: self.sites.select(sensors), constraints: Constraints::default(), ..problem }
+    }
+
+    /// The problem of someone who wants the primary parameters whole.
+    #[cfg(feature = "report")]
+    pub(crate) fn without_goals(&self) -> Self {
+        Self { goals: Arc::new([]), held_out: Vec::new(), ..self.clone() }
     }
 
     /// The scenarios, and then the held-out episodes.
@@ -257,6 +307,12 @@ impl Problem {
         }
         for unknown in self.unknowns.iter() {
             unknown.prior.fingerprint(hasher.add(&[unknown.role as u8]));
+        }
+        for goal in self.goals.iter() {
+            match &goal.quantity {
+                goal::Quantity::Linear(factors) => hasher.add(&factors.concat()),
+                goal::Quantity::Concentration { position, window, .. } => hasher.add(position).add(window),
+            };
         }
         hasher.finish()
     }

@@ -31,7 +31,10 @@ pub(super) fn spec(text: &str, folder: &Path) -> Result<Spec> {
 fn fold_case(table: &mut DeTable<'_>) -> Result<(), Range<usize>> {
     for (key, mut value) in std::mem::take(table) {
         let (span, name) = (key.span(), key.get_ref().to_lowercase());
-        fold_value(value.get_mut(), name == "role" || name == "model" || name.starts_with("stabili"))?;
+        // A goal's vector has the names of parameters for keys.
+        if name != "vector" {
+            fold_value(value.get_mut(), name == "role" || name == "model" || name.starts_with("stabili"))?;
+        }
         if table.insert(Spanned::new(span.clone(), name.into()), value).is_some() {
             return Err(span);
         }

@@ -72,7 +72,7 @@ pub(super) fn build(
     }
     notes.extend(coarse_rose(&episodes.steady_directions::<OpenAir>()));
     let unknowns = rates.into_iter().map(|rate| rate.unknown).collect();
-    let problem = Problem::with_weather(episodes.into_weather(&air)?, unknowns, sites)?;
+    let problem = Problem::with_weather(spec, episodes.into_weather(&air)?, unknowns, sites)?;
     Ok(Problem { sources, windows: times, notes, ..problem })
 }
 
@@ -97,6 +97,7 @@ fn refuse_mesh_keys(spec: &Spec, section: &TransportSpec) -> Result<()> {
             "`diffusion`",
             section.diffusion.is_some() || spec.scenario.iter().any(|own| own.diffusion.is_some()),
         ),
+        ("source `field`", spec.source.iter().any(|own| own.field.is_some())),
         ("`decay`", section.decay != 0.0),
         ("`stabilization`", section.stabilization != Stabilization::None),
         ("`boundaries`", spec.background.as_ref().is_some_and(|own| own.boundaries.is_some())),

@@ -1,5 +1,6 @@
 //! The `[sensors]` and `[constraints]` sections.
 
+use super::Refinement;
 use super::spec::{FenceSpec, Label, NumberOrFile, SensorsSpec, Spec};
 use super::values::{finite, noise_from_file, not_negative, pairs, point, positive, required};
 use super::zone::{self, Zone};
@@ -26,6 +27,10 @@ pub(super) struct Located {
 pub(super) fn in_mesh(spec: &Spec, mesh: &Mesh, windows: &[[f64; 2]]) -> Result<Located> {
     let section = section(spec)?;
     let locator = Locator::new(mesh);
+    if let Some(Refinement { sites, .. }) = &spec.refinement {
+        let probes = sites.positions.iter().filter_map(|position| locator.probe(position)).collect();
+        return Ok(Located { sites: sites.clone(), probes, notes: Vec::new() });
+    }
     let offered = offered(spec, section, mesh.dimension, Some((mesh, &locator)))?;
     let rows = rows_in_zone(section, &offered.positions, mesh.dimension, mesh.rounding())?;
     limits::check(rows.len(), limits::CANDIDATES, "candidates")?;
@@ -45,6 +50,9 @@ pub(super) fn in_mesh(spec: &Spec, mesh: &Mesh, windows: &[[f64; 2]]) -> Result<
 pub(super) fn in_the_open(spec: &Spec, windows: &[[f64; 2]], all_notes: &mut Vec<String>) -> Result<Sites> {
     /// In metres.
     const ROUNDING: f64 = 1e-6;
+    if let Some(refinement) = &spec.refinement {
+        return Ok(refinement.sites.clone());
+    }
     let section = section(spec)?;
     let offered = offered(spec, section, 3, None)?;
     let rows = rows_in_zone(section, &offered.positions, 3, ROUNDING)?;

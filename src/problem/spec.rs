@@ -1,8 +1,10 @@
 //! The keys of a problem file, unchecked. `docs/problem-file.md` describes them.
 
+use super::Refinement;
 use crate::model::Role;
 use crate::model::plume::Stability;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 pub(super) const FORMAT: u64 = 1;
@@ -12,6 +14,9 @@ pub(super) const FORMAT: u64 = 1;
 pub(super) struct Spec {
     #[serde(skip)]
     pub folder: PathBuf,
+    /// Set for the finer copies that `check` compares a problem with.
+    #[serde(skip)]
+    pub refinement: Option<Refinement>,
     #[serde(rename = "format")]
     pub _format: Option<u64>,
     pub mesh: Option<MeshSpec>,
@@ -27,6 +32,8 @@ pub(super) struct Spec {
     pub parameter: Vec<ParameterSpec>,
     #[serde(default)]
     pub scenario: Vec<ScenarioSpec>,
+    #[serde(default)]
+    pub goal: Vec<GoalSpec>,
     pub sensors: Option<SensorsSpec>,
     #[serde(default)]
     pub constraints: ConstraintsSpec,
@@ -41,6 +48,8 @@ impl Spec {
         !has_weather
             && !is_plume
             && self.background.is_none()
+            && self.goal.is_empty()
+            && self.source.iter().all(|own| own.field.is_none())
             && self.sensors.as_ref().is_some_and(|sensors| {
                 let has_zone =
                     sensors.region.is_some() || !sensors.exclude.is_empty() || sensors.height.is_some();
@@ -142,6 +151,7 @@ pub(super) struct SourceSpec {
     pub width: Option<f64>,
     #[serde(default)]
     pub unit_mass: bool,
+    pub field: Option<FieldPriorSpec>,
     pub prior: Option<MaternSpec>,
 }
 
@@ -185,8 +195,29 @@ pub(super) struct InitialSpec {
 #[serde(deny_unknown_fields)]
 pub(super) struct FieldPriorSpec {
     pub mean: Option<NumberOrFile>,
-    pub epsilon: f64,
-    pub alpha: f64,
+    pub epsilon: Option<f64>,
+    pub alpha: Option<f64>,
+    pub sigma: Option<f64>,
+    pub length: Option<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct GoalSpec {
+    pub name: Option<String>,
+    pub weight: Option<f64>,
+    pub total: Option<OneOrMany>,
+    pub region: Option<Vec<Vec<f64>>>,
+    pub concentration: Option<Vec<f64>>,
+    pub during: Option<Vec<f64>>,
+    pub vector: Option<BTreeMap<String, VectorSpec>>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a number, a list of numbers, or a file name in quotes")]
+pub(super) enum VectorSpec {
+    List(Vec<f64>),
+    Other(NumberOrFile),
 }
 
 #[derive(Deserialize)]

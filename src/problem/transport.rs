@@ -2,7 +2,9 @@
 
 use super::flows::{self, MeshWinds};
 use super::rates::{self, Background, Rate};
-use super::spec::{BoundarySpec, InitialSpec, ModelKind, Spec, Stabilization, TransportSpec};
+use super::spec::{
+    BoundarySpec, FieldPriorSpec, InitialSpec, ModelKind, SourceSpec, Spec, Stabilization, TransportSpec,
+};
 use super::values::{coefficients, finite, not_negative, positive};
 use super::weather::{self, Span};
 use super::{Problem, diagnostics, domain, plume, sensors};
@@ -11,9 +13,10 @@ use crate::fem::Space;
 use crate::fingerprint::Fingerprint;
 use crate::limits;
 use crate::linalg::sparse;
+use crate::mesh::refine::Coarse;
 use crate::mesh::{distance, show};
 use crate::model::{Axis, Input, Layout, Physics, Role, Source, Term, Unknown, windows};
-use crate::prior::BiLaplacian;
+use crate::prior::{BiLaplacian, FieldPrior};
 use std::sync::Arc;
 
 fn missing(section: &str) -> Error {
@@ -62,6 +65,18 @@ fn on_a_mesh(spec: &Spec, section: &TransportSpec, span: Span, times: Vec<[f64; 
     let mut notes = Vec::new();
     let mesh = domain::mesh(spec, spec.mesh.as_ref().ok_or_else(|| missing("mesh"))?, &mut notes)
         .map_err(within("[mesh]"))?;
+    let (coarse, mesh) = match &spec.refinement {
+        Some(refinement) => {
+            limits::check(
+                mesh.cells().len() << (mesh.dimension * refinement.of_edges),
+                limits::CELLS,
+                "cells of the refined mesh",
+            )?;
+            let (coarse, fine) = Coarse::refine(mesh, refinement.of_edges);
+            (Some(coarse), fine)
+        }
+        None => (None, mesh),
+    };
     let (located, space) =
         rayon::join(|| sensors::in_mesh(spec, &mesh, &times), || Arc::new(Space::new(mesh.clone())));
     let sensors::Located { sites, probes, notes: on_sensors } = located.map_err(within("[sensors]"))?;
@@ -81,12 +96,13 @@ fn on_a_mesh(spec: &Spec, section: &TransportSpec, span: Span, times: Vec<[f64; 
         layout: Arc::new(Layout { inputs, terms, known_initial, windows }),
         probes: probes.into(),
         common: fingerprint.finish(),
+        coarse,
         potential: None,
     };
     let weather = weather::episodes(spec, span, &mut winds, &mut notes)?.into_weather(&winds)?;
     notes.extend(winds.note());
     notes.extend(diagnostics::closed_inflow(&weather.scenarios));
-    Ok(Problem { sources, windows: times, notes, ..Problem::with_weather(weather, unknowns, sites)? })
+    Ok(Problem { sources, windows: times, notes, ..Problem::with_weather(spec, weather, unknowns, sites)? })
 }
 
 /// A transport problem while its parameters are gathered.
@@ -141,7 +157,18 @@ impl<'a> Parts<'a> {
     }
 
     fn add_sources(&mut self, index: usize) -> Result<()> {
-        let unit_mass = self.spec.source[index].unit_mass;
+        let SourceSpec { name, role, center, file, width, unit_mass, field, prior } =
+            &self.spec.source[index];
+        if let Some(field) = field {
+            ensure!(
+                center.is_none() && file.is_none() && width.is_none() && prior.is_none() && !unit_mass,
+                "a `field` covers the mesh, and is its own prior",
+                "remove `center`, `file`, `width`, `unit_mass` and `prior`"
+            );
+            let name = name.clone().unwrap_or_else(|| rates::default_name(self.spec, index));
+            return self.add_field(Term::SourceField, name, role.unwrap_or(Role::Primary), field);
+        }
+        let unit_mass = *unit_mass;
         let sources = rates::point_sources(self.spec, self.span, index, self.physics.space.mesh.dimension)?;
         limits::check(self.inputs.len() + sources.len(), limits::SOURCES, "sources")?;
         for (source, rate) in sources {
@@ -149,6 +176,23 @@ impl<'a> Parts<'a> {
             self.add_amplitude(rate, Input::Volume(shape(&self.physics.space, &source, unit_mass)?));
             self.sources.push(source);
         }
+        Ok(())
+    }
+
+    fn add_field(&mut self, term: Term, name: String, role: Role, prior: &FieldPriorSpec) -> Result<()> {
+        let space = self.physics.space.clone();
+        let FieldPrior { epsilon, alpha } = field_prior(prior, space.mesh.dimension)?;
+        let mean = coefficients(self.spec, prior.mean.as_ref(), Axis::Nodes, space.size(), Some(&space.mesh))
+            .map_err(|error| error.at("mean"))?;
+        self.fingerprint.add(&[u8::from(term == Term::SourceField)]);
+        self.terms.push(term);
+        self.unknowns.push(Unknown {
+            name,
+            role,
+            axis: Axis::Nodes,
+            mean,
+            prior: Box::new(BiLaplacian::new(space, epsilon, alpha)),
+        });
         Ok(())
     }
 
@@ -199,21 +243,28 @@ impl<'a> Parts<'a> {
             None => Ok(None),
             Some(InitialSpec { value: Some(value), prior: None, role: None }) => nodal(Some(value)).map(Some),
             Some(InitialSpec { value: None, prior: Some(prior), role }) => {
-                let epsilon = not_negative("epsilon", prior.epsilon)?;
-                let alpha = positive("alpha", prior.alpha)?;
-                self.terms.push(Term::InitialState);
-                self.unknowns.push(Unknown {
-                    name: "initial_state".into(),
-                    role: role.unwrap_or(Role::Secondary),
-                    axis: Axis::Nodes,
-                    mean: nodal(prior.mean.as_ref()).map_err(|error| error.at("mean"))?,
-                    prior: Box::new(BiLaplacian::new(space.clone(), epsilon, alpha)),
-                });
+                self.add_field(
+                    Term::InitialState,
+                    "initial_state".into(),
+                    role.unwrap_or(Role::Secondary),
+                    prior,
+                )?;
                 Ok(None)
             }
             Some(_) => bail!("give either a known `value`, or a `prior` with its `role`"),
         }
     }
+}
+
+fn field_prior(prior: &FieldPriorSpec, dimension: usize) -> Result<FieldPrior> {
+    let FieldPrior { epsilon, alpha } = match (prior.epsilon, prior.alpha, prior.sigma, prior.length) {
+        (Some(epsilon), Some(alpha), None, None) => FieldPrior { epsilon, alpha },
+        (None, None, Some(sigma), Some(length)) => {
+            FieldPrior::with_spread(positive("sigma", sigma)?, positive("length", length)?, dimension)
+        }
+        _ => bail!("give either `sigma` and `length`, or `epsilon` and `alpha`"),
+    };
+    Ok(FieldPrior { epsilon: not_negative("epsilon", epsilon)?, alpha: positive("alpha", alpha)? })
 }
 
 /// A bell at the nodes.

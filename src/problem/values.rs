@@ -58,7 +58,7 @@ pub(super) fn coefficients(
     size: usize,
     mesh: Option<&Mesh>,
 ) -> Result<Vec<f64>> {
-    match value {
+    match value.filter(|_| spec.refinement.is_none()) {
         None => Ok(vec![0.0; size]),
         Some(NumberOrFile::Number(number)) => Ok(vec![finite("the value", *number)?; size]),
         Some(NumberOrFile::File(name)) => coefficients_from_file(&spec.path(name), axis, size, mesh),

@@ -40,6 +40,7 @@ pub(crate) enum Term {
 }
 
 /// All that the scenarios of a problem share.
+#[derive(Clone)]
 pub(crate) struct Layout {
     pub inputs: Vec<Input>,
     /// One for each parameter.
