@@ -3,6 +3,7 @@
 use super::block::{Block, Product};
 use super::data_space::{DataSpace, HUGE};
 use super::field::Field;
+use super::goals::Goals;
 use super::held::{Held, Store};
 use super::parameter_space::{ParameterSpace, Roots};
 use super::plan::{Holding, Plan, Route, Sizes};
@@ -13,6 +14,11 @@ use crate::model::{FieldModel, Model};
 use crate::objective::Channels;
 use crate::problem::Problem;
 use std::sync::Arc;
+
+/// Data space keeps the secondary parameters' maps while they have no more entries than this: 64 MiB.
+const SECONDARY_ENTRIES: usize = 8 << 20;
+/// More secondary parameters than this are narrowed together, which leaves far fewer directions.
+const NARROWED_APART: usize = 16;
 
 /// All but the blocks that it takes to assemble operators. A shard's part carries it to `merge`.
 pub(super) struct Blueprint {
@@ -63,16 +69,16 @@ impl Blueprint {
             .with_max_len(1)
             .map(|blocks| self.scenario(blocks, backend).inspect(|_| stage.advance(1)));
         let assembled = each.collect::<Result<_>>()?;
-        Ok(self.finish(assembled))
+        self.finish(assembled)
     }
 
     /// From every scenario of the design, and then from all held-out episodes or none.
-    pub fn finish(self, assembled: Vec<Assembled>) -> Operators {
+    pub fn finish(self, assembled: Vec<Assembled>) -> Result<Operators> {
         let step_error = assembled.iter().map(|own| own.step_error).fold(0.0, f64::max);
         let provenance = roughest(assembled.iter().map(|own| &own.provenance));
         let mut held: Vec<Held> = assembled.into_iter().map(|own| own.held).collect();
         let held_out = held.split_off(self.summary.scenarios.len()).into();
-        Operators {
+        let mut operators = Operators {
             held: held.into(),
             held_out,
             summary: self.summary,
@@ -80,7 +86,14 @@ impl Blueprint {
             step_error,
             problem: None,
             finer: Default::default(),
-        }
+        };
+        operators.summary.prior_trace = operators.prior_trace();
+        ensure!(
+            operators.summary.prior_trace < HUGE,
+            "the prior variance overflows",
+            "rescale the priors or the goals"
+        );
+        Ok(operators)
     }
 
     /// The blocks cover every candidate of one scenario once, in order.
@@ -107,22 +120,50 @@ impl Blueprint {
         };
         let roots =
             self.roots.clone().filter(|_| !self.plan.may_be_dense() || sizes.favour_parameter_space());
+        let mut widths = self.secondary_widths(blocks[0].width(Product::Secondary));
+        let primaries = blocks[0].width(Product::Primary);
         let Some(roots) = roots else {
             memory::check_dense(channels.len())?;
             crate::limits::check_memory(16 * sizes.dense_entries())?;
             let noise = self.summary.channel_noise(&channels);
-            let store = Store::DataSpace(DataSpace::assemble(&blocks, &noise, step_error, backend)?);
-            return Ok(Held { channels, dropped, store });
+            let (goals, directions) =
+                blocks[0].goals.as_ref().map(|whole| Goals::in_their_span(whole, primaries)).unzip();
+            let mut space = DataSpace::assemble(&blocks, &noise, step_error, directions.as_ref(), backend)?;
+            if widths.len() > 1
+                && sizes.scenarios * sizes.channels * blocks[0].width(Product::Secondary) <= SECONDARY_ENTRIES
+            {
+                space.keep_secondary(&blocks)?;
+            }
+            return Ok(Held {
+                channels,
+                dropped,
+                store: Store::DataSpace(space),
+                goals,
+                secondary_widths: widths,
+            });
         };
+        let mut goals = blocks[0].goals.as_deref().map(|roots| Goals { roots: roots.clone(), primaries });
         let mut space = ParameterSpace::assemble(blocks, channels.len(), roots)?;
         if self.plan.narrows || self.plan.route == Route::ByInput {
-            space = space.without_unseen(step_error)?;
+            if widths.len() > NARROWED_APART {
+                widths.clear();
+            }
+            space = space.without_unseen(step_error, &mut widths, &mut goals)?;
         }
         let store = match field {
             Some(model) => Store::OnDemand(space, Box::new(Field::new(model))),
             None => Store::ParameterSpace(space),
         };
-        Ok(Held { channels, dropped, store })
+        Ok(Held { channels, dropped, store, goals, secondary_widths: widths })
+    }
+
+    /// The last may be an initial state that has been narrowed, or whose columns come on demand.
+    fn secondary_widths(&self, total: usize) -> Vec<usize> {
+        let mut widths = self.summary.secondary_widths.clone();
+        if let Some((last, others)) = widths.split_last_mut() {
+            *last = total.saturating_sub(others.iter().sum());
+        }
+        widths
     }
 }
 

@@ -9,6 +9,7 @@ use crate::linalg::{Dense, dense};
 use crate::model::{Role, Rows};
 use crate::problem::Problem;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// Compression may raise Φ by this share for each sensor, and by the next for all candidates together.
 /// So the noise of ten sensors can later fall tenfold.
@@ -36,6 +37,8 @@ pub(super) struct Block {
     pub compressed: Option<Compressed>,
     /// In the order of [`Product`].
     pub products: Vec<Stored>,
+    /// Wᵀ of the scenario's goals, with the rows of the primary parameters first.
+    pub goals: Option<Arc<Dense>>,
 }
 
 /// For each sensor.
@@ -77,7 +80,7 @@ impl Block {
             None => None,
         };
         let products = products(problem, plan, whitened).map(Stored::Memory).into();
-        Ok(Self { places, provenance, step_error, compressed, products })
+        Ok(Self { places, provenance, step_error, compressed, products, goals: None })
     }
 
     pub fn product(&self, product: Product) -> &Stored {
@@ -112,6 +115,14 @@ fn compress(
     })
 }
 
+/// Wᵀ from each parameter's part of W. `None` without goals.
+pub(super) fn goal_roots(problem: &Problem, whitened: Vec<Dense>) -> Option<Arc<Dense>> {
+    let mut parts: Vec<_> = problem.unknowns.iter().map(|unknown| unknown.role).zip(whitened).collect();
+    parts.sort_by_key(|(role, _)| *role == Role::Secondary);
+    let columns: Vec<Dense> = parts.into_iter().map(|(_, part)| part).collect();
+    (!columns.is_empty()).then(|| Arc::new(dense::join(columns, problem.goals.len()).transpose()))
+}
+
 /// `whitened` holds F S of each parameter. What the plan does not need has no columns.
 fn products(problem: &Problem, plan: Plan, whitened: Vec<Dense>) -> [Dense; 4] {
     let channels = whitened[0].nrows();
@@ -124,9 +135,10 @@ fn products(problem: &Problem, plan: Plan, whitened: Vec<Dense>) -> [Dense; 4] {
             secondary.push(map);
             continue;
         }
-        if plan.may_be_dense() {
+        let is_target = problem.goals.is_empty();
+        if plan.may_be_dense() && (is_target || plan.keeps_cross(problem)) {
             let own_cross = unknown.prior.times_root_transposed(&map);
-            weighted.push(unknown.prior.times_inner_root(&own_cross));
+            weighted.extend(is_target.then(|| unknown.prior.times_inner_root(&own_cross)));
             cross.extend(plan.keeps_cross(problem).then_some(own_cross));
         }
         primary.push(map);

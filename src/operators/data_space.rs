@@ -3,7 +3,8 @@
 use super::block::{Block, Product};
 use crate::backend::Backend;
 use crate::error::{Result, ensure};
-use crate::linalg::{Dense, dense};
+use crate::linalg::Dense;
+use crate::linalg::dense::{self, view, view_mut};
 use std::ops::Range;
 
 /// 16 MiB.
@@ -19,10 +20,14 @@ pub(crate) struct DataSpace {
     /// F Σ Fᵀ of the primary parameters, and of the secondary ones.
     pub c_primary: Dense,
     pub c_secondary: Dense,
-    /// H Hᵀ = F Σ M Σ Fᵀ
+    /// H Hᵀ = F Σ M Σ Fᵀ. With goals it is the channels' map from the goals' directions instead.
     pub h: Dense,
     /// F Σ of the primary parameters side by side, for pointwise variances, unless it is too large.
     pub cross: Option<Dense>,
+    /// F S of the secondary parameters side by side, to tell their parts apart, if that is needed and small.
+    pub secondary: Option<Dense>,
+    /// With goals, the rows of Wᵀ for its columns.
+    pub secondary_goals: Option<Dense>,
 }
 
 /// Directions weaker than this share of the strongest hold only rounding, or the sweeps' error.
@@ -36,6 +41,7 @@ impl DataSpace {
         blocks: &[Block],
         noise: &[f64],
         step_error: f64,
+        directions: Option<&[Dense; 2]>,
         backend: &Backend,
     ) -> Result<Self> {
         let summed = [Product::Primary, Product::Secondary, Product::Weighted];
@@ -48,24 +54,41 @@ impl DataSpace {
         let c_primary = c_primary?;
         let c_secondary = c_secondary?;
         let spread = |i: usize| (c_primary[(i, i)] + c_secondary[(i, i)] + noise[i].powi(2)).sqrt();
-        let h = signal(weighted?, (0..noise.len()).map(spread).collect(), step_error)?;
+        let spreads: Vec<f64> = (0..noise.len()).map(spread).collect();
+        let weighted = weighted?;
+        ensure!(
+            spreads.iter().chain(&weighted).all(|value| value.abs() < HUGE),
+            "the readings' variance overflows",
+            "rescale the maps or the priors"
+        );
+        let h = match directions {
+            None => signal(weighted, spreads, step_error),
+            Some([primary, secondary]) => dense::join(
+                vec![strips.times(Product::Primary, primary)?, strips.times(Product::Secondary, secondary)?],
+                noise.len(),
+            ),
+        };
         let cross_width = blocks[0].width(Product::Cross);
         let cross = (cross_width > 0).then(|| strips.read(Product::Cross, 0..cross_width)).transpose()?;
-        Ok(Self { c_primary, c_secondary, h, cross })
+        Ok(Self { c_primary, c_secondary, h, cross, secondary: None, secondary_goals: None })
+    }
+
+    pub(super) fn keep_secondary(&mut self, blocks: &[Block]) -> Result<()> {
+        let strips = Strips { blocks, channels: self.h.nrows(), advance: &|_| () };
+        self.secondary = Some(strips.read(Product::Secondary, 0..blocks[0].width(Product::Secondary))?);
+        let primaries = blocks[0].width(Product::Primary);
+        self.secondary_goals =
+            blocks[0].goals.as_ref().map(|roots| roots.rows_range(primaries..).into_owned());
+        Ok(())
     }
 }
 
 /// H with few columns. Each row is judged beside its channel's own spread, so that readings in different
 /// units all keep their digits.
-fn signal(mut weighted: Dense, spreads: Vec<f64>, step_error: f64) -> Result<Dense> {
+fn signal(mut weighted: Dense, spreads: Vec<f64>, step_error: f64) -> Dense {
     let spreads = nalgebra::DVector::from_vec(spreads);
-    ensure!(
-        spreads.iter().chain(&weighted).all(|value| value.abs() < HUGE),
-        "the readings' variance overflows",
-        "rescale the maps or the priors"
-    );
     weighted.column_iter_mut().for_each(|mut column| column.component_div_assign(&spreads));
-    Ok(dense::scale_rows(dense::compress(&weighted, rank_tolerance(step_error)), spreads.as_slice()))
+    dense::scale_rows(dense::compress(&weighted, rank_tolerance(step_error)), spreads.as_slice())
 }
 
 struct Strips<'a> {
@@ -99,6 +122,23 @@ impl Strips<'_> {
         if self.blocks[0].width(product) > 0 {
             dense::mirror(&mut sum);
         }
+        Ok(sum)
+    }
+
+    /// A product times some columns.
+    fn times(&self, product: Product, columns: &Dense) -> Result<Dense> {
+        let mut sum = Dense::zeros(self.channels, columns.ncols());
+        let mut first = 0;
+        let unwatched = Strips { advance: &|_| (), ..*self };
+        unwatched.for_each(product, NARROWEST_STRIP, |strip| {
+            dense::add_product(
+                view_mut(&mut sum),
+                1.0,
+                view(&strip),
+                view(columns).subrows(first, strip.ncols()),
+            );
+            first += strip.ncols();
+        })?;
         Ok(sum)
     }
 

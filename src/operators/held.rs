@@ -1,13 +1,13 @@
 //! One scenario's operators, in whichever form they take.
 
 use super::data_space::DataSpace;
-use super::field::{Field, Sweeper};
+use super::field::Field;
+use super::goals::Goals;
 use super::parameter_space::ParameterSpace;
-use crate::backend::{Backend, Precision};
+
 use crate::criterion::Criterion;
 use crate::linalg::{dense, dot};
-use crate::objective::{Channels, DenseForm, Form, OnDemandForm, ParameterForm};
-use crate::sites::Sites;
+use crate::objective::Channels;
 use crate::sync::locked;
 
 pub(crate) struct Held {
@@ -15,6 +15,9 @@ pub(crate) struct Held {
     /// For each sensor, the variance that compression left out. `None` if every reading is a channel.
     pub dropped: Option<Vec<f64>>,
     pub store: Store,
+    pub goals: Option<Goals>,
+    /// The whitened parameters of each secondary one, as they are held. Empty if they are mixed.
+    pub secondary_widths: Vec<usize>,
 }
 
 pub(crate) enum Store {
@@ -25,41 +28,6 @@ pub(crate) enum Store {
 }
 
 impl Held {
-    /// `noise` is that of each channel.
-    pub(super) fn form<'a>(
-        &'a self,
-        criterion: Criterion,
-        noise: &[f64],
-        sites: &'a Sites,
-        backend: &'a Backend,
-    ) -> Box<dyn Form + 'a> {
-        let channels = self.channels.clone();
-        let inverse_noise = noise.iter().map(|noise| noise.recip()).collect();
-        let space = match &self.store {
-            Store::DataSpace(DataSpace { c_primary, c_secondary, h, .. }) => {
-                let secondary = criterion.counts_secondary().then_some(c_secondary);
-                return Box::new(DenseForm::new(channels, c_primary, secondary, h, inverse_noise));
-            }
-            Store::ParameterSpace(space) | Store::OnDemand(space, _) => space,
-        };
-        let form = ParameterForm::new(
-            channels,
-            &space.map,
-            uncertain(space, criterion),
-            &space.roots.target,
-            inverse_noise,
-        );
-        match self.field().filter(|_| criterion.counts_secondary()) {
-            Some(field) => {
-                if backend.provenance().precision == Precision::F64 {
-                    field.forget_f32();
-                }
-                Box::new(OnDemandForm::new(form, Box::new(Sweeper { field, sites, backend })))
-            }
-            None => Box::new(form),
-        }
-    }
-
     pub fn field(&self) -> Option<&Field> {
         match &self.store {
             Store::OnDemand(_, field) => Some(field),
@@ -78,6 +46,9 @@ impl Held {
 
     /// The columns of H.
     pub fn rank(&self) -> usize {
+        if let Some(goals) = &self.goals {
+            return goals.roots.ncols();
+        }
         match &self.store {
             Store::DataSpace(space) => space.h.ncols(),
             Store::ParameterSpace(space) | Store::OnDemand(space, _) => space.roots.target.ncols(),
@@ -89,7 +60,7 @@ impl Held {
         let share = f64::from(criterion.counts_secondary());
         let in_parameter_space = |space: &ParameterSpace| {
             let seen =
-                (0..space.map.ncols()).map(|i| &dense::column(&space.map, i)[..uncertain(space, criterion)]);
+                (0..space.map.ncols()).map(|i| &dense::column(&space.map, i)[..space.uncertain(criterion)]);
             seen.map(|z| dot(z, z)).fold(0.0, f64::max)
         };
         match &self.store {
@@ -109,11 +80,6 @@ impl Held {
             Store::ParameterSpace(space) | Store::OnDemand(space, _) => Some(space.cross_rows(channels)),
         }
     }
-}
-
-/// The whitened parameters that a criterion does not take as known.
-fn uncertain(space: &ParameterSpace, criterion: Criterion) -> usize {
-    if criterion.counts_secondary() { space.map.nrows() } else { space.roots.primaries() }
 }
 
 fn strongest_in(field: &Field) -> f64 {

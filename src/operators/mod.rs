@@ -8,8 +8,11 @@ mod block;
 mod data_space;
 mod field;
 mod file;
+mod forms;
+mod goals;
 mod held;
 mod memory;
+mod nuisance;
 mod parameter_space;
 #[cfg(feature = "cli")]
 pub(crate) mod parts;
@@ -29,12 +32,15 @@ pub(crate) use plan::{Holding, Route};
 pub(crate) use summary::{Scene, Summary};
 
 use crate::backend::{Backend, Provenance};
-use crate::criterion::Criterion;
+use crate::criterion::{Criterion, Functional};
 use crate::error::Result;
+use crate::linalg::add_scaled;
+use crate::model::ScenarioLabel;
 use crate::objective::{Objective, Term};
 use crate::problem::Problem;
 use crate::sync::locked;
 use assemble::Blueprint;
+use forms::FormMaker;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
@@ -102,7 +108,7 @@ impl Operators {
         };
         let assembled = backend
             .attempt(|| sweeps::by_scenarios(problem, backend, 0..problem.scenarios.len(), of_scenario))?;
-        Ok(Self { problem: Some(problem.clone()), ..blueprint.finish(assembled) })
+        Ok(Self { problem: Some(problem.clone()), ..blueprint.finish(assembled)? })
     }
 
     /// Opens a file from [`save`](Self::save) or `moed precompute`.
@@ -134,9 +140,46 @@ impl Operators {
         self.summary.sites.len()
     }
 
-    /// Φ with no sensors: the total prior variance of the primary parameters.
+    /// Φ with no sensors: the total prior variance of the primary parameters, or of the weighted goals.
     pub fn prior_trace(&self) -> f64 {
-        self.summary.prior_trace
+        self.prior_under(Criterion::Marginal)
+    }
+
+    /// A goal that depends on a secondary parameter varies less if that is known.
+    pub(crate) fn prior_under(&self, criterion: Criterion) -> f64 {
+        if self.summary.goals.is_empty() {
+            return self.summary.prior_trace;
+        }
+        self.goal_priors(criterion)
+            .iter()
+            .zip(&self.summary.goals)
+            .map(|(variance, goal)| goal.weight * variance)
+            .sum()
+    }
+
+    pub(crate) fn prior_in(&self, held: &Held, criterion: Criterion) -> f64 {
+        held.goals.as_ref().map_or(self.summary.prior_trace, |goals| {
+            self.summary.weighted(goals.uncertain(criterion)).norm_squared()
+        })
+    }
+
+    /// Each goal's prior variance, as a mean over the scenarios.
+    pub(crate) fn goal_priors(&self, criterion: Criterion) -> Vec<f64> {
+        let mut mean = vec![0.0; self.summary.goals.len()];
+        for (goals, label) in
+            self.held.iter().filter_map(|held| held.goals.as_ref()).zip(&self.summary.scenarios)
+        {
+            add_scaled(&mut mean, label.weight, &goals.prior_variances(criterion));
+        }
+        mean
+    }
+
+    /// Refuses a goal that the sweeps have shown to be certain.
+    pub(crate) fn check_goals(&self) -> Result<()> {
+        let certain =
+            self.goal_priors(Criterion::Marginal).iter().position(|&variance| variance < f64::MIN_POSITIVE);
+        certain
+            .map_or(Ok(()), |goal| Err(crate::model::goal::without_variance(&self.summary.goals[goal].name)))
     }
 
     /// Replaces the noise by one standard deviation for all candidates, or one for each. Offsets stay.
@@ -146,14 +189,58 @@ impl Operators {
 
     /// `backend` sweeps the columns that come on demand.
     pub(crate) fn objective<'a>(&'a self, criterion: Criterion, backend: &'a Backend) -> Objective<'a> {
-        let term = |(held, label): (&'a Held, &crate::model::ScenarioLabel)| {
-            let noise = self.summary.channel_noise(&held.channels);
-            Term { weight: label.weight, form: held.form(criterion, &noise, &self.summary.sites, backend) }
+        let term = |(held, label): (&'a Held, &ScenarioLabel)| Term {
+            weight: label.weight,
+            form: self.form_maker(held, criterion, backend).variance(),
         };
         Objective {
             terms: self.held.iter().zip(&self.summary.scenarios).map(term).collect(),
-            prior_trace: self.prior_trace(),
+            prior_trace: self.prior_under(criterion),
         }
+    }
+
+    pub(crate) fn objective_for<'a>(
+        &'a self,
+        functional: Functional,
+        criterion: Criterion,
+        backend: &'a Backend,
+    ) -> Result<Objective<'a>> {
+        let term = |(held, label): (&'a Held, &ScenarioLabel)| {
+            Ok(Term { weight: label.weight, form: self.form_maker(held, criterion, backend).information()? })
+        };
+        match functional {
+            Functional::Variance => Ok(self.objective(criterion, backend)),
+            Functional::Information => Ok(Objective {
+                terms: self.held.iter().zip(&self.summary.scenarios).map(term).collect::<Result<_>>()?,
+                prior_trace: 0.0,
+            }),
+        }
+    }
+
+    fn form_maker<'a>(&'a self, held: &'a Held, criterion: Criterion, backend: &'a Backend) -> FormMaker<'a> {
+        FormMaker {
+            held,
+            summary: &self.summary,
+            criterion,
+            noise: self.summary.channel_noise(&held.channels),
+            backend,
+        }
+    }
+
+    /// The operators of some candidates alone, swept again. `None` without the problem or the candidates.
+    pub(crate) fn among(&self, sensors: &[usize], backend: &Backend) -> Result<Option<Self>> {
+        let Some(problem) =
+            self.current_problem().filter(|_| !sensors.is_empty()).map(|own| own.among(sensors))
+        else {
+            return Ok(None);
+        };
+        let cheapest = Plan::cheapest(&problem);
+        let plan = if cheapest.narrows {
+            Plan { compression: cheapest.compression, ..Plan::PLAIN }
+        } else {
+            cheapest
+        };
+        Self::compute_as(&problem, plan, backend).map(Some)
     }
 
     /// The operators of the held-out episodes, and the places in them of some candidates, which ascend.

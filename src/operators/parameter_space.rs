@@ -2,7 +2,9 @@
 
 use super::block::Block;
 use super::data_space::{HUGE, rank_tolerance};
+use super::goals::Goals;
 use super::stored::Stored;
+use crate::criterion::Criterion;
 use crate::error::{Result, ensure};
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, subspace};
@@ -62,28 +64,52 @@ impl ParameterSpace {
         Ok(Self { map: Dense::from_vec(parameters, channels, values), roots })
     }
 
+    /// The whitened parameters that a criterion does not take as known.
+    pub(super) fn uncertain(&self, criterion: Criterion) -> usize {
+        if criterion.counts_secondary() { self.map.nrows() } else { self.roots.primaries() }
+    }
+
     /// Leaves out the combinations of parameters that no channel sees beyond rounding. A rate over time
     /// keeps a few dozen of its hundreds. What is left out of the primary ones stays in the prior trace.
-    pub(super) fn without_unseen(self, step_error: f64) -> Result<Self> {
+    ///
+    /// `widths` are those of the secondary parameters, each of which is narrowed alone unless they are empty.
+    /// The goals keep all that they depend on.
+    pub(super) fn without_unseen(
+        self,
+        step_error: f64,
+        widths: &mut [usize],
+        goals: &mut Option<Goals>,
+    ) -> Result<Self> {
         let primaries = self.roots.primaries();
-        let seen = |first: usize, count: usize| -> Result<(Dense, Dense)> {
-            let own = view(&self.map).subrows(first, count);
-            if count == 0 {
-                return Ok((Dense::zeros(0, 0), dense::owned(own)));
-            }
-            let allowance = rank_tolerance(step_error).powi(2) * own.squared_norm_l2();
-            let basis = subspace::dominant(dense::owned(own), allowance)?.basis;
-            let map = dense::product(view(&basis).transpose(), own);
-            Ok((basis, map))
-        };
-        let (basis, primary) = seen(0, primaries)?;
-        let (_, secondary) = seen(primaries, self.map.nrows() - primaries)?;
-        let rotated = |root: &Dense| dense::product(view(&basis).transpose(), view(root));
+        let mut together = [self.map.nrows() - primaries];
+        let widths = if widths.is_empty() { &mut together[..] } else { widths };
+        let of_goals = goals.as_ref().map_or(Dense::zeros(self.map.nrows(), 0), |goals| goals.roots.clone());
+        let mut bases = Vec::new();
+        let mut maps = Vec::new();
+        let mut goal_roots = Vec::new();
+        let mut first = 0;
+        for count in [primaries].into_iter().chain(widths.iter().copied()) {
+            let [own, own_goals] = [&self.map, &of_goals].map(|matrix| view(matrix).subrows(first, count));
+            let basis = if count == 0 {
+                Dense::zeros(0, 0)
+            } else {
+                subspace::spanning(dense::owned(own), dense::owned(own_goals), rank_tolerance(step_error))?
+            };
+            maps.push(dense::product(view(&basis).transpose(), own));
+            goal_roots.push(dense::product(view(&basis).transpose(), own_goals));
+            bases.push(basis);
+            first += count;
+        }
+        widths.iter_mut().zip(&bases[1..]).for_each(|(width, basis)| *width = basis.ncols());
+        if let Some(goals) = goals {
+            *goals = Goals { roots: dense::stack(goal_roots, of_goals.ncols()), primaries: bases[0].ncols() };
+        }
+        let rotated = |root: &Dense| dense::product(view(&bases[0]).transpose(), view(root));
         let roots = Roots {
             coefficients: rotated(&self.roots.coefficients),
             target: dense::narrow(rotated(&self.roots.target)),
         };
-        Ok(Self { map: dense::stack(vec![primary, secondary], self.map.ncols()), roots: Arc::new(roots) })
+        Ok(Self { map: dense::stack(maps, self.map.ncols()), roots: Arc::new(roots) })
     }
 
     /// Rows of F Σ.

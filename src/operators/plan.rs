@@ -137,7 +137,9 @@ impl Plan {
         let candidates = problem.candidates();
         let per_sensor = problem.readings_per_sensor();
 
-        if transport.has(Term::SourceField) || !problem.all_scenarios().all(is_steady) {
+        let mut fields = transport.layout.inputs.len()..problem.unknowns.len();
+        let has_field_in_goal = fields.any(|field| problem.goals.iter().any(|goal| goal.involves(field)));
+        if transport.has(Term::SourceField) || has_field_in_goal || !problem.all_scenarios().all(is_steady) {
             return None;
         }
         match problem.unknowns.get(transport.layout.inputs.len()).map(|initial_state| initial_state.role) {

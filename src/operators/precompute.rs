@@ -49,6 +49,7 @@ pub(crate) fn run(
         Some(shard) => checkpoints.run.write(out, scratch, &blocks, Some((shard, &blueprint)))?,
         None => {
             let operators = blueprint.assemble(blocks, backend)?;
+            operators.check_goals()?;
             finish(&operators);
             file::save(&operators, out, Some(scratch))?;
         }

@@ -1,7 +1,8 @@
 //! What operators remember of their problem, for constraints and reports.
 
+use crate::linalg::{Dense, dense};
 use crate::mesh::{Mesh, Point};
-use crate::model::{Axis, Role, ScenarioLabel, Source, Transport};
+use crate::model::{Axis, GoalLabel, Role, ScenarioLabel, Source, Transport};
 use crate::objective::Channels;
 use crate::problem::Problem;
 use crate::rose::Rose;
@@ -15,6 +16,11 @@ pub(crate) struct Summary {
     pub constraints: Constraints,
     pub primaries: Vec<Primary>,
     pub secondaries: Vec<String>,
+    /// Their whitened parameters. Format 1 may leave them out.
+    #[serde(default)]
+    pub secondary_widths: Vec<usize>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub goals: Vec<GoalLabel>,
     pub sources: Vec<Source>,
     #[serde(default = "one_scenario", skip_serializing_if = "is_one_scenario")]
     pub scenarios: Vec<ScenarioLabel>,
@@ -78,6 +84,11 @@ impl Summary {
                 .map(|u| Primary { name: u.name.clone(), axis: u.axis, size: u.mean.len() })
                 .collect(),
             secondaries: problem.with_role(Role::Secondary).map(|unknown| unknown.name.clone()).collect(),
+            secondary_widths: problem
+                .with_role(Role::Secondary)
+                .map(|unknown| unknown.prior.root_width())
+                .collect(),
+            goals: problem.goals.iter().map(|goal| goal.label.clone()).collect(),
             sources: problem.sources.clone(),
             held_out: problem.held_out.iter().map(|scenario| scenario.label.clone()).collect(),
             rose: problem.rose.clone(),
@@ -95,16 +106,25 @@ impl Summary {
 
     /// The standard deviation of each channel's noise.
     pub fn channel_noise(&self, channels: &Channels) -> Vec<f64> {
+        self.noise_of(channels, true)
+    }
+
+    pub fn noise_of(&self, channels: &Channels, with_offsets: bool) -> Vec<f64> {
         let mut noise = Vec::with_capacity(channels.len());
         for (sensor, own) in channels.each().enumerate() {
             let sigma = self.sites.noise[sensor];
             noise.resize(own.end, sigma);
-            if self.sites.offset(sensor) > 0.0 {
+            if with_offsets && self.sites.offset(sensor) > 0.0 {
                 let whitening = self.sites.whitening(sensor, 0..self.per_sensor);
                 noise[own.start] = sigma.hypot(whitening.offset_variance().sqrt());
             }
         }
         noise
+    }
+
+    /// Scales a column for each goal by the root of its weight.
+    pub fn weighted(&self, roots: Dense) -> Dense {
+        dense::scale_columns(roots, &Vec::from_iter(self.goals.iter().map(|goal| goal.weight.sqrt())))
     }
 
     /// With the held-out episodes.
@@ -114,7 +134,7 @@ impl Summary {
 
     /// Whether format 1 can describe it.
     pub fn is_plain(&self) -> bool {
-        self.all_scenarios() == 1 && self.sites.has_white_noise()
+        self.all_scenarios() == 1 && self.goals.is_empty() && self.sites.has_white_noise()
     }
 
     pub fn readings(&self) -> usize {

@@ -1,6 +1,7 @@
 //! From ranges of places to blocks, by either route.
 
-use super::block::Block;
+use super::block::{Block, goal_roots};
+use super::goals;
 use super::plan::{Plan, Route};
 use crate::backend::{Backend, Portions};
 use crate::error::Result;
@@ -31,11 +32,21 @@ pub(super) fn blocks<T: Send>(
         return Ok(Vec::new());
     };
     let sensors_of = |places: &Range<usize>| Vec::from_iter(places.start - own.start..places.end - own.start);
-    let finish = |places, rows: Rows| store(Block::new(problem, plan, places, rows, backend.provenance())?);
+    let (mut goals, goal_error) = goals::whitened(problem, model, backend)?;
+    let with_goals =
+        |block: Block, goals| store(Block { goals, step_error: block.step_error.max(goal_error), ..block });
 
     if let (Route::ByScenario, Some(transport)) = (plan.route, model.transport()) {
-        return Ok(vec![store(whole_scenario(problem, plan, transport, own, backend)?)?]);
+        let block = whole_scenario(problem, plan, transport, own, &mut goals, backend)?;
+        return Ok(vec![with_goals(block, goal_roots(problem, goals))?]);
     }
+    if let (Route::ByInput, Some(transport)) = (plan.route, model.transport()) {
+        goals.truncate(transport.layout.inputs.len());
+    }
+    let goals = goal_roots(problem, goals);
+    let finish = |places, rows: Rows| {
+        with_goals(Block::new(problem, plan, places, rows, backend.provenance())?, goals.clone())
+    };
     if let (Route::ByInput, Some(transport)) = (plan.route, model.transport()) {
         let responses = transport.responses(backend)?;
         let stage = backend.stage("rows of the maps", count);
@@ -65,18 +76,21 @@ fn whole_scenario(
     plan: Plan,
     transport: &Transport,
     places: Range<usize>,
+    goals: &mut [Dense],
     backend: &Backend,
 ) -> Result<Block> {
-    /// Of the size of its map. It changes a variance by the square.
-    const NEGLECTED: f64 = 1e-10;
+    /// Of the size of its map. The square is what rounding leaves in a covariance anyway.
+    const NEGLECTED: f64 = 1e-7;
     let inputs = transport.layout.inputs.len();
     let narrow = |map: &Dense| {
-        if map.is_empty() {
+        let prior = &problem.unknowns[inputs].prior;
+        let whitened = prior.times_root(map);
+        let of_goals = goals.get(inputs).map_or(Dense::zeros(prior.root_width(), 0), Dense::transpose);
+        if whitened.nrows() + of_goals.ncols() == 0 {
             return Ok(Dense::zeros(0, 0));
         }
-        let whitened = problem.unknowns[inputs].prior.times_root(map);
-        let allowance = NEGLECTED.powi(2) * whitened.norm_squared();
-        let basis = subspace::dominant(whitened.transpose(), allowance)?.basis;
+        let basis = subspace::spanning(whitened.transpose(), of_goals, NEGLECTED)?;
+        goals.iter_mut().skip(inputs).for_each(|own| *own = dense::product(view(own), view(&basis)));
         Ok(dense::product(view(&whitened), view(&basis)))
     };
     let Rows { mut maps, error, .. } = transport.narrowed_rows(backend, narrow)?;

@@ -7,25 +7,38 @@ use crate::objective::Channels;
 use crate::operators::Summary;
 use crate::operators::block::Compressed;
 use crate::operators::data_space::DataSpace;
+use crate::operators::goals::Goals;
 use crate::operators::held::{Held, Store};
 use crate::operators::parameter_space::{ParameterSpace, Roots};
 use std::io;
 use std::sync::Arc;
+
+/// The arrays that data space may lack.
+const OPTIONAL: [&str; 3] = ["cross_covariance", "secondary_map", "secondary_goals"];
 
 pub(super) fn write(file: &mut Writer<'_>, held: &Held, suffix: &str) -> io::Result<()> {
     if let Some(dropped) = &held.dropped {
         let channels = held.channels.each().map(|own| own.len()).collect();
         write_compressed(file, &Compressed { channels, dropped: dropped.clone() }, suffix)?;
     }
+    if let Some(Goals { roots, primaries }) = &held.goals {
+        file.matrix(&format!("goals{suffix}"), roots)?;
+        file.array(&format!("goal_primaries{suffix}"), &[], &[*primaries as i64])?;
+    }
+    if held.secondary_widths.len() > 1 {
+        let widths: Vec<u32> = held.secondary_widths.iter().map(|&width| width as u32).collect();
+        file.array(&format!("secondary_widths{suffix}"), &[widths.len()], &widths)?;
+    }
     match &held.store {
         Store::DataSpace(space) => {
             file.matrix(&format!("C_primary{suffix}"), &space.c_primary)?;
             file.matrix(&format!("C_secondary{suffix}"), &space.c_secondary)?;
             file.matrix(&format!("H{suffix}"), &space.h)?;
-            space
-                .cross
-                .iter()
-                .try_for_each(|cross| file.matrix(&format!("cross_covariance{suffix}"), cross))?;
+            for (name, matrix) in
+                OPTIONAL.iter().zip([&space.cross, &space.secondary, &space.secondary_goals])
+            {
+                matrix.iter().try_for_each(|matrix| file.matrix(&format!("{name}{suffix}"), matrix))?;
+            }
         }
         Store::ParameterSpace(space) | Store::OnDemand(space, _) => {
             file.matrix(&format!("map{suffix}"), &space.map)?;
@@ -54,20 +67,59 @@ pub(super) fn read(file: &mut Reader, summary: &Summary, suffix: &str) -> Result
             Some(field) => Store::OnDemand(space, Box::new(field)),
         }
     };
-    Ok(Held { channels, dropped: compressed.map(|own| own.dropped), store })
+    let goals = (!summary.goals.is_empty()).then(|| read_goals(file, suffix)).transpose()?;
+    let name = format!("secondary_widths{suffix}");
+    let widths = if file.has(&name) { file.array::<u32>(&name)?.0 } else { Vec::new() };
+    let secondary_widths = widths.iter().map(|&width| width as usize).collect();
+    let held = Held { channels, dropped: compressed.map(|own| own.dropped), store, goals, secondary_widths };
+    if has_fitting_parts(&held, summary) {
+        Ok(held)
+    } else {
+        Err(file.damaged("its goals or secondary parameters do not fit its matrices"))
+    }
+}
+
+fn read_goals(file: &mut Reader, suffix: &str) -> Result<Goals> {
+    let primaries =
+        usize::try_from(file.scalar::<i64>(&format!("goal_primaries{suffix}"))?).unwrap_or(usize::MAX);
+    Ok(Goals { roots: file.matrix(&format!("goals{suffix}"))?, primaries })
+}
+
+fn has_fitting_parts(held: &Held, summary: &Summary) -> bool {
+    let (directions, secondaries) = match &held.store {
+        Store::DataSpace(space) => (space.h.ncols(), space.secondary.as_ref().map(|map| map.ncols())),
+        Store::ParameterSpace(space) | Store::OnDemand(space, _) => {
+            (space.map.nrows(), Some(space.map.nrows() - space.roots.primaries()))
+        }
+    };
+    let widths = &held.secondary_widths;
+    held.goals.as_ref().is_none_or(|goals| {
+        goals.roots.shape() == (directions, summary.goals.len()) && goals.primaries <= directions
+    }) && (widths.is_empty()
+        || widths.len() == summary.secondaries.len()
+            && secondaries.is_none_or(|total| total == widths.iter().sum::<usize>()))
 }
 
 fn read_data_space(file: &mut Reader, summary: &Summary, channels: usize, suffix: &str) -> Result<DataSpace> {
-    let cross_name = format!("cross_covariance{suffix}");
+    let [cross, secondary, secondary_goals] = OPTIONAL
+        .map(|name| format!("{name}{suffix}"))
+        .map(|name| file.has(&name).then(|| file.matrix(&name)).transpose());
     let space = DataSpace {
         c_primary: file.matrix(&format!("C_primary{suffix}"))?,
         c_secondary: file.matrix(&format!("C_secondary{suffix}"))?,
         h: file.matrix(&format!("H{suffix}"))?,
-        cross: file.has(&cross_name).then(|| file.matrix(&cross_name)).transpose()?,
+        cross: cross?,
+        secondary: secondary?,
+        secondary_goals: secondary_goals?,
     };
     let fits = [&space.c_primary, &space.c_secondary].iter().all(|c| c.shape() == (channels, channels))
         && space.h.nrows() == channels
         && space.h.ncols() > 0
+        && space.secondary.as_ref().is_none_or(|map| {
+            map.nrows() == channels
+                && space.secondary_goals.as_ref().map_or((map.ncols(), 0), |roots| roots.shape())
+                    == (map.ncols(), summary.goals.len())
+        })
         && space.cross.as_ref().is_none_or(|cross| cross.shape() == (channels, summary.prior_variance.len()));
     if fits {
         Ok(space)

@@ -73,6 +73,8 @@ fn is_consistent(summary: &Summary) -> bool {
         && (0.0..f64::INFINITY).contains(&summary.prior_trace)
         && coefficients == summary.prior_variance.len()
         && primaries.iter().all(|primary| primary.axis != Axis::Nodes || Some(primary.size) == nodes)
+        && summary.goals.iter().all(|goal| goal.weight > 0.0)
+        && [0, summary.secondaries.len()].contains(&summary.secondary_widths.len())
         && is_a_mean(scenarios)
         && (summary.held_out.is_empty() || is_a_mean(&summary.held_out))
 }

@@ -76,7 +76,8 @@ impl Share<'_> {
         ensure_at!(
             own.sites == theirs.sites
                 && own.constraints == theirs.constraints
-                && own.scenarios == theirs.scenarios,
+                && own.scenarios == theirs.scenarios
+                && own.goals == theirs.goals,
             name,
             "is from another problem than {other}, with other noise, names, costs, weights or constraints",
             "compute it again"

@@ -56,7 +56,11 @@ pub(super) struct Run {
 impl Run {
     pub fn new(problem: &Problem, plan: Plan) -> Self {
         let sites = &problem.sites;
-        if plan == Plan::PLAIN && problem.all_scenarios().count() == 1 && sites.has_white_noise() {
+        if plan == Plan::PLAIN
+            && problem.all_scenarios().count() == 1
+            && problem.goals.is_empty()
+            && sites.has_white_noise()
+        {
             return Self { fingerprint: problem.fingerprint(), plan, format: Format::Plain };
         }
         let mut hasher = Fingerprint::default();
@@ -107,6 +111,7 @@ fn write_block(out: &mut Writer<'_>, block: &Block) -> io::Result<()> {
             }
         }
     }
+    block.goals.iter().try_for_each(|roots| out.matrix(&format!("goals{suffix}"), roots))?;
     block.compressed.iter().try_for_each(|own| file::held::write_compressed(out, own, &suffix))
 }
 
@@ -162,7 +167,9 @@ fn read_block(archive: &mut Reader, path: &Path, header: BlockHeader) -> Result<
         });
     }
     let compressed = file::held::read_compressed(archive, places.len(), &suffix)?;
-    Ok(Block { places, provenance, step_error, compressed, products })
+    let name = format!("goals{suffix}");
+    let goals = archive.has(&name).then(|| archive.matrix(&name)).transpose()?.map(Arc::new);
+    Ok(Block { places, provenance, step_error, compressed, products, goals })
 }
 
 fn read_blueprint(archive: &mut Reader, format: Format, plan: Plan) -> Result<Blueprint> {
@@ -206,7 +213,10 @@ impl Blueprint {
             Some(own) => own.channels.iter().sum(),
             None => block.places.len().saturating_mul(self.summary.per_sensor),
         };
+        let parameters = block.width(Product::Primary) + block.width(Product::Secondary);
+        let goals = block.goals.as_ref().map_or((parameters, 0), |roots| roots.shape());
         !block.places.is_empty()
+            && goals == (parameters, self.summary.goals.len())
             && block.places.start / candidates == (block.places.end - 1) / candidates
             && (self.plan.route != Route::ByScenario || block.places.len() == candidates)
             && block.compressed.is_some() == self.plan.compression.is_some()

@@ -1,0 +1,115 @@
+//! What a design's Φ would be if one secondary parameter were known.
+
+use super::held::{Held, Store};
+use super::{Operators, Summary};
+use crate::backend::Backend;
+use crate::criterion::Criterion;
+use crate::error::Result;
+use crate::linalg::dense::{self, view, view_mut};
+use crate::linalg::{Cholesky, Dense, add_scaled};
+use crate::objective::{Factored, Form, binary};
+use rayon::prelude::*;
+
+impl Operators {
+    /// For each secondary parameter. `None` if neither these operators nor their problem can tell them apart.
+    pub(crate) fn phi_if_known(&self, sensors: &[usize], backend: &Backend) -> Result<Option<Vec<f64>>> {
+        match self.summary.secondaries.len() {
+            0 => return Ok(Some(Vec::new())),
+            1 => return Ok(Some(vec![self.objective(Criterion::Classical, backend).phi(sensors)?])),
+            _ => {}
+        }
+        if self.held.iter().all(Held::keeps_secondaries_apart) {
+            return self.phi_from_maps(sensors, backend).map(Some);
+        }
+        let Some(own) =
+            self.among(sensors, backend)?.filter(|own| own.held.iter().all(Held::keeps_secondaries_apart))
+        else {
+            return Ok(None);
+        };
+        own.phi_from_maps(&Vec::from_iter(0..sensors.len()), backend).map(Some)
+    }
+
+    pub(crate) fn phi_if_offsets_known(&self, sensors: &[usize], backend: &Backend) -> Result<f64> {
+        let mut psi = 0.0;
+        for (held, label) in self.held.iter().zip(&self.summary.scenarios) {
+            let mut maker = self.form_maker(held, Criterion::Marginal, backend);
+            maker.noise = self.summary.noise_of(&held.channels, false);
+            psi += label.weight * maker.variance().psi(&binary(sensors))?;
+        }
+        Ok((self.prior_trace() + psi).max(0.0))
+    }
+
+    fn phi_from_maps(&self, sensors: &[usize], backend: &Backend) -> Result<Vec<f64>> {
+        let of_scenario = |held: &Held| {
+            let maker = self.form_maker(held, Criterion::Marginal, backend);
+            let design = Factored::new(maker.variance().as_ref(), &binary(sensors))?;
+            let (map, target) =
+                held.secondary_rows(&self.summary, &design.channels, design.explained.ncols());
+            let inverse_noise: Vec<f64> =
+                design.channels.iter().map(|&channel| maker.noise[channel].recip()).collect();
+            let seen = design.factor.forward(dense::scale_rows(map, &inverse_noise));
+            let mut psi = Vec::new();
+            let mut first = 0;
+            for &width in &held.secondary_widths {
+                let own = dense::stack(
+                    vec![seen.columns(first, width).into_owned(), target.rows(first, width).transpose()],
+                    width,
+                );
+                psi.push(design.psi() - gain_if_known(own, &design.explained)?);
+                first += width;
+            }
+            if let (Store::OnDemand(space, _), Some(field)) = (&held.store, psi.last_mut()) {
+                *field = maker.inputs(space).psi(&binary(sensors))?;
+            }
+            Ok(psi)
+        };
+        let each: Vec<Vec<f64>> = self.held.par_iter().map(of_scenario).collect::<Result<_>>()?;
+        let mut phi = vec![self.prior_trace(); self.summary.secondaries.len()];
+        self.summary
+            .scenarios
+            .iter()
+            .zip(each)
+            .for_each(|(label, psi)| add_scaled(&mut phi, label.weight, &psi));
+        Ok(phi.iter().map(|phi| phi.max(0.0)).collect())
+    }
+}
+
+impl Held {
+    fn keeps_secondaries_apart(&self) -> bool {
+        !self.secondary_widths.is_empty()
+            && !matches!(&self.store, Store::DataSpace(space) if space.secondary.is_none())
+    }
+
+    /// Some channels' map from the secondary parameters, and their rows of Wᵀ.
+    fn secondary_rows(&self, summary: &Summary, channels: &[usize], rank: usize) -> (Dense, Dense) {
+        let (map, goals) = match &self.store {
+            Store::DataSpace(space) => (
+                space.secondary.as_ref().map(|map| map.select_rows(channels)).unwrap_or_default(),
+                space.secondary_goals.clone(),
+            ),
+            Store::ParameterSpace(space) | Store::OnDemand(space, _) => {
+                let first = space.roots.primaries();
+                let goals = self.goals.as_ref().map(|goals| goals.roots.rows_range(first..).into_owned());
+                (space.map.select_columns(channels).rows_range(first..).transpose(), goals)
+            }
+        };
+        let target = goals.map_or(Dense::zeros(map.ncols(), rank), |roots| summary.weighted(roots));
+        (map, target)
+    }
+}
+
+/// `own` stacks A = L⁻¹ Z and W for one parameter, and `explained` is E = L⁻¹ H. The parameter keeps the
+/// covariance P = I − Aᵀ A, and knowing it takes ‖P^-½ (Wᵀ − Aᵀ E)‖² from Φ.
+fn gain_if_known(own: Dense, explained: &Dense) -> Result<f64> {
+    if own.is_empty() {
+        return Ok(0.0);
+    }
+    // A field has far more coefficients than a design sees combinations of.
+    let own = dense::narrow(own);
+    let (seen, target) = view(&own).split_at_row(explained.nrows());
+    let mut covariance = Dense::identity(own.ncols(), own.ncols());
+    dense::add_product(view_mut(&mut covariance), -1.0, seen.transpose(), seen);
+    let mut cross = dense::owned(target.transpose());
+    dense::add_product(view_mut(&mut cross), -1.0, seen.transpose(), view(explained));
+    Ok(Cholesky::new(covariance).ok_or_else(dense::too_little_noise)?.forward(cross).norm_squared())
+}
