@@ -76,13 +76,13 @@ mod testing;
 mod words;
 
 pub use backend::{Backend, Device, Event, Precision, devices};
-pub use criterion::Criterion;
-pub use design::{Design, DesignOptions, Evaluation, Method};
+pub use criterion::{Criterion, Functional};
+pub use design::{Check, Design, DesignOptions, Evaluation, GoalSpread, Method, Nuisance};
 pub use error::{Error, ErrorKind, Result};
 pub use model::{LinearMap, Role};
 pub use operators::Operators;
-pub use posterior::{Posterior, Reading};
-pub use problem::{Array, MatrixProblem, Parameter, Problem};
+pub use posterior::{GoalEstimate, Posterior, Reading};
+pub use problem::{Array, Goal, MatrixProblem, Parameter, Problem};
 #[cfg(feature = "report")]
 pub use report::Report;
 /// The versions of the matrix crates that the API uses.

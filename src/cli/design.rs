@@ -1,7 +1,7 @@
 //! `moed design`
 
 use super::console::{Console, Reply, columns, describe};
-use super::flags::{CriterionFlag, Hardware, methods};
+use super::flags::{CriterionFlag, Hardware, ObjectiveFlag, methods};
 use super::source::ProblemOrOperators;
 use crate::design::{DesignOptions, Method};
 use crate::error::Result;
@@ -27,12 +27,17 @@ pub(super) struct Arguments {
     method: Method,
     #[command(flatten)]
     criterion: CriterionFlag,
+    #[command(flatten)]
+    objective: ObjectiveFlag,
     /// For l0, l1 and reweighted-l1, instead of --sensors: the fall in Φ that a sensor must be worth
     #[arg(long, value_name = "G", allow_negative_numbers = true)]
     gamma: Option<f64>,
     /// Compute the lower bound for greedy too
     #[arg(long)]
     bound: bool,
+    /// Estimate how much of Φ is owed to the mesh and the steps, as `moed check` does
+    #[arg(long)]
+    check: bool,
     /// For exchange's restarts and the report's random designs
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
@@ -80,6 +85,7 @@ impl Arguments {
             sensors,
             method,
             criterion: self.criterion.criterion,
+            functional: self.objective.objective,
             gamma,
             bound,
             seed,
@@ -97,6 +103,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let (sites, constraints) = source.sites();
     let options = arguments.options(sites)?;
     options.check(sites, constraints)?;
+    let to_check = arguments.check.then(|| source.refinable()).transpose()?;
     arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
     let works_on_host = matches!(options.method, Method::Greedy | Method::Exchange);
     if backend.is_gpu() && !source.has_sweeps() && works_on_host {
@@ -112,7 +119,9 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         operators.design(&options, &backend).map(|design| (operators, design, sweeps))
     })?;
 
-    let outcome = Outcome { operators: &operators, design: &design };
+    let check =
+        to_check.map(|problem| problem.check(design.sensors(), options.criterion, &backend)).transpose()?;
+    let outcome = Outcome { operators: &operators, design: &design, check: check.as_ref() };
     let provenance = backend.provenance();
     let mut lines = lines(outcome);
     lines.push(format!(
@@ -128,7 +137,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         reply.save_json(&folder.join("design.json"))?;
         let (header, rows) = sensor_table(sites, design.sensors(), exact, csv_writer::text);
         csv_writer::write(&folder.join("sensors.csv"), &header, rows)?;
-        let page = Report::new(&operators, &design, &backend)?.save(folder)?;
+        let page = Report::of(outcome, &backend)?.save(folder)?;
         reply.add_line(format!("Report: {}", page.display()));
     }
     Ok(reply)

@@ -1,9 +1,10 @@
 //! `moed evaluate`
 
 use super::console::{Console, Reply, columns, describe};
-use super::flags::{CriterionFlag, Hardware};
+use super::flags::{CriterionFlag, Hardware, ObjectiveFlag};
 use super::source::ProblemOrOperators;
 use super::values::{is_design_file, read_design};
+use crate::criterion::Functional;
 use crate::design::Evaluation;
 use crate::error::Result;
 use crate::io::table;
@@ -21,6 +22,8 @@ pub(super) struct Arguments {
     #[command(flatten)]
     criterion: CriterionFlag,
     #[command(flatten)]
+    objective: ObjectiveFlag,
+    #[command(flatten)]
     hardware: Hardware,
 }
 
@@ -35,10 +38,11 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     };
     let (results, held_out) = backend.attempt(|| {
         let operators = source.operators(&backend)?;
-        Ok((
-            operators.evaluate(&designs, criterion, &backend)?,
-            operators.phi_held_out(&designs, criterion, &backend)?,
-        ))
+        let results = match arguments.objective.objective {
+            Functional::Variance => operators.evaluate(&designs, criterion, &backend)?,
+            Functional::Information => operators.evaluate_information(&designs, criterion, &backend)?,
+        };
+        Ok((results, operators.phi_held_out(&designs, criterion, &backend)?))
     })?;
     let held_out = |index: usize| held_out.as_ref().map(|each| each[index]);
 
@@ -54,13 +58,16 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
             rounded(result.phi(), 8),
             slope,
         ];
-        row.into_iter().chain(held_out(index).map(|phi| rounded(phi, 8))).collect()
+        let more = [result.information(), held_out(index)];
+        row.into_iter().chain(more.into_iter().flatten().map(|value| rounded(value, 8))).collect()
     };
-    let mut lines = columns(
-        &["design", "sensors", "Ψ", "Φ", "steepest ∂Ψ/∂w", "held-out Φ"]
-            [..5 + usize::from(held_out(0).is_some())],
-        &results.iter().enumerate().map(row).collect::<Vec<_>>(),
-    );
+    let mut header = vec!["design", "sensors", "Ψ", "Φ"];
+    header.extend(match arguments.objective.objective {
+        Functional::Variance => &["steepest ∂Ψ/∂w"][..],
+        Functional::Information => &["steepest slope", "information"],
+    });
+    header.extend(held_out(0).map(|_| "held-out Φ"));
+    let mut lines = columns(&header, &results.iter().enumerate().map(row).collect::<Vec<_>>());
     lines.extend([
         String::new(),
         format!(
@@ -69,8 +76,16 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
             describe(&backend.provenance())
         ),
     ]);
-    let designs: Vec<_> =
-        results.iter().enumerate().map(|(index, r)| json!({ "psi": r.psi(), "phi": r.phi(), "phi_held_out": held_out(index), "gradient": r.gradient() })).collect();
+    let fields = |(index, result): (usize, &Evaluation)| {
+        json!({
+            "psi": result.psi(),
+            "phi": result.phi(),
+            "phi_held_out": held_out(index),
+            "information": result.information(),
+            "gradient": result.gradient(),
+        })
+    };
+    let designs: Vec<_> = results.iter().enumerate().map(fields).collect();
     Ok(Reply::new(
         Some(&backend.provenance()),
         json!({ "criterion": criterion.name(), "designs": designs }),

@@ -3,7 +3,7 @@
 use super::console::{Console, describe};
 use crate::backend::gpu::Request;
 use crate::backend::{Backend, Precision};
-use crate::criterion::Criterion;
+use crate::criterion::{Criterion, Functional};
 use crate::design::Method;
 use crate::error::{ErrorKind, Result, failure};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
@@ -98,6 +98,13 @@ pub(super) struct CriterionFlag {
     pub criterion: Criterion,
 }
 
+#[derive(Args)]
+pub(super) struct ObjectiveFlag {
+    /// What a design is judged by
+    #[arg(long, value_parser = functionals(), default_value = "variance", ignore_case = true)]
+    pub objective: Functional,
+}
+
 /// Parses one of some values, each with its name and help. Unlike `ValueEnum`, it keeps clap out of the
 /// library's public types.
 fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
@@ -121,6 +128,14 @@ fn criteria() -> impl TypedValueParser<Value = Criterion> {
     let choices =
         [(Criterion::Marginal, "They are uncertain"), (Criterion::Classical, "They are taken as known")];
     one_of(choices.map(|(criterion, help)| (criterion, criterion.name(), help)))
+}
+
+fn functionals() -> impl TypedValueParser<Value = Functional> {
+    let choices = [
+        (Functional::Variance, "Φ, the variance that remains"),
+        (Functional::Information, "The expected gain in information, in nats"),
+    ];
+    one_of(choices.map(|(functional, help)| (functional, functional.name(), help)))
 }
 
 pub(super) fn methods() -> impl TypedValueParser<Value = Method> {

@@ -9,7 +9,7 @@ use crate::error::{Result, ensure, ensure_at};
 use crate::io::table::ReadingRow;
 use crate::io::{atomic, table, vtu_writer};
 use crate::model::Axis;
-use crate::posterior::{Posterior, Reading};
+use crate::posterior::{GoalEstimate, Posterior, Reading};
 use crate::problem::Problem;
 use crate::report::estimate::{Estimate, page, verdict};
 use crate::report::file_stem;
@@ -86,18 +86,30 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
 
     let missing: Vec<_> =
         missing.iter().map(|row| json!({ "sensor": row.sensor, "window": row.window })).collect();
-    let fields = json!({ "criterion": criterion.name(), "n_readings": readings.len(), "missing": missing, "parameters": estimates });
-    let mut reply = Reply::new(
-        Some(&backend.provenance()),
-        fields,
-        [vec![about.clone()], verdict(&problem, &estimates)].concat(),
-    );
+    let goal = |own: &GoalEstimate| {
+        json!({
+            "name": own.name(),
+            "prior_mean": own.prior_mean(),
+            "prior_std": own.prior_std(),
+            "mean": own.mean(),
+            "std": own.std(),
+        })
+    };
+    let fields = json!({
+        "criterion": criterion.name(),
+        "n_readings": readings.len(),
+        "missing": missing,
+        "parameters": estimates,
+        "goals": Vec::from_iter(posterior.goals().iter().map(goal)),
+    });
+    let lead = [vec![about], verdict(&problem, &estimates, posterior.goals())].concat();
+    let mut reply = Reply::new(Some(&backend.provenance()), fields, lead.clone());
     if let Some(folder) = &arguments.out {
         reply.save_json(&folder.join("posterior.json"))?;
         write_estimates(folder, &problem, &estimates)?;
         reply.add_line(format!(
             "Figures: {}",
-            page(&problem, &estimates, &sensors, about).save(folder, "posterior")?.display()
+            page(&problem, &estimates, &sensors, &lead).save(folder, "posterior")?.display()
         ));
     }
     Ok(reply)

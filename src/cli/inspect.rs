@@ -97,6 +97,9 @@ impl Findings {
             .map(|u| json!({ "name": u.name, "role": u.role, "size": u.mean.len() }))
             .collect();
         self.add("parameters", text, json!({ "parameters": each }));
+        if !problem.goals.is_empty() {
+            self.add("goals", listed(problem.goals()), json!({ "goals": problem.goals() }));
+        }
         self.sensors(problem.candidates(), problem.readings_per_sensor());
         self.scenarios(problem.scenarios.iter().map(|scenario| &scenario.label).collect());
         let plan = Plan::cheapest(problem);

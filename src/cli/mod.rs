@@ -1,6 +1,7 @@
 //! The `moed` command: parsing and printing only.
 
 mod bench;
+mod check;
 mod console;
 mod design;
 mod devices;
@@ -46,6 +47,8 @@ enum Command {
     Design(design::Arguments),
     /// Compute Ψ, Φ and the gradient of given designs
     Evaluate(evaluate::Arguments),
+    /// Estimate how much of a design's Φ is owed to the mesh and the time steps
+    Check(check::Arguments),
     /// Draw or read a truth, and write noisy readings and snapshots
     Simulate(simulate::Arguments),
     /// Estimate every parameter from readings
@@ -70,6 +73,7 @@ fn run(command: Command, console: &Console) -> Result<Reply> {
     match command {
         Command::Design(arguments) => design::run(&arguments, console),
         Command::Evaluate(arguments) => evaluate::run(&arguments, console),
+        Command::Check(arguments) => check::run(&arguments, console),
         Command::Simulate(arguments) => simulate::run(&arguments, console),
         Command::Infer(arguments) => infer::run(&arguments, console),
         Command::Study(arguments) => study::run(&arguments, console),

@@ -127,6 +127,16 @@ impl Source {
         }
     }
 
+    pub fn refinable(&self) -> Result<&Problem> {
+        match self {
+            Self::Problem(problem) if !problem.windows.is_empty() => Ok(problem),
+            _ => crate::error::bail!(
+                "--check needs a mesh or steps to refine",
+                "give the file of a transport or plume problem"
+            ),
+        }
+    }
+
     pub fn has_sweeps(&self) -> bool {
         match self {
             Self::Problem(problem) => problem.model().transport().is_some(),

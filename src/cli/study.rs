@@ -27,6 +27,11 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let (problem, backend) = arguments.hardware.start(console, || arguments.problem.load(console))?;
+    crate::error::ensure!(
+        problem.goals.is_empty(),
+        "the study compares estimates of the parameters, and the problem has goals",
+        "remove them for it"
+    );
     atomic::create_folder(&arguments.out)?;
     let study = backend.attempt(|| study::run(&problem, arguments.sensors, arguments.seed, &backend))?;
     let mut reply =

@@ -3,7 +3,7 @@
 use super::accuracy::Demand;
 use super::highest;
 use crate::backend::{Backend, Purpose};
-use crate::criterion::Criterion;
+use crate::criterion::{Criterion, Functional};
 use crate::error::{Result, ensure};
 use crate::objective::{Batch, Values, support};
 use crate::operators::Operators;
@@ -16,6 +16,7 @@ const SAMPLE: usize = 8;
 pub struct Evaluation {
     psi: f64,
     phi: f64,
+    information: Option<f64>,
     gradient: Vec<f64>,
 }
 
@@ -30,7 +31,12 @@ impl Evaluation {
         self.phi
     }
 
-    /// The derivative of Ψ by each candidate's weight.
+    /// The expected gain in nats, from [`Operators::evaluate_information`].
+    pub fn information(&self) -> Option<f64> {
+        self.information
+    }
+
+    /// The derivative of Ψ, or of minus the information, by each candidate's weight.
     pub fn gradient(&self) -> &[f64] {
         &self.gradient
     }
@@ -45,12 +51,36 @@ impl Operators {
         criterion: Criterion,
         backend: &Backend,
     ) -> Result<Vec<Evaluation>> {
-        let Values { psi, gradients } = self.run(&self.checked_batch(designs)?, criterion, true, backend)?;
-        let evaluation = |(psi, gradient)| Evaluation { psi, phi: self.prior_trace() + psi, gradient };
+        let Values { psi, gradients } =
+            self.run(&self.checked_batch(designs)?, Functional::Variance, criterion, true, backend)?;
+        let prior = self.prior_under(criterion);
+        let evaluation = |(psi, gradient)| Evaluation { psi, phi: prior + psi, information: None, gradient };
         Ok(psi.into_iter().zip(gradients).map(evaluation).collect())
     }
 
+    /// As [`evaluate`](Self::evaluate), with the information, and the gradient of minus that.
+    pub fn evaluate_information(
+        &self,
+        designs: &[impl AsRef<[f64]>],
+        criterion: Criterion,
+        backend: &Backend,
+    ) -> Result<Vec<Evaluation>> {
+        let batch = self.checked_batch(designs)?;
+        let variances = self.run(&batch, Functional::Variance, criterion, false, backend)?.psi;
+        let Values { psi: losses, gradients } =
+            self.run(&batch, Functional::Information, criterion, true, backend)?;
+        let prior = self.prior_under(criterion);
+        let evaluation = |((psi, loss), gradient): ((f64, f64), _)| Evaluation {
+            psi,
+            phi: prior + psi,
+            information: Some(0.0 - loss),
+            gradient,
+        };
+        Ok(variances.into_iter().zip(losses).zip(gradients).map(evaluation).collect())
+    }
+
     fn checked_batch(&self, designs: &[impl AsRef<[f64]>]) -> Result<Batch> {
+        self.check_goals()?;
         for (index, weights) in designs.iter().map(AsRef::as_ref).enumerate() {
             ensure!(
                 weights.len() == self.candidates(),
@@ -80,7 +110,7 @@ impl Operators {
             .check_index(designs.iter().flat_map(AsRef::as_ref).fold(0, |most, &sensor| most.max(sensor)))?;
         let batch =
             designs.iter().map(|sensors| sensors.as_ref().iter().map(|&sensor| (sensor, 1.0))).collect();
-        Ok(self.run(&batch, criterion, false, backend)?.psi)
+        Ok(self.run(&batch, Functional::Variance, criterion, false, backend)?.psi)
     }
 
     /// Φ of the same designs on the held-out episodes, or `None` if the problem has none.
@@ -107,11 +137,18 @@ impl Operators {
         let batch: Batch =
             batch.iter().map(|design| design.iter().map(|&(slot, weight)| (places[slot], weight))).collect();
         // Evaluated on the host, like every Φ of a design.
-        let psi = operators.run(&batch, criterion, false, &Backend::cpu())?.psi;
-        Ok(Some(psi.iter().map(|psi| self.prior_trace() + psi).collect()))
+        let psi = operators.run(&batch, Functional::Variance, criterion, false, &Backend::cpu())?.psi;
+        Ok(Some(psi.iter().map(|psi| operators.prior_under(criterion) + psi).collect()))
     }
 
-    fn run(&self, batch: &Batch, criterion: Criterion, gradients: bool, backend: &Backend) -> Result<Values> {
+    fn run(
+        &self,
+        batch: &Batch,
+        functional: Functional,
+        criterion: Criterion,
+        gradients: bool,
+        backend: &Backend,
+    ) -> Result<Values> {
         let operators = self.fine_enough(&Demand::Designs(batch), backend)?;
         let objective = operators.objective(criterion, backend);
         objective.prefetch(batch)?;
@@ -121,6 +158,10 @@ impl Operators {
                 operators.check_accuracy(&objective, criterion, batch.get(index))?;
             }
         }
+        let objective = match functional {
+            Functional::Variance => objective,
+            Functional::Information => operators.objective_for(functional, criterion, backend)?,
+        };
         let values =
             backend.attempt(|| backend.evaluator(&objective, Purpose::Report).evaluate(batch, gradients))?;
         objective.phi_of(values.psi.iter().copied().fold(0.0, f64::min))?;

@@ -2,9 +2,11 @@
 
 mod accuracy;
 mod bound;
+mod check;
 mod evaluate;
 mod exchange;
 mod exhaustive;
+mod findings;
 mod greedy;
 mod guide;
 mod options;
@@ -20,7 +22,9 @@ mod uncrowd;
 pub(crate) use bound::{AllCandidates, Effort, relax};
 
 pub(crate) use accuracy::{Demand, check_sweeps};
+pub use check::Check;
 pub use evaluate::Evaluation;
+pub use findings::{GoalSpread, Nuisance};
 pub(crate) use guide::Guide;
 pub use options::{DesignOptions, Method};
 pub use result::Design;
@@ -29,10 +33,10 @@ pub(crate) use rules::DEFAULT_SENSORS;
 pub(crate) use rules::Rules;
 
 use crate::backend::Backend;
-use crate::criterion::Criterion;
+use crate::criterion::{Criterion, Functional};
 use crate::error::Result;
-use crate::objective::{Batch, Objective, binary};
-use crate::operators::Operators;
+use crate::objective::{Batch, Objective, binary, phi_from};
+use crate::operators::{Held, Operators};
 use crate::problem::Problem;
 use std::time::Instant;
 
@@ -84,6 +88,8 @@ impl Operators {
     /// come on demand. Greedy, exchange and the bound work by f64 updates on the host.
     pub fn design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
         let mut design = self.design_untested(options, backend)?;
+        let operators = self.fine_enough(&Demand::Count(design.sensors.len()), backend)?;
+        design.nuisances = operators.nuisances(&design.sensors, backend)?;
         let mut laps = Laps::start();
         let batch = Batch::from_iter([binary(&design.sensors)]);
         design.phi_held_out = self.held_out_phi(&batch, options.criterion, backend)?.map(|each| each[0]);
@@ -95,14 +101,15 @@ impl Operators {
         Ok(design)
     }
 
-    /// Without Φ on the held-out episodes.
+    /// Without its nuisances, and Φ on the held-out episodes.
     pub(crate) fn design_untested(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
         let rules = options.check(&self.summary.sites, &self.summary.constraints)?;
+        self.check_goals()?;
         let demand = Demand::Count(if options.gamma.is_some() { self.candidates() } else { rules.count });
         let operators = self.fine_enough(&demand, backend)?;
-        let objective = operators.objective(options.criterion, backend);
+        let steering = operators.objective_for(options.functional, options.criterion, backend)?;
         let mut laps = Laps::start();
-        let (selection, lower_bound) = search(&objective, &rules, options, backend, &mut laps)?;
+        let (selection, lower_bound) = search(&steering, &rules, options, backend, &mut laps)?;
         let Selection { mut sensors, evaluations, relaxed } = selection;
         if options.method != Method::Greedy {
             sensors.sort_unstable();
@@ -111,6 +118,11 @@ impl Operators {
         // In the order in which the bound took them, so that both round alike.
         let mut design = binary(&sensors);
         design.sort_unstable_by_key(|&(sensor, _)| sensor);
+        let minimised = steering.phi_of(steering.psi(&design)?)?;
+        let lower_bound =
+            lower_bound.map(|bound| bound::verified(bound, minimised, steering.magnitude())).transpose()?;
+        let is_variance = options.functional == Functional::Variance;
+        let objective = if is_variance { steering } else { operators.objective(options.criterion, backend) };
         operators.check_accuracy(&objective, options.criterion, &design)?;
         let psi = objective.psi(&design)?;
         let phi = objective.phi_of(psi)?;
@@ -118,18 +130,25 @@ impl Operators {
             Criterion::Marginal => phi,
             Criterion::Classical => operators.objective(Criterion::Marginal, backend).phi(&sensors)?,
         };
-        let by_scenario = objective.psi_by_scenario(&design)?.into_iter().map(|psi| objective.phi_of(psi));
+        let in_scenario =
+            |(psi, held): (f64, &Held)| phi_from(operators.prior_in(held, options.criterion), psi);
+        let by_scenario =
+            objective.psi_by_scenario(&design)?.into_iter().zip(operators.held.iter()).map(in_scenario);
         let compression_error = operators.compression_error(&demand);
-        let lower_bound =
-            lower_bound.map(|bound| bound::verified(bound, phi, objective.prior_trace)).transpose()?;
+        let dropped = compression_error.unwrap_or(0.0);
         Ok(Design {
+            goals: operators.goal_spreads(&objective, options.criterion, &sensors)?,
+            nuisances: Vec::new(),
             sensors,
             psi,
             phi,
             phi_marginal,
             phi_held_out: None,
             phi_by_scenario: by_scenario.collect::<Result<_>>()?,
-            lower_bound: lower_bound.map(|bound| bound / (1.0 + compression_error.unwrap_or(0.0))),
+            lower_bound: lower_bound.filter(|_| is_variance).map(|bound| bound / (1.0 + dropped)),
+            information: (!is_variance).then_some(0.0 - minimised),
+            // What compression dropped held at most half its variance in nats.
+            information_bound: lower_bound.filter(|_| !is_variance).map(|bound| dropped / 2.0 - bound),
             compression_error,
             evaluations,
             relaxed,
@@ -208,7 +227,7 @@ fn search(
     let guide = Guide::new(objective, &selection.sensors);
     let relaxation = relax(guide.objective(), bound_rules, &selection.sensors, Effort::FOR_A_DESIGN)?;
     let all = relaxation.is_cut_short.then(|| AllCandidates::new(guide.objective(), bound_rules)).flatten();
-    let by_all = all.map_or(0.0, |all| all.lower_bound(guide.objective(), bound_rules));
+    let by_all = all.map_or(objective.floor(), |all| all.lower_bound(guide.objective(), bound_rules));
     let lower_bound = guide.exact_bound(relaxation.lower_bound.max(by_all), bound_rules.count);
     drop(stage);
     laps.end("bound");

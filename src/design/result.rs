@@ -1,9 +1,9 @@
 //! A finished design.
 
-use super::{DesignOptions, Relaxed};
+use super::{DesignOptions, GoalSpread, Nuisance, Relaxed};
 
 /// Chosen sensors and what they achieve. Φ is the total posterior variance of the primary parameters,
-/// and Ψ is Φ less the prior's. Both are evaluated in f64.
+/// or of the goals, and Ψ is Φ less the prior's. Both are evaluated in f64.
 #[derive(Clone, Debug)]
 pub struct Design {
     pub(super) sensors: Vec<usize>,
@@ -13,6 +13,10 @@ pub struct Design {
     pub(super) phi_by_scenario: Vec<f64>,
     pub(super) phi_held_out: Option<f64>,
     pub(super) lower_bound: Option<f64>,
+    pub(super) information: Option<f64>,
+    pub(super) information_bound: Option<f64>,
+    pub(super) goals: Vec<GoalSpread>,
+    pub(super) nuisances: Vec<Nuisance>,
     pub(super) compression_error: Option<f64>,
     pub(super) evaluations: usize,
     pub(super) relaxed: Option<Relaxed>,
@@ -63,9 +67,30 @@ impl Design {
         self.compression_error
     }
 
-    /// No design of this size that keeps the constraints has a smaller Φ. Greedy has one only on request.
+    /// No design of this size that keeps the constraints has a smaller Φ. Greedy has one only on request,
+    /// and a design for the information none.
     pub fn lower_bound(&self) -> Option<f64> {
         self.lower_bound
+    }
+
+    /// The expected gain in nats, if that was the [objective](DesignOptions::objective).
+    pub fn information(&self) -> Option<f64> {
+        self.information
+    }
+
+    /// Likewise, what no design of this size that keeps the constraints can exceed.
+    pub fn information_bound(&self) -> Option<f64> {
+        self.information_bound
+    }
+
+    /// One for each of the problem's goals.
+    pub fn goals(&self) -> &[GoalSpread] {
+        &self.goals
+    }
+
+    /// The secondary parameters, and then any offsets. Compare them with [`phi_marginal`](Self::phi_marginal).
+    pub fn nuisances(&self) -> &[Nuisance] {
+        &self.nuisances
     }
 
     /// How many designs the method looked at, whether in full or by a rank update.

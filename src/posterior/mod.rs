@@ -1,13 +1,14 @@
 //! What readings say about the parameters.
 
+mod goals;
 mod observed;
 #[cfg(test)]
 mod tests;
 mod update;
 
+pub use goals::GoalEstimate;
 pub(crate) use observed::Observed;
 pub(crate) use update::Update;
-#[cfg(feature = "report")]
 pub(crate) use update::remaining_std;
 
 use crate::backend::Backend;
@@ -15,7 +16,7 @@ use crate::criterion::Criterion;
 use crate::error::{Result, ensure};
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, add_scaled};
-use crate::model::Role;
+use crate::model::{Role, goal};
 use crate::problem::{Problem, as_row};
 use crate::{limits, random};
 use nalgebra::DMatrix;
@@ -40,6 +41,7 @@ pub struct Posterior<'a> {
     problem: &'a Problem,
     update: Update,
     means: Vec<Vec<f64>>,
+    goals: Vec<GoalEstimate>,
 }
 
 impl<'a> Posterior<'a> {
@@ -95,10 +97,19 @@ impl<'a> Posterior<'a> {
                 crate::words::rounded(squares, 3)
             ));
         }
+        let prior_means = means.clone();
         for (index, mean) in means.iter_mut().enumerate() {
             add_scaled(mean, 1.0, update.shifts(index, &misfit).as_slice());
         }
-        Ok(Self { problem, update, means })
+        let rows =
+            backend.attempt(|| goal::rows(&problem.goals, &problem.unknowns, problem.model(), backend))?;
+        let goals = goals::estimates(problem, &rows, &update, [&prior_means, &means])?;
+        Ok(Self { problem, update, means, goals })
+    }
+
+    /// One for each of the problem's goals.
+    pub fn goals(&self) -> &[GoalEstimate] {
+        &self.goals
     }
 
     /// The posterior mean, which is also the MAP estimate.
