@@ -2,6 +2,7 @@
 
 use super::{Growth, MeanPlume, Outcome};
 use crate::backend::Backend;
+use crate::criterion::Criterion;
 use crate::design::{Demand, Design, DesignOptions, Method};
 use crate::error::{Result, failure};
 use crate::linalg::{add_scaled, dense};
@@ -20,15 +21,16 @@ pub(crate) struct Comparisons {
     pub posterior_std: Result<Vec<f64>>,
     /// By how much Φ would rise without each sensor.
     pub losses: Vec<f64>,
-    /// These two need the problem, and the first a wind that varies.
-    pub prevailing: Option<Result<Prevailing>>,
+    /// These need the problem. The first is for the primary parameters in place of the goals.
+    pub for_parameters: Option<Result<Substitute>>,
+    pub prevailing: Option<Result<Substitute>>,
     pub mean_plume: Option<MeanPlume>,
 }
 
-/// The like design for the prevailing wind alone.
-pub(crate) struct Prevailing {
+/// The like design for a simpler problem.
+pub(crate) struct Substitute {
     pub design: Design,
-    /// Its Φ in the whole weather.
+    /// Its Φ in the real one.
     pub phi: f64,
 }
 
@@ -39,7 +41,9 @@ impl Comparisons {
         let stage = backend.stage("report", 2);
         let operators = outcome.operators.fine_enough(&Demand::Count(sensors.len()), backend)?;
         let objective = operators.objective(design.options.criterion, backend);
-        let growth = Growth::of(outcome, &objective, backend);
+        let steering =
+            operators.objective_for(design.options.functional, design.options.criterion, backend)?;
+        let growth = Growth::of(outcome, &steering, backend);
         stage.advance(1);
         let problem = operators.current_problem();
         let steady = problem.as_ref().and_then(Problem::under_prevailing_wind);
@@ -47,9 +51,13 @@ impl Comparisons {
         Ok(Self {
             growth,
             rival: has_rival.then(|| rival(&operators, design, backend)),
-            posterior_std: posterior_std(&operators, &objective, sensors),
+            posterior_std: posterior_std(&operators, design.options.criterion, sensors, backend),
+            for_parameters: problem
+                .as_ref()
+                .filter(|own| !own.goals.is_empty())
+                .map(|own| substitute(&own.without_goals(), &objective, design, backend)),
             losses: objective.losses(sensors)?,
-            prevailing: steady.map(|steady| prevailing(&steady, &objective, design, backend)),
+            prevailing: steady.map(|steady| substitute(&steady, &objective, design, backend)),
             mean_plume: problem.and_then(|problem| MeanPlume::of(&problem, backend).ok()?),
         })
     }
@@ -67,17 +75,32 @@ fn rival(operators: &Operators, design: &Design, backend: &Backend) -> Result<De
     operators.design_untested(&alike(design).criterion(design.options.criterion.rival()), backend)
 }
 
-fn prevailing(
-    steady: &Problem,
-    weather: &Objective<'_>,
+fn substitute(
+    simpler: &Problem,
+    real: &Objective<'_>,
     design: &Design,
     backend: &Backend,
-) -> Result<Prevailing> {
-    let design = steady.design(&alike(design), backend)?;
-    Ok(Prevailing { phi: weather.phi(design.sensors())?, design })
+) -> Result<Substitute> {
+    let design = Operators::compute(simpler, backend)?.design_untested(&alike(design), backend)?;
+    Ok(Substitute { phi: real.phi(design.sensors())?, design })
 }
 
-fn posterior_std(operators: &Operators, objective: &Objective<'_>, sensors: &[usize]) -> Result<Vec<f64>> {
+/// Operators that were too large to keep F Σ have it for the design's sensors alone.
+fn posterior_std(
+    operators: &Operators,
+    criterion: Criterion,
+    sensors: &[usize],
+    backend: &Backend,
+) -> Result<Vec<f64>> {
+    if operators.held[0].cross_rows(&[]).is_none()
+        && let Some(own) = operators.among(sensors, backend)?
+    {
+        return std_from_cross(&own, &own.objective(criterion, backend), &Vec::from_iter(0..sensors.len()));
+    }
+    std_from_cross(operators, &operators.objective(criterion, backend), sensors)
+}
+
+fn std_from_cross(operators: &Operators, objective: &Objective<'_>, sensors: &[usize]) -> Result<Vec<f64>> {
     let summary = &operators.summary;
     let mut variances = vec![0.0; summary.prior_variance.len()];
     for (held, term) in operators.held.iter().zip(&objective.terms) {

@@ -46,7 +46,8 @@ impl Growth {
 
         let guide = Guide::new(objective, &order);
         let mut bounds = bounds(&guide, &rules, &order, &sizes)?;
-        if let (Some(own), Ok(place)) = (outcome.design.lower_bound(), sizes.binary_search(&count)) {
+        let own_bound = outcome.design.lower_bound().or(outcome.design.information_bound().map(|most| -most));
+        if let (Some(own), Ok(place)) = (own_bound, sizes.binary_search(&count)) {
             bounds[place] = bounds[place].max(own);
         }
         // A bound for more sensors holds for fewer too.

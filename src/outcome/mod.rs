@@ -6,11 +6,11 @@ mod mean_plume;
 #[cfg(feature = "cli")]
 mod record;
 
-pub(crate) use comparisons::{Comparisons, Prevailing};
+pub(crate) use comparisons::{Comparisons, Substitute};
 pub(crate) use growth::Growth;
 pub(crate) use mean_plume::MeanPlume;
 
-use crate::design::{DEFAULT_SENSORS, Design, Method};
+use crate::design::{Check, DEFAULT_SENSORS, Design, Method};
 use crate::operators::Operators;
 
 /// A bound that leaves more than this share of Φ open tells a user nothing.
@@ -20,6 +20,7 @@ const USELESS_GAP: f64 = 0.9;
 pub(crate) struct Outcome<'a> {
     pub operators: &'a Operators,
     pub design: &'a Design,
+    pub check: Option<&'a Check>,
 }
 
 /// The designs that a claim of optimality speaks of.
@@ -38,6 +39,8 @@ pub(crate) enum Optimality {
         gap: f64,
         bound: f64,
     },
+    /// No rival gains more nats.
+    InformationAtMost(f64),
     NoUsefulBound,
     NotAsked,
 }
@@ -56,7 +59,7 @@ pub(crate) fn percentiles(mut values: Vec<f64>) -> [f64; 3] {
 impl Outcome<'_> {
     /// The share of the prior variance that the design removes.
     pub fn reduction(self) -> f64 {
-        let prior = self.operators.prior_trace();
+        let prior = self.operators.prior_under(self.design.options.criterion);
         share(prior - self.design.phi(), prior)
     }
 
@@ -74,6 +77,9 @@ impl Outcome<'_> {
     pub fn optimality(self) -> Optimality {
         if self.design.options.method == Method::Exhaustive {
             return Optimality::Proven;
+        }
+        if let Some(bound) = self.design.information_bound() {
+            return Optimality::InformationAtMost(bound);
         }
         let Some(bound) = self.design.lower_bound() else { return Optimality::NotAsked };
         match share(self.design.phi() - bound, self.design.phi()) {

@@ -2,12 +2,14 @@
 
 use super::Outcome;
 use crate::backend::Work;
+use crate::design::{Check, GoalSpread, Nuisance};
 use serde::Serialize;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 #[derive(Serialize)]
 pub(crate) struct Record<'a> {
     criterion: &'static str,
+    objective: &'static str,
     method: &'static str,
     n_candidates: usize,
     sensors: &'a [usize],
@@ -18,6 +20,12 @@ pub(crate) struct Record<'a> {
     phi_marginal: f64,
     phi_held_out: Option<f64>,
     lower_bound: Option<f64>,
+    information: Option<f64>,
+    information_bound: Option<f64>,
+    phi_refined: Option<f64>,
+    phi_error: Option<f64>,
+    goals: Vec<Value>,
+    nuisances: Vec<Value>,
     cost: f64,
     gamma: Option<f64>,
     relaxed_weights: Option<&'a [f64]>,
@@ -43,21 +51,31 @@ impl<'a> Outcome<'a> {
 
     /// `earlier` has the seconds of the stages before the design's own.
     pub fn record(self, work: Work, earlier: &[(&'static str, f64)]) -> Record<'a> {
-        let Self { operators, design } = self;
+        let Self { operators, design, check } = self;
+        let goal =
+            |own: &GoalSpread| json!({ "name": own.name(), "prior_std": own.prior_std(), "std": own.std() });
+        let nuisance = |own: &Nuisance| json!({ "name": own.name(), "phi_if_known": own.phi_if_known() });
         let names = operators.summary.sites.names.as_ref();
         let scenarios = operators.summary.scenarios.iter().zip(design.phi_by_scenario());
         Record {
             criterion: design.options.criterion.name(),
+            objective: design.options.functional.name(),
             method: design.options.method.name(),
             n_candidates: operators.candidates(),
             sensors: design.sensors(),
             names: names.map(|names| design.sensors().iter().map(|&sensor| names[sensor].as_str()).collect()),
             psi: design.psi(),
             phi: design.phi(),
-            prior_trace: operators.prior_trace(),
+            prior_trace: operators.prior_under(design.options.criterion),
             phi_marginal: design.phi_marginal(),
             phi_held_out: design.phi_held_out(),
             lower_bound: design.lower_bound(),
+            information: design.information(),
+            information_bound: design.information_bound(),
+            phi_refined: check.map(Check::phi_refined),
+            phi_error: check.and_then(Check::phi_error),
+            goals: design.goals().iter().map(goal).collect(),
+            nuisances: design.nuisances().iter().map(nuisance).collect(),
             cost: self.cost(),
             gamma: design.gamma(),
             relaxed_weights: design.relaxed_weights(),

@@ -4,10 +4,11 @@ use super::chart::{Chart, Style, bars};
 
 use super::map::Atlas;
 use super::page::Page;
+use super::ranges::{self, Row};
 use super::svg::{BLUE, GREEN, GREY, INK, ORANGE, VERMILION, extent};
 use super::verdict::{quoted, sensor_table, verdict};
 use super::weather::{self, against};
-use super::{Curve, compare, file_stem};
+use super::{Curve, compare, file_stem, questions, shares_a_figure};
 use crate::criterion::Criterion;
 use crate::design::Design;
 use crate::error::Result;
@@ -19,17 +20,22 @@ use crate::words::{percent, rounded};
 const SHOWN_BARS: usize = 30;
 
 pub(super) fn page(outcome: Outcome<'_>, comparisons: &Comparisons) -> Page {
-    let Outcome { operators, design } = outcome;
+    let Outcome { operators, design, .. } = outcome;
     let summary = &operators.summary;
     let atlas = Atlas::new(summary.scene.as_ref(), &summary.sites, &summary.sources);
     let mut page =
         Page::new("Where to put the sensors", &[verdict(outcome), omissions(comparisons)].concat());
     overview(&mut page, outcome, comparisons, atlas.as_ref());
+    questions::goals(&mut page, design);
+    if let Some(Ok(other)) = &comparisons.for_parameters {
+        questions::whole_parameters(&mut page, outcome, other, atlas.as_ref());
+    }
     weather::scenarios(&mut page, outcome);
     if let (Some(rose), Some(Ok(steady))) = (&summary.rose, &comparisons.prevailing) {
         weather::prevailing(&mut page, design, rose, steady, atlas.as_ref());
     }
     uncertainty(&mut page, operators, &comparisons.posterior_std, atlas.as_ref());
+    questions::nuisances(&mut page, design);
     if let Some(Ok(rival)) = &comparisons.rival {
         let pair = match design.options.criterion {
             Criterion::Marginal => [design, rival],
@@ -47,6 +53,7 @@ fn omissions(comparisons: &Comparisons) -> Vec<String> {
     let failures = [
         ("Φ against the number of sensors", comparisons.growth.as_ref().err()),
         ("The other criterion's design", comparisons.rival.as_ref().and_then(|rival| rival.as_ref().err())),
+        ("The design for the whole", comparisons.for_parameters.as_ref().and_then(|own| own.as_ref().err())),
         (
             "The design for the prevailing wind",
             comparisons.prevailing.as_ref().and_then(|own| own.as_ref().err()),
@@ -75,10 +82,16 @@ fn overview(page: &mut Page, outcome: Outcome<'_>, comparisons: &Comparisons, at
     figures.extend(facts.map(|facts| growth(facts, design).draw("phi-by-count")));
     let mut text = format!(
         "Chosen by the {} method under the {} criterion. Φ is the variance that remains, summed over the \
-         primary parameters; smaller is better. No design can go below the bound.",
+         {}; smaller is better. No design can pass the bound.",
         design.options.method.name(),
-        design.options.criterion.name()
+        design.options.criterion.name(),
+        if design.goals().is_empty() { "primary parameters" } else { "weighted goals" }
     );
+    let summary = &outcome.operators.summary;
+    if outcome.check.is_none() && (summary.scene.is_some() || !summary.sources.is_empty()) {
+        text += " Φ has not been checked against a finer mesh and shorter steps; “moed check PROBLEM --design design.json” \
+                 does that, and so does the flag --check.";
+    }
     if let Some(sample) = facts.and_then(|facts| facts.sample) {
         text += &format!(" The random designs come from a random sample of {sample} candidates.");
     }
@@ -92,18 +105,29 @@ fn overview(page: &mut Page, outcome: Outcome<'_>, comparisons: &Comparisons, at
 }
 
 fn growth(facts: &Growth, design: &Design) -> Chart {
-    let mut chart = Chart::new("Φ against the number of sensors", "sensors", "Φ");
+    // The information was minimised as its negative.
+    let (sign, title, quantity, bound) = match design.information() {
+        Some(_) => (-1.0, "Information against the number of sensors", "nats", "upper bound"),
+        None => (1.0, "Φ against the number of sensors", "Φ", "lower bound"),
+    };
+    let signed = |&(count, value): &(f64, f64)| (count, sign * value);
+    let mut chart = Chart::new(title, "sensors", quantity);
     chart.band(
         "random designs, 5% to 95%",
         GREY,
-        &facts.random.iter().map(|r| [r[0], r[1], r[3]]).collect::<Vec<_>>(),
+        &Vec::from_iter(facts.random.iter().map(|r| [r[0], sign * r[1], sign * r[3]])),
     );
-    chart.add("their median", Style::Faint, INK, facts.random.iter().map(|r| (r[0], r[2])));
-    chart.add("greedy", Style::Line, ORANGE, facts.greedy.iter().copied());
-    chart.add("lower bound", Style::Dashed, GREEN, facts.bounds.iter().copied());
-    chart.add("this design", Style::Mark, BLUE, [(design.sensors().len() as f64, design.phi())]);
+    chart.add("their median", Style::Faint, INK, facts.random.iter().map(|r| (r[0], sign * r[2])));
+    chart.add("greedy", Style::Line, ORANGE, facts.greedy.iter().map(signed));
+    chart.add(bound, Style::Dashed, GREEN, facts.bounds.iter().map(signed));
+    chart.add(
+        "this design",
+        Style::Mark,
+        BLUE,
+        [(design.sensors().len() as f64, design.information().unwrap_or(design.phi()))],
+    );
     let [low, high] = extent(facts.greedy.iter().map(|point| point.1));
-    chart.log[1] = high > 10.0 * low;
+    chart.log[1] = low > 0.0 && high > 10.0 * low;
     chart
 }
 
@@ -122,9 +146,18 @@ fn uncertainty(
     };
     let prior: Vec<f64> = operators.summary.prior_variance.iter().map(|variance| variance.sqrt()).collect();
     let mut figures = Vec::new();
+    let mut shared = Vec::new();
     let mut start = 0;
-    for (index, primary) in operators.summary.primaries.iter().enumerate() {
+    let primaries = &operators.summary.primaries;
+    for (index, primary) in primaries.iter().enumerate() {
         let own = start..start + primary.size;
+        start = own.end;
+        if shares_a_figure(primary.axis, primary.size, primaries.len()) {
+            let [before, after] =
+                [&prior, posterior].map(|std| [0.0, std[own.clone()].iter().sum::<f64>() / own.len() as f64]);
+            shared.push(Row { name: primary.name.clone(), before, after, estimate: None });
+            continue;
+        }
         let curves = [
             Curve::new("prior", &prior[own.clone()], Style::Dashed, GREY),
             Curve::new("posterior", &posterior[own], Style::Line, BLUE),
@@ -132,8 +165,12 @@ fn uncertainty(
         let name = format!("std-{}", file_stem(index, &primary.name));
         let title = format!("Uncertainty of “{}”", primary.name);
         figures.extend(compare(&name, &title, "standard deviation", primary.axis, &curves, atlas));
-        start += primary.size;
     }
+    figures.extend(
+        (!shared.is_empty()).then(|| {
+            ranges::draw("std", "Uncertainty of each parameter", "mean standard deviation", &shared)
+        }),
+    );
     page.section(
         heading,
         "The standard deviation before and after measuring. It \

@@ -8,13 +8,15 @@ pub(crate) mod map;
 mod marks;
 pub(crate) mod page;
 mod projection;
+mod questions;
+mod ranges;
 pub(crate) mod svg;
 pub(crate) mod verdict;
 mod weather;
 mod wind_rose;
 
 use crate::backend::Backend;
-use crate::design::Design;
+use crate::design::{Check, Design};
 use crate::error::Result;
 use crate::model::Axis;
 use crate::operators::Operators;
@@ -32,11 +34,26 @@ impl Report {
     /// Runs the comparisons that the page shows, which takes about as long as the design did.
     /// `operators` are those that gave the design.
     pub fn new(operators: &Operators, design: &Design, backend: &Backend) -> Result<Self> {
+        Self::of(Outcome { operators, design, check: None }, backend)
+    }
+
+    /// As [`new`](Self::new), with what [`Problem::check`](crate::Problem::check) found for the design.
+    pub fn with_check(
+        operators: &Operators,
+        design: &Design,
+        check: &Check,
+        backend: &Backend,
+    ) -> Result<Self> {
+        Self::of(Outcome { operators, design, check: Some(check) }, backend)
+    }
+
+    pub(crate) fn of(outcome: Outcome<'_>, backend: &Backend) -> Result<Self> {
+        let Outcome { operators, design, .. } = outcome;
         design
             .sensors()
             .iter()
             .try_for_each(|&sensor| operators.summary.sites.check_index(sensor).map(drop))?;
-        let outcome = Outcome { operators, design };
+
         Ok(Self(design::page(outcome, &Comparisons::of(outcome, backend)?)))
     }
 
@@ -55,6 +72,12 @@ impl std::fmt::Debug for Report {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Report").finish_non_exhaustive()
     }
+}
+
+/// Whether a parameter joins others in one figure: it is a single number, or one of many curves.
+pub(crate) fn shares_a_figure(axis: Axis, size: usize, parameters: usize) -> bool {
+    const MOST_FIGURES: usize = 8;
+    axis != Axis::Nodes && (size == 1 || parameters > MOST_FIGURES)
 }
 
 /// One named set of a parameter's coefficients.

@@ -1,28 +1,34 @@
 //! A design in plain words, for the terminal and the page.
 
 use crate::criterion::Criterion;
-use crate::design::is_unlike;
-use crate::outcome::{Optimality, Outcome, Rivals};
+use crate::design::{Check, Design, GoalSpread, is_unlike};
+use crate::outcome::{Optimality, Outcome, Rivals, share};
 use crate::sites::Sites;
 use crate::words::{counted, listed, percent, rounded};
 
 /// A smaller share of the prior variance is what rounding alone can remove.
 const NOTHING_SEEN: f64 = 1e-9;
+/// Any more are in the report's table and in the JSON.
+const SPOKEN_GOALS: usize = 10;
 
 pub(super) fn quoted<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
     listed(names.into_iter().map(|name| format!("“{name}”")))
 }
 
 pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
-    let Outcome { operators, design } = outcome;
+    let Outcome { operators, design, .. } = outcome;
     let summary = &operators.summary;
+    let target = match &summary.goals[..] {
+        [] => quoted(summary.primaries.iter().map(|primary| &primary.name)),
+        goals => quoted(goals.iter().map(|goal| &goal.name)),
+    };
     let mut sentences = vec![format!(
         "With {} of {}, the variance of {} falls by {}, from {} to Φ = {}.",
         design.sensors().len(),
         counted(operators.candidates(), "candidate"),
-        quoted(summary.primaries.iter().map(|primary| &primary.name)),
+        target,
         percent(outcome.reduction()),
-        rounded(operators.prior_trace(), 6),
+        rounded(operators.prior_under(design.options.criterion), 6),
         rounded(design.phi(), 6)
     )];
     if outcome.reduction() < NOTHING_SEEN {
@@ -34,6 +40,16 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
         });
         return sentences;
     }
+    let spread = |goal: &GoalSpread| {
+        format!(
+            "{}: ± {} before, ± {} after.",
+            goal.name(),
+            rounded(goal.prior_std(), 3),
+            rounded(goal.std(), 3)
+        )
+    };
+    let mut sentences: Vec<String> =
+        design.goals().iter().take(SPOKEN_GOALS).map(spread).chain(sentences).collect();
     sentences.extend(scenarios(outcome));
     sentences.extend(weather(outcome));
     if design.options.criterion == Criterion::Classical && !summary.secondaries.is_empty() {
@@ -43,11 +59,58 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
             rounded(design.phi_marginal(), 6)
         ));
     }
+    sentences.extend(
+        design
+            .information()
+            .map(|gain| format!("The expected gain in information is {} nats.", rounded(gain, 5))),
+    );
     sentences.extend(optimality(outcome));
+    sentences.extend(nuisance(design));
+    sentences.extend(outcome.check.into_iter().flat_map(accuracy));
     sentences
 }
 
-fn scenarios(Outcome { operators, design }: Outcome<'_>) -> Option<String> {
+/// The nuisances with Φ if they were known, the lowest first.
+pub(super) fn worst_nuisances(design: &Design) -> Vec<(&str, f64)> {
+    let mut ranked: Vec<_> =
+        design.nuisances().iter().filter_map(|own| Some((own.name(), own.phi_if_known()?))).collect();
+    ranked.sort_by(|a, b| a.1.total_cmp(&b.1));
+    ranked
+}
+
+fn nuisance(design: &Design) -> Option<String> {
+    let &(name, phi) = worst_nuisances(design).first().filter(|_| design.nuisances().len() > 1)?;
+    Some(format!("Of the nuisances, “{name}” hurts most: if it were known, Φ would be {}.", rounded(phi, 4)))
+}
+
+pub(crate) fn accuracy(check: &Check) -> Vec<String> {
+    let [phi, refined] = [check.phi(), check.phi_refined()].map(|value| rounded(value, 6));
+    let finding = match (check.phi_error(), check.parts) {
+        (Some(error), [Some(of_steps), Some(of_mesh)]) => format!(
+            "Φ is too {} by about {} ({}), most of that from the {}.",
+            if of_steps + of_mesh > 0.0 { "high" } else { "low" },
+            rounded(error, 2),
+            percent(share(error, check.phi())),
+            if of_steps.abs() >= of_mesh.abs() { "time steps" } else { "mesh" }
+        ),
+        (_, [Some(of_steps), Some(of_mesh)]) => format!(
+            "The mesh and the steps are too coarse to tell the error: they cause about {} and {}, which partly cancel.",
+            rounded(of_mesh, 2),
+            rounded(of_steps, 2)
+        ),
+        (_, [_, None]) => "The mesh is too coarse to tell the error; refine it, and check again.".into(),
+        (_, [None, _]) => "The steps are too coarse to tell the error; use more, and check again.".into(),
+    };
+    let movement = percent(share(check.movement, check.phi()));
+    vec![
+        format!(
+            "With halved edges and steps, Φ goes from {phi} to {refined}; all halvings together move it by {movement}."
+        ),
+        finding,
+    ]
+}
+
+fn scenarios(Outcome { operators, design, .. }: Outcome<'_>) -> Option<String> {
     let labels = &operators.summary.scenarios;
     let each = || labels.iter().zip(design.phi_by_scenario());
     let (worst, &highest) = each().max_by(|a, b| a.1.total_cmp(b.1)).filter(|_| labels.len() > 1)?;
@@ -62,7 +125,7 @@ fn scenarios(Outcome { operators, design }: Outcome<'_>) -> Option<String> {
 }
 
 /// How far the figures hold in other weather.
-fn weather(Outcome { operators, design }: Outcome<'_>) -> Option<String> {
+fn weather(Outcome { operators, design, .. }: Outcome<'_>) -> Option<String> {
     let summary = &operators.summary;
     match design.phi_held_out() {
         Some(phi) if is_unlike(design.phi(), phi) => Some(format!(
@@ -90,6 +153,9 @@ fn optimality(outcome: Outcome<'_>) -> Option<String> {
             // Rounded up to a hundredth of a percent, so that the sentence stays true.
             let gap = (1e4 * gap).ceil().max(1.0) / 100.0;
             Some(format!("No {rivals} can be more than {gap}% better (Φ ≥ {}).", rounded(bound, 6)))
+        }
+        Optimality::InformationAtMost(most) => {
+            Some(format!("No {rivals} can gain more than {} nats.", rounded(most * (1.0 + 1e-4), 5)))
         }
         Optimality::NoUsefulBound => {
             Some(format!("There is no useful bound on how much better another {rivals} could be."))

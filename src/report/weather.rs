@@ -7,14 +7,14 @@ use super::svg::{BLUE, GREY, VERMILION, extent};
 use super::wind_rose;
 use crate::design::Design;
 use crate::model::ScenarioLabel;
-use crate::outcome::{Outcome, Prevailing, share};
+use crate::outcome::{Outcome, Substitute, share};
 use crate::rose::{Rose, direction};
 use crate::words::{percent, rounded};
 
 /// More scenarios than this get a curve, and bars for the worst only.
 const SHOWN_BARS: usize = 16;
 
-pub(super) fn scenarios(page: &mut Page, Outcome { operators, design }: Outcome<'_>) {
+pub(super) fn scenarios(page: &mut Page, Outcome { operators, design, .. }: Outcome<'_>) {
     let summary = &operators.summary;
     let mut figures = Vec::from_iter(summary.rose.as_ref().map(wind_rose::draw));
     if summary.scenarios.len() == 1 {
@@ -73,7 +73,7 @@ pub(super) fn prevailing(
     page: &mut Page,
     design: &Design,
     rose: &Rose,
-    steady: &Prevailing,
+    steady: &Substitute,
     atlas: Option<&Atlas<'_>>,
 ) {
     let text = format!(
