@@ -90,13 +90,16 @@ pub(crate) fn random_transport(seed: u64) -> Problem {
 
 /// `sensors` has all keys of that section but the noise.
 pub(crate) fn random_transport_with(seed: u64, sensors: &str) -> Problem {
+    Problem::from_toml(&random_transport_text(seed, sensors), "").unwrap()
+}
+
+pub(crate) fn random_transport_text(seed: u64, sensors: &str) -> String {
     let mut generator = generator(seed, 0);
     let mut between = |low: f64, high: f64| generator.random_range(low..high);
     let either =
         |period: u64, a: &'static str, b: &'static str| if seed.is_multiple_of(period) { a } else { b };
     let wind = if seed % 4 == 3 { [0.0; 2] } else { [between(0.1, 1.0), between(-0.2, 0.2)] };
-    let text = format!(
-        "mesh = {{ outline = [[0, 0], [{}, 0], [1.1, 1], [0, 0.9]], size = {} }}
+    format!( "mesh = {{ outline = [[0, 0], [{}, 0], [1.1, 1], [0, 0.9]], size = {} }}
          velocity = {{ constant = {wind:?} }}
          transport = {{ diffusion = {}, decay = {}, final_time = 1, steps = {}, stabilization = '{}' }}
          boundary = [{{ name = 'left', concentration = {} }},
@@ -115,9 +118,7 @@ pub(crate) fn random_transport_with(seed: u64, sensors: &str) -> Problem {
         either(3, "primary", "secondary"),
         between(1.0, 3.0),
         ["prior = { mean = 1, epsilon = 0.1, alpha = 1 }", "role = 'primary', prior = { epsilon = 0.1, alpha = 1 }", "value = 0.7", "value = 0"][seed as usize / 2 % 4],
-        between(0.05, 0.2),
-    );
-    Problem::from_toml(&text, "").unwrap()
+        between(0.05, 0.2), )
 }
 
 /// With random costs and positions, and signals of very different strength.
@@ -187,7 +188,11 @@ pub(crate) fn all_plans(problem: &Problem) -> Vec<Plan> {
             {
                 None => Some(Holding::ParameterSpace),
                 Some(Role::Secondary) if route == Route::ByScenario => Some(Holding::ParameterSpace),
-                Some(Role::Secondary) => Some(Holding::OnDemand),
+                Some(Role::Secondary) => problem
+                    .goals
+                    .iter()
+                    .all(|goal| !goal.involves(transport.layout.inputs.len()))
+                    .then_some(Holding::OnDemand),
                 Some(Role::Primary) => None,
             }
         });

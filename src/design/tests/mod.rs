@@ -1,4 +1,6 @@
+mod check;
 mod forms;
+mod goals;
 
 use super::{DesignOptions, Method, penalty, quasi_newton, relax};
 use crate::criterion::Criterion;
