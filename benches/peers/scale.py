@@ -103,6 +103,7 @@ def main() -> None:
         against(scipy, logging, 10, options.rounds)
         against(scipy, pad(Path(scratch, "pad")), 8, options.rounds)
         against(scipy, ROOT / "examples/yard/problem.toml", 6, options.rounds)
+        against(scipy, ROOT / "examples/city/problem.toml", 8, options.rounds)
         snapshots(Path(scratch, "44,000 places"), 220, 200, options.rounds)
         if options.million:
             snapshots(Path(scratch, "a million places"), 1000, 1000, options.rounds)

@@ -19,9 +19,11 @@ fn each_example_runs_by_its_command() {
     for command in commands {
         let (name, arguments) = command.split_once('/').unwrap();
         let workspace = Workspace::with(&root().join("examples").join(name));
-        if name == "yard" {
-            // The whole example takes half a minute.
-            workspace.edit("problem.toml", "episodes = 30", "episodes = 2");
+        // These two take half a minute at their whole size.
+        match name {
+            "yard" => workspace.edit("problem.toml", "episodes = 30", "episodes = 2"),
+            "city" => workspace.edit("problem.toml", "size = 0.44", "size = 2.5"),
+            _ => {}
         }
         let design = workspace.json(&format!("design {arguments} --backend cpu"));
         let [bound, phi, prior] =
