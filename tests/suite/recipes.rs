@@ -1,7 +1,7 @@
 //! Each recipe of the docs, against the textbook's posterior of what it describes.
 
 use super::{Workspace, assert_close, indices, numbers, root};
-use moed::nalgebra::{DMatrix, dmatrix, dvector};
+use moed::nalgebra::DMatrix;
 
 fn table(matrix: &DMatrix<f64>) -> String {
     matrix
@@ -13,10 +13,10 @@ fn table(matrix: &DMatrix<f64>) -> String {
 #[test]
 fn each_recipe_gives_the_best_design_for_what_it_describes() {
     let map = DMatrix::from_fn(6, 3, |i, j| ((1 + i * i + 3 * i * j + j) as f64).sin());
-    let variances = DMatrix::from_diagonal(&dvector![4.0, 1.0, 0.25]);
-    let joint = dmatrix![1.0, 0.2, 0.7; 0.2, 2.0, -0.5; 0.7, -0.5, 1.5];
+    let variances = DMatrix::from_partial_diagonal(3, 3, &[4.0, 1.0, 0.25]);
+    let joint = DMatrix::from_row_slice(3, 3, &[1.0, 0.2, 0.7, 0.2, 2.0, -0.5, 0.7, -0.5, 1.5]);
     let shared = DMatrix::from_fn(6, 6, |i, j| 0.3 * 0.6f64.powi(i.abs_diff(j) as i32));
-    let forecast = dmatrix![1.0, -2.0, 0.5];
+    let forecast = DMatrix::from_row_slice(1, 3, &[1.0, -2.0, 0.5]);
     let workspace = Workspace::new();
     for (name, matrix) in [
         ("jacobian", &map),
