@@ -1,11 +1,14 @@
 //! File formats, one to a file. Nothing here knows what the data is for.
 
+mod archive;
 pub(crate) mod atomic;
 #[cfg(feature = "cli")]
 pub(crate) mod csv_writer;
+mod foreign;
 pub(crate) mod matrix;
 pub(crate) mod mesh;
 pub(crate) mod mesh_file;
+pub(crate) mod no_data;
 pub(crate) mod npz;
 mod scan;
 pub(crate) mod table;
@@ -15,7 +18,9 @@ pub(crate) mod text;
 #[cfg(feature = "cli")]
 pub(crate) mod vtu_writer;
 
-/// In any letter case.
+/// In any letter case, and also before `.gz`.
 pub(crate) fn has_ending(path: &std::path::Path, endings: &[&str]) -> bool {
+    let is_packed = path.extension().is_some_and(|own| own.eq_ignore_ascii_case("gz"));
+    let path = if is_packed { path.with_extension("") } else { path.into() };
     path.extension().is_some_and(|own| endings.iter().any(|ending| own.eq_ignore_ascii_case(ending)))
 }

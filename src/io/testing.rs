@@ -25,6 +25,15 @@ pub(super) fn fixtures(wanted: impl Fn(&str) -> bool) -> Vec<PathBuf> {
     paths
 }
 
+/// The bytes of each file in `tests/data/exports` that has one of these endings.
+pub(super) fn exports(endings: &[&str]) -> Vec<Vec<u8>> {
+    let paths = fs::read_dir(fixture("../exports")).unwrap().map(|entry| entry.unwrap().path());
+    let is_wanted = |path: &PathBuf| endings.iter().any(|&ending| path.extension() == Some(ending.as_ref()));
+    let files = Vec::from_iter(paths.filter(is_wanted).map(|path| fs::read(path).unwrap()));
+    assert!(files.len() >= endings.len());
+    files
+}
+
 pub(super) fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(to_bytes).collect()
 }

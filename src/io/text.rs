@@ -7,6 +7,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::{archive, foreign};
 use crate::error::{Error, Result, bail, ensure, failure};
 use crate::limits;
 
@@ -18,7 +19,27 @@ pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 
 /// The text of a file, without a byte-order mark and with every line ended by LF.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
-    parse_file(path, decode)
+    parse_file(path, |bytes| {
+        ensure!(
+            !super::mesh::is_mesh(bytes),
+            "this is a mesh or an XML file",
+            "`moed init DIR --mesh FILE` writes a problem for a mesh"
+        );
+        decode(bytes)
+    })
+}
+
+/// The first bytes of a file, unpacked. Empty if it cannot be read, which its reader will report.
+pub(super) fn peek(path: &Path) -> Vec<u8> {
+    const LENGTH: u64 = 512;
+    let open = || File::open(path).ok().filter(|_| path.is_file());
+    let mut start = Vec::new();
+    drop(open().map(|file| file.take(LENGTH).read_to_end(&mut start)));
+    if start.starts_with(archive::GZIP) {
+        start.clear();
+        drop(open().map(|file| flate2::read::GzDecoder::new(file).take(LENGTH).read_to_end(&mut start)));
+    }
+    start
 }
 
 /// Hands the bytes of a file to `parse`, and puts the path in front of any error.
@@ -35,6 +56,10 @@ fn load(path: &Path) -> Result<Vec<u8>> {
     // A pipe reports no size, so the limit also applies to what arrives.
     file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
     limits::check(bytes.len(), limits::FILE_BYTES, "bytes")?;
+    if bytes.starts_with(archive::GZIP) {
+        bytes = archive::gunzip(&bytes)?;
+    }
+    foreign::refuse(&bytes, path)?;
     Ok(bytes)
 }
 

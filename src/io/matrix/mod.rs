@@ -1,7 +1,8 @@
-//! Matrix files: NumPy's `.npy`, MatrixMarket and tables.
+//! Matrix files: NumPy's `.npy` and `.npz`, MatrixMarket and tables.
 
 mod market;
 pub(super) mod npy;
+mod npz;
 #[cfg(test)]
 mod tests;
 
@@ -11,8 +12,8 @@ use nalgebra::DMatrix;
 use sprs::CsMat;
 
 use super::scan::Scanner;
-use super::table;
-use super::text::{decode, parse_file};
+use super::text::parse_file;
+use super::{archive, table};
 use crate::error::{Result, ensure};
 use crate::limits;
 
@@ -24,34 +25,38 @@ pub(crate) enum MatrixFile {
     Sparse(CsMat<f64>),
 }
 
-/// Reads a matrix in the format that its content shows.
-pub(crate) fn read(path: &Path) -> Result<MatrixFile> {
-    parse_file(path, parse)
+/// The names that a table gives its rows and columns.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Labels {
+    pub rows: Option<Vec<String>>,
+    pub columns: Option<Vec<String>>,
+    /// Otherwise they are the words of a comment, which may be a mere title.
+    pub are_columns_certain: bool,
 }
 
-/// As [`read`], but an `.npy` with three dimensions gives a matrix for each of its first.
-pub(crate) fn read_stack(path: &Path) -> Result<Vec<MatrixFile>> {
-    parse_file(path, |bytes| match bytes.strip_prefix(npy::MAGIC) {
-        Some(rest) => Ok(npy::parse(rest, true)?.into_iter().map(MatrixFile::Dense).collect()),
-        None => Ok(vec![parse(bytes)?]),
-    })
+/// Reads a matrix in the format that its content shows. If it `may_stack`, an array with three dimensions
+/// gives a matrix for each of its first.
+pub(crate) fn read(path: &Path, may_stack: bool) -> Result<(Vec<MatrixFile>, Labels)> {
+    parse_file(path, |bytes| parse(bytes, may_stack))
 }
 
-fn parse(bytes: &[u8]) -> Result<MatrixFile> {
+pub(super) fn parse(bytes: &[u8], may_stack: bool) -> Result<(Vec<MatrixFile>, Labels)> {
+    let unlabelled = |matrices| (matrices, Labels::default());
     if let Some(rest) = bytes.strip_prefix(npy::MAGIC) {
-        return Ok(MatrixFile::Dense(npy::parse(rest, false)?.remove(0)));
+        return Ok(unlabelled(npy::parse(rest, may_stack)?.into_iter().map(MatrixFile::Dense).collect()));
     }
-    ensure!(
-        !bytes.starts_with(b"PK\x03\x04"),
-        "this is an archive such as .npz or .xlsx",
-        "save the one matrix with numpy.save or scipy.io.mmwrite, or as CSV"
-    );
-    let text = decode(bytes)?;
+    if bytes.starts_with(archive::ZIP)
+        && let files = archive::unzip(bytes)?
+        && npz::is_npz(&files)
+    {
+        return npz::parse(&files, may_stack).map(unlabelled);
+    }
+    let text = table::decode(bytes)?;
     let scanner = Scanner::new(text.as_bytes());
     if scanner.sees("%%MatrixMarket") || scanner.sees("%MatrixMarket") {
-        return market::parse(scanner);
+        return Ok(unlabelled(vec![market::parse(scanner)?]));
     }
-    table::parse_matrix(&text).map(MatrixFile::Dense)
+    table::parse_matrix(&text).map(|(matrix, labels)| (vec![MatrixFile::Dense(matrix)], labels))
 }
 
 fn check_sides(rows: usize, columns: usize) -> Result<()> {

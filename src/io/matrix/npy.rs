@@ -81,7 +81,8 @@ pub(super) fn parse(bytes: &[u8], may_stack: bool) -> Result<Vec<DMatrix<f64>>> 
 impl Header {
     /// One matrix, where `value` decodes the file's values by their place.
     fn layer(&self, layer: usize, value: impl Fn(usize) -> f64 + Sync) -> Result<DMatrix<f64>> {
-        /// Columns that a thread fills together, and rows that it reads for them: a block that stays in cache.
+        /// Columns that a thread fills together, and rows that it reads for them: a block that stays in
+        /// cache.
         const BLOCK: usize = 32;
         let Self { rows, columns, .. } = *self;
         let layers = self.layers.unwrap_or(1);
@@ -144,7 +145,10 @@ fn element_type(descr: &str) -> Result<(NumberType, ByteOrder)> {
         "u2" => NumberType::U16,
         "u1" | "b1" => NumberType::U8,
         "O" => {
-            bail!("the array holds Python objects", "save numbers, or a sparse matrix with scipy.io.mmwrite")
+            bail!(
+                "the array holds Python objects",
+                "save numbers, or a sparse matrix with scipy.sparse.save_npz"
+            )
         }
         "c8" | "c16" => bail!("the array is complex", "save a real one"),
         _ => {

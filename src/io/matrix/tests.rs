@@ -1,7 +1,15 @@
 use std::fs;
 
 use super::*;
-use crate::io::testing::{assert_refused, assert_survives_damage, fixture, fixtures};
+use crate::io::testing::{assert_refused, assert_survives_damage, exports, fixture, fixtures};
+
+fn read(path: &Path) -> Result<MatrixFile> {
+    Ok(super::read(path, false)?.0.remove(0))
+}
+
+fn parse(bytes: &[u8]) -> Result<MatrixFile> {
+    Ok(super::parse(bytes, false)?.0.remove(0))
+}
 
 fn by_rows<const R: usize, const C: usize>(rows: [[f64; C]; R]) -> DMatrix<f64> {
     DMatrix::from_row_slice(R, C, rows.as_flattened())
@@ -104,8 +112,9 @@ fn bad_npy_files_name_the_cause() {
 
 #[test]
 fn damaged_files_give_a_finite_matrix_or_an_input_error() {
-    for path in fixtures(|name| [".npy", ".mtx", ".txt"].iter().any(|extension| name.ends_with(extension))) {
-        assert_survives_damage(&fs::read(path).unwrap(), parse, |file| {
+    let paths = fixtures(|name| [".npy", ".mtx", ".txt"].iter().any(|extension| name.ends_with(extension)));
+    for bytes in paths.iter().map(|path| fs::read(path).unwrap()).chain(exports(&["npz", "xlsx"])) {
+        assert_survives_damage(&bytes, parse, |file| {
             let (values, (rows, columns)) = match file {
                 MatrixFile::Dense(matrix) => (matrix.as_slice(), matrix.shape()),
                 MatrixFile::Sparse(matrix) => (matrix.data(), matrix.shape()),
