@@ -3,7 +3,7 @@
 /// The simplices of a mesh file. Indices are in range and coordinates are finite.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct MeshFile {
-    /// 2 for triangles, 3 for tetrahedra.
+    /// 2 for triangles, 3 for tetrahedra. A file of data may have 0, and no cells.
     pub dimension: usize,
     /// Every node in the file's order, unused ones too.
     pub points: Vec<[f64; 3]>,
@@ -17,6 +17,8 @@ pub(crate) struct MeshFile {
     pub fields: Vec<Field>,
     /// What was done to the file's cells, for the user to know.
     pub notes: Vec<String>,
+    /// Nodes that gave way to others at their place.
+    pub joined: usize,
 }
 
 /// A tagged group of facets.

@@ -1,11 +1,11 @@
 //! Turns the elements of any format into the simplices and boundaries of a `MeshFile`.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 
-use nalgebra::Vector3;
-
 use super::shape::Shape;
+use super::split::Splitter;
+use super::{Reading, join};
 use crate::error::{Result, bail, ensure};
 use crate::io::mesh_file::{Boundary, Field, MeshFile};
 use crate::io::text::reserve;
@@ -70,18 +70,40 @@ impl MeshBuilder {
         self.groups.entry(tag).or_default().push(elements);
     }
 
-    pub fn finish(mut self) -> Result<MeshFile> {
+    /// Each element's place, by its label.
+    pub fn element_places(&self) -> HashMap<u64, usize> {
+        self.elements.iter().enumerate().map(|(place, element)| (element.label, place)).collect()
+    }
+
+    pub fn finish(mut self, reading: Reading) -> Result<MeshFile> {
         let dimension = self.elements.iter().map(|element| element.shape.dimension()).max().unwrap_or(0);
+        if dimension < 2 && !reading.is_domain && !self.points.is_empty() {
+            self.fields.retain(|field| !field.on_cells);
+            return Ok(MeshFile {
+                points: self.points,
+                node_labels: self.node_labels,
+                fields: self.fields,
+                ..MeshFile::default()
+            });
+        }
         ensure!(
             dimension >= 2,
             "the file has no triangles, quadrilaterals or tetrahedra",
             "mesh the surface or the volume (if there are physical groups, \
              Gmsh saves only those, so add one for the domain)"
         );
-        self.refuse_unusable(dimension)?;
+        if let Some((_, element)) =
+            self.elements_of(3).find(|(_, own)| reading.is_domain && own.shape == Shape::Polyhedron)
+        {
+            bail!(
+                ("the mesh has polyhedra, such as cell {}, which can only carry a wind", element.label),
+                "mesh it with tetrahedra, hexahedra, prisms or pyramids"
+            );
+        }
+        let joined = if reading.joins_nodes { self.join_nodes(dimension) } else { 0 };
         let (cells, parents) = self.cells(dimension)?;
         let boundaries = self.boundaries(dimension - 1)?;
-        let notes = self.notes(dimension, &parents);
+        let notes = self.notes(dimension, &parents, joined);
         self.split_cell_fields(&parents)?;
         Ok(MeshFile {
             dimension,
@@ -92,6 +114,7 @@ impl MeshBuilder {
             boundaries,
             fields: self.fields,
             notes,
+            joined,
         })
     }
 
@@ -99,26 +122,14 @@ impl MeshBuilder {
         self.elements.iter().enumerate().filter(move |(_, element)| element.shape.dimension() == dimension)
     }
 
-    fn refuse_unusable(&self, dimension: usize) -> Result<()> {
-        let mut found = BTreeMap::new();
-        for (_, element) in self.elements_of(dimension) {
-            if let Some(name) = element.shape.unusable_name() {
-                found.entry(name).or_insert((0usize, element.label)).0 += 1;
-            }
-        }
-        let kinds: Vec<_> = found
-            .iter()
-            .map(|(name, (count, first))| format!("{name} ({count}, from cell {first})"))
-            .collect();
-        ensure!(
-            kinds.is_empty(),
-            ("the mesh has cells that cannot be used: {}", kinds.join(" and ")),
-            (
-                "mesh it with {}, or apply ParaView's Tetrahedralize filter",
-                if dimension == 2 { "triangles or quadrilaterals" } else { "tetrahedra" }
-            )
-        );
-        Ok(())
+    /// Returns how many nodes gave way to others.
+    fn join_nodes(&mut self, dimension: usize) -> usize {
+        let cells = self.elements_of(dimension).map(|(_, element)| &self.corners[element.corners.clone()]);
+        let representatives = join::representatives(&self.points, cells);
+        self.corners
+            .iter_mut()
+            .for_each(|node| *node = representatives.get(*node as usize).copied().unwrap_or(*node));
+        (0..).zip(representatives).filter(|(node, representative)| node != representative).count()
     }
 
     /// The simplices of the domain, and the element that each comes from.
@@ -128,7 +139,7 @@ impl MeshBuilder {
         let mut seen = HashSet::with_capacity(self.elements.len());
         for (index, element) in self.elements_of(dimension) {
             if element.shape.corners().is_none() || seen.insert(self.sorted_corners(element)) {
-                self.split(element, &mut cells)?;
+                self.split(element, dimension, &mut cells)?;
                 parents.resize(cells.len() / (dimension + 1), index);
                 limits::check(parents.len(), limits::CELLS, "cells")?;
             }
@@ -142,6 +153,8 @@ impl MeshBuilder {
         let components: usize = self.fields.iter_mut().filter(on_cells).map(|field| field.components).sum();
         limits::check(components.saturating_mul(parents.len()), limits::MATRIX_ENTRIES, "values on cells")?;
         for field in self.fields.iter_mut().filter(on_cells) {
+            // Elements may follow their data.
+            field.values.resize(self.elements.len() * field.components, f64::NAN);
             let mut values = reserve(parents.len() * field.components)?;
             for parent in parents {
                 values.extend_from_slice(&field.values[parent * field.components..][..field.components]);
@@ -151,8 +164,8 @@ impl MeshBuilder {
         Ok(())
     }
 
-    fn sorted_corners(&self, element: &Element) -> [u32; 4] {
-        let mut sorted = [u32::MAX; 4];
+    fn sorted_corners(&self, element: &Element) -> [u32; 8] {
+        let mut sorted = [u32::MAX; 8];
         sorted[..element.corners.len()].copy_from_slice(&self.corners[element.corners.clone()]);
         sorted.sort_unstable();
         sorted
@@ -168,7 +181,7 @@ impl MeshBuilder {
                 limits::check(members, 4 * limits::CELLS, "members of groups")?;
                 for element in &self.elements[run.clone()] {
                     if element.shape.dimension() == dimension {
-                        self.split(element, &mut facets)?;
+                        self.split(element, dimension + 1, &mut facets)?;
                     }
                 }
             }
@@ -177,59 +190,45 @@ impl MeshBuilder {
                 boundaries.push(Boundary { tag, name, facets });
             }
         }
+        // A name without facets is kept, so that asking for it can say where they went.
+        let is_lost = |&(&(own, tag), _): &(&(usize, i64), &String)| {
+            own == dimension && self.groups.is_empty() && tag != 0
+        };
+        boundaries.extend(self.group_names.iter().filter(is_lost).map(|(&(_, tag), name)| Boundary {
+            tag,
+            name: Some(name.clone()),
+            facets: Vec::new(),
+        }));
         Ok(boundaries)
     }
 
-    fn split(&self, element: &Element, simplices: &mut Vec<u32>) -> Result<()> {
-        // Strips turn, and quadrilaterals stand in for triangles, by repeating a node.
-        let has_area = |[a, b, c]: &[u32; 3]| a != b && b != c && c != a;
-        let corners = &self.corners[element.corners.clone()];
-        match (element.shape, corners) {
-            (Shape::Line | Shape::Triangle | Shape::Tetrahedron, _) => simplices.extend(corners),
-            (Shape::Polyline, _) => simplices.extend(corners.windows(2).flatten()),
-            (Shape::TriangleStrip, _) => {
-                let triangles = corners.windows(3).map(|nodes| [nodes[0], nodes[1], nodes[2]]);
-                simplices.extend(triangles.filter(has_area).flatten());
-            }
-            (Shape::Quadrilateral, &[a, b, c, d]) | (Shape::Pixel, &[a, b, d, c]) => {
-                let Some(halves) = self.halves([a, b, c, d]) else {
-                    bail!(
-                        ("the sides of quadrilateral {} cross", element.label),
-                        "list its corners in order"
-                    );
-                };
-                simplices.extend(halves.into_iter().filter(has_area).flatten());
-            }
-            _ => {}
+    fn split(&self, element: &Element, dimension: usize, simplices: &mut Vec<u32>) -> Result<()> {
+        let splitter = Splitter { points: &self.points, dimension };
+        if splitter.split(element.shape, &self.corners[element.corners.clone()], simplices).is_none() {
+            let kind = if element.shape == Shape::Polygon { "polygon" } else { "quadrilateral" };
+            bail!(("the sides of {kind} {} cross", element.label), "list its corners in order");
         }
         Ok(())
     }
 
-    /// Cuts a quadrilateral along the diagonal that lies inside it and gives the better triangles.
-    fn halves(&self, [a, b, c, d]: [u32; 4]) -> Option<[[u32; 3]; 2]> {
-        // Negative if the halves face opposite ways; large for even halves and a short diagonal.
-        let merit = |nodes: [u32; 4]| {
-            let [from, left, to, right] = nodes.map(|node| Vector3::from(self.points[node as usize]));
-            let diagonal = to - from;
-            (left - from).cross(&diagonal).dot(&diagonal.cross(&(right - from))) / diagonal.norm_squared()
-        };
-        let (first, second) = (merit([a, b, c, d]), merit([b, c, d, a]));
-        if first < 0.0 && second < 0.0 {
-            return None;
-        }
-        // The margin keeps rounding from choosing the diagonal of a rectangle.
-        Some(if second > first + 1e-6 * first.abs() {
-            [[b, c, d], [b, d, a]]
-        } else {
-            [[a, b, c], [a, c, d]]
-        })
-    }
-
-    fn notes(&self, dimension: usize, parents: &[usize]) -> Vec<String> {
+    fn notes(&self, dimension: usize, parents: &[usize], joined: usize) -> Vec<String> {
         let used = || parents.chunk_by(|a, b| a == b).map(|parts| &self.elements[parts[0]]);
         let quadrilaterals =
             used().filter(|element| matches!(element.shape, Shape::Quadrilateral | Shape::Pixel));
         let counts = [
+            (
+                "nodes were joined, since the mesh came in pieces that repeat them. In Gmsh, \
+                 BooleanFragments avoids that; `join = false` under [mesh] keeps the pieces apart",
+                joined,
+            ),
+            (
+                "polygons were split into triangles",
+                used().filter(|element| element.shape == Shape::Polygon).count(),
+            ),
+            (
+                "hexahedra, prisms or pyramids were split into tetrahedra",
+                used().filter(|element| !element.shape.faces().is_empty()).count(),
+            ),
             ("quadrilaterals were split into triangles", quadrilaterals.count()),
             (
                 "cells of second or higher order were reduced to their corners",

@@ -7,10 +7,9 @@ use super::node_index::NodeIndex;
 use super::shape::Shape;
 use super::xml;
 use crate::error::{Result, failure};
-use crate::io::mesh_file::MeshFile;
 use crate::limits;
 
-pub(super) fn parse(root: Node) -> Result<MeshFile> {
+pub(super) fn parse(root: Node) -> Result<MeshBuilder> {
     let element = xml::child(root, "mesh")?;
     let mut mesh = MeshBuilder::default();
     for vertex in entries(xml::child(element, "vertices")?, limits::NODES, "nodes")? {
@@ -22,7 +21,7 @@ pub(super) fn parse(root: Node) -> Result<MeshFile> {
     for cell in entries(xml::child(element, "cells")?, limits::CELLS, "cells")? {
         add_cell(&mut mesh, cell, &node_index)?;
     }
-    mesh.finish()
+    Ok(mesh)
 }
 
 /// The children of a list, which must be as many as its `size` says.

@@ -13,10 +13,15 @@ pub(super) enum Shape {
     Polygon,
     Tetrahedron,
     Hexahedron,
+    /// A hexahedron with each of its two layers in the order of a Z.
+    Voxel,
     Prism,
     Pyramid,
+    /// Its nodes are those of its faces, each followed by [`END_OF_FACE`].
     Polyhedron,
 }
+
+pub(super) const END_OF_FACE: u32 = u32::MAX;
 
 impl Shape {
     pub fn dimension(self) -> usize {
@@ -24,7 +29,12 @@ impl Shape {
             Self::Point => 0,
             Self::Line | Self::Polyline => 1,
             Self::Triangle | Self::TriangleStrip | Self::Quadrilateral | Self::Pixel | Self::Polygon => 2,
-            Self::Tetrahedron | Self::Hexahedron | Self::Prism | Self::Pyramid | Self::Polyhedron => 3,
+            Self::Tetrahedron
+            | Self::Hexahedron
+            | Self::Voxel
+            | Self::Prism
+            | Self::Pyramid
+            | Self::Polyhedron => 3,
         }
     }
 
@@ -34,19 +44,25 @@ impl Shape {
             Self::Line => Some(2),
             Self::Triangle => Some(3),
             Self::Quadrilateral | Self::Pixel | Self::Tetrahedron => Some(4),
+            Self::Pyramid => Some(5),
+            Self::Prism => Some(6),
+            Self::Hexahedron | Self::Voxel => Some(8),
             _ => None,
         }
     }
 
-    /// The plural name of a shape that is not split into simplices.
-    pub fn unusable_name(self) -> Option<&'static str> {
+    /// The corners around each face of a solid that is split.
+    pub fn faces(self) -> &'static [&'static [usize]] {
         match self {
-            Self::Polygon => Some("polygons"),
-            Self::Hexahedron => Some("hexahedra"),
-            Self::Prism => Some("prisms (wedges)"),
-            Self::Pyramid => Some("pyramids"),
-            Self::Polyhedron => Some("polyhedra"),
-            _ => None,
+            Self::Hexahedron => {
+                &[&[0, 1, 2, 3], &[4, 5, 6, 7], &[0, 1, 5, 4], &[1, 2, 6, 5], &[2, 3, 7, 6], &[3, 0, 4, 7]]
+            }
+            Self::Voxel => {
+                &[&[0, 1, 3, 2], &[4, 5, 7, 6], &[0, 1, 5, 4], &[1, 3, 7, 5], &[3, 2, 6, 7], &[2, 0, 4, 6]]
+            }
+            Self::Prism => &[&[0, 1, 2], &[3, 4, 5], &[0, 1, 4, 3], &[1, 2, 5, 4], &[2, 0, 3, 5]],
+            Self::Pyramid => &[&[0, 1, 2, 3], &[0, 1, 4], &[1, 2, 4], &[2, 3, 4], &[3, 0, 4]],
+            _ => &[],
         }
     }
 
@@ -85,10 +101,11 @@ impl Shape {
             (8, 4) => Self::Pixel,
             (7 | 36, 5..) => Self::Polygon,
             (10, 4) | (24, 10) | (71 | 78, 4..) => Self::Tetrahedron,
-            (11 | 12 | 25 | 29 | 33 | 72 | 79, _) => Self::Hexahedron,
-            (13 | 15 | 16 | 26 | 31 | 32 | 73 | 80, _) => Self::Prism,
-            (14 | 27 | 37 | 74 | 81, _) => Self::Pyramid,
-            (41 | 42, _) => Self::Polyhedron,
+            (11, 8) => Self::Voxel,
+            (12, 8) | (25 | 29 | 33 | 72 | 79, 8..) => Self::Hexahedron,
+            (13, 6) | (26 | 31 | 32 | 73 | 80, 6..) => Self::Prism,
+            (14, 5) | (27 | 37 | 74 | 81, 5..) => Self::Pyramid,
+            (42, _) => Self::Polyhedron,
             _ => return None,
         })
     }

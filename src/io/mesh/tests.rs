@@ -1,13 +1,25 @@
+use std::collections::BTreeSet;
 use std::fs;
 use std::io::Write;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use flate2::write::ZlibEncoder;
 use nalgebra::Vector3;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use super::*;
 use crate::io::mesh_file::Field;
-use crate::io::testing::{assert_refused, assert_survives_damage, fixture, fixtures, utf16};
+use crate::io::testing::{assert_refused, assert_survives_damage, exports, fixture, fixtures, utf16};
+
+fn read(path: &Path) -> Result<MeshFile> {
+    super::read(path, Reading::DOMAIN)
+}
+
+fn parse(bytes: &[u8]) -> Result<MeshFile> {
+    elements(bytes, &fixture("mesh"))?.finish(Reading::DOMAIN)
+}
 
 fn simplex_measure(mesh: &MeshFile, nodes: &[u32]) -> f64 {
     let point = |corner: usize| Vector3::from(mesh.points[nodes[corner] as usize]);
@@ -166,16 +178,75 @@ fn text_meshes_survive_windows() {
 }
 
 #[test]
+fn polygons_are_split_on_the_inside() {
+    assert_cells(&legacy("POLYDATA", "POLYGONS 1 6\n5 0 1 2 6 3").unwrap(), 3, 26.0);
+}
+
+/// A cube of 2 × 2 × 2 cells with shuffled nodes. Each is a hexahedron, two prisms or six pyramids.
+fn mixed_block(seed: u64) -> String {
+    const FACES: [[usize; 4]; 6] =
+        [[0, 1, 2, 3], [7, 6, 5, 4], [0, 4, 5, 1], [1, 5, 6, 2], [2, 6, 7, 3], [3, 7, 4, 0]];
+    const CORNERS: [[usize; 3]; 8] =
+        [[0, 0, 0], [2, 0, 0], [2, 2, 0], [0, 2, 0], [0, 0, 2], [2, 0, 2], [2, 2, 2], [0, 2, 2]];
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let mut points = Vec::from_iter((0..125).map(|k| [k % 5, k / 5 % 5, k / 25]));
+    points.shuffle(&mut rng);
+    let has_prisms: [bool; 4] = rng.random();
+    let mut cells: Vec<(u8, Vec<usize>)> = Vec::new();
+    for k in 0..8 {
+        let origin = [k % 2 * 2, k / 2 % 2 * 2, k / 4 * 2];
+        let node = |step: [usize; 3]| {
+            points.iter().position(|&p| p == [0, 1, 2].map(|a| origin[a] + step[a])).unwrap()
+        };
+        let pick = |places: &[usize]| Vec::from_iter(places.iter().map(|&place| node(CORNERS[place])));
+        if has_prisms[k % 4] {
+            cells.extend([(13, pick(&[0, 1, 2, 4, 5, 6])), (13, pick(&[0, 2, 3, 4, 6, 7]))]);
+        } else if rng.random() {
+            cells.push((12, pick(&[0, 1, 2, 3, 4, 5, 6, 7])));
+        } else {
+            cells.extend(FACES.map(|face| (14, [pick(&face), vec![node([1; 3])]].concat())));
+        }
+    }
+    let words = |numbers: &[usize]| numbers.iter().map(|number| format!("{number} ")).collect::<String>();
+    let lists: Vec<usize> =
+        cells.iter().flat_map(|(_, nodes)| [vec![nodes.len()], nodes.clone()].concat()).collect();
+    let types = words(&Vec::from_iter(cells.iter().map(|cell| usize::from(cell.0))));
+    let (points, count, size, lists) =
+        (words(points.as_flattened()), cells.len(), lists.len(), words(&lists));
+    format!(
+        "# vtk DataFile Version 2.0\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 125 float\n{points}\n\
+         CELLS {count} {size}\n{lists}\nCELL_TYPES {count}\n{types}\n"
+    )
+}
+
+#[test]
+fn solids_are_split_so_that_their_faces_match() {
+    for seed in 0..30 {
+        let mesh = parse(mixed_block(seed).as_bytes()).unwrap();
+        assert_cells(&mesh, mesh.cell_labels.len(), 64.0);
+        // A face that is cut two ways would count as surface.
+        let mut surface = BTreeSet::new();
+        for (cell, opposite) in mesh.cells.chunks(4).flat_map(|cell| (0..4).map(move |k| (cell, k))) {
+            let mut face = [1, 2, 3].map(|step| cell[(opposite + step) % 4]);
+            face.sort_unstable();
+            if !surface.remove(&face) {
+                surface.insert(face);
+            }
+        }
+        assert_eq!(surface.len(), 48, "seed {seed}");
+    }
+    let mesh = read(&fixture("hexahedra.msh")).unwrap();
+    assert_cells(&mesh, 12, 6.0);
+    assert_eq!(boundaries(&mesh), [(5, Some("floor"), 2.0)]);
+}
+
+#[test]
 fn what_cannot_be_used_is_named() {
-    assert_refused(read(&fixture("hexahedra.msh")), &["hexahedra.msh: ", "hexahedra (2"]);
     assert_refused(read(&fixture("lzma.vtu")), &["vtkLZMADataCompressor", "zlib"]);
     assert_refused(read(&fixture("scalar.npy")), &["not a mesh"]);
-    let mixed = "CELLS 2 12\n4 0 1 2 3\n6 0 1 2 3 4 5\nCELL_TYPES 2\n10 13";
-    assert_refused(legacy("UNSTRUCTURED_GRID", mixed), &["prisms", "cell 1"]);
-    assert_refused(legacy("POLYDATA", "POLYGONS 2 10\n3 0 1 3\n5 0 1 2 3 4"), &["polygons"]);
-    assert_refused(legacy("STRUCTURED_GRID", ""), &["STRUCTURED_GRID"]);
+
     assert_refused(edited("plate_41.msh", "4.1 0", "4 0"), &["format \"4\""]);
-    assert_refused(edited("wind_ascii.vtu", "\"UnstructuredGrid\"", "\"ImageData\""), &["ImageData"]);
+    assert_refused(edited("wind_ascii.vtu", "\"UnstructuredGrid\"", "\"HyperTreeGrid\""), &["HyperTreeGrid"]);
 }
 
 #[test]
@@ -225,5 +296,15 @@ fn extensions_match_in_any_case() {
 fn damaged_files_give_a_valid_mesh_or_an_input_error() {
     for path in fixtures(|name| is_mesh_path(Path::new(name))) {
         assert_survives_damage(&fs::read(path).unwrap(), parse, assert_valid);
+    }
+}
+
+#[test]
+fn damaged_exports_give_a_valid_mesh_or_an_input_error() {
+    let listing = fs::read(fixture("../exports/parts/mesh_ghosts1.pvtu")).unwrap();
+    let beside_pieces = fixture("../exports/parts/damaged.pvtu");
+    let parse = |bytes: &[u8]| elements(bytes, &beside_pieces)?.finish(Reading::DOMAIN);
+    for file in exports(&["vtp", "vti", "vtr", "vts", "vtk", "msh"]).into_iter().chain([listing]) {
+        assert_survives_damage(&file, parse, assert_valid);
     }
 }

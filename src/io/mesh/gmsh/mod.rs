@@ -1,5 +1,6 @@
 //! Gmsh's MSH files: the sections and records that versions 2.2 and 4.1 share.
 
+mod data;
 mod v2;
 mod v4;
 
@@ -9,7 +10,6 @@ use super::builder::MeshBuilder;
 use super::node_index::NodeIndex;
 use super::shape::Shape;
 use crate::error::{Result, bail, failure};
-use crate::io::mesh_file::MeshFile;
 use crate::io::scan::NumberType::{F64, I32, U32, U64};
 use crate::io::scan::{ByteOrder, NumberType, Scanner, shown};
 use crate::io::text::decode_narrow;
@@ -32,7 +32,7 @@ struct Reader<'a> {
     element_nodes: Vec<u32>,
 }
 
-pub(super) fn parse(mut scanner: Scanner) -> Result<MeshFile> {
+pub(super) fn parse(mut scanner: Scanner) -> Result<MeshBuilder> {
     let (version, label_type) = read_format(&mut scanner)?;
     let mut reader = Reader {
         scanner,
@@ -48,7 +48,7 @@ pub(super) fn parse(mut scanner: Scanner) -> Result<MeshFile> {
         };
         reader.section(&decode_narrow(section), version)?;
     }
-    reader.mesh.finish()
+    Ok(reader.mesh)
 }
 
 fn read_format(scanner: &mut Scanner) -> Result<(Version, NumberType)> {
@@ -97,6 +97,10 @@ impl Reader<'_> {
             ("PartitionedEntities", Version::Four) => self.partitioned_entities()?,
             ("Nodes", Version::Four) => self.nodes_v4()?,
             ("Elements", Version::Four) => self.elements_v4()?,
+            ("NodeData" | "ElementData", _) => {
+                self.data(name == "ElementData")?;
+                return self.scanner.skip_past(end.as_bytes());
+            }
             _ => return self.scanner.skip_past(end.as_bytes()),
         }
         if has_nodes {

@@ -1,4 +1,4 @@
-//! The encodings of a VTU `DataArray`: text, base64 or raw bytes, with or without zlib.
+//! The encodings of a VTU `DataArray`: text, base64 or raw bytes, with or without compression.
 
 use std::borrow::Cow;
 use std::io::Read;
@@ -77,13 +77,19 @@ impl<'a> ArrayReader<'a> {
         })
     }
 
-    fn decode(&mut self, array: Node, offset: usize, count: usize) -> Result<Vec<f64>> {
+    /// Counts values against what a file of this size may hold.
+    pub fn spend(&mut self, count: usize) -> Result<()> {
         ensure!(
             count <= self.values_left,
             "{count} values are too many for a file of this size",
             "if it is intact, save it without compression"
         );
         self.values_left -= count;
+        Ok(())
+    }
+
+    fn decode(&mut self, array: Node, offset: usize, count: usize) -> Result<Vec<f64>> {
+        self.spend(count)?;
         let texts = array.children().filter(Node::is_text).filter_map(|child| child.text());
         let mut source = match array.attribute("format").unwrap_or("ascii") {
             "ascii" => return parse_text(texts, count),
@@ -109,17 +115,23 @@ impl<'a> ArrayReader<'a> {
                 check_length(self.header(source, 1)?[0], length, "bytes")?;
                 source.take(length)
             }
-            Some("vtkZLibDataCompressor") => self.inflate(source, length).map(Cow::Owned),
+            Some("vtkZLibDataCompressor") => self.unpack(source, length, inflate).map(Cow::Owned),
+            Some("vtkLZ4DataCompressor") => self.unpack(source, length, unpack_lz4).map(Cow::Owned),
             Some(other) => {
                 bail!(
                     ("the compressor {} is not supported", quoted(other)),
-                    "save the file with zlib or no compression"
+                    "save the file with zlib, LZ4 or no compression"
                 )
             }
         }
     }
 
-    fn inflate(&self, source: &mut Source, length: usize) -> Result<Vec<u8>> {
+    fn unpack(
+        &self,
+        source: &mut Source,
+        length: usize,
+        method: fn(&[u8], usize, &mut Vec<u8>) -> std::io::Result<()>,
+    ) -> Result<Vec<u8>> {
         let blocks = self.header(source, 3)?[0];
         ensure!(blocks <= length.max(1), "{blocks} compressed blocks cannot hold {length} bytes", "{REMEDY}");
         let sizes = self.header(source, blocks)?;
@@ -130,8 +142,7 @@ impl<'a> ArrayReader<'a> {
             let (block, later) = rest.split_at(size);
             rest = later;
             // One byte more than fits shows that a block is too long, without unpacking all of it.
-            let room = (length - bytes.len()) as u64 + 1;
-            if let Err(error) = ZlibDecoder::new(block).take(room).read_to_end(&mut bytes) {
+            if let Err(error) = method(block, length - bytes.len() + 1, &mut bytes) {
                 bail!("the compressed data is damaged ({error})", "{REMEDY}");
             }
             ensure!(bytes.len() <= length, "it unpacks to more than the {length} bytes expected", "{REMEDY}");
@@ -147,6 +158,22 @@ impl<'a> ArrayReader<'a> {
             .map(|word| as_index(word).ok_or_else(cut_short))
             .collect()
     }
+}
+
+/// Appends up to `room` bytes.
+fn inflate(block: &[u8], room: usize, bytes: &mut Vec<u8>) -> std::io::Result<()> {
+    ZlibDecoder::new(block).take(room as u64).read_to_end(bytes).map(drop)
+}
+
+fn unpack_lz4(block: &[u8], room: usize, bytes: &mut Vec<u8>) -> std::io::Result<()> {
+    /// The most that a byte of LZ4 can stand for.
+    const EXPANSION: usize = 255;
+    let start = bytes.len();
+    bytes.resize(start + room.min(EXPANSION * block.len()), 0);
+    let length =
+        lz4_flex::block::decompress_into(block, &mut bytes[start..]).map_err(std::io::Error::other)?;
+    bytes.truncate(start + length);
+    Ok(())
 }
 
 fn parse_text<'t>(texts: impl Iterator<Item = &'t str>, count: usize) -> Result<Vec<f64>> {

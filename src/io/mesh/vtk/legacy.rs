@@ -1,33 +1,44 @@
-//! Legacy VTK files: unstructured grids and polygonal data, in text or binary.
+//! Legacy VTK files, in text or binary.
 
-use super::{Array, Cells, Piece, assemble};
+use super::structured::Lattice;
+use super::{Array, Cells, POLYGONAL, Piece};
 use crate::error::{Result, bail, ensure};
-use crate::io::mesh_file::{Field, MeshFile};
+use crate::io::mesh_file::Field;
 use crate::io::scan::NumberType::{F32, F64, I8, I16, I32, I64, U8, U16, U32, U64};
 use crate::io::scan::{ByteOrder, NumberType, Scanner, as_index, shown};
 use crate::io::text::{decode_narrow, quoted};
 use crate::limits;
 
-/// The sections of polygonal data with their cell types, in the order that cell data follows.
-const POLYGONAL: [(&str, f64); 4] =
-    [("VERTICES", 2.0), ("LINES", 4.0), ("POLYGONS", 7.0), ("TRIANGLE_STRIPS", 6.0)];
-
 struct Reader<'a> {
     scanner: Scanner<'a>,
     piece: Piece,
     polygonal: [Cells; 4],
+    lattice: Option<Lattice>,
+    /// Of an image.
+    origin: Vec<f64>,
+    spacing: Vec<f64>,
+    /// Of a rectilinear grid.
+    axes: [Vec<f64>; 3],
     /// Whether the current section of data is on cells, and its number of tuples.
     section: Option<(bool, usize)>,
 }
 
-pub(crate) fn parse(mut scanner: Scanner) -> Result<MeshFile> {
+pub(crate) fn parse(mut scanner: Scanner) -> Result<Piece> {
     read_header(&mut scanner)?;
-    let mut reader =
-        Reader { scanner, piece: Piece::default(), polygonal: Default::default(), section: None };
+    let mut reader = Reader {
+        scanner,
+        piece: Piece::default(),
+        polygonal: Default::default(),
+        section: None,
+        lattice: None,
+        origin: vec![0.0; 3],
+        spacing: vec![1.0; 3],
+        axes: Default::default(),
+    };
     while let Some(word) = reader.scanner.next_word() {
         reader.keyword(&decode_narrow(word).to_ascii_uppercase())?;
     }
-    assemble(vec![reader.finish()?])
+    reader.finish()
 }
 
 fn read_header(scanner: &mut Scanner) -> Result<()> {
@@ -43,16 +54,23 @@ fn read_header(scanner: &mut Scanner) -> Result<()> {
     scanner.expect("DATASET")?;
     let dataset = scanner.word()?;
     ensure!(
-        matches!(&dataset.to_ascii_uppercase()[..], b"UNSTRUCTURED_GRID" | b"POLYDATA"),
+        matches!(
+            &dataset.to_ascii_uppercase()[..],
+            b"UNSTRUCTURED_GRID"
+                | b"POLYDATA"
+                | b"STRUCTURED_GRID"
+                | b"STRUCTURED_POINTS"
+                | b"RECTILINEAR_GRID"
+        ),
         ("a VTK data set of type {} cannot be used", shown(dataset)),
-        "save it as an unstructured grid (in ParaView, after Tetrahedralize)"
+        "save it as an unstructured grid"
     );
     Ok(())
 }
 
 impl Reader<'_> {
     fn keyword(&mut self, keyword: &str) -> Result<()> {
-        if let Some(index) = POLYGONAL.iter().position(|&(name, _)| name == keyword) {
+        if let Some(index) = POLYGONAL.iter().position(|&(name, ..)| name == keyword) {
             self.polygonal[index] = self.cells()?;
             return Ok(());
         }
@@ -60,6 +78,13 @@ impl Reader<'_> {
             "POINTS" => {
                 let count = self.scanner.text_count(limits::NODES, "nodes")?;
                 self.piece.coordinates = self.typed_values(count, 3)?;
+            }
+            "DIMENSIONS" => self.lattice = Some(Lattice::new([self.size()?, self.size()?, self.size()?])?),
+            "ORIGIN" => self.origin = self.scanner.as_text(|text| text.numbers(F64, 3))?,
+            "SPACING" | "ASPECT_RATIO" => self.spacing = self.scanner.as_text(|text| text.numbers(F64, 3))?,
+            "X_COORDINATES" | "Y_COORDINATES" | "Z_COORDINATES" => {
+                let count = self.scanner.text_count(limits::NODES, "nodes")?;
+                self.axes[usize::from(keyword.as_bytes()[0] - b'X')] = self.typed_values(count, 1)?;
             }
             "CELLS" => self.piece.cells = self.cells()?,
             "CELL_TYPES" => {
@@ -239,11 +264,23 @@ impl Reader<'_> {
     fn finish(self) -> Result<Piece> {
         const REMEDY: &str = "the file is truncated or damaged, so copy or export it again";
         let mut piece = self.piece;
-        for (cells, (_, code)) in self.polygonal.into_iter().zip(POLYGONAL) {
-            let start = piece.cells.connectivity.len() as f64;
-            piece.types.extend(cells.ends.iter().map(|_| code));
-            piece.cells.ends.extend(cells.ends.iter().map(|end| start + end));
-            piece.cells.connectivity.extend(cells.connectivity);
+        for (cells, (.., code)) in self.polygonal.into_iter().zip(POLYGONAL) {
+            piece.add_cells(cells, code);
+        }
+        if let Some(lattice) = self.lattice {
+            if self.axes.each_ref().map(Vec::len) == lattice.counts() {
+                piece.coordinates = lattice.coordinates(|index| [0, 1, 2].map(|k| self.axes[k][index[k]]));
+            } else if piece.coordinates.is_empty() && self.axes.iter().all(Vec::is_empty) {
+                piece.coordinates = lattice.coordinates(|index| {
+                    [0, 1, 2].map(|k| self.origin[k] + self.spacing[k] * index[k] as f64)
+                });
+            }
+            ensure!(
+                piece.coordinates.len() == 3 * lattice.points(),
+                "the points do not fit the DIMENSIONS",
+                "{REMEDY}"
+            );
+            lattice.add_cells(&mut piece);
         }
         let (cells, types) = (piece.cells.ends.len(), piece.types.len());
         ensure!(cells == types, "there are {cells} cells but {types} CELL_TYPES", "{REMEDY}");

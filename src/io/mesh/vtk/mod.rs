@@ -1,16 +1,18 @@
-//! The data model that VTU and legacy VTK files share.
+//! The data model that VTK's XML and legacy files share.
 
 mod data_array;
 pub(super) mod legacy;
-pub(super) mod vtu;
+pub(super) mod listing;
+pub(super) mod markup;
+mod structured;
 
 use std::collections::HashMap;
 
 use super::builder::MeshBuilder;
 use super::node_index::missing_node;
-use super::shape::Shape;
+use super::shape::{END_OF_FACE, Shape};
 use crate::error::{Result, bail};
-use crate::io::mesh_file::{Field, MeshFile};
+use crate::io::mesh_file::Field;
 use crate::io::scan::{as_index, as_integer};
 
 /// Cell arrays in which mesh generators keep the tags of facets, best first.
@@ -23,12 +25,14 @@ struct Array {
 
 /// One grid. Its arrays have a tuple for each point or each cell.
 #[derive(Default)]
-struct Piece {
+pub(super) struct Piece {
     coordinates: Vec<f64>,
     cells: Cells,
     /// One for each cell.
     types: Vec<f64>,
     arrays: Vec<Array>,
+    /// By cell: the number of faces, and then each one's number of points and the points.
+    polyhedra: HashMap<usize, Vec<f64>>,
 }
 
 #[derive(Default)]
@@ -36,6 +40,26 @@ struct Cells {
     connectivity: Vec<f64>,
     /// Where each cell ends in `connectivity`.
     ends: Vec<f64>,
+}
+
+/// The sections of polygonal data in each form of file, with their cell types, in the order that cell data
+/// follows.
+const POLYGONAL: [(&str, &str, f64); 4] = [
+    ("VERTICES", "Verts", 2.0),
+    ("LINES", "Lines", 4.0),
+    ("POLYGONS", "Polys", 7.0),
+    ("TRIANGLE_STRIPS", "Strips", 6.0),
+];
+/// The flag of a cell that is not part of the data, in the array `vtkGhostType`.
+const HIDDEN: i64 = 32;
+
+impl Piece {
+    fn add_cells(&mut self, cells: Cells, code: f64) {
+        let start = self.cells.connectivity.len() as f64;
+        self.types.extend(cells.ends.iter().map(|_| code));
+        self.cells.ends.extend(cells.ends.iter().map(|end| start + end));
+        self.cells.connectivity.extend(cells.connectivity);
+    }
 }
 
 /// Joins pieces into one mesh.
@@ -49,7 +73,7 @@ struct Grid {
     arrays: Option<Vec<Array>>,
 }
 
-fn assemble(mut pieces: Vec<Piece>) -> Result<MeshFile> {
+pub(super) fn assemble(mut pieces: Vec<Piece>) -> Result<MeshBuilder> {
     let mut grid = Grid::default();
     pieces.retain(|piece| !piece.coordinates.is_empty() || !piece.types.is_empty());
     let count = pieces.len();
@@ -68,7 +92,7 @@ fn assemble(mut pieces: Vec<Piece>) -> Result<MeshFile> {
         }
     }
     mesh.fields = arrays.into_iter().map(|array| array.field).collect();
-    mesh.finish()
+    Ok(mesh)
 }
 
 fn tag_field(arrays: &[Array]) -> Option<&Field> {
@@ -104,7 +128,12 @@ impl Grid {
     fn add_cells(&mut self, piece: &Piece, nodes: &[u32]) -> Result<()> {
         let mut start = 0;
         let mut cell_nodes = Vec::new();
-        for (&code, &end) in piece.types.iter().zip(&piece.cells.ends) {
+        let ghosts = piece
+            .arrays
+            .iter()
+            .map(|array| &array.field)
+            .find(|field| field.on_cells && field.name == "vtkGhostType");
+        for (cell, (&code, &end)) in piece.types.iter().zip(&piece.cells.ends).enumerate() {
             let label = self.mesh.element_count() as u64;
             let Some(points) = as_index(end).and_then(|end| piece.cells.connectivity.get(start..end)) else {
                 bail!(
@@ -119,12 +148,29 @@ impl Grid {
                     "mesh with triangles or tetrahedra"
                 );
             };
+            let node = |&point: &f64| {
+                as_index(point)
+                    .and_then(|point| nodes.get(point).copied())
+                    .ok_or_else(|| missing_node(point, label))
+            };
             cell_nodes.clear();
-            for &point in points {
-                let node = as_index(point).and_then(|point| nodes.get(point));
-                cell_nodes.push(*node.ok_or_else(|| missing_node(point, label))?);
+            if shape == Shape::Polyhedron {
+                // A legacy file has the faces in place of the points.
+                let mut stream =
+                    piece.polyhedra.get(&cell).map_or(points, Vec::as_slice).get(1..).unwrap_or_default();
+                while let Some(face) =
+                    stream.split_off_first().and_then(|&size| stream.split_off(..as_index(size)?))
+                {
+                    cell_nodes
+                        .extend(face.iter().map(node).chain([Ok(END_OF_FACE)]).collect::<Result<Vec<_>>>()?);
+                }
+            } else {
+                for point in points {
+                    cell_nodes.push(node(point)?);
+                }
             }
-            self.mesh.add_element(shape, label, &cell_nodes)?;
+            let is_hidden = ghosts.is_some_and(|flags| flags.values[cell] as i64 & HIDDEN != 0);
+            self.mesh.add_element(if is_hidden { Shape::Point } else { shape }, label, &cell_nodes)?;
         }
         Ok(())
     }

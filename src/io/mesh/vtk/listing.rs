@@ -1,0 +1,54 @@
+//! VTK files that list others: parallel pieces, a collection of one time, or blocks.
+
+use super::{Piece, legacy, markup};
+use crate::error::{Result, ensure};
+use crate::io::mesh::xml;
+use crate::io::scan::Scanner;
+use crate::io::text::parse_file;
+use crate::limits;
+use roxmltree::Node;
+use std::collections::BTreeSet;
+use std::path::Path;
+
+/// A collection may list blocks, and those parallel files.
+const DEEPEST: usize = 3;
+
+/// The pieces of an XML file, or of all that it lists. `depth` counts the files that led to it.
+pub(crate) fn pieces(root: Node, appended: &[u8], path: &Path, depth: usize) -> Result<Vec<Piece>> {
+    let kind = root.attribute("type").unwrap_or("UnstructuredGrid");
+    let lists_others =
+        kind == "Collection" || kind.starts_with("vtk") || kind.starts_with('P') && kind != "PolyData";
+    if !lists_others {
+        return markup::pieces(root, kind, appended);
+    }
+    ensure!(depth < DEEPEST, "the files list each other", "export the data again");
+    let entries = || root.descendants().filter(|node| matches!(node.tag_name().name(), "Piece" | "DataSet"));
+    let times: BTreeSet<&str> = entries().filter_map(|node| node.attribute("timestep")).collect();
+    ensure!(
+        times.len() < 2,
+        ("the collection has {} times", times.len()),
+        "name one of its files, or for a changing wind give it as `series`"
+    );
+    let names: BTreeSet<&str> =
+        entries().filter_map(|node| node.attribute("Source").or(node.attribute("file"))).collect();
+    ensure!(!names.is_empty(), "it lists no files", "export the data again");
+    let mut listed: Vec<&str> = names.into_iter().collect();
+    // In the order of their numbers.
+    listed.sort_by_key(|name| name.len());
+    let mut all = Vec::new();
+    for name in listed {
+        let own = path.with_file_name(name.replace('\\', "/"));
+        ensure!(own.is_file(), "the listed file \"{name}\" is missing", "keep it beside this one");
+        all.extend(parse_file(&own, |bytes| of_listed(bytes, &own, depth + 1))?);
+        limits::check(all.iter().map(|piece: &Piece| piece.types.len()).sum(), limits::CELLS, "cells")?;
+    }
+    Ok(all)
+}
+
+fn of_listed(bytes: &[u8], path: &Path, depth: usize) -> Result<Vec<Piece>> {
+    if Scanner::new(bytes).sees("# vtk") {
+        return Ok(vec![legacy::parse(Scanner::new(bytes))?]);
+    }
+    let (text, appended) = markup::split_appended(bytes.trim_ascii_start())?;
+    pieces(xml::parse(&text)?.root_element(), appended, path, depth)
+}
