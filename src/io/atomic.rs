@@ -14,7 +14,6 @@ pub(crate) fn create_folder(path: &Path) -> Result<()> {
     std::fs::create_dir_all(path).map_err(|error| cannot_write(path, error))
 }
 
-#[cfg_attr(not(feature = "report"), expect(dead_code))]
 pub(crate) fn write_text(path: &Path, text: &str) -> Result<()> {
     write(path, None, |file| file.write_all(text.as_bytes()))
 }

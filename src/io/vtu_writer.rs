@@ -18,7 +18,8 @@ pub(crate) fn write(
     super::atomic::write(path, None, |file| {
         writeln!(
             file,
-            "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"LittleEndian\">"
+            "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" \
+             byte_order=\"LittleEndian\">"
         )?;
         writeln!(
             file,
@@ -66,7 +67,8 @@ pub(crate) fn write_collection(path: &Path, files: &[(f64, String)]) -> Result<(
     };
     let entries: String = files.iter().map(entry).collect();
     let text = format!(
-        "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n"
+        "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" \
+         version=\"1.0\">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n"
     );
     super::atomic::write_text(path, &text)
 }

@@ -2,11 +2,14 @@
 
 use std::path::Path;
 
-use super::columns::{Aliases, LoneComma, NAME, NOISE, POSITION, Schema};
+use super::columns::{Aliases, LoneComma, NAME, NOISE, POSITION, Schema, Spread};
+use super::decode;
+use super::logged::words;
+use super::place::{DEGREES, Placing};
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
-use crate::error::{Result, failure};
-use crate::io::text::{decode, parse_file};
+use crate::error::{Line, Result, bail_at, failure};
+use crate::io::text::{parse_file, quoted};
 use crate::limits;
 
 const COST: Aliases = &["cost", "costs", "price"];
@@ -14,7 +17,19 @@ const OFFSET: Aliases = &["offset"];
 const NOISE_LENGTH: Aliases = &["noiselength"];
 const SENSOR: Aliases = &["sensor"];
 const SCHEMA: Schema = Schema {
-    columns: &[POSITION[0], POSITION[1], POSITION[2], NAME, SENSOR, NOISE, OFFSET, NOISE_LENGTH, COST],
+    columns: &[
+        POSITION[0],
+        POSITION[1],
+        POSITION[2],
+        DEGREES[0],
+        DEGREES[1],
+        NAME,
+        SENSOR,
+        NOISE,
+        OFFSET,
+        NOISE_LENGTH,
+        COST,
+    ],
     lone_comma: LoneComma::Separates,
 };
 
@@ -32,6 +47,8 @@ pub(crate) struct CandidateTable {
     pub offset: Option<Vec<Option<f64>>>,
     pub noise_length: Option<Vec<Option<f64>>>,
     pub cost: Option<Vec<f64>>,
+    pub placing: Placing,
+    pub notes: Vec<String>,
 }
 
 impl CandidateTable {
@@ -46,6 +63,8 @@ impl CandidateTable {
             offset: None,
             noise_length: None,
             cost: None,
+            placing: Placing::Lengths(None),
+            notes: Vec::new(),
         }
     }
 
@@ -63,25 +82,48 @@ impl CandidateTable {
             offset: self.offset.as_ref().map(|column| pick(column, rows)),
             noise_length: self.noise_length.as_ref().map(|column| pick(column, rows)),
             cost: self.cost.as_ref().map(|column| pick(column, rows)),
+            placing: self.placing,
+            notes: Vec::new(),
         }
     }
 }
 
 /// Reads candidates, whose positions are required if the `dimension` of a mesh is given.
-pub(crate) fn read_candidates(path: &Path, dimension: Option<usize>) -> Result<CandidateTable> {
-    parse_file(path, |bytes| parse(&decode(bytes)?, dimension))
+///
+/// If the problem `has_noise` elsewhere, a column such as `variance` or `weight` may mean something else.
+pub(crate) fn read_candidates(
+    path: &Path,
+    dimension: Option<usize>,
+    has_noise: bool,
+) -> Result<CandidateTable> {
+    parse_file(path, |bytes| parse_with(&decode(bytes)?, dimension, has_noise))
 }
 
+#[cfg(test)]
 pub(super) fn parse(text: &str, dimension: Option<usize>) -> Result<CandidateTable> {
+    parse_with(text, dimension, true)
+}
+
+fn parse_with(text: &str, dimension: Option<usize>, has_noise: bool) -> Result<CandidateTable> {
     let sheet = Sheet::parse(text, &SCHEMA)?;
     limits::check(sheet.rows.len(), limits::CANDIDATES, "candidates")?;
     let example = if dimension == Some(3) { "name,x,y,z,noise,cost" } else { "name,x,y,noise,cost" };
     sheet.refuse_numbered_header(example)?;
-    let (axes, name) = match sheet.header {
-        Some(_) => named_columns(&sheet, dimension, example)?,
-        None => unnamed_columns(&sheet, dimension).ok_or_else(|| sheet.unclear("x", example))?,
+    let ((axes, placing), name) = match sheet.header {
+        Some(_) => {
+            (sheet.axes(dimension.map_or_else(|| sheet.named_axes(), Ok)?, example)?, name_column(&sheet)?)
+        }
+        None => {
+            let (axes, name) =
+                unnamed_columns(&sheet, dimension).ok_or_else(|| sheet.unclear("x", example))?;
+            ((axes, Placing::Lengths(None)), name)
+        }
     };
-    let (noise, cost) = (sheet.find_optional(NOISE)?, sheet.find_optional(COST)?);
+    let mut notes = Vec::new();
+    let (noise, spread) = noise_column(&sheet, has_noise, &mut notes)?.unzip();
+    let cost = cost_column(&sheet, &mut notes)?;
+    let others = [name, noise, cost, sheet.find(OFFSET)?, sheet.find(NOISE_LENGTH)?];
+    notes.extend(sheet.ignored(&Vec::from_iter(others.into_iter().flatten().chain(axes.iter().copied()))));
     if let Some((header, column)) =
         sheet.header.as_ref().zip(noise).filter(|(header, column)| header.cell(*column).contains('%'))
     {
@@ -97,11 +139,15 @@ pub(super) fn parse(text: &str, dimension: Option<usize>) -> Result<CandidateTab
     }
     let rows = || sheet.rows.iter();
     Ok(CandidateTable {
+        placing,
+        notes,
         lines: rows().map(|row| row.line).collect(),
         dimension: axes.len(),
         positions: if axes.is_empty() { Vec::new() } else { sheet.vectors(&axes)? },
         names: name.map(|column| sheet.cells(column).map(|name| unguarded(name).to_owned()).collect()),
-        noise: noise.map(|column| rows().map(|row| noise_in(&sheet, row, column)).collect()).transpose()?,
+        noise: noise
+            .map(|column| rows().map(|row| noise_in(&sheet, row, column, spread)).collect())
+            .transpose()?,
         offset,
         noise_length: optional_column(&sheet, NOISE_LENGTH, "noise_length")?,
         cost: cost
@@ -110,22 +156,61 @@ pub(super) fn parse(text: &str, dimension: Option<usize>) -> Result<CandidateTab
     })
 }
 
-/// The columns of the coordinates and of the names.
-fn named_columns(
-    sheet: &Sheet,
-    dimension: Option<usize>,
-    example: &str,
-) -> Result<(Vec<usize>, Option<usize>)> {
-    let mut present = 0;
-    for (count, aliases) in (1..).zip(POSITION) {
-        if sheet.find(aliases)?.is_some() {
-            present = count;
-        }
-    }
-    let axes = sheet.require(&POSITION[..dimension.unwrap_or(present)], example)?;
+fn name_column(sheet: &Sheet) -> Result<Option<usize>> {
     // A numeric sensor column is an index, as in the tables that this program writes.
-    let name = sheet.find(NAME)?.or(sheet.find(SENSOR)?.filter(|&column| sheet.is_text(column)));
-    Ok((axes, name))
+    let titled = sheet.find(NAME)?.or(sheet.find(SENSOR)?.filter(|&column| sheet.is_text(column)));
+    // pandas and R leave the names' own column without a title.
+    let is_index = |&first: &usize| {
+        sheet.header.as_ref().is_some_and(|header| header.cell(first).is_empty()) && sheet.is_text(first)
+    };
+    Ok(titled.or(Some(sheet.first_column).filter(is_index)))
+}
+
+/// The one column of numbers whose title passes a test, with that title.
+fn mentioning<'s>(
+    sheet: &'s Sheet,
+    is_meant: impl Fn(&str) -> bool,
+    what: &str,
+) -> Result<Option<(usize, &'s str)>> {
+    let Some(header) = &sheet.header else { return Ok(None) };
+    match Vec::from_iter(
+        (0..header.width()).filter(|&column| is_meant(header.cell(column)) && !sheet.is_text(column)),
+    )[..]
+    {
+        [] => Ok(None),
+        [only] => Ok(Some((only, header.cell(only)))),
+        [first, second, ..] => bail_at!(
+            Line(header.line),
+            ("{} and {} could both be the {what}", quoted(header.cell(first)), quoted(header.cell(second))),
+            "title one `{what}`"
+        ),
+    }
+}
+
+fn noise_column(sheet: &Sheet, has_noise: bool, notes: &mut Vec<String>) -> Result<Option<(usize, Spread)>> {
+    if let Some(column) = sheet.find_optional(NOISE)? {
+        return Ok(Some((column, Spread::Deviation)));
+    }
+    let is_noise = |title: &str| {
+        Spread::of_title(title).is_some() && (!has_noise || words(&title.to_lowercase()).contains(&"noise"))
+    };
+    let found = mentioning(sheet, is_noise, "noise")?
+        .and_then(|(column, title)| Some((column, Spread::of_title(title)?, title)));
+    notes.extend(found.map(|(_, spread, title)| spread.note(title) + ", for the noise"));
+    Ok(found.map(|(column, spread, _)| (column, spread)))
+}
+
+fn cost_column(sheet: &Sheet, notes: &mut Vec<String>) -> Result<Option<usize>> {
+    if let Some(column) = sheet.find_optional(COST)? {
+        return Ok(Some(column));
+    }
+    let found = mentioning(
+        sheet,
+        |title| words(&title.to_lowercase()).iter().any(|word| COST.contains(word)),
+        "cost",
+    )?;
+    notes.extend(found.map(|(_, title)| format!("the column {} is read as the cost", quoted(title))));
+    Ok(found.map(|(column, _)| column))
 }
 
 /// Without a header, only coordinates and one column of words can be told apart.
@@ -148,13 +233,13 @@ fn optional_column(sheet: &Sheet, aliases: Aliases, what: &str) -> Result<Option
     sheet.rows.iter().map(cell).collect::<Result<_>>().map(Some)
 }
 
-fn noise_in(sheet: &Sheet, row: &Record, column: usize) -> Result<Option<f64>> {
+fn noise_in(sheet: &Sheet, row: &Record, column: usize, spread: Option<Spread>) -> Result<Option<f64>> {
     match sheet.optional_number(row, column)? {
         Some(noise) if noise <= 0.0 => Err(sheet.error(
             row,
             column,
             failure!(Input, "the noise {noise} is not positive", "give a standard deviation above 0"),
         )),
-        noise => Ok(noise),
+        noise => Ok(noise.map(|value| spread.map_or(value, |own| own.deviation(value)))),
     }
 }

@@ -8,6 +8,8 @@ pub(super) const POSITION: [Aliases; 3] = [
     &["y", "points1", "posy", "positiony", "coordy", "coordinates1", "northing"],
     &["z", "points2", "posz", "positionz", "coordz", "coordinates2"],
 ];
+pub(super) const HEIGHT: Aliases =
+    &["z", "points2", "posz", "positionz", "coordz", "coordinates2", "height", "releaseheight"];
 pub(super) const NAME: Aliases = &[
     "name",
     "sensorname",
@@ -24,6 +26,56 @@ pub(super) const NAME: Aliases = &[
 pub(super) const NOISE: Aliases = &["noise", "noiselevel", "noisesigma", "sigma", "std", "sd"];
 pub(super) const INDEX: Aliases = &["index", "sensorindex"];
 pub(super) const VALUE: Aliases = &["value", "values", "concentration", "mean"];
+
+/// How a column gives the size of an error.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Spread {
+    Deviation,
+    Variance,
+    Precision,
+    /// One over the standard deviation, as in PEST.
+    Weight,
+}
+
+impl Spread {
+    pub fn of_title(title: &str) -> Option<Self> {
+        let name = title.split(['(', '[']).next().unwrap_or_default().to_lowercase();
+        let words = super::logged::words(&name);
+        let has = |these: &[&str]| words.iter().any(|word| these.contains(word));
+        [
+            (has(&["variance", "variances", "var", "sigma2", "σ²"]) || name.contains("^2"), Self::Variance),
+            (has(&["std", "sd", "stdev", "stddev", "sigma", "deviation", "σ"]), Self::Deviation),
+            (has(&["precision"]), Self::Precision),
+            (has(&["weight", "weights"]), Self::Weight),
+        ]
+        .into_iter()
+        .find_map(|(applies, spread)| applies.then_some(spread))
+    }
+
+    pub fn variance(self, value: f64) -> f64 {
+        match self {
+            Self::Deviation => value * value,
+            Self::Variance => value,
+            Self::Precision => 1.0 / value,
+            Self::Weight => 1.0 / (value * value),
+        }
+    }
+
+    pub fn deviation(self, value: f64) -> f64 {
+        if self == Self::Deviation { value } else { self.variance(value).sqrt().copysign(value) }
+    }
+
+    /// What to tell a user whose column had to be converted.
+    pub fn note(self, title: &str) -> String {
+        let meaning = match self {
+            Self::Deviation => "standard deviations",
+            Self::Variance => "variances",
+            Self::Precision => "inverse variances",
+            Self::Weight => "inverse standard deviations, as in PEST",
+        };
+        format!("the column \"{title}\" is read as {meaning}")
+    }
+}
 
 /// What `1,5` means in a table that has no header and nothing else on any line.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -3,37 +3,53 @@
 use std::cmp::Reverse;
 
 use super::columns::{Schema, is_unit};
-use super::number::{is_number, parse_number, resembles_number};
+use super::number::{is_digits, is_number, parse_number, resembles_number};
 use super::split::{COMMA, Comment, Record, SEMICOLON, Separator, Splitter, usual_width};
 use crate::error::{Line, Result, bail_at};
 
 /// How many rows at the top of a table decide its layout.
 pub(super) const SAMPLE: usize = 50;
 
-/// Takes the titles and the header out of `records`, which leaves the data.
+/// Takes the titles, the header and any row of units out of `records`, which leaves the data.
 pub(super) fn extract<'a>(
     records: &mut Vec<Record<'a>>,
     comments: &[Comment<'a>],
     separator: Separator,
     schema: &Schema,
-) -> Result<Option<Record<'a>>> {
+) -> Result<[Option<Record<'a>>; 2]> {
     let sample = &records[..records.len().min(SAMPLE)];
     if let Some(index) = known_header(sample, schema) {
         refuse_data_above(&sample[..index], &sample[index])?;
         let header = sample[index].clone();
-        let units = usize::from(sample.get(index + 1).is_some_and(is_unit_row));
-        records.drain(..=index + units);
+        let units = sample.get(index + 1).filter(|row| is_unit_row(row)).cloned();
+        records.drain(..=index + usize::from(units.is_some()));
         // Files that were joined end to end repeat their header.
         records.retain(|record| record.cells != header.cells || header.width() == 1);
-        return Ok(Some(header));
+        return Ok([Some(with_corner(header, records)), units]);
     }
     let width = usual_width(sample, Record::width);
     let start = records.iter().position(|record| looks_like_data(record, width)).unwrap_or(records.len());
-    let unknown_header = records.drain(..start).next_back().filter(|last| last.width() == width);
-    let Some(first) = records.first() else { return Ok(None) };
+    let unknown_header = records.drain(..start).next_back();
+    let unknown_header =
+        unknown_header.map(|last| with_corner(last, records)).filter(|last| last.width() == width);
+    let Some(first) = records.first() else { return Ok([None, None]) };
     let mut above = comments.iter().rev().filter(|comment| comment.line < first.line).take(SAMPLE);
-    Ok(unknown_header
-        .or_else(|| above.find_map(|comment| commented_header(comment, first, separator, schema))))
+    Ok([
+        unknown_header
+            .or_else(|| above.find_map(|comment| commented_header(comment, first, separator, schema))),
+        None,
+    ])
+}
+
+/// R gives the column of row names no title, not even an empty one.
+fn with_corner<'a>(mut header: Record<'a>, rows: &[Record<'_>]) -> Record<'a> {
+    let firsts = || rows.iter().map(|row| row.cell(0));
+    let names_rows =
+        rows.len() > 1 && (firsts().all(is_digits) && counts_from(firsts(), 1) || !firsts().any(is_number));
+    if names_rows && rows.iter().all(|row| row.width() == header.cells.len() + 1) {
+        header.cells.insert(0, "".into());
+    }
+    header
 }
 
 /// How many of a row's cells are titles of known columns; none if the row is more like data.
@@ -104,10 +120,16 @@ fn commented_header<'a>(
     let splits = texts
         .into_iter()
         .flat_map(|text| [separator, COMMA, SEMICOLON, Separator::Spaces].map(|by| (text, by)));
-    let header = splits.filter_map(|(text, by)| Splitter::new(text, by).next()).find(|header| {
-        let known = known_titles(header, schema);
-        (first.width()..=first.cells.len()).contains(&header.width()) && known >= header.width().min(2)
-    })?;
+    // COMSOL's titles have spaces in them, and several between them.
+    let aligned = Record {
+        line: 0,
+        cells: text.split("  ").map(str::trim).filter(|title| !title.is_empty()).map(Into::into).collect(),
+    };
+    let header =
+        splits.filter_map(|(text, by)| Splitter::new(text, by).next()).chain([aligned]).find(|header| {
+            let known = known_titles(header, schema);
+            (first.width()..=first.cells.len()).contains(&header.width()) && known >= header.width().min(2)
+        })?;
     Some(Record { line: comment.line, ..header })
 }
 

@@ -2,12 +2,13 @@
 
 use super::clock::{self, Clock};
 use super::columns::key;
+use super::decode;
 use super::logged::{Logged, words};
 use super::readings::Roster;
 use super::sheet::unguarded;
 use super::split::Record;
 use crate::error::{Line, Result, bail_at, ensure_at};
-use crate::io::text::{decode, parse_file, quoted};
+use crate::io::text::{parse_file, quoted};
 use crate::words::listed;
 use std::path::Path;
 

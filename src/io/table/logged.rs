@@ -5,11 +5,11 @@ use super::separator::{SEPARATORS, declared};
 use super::sheet::Sheet;
 use super::split::{Record, Separator, Splitter};
 use crate::error::{Line, Result, ensure, ensure_at};
+use crate::io::no_data;
 
 /// Lines in which the header is looked for.
 const PREAMBLE: usize = 200;
-/// Loggers mark a missing value with a number like one of these.
-const NO_DATA: [f64; 10] = [999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0, 6999.0, 7999.0, 7777.0, 8888.0];
+
 const NO_DATA_WORDS: [&str; 11] = ["", "-", "--", "---", "?", "m", "mm", "na", "n/a", "null", "none"];
 
 pub(super) struct Logged<'a> {
@@ -54,11 +54,16 @@ impl<'a> Logged<'a> {
                 row.width() <= header.cells.len(),
                 Line(row.line),
                 ("the row has {} cell(s) but line {} has {}", row.width(), header.line, header.cells.len()),
-                "give each row the same columns, with decimal points and with quotes around text that has the separator"
+                "give each row the same columns, with decimal points and with quotes around \
+                 text that has the separator"
             );
         }
         let preamble = text.lines().take(header.line - 1).map(str::to_lowercase).collect();
         Ok(Some(Self { sheet: Sheet::from_parts(header, rows, separator), units, preamble }))
+    }
+
+    pub fn from_sheet(mut sheet: Sheet<'a>) -> Self {
+        Self { units: Vec::from_iter(sheet.units.take()), sheet, preamble: Vec::new() }
     }
 
     /// A column's title and what the rows of units say of it, in lower case.
@@ -70,11 +75,10 @@ impl<'a> Logged<'a> {
     /// `None` for an empty cell, or a word or code for one. `codes` are more such numbers, of either sign.
     pub fn value(&self, row: &Record<'_>, column: usize, codes: &[f64]) -> Result<Option<f64>> {
         let cell = row.cell(column).trim();
-        let is_code =
-            |value: f64| !value.is_finite() || NO_DATA.iter().chain(codes).any(|&code| value.abs() == code);
-        let is_missing =
-            NO_DATA_WORDS.iter().any(|word| cell.trim_start_matches('#').eq_ignore_ascii_case(word));
-        if is_missing || parse_number(cell).is_some_and(is_code) {
+        let is_code = |value: f64| {
+            !value.is_finite() || no_data::CODES.iter().chain(codes).any(|&code| value.abs() == code)
+        };
+        if says_no_data(cell) || parse_number(cell).is_some_and(is_code) {
             return Ok(None);
         }
         self.sheet.number(row, column).map(Some)
@@ -101,6 +105,11 @@ fn best_header<'a>(
         ((merit(&row), fits_below), row)
     });
     scored.max_by_key(|(score, row)| (*score, std::cmp::Reverse(row.line)))
+}
+
+pub(super) fn says_no_data(cell: &str) -> bool {
+    NO_DATA_WORDS.iter().any(|word| cell.trim().trim_start_matches('#').eq_ignore_ascii_case(word))
+        || parse_number(cell).is_some_and(|value| !value.is_finite())
 }
 
 /// The words of a caption.

@@ -1,11 +1,12 @@
 //! A met station's record, and a wind rose.
 
 use super::clock::{self, Clock};
+use super::decode;
 use super::logged::Logged;
 use super::split::Record;
 use super::wind::{self, WindColumns};
 use crate::error::{Result, ensure, failure};
-use crate::io::text::{decode, parse_file, quoted};
+use crate::io::text::{parse_file, quoted};
 use crate::words::counted;
 use std::path::Path;
 

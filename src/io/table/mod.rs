@@ -11,6 +11,7 @@ mod logged;
 mod matrix;
 mod met;
 mod number;
+mod place;
 mod readings;
 mod samples;
 mod separator;
@@ -20,20 +21,42 @@ mod sources;
 mod split;
 #[cfg(test)]
 mod tests;
+mod units;
 #[cfg(feature = "cli")]
 mod weights;
 mod wind;
+mod workbook;
 
 pub(crate) use candidates::{CandidateTable, read_candidates};
+pub(crate) use columns::Spread;
 #[cfg(feature = "cli")]
 pub(crate) use log::{Log, read_log};
 pub(super) use matrix::parse_matrix;
 pub(crate) use met::{Observation, read_met, read_rose};
+pub(crate) use place::Placing;
 pub(crate) use readings::read_noise;
 #[cfg(feature = "cli")]
 pub(crate) use readings::{ReadingRow, read_readings};
+pub(crate) use samples::velocity_component;
 pub(crate) use samples::{Quantity, read_samples};
 pub(crate) use series::{Series, read_series};
 pub(crate) use sources::{SourceRow, read_sources};
+pub(crate) use units::LengthUnit;
 #[cfg(feature = "cli")]
 pub(crate) use weights::read_weights;
+
+use crate::error::{Result, ensure};
+use crate::io::{archive, mesh, text};
+
+/// The text of a table, from a text file or a workbook.
+pub(super) fn decode(bytes: &[u8]) -> Result<String> {
+    if bytes.starts_with(archive::ZIP) {
+        return workbook::as_text(bytes);
+    }
+    ensure!(
+        !mesh::is_mesh(bytes),
+        "this is a mesh or an XML file, where a table is needed",
+        "save the values as CSV, with a header that names the columns"
+    );
+    text::decode(bytes)
+}

@@ -3,13 +3,14 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::columns::{Aliases, INDEX, LoneComma, NAME, NOISE, Schema, VALUE};
+use super::columns::{Aliases, INDEX, LoneComma, NAME, NOISE, Schema, Spread, VALUE, key};
+use super::decode;
 use super::number::parse_number;
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
 use crate::error::{Line, Result, bail, bail_at, failure};
 use crate::io::scan::as_index;
-use crate::io::text::{decode, parse_file, quoted};
+use crate::io::text::{parse_file, quoted};
 
 const SENSOR: Aliases = &["sensor", "candidate"];
 const WINDOW: Aliases = &["window", "windowindex"];
@@ -38,7 +39,6 @@ struct Columns {
 }
 
 /// Reads at most one row for each sensor and window.
-#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) fn read_readings(
     path: &Path,
     candidates: usize,
@@ -78,9 +78,16 @@ pub(super) fn parse_noise(
     if sheet.find(&[SENSOR, NAME, INDEX].concat())?.is_none() && !sheet.is_text(sheet.first_column) {
         return Ok(None);
     }
+    let titles = sheet.header.iter().flat_map(|header| header.filled());
+    let (title, spread) = titles
+        .filter_map(|title| Some((key(title), Spread::of_title(title)?)))
+        .next()
+        .filter(|_| sheet.find(NOISE).is_ok_and(|own| own.is_none()))
+        .unzip();
+    let quantity: Vec<&str> = NOISE.iter().copied().chain(title.as_deref()).collect();
     let mut noise = vec![None; candidates];
-    for row in rows(&sheet, &columns(&sheet, 1, NOISE)?, (candidates, names), 1)? {
-        noise[row.sensor] = row.value;
+    for row in rows(&sheet, &columns(&sheet, 1, &quantity)?, (candidates, names), 1)? {
+        noise[row.sensor] = row.value.map(|value| spread.map_or(value, |own| own.deviation(value)));
     }
     match noise.iter().position(Option::is_none) {
         Some(sensor) => bail!("candidate {sensor} has no noise", "add a row for it"),
@@ -118,7 +125,7 @@ fn rows(
 }
 
 /// `quantity` names the column of values, as does `value`.
-fn columns(sheet: &Sheet, windows: usize, quantity: Aliases) -> Result<Columns> {
+fn columns(sheet: &Sheet, windows: usize, quantity: &[&str]) -> Result<Columns> {
     let first = sheet.first_column;
     if sheet.header.is_none() {
         return match (sheet.width(), windows) {
@@ -172,7 +179,8 @@ impl<'n> Roster<'n> {
         Self { count, names, by_name }
     }
 
-    /// The candidate that a column's title stands for, with or without its unit. `None` if it is no candidate.
+    /// The candidate that a column's title stands for, with or without its unit. `None` if it is no
+    /// candidate.
     #[cfg(feature = "cli")]
     pub fn titled(&self, title: &str) -> Option<Result<usize>> {
         let bare = title.split(['(', '[']).next().unwrap_or_default().trim();
@@ -195,7 +203,19 @@ impl<'n> Roster<'n> {
         if meanings.iter().any(has_name) {
             meanings.retain(has_name);
         }
+        let is_misnamed = |sensor: usize| {
+            name.zip(self.names.get(sensor))
+                .is_some_and(|(given, own)| !given.is_empty() && given != cell && given != own)
+        };
         match meanings[..] {
+            [sensor] if is_misnamed(sensor) => bail!(
+                (
+                    "sensor {sensor} is named {}, not {}",
+                    quoted(&self.names[sensor]),
+                    quoted(name.unwrap_or_default())
+                ),
+                "keep the column of indices or that of names"
+            ),
             [sensor] => Ok(sensor),
             [] => bail!(
                 ("there is no sensor {}", quoted(cell)),

@@ -2,11 +2,18 @@
 
 use std::path::Path;
 
-use super::columns::{Aliases, LoneComma, POSITION, Schema, VALUE};
+use super::columns::{Aliases, LoneComma, POSITION, Schema, VALUE, key};
+use super::decode;
+use super::logged::{Logged, says_no_data};
 use super::sheet::Sheet;
-use crate::error::Result;
-use crate::io::text::{decode, parse_file};
+use super::split::Record;
+use super::units::LengthUnit;
+use super::wind::{self, WindColumns};
+use crate::error::{Line, Result, ensure, ensure_at};
+use crate::io::no_data;
+use crate::io::text::parse_file;
 use crate::limits;
+use crate::words::counted;
 
 const VELOCITY: [Aliases; 3] = [
     &["vx", "ux", "u0", "velocity0", "velocityx", "xvelocity", "velx", "wind0", "windx", "v0", "u"],
@@ -26,6 +33,8 @@ pub(crate) struct Samples {
     pub positions: Vec<[f64; 3]>,
     /// A scalar is the first component.
     pub values: Vec<[f64; 3]>,
+    pub unit: Option<LengthUnit>,
+    pub notes: Vec<String>,
 }
 
 pub(crate) fn read_samples(path: &Path, dimension: usize, quantity: Quantity) -> Result<Samples> {
@@ -39,19 +48,99 @@ pub(super) fn parse(text: &str, dimension: usize, quantity: Quantity) -> Result<
     };
     let columns = [&POSITION[..dimension], components].concat();
     let example = columns.iter().map(|aliases| aliases[0]).collect::<Vec<_>>().join(",");
-    let sheet = Sheet::parse(text, &Schema { columns: &columns, lone_comma })?;
+    let mut sheet = Sheet::parse(text, &Schema { columns: &columns, lone_comma })?;
     limits::check(sheet.rows.len(), limits::CELLS, "rows")?;
     sheet.refuse_numbered_header(&example)?;
-    let (axes, values) = if sheet.header.is_none() || sheet.width() == 1 {
-        unnamed_columns(&sheet, dimension, components.len())
-            .ok_or_else(|| sheet.unclear(components[0][0], &example))?
-    } else {
-        let has_positions = sheet.find(POSITION[0])?.or(sheet.find(POSITION[1])?).is_some();
-        let axes = if has_positions { &POSITION[..dimension] } else { &[] };
-        (sheet.require(axes, &example)?, sheet.require(components, &example)?)
+    let is_polar = quantity == Quantity::Velocity
+        && sheet.header.as_ref().or(sheet.hint.as_ref()).is_some_and(wind::is_polar);
+
+    if is_polar && sheet.header.is_none() {
+        sheet.header = sheet.hint.take();
+    }
+    let is_named = sheet.header.is_some() && sheet.width() > 1;
+    let has_positions = sheet.find(POSITION[0])?.or(sheet.find(POSITION[1])?).is_some();
+    let named_axes = || sheet.require(&POSITION[..if has_positions { dimension } else { 0 }], &example);
+    if is_polar && sheet.find(VELOCITY[0])?.is_none() {
+        let axes = named_axes()?;
+        return from_speed_and_direction(sheet, &axes);
+    }
+    let (axes, columns) = match is_named {
+        true => (named_axes()?, sheet.require(components, &example)?),
+        false => unnamed_columns(&sheet, dimension, components.len())
+            .ok_or_else(|| sheet.unclear(components[0][0], &example))?,
     };
-    let positions = if axes.is_empty() { Vec::new() } else { sheet.vectors(&axes)? };
-    Ok(Samples { positions, values: sheet.vectors(&values)? })
+    let used = [&axes[..], &columns].concat();
+    let unit = sheet.length_unit(if quantity == Quantity::Velocity { &used } else { &axes })?;
+    let vector = |row: &Record<'_>| {
+        let mut vector = [0.0; 3];
+        for (component, &column) in vector.iter_mut().zip(&columns) {
+            // Without coordinates every row is needed.
+            let is_missing = !axes.is_empty() && says_no_data(row.cell(column));
+            *component = if is_missing { f64::NAN } else { sheet.number(row, column)? };
+        }
+        Ok(vector)
+    };
+    let values = sheet.rows.iter().map(vector).collect::<Result<_>>()?;
+    without_gaps(&sheet, &axes, values, unit, sheet.ignored(&used).filter(|_| is_named))
+}
+
+fn from_speed_and_direction(sheet: Sheet<'_>, axes: &[usize]) -> Result<Samples> {
+    let unit = sheet.length_unit(axes)?;
+    let Some(header) = sheet.header.clone() else {
+        return Err(sheet.unclear("speed", "x,y,speed,direction"));
+    };
+    let table = Logged::from_sheet(sheet);
+    let columns = WindColumns::new(&table, &header)?;
+    let vector =
+        |row| Ok(columns.velocity(&table, row)?.map_or([f64::NAN; 3], |[east, north]| [east, north, 0.0]));
+    let values = table.sheet.rows.iter().map(vector).collect::<Result<_>>()?;
+    let mut samples = without_gaps(&table.sheet, axes, values, unit, columns.note.clone())?;
+    samples.notes.push("the direction is taken as where the wind comes from, clockwise from +y".into());
+    ensure!(
+        !columns.names_unit || unit.is_none_or(|own| own == LengthUnit::METRE),
+        "the speeds are read in m/s, but the positions are not in metres",
+        "convert them"
+    );
+    Ok(samples)
+}
+
+fn without_gaps(
+    sheet: &Sheet<'_>,
+    axes: &[usize],
+    mut values: Vec<[f64; 3]>,
+    unit: Option<LengthUnit>,
+    note: Option<String>,
+) -> Result<Samples> {
+    no_data::blank(&mut values);
+    let mut notes = Vec::from_iter(note);
+    let Some(first_gap) = values.iter().position(|value| value[0].is_nan()) else {
+        return Ok(Samples {
+            positions: if axes.is_empty() { Vec::new() } else { sheet.vectors(axes)? },
+            values,
+            unit,
+            notes,
+        });
+    };
+    let line = sheet.rows[first_gap].line;
+    let has_data = |(_, value): &([f64; 3], [f64; 3])| !value[0].is_nan();
+    let (positions, kept): (Vec<_>, Vec<_>) =
+        sheet.vectors(axes)?.into_iter().zip(values).filter(has_data).unzip();
+    ensure_at!(
+        !axes.is_empty() && !kept.is_empty(),
+        Line(line),
+        "this row has no data",
+        "give its value, or give coordinates and enough rows to interpolate"
+    );
+    notes.push(format!(
+        "{} with no data left out, the first on line {line}",
+        counted(sheet.rows.len() - kept.len(), "row")
+    ));
+    Ok(Samples { positions, values: kept, unit, notes })
+}
+
+/// The axis whose velocity a title names.
+pub(crate) fn velocity_component(title: &str) -> Option<usize> {
+    VELOCITY.iter().position(|aliases| aliases.contains(&key(title).as_str()))
 }
 
 /// The columns of the coordinates and of the values, from their number alone.

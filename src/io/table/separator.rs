@@ -25,7 +25,13 @@ pub(super) fn detect<'a>(text: &'a str, schema: &Schema) -> Result<(Separator, &
     Ok((if is_one_column { SEMICOLON } else { separator }, text))
 }
 
+/// Starts the text of a workbook, whose cells tabs separate. No text file has this character.
+pub(super) const FROM_WORKBOOK: char = '\0';
+
 pub(super) fn declared(text: &str) -> Option<(Separator, &str)> {
+    if let Some(rest) = text.strip_prefix(FROM_WORKBOOK) {
+        return Some((Separator::Mark(b'\t'), rest));
+    }
     let first = text.split('\n').next()?;
     let (word, rest) = first.trim_start_matches('"').split_at_checked(4)?;
     let mark = rest.bytes().next().filter(|mark| word.eq_ignore_ascii_case("sep=") && mark.is_ascii())?;

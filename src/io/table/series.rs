@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use super::columns::{Aliases, INDEX, LoneComma, Schema, VALUE};
+use super::decode;
 use super::header::counts_from;
 use super::sheet::Sheet;
 use crate::error::{Line, Result, bail_at, failure};
-use crate::io::text::{decode, parse_file};
+use crate::io::text::parse_file;
 
 const TIME: Aliases = &["time", "t", "times"];
 const SCHEMA: Schema = Schema { columns: &[TIME, INDEX, VALUE], lone_comma: LoneComma::IsAmbiguous };

@@ -10,6 +10,10 @@ use crate::io::text::quoted;
 
 pub(super) struct Sheet<'a> {
     pub header: Option<Record<'a>>,
+    /// The row below the header that gives them.
+    pub units: Option<Record<'a>>,
+    /// The comment just above a table without a header, as titles, if it has one for each column.
+    pub hint: Option<Record<'a>>,
     /// At least one.
     pub rows: Vec<Record<'a>>,
     /// The columns before this are an empty margin or the row numbers of pandas.
@@ -24,12 +28,23 @@ impl<'a> Sheet<'a> {
         let (separator, text) = separator::detect(text, schema)?;
         let mut splitter = Splitter::new(text, separator);
         let mut rows: Vec<_> = splitter.by_ref().collect();
-        let header = header::extract(&mut rows, &splitter.comments, separator, schema)?;
+        let [header, units] = header::extract(&mut rows, &splitter.comments, separator, schema)?;
         ensure!(
             !rows.is_empty(),
             "the table has no rows of data",
             "add them, below a header that names the columns"
         );
+        let above =
+            splitter.comments.iter().find(|comment| header.is_none() && comment.line + 1 == rows[0].line);
+        let as_titles = |by: Separator| {
+            Splitter::new(above?.text.trim_start_matches(['#', '%']), by)
+                .next()
+                .filter(|own| own.width() == rows[0].width() && !own.has_number())
+        };
+        let hint = [separator, COMMA, Separator::Spaces]
+            .into_iter()
+            .find_map(as_titles)
+            .map(|own| Record { line: rows[0].line - 1, ..own });
         let records = || header.iter().chain(&rows);
         let margin = |record: &Record| record.cells.iter().take_while(|cell| cell.is_empty()).count();
         let mut sheet = Self {
@@ -37,6 +52,8 @@ impl<'a> Sheet<'a> {
             end_column: records().map(Record::width).max().unwrap_or(0),
             notation: Notation::of(&rows, separator),
             header,
+            units,
+            hint,
             rows,
         };
         sheet.check_widths(separator)?;
@@ -53,6 +70,8 @@ impl<'a> Sheet<'a> {
             end_column: header.width(),
             notation: Notation::of(&rows, separator),
             header: Some(header),
+            units: None,
+            hint: None,
             rows,
         }
     }
@@ -163,12 +182,25 @@ impl<'a> Sheet<'a> {
         let keys: Vec<_> = header.cells.iter().map(|title| key(title)).collect();
         for alias in aliases {
             let mut columns = (0..keys.len()).filter(|&column| keys[column] == *alias);
-            match (columns.next(), columns.next()) {
+            let first = columns.next();
+            // Fluent writes the coordinates twice.
+            let other = columns.find(|&column| {
+                first.is_some_and(|first| {
+                    header.cell(first) != header.cell(column) || !self.cells(first).eq(self.cells(column))
+                })
+            });
+            match (first, other) {
                 (Some(first), Some(second)) => {
                     bail_at!(
                         Line(header.line),
-                        ("columns {} and {} are both {alias}", first + 1, second + 1),
-                        "rename one"
+                        (
+                            "columns {} and {} are both {alias}: {} and {}",
+                            first + 1,
+                            second + 1,
+                            quoted(header.cell(first)),
+                            quoted(header.cell(second))
+                        ),
+                        "keep one, as of one time, or rename the other"
                     )
                 }
                 (Some(column), None) => return Ok(Some(column)),
@@ -216,9 +248,26 @@ impl<'a> Sheet<'a> {
         columns.iter().map(column).collect()
     }
 
+    /// A note that names the columns with a title and data, other than these and a numbering.
+    pub fn ignored(&self, used: &[usize]) -> Option<String> {
+        let header = self.header.as_ref()?;
+        let is_ignored = |&column: &usize| {
+            let numbers_rows = [0, 1].iter().any(|&first| counts_from(self.cells(column), first));
+            let is_repeated = used.iter().any(|&own| header.cell(own) == header.cell(column));
+            !is_repeated
+                && !header.cell(column).is_empty()
+                && self.cells(column).any(|cell| !cell.is_empty())
+                && !numbers_rows
+                && !self.is_zero(column)
+        };
+        let titles: Vec<String> =
+            (0..header.width()).filter(is_ignored).map(|column| quoted(header.cell(column))).collect();
+        (!titles.is_empty()).then(|| format!("these columns are ignored: {}", crate::words::listed(titles)))
+    }
+
     /// The error for a table in which the column `wanted` cannot be made out.
     pub fn unclear(&self, wanted: &str, example: &str) -> Error {
-        let Some(header) = &self.header else {
+        let Some(header) = self.header.as_ref().or(self.hint.as_ref()) else {
             let error = failure!(
                 Input,
                 ("it is ambiguous what the {} column(s) hold", self.width()),

@@ -1,19 +1,32 @@
 //! The table of point sources.
 
-use super::columns::{Aliases, LoneComma, NAME, POSITION, Schema};
+use super::columns::{Aliases, HEIGHT, LoneComma, NAME, POSITION, Schema};
+use super::decode;
+use super::place::{DEGREES, Placing};
 use super::sheet::{Sheet, unguarded};
 use crate::error::Result;
-use crate::io::text::{decode, parse_file};
+use crate::io::text::parse_file;
 use std::path::Path;
 
-const HEIGHT: Aliases = &["z", "height", "releaseheight"];
 const WIDTH: Aliases = &["width"];
 const MEAN: Aliases = &["mean"];
 const SIGMA: Aliases = &["sigma", "std", "sd"];
 const LENGTH: Aliases = &["length"];
 const ROLE: Aliases = &["role"];
 const SCHEMA: Schema = Schema {
-    columns: &[POSITION[0], POSITION[1], HEIGHT, NAME, WIDTH, MEAN, SIGMA, LENGTH, ROLE],
+    columns: &[
+        POSITION[0],
+        POSITION[1],
+        DEGREES[0],
+        DEGREES[1],
+        HEIGHT,
+        NAME,
+        WIDTH,
+        MEAN,
+        SIGMA,
+        LENGTH,
+        ROLE,
+    ],
     lone_comma: LoneComma::Separates,
 };
 
@@ -30,14 +43,21 @@ pub(crate) struct SourceRow {
     pub role: Option<String>,
 }
 
-pub(crate) fn read_sources(path: &Path, dimension: usize) -> Result<Vec<SourceRow>> {
+#[derive(Debug)]
+pub(crate) struct SourceTable {
+    pub rows: Vec<SourceRow>,
+    pub placing: Placing,
+    pub note: Option<String>,
+}
+
+pub(crate) fn read_sources(path: &Path, dimension: usize) -> Result<SourceTable> {
     parse_file(path, |bytes| parse(&decode(bytes)?, dimension))
 }
 
-pub(super) fn parse(text: &str, dimension: usize) -> Result<Vec<SourceRow>> {
+pub(super) fn parse(text: &str, dimension: usize) -> Result<SourceTable> {
     let sheet = Sheet::parse(text, &SCHEMA)?;
     let example = if dimension == 3 { "name,x,y,z" } else { "name,x,y" };
-    let axes = sheet.require(&[POSITION[0], POSITION[1], HEIGHT][..dimension], example)?;
+    let (axes, placing) = sheet.axes(dimension, example)?;
     let name = sheet.find(&[NAME, &["source", "leak"]].concat())?;
     let [width, mean, sigma, length, role] =
         [WIDTH, MEAN, SIGMA, LENGTH, ROLE].map(|own| sheet.find_optional(own));
@@ -59,5 +79,11 @@ pub(super) fn parse(text: &str, dimension: usize) -> Result<Vec<SourceRow>> {
             role: text(role),
         })
     };
-    sheet.rows.iter().map(source).collect()
+    let used: Vec<usize> =
+        [name, width, mean, sigma, length, role].into_iter().flatten().chain(axes.iter().copied()).collect();
+    Ok(SourceTable {
+        rows: sheet.rows.iter().map(source).collect::<Result<_>>()?,
+        placing,
+        note: sheet.ignored(&used),
+    })
 }

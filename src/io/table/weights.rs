@@ -5,11 +5,12 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::columns::{Aliases, LoneComma, Schema};
+use super::decode;
 use super::header::counts_from;
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
 use crate::error::{Result, bail};
-use crate::io::text::{decode, parse_file};
+use crate::io::text::parse_file;
 
 const WEIGHT: Aliases = &["weight", "weights", "w"];
 
@@ -36,7 +37,10 @@ pub(super) fn parse(text: &str, candidates: usize, names: &[String]) -> Result<V
                 "give one for each"
             );
         }
-        return Ok(vec![sheet.rows.iter().map(|row| weight(row, column)).collect::<Result<_>>()?]);
+        let labels: Vec<&str> =
+            sheet.cells(sheet.first_column).filter(|_| sheet.is_text(sheet.first_column)).collect();
+        let order = by_name(&labels, names, true)?.unwrap_or_else(|| (0..count).collect());
+        return Ok(vec![order.iter().map(|&row| weight(&sheet.rows[row], column)).collect::<Result<_>>()?]);
     }
     let columns = weight_columns(&sheet, candidates)?;
     // No design has the weights 0, 1, 2 and so on: those number the columns.
@@ -46,23 +50,42 @@ pub(super) fn parse(text: &str, candidates: usize, names: &[String]) -> Result<V
     };
     let numbered = sheet.header.is_none() && sheet.rows.len() > 1 && is_numbering(&sheet.rows[0]);
     let designs = sheet.rows.iter().skip(numbered.into());
-    let by_name = sheet.header.as_ref().and_then(|header| {
-        let titles: HashMap<&str, usize> =
-            columns.clone().map(|column| (unguarded(header.cell(column)), column)).collect();
-        let order: Vec<usize> = names.iter().map_while(|name| titles.get(name.as_str()).copied()).collect();
-        (order.iter().collect::<HashSet<_>>().len() == candidates).then_some(order)
-    });
-    let order = by_name.unwrap_or_else(|| columns.collect());
-    designs.map(|row| order.iter().map(|&column| weight(row, column)).collect()).collect()
+    let titles: Vec<&str> = sheet
+        .header
+        .iter()
+        .chain(&sheet.hint)
+        .flat_map(|header| columns.clone().map(|column| header.cell(column)))
+        .collect();
+    let order = by_name(&titles, names, false)?.unwrap_or_else(|| (0..candidates).collect());
+    designs.map(|row| order.iter().map(|&column| weight(row, columns.start + column)).collect()).collect()
 }
 
-/// The column of a table that lists one design downwards, alone or beside the candidates' indices.
+/// Each candidate's place among some labels. `None` if they need not be names, and none is one.
+fn by_name(labels: &[&str], names: &[String], are_names: bool) -> Result<Option<Vec<usize>>> {
+    let places: HashMap<&str, usize> =
+        labels.iter().enumerate().map(|(place, label)| (unguarded(label), place)).collect();
+    let found: Vec<usize> = names.iter().filter_map(|name| places.get(name.as_str()).copied()).collect();
+    let is_numbering = [0, 1].iter().any(|&first| counts_from(labels.iter().copied(), first));
+    match names.iter().find(|name| !places.contains_key(name.as_str())) {
+        None => {
+            Ok((!found.is_empty() && found.iter().collect::<HashSet<_>>().len() == names.len())
+                .then_some(found))
+        }
+        Some(_) if labels.is_empty() || is_numbering || found.is_empty() && !are_names => Ok(None),
+        Some(name) => bail!("the table names candidates, but not \"{name}\"", "give each of them a weight"),
+    }
+}
+
+/// The column of a table that lists one design downwards, alone or beside the candidates' indices or names.
 fn single_design(sheet: &Sheet) -> Option<usize> {
     if sheet.width() == 1 {
         return Some(sheet.first_column);
     }
     let column = sheet.find(WEIGHT).ok().flatten()?;
-    (column > sheet.first_column && counts_from(sheet.cells(sheet.first_column), 0)).then_some(column)
+    (column > sheet.first_column
+        && (counts_from(sheet.cells(sheet.first_column), 0)
+            || sheet.is_text(sheet.first_column) && sheet.width() == 2))
+        .then_some(column)
 }
 
 fn weight_columns(sheet: &Sheet, candidates: usize) -> Result<Range<usize>> {

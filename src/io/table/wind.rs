@@ -79,7 +79,9 @@ const UNITS: [Unit; 7] = [
 fn unit_in(caption: &str) -> Option<&'static Unit> {
     let words = words(caption);
     let phrases = (1..=3).flat_map(|length| words.windows(length).map(<[&str]>::concat));
-    phrases.filter_map(|phrase| UNITS.iter().find(|unit| unit.spellings.contains(&phrase.as_str()))).last()
+    phrases
+        .filter_map(|phrase| UNITS.iter().find(|unit| unit.spellings.contains(&phrase.as_str())))
+        .next_back()
 }
 
 /// The columns whose title is one of the names, or else starts with one, as `wind_speed_10m` does.
@@ -109,10 +111,11 @@ fn titled(header: &Record<'_>, names: &[&str]) -> Vec<usize> {
 
 /// Whether a row could be the header of a table of winds.
 pub(super) fn is_header(row: &Record<'_>) -> bool {
-    let has = |[first, second]: [&[&str]; 2]| {
-        titled(row, first).first().zip(titled(row, second).first()).is_some_and(|(a, b)| a != b)
-    };
-    has([&SPEED, &DIRECTION]) || has(COMPONENTS)
+    is_polar(row) || COMPONENTS.iter().all(|names| !titled(row, names).is_empty())
+}
+
+pub(super) fn is_polar(row: &Record<'_>) -> bool {
+    titled(row, &SPEED).first().zip(titled(row, &DIRECTION).first()).is_some_and(|(a, b)| a != b)
 }
 
 pub(super) struct WindColumns {
@@ -121,6 +124,7 @@ pub(super) struct WindColumns {
     is_polar: bool,
     speed_factor: f64,
     degrees_factor: f64,
+    pub names_unit: bool,
     pub note: Option<String>,
 }
 
@@ -142,6 +146,14 @@ impl WindColumns {
         }
         let columns = found.map(|own| own[0]);
         let unit = speed_unit(table, header, columns[0])?;
+        if !is_polar && speed_unit(table, header, columns[1])?.map(|own| own.name) != unit.map(|own| own.name)
+        {
+            return Err(table.sheet.error(
+                header,
+                columns[1],
+                failure!(Input, "the two components' units disagree", "give both in one"),
+            ));
+        }
         let caption = table.caption(columns[1]);
         let says = |these: &[&str]| is_polar && words(&caption).iter().any(|word| these.contains(word));
         if says(&["to", "toward", "towards"]) {
@@ -154,7 +166,7 @@ impl WindColumns {
             .filter(|_| speed_factor != 1.0)
             .map(|unit| format!("the speeds are in {}, and were converted to m/s", unit.name));
         let degrees_factor = if says(&["rad", "radians"]) { 1f64.to_degrees() } else { 1.0 };
-        Ok(Self { columns, is_polar, speed_factor, degrees_factor, note })
+        Ok(Self { columns, is_polar, speed_factor, degrees_factor, names_unit: unit.is_some(), note })
     }
 
     /// Towards the east and the north. `None` if the row has no data.

@@ -78,9 +78,11 @@ fn a_file_is_decoded_and_named_in_errors() {
         offset: None,
         noise_length: None,
         cost: Some(vec![0.0, 2.5]),
+        placing: super::place::Placing::Lengths(None),
+        notes: vec!["these columns are ignored: \"ID\"".into()],
     };
-    assert_eq!(read_candidates(&path, None).unwrap(), expected);
-    assert_refused(read_candidates(&path, Some(3)), &["sites.csv: line 1", "no column z"]);
+    assert_eq!(read_candidates(&path, None, true).unwrap(), expected);
+    assert_refused(read_candidates(&path, Some(3), true), &["sites.csv: line 1", "no column z"]);
 }
 
 #[test]
@@ -106,7 +108,7 @@ fn ambiguous_tables_are_refused() {
     assert_refused(sites("name,x,y\nA,1,2\n#3,3,4"), &["line 3", "comment or a row"]);
     assert_refused(sites("name,x,y\nA,1,2\nTotal,1,2"), &["line 3", "totals"]);
     assert_refused(sites("x,X,y\n1,2,3"), &["columns 1 and 2"]);
-    assert_refused(sites("lat,lon\n1,2"), &["\"lat,lon\"", "no column x"]);
+    assert_refused(sites("lat,lon\n100,2"), &["beyond ±90°", "swapped"]);
 }
 
 #[test]
@@ -148,7 +150,12 @@ fn noise_and_cost_are_checked() {
 #[test]
 fn samples_come_with_or_without_positions() {
     let velocity = |text| samples::parse(text, 2, Quantity::Velocity);
-    let expected = Samples { positions: vec![[1.0, 2.0, 0.0]], values: vec![[3.0, 4.0, 0.0]] };
+    let expected = Samples {
+        positions: vec![[1.0, 2.0, 0.0]],
+        values: vec![[3.0, 4.0, 0.0]],
+        notes: Vec::new(),
+        unit: None,
+    };
     for text in [
         "1 2 3 4",
         "1 2 0 3 4 0",
@@ -156,7 +163,8 @@ fn samples_come_with_or_without_positions() {
         "\"U:0\",\"U:1\",\"U:2\",\"p\",\"Points:0\",\"Points:1\",\"Points:2\"\n3,4,0,9,1,2,0",
         "Point ID,Points_0,Points_1,Points_2,U_0,U_1,U_2\n0,1,2,0,3,4,0",
     ] {
-        assert_eq!(velocity(text).unwrap(), expected, "{text:?}");
+        let found = velocity(text).unwrap();
+        assert_eq!((&found.positions, &found.values), (&expected.positions, &expected.values), "{text:?}");
     }
     assert_eq!(velocity("uy,ux\n4,3").unwrap(), Samples { positions: vec![], ..expected });
     assert_refused(velocity("x,y\n1,2"), &["no column vx"]);

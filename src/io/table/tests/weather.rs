@@ -41,15 +41,18 @@ fn dates_read_in_their_usual_spellings() {
 fn records_read_as_stations_write_them() {
     let records = [
         (
-            "Site 7\n\nDate;Time;Wind Speed (m/s);Wind Direction (°)\n31.01.2024;10:00;2,0;W\n31.01.2024;10:10;3,0;S\n31.01.2024;10:20;1,0;E\n",
+            "Site 7\n\nDate;Time;Wind Speed (m/s);Wind Direction \
+             (°)\n31.01.2024;10:00;2,0;W\n31.01.2024;10:10;3,0;S\n31.01.2024;10:20;1,0;E\n",
             None,
         ),
         (
-            "#YY  MM DD hh mm WDIR WSPD GST\n#yr  mo dy hr mn degT m/s  m/s\n2024 01 31 10 20  90 1.0 9.0\n2024 01 31 10 10 180 3.0 9.0\n2024 01 31 10 00 270 2.0 9.0\n",
+            "#YY  MM DD hh mm WDIR WSPD GST\n#yr  mo dy hr mn degT m/s  m/s\n2024 01 31 10 \
+             20  90 1.0 9.0\n2024 01 31 10 10 180 3.0 9.0\n2024 01 31 10 00 270 2.0 9.0\n",
             Some("sorted"),
         ),
         (
-            "date,ws,wd\n2024-01-31 10:00,2,west\n2024-01-31 10:10,3,South\n2024-01-31 10:10,3,South\n2024-01-31 10:20,1,E\n",
+            "date,ws,wd\n2024-01-31 10:00,2,west\n2024-01-31 10:10,3,South\n2024-01-31 \
+             10:10,3,South\n2024-01-31 10:20,1,E\n",
             Some("left out 1 row"),
         ),
         (
@@ -57,7 +60,8 @@ fn records_read_as_stations_write_them() {
             None,
         ),
         (
-            "station,valid,drct,sknt\nX,2024-01-31 10:00,270,3.888\nX,2024-01-31 10:10,180,5.832\nX,2024-01-31 10:20,90,1.944\n",
+            "station,valid,drct,sknt\nX,2024-01-31 10:00,270,3.888\nX,2024-01-31 \
+             10:10,180,5.832\nX,2024-01-31 10:20,90,1.944\n",
             Some("knots"),
         ),
         ("time [min]\tspeed [km/h]\tdirection\n0\t7.2\t270\n10\t10.8\t180\n20\t3.6\t90\n", Some("km/h")),
@@ -120,7 +124,7 @@ fn damaged_tables_give_a_value_or_an_input_error() {
     assert_survives_damage(
         leaks,
         |bytes| sources::parse(&text(bytes), 3),
-        |found| assert!(found.iter().all(|own| own.center.len() == 3)),
+        |found| assert!(found.rows.iter().all(|own| own.center.len() == 3)),
     );
     #[cfg(feature = "cli")]
     assert_survives_damage(
