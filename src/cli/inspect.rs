@@ -5,10 +5,12 @@ use super::source::{is_npz, load_problem};
 use crate::design::DesignOptions;
 use crate::error::Result;
 use crate::io;
+use crate::io::mesh::Reading;
+use crate::mesh::survey::Survey;
 use crate::mesh::{Mesh, bounds, show};
 use crate::model::ScenarioLabel;
 use crate::operators::{Operators, Plan};
-use crate::problem::{Problem, Resolution, read_mesh};
+use crate::problem::{Problem, Resolution, WindFacts, read_mesh};
 use crate::words::{listed, mebibytes, percent, rounded};
 use serde_json::{Map, Value, json};
 use std::path::PathBuf;
@@ -49,6 +51,15 @@ impl Findings {
             format!("from {} to {}", show(&low, d), show(&high, d)),
             json!({ "bounds": [&low[..d], &high[..d]] }),
         );
+        let survey = Survey::of(mesh);
+        let text = format!(
+            "{}; facets in slits {}, with hanging nodes {}, overlapping {}",
+            crate::words::counted(survey.pieces, "piece"),
+            survey.slit_facets,
+            survey.hanging_facets,
+            survey.overlapping_facets
+        );
+        self.add("whole", text, json!(survey));
         self.add("boundaries", listed(&names), json!({ "boundaries": names }));
     }
 
@@ -83,6 +94,15 @@ impl Findings {
                     json!({ key: spread }),
                 );
             }
+            let wind = WindFacts::of(physics)?;
+            let [slowest, fastest, divergence, inflow, outflow] =
+                [wind.speed[0], wind.speed[1], wind.divergence, wind.wall_inflow, wind.wall_outflow]
+                    .map(|value| rounded(value, 3));
+            let text = format!(
+                "speed {slowest} to {fastest}, mean divergence {divergence}; through closed \
+                 walls {inflow} in and {outflow} out"
+            );
+            self.add("wind", text, json!({ "wind": wind }));
             self.warnings.extend(advice);
         }
         let text = listed(
@@ -137,7 +157,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let mut findings = Findings::default();
     match arguments.file.as_deref() {
         Some(path) if io::mesh::is_mesh_path(path) && !path.is_dir() => {
-            let (mesh, file) = read_mesh(path)?;
+            let (mesh, file) = read_mesh(path, Reading::DOMAIN)?;
             findings.mesh(&mesh);
             let text = listed(file.fields.iter().map(|f| {
                 format!("{} ({} on each {})", f.name, f.components, if f.on_cells { "cell" } else { "node" })
@@ -148,7 +168,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
                 if names.is_empty() { "none".into() } else { text },
                 json!({ "fields": names }),
             );
-            findings.warnings = file.notes;
+            findings.warnings = [file.notes, Survey::of(&mesh).notes(mesh.dimension)].concat();
         }
         Some(path) if is_npz(path) => findings.operators(&Operators::load(path)?),
         path => findings.problem(&load_problem(path)?)?,

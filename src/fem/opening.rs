@@ -18,6 +18,13 @@ struct Facet {
     normal: Vector3<f64>,
 }
 
+impl Facet {
+    fn outward_speed(&self, velocity: &[Point]) -> f64 {
+        let outward = |&node: &u32| Vector3::from(velocity[node as usize]).dot(&self.normal);
+        self.nodes.iter().map(outward).sum::<f64>() / self.nodes.len() as f64
+    }
+}
+
 /// Two flows that give the wind among the buildings for any wind outside, by their components.
 pub(crate) struct PotentialFlow {
     pub for_unit_wind: [Vec<Point>; 2],
@@ -63,12 +70,17 @@ impl Opening {
         self.facets.iter().flat_map(|facet| facet.nodes.iter().copied())
     }
 
+    /// ∫ v·n over each facet.
+    #[cfg(feature = "cli")]
+    pub fn outflows(&self, velocity: &[Point]) -> Vec<f64> {
+        self.facets.iter().map(|facet| facet.measure * facet.outward_speed(velocity)).collect()
+    }
+
     /// R(v): each facet's mass matrix, times the speed at which its mean wind enters.
     pub fn inflow(&self, space: &Space, velocity: &[Point]) -> Sparse {
         let mut matrix = space.mass.map(|_| 0.0);
-        for Facet { nodes, measure, normal } in &self.facets {
-            let outward = |&node: &u32| Vector3::from(velocity[node as usize]).dot(normal);
-            let entering = (-nodes.iter().map(outward).sum::<f64>() / nodes.len() as f64).max(0.0);
+        for facet @ Facet { nodes, measure, .. } in &self.facets {
+            let entering = (-facet.outward_speed(velocity)).max(0.0);
             sparse::scatter(&mut matrix, nodes, |i, j| entering * forms::mass(*measure, nodes.len(), i, j));
         }
         matrix

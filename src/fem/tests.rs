@@ -41,7 +41,8 @@ fn velocity(problem: &Problem) -> Vec<f64> {
 
 #[test]
 fn the_wind_matches_the_reference_solution() {
-    let walls = "reynolds = 100\nwalls = [{ boundary = 'left', velocity = [0, 1] }, { boundary = 'right', velocity = [0, -1] }]";
+    let walls = "reynolds = 100\nwalls = [{ boundary = 'left', velocity = [0, 1] }, \
+     { boundary = 'right', velocity = [0, -1] }]";
     let (solved, expected) =
         (edited("paper", &[("file = \"velocity.csv\"", walls)]).unwrap(), reference("paper"));
     assert_eq!(largest(&velocity(&expected)), 1.0);

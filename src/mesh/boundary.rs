@@ -2,6 +2,18 @@
 
 use super::{Mesh, bounds};
 use crate::error::{Result, bail, ensure};
+use crate::words::rounded;
+use nalgebra::Vector3;
+
+/// A side takes the wall that faces its way within this share of the box's length, as a survey's error
+/// leaves it.
+const ALONG: f64 = 2e-3;
+/// A wall within this share may have been meant too.
+const NEARLY_ALONG: f64 = 0.05;
+/// The cosine of 10°, the most that such a wall is turned.
+const FACING: f64 = 0.985;
+const LOST_GROUPS: &str =
+    "Gmsh drops the groups when it saves format 2.2 with Mesh.SaveAll; save without that, or as 4.1";
 
 impl Mesh {
     /// The facets that belong to one cell only, `dimension` nodes each.
@@ -42,7 +54,11 @@ impl Mesh {
 
     /// The mesh's own boundaries by name or tag, then the sides of its box that have facets.
     pub fn boundary_names(&self) -> Vec<String> {
-        let own = self.boundaries.iter().map(|b| b.name.clone().unwrap_or_else(|| b.tag.to_string()));
+        let own = self
+            .boundaries
+            .iter()
+            .filter(|b| !b.facets.is_empty())
+            .map(|b| b.name.clone().unwrap_or_else(|| b.tag.to_string()));
         let mut names: Vec<String> = own.collect();
         let sides: Vec<_> = self
             .sides()
@@ -52,6 +68,42 @@ impl Mesh {
             .collect();
         names.extend(sides);
         names
+    }
+
+    /// `reach` is a share of the box's length.
+    fn along_side(&self, side: usize, reach: f64) -> Vec<u32> {
+        let axis = side / 2;
+        let corners = bounds(&self.points);
+        let rounding = self.rounding();
+        let reach = reach * (corners[1][axis] - corners[0][axis]);
+        let is_along = |facet: &&[u32]| {
+            let gap = facet
+                .iter()
+                .map(|&node| (self.points[node as usize][axis] - corners[side % 2][axis]).abs())
+                .fold(0.0, f64::max);
+            let edge = |a: usize| self.point(facet[a]) - self.point(facet[0]);
+            let normal = || edge(1).cross(&if facet.len() == 2 { Vector3::z() } else { edge(2) }).normalize();
+            gap <= rounding || gap <= reach && normal()[axis].abs() >= FACING
+        };
+        self.outer_facets().chunks_exact(self.dimension).filter(is_along).flatten().copied().collect()
+    }
+
+    /// What to tell a user whose boundary is a side of the box, and leaves out wall that nearly lies along
+    /// it.
+    pub fn side_note(&self, name: &str) -> Option<String> {
+        let side = self.sides().iter().position(|side| side.eq_ignore_ascii_case(name))?;
+        let [taken, near] = [ALONG, NEARLY_ALONG].map(|reach| self.along_side(side, reach));
+        let measure = |facets: &[u32]| {
+            rounded(facets.chunks_exact(self.dimension).map(|facet| self.facet_measure(facet)).sum(), 3)
+        };
+        (near.len() > taken.len() && self.boundary(name).is_ok_and(|own| own == taken)).then(|| {
+            format!(
+                "the boundary \"{name}\" takes {} of the {} of wall near that side; if all is \
+ meant, straighten it or name it in the mesh",
+                measure(&taken),
+                measure(&near)
+            )
+        })
     }
 
     /// The facets of a name or tag in the mesh, else of a side of its bounding box.
@@ -65,11 +117,7 @@ impl Mesh {
         let facets = if let Some(boundary) = own {
             boundary.facets.clone()
         } else if let Some(side) = self.sides().iter().position(|side| side.eq_ignore_ascii_case(name)) {
-            let (axis, tolerance) = (side / 2, self.rounding());
-            let level = bounds(&self.points)[side % 2][axis];
-            let on_side = |&node: &u32| (self.points[node as usize][axis] - level).abs() <= tolerance;
-            let outer = self.outer_facets();
-            outer.chunks_exact(self.dimension).filter(|f| f.iter().all(on_side)).flatten().copied().collect()
+            self.along_side(side, ALONG)
         } else {
             bail!(
                 "the mesh has no boundary \"{name}\"",
@@ -79,7 +127,7 @@ impl Mesh {
         ensure!(
             !facets.is_empty(),
             "no facet lies on the boundary \"{name}\"",
-            "name that part of the boundary in the mesh"
+            ("{}", if own.is_some() { LOST_GROUPS } else { "name that part of the boundary in the mesh" })
         );
         Ok(facets)
     }

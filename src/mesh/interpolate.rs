@@ -1,27 +1,115 @@
 //! Nodal values from values given at other points.
 
+use super::locate::{Locator, Probe};
 use super::{Mesh, Point, bounds, distance, show};
 use crate::error::{Result, ensure};
+use crate::words::rounded;
 use nalgebra::{Matrix4, Matrix4x3, Vector3, Vector4};
 use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
+use std::collections::HashSet;
 
 /// Samples that a fit starts with, and whose spread around a sample says how far it reaches.
 const NEIGHBOURS: usize = 12;
+/// A corner with less weight is there through rounding.
+const UNSEEN_WEIGHT: f64 = 1e-9;
 
 /// The values at the mesh's nodes, and whether any had to be interpolated.
 ///
 /// A node takes the sample at its own position if there is one, and otherwise a linear fit to the
 /// nearest samples, weighted by inverse distance.
 pub(crate) fn to_nodes(mesh: &Mesh, positions: &[Point], values: &[Point]) -> Result<(Vec<Point>, bool)> {
+    fill(mesh, vec![None; mesh.points.len()], positions, values)
+}
+
+/// The same from values at the nodes of other cells, within those. A node outside them gets a fit.
+///
+/// `source` may be 3D for a 2D mesh, which is then taken to lie at the height `level`. Each value is finite,
+/// or NaN where there is none.
+pub(crate) fn within_cells(
+    mesh: &Mesh,
+    source: &Mesh,
+    values: &[Point],
+    level: f64,
+) -> Result<(Vec<Point>, bool)> {
+    /// Of the way from a node to the middle of one of its cells.
+    const NUDGE: f64 = 0.01;
+    let is_valid = |node: usize| !values[node][0].is_nan();
+    if source.points == mesh.points && (0..values.len()).all(is_valid) {
+        return Ok((values.to_vec(), false));
+    }
+    let mut sides = mesh.points.clone();
+    for cell in mesh.cells() {
+        let middle = cell.iter().map(|&node| mesh.point(node)).sum::<Vector3<f64>>() / cell.len() as f64;
+        cell.iter().for_each(|&node| sides[node as usize] = mesh.point(node).lerp(&middle, NUDGE).into());
+    }
+    let locator = Locator::new(source);
+    let lifted = |&[x, y, z]: &Point| [x, y, z + level];
+    let probe = |(node, side): (&Point, &Point)| {
+        let node = lifted(node);
+        let probe = nearest_side(&locator, source, &node, &lifted(side))?;
+        let probe: Probe = probe.into_iter().filter(|&(_, weight)| weight > UNSEEN_WEIGHT).collect();
+        probe.iter().all(|&(corner, _)| is_valid(corner)).then(|| (mean(&probe, values), probe.len() > 1))
+    };
+    let found: Vec<Option<(Point, bool)>> = mesh.points.par_iter().zip(&sides).map(probe).collect();
+    let in_plane =
+        |node: usize| std::array::from_fn(|k| if k < mesh.dimension { source.points[node][k] } else { 0.0 });
+    let (positions, samples): (Vec<Point>, Vec<Point>) =
+        (0..values.len()).filter(|&node| is_valid(node)).map(|node| (in_plane(node), values[node])).unzip();
+    fill(mesh, found, &positions, &samples)
+}
+
+fn mean(probe: &Probe, values: &[Point]) -> Point {
+    let total: f64 = probe.iter().map(|&(_, weight)| weight).sum();
+    probe
+        .iter()
+        .map(|&(node, weight)| weight / total * Vector3::from(values[node]))
+        .sum::<Vector3<f64>>()
+        .into()
+}
+
+/// In that cell of those that hold a node which comes nearest to holding `side` too. So a node on a thin wall
+/// gets the values of its own side.
+fn nearest_side(locator: &Locator<'_>, source: &Mesh, node: &Point, side: &Point) -> Option<Probe> {
+    let closeness = |cell: usize| {
+        let simplex = source.simplex(source.cell(cell));
+        let weights = simplex.barycentric(side);
+        (0..simplex.corners).map(|a| weights[a] / simplex.gradients[a].norm()).fold(f64::INFINITY, f64::min)
+    };
+    let cell = locator
+        .holders(node)
+        .map(|found| found.cell)
+        .max_by(|&a, &b| closeness(a).total_cmp(&closeness(b)).then(b.cmp(&a)))?;
+    Some(locator.probe_in(cell, node))
+}
+
+/// Gives each node that has no value yet one from scattered samples. A value comes with whether it was
+/// interpolated.
+fn fill(
+    mesh: &Mesh,
+    known: Vec<Option<(Point, bool)>>,
+    positions: &[Point],
+    values: &[Point],
+) -> Result<(Vec<Point>, bool)> {
+    let split = |found: Vec<(Point, bool)>| {
+        (found.iter().map(|entry| entry.0).collect(), found.iter().any(|entry| entry.1))
+    };
+    if let Some(found) = known.iter().copied().collect() {
+        return Ok(split(found));
+    }
+    let is_scattered = known.iter().all(Option::is_none);
     let tolerance = mesh.rounding();
-    if positions.len() == mesh.points.len()
+    if is_scattered
+        && positions.len() == mesh.points.len()
         && positions.iter().zip(&mesh.points).all(|(a, b)| distance(a, b) <= tolerance)
     {
         return Ok((values.to_vec(), false));
     }
-    refuse_layers(positions, values, mesh.dimension)?;
+    if is_scattered {
+        refuse_rounded(positions, mesh.dimension)?;
+        refuse_layers(positions, values, mesh.dimension)?;
+    }
     let samples = Samples::new(positions, values, mesh.dimension);
     let ([low, high], [mesh_low, mesh_high]) = (bounds(positions), bounds(&mesh.points));
     let at_node = |node: &Point| -> Result<(Point, bool)> {
@@ -40,9 +128,32 @@ pub(crate) fn to_nodes(mesh: &Mesh, positions: &[Point], values: &[Point]) -> Re
         );
         Ok((samples.fit(node), true))
     };
-    let found: Vec<Result<_>> = mesh.points.par_iter().map(at_node).collect();
-    let found = found.into_iter().collect::<Result<Vec<_>>>()?;
-    Ok((found.iter().map(|entry| entry.0).collect(), found.iter().any(|entry| entry.1)))
+    let found: Vec<Result<_>> = mesh
+        .points
+        .par_iter()
+        .zip(known)
+        .map(|(node, known)| known.map_or_else(|| at_node(node), Ok))
+        .collect();
+    Ok(split(found.into_iter().collect::<Result<_>>()?))
+}
+
+/// Six digits, the default of many programs, are too few for map coordinates.
+fn refuse_rounded(positions: &[Point], dimension: usize) -> Result<()> {
+    /// An axis that spans less than this share of its values has at most three digits to vary in.
+    const NARROW: f64 = 1e-3;
+    let [low, high] = bounds(positions);
+    let is_coarse = |k: usize| {
+        high[k] > low[k]
+            && high[k] - low[k] < NARROW * high[k].abs()
+            && positions.iter().all(|p| rounded(p[k], 7).parse() == Ok(p[k]))
+    };
+    let distinct = || positions.iter().map(|p| p.map(f64::to_bits)).collect::<HashSet<_>>().len();
+    ensure!(
+        !(0..dimension).any(is_coarse) || 4 * distinct() > 3 * positions.len(),
+        ("the coordinates are rounded, so that {} points fall on {} places", positions.len(), distinct()),
+        "export them with more digits, or subtract an origin from them and from the mesh"
+    );
+    Ok(())
 }
 
 /// A few points may have two values, as on both sides of a thin wall. Many mean several fields in one file.
@@ -75,7 +186,8 @@ struct Samples<'a> {
 
 impl<'a> Samples<'a> {
     fn new(positions: &'a [Point], values: &'a [Point], dimension: usize) -> Self {
-        // Weather grids are much finer in height than across; their own spacing makes neighbours surround a node.
+        // Weather grids are much finer in height than across; their own spacing makes neighbours surround a
+        // node.
         let levels: [usize; 3] = std::array::from_fn(|k| {
             let mut levels: Vec<f64> = positions.iter().map(|p| p[k]).collect();
             levels.sort_unstable_by(f64::total_cmp);
@@ -138,10 +250,10 @@ impl<'a> Samples<'a> {
     }
 }
 
-/// The mean, by measure, of the cells' values around each node.
+/// The mean, by measure, of the cells' values around each node. NaN where there is none.
 pub(crate) fn from_cells(mesh: &Mesh, values: &[Point]) -> Vec<Point> {
     let mut sums = vec![(Vector3::zeros(), 0.0); mesh.points.len()];
-    for (cell, value) in mesh.cells().zip(values) {
+    for (cell, value) in mesh.cells().zip(values).filter(|(_, value)| !value[0].is_nan()) {
         let measure = mesh.simplex(cell).measure;
         for &node in cell {
             sums[node as usize].0 += measure * Vector3::from(*value);

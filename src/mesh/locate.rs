@@ -7,6 +7,12 @@ use rstar::{AABB, RTree};
 /// The weights with which nodal values give the value at a point.
 pub(crate) type Probe = Vec<(usize, f64)>;
 
+pub(crate) struct Holder {
+    pub cell: usize,
+    /// The point's distance from the cell's nearest side.
+    pub depth: f64,
+}
+
 pub(crate) struct Locator<'a> {
     mesh: &'a Mesh,
     cells: RTree<GeomWithData<Rectangle<Point>, usize>>,
@@ -26,18 +32,32 @@ impl<'a> Locator<'a> {
         Self { mesh, cells: RTree::bulk_load(boxes.collect()), tolerance }
     }
 
-    /// `None` if the point is outside the mesh by more than rounding.
-    pub fn probe(&self, point: &Point) -> Option<Probe> {
+    pub fn tolerance(&self) -> f64 {
+        self.tolerance
+    }
+
+    /// The cells that hold a point, up to rounding.
+    pub fn holders(&self, point: &Point) -> impl Iterator<Item = Holder> {
         let near = self.cells.locate_in_envelope_intersecting(AABB::from_point(*point)).map(|entry| {
             let simplex = self.mesh.simplex(self.mesh.cell(entry.data));
             let weights = simplex.barycentric(point);
             let depths = (0..simplex.corners).map(|a| weights[a] / simplex.gradients[a].norm());
-            (depths.fold(f64::INFINITY, f64::min), entry.data, weights)
+            Holder { cell: entry.data, depth: depths.fold(f64::INFINITY, f64::min) }
         });
-        let (depth, cell, weights) = near.max_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(&a.1)))?;
-        let weights = weights.map(|weight| weight.max(0.0));
+        near.filter(|found| found.depth >= -self.tolerance)
+    }
+
+    /// `None` if the point is outside the mesh by more than rounding.
+    pub fn probe(&self, point: &Point) -> Option<Probe> {
+        let deepest =
+            self.holders(point).max_by(|a, b| a.depth.total_cmp(&b.depth).then(b.cell.cmp(&a.cell)))?;
+        Some(self.probe_in(deepest.cell, point))
+    }
+
+    pub fn probe_in(&self, cell: usize, point: &Point) -> Probe {
+        let cell = self.mesh.cell(cell);
+        let weights = self.mesh.simplex(cell).barycentric(point).map(|weight| weight.max(0.0));
         let total: f64 = weights.iter().sum();
-        let weights = self.mesh.cell(cell).iter().zip(weights).map(|(&node, w)| (node as usize, w / total));
-        (depth >= -self.tolerance).then(|| weights.collect())
+        cell.iter().zip(weights).map(|(&node, weight)| (node as usize, weight / total)).collect()
     }
 }

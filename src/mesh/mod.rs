@@ -8,6 +8,7 @@ pub(crate) mod polygon;
 pub(crate) mod refine;
 mod region;
 mod simplex;
+pub(crate) mod survey;
 #[cfg(test)]
 mod tests;
 

@@ -5,6 +5,7 @@ use crate::mesh::{Mesh, distance};
 use crate::model::{Physics, Scenario, Source};
 use crate::words::rounded;
 use nalgebra::Vector3;
+use std::collections::BTreeSet;
 
 /// A warning for each source that is outside the mesh, or narrower than the cells around it.
 pub(super) fn unresolved_sources(mesh: &Mesh, sources: &[Source]) -> Vec<String> {
@@ -20,23 +21,45 @@ pub(super) fn unresolved_sources(mesh: &Mesh, sources: &[Source]) -> Vec<String>
         if gap(&(nearest as usize)) > size.max(source.width) {
             let (name, gap) = (&source.name, rounded(gap(&(nearest as usize)), 2));
             return Some(format!(
-                "the centre of \"{name}\" is outside the mesh, {gap} from the nearest node; check its position"
+                "the centre of \"{name}\" is outside the mesh, {gap} from the nearest node; \
+                 check its position"
             ));
         }
         // Sampled at 1.5 widths, a Gaussian's mass is still right to a few parts in a thousand.
         (size > 1.5 * source.width).then(|| {
             let (name, width, size) = (&source.name, source.width, rounded(size, 2));
-            format!("the mesh does not resolve \"{name}\": its width is {width}, and cells near it measure {size}; refine the mesh or widen the source")
+            format!(
+                "the mesh does not resolve \"{name}\": its width is {width}, and cells near it \
+             measure {size}; refine the mesh or widen the source"
+            )
         })
     };
     sources.iter().filter_map(check).collect()
+}
+
+/// A warning for each side of the box that the problem names, and that takes only part of its wall.
+pub(super) fn partial_sides(spec: &Spec, mesh: &Mesh) -> Vec<String> {
+    let winds = spec.velocity.iter().chain(spec.scenario.iter().filter_map(|own| own.velocity.as_ref()));
+    let of_winds = winds.flat_map(|wind| wind.walls.iter().map(|wall| &wall.boundary).chain(&wind.outlets));
+    let open = spec.background.iter().flat_map(|own| own.boundaries.iter().flatten());
+    let names: BTreeSet<String> = spec
+        .boundary
+        .iter()
+        .map(|own| &own.name)
+        .chain(of_winds)
+        .chain(open)
+        .map(|label| label.text())
+        .collect();
+    names.iter().filter_map(|name| mesh.side_note(name)).collect()
 }
 
 /// A warning if the air starts clean while the wind brings a background in.
 pub(super) fn empty_start(spec: &Spec) -> Option<String> {
     let background = spec.background.as_ref().filter(|_| spec.initial_state.is_none())?;
     (background.prior.is_some() || background.value != Some(0.0)).then(|| {
-        "the initial state is 0, so the background is absent until the wind brings it in; give [initial_state] a value or a prior".into()
+        "the initial state is 0, so the background is absent until the wind brings it \
+         in; give [initial_state] a value or a prior"
+            .into()
     })
 }
 
@@ -47,8 +70,10 @@ pub(super) fn closed_inflow(scenarios: &[Scenario]) -> Option<String> {
     let sample =
         scenarios.iter().step_by(scenarios.len().div_ceil(SAMPLE)).filter_map(|own| own.model.transport());
     sample.into_iter().any(|own| enters_through_walls(&own.physics)).then(|| {
-        "the wind enters where no concentration is held, so whatever is there keeps coming in, and a `flux` piles up; \
-         open that boundary under [background], or add a [[boundary]] with its concentration".into()
+        "the wind enters where no concentration is held, so whatever is there keeps \
+         coming in, and a `flux` piles up; \
+         open that boundary under [background], or add a [[boundary]] with its concentration"
+            .into()
     })
 }
 

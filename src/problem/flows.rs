@@ -1,9 +1,9 @@
 //! The wind over a mesh, and the boundaries that it passes through.
 
-use super::domain;
-use super::spec::{ScenarioSpec, Spec, VelocitySpec};
+use super::spec::{OneOrMany, ScenarioSpec, Spec, VelocitySpec};
 use super::values::{not_negative, required};
 use super::weather::Winds;
+use super::{domain, wind_file};
 use crate::error::{Result, ensure};
 use crate::fem::opening::{Opening, PotentialFlow};
 use crate::fingerprint::Fingerprint;
@@ -71,7 +71,8 @@ impl MeshWinds<'_> {
         let imbalance = self.potential.as_ref()?.imbalance;
         (imbalance > TOLERATED_IMBALANCE).then(|| {
             format!(
-                "up to {} of a station's wind finds no way out through the open boundaries, and is spread over them; open the opposite sides too",
+                "up to {} of a station's wind finds no way out through the open boundaries, \
+                 and is spread over them; open the opposite sides too",
                 percent(imbalance)
             )
         })
@@ -116,13 +117,13 @@ impl Winds for MeshWinds<'_> {
         Ok(State { flow: Flow::Station(velocity, self.potential()?), fingerprint: format!("{velocity:?}") })
     }
 
-    fn field(&mut self, path: &Path, field: Option<&str>, count: usize) -> Result<State> {
+    fn field(&mut self, path: &Path, field: Option<&OneOrMany>, count: usize) -> Result<State> {
         limits::check(
             count * self.physics.space.size(),
             limits::WIND_VALUES,
             "nodal winds in the fields that are used",
         )?;
-        let velocity = domain::from_file(path, field, self.given_mesh())?.0;
+        let velocity = wind_file::read(self.spec, path, field, self.given_mesh())?.0;
         let fingerprint = Fingerprint::default().add(&velocity).finish();
         Ok(State { flow: self.nodal(velocity), fingerprint })
     }
