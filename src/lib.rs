@@ -39,6 +39,9 @@
 //! The default feature `cli` builds the `moed` command. The library does not need it. The feature
 //! `report`, which `cli` includes, adds `Report`.
 
+// The command uses all of the crate, so dead code shows in that build.
+#![cfg_attr(not(feature = "cli"), allow(dead_code))]
+
 mod backend;
 mod benchmark;
 #[cfg(feature = "cli")]
@@ -49,6 +52,8 @@ mod design;
 mod error;
 mod fem;
 mod fingerprint;
+mod geography;
+mod groups;
 mod io;
 mod limits;
 mod linalg;

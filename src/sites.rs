@@ -1,6 +1,7 @@
 //! The candidate sensors, and what limits the choice among them.
 
 use crate::error::{Result, bail, ensure};
+use crate::geography::Origin;
 use crate::linalg::Dense;
 use crate::mesh::Point;
 use crate::noise::Whitening;
@@ -26,6 +27,9 @@ pub(crate) struct Sites {
     /// The windows' midpoints, if there is a `noise_length`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub reading_times: Vec<f64>,
+    /// Where on Earth x and y are 0, if that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub origin: Option<Origin>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -69,6 +73,7 @@ impl Sites {
             offset: pick(&self.offset, sensors),
             noise_length: pick(&self.noise_length, sensors),
             reading_times: self.reading_times.clone(),
+            origin: self.origin,
         }
     }
 

@@ -108,7 +108,8 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let works_on_host = matches!(options.method, Method::Greedy | Method::Exchange);
     if backend.is_gpu() && !source.has_sweeps() && works_on_host {
         console.note(
-            "the GPU has nothing to do: there are no sweeps to run, and this method's rank updates run on the host",
+            "the GPU has nothing to do: there are no sweeps to run, and this method's rank \
+             updates run on the host",
         );
     }
     let setup = start.elapsed().as_secs_f64();
@@ -137,10 +138,29 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         reply.save_json(&folder.join("design.json"))?;
         let (header, rows) = sensor_table(sites, design.sensors(), exact, csv_writer::text);
         csv_writer::write(&folder.join("sensors.csv"), &header, rows)?;
+        if let Some(collection) = geojson(sites, design.sensors()) {
+            atomic::write_text(&folder.join("sensors.geojson"), &format!("{collection:#}\n"))?;
+        }
         let page = Report::of(outcome, &backend)?.save(folder)?;
         reply.add_line(format!("Report: {}", page.display()));
     }
     Ok(reply)
+}
+
+/// `None` unless the sites are tied to the Earth.
+fn geojson(sites: &Sites, sensors: &[usize]) -> Option<serde_json::Value> {
+    let origin = sites.origin.filter(|_| sites.dimension >= 2)?;
+    let feature = |&sensor: &usize| {
+        let [x, y, z] = sites.positions[sensor];
+        // Nine decimals are a tenth of a millimetre.
+        let place = origin.to_degrees([x, y]).map(|angle| (angle * 1e9).round() / 1e9);
+        json!({
+            "type": "Feature",
+            "geometry": { "type": "Point", "coordinates": place },
+            "properties": { "index": sensor, "name": sites.name(sensor), "x": x, "y": y, "z": z },
+        })
+    };
+    Some(json!({ "type": "FeatureCollection", "features": Vec::from_iter(sensors.iter().map(feature)) }))
 }
 
 /// The verdict and the table of sensors.

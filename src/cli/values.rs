@@ -3,7 +3,7 @@
 use crate::error::{Result, ensure, failure};
 use crate::io::{self, csv_writer};
 use crate::model::{Axis, Unknown};
-use crate::problem::{Problem, coefficients_from_file};
+use crate::problem::{Problem, values_from_file};
 use crate::sites::Sites;
 use crate::words::exact;
 use serde::Deserialize;
@@ -17,7 +17,7 @@ pub(super) fn assignment(problem: &Problem, text: &str) -> Result<(usize, Vec<f6
     let (unknown, mesh) = (&problem.unknowns[index], problem.model().mesh());
     let values = match value.parse() {
         Ok(number) => vec![number; unknown.mean.len()],
-        Err(_) => coefficients_from_file(Path::new(value), unknown.axis, unknown.mean.len(), mesh)?,
+        Err(_) => values_from_file(Path::new(value), unknown, unknown.axis, mesh)?,
     };
     crate::problem::as_row(unknown, &values).map(|_| (index, values))
 }
@@ -32,11 +32,14 @@ pub(super) fn write_table(
     let mesh = problem.model().mesh().filter(|_| unknown.axis == Axis::Nodes);
     let mut header = match mesh {
         Some(mesh) => ["node", "x", "y", "z"][..=mesh.dimension].to_vec(),
+        None if unknown.names.is_some() => vec!["name"],
         None => vec![if unknown.axis == Axis::Index { "index" } else { "time" }],
     };
     header.extend(columns.iter().map(|column| column.0));
     let row = |(j, along): (usize, f64)| {
-        let mut row = vec![mesh.map_or(exact(along), |mesh| mesh.node_labels[j].to_string())];
+        let name = unknown.names.as_ref().map(|names| csv_writer::text(&names[j]));
+        let mut row =
+            vec![name.unwrap_or_else(|| mesh.map_or(exact(along), |mesh| mesh.node_labels[j].to_string()))];
         row.extend(mesh.iter().flat_map(|mesh| mesh.points[j][..mesh.dimension].iter().map(|&x| exact(x))));
         row.extend(columns.iter().map(|column| exact(column.1[j])));
         row
@@ -59,12 +62,14 @@ pub(super) fn read_design(path: &Path, sites: &Sites) -> Result<Vec<usize>> {
         format: u32,
         n_candidates: usize,
         sensors: Vec<usize>,
+        names: Option<Vec<String>>,
     }
     let text = io::text::read_text(path)?;
     let read = || {
-        let Stored { format, n_candidates, sensors } = serde_json::from_str(&text).map_err(|error| {
-            failure!(Input, "is not a design ({error})", "give the design.json from `moed design --out`")
-        })?;
+        let Stored { format, n_candidates, sensors, names } =
+            serde_json::from_str(&text).map_err(|error| {
+                failure!(Input, "is not a design ({error})", "give the design.json from `moed design --out`")
+            })?;
         ensure!(format == 1, "has format {format}, and this release reads format 1", "use a later moed");
         ensure!(
             n_candidates == sites.len(),
@@ -78,7 +83,17 @@ pub(super) fn read_design(path: &Path, sites: &Sites) -> Result<Vec<usize>> {
                 "remove one"
             );
         }
-        Ok(sensors)
+        let (Some(stored), Some(own)) = (names.filter(|names| names.len() == sensors.len()), &sites.names)
+        else {
+            return Ok(sensors);
+        };
+        // The candidates may have been sorted since.
+        let directory = sites.directory();
+        sensors
+            .iter()
+            .zip(&stored)
+            .map(|(&sensor, name)| if own[sensor] == *name { Ok(sensor) } else { directory.find(name) })
+            .collect()
     };
     read().map_err(|error| error.in_file(path))
 }

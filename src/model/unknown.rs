@@ -54,6 +54,8 @@ pub(crate) struct Unknown {
     pub role: Role,
     pub axis: Axis,
     pub mean: Vec<f64>,
+    /// Of the coefficients, if a table gave any.
+    pub names: Option<Vec<String>>,
     pub prior: Box<dyn Prior>,
 }
 

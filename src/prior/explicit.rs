@@ -10,6 +10,9 @@ use crate::words::rounded;
 /// Asymmetry and negative eigenvalues up to this share are rounding, as of a matrix saved in f32.
 const ROUNDING: f64 = 1e-6;
 
+/// Negative eigenvalues up to this share are what four or five digits leave of a singular matrix.
+const FEW_DIGITS: f64 = 1e-3;
+
 /// A square root R of a positive semidefinite matrix R Rᵀ.
 pub(crate) enum Root {
     Diagonal(Vec<f64>),
@@ -92,7 +95,14 @@ fn semidefinite_root(lower: &Dense) -> Result<Dense> {
     ensure!(
         least >= -ROUNDING * most,
         ("is indefinite: scaled to a unit diagonal, it has the eigenvalue {}", rounded(least, 3)),
-        "none may be negative"
+        (
+            "{}",
+            if least >= -FEW_DIGITS * most {
+                "rounding to a few digits does that; save it with all of them, as numpy.save does"
+            } else {
+                "none may be negative"
+            }
+        )
     );
     let first = values.partition_point(|&value| value <= f64::EPSILON * most).min(values.len() - 1);
     let roots: Vec<f64> = values[first..].iter().map(|value| value.max(0.0).sqrt()).collect();

@@ -1,7 +1,9 @@
 //! Numbers, vectors and matrices as the user gives them.
 
+use super::labels;
 use crate::error::{Result, bail, ensure};
-use crate::io::matrix::MatrixFile;
+use crate::io::matrix::{self, Labels, MatrixFile};
+use crate::io::table::Spread;
 use crate::limits;
 use crate::linalg::Dense;
 use crate::model::{LinearMap, Matrix};
@@ -9,21 +11,24 @@ use crate::prior::Root;
 use nalgebra::{DMatrix, DVector};
 use std::path::{Path, PathBuf};
 
+const COEFFICIENTS: &str = "the parameter's coefficients";
+
 /// A number, a vector, or a dense or sparse matrix. Functions take anything that converts to one.
 pub struct Array {
     matrix: Matrix,
     file: Option<PathBuf>,
+    labels: Labels,
 }
 
 impl From<DMatrix<f64>> for Array {
     fn from(matrix: DMatrix<f64>) -> Self {
-        Self { matrix: Matrix::Dense(matrix), file: None }
+        Self { matrix: Matrix::Dense(matrix), file: None, labels: Labels::default() }
     }
 }
 
 impl From<sprs::CsMat<f64>> for Array {
     fn from(matrix: sprs::CsMat<f64>) -> Self {
-        Self { matrix: Matrix::Sparse(matrix.into_csr()), file: None }
+        Self { matrix: Matrix::Sparse(matrix.into_csr()), file: None, labels: Labels::default() }
     }
 }
 
@@ -46,16 +51,142 @@ impl From<f64> for Array {
 }
 
 impl Array {
-    pub(super) fn from_file(matrix: MatrixFile, path: &Path) -> Self {
-        let array = match matrix {
+    /// If it `may_stack`, a file can hold one for each scenario.
+    pub(super) fn read_stack(path: &Path, may_stack: bool) -> Result<Vec<Self>> {
+        let (matrices, labels) = matrix::read(path, may_stack)?;
+        let array = |matrix| match matrix {
             MatrixFile::Dense(matrix) => Self::from(matrix),
             MatrixFile::Sparse(matrix) => Self::from(matrix),
         };
-        Self { file: Some(path.to_path_buf()), ..array }
+        Ok(matrices
+            .into_iter()
+            .map(|matrix| Self { file: Some(path.into()), labels: labels.clone(), ..array(matrix) })
+            .collect())
+    }
+
+    pub(super) fn read(path: &Path) -> Result<Self> {
+        Ok(Self::read_stack(path, false)?.remove(0))
+    }
+
+    pub(super) fn row_names(&self) -> Option<&[String]> {
+        self.labels.rows.as_deref()
+    }
+
+    /// With whether they are surely names.
+    pub(super) fn column_names(&self) -> Option<(&[String], bool)> {
+        Some((self.labels.columns.as_deref()?, self.labels.are_columns_certain))
+    }
+
+    /// The names of the coefficients that a vector or a square matrix is for.
+    pub(super) fn entry_names(&self) -> Option<&[String]> {
+        let (rows, columns) = self.shape();
+        let across = self
+            .column_names()
+            .filter(|&(_, is_certain)| is_certain && columns > 1 && [1, columns].contains(&rows));
+        self.row_names().filter(|_| rows > 1).or(across.map(|(names, _)| names))
+    }
+
+    fn select(&mut self, rows: Option<&[usize]>, columns: Option<&[usize]>) {
+        // Only tables have names, and they are dense.
+        let Matrix::Dense(matrix) = &mut self.matrix else { return };
+        let pick = |names: &mut Option<Vec<String>>, places: &[usize]| {
+            names.iter_mut().for_each(|own| *own = places.iter().map(|&place| own[place].clone()).collect())
+        };
+        if let Some(rows) = rows {
+            *matrix = matrix.select_rows(rows);
+            pick(&mut self.labels.rows, rows);
+        }
+        if let Some(columns) = columns {
+            *matrix = matrix.select_columns(columns);
+            pick(&mut self.labels.columns, columns);
+        }
+    }
+
+    fn row_order(&self, wanted: Option<&[String]>, what: &str) -> Result<Option<Vec<usize>>> {
+        self.row_names().zip(wanted).map(|(own, wanted)| labels::order(own, wanted, what)).transpose()
+    }
+
+    fn column_order(&self, wanted: Option<&[String]>, what: &str) -> Result<Option<Vec<usize>>> {
+        match self.column_names().zip(wanted) {
+            Some(((own, true), wanted)) => labels::order(own, wanted, what).map(Some),
+            Some(((own, false), wanted)) => Ok(labels::order(own, wanted, what).ok()),
+            None => Ok(None),
+        }
+    }
+
+    /// Puts a map's rows and columns in the order of some names, as far as both have any.
+    pub(super) fn align_map(
+        &mut self,
+        readings: Option<(&[String], &str)>,
+        coefficients: Option<&[String]>,
+    ) -> Result<()> {
+        let (readings, what) = readings.unzip();
+        let rows = self.checked("map", || self.row_order(readings, what.unwrap_or_default()))?;
+        let columns = self.checked("map", || self.column_order(coefficients, COEFFICIENTS))?;
+        self.select(rows.as_deref(), columns.as_deref());
+        Ok(())
+    }
+
+    /// Likewise for a vector or a square matrix over the coefficients.
+    pub(super) fn align(&mut self, key: &str, wanted: Option<&[String]>) -> Result<()> {
+        let (height, width) = self.shape();
+        let rows = self.checked(key, || self.row_order(wanted.filter(|_| height > 1), COEFFICIENTS))?;
+        let columns = self.checked(key, || self.column_order(wanted.filter(|_| width > 1), COEFFICIENTS))?;
+        // A square matrix that names one side has the other in the same order.
+        let other = |side: &Option<Vec<usize>>| side.clone().filter(|_| height == width);
+        self.select(
+            rows.clone().or_else(|| other(&columns)).as_deref(),
+            columns.or_else(|| other(&rows)).as_deref(),
+        );
+        Ok(())
+    }
+
+    /// Of a table with a row for each of `size` coefficients, keeps the one column whose title has a meaning,
+    /// and returns that with the title.
+    pub(super) fn keep_column<T>(
+        &mut self,
+        size: usize,
+        meaning: impl Fn(&str) -> Option<T>,
+    ) -> Option<(T, String)> {
+        let (titles, _) = self.column_names().filter(|_| self.shape().0 == size)?;
+        let mut found = titles
+            .iter()
+            .enumerate()
+            .filter_map(|(column, title)| Some((column, meaning(title)?, title.clone())));
+        let (column, meant, title) = found.next().filter(|_| found.next().is_none())?;
+        drop(found);
+        self.select(None, Some(&[column]));
+        Some((meant, title))
+    }
+
+    /// Turns a column that its title calls a spread into variances, or their inverses. Returns a note if it
+    /// did.
+    pub(super) fn apply_title(&mut self, size: usize, inverse: bool) -> Result<Option<String>> {
+        let is_matrix = size > 1
+            && self.shape() == (size, size)
+            && self
+                .column_names()
+                .zip(self.row_names())
+                .is_none_or(|((own, _), rows)| own.iter().any(|name| rows.contains(name)));
+        let Some((spread, title)) = (!is_matrix).then(|| self.keep_column(size, Spread::of_title)).flatten()
+        else {
+            return Ok(None);
+        };
+        if spread == if inverse { Spread::Precision } else { Spread::Variance } {
+            return Ok(None);
+        }
+        let values = self.dense();
+        self.checked(&title, || {
+            ensure!(values.min() >= 0.0, "has a negative entry", "correct it");
+            Ok(())
+        })?;
+        self.matrix =
+            Matrix::Dense(values.map(|value| spread.variance(value).powi(if inverse { -1 } else { 1 })));
+        Ok(Some(spread.note(&title)))
     }
 
     pub(super) fn from_code(map: impl LinearMap + 'static) -> Self {
-        Self { matrix: Matrix::Free(Box::new(map)), file: None }
+        Self { matrix: Matrix::Free(Box::new(map)), file: None, labels: Labels::default() }
     }
 
     pub(super) fn into_matrix(self) -> Matrix {

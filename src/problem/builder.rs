@@ -1,7 +1,7 @@
 //! Matrix problems, from code or from files.
 
 use super::scenarios::{self, Listed};
-use super::{Array, Problem, goals};
+use super::{Array, Problem, goals, labels};
 use crate::error::{Result, bail, ensure, failure};
 use crate::limits;
 use crate::model::{Axis, Linear, LinearMap, Matrix, Model, Role, Scenario, ScenarioLabel, Unknown};
@@ -24,6 +24,8 @@ pub struct Parameter {
     spread: Option<(Array, bool)>,
     inner_product: Array,
     mean: Array,
+    /// Of the coefficients.
+    names: Option<Vec<String>>,
 }
 
 impl Parameter {
@@ -45,6 +47,7 @@ impl Parameter {
             spread: None,
             inner_product: 1.0.into(),
             mean: 0.0.into(),
+            names: None,
         }
     }
 
@@ -71,6 +74,35 @@ impl Parameter {
     /// The prior mean, a number or a vector. The default is zero.
     pub fn mean(self, mean: impl Into<Array>) -> Self {
         Self { mean: mean.into(), ..self }
+    }
+
+    pub(super) fn row_names(&self) -> Option<&[String]> {
+        self.maps.iter().find_map(Array::row_names)
+    }
+
+    /// Puts all that has names in one order: the readings in the given one, and the coefficients in that of
+    /// the
+    /// first input to name them.
+    pub(super) fn aligned(mut self, readings: Option<(&[String], &str)>) -> Result<Self> {
+        let mut others: Vec<(&str, &mut Array)> =
+            vec![("mean", &mut self.mean), ("inner_product", &mut self.inner_product)];
+        if let Some((spread, inverse)) = &mut self.spread {
+            others.insert(0, (if *inverse { "precision" } else { "covariance" }, spread));
+        }
+        let named = others.iter().find_map(|(_, array)| array.entry_names());
+        // A comment's words count as names if another input has them too.
+        let is_meant = |&(names, is_certain): &(&[String], bool)| {
+            is_certain || named.is_some_and(|own| labels::order(own, names, "").is_ok())
+        };
+        let of_maps =
+            self.maps.iter().find_map(|map| map.column_names().filter(is_meant)).map(|(names, _)| names);
+        self.names = of_maps
+            .or(named)
+            .filter(|names| self.maps.iter().all(|map| map.shape().1 == names.len()))
+            .map(<[String]>::to_vec);
+        self.maps.iter_mut().try_for_each(|map| map.align_map(readings, self.names.as_deref()))?;
+        others.into_iter().try_for_each(|(key, array)| array.align(key, self.names.as_deref()))?;
+        Ok(self)
     }
 
     /// Returns the number of coefficients.
@@ -117,7 +149,10 @@ impl Parameter {
         });
         let mean = self.mean.checked("mean", || self.mean.vector(size))?;
         let maps = self.maps.into_iter().map(|map| Arc::new(map.into_matrix())).collect();
-        Ok((maps, Unknown { name: self.name, role: self.role, axis: Axis::Index, mean, prior }))
+        Ok((
+            maps,
+            Unknown { name: self.name, role: self.role, axis: Axis::Index, mean, prior, names: self.names },
+        ))
     }
 }
 

@@ -101,13 +101,18 @@ impl Timeline {
         let dropped = 2 * count - for_design.len() - held_out.len();
         if moved + dropped > 0 {
             notes.push(format!(
-                "because of gaps in the record, {} moved and {dropped} dropped, held-out ones included; {} remain for the design",
+                "because of gaps in the record, {} moved and {dropped} dropped, held-out ones \
+                 included; {} remain for the design",
                 counted(moved, "episode"),
                 for_design.len()
             ));
         }
         if pitch / 2.0 < final_time {
-            notes.push("the held-out episodes overlap the others, so they test the design less; a longer record would mend that".into());
+            notes.push(
+                "the held-out episodes overlap the others, so they test the design less; a \
+             longer record would mend that"
+                    .into(),
+            );
         }
         Ok(Starts { for_design, held_out })
     }
@@ -126,7 +131,8 @@ impl Timeline {
         }
         if self.length.is_finite() && self.length > 2.0 * final_time {
             notes.push(format!(
-                "only the first {final_time} of the record's {} are used; for a design, set `episodes` to sample it all",
+                "only the first {final_time} of the record's {} are used; for a design, set \
+                 `episodes` to sample it all",
                 rounded(self.length, 6)
             ));
         }

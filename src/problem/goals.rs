@@ -1,7 +1,7 @@
 //! The `[[goal]]` sections, and the checks that all goals pass.
 
-use super::spec::{GoalSpec, OneOrMany, Spec, VectorSpec};
-use super::values::{coefficients, finite, point, positive};
+use super::spec::{GoalSpec, NumberOrFile, OneOrMany, Spec, VectorSpec};
+use super::values::{finite, point, positive, values_from_file};
 use super::{Problem, zone};
 use crate::error::{Result, bail, ensure, failure};
 use crate::limits;
@@ -196,7 +196,10 @@ impl Reader<'_> {
                 values.iter().map(|&value| finite("an entry", value)).collect::<Result<_>>()?
             }
             // Factors belong to coefficients, so they are never interpolated.
-            VectorSpec::Other(other) => coefficients(self.spec, Some(other), Axis::Index, size, None)?,
+            VectorSpec::Other(NumberOrFile::File(name)) => {
+                values_from_file(&self.spec.path(name), unknown, Axis::Index, None)?
+            }
+            VectorSpec::Other(NumberOrFile::Number(number)) => vec![finite("the value", *number)?; size],
         };
         ensure!(
             values.len() == size,

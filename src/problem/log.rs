@@ -84,7 +84,10 @@ fn describe(rows: &[Vec<usize>], count: usize, windows: &[[f64; 2]], marks_end: 
     let mut notes = Vec::new();
     if windows.iter().any(|[start, end]| start < end) {
         let [taken, other] = if marks_end { ["end", "start"] } else { ["start", "end"] };
-        notes.push(format!("each row's time is taken as the {taken} of its reading; title the column \"time {other}\" if it is the {other}"));
+        notes.push(format!(
+            "each row's time is taken as the {taken} of its reading; title the column \
+         \"time {other}\" if it is the {other}"
+        ));
     }
     let used: std::collections::BTreeSet<&usize> = rows.iter().flatten().collect();
     if used.len() < count {

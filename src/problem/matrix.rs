@@ -3,12 +3,12 @@
 use super::builder::{Parameter, assemble};
 use super::scenarios::Listed;
 use super::spec::{NumberOrFile, OneOrMany, ParameterSpec, Spec};
-use super::values::coefficients;
-use super::{Array, Problem, sensors};
+use super::values::{coefficients, named_vector};
+use super::{Array, Problem, labels, sensors};
 use crate::error::{Result, bail, ensure, ensure_at};
 
 use crate::io::table::CandidateTable;
-use crate::io::{self, table};
+
 use crate::model::{Axis, Role};
 
 pub(super) fn build(spec: &Spec) -> Result<Problem> {
@@ -41,85 +41,122 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
     if let Some((part, _)) = transport_parts.iter().find(|part| part.1) {
         bail!("[[parameter]] makes this a matrix problem, which has no {part}", "remove one or the other");
     }
-    let parameters = spec.parameter.iter().enumerate().map(|(index, parameter)| {
+    let read = |(index, parameter)| {
         read_parameter(spec, index, parameter)
             .map_err(|error| error.at(format!("[[parameter]] number {}", index + 1)))
-    });
+    };
+    let parameters: Vec<Parameter> = spec.parameter.iter().enumerate().map(read).collect::<Result<_>>()?;
+    let table = section
+        .file
+        .as_ref()
+        .map(|name| sensors::read_table(spec, section, name, None))
+        .transpose()
+        .map_err(|error| error.at("[sensors]"))?;
+    let per_sensor = section.readings_per_sensor.unwrap_or(1);
     let mut notes = Vec::new();
-    let mut sites_of = |count: usize| {
-        let table = match &section.file {
-            Some(name) => {
-                let table = table::read_candidates(&spec.path(name), None)?;
-                let rows = table.lines.len();
-                ensure_at!(
-                    rows == count,
-                    spec.path(name).display(),
-                    "lists {rows} candidates, but the maps have rows for {count}",
-                    "check it, and readings_per_sensor"
-                );
-                table
-            }
-            None => CandidateTable::bare(count, 0, Vec::new()),
-        };
+    let of_maps = parameters.iter().find_map(Parameter::row_names).map(<[String]>::to_vec);
+    let of_sites = table
+        .as_ref()
+        .and_then(|table| table.names.as_deref())
+        .filter(|names| !names.iter().any(String::is_empty));
+    let readings = reading_names(of_maps.as_deref(), of_sites, per_sensor, &mut notes);
+    let align = |(index, parameter): (usize, Parameter)| {
+        let readings = readings.as_ref().map(|(names, what)| (&names[..], *what));
+        parameter.aligned(readings).map_err(|error| error.at(format!("[[parameter]] number {}", index + 1)))
+    };
+    let parameters = parameters.into_iter().enumerate().map(align).collect::<Result<_>>()?;
+    let sites_of = |count: usize| {
+        let mut table = table.unwrap_or_else(|| CandidateTable::bare(count, 0, Vec::new()));
+        let rows = table.lines.len();
+        ensure_at!(
+            rows == count,
+            spec.path(section.file.as_deref().unwrap_or_default()).display(),
+            "lists {rows} candidates, but the maps have rows for {count}",
+            "check it, and readings_per_sensor"
+        );
         ensure!(
             table.noise_length.is_none(),
             "the column noise_length needs the readings' times, which a matrix problem lacks",
             "remove it"
         );
+        table.names = table.names.or(of_maps.filter(|_| per_sensor == 1));
         notes.extend(sensors::offset_note(section, &table));
         sensors::sites(spec, section, table, &[])
     };
-    let per_sensor = section.readings_per_sensor.unwrap_or(1);
     let listed: Vec<_> =
         spec.scenario.iter().map(|own| Listed { name: own.name.clone(), weight: own.weight }).collect();
-    let problem =
-        assemble(parameters.collect::<Result<_>>()?, &listed, !spec.goal.is_empty(), per_sensor, |count| {
-            sites_of(count).map_err(|e| e.at("[sensors]"))
-        })?;
+    let problem = assemble(parameters, &listed, !spec.goal.is_empty(), per_sensor, |count| {
+        sites_of(count).map_err(|e| e.at("[sensors]"))
+    })?;
     let constraints =
         sensors::constraints(spec, &problem.sites).map_err(|error| error.at("[constraints]"))?;
     Ok(Problem { constraints, notes, ..problem })
 }
 
-fn read_array(spec: &Spec, name: &str) -> Result<Array> {
-    let path = spec.path(name);
-    Ok(Array::from_file(io::matrix::read(&path)?, &path))
+/// The order that the maps' named rows are put in, and whose it is.
+fn reading_names(
+    of_maps: Option<&[String]>,
+    of_sites: Option<&[String]>,
+    per_sensor: usize,
+    notes: &mut Vec<String>,
+) -> Option<(Vec<String>, &'static str)> {
+    let rows = of_maps?;
+    let as_listed = || (rows.to_vec(), "the first map's rows");
+    let Some(candidates) = of_sites else { return Some(as_listed()) };
+    if per_sensor <= 1 {
+        return Some((candidates.to_vec(), "the candidates"));
+    }
+    let grouped = labels::grouped(rows, candidates, per_sensor);
+    if grouped.is_none() {
+        notes.push(
+            "the names of the maps' rows do not start with the candidates', so the rows \
+         are taken in their order"
+                .into(),
+        );
+    }
+    Some(grouped.map_or_else(as_listed, |names| (names, "the readings")))
 }
 
 /// One map for all scenarios, or one for each.
 fn read_maps(spec: &Spec, names: &OneOrMany) -> Result<Vec<Array>> {
     match names {
-        OneOrMany::One(name) => {
-            let path = spec.path(name);
-            Ok(io::matrix::read_stack(&path)?
-                .into_iter()
-                .map(|matrix| Array::from_file(matrix, &path))
-                .collect())
-        }
+        OneOrMany::One(name) => Array::read_stack(&spec.path(name), true),
         OneOrMany::Many(names) => {
             ensure!(!names.is_empty(), "map is an empty list", "name a file for each scenario");
-            names.iter().map(|name| read_array(spec, name)).collect()
+            names.iter().map(|name| Array::read(&spec.path(name))).collect()
         }
     }
 }
 
 fn read_parameter(spec: &Spec, index: usize, section: &ParameterSpec) -> Result<Parameter> {
-    let array = |value: &NumberOrFile| match value {
-        NumberOrFile::Number(number) => Ok(Array::from(*number)),
-        NumberOrFile::File(name) => read_array(spec, name),
-    };
     let name = section.name.clone().unwrap_or_else(|| format!("parameter_{}", index + 1));
     let maps = read_maps(spec, &section.map)?;
-    let mean = coefficients(spec, section.mean.as_ref(), Axis::Index, maps[0].shape().1, None)
-        .map_err(|error| error.at("mean"))?;
+    let size = maps[0].shape().1;
+    let spread = |value: &NumberOrFile, inverse: Option<bool>| match value {
+        NumberOrFile::Number(number) => Ok(Array::from(*number)),
+        NumberOrFile::File(name) => {
+            let mut array = Array::read(&spec.path(name))?;
+            spec.findings.note(
+                &spec.path(name),
+                inverse.map_or(Ok(None), |inverse| array.apply_title(size, inverse))?,
+            );
+            Ok(array)
+        }
+    };
+    let named_mean = match &section.mean {
+        Some(NumberOrFile::File(name)) => named_vector(&spec.path(name), size),
+        _ => None,
+    };
+    let listed_mean = || coefficients(spec, section.mean.as_ref(), Axis::Index, size, None).map(Array::from);
+    let mean = named_mean.map_or_else(listed_mean, Ok).map_err(|error| error.at("mean"))?;
     let parameter = Parameter::by_scenario(name, section.role.unwrap_or(Role::Primary), maps).mean(mean);
     let parameter = match (&section.covariance, &section.precision) {
-        (Some(covariance), None) => parameter.covariance(array(covariance)?),
-        (None, Some(precision)) => parameter.precision(array(precision)?),
+        (Some(covariance), None) => parameter.covariance(spread(covariance, Some(false))?),
+        (None, Some(precision)) => parameter.precision(spread(precision, Some(true))?),
         _ => bail!("give either `covariance` or `precision`"),
     };
     Ok(match &section.inner_product {
-        Some(inner_product) => parameter.inner_product(array(inner_product)?),
+        Some(inner_product) => parameter.inner_product(spread(inner_product, None)?),
         None => parameter,
     })
 }

@@ -7,10 +7,12 @@ mod domain;
 mod episodes;
 mod flows;
 mod goals;
+mod labels;
 #[cfg(feature = "cli")]
 pub(crate) mod log;
 mod matrix;
 mod parse;
+mod places;
 mod plume;
 mod rates;
 mod refinement;
@@ -24,6 +26,7 @@ mod tests;
 mod transport;
 mod values;
 mod weather;
+mod wind_file;
 mod zone;
 
 pub use array::Array;
@@ -31,9 +34,9 @@ pub use builder::{Goal, MatrixProblem, Parameter};
 #[cfg(feature = "cli")]
 pub(crate) use domain::read_mesh;
 #[cfg(feature = "cli")]
-pub(crate) use resolution::Resolution;
+pub(crate) use resolution::{Resolution, WindFacts};
 #[cfg(feature = "cli")]
-pub(crate) use values::{coefficients_from_file, noise_from_file};
+pub(crate) use values::{noise_from_file, values_from_file};
 
 use crate::backend::Backend;
 use crate::error::{Result, bail, ensure};
@@ -101,7 +104,10 @@ impl Problem {
         let mut problem =
             if spec.parameter.is_empty() { transport::build(spec) } else { matrix::build(spec) }?;
         problem.predates_format_2 &= spec.predates_format_2();
-        Ok(Self { goals: goals::read(spec, &problem)?.into(), ..problem })
+        let goals = goals::read(spec, &problem)?.into();
+        problem.notes.extend(spec.findings.take_notes());
+        problem.sites.origin = spec.origin()?;
+        Ok(Self { goals, ..problem })
     }
 
     /// The model problem of Alexanderian, Petra, Stadler and Sunseri: a release between two buildings,
@@ -298,7 +304,6 @@ impl Problem {
     }
 
     /// Of all that determines the sweeps' results. Noise, costs and constraints do not.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub(crate) fn fingerprint(&self) -> String {
         let mut hasher = Fingerprint::default();
         hasher.add(env!("CARGO_PKG_VERSION").as_bytes());

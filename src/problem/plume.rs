@@ -1,13 +1,13 @@
 //! A plume problem from its sections.
 
 use super::rates::{self, Background};
-use super::spec::{ScenarioSpec, Spec, Stabilization, TransportSpec, VelocitySpec};
+use super::spec::{OneOrMany, ScenarioSpec, Spec, Stabilization, TransportSpec, VelocitySpec};
 use super::values::{point, positive};
 use super::weather::{self, Span, Winds};
 use super::{Problem, sensors};
 use crate::error::{Result, bail, ensure, failure};
 use crate::fingerprint::Fingerprint;
-use crate::io::table::Observation;
+use crate::io::table::{LengthUnit, Observation};
 use crate::limits;
 use crate::mesh::Point;
 use crate::model::plume::{Air, Plume, Site, Stability};
@@ -22,6 +22,7 @@ pub(super) fn build(
     times: Vec<[f64; 2]>,
 ) -> Result<Problem> {
     refuse_mesh_keys(spec, section)?;
+    spec.agree_on(Some(LengthUnit::METRE), Path::new("the plume model"))?;
     let mut notes = Vec::new();
     let sites = sensors::in_the_open(spec, &times, &mut notes).map_err(|error| error.at("[sensors]"))?;
     let mut sources = Vec::new();
@@ -151,7 +152,7 @@ impl Winds for OpenAir {
         Ok(Air { velocity: observation.velocity, stability })
     }
 
-    fn field(&mut self, _: &Path, _: Option<&str>, _: usize) -> Result<Air> {
+    fn field(&mut self, _: &Path, _: Option<&OneOrMany>, _: usize) -> Result<Air> {
         bail!("the plume model takes no fields of wind", "{ONE_VECTOR}")
     }
 

@@ -38,7 +38,7 @@ pub(super) fn rate(spec: &Spec, span: Span, name: String, role: Role, prior: &Ma
         let order = (smoothness + 0.5) as usize;
         Box::new(Matern::new(sigma, positive("length", length)?, order, steps, final_time / steps as f64))
     };
-    Ok(Rate { unknown: Unknown { name, role, axis, mean, prior }, is_constant })
+    Ok(Rate { unknown: Unknown { name, role, axis, mean, prior, names: None }, is_constant })
 }
 
 /// The one source of a `[[source]]` section, or those of its table.
@@ -62,7 +62,13 @@ pub(super) fn point_sources(
         point_source(spec, span, section, name, row, dimension)
             .map_err(|error| error.at(Line(row.line)).in_file(&path))
     };
-    let rows = table::read_sources(&path, dimension)?;
+    let table = table::read_sources(&path, dimension)?;
+    let mut rows = table.rows;
+    let mut centers =
+        rows.iter().map(|row| point("center", &row.center, dimension)).collect::<Result<Vec<_>>>()?;
+    spec.place(table.placing, &mut centers, &path, false)?;
+    spec.findings.note(&path, table.note);
+    rows.iter_mut().zip(centers).for_each(|(row, center)| row.center = center[..dimension].to_vec());
     crate::limits::check(rows.len(), crate::limits::PLUME_SOURCES, "sources")
         .map_err(|error| error.in_file(&path))?;
     (1..).zip(&rows).map(of_row).collect()

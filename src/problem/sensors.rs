@@ -70,7 +70,8 @@ fn notes(section: &SensorsSpec, offered: &CandidateTable, kept: usize) -> Vec<St
     let listed = offered.positions.len();
     let is_thinned = (section.file.is_some() || section.points.is_some()) && kept < listed;
     let note = format!(
-        "{kept} of the {listed} listed candidates are where sensors may stand; indices count only those, from 0"
+        "{kept} of the {listed} listed candidates are where sensors may stand; indices \
+         count only those, from 0"
     );
     is_thinned.then_some(note).into_iter().chain(offset_note(section, offered)).collect()
 }
@@ -96,6 +97,19 @@ fn fence(section: &FenceSpec, dimension: usize) -> Result<Vec<Point>> {
     Ok(posts)
 }
 
+pub(super) fn read_table(
+    spec: &Spec,
+    section: &SensorsSpec,
+    name: &str,
+    dimension: Option<usize>,
+) -> Result<CandidateTable> {
+    let path = spec.path(name);
+    let mut table = table::read_candidates(&path, dimension, section.noise.is_some())?;
+    spec.place(table.placing, &mut table.positions, &path, true)?;
+    spec.findings.note(&path, std::mem::take(&mut table.notes));
+    Ok(table)
+}
+
 /// The candidates before `region`, `exclude` and `height` thin them out.
 fn offered(
     spec: &Spec,
@@ -111,9 +125,7 @@ fn offered(
     let unnamed = |positions: Vec<Point>| CandidateTable::bare(positions.len(), dimension, positions);
     let table = match (&section.file, &section.grid, &section.points, &section.fence, section.anywhere, mesh)
     {
-        (Some(name), None, None, None, false, _) => {
-            table::read_candidates(&spec.path(name), Some(dimension))?
-        }
+        (Some(name), None, None, None, false, _) => read_table(spec, section, name, Some(dimension))?,
         (None, Some(counts), None, None, false, Some((mesh, locator))) => {
             unnamed(grid(counts, mesh)?.filter(|p| locator.probe(p).is_some()).collect())
         }
@@ -213,7 +225,7 @@ pub(super) fn sites(
     table: CandidateTable,
     windows: &[[f64; 2]],
 ) -> Result<Sites> {
-    let CandidateTable { lines, dimension, positions, names, noise, offset, noise_length, cost } = table;
+    let CandidateTable { lines, dimension, positions, names, noise, offset, noise_length, cost, .. } = table;
     let mut sites =
         Sites { dimension, positions, names, cost, noise: vec![0.0; lines.len()], ..Sites::default() };
     match &section.noise {

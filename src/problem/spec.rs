@@ -1,6 +1,7 @@
 //! The keys of a problem file, unchecked. `docs/problem-file.md` describes them.
 
 use super::Refinement;
+use super::places::Findings;
 use crate::model::Role;
 use crate::model::plume::Stability;
 use serde::{Deserialize, Serialize};
@@ -19,6 +20,9 @@ pub(super) struct Spec {
     pub refinement: Option<Refinement>,
     #[serde(rename = "format")]
     pub _format: Option<u64>,
+    #[serde(skip)]
+    pub findings: Findings,
+    pub origin: Option<Vec<f64>>,
     pub mesh: Option<MeshSpec>,
     pub velocity: Option<VelocitySpec>,
     pub transport: Option<TransportSpec>,
@@ -82,13 +86,14 @@ pub(super) struct MeshSpec {
     pub outline: Option<Vec<Vec<f64>>>,
     pub holes: Option<Vec<Vec<Vec<f64>>>>,
     pub size: Option<f64>,
+    pub join: Option<bool>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct VelocitySpec {
     pub file: Option<String>,
-    pub field: Option<String>,
+    pub field: Option<OneOrMany>,
     pub constant: Option<Vec<f64>>,
     pub reynolds: Option<f64>,
     #[serde(default)]

@@ -88,6 +88,7 @@ fn on_a_mesh(spec: &Spec, section: &TransportSpec, span: Span, times: Vec<[f64; 
     let Parts { physics, fingerprint, inputs, terms, unknowns, sources, .. } = parts;
     notes.extend(diagnostics::unresolved_sources(&mesh, &sources));
     notes.extend(diagnostics::empty_start(spec));
+    notes.extend(diagnostics::partial_sides(spec, &mesh));
     let windows = windows::weights(&times, span.steps, span.final_time);
     let mut winds = MeshWinds {
         spec,
@@ -191,6 +192,7 @@ impl<'a> Parts<'a> {
             role,
             axis: Axis::Nodes,
             mean,
+            names: None,
             prior: Box::new(BiLaplacian::new(space, epsilon, alpha)),
         });
         Ok(())

@@ -1,11 +1,11 @@
 //! Checked numbers, points and coefficient vectors.
 
+use super::Array;
 use super::spec::{NumberOrFile, Spec};
-use crate::error::{Result, bail_at, ensure, ensure_at, failure};
-use crate::io::matrix::MatrixFile;
-use crate::io::table::{self, Quantity};
+use crate::error::{Result, ensure, ensure_at, failure};
+use crate::io::table::{self, Quantity, Spread};
 use crate::mesh::{Mesh, Point, interpolate};
-use crate::model::Axis;
+use crate::model::{Axis, Unknown};
 use crate::sites::Sites;
 use crate::{io, words::exact};
 use std::path::Path;
@@ -66,27 +66,52 @@ pub(super) fn coefficients(
 }
 
 /// One row or one column of numbers.
-fn numbers_from_file(path: &Path) -> Result<Vec<f64>> {
-    let matrix = match io::matrix::read(path)? {
-        MatrixFile::Dense(matrix) if matrix.nrows().min(matrix.ncols()) == 1 => {
-            return Ok(matrix.data.into());
-        }
-        MatrixFile::Dense(matrix) => matrix.shape(),
-        MatrixFile::Sparse(matrix) if matrix.rows().min(matrix.cols()) == 1 => {
-            let mut values = vec![0.0; matrix.rows() * matrix.cols()];
-            matrix.iter().for_each(|(&value, (i, j))| values[i + j] = value);
-            return Ok(values);
-        }
-        MatrixFile::Sparse(matrix) => matrix.shape(),
-    };
-    bail_at!(
+fn numbers_of(array: &Array, path: &Path) -> Result<Vec<f64>> {
+    let (rows, columns) = array.shape();
+    ensure_at!(
+        rows.min(columns) == 1,
         path.display(),
-        ("is {} × {}, but one row or one column of numbers is needed", matrix.0, matrix.1)
-    )
+        "is {rows} × {columns}, but one row or one column of numbers is needed"
+    );
+    Ok(array.dense().data.into())
+}
+
+/// `None` unless the file is a table that names its values. Any other reader then says what is wrong with it.
+pub(super) fn named_vector(path: &Path, size: usize) -> Option<Array> {
+    let mut array = Array::read(path).ok()?;
+    array.keep_column(size, |title| {
+        ["value", "values", "mean"].contains(&title.to_lowercase().as_str()).then_some(())
+    });
+    let (rows, columns) = array.shape();
+    // Under a title such as "index", numbers say where each value goes.
+    let has_words = array.entry_names()?.iter().any(|name| name.parse::<f64>().is_err());
+    (rows.min(columns) == 1 && has_words).then_some(array)
+}
+
+/// As [`coefficients_from_file`], and by name if both the file and the parameter name them.
+pub(crate) fn values_from_file(
+    path: &Path,
+    unknown: &Unknown,
+    axis: Axis,
+    mesh: Option<&Mesh>,
+) -> Result<Vec<f64>> {
+    let size = unknown.mean.len();
+    let as_one_row = || Array::read(path).ok().filter(|array| size > 1 && array.shape() == (1, size));
+    let Some(mut array) = named_vector(path, size).or_else(as_one_row).filter(|_| axis == Axis::Index) else {
+        return coefficients_from_file(path, axis, size, mesh);
+    };
+    array.align("values", unknown.names.as_deref())?;
+    array.checked("values", || array.vector(size))
 }
 
 fn is_matrix_file(path: &Path) -> bool {
-    io::has_ending(path, &["npy", "mtx", "mm"])
+    io::has_ending(path, &["npy", "npz", "mtx", "mm"])
+}
+
+fn listed_noise(path: &Path, count: usize) -> Result<Vec<f64>> {
+    let mut array = Array::read(path)?;
+    let spread = array.keep_column(count, Spread::of_title).map_or(Spread::Deviation, |(spread, _)| spread);
+    Ok(numbers_of(&array, path)?.into_iter().map(|value| spread.deviation(value)).collect())
 }
 
 /// Sets the noise from values that are listed in order, or by each candidate's index or name.
@@ -96,19 +121,14 @@ pub(crate) fn noise_from_file(path: &Path, sites: &mut Sites) -> Result<()> {
     } else {
         table::read_noise(path, sites.len(), sites.names.as_deref())?
     };
-    let noise = labelled.map_or_else(|| numbers_from_file(path), Ok)?;
+    let noise = labelled.map_or_else(|| listed_noise(path, sites.len()), Ok)?;
     sites.set_noise(&noise).map_err(|error| error.in_file(path))
 }
 
 /// A parameter's coefficients: listed in order, or given at times or points and interpolated.
-pub(crate) fn coefficients_from_file(
-    path: &Path,
-    axis: Axis,
-    size: usize,
-    mesh: Option<&Mesh>,
-) -> Result<Vec<f64>> {
+fn coefficients_from_file(path: &Path, axis: Axis, size: usize, mesh: Option<&Mesh>) -> Result<Vec<f64>> {
     let values = match (axis, mesh) {
-        _ if is_matrix_file(path) => numbers_from_file(path)?,
+        _ if is_matrix_file(path) => numbers_of(&Array::read(path)?, path)?,
         (Axis::Nodes, Some(mesh)) => {
             let samples = table::read_samples(path, mesh.dimension, Quantity::Scalar)?;
             let values = match samples.positions.is_empty() {

@@ -2,7 +2,7 @@
 
 use super::episodes::Timeline;
 use super::scenarios::{self, Listed};
-use super::spec::{ScenarioSpec, Spec, VelocitySpec};
+use super::spec::{OneOrMany, ScenarioSpec, Spec, VelocitySpec};
 use crate::error::{Result, ensure};
 use crate::io::{self, table};
 use crate::limits;
@@ -29,7 +29,7 @@ pub(super) trait Winds {
     fn observed(&mut self, observation: table::Observation, scenario: &ScenarioSpec) -> Result<Self::State>;
 
     /// From one file of a `.pvd`.
-    fn field(&mut self, path: &Path, field: Option<&str>, count: usize) -> Result<Self::State>;
+    fn field(&mut self, path: &Path, field: Option<&OneOrMany>, count: usize) -> Result<Self::State>;
 
     /// Towards the east and the north.
     fn heading(state: &Self::State) -> [f64; 2];
@@ -290,7 +290,7 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
             Schedule::from_steps(rows, |&row| match read.get(&row) {
                 Some(state) => Ok(state.clone()),
                 None => winds
-                    .field(&files[row], own.field.as_deref(), read.len() + 1)
+                    .field(&files[row], own.field.as_ref(), read.len() + 1)
                     .inspect(|state| drop(read.insert(row, state.clone()))),
             })
         })
