@@ -22,7 +22,8 @@ fn json_has_its_keys_on_each_backend() {
     for flags in backend_flags() {
         let design =
             workspace.json(&format!("design problem.toml --sensors 5 --method greedy --bound {flags}"));
-        let keys = "format backend device precision criterion method n_candidates sensors psi phi prior_trace phi_marginal lower_bound evaluations seconds";
+        let keys = "format backend device precision criterion method n_candidates sensors psi phi \
+         prior_trace phi_marginal lower_bound evaluations seconds";
         assert!(keys.split(' ').all(|key| !design[key].is_null()), "{design}");
         assert!(
             flags.ends_with(design["backend"].as_str().unwrap())
@@ -65,7 +66,10 @@ fn a_simulated_truth_is_inferred_within_its_bands() {
     workspace.write("rate.csv", "time;value\n0;20,5\n1;150\n");
     workspace.json("design problem.toml --sensors 8 --out design --backend cpu");
     for flags in backend_flags() {
-        workspace.json(&format!("simulate problem.toml --truth source=rate.csv --design design/design.json --snapshots 3 --out sim {flags}"));
+        workspace.json(&format!(
+            "simulate problem.toml --truth source=rate.csv --design design/design.json \
+         --snapshots 3 --out sim {flags}"
+        ));
         assert_eq!(workspace.read("sim/readings.csv").lines().count(), 9);
         assert_eq!(workspace.read("sim/concentration.pvd").matches("<DataSet").count(), 3);
         assert_eq!(workspace.json("inspect sim/concentration-000016.vtu")["fields"][0], "concentration");

@@ -176,7 +176,10 @@ fn every_form_goes_through_shards_a_file_a_report_and_inference() {
         let evaluated = workspace.json("evaluate merged.npz --weights out/design.json --backend cpu");
         assert_close(&numbers(&evaluated["designs"][0]["phi"]), &numbers(&fresh["phi"]), 1e-10);
 
-        workspace.json("simulate problem.toml --scenario 0 --design out/design.json --snapshots 0 --out sim --backend cpu");
+        workspace.json(
+            "simulate problem.toml --scenario 0 --design out/design.json --snapshots 0 \
+         --out sim --backend cpu",
+        );
         let posterior =
             workspace.json("infer problem.toml --scenario 0 --data sim/readings.csv --backend cpu");
         // A rate's variance is integrated by the trapezoid rule over a unit time.

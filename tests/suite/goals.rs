@@ -17,7 +17,10 @@ fn the_information_matches_the_references() {
         let expected = read_json(&workspace.path("expected.json"));
         let evaluated = workspace
             .json("evaluate problem.toml --weights weights.csv --objective information --backend cpu");
-        let design = workspace.json("design problem.toml --sensors 4 --method greedy --bound --objective information --out out --backend cpu");
+        let design = workspace.json(
+            "design problem.toml --sensors 4 --method greedy --bound --objective \
+         information --out out --backend cpu",
+        );
         for (found, expected) in
             evaluated["designs"].as_array().unwrap().iter().zip(expected["evaluate"].as_array().unwrap())
         {

@@ -2,8 +2,10 @@
 
 mod adapters;
 mod bad_input;
+mod cases;
 mod commands;
 mod examples;
+mod exports;
 mod forms;
 mod goals;
 mod long_runs;
