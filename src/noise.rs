@@ -107,7 +107,8 @@ pub(crate) fn check_length(times: &[f64], length: f64) -> Result<()> {
     for Link { reading, before, innovation, .. } in links(times, length) {
         ensure!(
             times[reading] != times[before],
-            "windows {before} and {reading} have the same midpoint, so noise_length gives them the same noise",
+            "windows {before} and {reading} have the same midpoint, so noise_length gives \
+             them the same noise",
             "move or remove one"
         );
         ensure!(

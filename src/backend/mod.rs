@@ -122,7 +122,8 @@ impl Backend {
         }
     }
 
-    /// Sends progress and warnings to `observer`, from any thread. Without one, warnings go to standard error.
+    /// Sends progress and warnings to `observer`, from any thread. Without one, warnings go to standard
+    /// error.
     pub fn observed(mut self, observer: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
         self.reporter = Reporter::to(Box::new(observer));
         self
@@ -205,7 +206,6 @@ impl Backend {
     }
 
     /// All sweeps so far.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub(crate) fn work(&self) -> Work {
         locked(&self.tally).work()
     }

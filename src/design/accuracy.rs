@@ -73,7 +73,8 @@ impl Operators {
             ensure!(
                 error_of(self) <= accepted,
                 (
-                    "the saved readings were compressed for more noise or smaller weights, and Φ could be {} too high",
+                    "the saved readings were compressed for more noise or smaller weights, and Φ \
+                     could be {} too high",
                     percent(error_of(self))
                 ),
                 "give the problem file, or run `precompute` with the least noise that you will ask for"

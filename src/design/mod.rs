@@ -186,7 +186,10 @@ pub(crate) fn is_unlike(phi: f64, held_out: f64) -> bool {
 fn warn_if_unlike(phi: f64, held_out: f64, backend: &Backend) {
     if is_unlike(phi, held_out) {
         let [phi, held_out] = [phi, held_out].map(|value| crate::words::rounded(value, 4));
-        backend.warn(&format!("Φ is {phi} on the design's episodes but {held_out} on held-out ones, so they are too few to stand for the weather; ask for more episodes"));
+        backend.warn(&format!(
+            "Φ is {phi} on the design's episodes but {held_out} on held-out ones, so \
+         they are too few to stand for the weather; ask for more episodes"
+        ));
     }
 }
 

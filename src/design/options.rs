@@ -63,7 +63,8 @@ pub struct DesignOptions {
 }
 
 impl DesignOptions {
-    /// Exchange on the marginal criterion, for 20 sensors or as many as fit. With a budget, as many as it buys.
+    /// Exchange on the marginal criterion, for 20 sensors or as many as fit. With a budget, as many as it
+    /// buys.
     pub fn new() -> Self {
         Self::default()
     }

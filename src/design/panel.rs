@@ -5,7 +5,8 @@ use super::highest;
 /// Candidates whose columns are swept together. Fewer would leave SIMD lanes idle.
 const SIZE: usize = 32;
 
-/// `unknown` are the candidates to choose from, and `to_beat` is the score that makes one a rival. Without rivals the panel is empty.
+/// `unknown` are the candidates to choose from, and `to_beat` is the score that makes one a rival. Without
+/// rivals the panel is empty.
 ///
 /// The highest scores lie side by side, and one column tells much about its neighbours. So the panel takes
 /// the first few rivals, and then ever fewer of those further down.

@@ -21,10 +21,8 @@ pub struct Design {
     pub(super) evaluations: usize,
     pub(super) relaxed: Option<Relaxed>,
     /// What was asked for.
-    #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub(crate) options: DesignOptions,
     /// Of each stage.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub(crate) seconds: Vec<(&'static str, f64)>,
 }
 
@@ -88,7 +86,8 @@ impl Design {
         &self.goals
     }
 
-    /// The secondary parameters, and then any offsets. Compare them with [`phi_marginal`](Self::phi_marginal).
+    /// The secondary parameters, and then any offsets. Compare them with
+    /// [`phi_marginal`](Self::phi_marginal).
     pub fn nuisances(&self) -> &[Nuisance] {
         &self.nuisances
     }

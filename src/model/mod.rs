@@ -56,7 +56,6 @@ pub(crate) struct Prediction {
     /// cases × readings, without noise.
     pub readings: Dense,
     /// For each step that was asked for: cases × nodes.
-    #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub snapshots: Vec<Dense>,
     /// As in [`Rows`].
     pub error: f64,

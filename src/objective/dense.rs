@@ -50,7 +50,8 @@ impl<'a> DenseForm<'a> {
         }
     }
 
-    /// Without the channels whose variance is below this share of both the noise and their sensor's strongest.
+    /// Without the channels whose variance is below this share of both the noise and their sensor's
+    /// strongest.
     /// Also returns the variance that each sensor loses.
     pub(super) fn without_faint_channels(&self, share: f64) -> (DenseForm<'static>, Vec<f64>) {
         let mut dropped = Vec::new();

@@ -68,7 +68,7 @@ impl Form for InformationForm<'_> {
     }
 
     fn updates(&self) -> Box<dyn Updates + '_> {
-        let given_target = self.given_target.as_deref().map(|form| ColumnUpdates::new(form));
+        let given_target = self.given_target.as_deref().map(ColumnUpdates::new);
         Box::new(InformationUpdates { all: ColumnUpdates::new(self.all.as_ref()), given_target })
     }
 

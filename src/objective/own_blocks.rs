@@ -218,7 +218,8 @@ fn eliminate(block: &mut [f64], signal: &mut [f64], size: usize) -> f64 {
         let (column, later_columns) = block[a * size..].split_at_mut(size);
         let (row, later_rows) = signal[a * rank..].split_at_mut(rank);
         if 1.0 + column[a] < LEAST_PIVOT {
-            // The block is an underestimate that has lost its meaning, and the gain must stay an overestimate.
+            // The block is an underestimate that has lost its meaning, and the gain must stay an
+            // overestimate.
             return with_noise_alone;
         }
         let inverse = (1.0 + column[a]).recip();

@@ -170,7 +170,8 @@ pub(super) fn check_dense(channels: usize) -> Result<()> {
     ensure!(
         channels <= limits::DENSE_CHANNELS,
         (
-            "{channels} readings are more than the limit of {} for a primary parameter with this many coefficients",
+            "{channels} readings are more than the limit of {} for a primary parameter \
+             with this many coefficients",
             limits::DENSE_CHANNELS
         ),
         "use fewer candidates or windows, or a coarser mesh"

@@ -43,6 +43,7 @@ pub(crate) struct Plan {
 /// Where the rows of the maps come from.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[expect(clippy::enum_variant_names, reason = "saved parts have these names")]
 pub(crate) enum Route {
     /// An adjoint sweep for each candidate, or the given matrices.
     BySensor,

@@ -89,7 +89,8 @@ fn overview(page: &mut Page, outcome: Outcome<'_>, comparisons: &Comparisons, at
     );
     let summary = &outcome.operators.summary;
     if outcome.check.is_none() && (summary.scene.is_some() || !summary.sources.is_empty()) {
-        text += " Φ has not been checked against a finer mesh and shorter steps; “moed check PROBLEM --design design.json” \
+        text += " Φ has not been checked against a finer mesh and shorter steps; “moed check \
+         PROBLEM --design design.json” \
                  does that, and so does the flag --check.";
     }
     if let Some(sample) = facts.and_then(|facts| facts.sample) {

@@ -48,7 +48,8 @@ pub(crate) fn verdict(problem: &Problem, estimates: &[Estimate<'_>], goals: &[Go
             format!("runs from {low} at its lowest to {high} at its highest")
         };
         format!(
-            "The estimate of “{}” ({}) {range}. Its mean standard deviation is {after} where the prior's was {before}.",
+            "The estimate of “{}” ({}) {range}. Its mean standard deviation is {after} \
+             where the prior's was {before}.",
             estimate.name, estimate.role
         )
     };

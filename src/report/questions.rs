@@ -69,7 +69,8 @@ pub(super) fn nuisances(page: &mut Page, design: &Design) {
     rows.extend(ranked.iter().take(SHOWN_NUISANCES).map(|&(name, phi)| (name.into(), phi, BLUE)));
     page.section(
         "Which nuisance hurts",
-        "Φ of the same sensors if one thing were known. The shortest bar is what to calibrate or measure first.",
+        "Φ of the same sensors if one thing were known. The shortest bar is what to \
+         calibrate or measure first.",
         vec![bars("nuisances", "Φ if this were known", "Φ", &rows)],
     );
 }

@@ -94,7 +94,8 @@ pub(crate) fn accuracy(check: &Check) -> Vec<String> {
             if of_steps.abs() >= of_mesh.abs() { "time steps" } else { "mesh" }
         ),
         (_, [Some(of_steps), Some(of_mesh)]) => format!(
-            "The mesh and the steps are too coarse to tell the error: they cause about {} and {}, which partly cancel.",
+            "The mesh and the steps are too coarse to tell the error: they cause about {} \
+             and {}, which partly cancel.",
             rounded(of_mesh, 2),
             rounded(of_steps, 2)
         ),
@@ -104,7 +105,8 @@ pub(crate) fn accuracy(check: &Check) -> Vec<String> {
     let movement = percent(share(check.movement, check.phi()));
     vec![
         format!(
-            "With halved edges and steps, Φ goes from {phi} to {refined}; all halvings together move it by {movement}."
+            "With halved edges and steps, Φ goes from {phi} to {refined}; all halvings \
+             together move it by {movement}."
         ),
         finding,
     ]

@@ -77,7 +77,8 @@ pub(super) fn prevailing(
     atlas: Option<&Atlas<'_>>,
 ) {
     let text = format!(
-        "A design for a steady wind from {:.0}° promises Φ = {}, but in the whole weather it delivers {}: {} this design.",
+        "A design for a steady wind from {:.0}° promises Φ = {}, but in the whole \
+         weather it delivers {}: {} this design.",
         direction(rose.prevailing),
         rounded(steady.design.phi(), 5),
         rounded(steady.phi, 5),

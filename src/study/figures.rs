@@ -44,7 +44,8 @@ pub(crate) fn verdict(study: &Study) -> Vec<String> {
             )
         },
         format!(
-            "The median relative error of its estimate is {}. The classical estimate's is {} if the secondary parameters b are known, and {} if they are guessed.",
+            "The median relative error of its estimate is {}. The classical estimate's is \
+             {} if the secondary parameters b are known, and {} if they are guessed.",
             rounded(errors.marginal[1], 2),
             rounded(errors.classical_true_b[1], 2),
             rounded(errors.classical_random_b[1], 2)
@@ -88,10 +89,13 @@ pub(crate) fn page(problem: &Problem, study: &Study) -> Page {
         figures,
     );
     if let Some(atlas) = atlas.filter(|_| scene.is_some()) {
-        let text = "Each time is shown twice: the truth, then the same primary parameters with another draw of the secondary ones. The two share a colour scale, which leaves out the lowest and highest 2% of the values.";
+        let text = "Each time is shown twice: the truth, then the same primary parameters with \
+         another draw of the secondary ones. The two share a colour scale, which \
+         leaves out the lowest and highest 2% of the values.";
         page.section("The secondary uncertainty matters", text, snapshots(study, atlas));
     }
-    let text = "ℓ0 was run with one penalty γ for each mark. Each of its evaluations includes a gradient; each of greedy's is a rank update.";
+    let text = "ℓ0 was run with one penalty γ for each mark. Each of its evaluations includes \
+     a gradient; each of greedy's is a rank update.";
     page.section("Greedy against ℓ0", text, sparsification(study));
     page.section(
         "The two designs",
@@ -99,7 +103,8 @@ pub(crate) fn page(problem: &Problem, study: &Study) -> Page {
         designs(study, axis, atlas),
     );
     let text = format!(
-        "The classical estimate needs a value for the secondary parameters b. The errors are over {SECONDARY_DRAWS} draws of b and {NOISE_DRAWS} of the noise."
+        "The classical estimate needs a value for the secondary parameters b. The \
+         errors are over {SECONDARY_DRAWS} draws of b and {NOISE_DRAWS} of the noise."
     );
     let mut figures = estimates(study, axis, atlas);
     figures.extend(errors(study));

@@ -69,7 +69,8 @@ impl<'a> FormEvaluator<'a> {
 
     /// Runs of designs that together touch few channels, or else single designs.
     fn groups(&self, designs: &Batch) -> Vec<Range<usize>> {
-        // The triangle of a group takes at most half of a buffer, and its rows of Z and R half of the work buffer.
+        // The triangle of a group takes at most half of a buffer, and its rows of Z and R half of the work
+        // buffer.
         let reals = self.gpu.buffer_reals();
         let most = GROUP_CHANNELS.min(reals.isqrt()).min(reals / (16 * (self.form.rank() + 1)));
         let mut entries_read = 0;

@@ -65,7 +65,6 @@ pub(super) struct Launch<P> {
 pub(crate) struct Gpu {
     pub name: String,
     pub precision: Precision,
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub software: bool,
     pub(super) has_f64: bool,
     pub(super) budget: Budget,

@@ -43,7 +43,8 @@ impl Rules {
         Some(rules)
     }
 
-    /// The rules among some candidates, which are in ascending order and include the fixed ones and `witness`.
+    /// The rules among some candidates, which are in ascending order and include the fixed ones and
+    /// `witness`.
     pub fn restricted_to(&self, pool: &[usize], witness: &[usize]) -> Self {
         let renumber =
             |sensors: &[usize]| sensors.iter().filter_map(|sensor| pool.binary_search(sensor).ok()).collect();

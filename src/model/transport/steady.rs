@@ -36,7 +36,8 @@ impl Transport {
         locked(&self.steady).get_or_insert_with(discretise).clone()
     }
 
-    /// One adjoint sweep a sensor gives its responses at every lag, and each window is a weighted sum of those.
+    /// One adjoint sweep a sensor gives its responses at every lag, and each window is a weighted sum of
+    /// those.
     /// The sums are first those for the initial state, then those for a source field.
     pub(super) fn sweep_by_lags(
         &self,
