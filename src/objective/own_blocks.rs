@@ -8,6 +8,9 @@ use pulp::Arch;
 use rayon::prelude::*;
 use std::ops::Range;
 
+/// A sensor's channels, and its entries.
+type Block<'a> = (Range<usize>, &'a mut [f64]);
+
 /// With more channels than this in a block, a matrix product beats plain loops.
 const LOOP_CHANNELS: usize = 4;
 /// With more than this, sensors are worth sharing among threads, and factoring by blocks.
@@ -133,7 +136,7 @@ impl OwnBlocks {
     /// Both blocks may lack the same part, which raises the gain.
     pub fn information_gains(mut self, given_target: Option<Self>) -> Vec<f64> {
         let mut given_target = given_target.unwrap_or_else(|| Self::zeros(&self.channels));
-        let gain = |((own, all), (_, given)): ((Range<usize>, &mut [f64]), (_, &mut [f64]))| {
+        let gain = |((own, all), (_, given)): (Block<'_>, Block<'_>)| {
             if let ([all], [given]) = (&*all, &*given) {
                 return 0.5 * ((all - given).max(0.0) / pivot(*given)).ln_1p();
             }

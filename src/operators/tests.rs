@@ -143,7 +143,8 @@ fn the_form_follows_the_cost_and_a_file_keeps_format_1_where_it_always_had_it() 
     let windows = "windows = [[0.95, 0.99]]";
     let known =
         ("role = \"secondary\"\nprior = { mean = 50.0, epsilon = 0.0045, alpha = 0.22 }", "value = 0");
-    let cases: [(&[(&str, &str)], Holding, bool); 4] = [
+    type Edits<'a> = &'a [(&'a str, &'a str)];
+    let cases: [(Edits<'_>, Holding, bool); 4] = [
         (&[], Holding::DataSpace, true),
         (&[(windows, "every = 0.01")], Holding::Cheaper, false),
         (&[(candidates, "grid = [60, 60]")], Holding::OnDemand, true),
