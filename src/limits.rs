@@ -43,10 +43,19 @@ pub(crate) fn check(count: usize, limit: usize, what: &str) -> Result<()> {
 
 /// Refuses what the system would not grant.
 pub(crate) fn check_memory(bytes: usize) -> Result<()> {
+    check_allocation(bytes, "this takes", "use fewer candidates, windows or scenarios")
+}
+
+/// Likewise for sparse factors.
+pub(crate) fn check_factors(bytes: f64) -> Result<()> {
+    check_allocation(bytes as usize, "this needs the mesh's sparse factors, which take", "use a coarser mesh")
+}
+
+fn check_allocation(bytes: usize, what: &str, remedy: &str) -> Result<()> {
     ensure!(
         std::hint::black_box(Vec::<u8>::new()).try_reserve_exact(bytes).is_ok(),
-        ("this takes about {} of memory, which is more than there is", crate::words::mebibytes(bytes as u64)),
-        "use fewer candidates, windows or scenarios"
+        ("{what} about {} of memory, which is more than there is", crate::words::mebibytes(bytes as u64)),
+        "{remedy}"
     );
     Ok(())
 }

@@ -8,16 +8,23 @@ mod tests;
 pub(crate) mod wind;
 
 use crate::linalg::factor::Elimination;
-use crate::linalg::{Sparse, sparse};
+use crate::linalg::fill::Fill;
+use crate::linalg::{Sparse, ordering, sparse};
 use crate::mesh::{Mesh, Simplex};
 use std::sync::OnceLock;
+
+/// In 3D, factors with more entries take seconds to make, and longer to use than iterating does.
+const LARGE_FACTORS: f64 = 8e6;
 
 /// Continuous piecewise linear functions on a mesh. All its matrices have one pattern.
 pub(crate) struct Space {
     pub mesh: Mesh,
     pub mass: Sparse,
     pub stiffness: Sparse,
+    pivot_order: OnceLock<Vec<u32>>,
+    fill: OnceLock<Fill>,
     elimination: OnceLock<Elimination>,
+    local_order: OnceLock<Vec<u32>>,
 }
 
 impl Space {
@@ -25,7 +32,15 @@ impl Space {
         let pattern = sparse::pattern(mesh.points.len(), &mesh.cells, mesh.dimension + 1);
         let mass = assemble(&mesh, &pattern, |_, cell, i, j| forms::mass(cell.measure, cell.corners, i, j));
         let stiffness = assemble(&mesh, &pattern, |_, cell, i, j| forms::stiffness(cell, i, j));
-        Self { mesh, mass, stiffness, elimination: OnceLock::new() }
+        Self {
+            mesh,
+            mass,
+            stiffness,
+            pivot_order: OnceLock::new(),
+            fill: OnceLock::new(),
+            elimination: OnceLock::new(),
+            local_order: OnceLock::new(),
+        }
     }
 
     pub fn size(&self) -> usize {
@@ -33,7 +48,25 @@ impl Space {
     }
 
     pub fn elimination(&self) -> &Elimination {
-        self.elimination.get_or_init(|| Elimination::new(&self.mass))
+        self.elimination.get_or_init(|| Elimination::in_order(&self.mass, self.pivot_order().to_vec()))
+    }
+
+    fn pivot_order(&self) -> &[u32] {
+        self.pivot_order.get_or_init(|| ordering::least_fill(&self.mass))
+    }
+
+    pub fn fill(&self) -> Fill {
+        *self.fill.get_or_init(|| Fill::of(&self.mass, self.pivot_order()))
+    }
+
+    /// Whether an elliptic problem is better iterated than factored. It depends on the mesh alone.
+    pub fn has_large_factors(&self) -> bool {
+        self.mesh.dimension == 3 && self.fill().entries > LARGE_FACTORS
+    }
+
+    /// For sparse products: neighbours are near each other.
+    pub fn local_order(&self) -> &[u32] {
+        self.local_order.get_or_init(|| ordering::most_local(&self.mass))
     }
 
     /// ∫ φ_i φ_j over the outer boundary.

@@ -2,7 +2,8 @@
 
 use super::{Space, forms};
 use crate::error::{Result, failure};
-use crate::linalg::{Sparse, sparse};
+use crate::linalg::krylov::System;
+use crate::linalg::{Dense, Sparse, dense, sparse};
 use crate::mesh::{Mesh, Point};
 use nalgebra::Vector3;
 use std::collections::BTreeMap;
@@ -91,22 +92,13 @@ impl Opening {
         // φ matters only up to a constant, which this fixes at the first node.
         let mut laplacian = space.stiffness.clone();
         sparse::update(&mut laplacian, |i, j, value| if i + j == 0 { 2.0 * value } else { value });
-        let elimination = space.elimination();
-        let factors = elimination.eliminate(&laplacian);
-        if factors.pivots.iter().any(|&pivot| pivot < LEAST_PIVOT * laplacian.data()[0]) {
-            return Err(failure!(
-                Input,
-                "the mesh is in separate pieces, so no wind can pass through all",
-                "join them"
-            ));
-        }
-        let mut imbalance = 0.0f64;
-        let for_unit_wind = [0, 1].map(|axis| {
-            let (load, share) = self.balanced_load(space.size(), axis);
-            imbalance = imbalance.max(share);
-            nodal_gradient(&space.mesh, &elimination.solve(&factors, &load))
-        });
-        Ok(PotentialFlow { for_unit_wind, imbalance })
+        let [(east, east_share), (north, north_share)] =
+            [0, 1].map(|axis| self.balanced_load(space.size(), axis));
+        let loads = [east, north];
+        let potentials =
+            iterated(space, &laplacian, &loads).map_or_else(|| factored(space, &laplacian, &loads), Ok)?;
+        let for_unit_wind = potentials.map(|potential| nodal_gradient(&space.mesh, &potential));
+        Ok(PotentialFlow { for_unit_wind, imbalance: east_share.max(north_share) })
     }
 
     /// ∫ φ_i n_axis over the opening, less its mean, since as much must leave as enters. Also returns
@@ -136,4 +128,27 @@ fn nodal_gradient(mesh: &Mesh, potential: &[f64]) -> Vec<Point> {
         terms.map(|(&node, gradient)| potential[node as usize] * gradient).sum::<Vector3<f64>>().into()
     };
     crate::mesh::interpolate::from_cells(mesh, &mesh.cells().map(of_cell).collect::<Vec<Point>>())
+}
+
+/// `None` if the factors are cheaper, or the iteration fails.
+fn iterated(space: &Space, laplacian: &Sparse, loads: &[Vec<f64>; 2]) -> Option<[Vec<f64>; 2]> {
+    let order = space.has_large_factors().then(|| space.local_order())?;
+    let system = System::elliptic(laplacian, order);
+    let potentials =
+        system.solve_block(&Dense::from_fn(2, space.size(), |axis, node| loads[axis][node]), order)?;
+    Some([0, 1].map(|axis| dense::row(&potentials, axis)))
+}
+
+fn factored(space: &Space, laplacian: &Sparse, loads: &[Vec<f64>; 2]) -> Result<[Vec<f64>; 2]> {
+    crate::limits::check_factors(space.fill().bytes())?;
+    let elimination = space.elimination();
+    let factors = elimination.eliminate(laplacian);
+    if factors.pivots.iter().any(|&pivot| pivot < LEAST_PIVOT * laplacian.data()[0]) {
+        return Err(failure!(
+            Input,
+            "the mesh is in separate pieces, so no wind can pass through all",
+            "join them"
+        ));
+    }
+    Ok(loads.each_ref().map(|load| elimination.solve(&factors, load)))
 }

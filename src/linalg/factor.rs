@@ -40,7 +40,10 @@ pub(crate) struct Elimination {
 
 impl Elimination {
     pub fn new(pattern: &Sparse) -> Self {
-        let order = ordering::least_fill(pattern);
+        Self::in_order(pattern, ordering::least_fill(pattern))
+    }
+
+    pub fn in_order(pattern: &Sparse, order: Vec<u32>) -> Self {
         let (n, position) = (order.len(), ordering::invert(&order));
         let (mut starts, mut later) = (vec![0], Vec::<u32>::new());
         let mut supernodes: Vec<Range<usize>> = Vec::new();

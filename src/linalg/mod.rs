@@ -8,9 +8,13 @@ mod cholesky;
 pub(crate) mod dense;
 pub(crate) mod dots;
 pub(crate) mod factor;
+pub(crate) mod fill;
 pub(crate) mod inverse;
+pub(crate) mod krylov;
+pub(crate) mod octet;
 pub(crate) mod ordering;
 pub(crate) mod panel;
+mod relaxation;
 pub(crate) mod sparse;
 pub(crate) mod subspace;
 #[cfg(test)]

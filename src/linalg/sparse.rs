@@ -3,6 +3,7 @@
 use super::Sparse;
 use sprs::CsMatI;
 
+#[inline(always)]
 pub(crate) fn row<T>(matrix: &CsMatI<T, u32, usize>, i: usize) -> (&[u32], &[T]) {
     let span = matrix.indptr().outer_inds_sz(i);
     (&matrix.indices()[span.clone()], &matrix.data()[span])

@@ -28,7 +28,7 @@ impl Mesh {
                 facets.push(facet);
             }
         }
-        facets.sort_unstable();
+        facets.sort_unstable_by_key(super::facet_key);
         facets
             .chunk_by(|a, b| a == b)
             .filter(|same| same.len() == 1)

@@ -153,3 +153,8 @@ impl Mesh {
         5e-7 * distance(&low, &high) + 1e-14 * distance(&low, &[0.0; 3])
     }
 }
+
+/// Orders facets as their nodes do, in one comparison.
+fn facet_key(nodes: &[u32; 3]) -> u128 {
+    nodes.iter().fold(0, |key, &node| key << u32::BITS | u128::from(node))
+}

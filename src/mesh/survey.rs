@@ -116,7 +116,7 @@ fn sides(mesh: &Mesh) -> Vec<Side> {
             sides.push(Side { nodes, cell, opposite: opposite as u8 });
         }
     }
-    sides.sort_unstable_by_key(|side| side.nodes);
+    sides.sort_unstable_by_key(|side| super::facet_key(&side.nodes));
     sides
 }
 
