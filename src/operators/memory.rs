@@ -4,7 +4,7 @@ use super::plan::{Holding, Plan, Route, Sizes, USUAL_COLUMNS};
 use crate::backend::Backend;
 use crate::error::{Result, ensure};
 use crate::limits;
-use crate::model::{Model, Role, Term};
+use crate::model::{Model, Role, Term, Transport};
 use crate::problem::Problem;
 
 /// Up to this much of the sweeps' output for data space stays in memory; more goes to a temporary file.
@@ -15,8 +15,10 @@ const NUMBER: f64 = size_of::<f64>() as f64;
 const PROCESS: f64 = 10e6;
 const CANDIDATE: f64 = 200.0;
 const NODE_IN_2D: f64 = 3500.0;
-/// Times nodes^(4/3), which is how sparse factors grow in 3D.
-const NODES_IN_3D: f64 = 1100.0;
+/// Without the factors.
+const NODE_IN_3D: f64 = 4000.0;
+/// Those of the steps, the prior and the mass matrix, some of which are made at once.
+const FACTORS_IN_3D: f64 = 1.7;
 const COPIES_OF_A_PORTION: f64 = 6.0;
 const COPIES_WHEN_COMPRESSING: f64 = 2.0;
 const NARROWED_A_CANDIDATE: usize = 3;
@@ -27,6 +29,7 @@ impl Plan {
     pub fn check_limits(self, problem: &Problem) -> Result<()> {
         let readings = problem.candidates() * problem.readings_per_sensor();
         limits::check(readings, limits::READINGS, "readings (candidates times windows)")?;
+        problem.with_role(Role::Primary).try_for_each(|unknown| unknown.prior.check_room_for_variance())?;
         if self.holding == Holding::DataSpace {
             check_dense(if self.compression.is_some() { problem.candidates() } else { readings })?;
         }
@@ -103,11 +106,21 @@ impl<'a> Need<'a> {
                 let nodes = transport.nodes() as f64;
                 match transport.physics.space.mesh.dimension {
                     2 => NODE_IN_2D * nodes,
-                    _ => NODES_IN_3D * nodes.powf(4.0 / 3.0),
+                    _ => NODE_IN_3D * nodes + self.factors_in_3d(transport),
                 }
             }
         };
         own + CANDIDATE * self.problem.candidates() as f64
+    }
+
+    fn factors_in_3d(&self, transport: &Transport) -> f64 {
+        let space = &transport.physics.space;
+        let has_primary_field =
+            self.problem.with_role(Role::Primary).any(|own| own.prior.as_field().is_some());
+        let is_factored = has_primary_field
+            || !space.has_large_factors()
+            || !transport.steady().adjoint.prefers_iteration();
+        if is_factored { FACTORS_IN_3D * space.fill().bytes() } else { 0.0 }
     }
 
     /// Each thread's portion, in the copies that it passes through.

@@ -13,6 +13,9 @@ use crate::problem::Problem;
 /// The most that the sweeps' error may move an estimate, in its standard deviations.
 const TRUSTED: f64 = 0.02;
 
+/// Before an error this small could do that, the readings' covariance would be singular in f64.
+const HARMLESS: f64 = 1e-10;
+
 /// With the readings in units of their noise, and L Lᵀ = I + C.
 pub(crate) struct Update {
     pub(super) noise: Vec<f64>,
@@ -84,6 +87,7 @@ impl Update {
         let Some(Block { spread, .. }) = &self.blocks[index] else {
             return Ok(vec![0.0; unknown.mean.len()]);
         };
+        unknown.prior.check_room_for_variance()?;
         remaining_std(&unknown.prior.variance(), spread)
     }
 
@@ -94,13 +98,14 @@ impl Update {
         observed: &Observed,
         backend: &Backend,
     ) -> Result<()> {
-        if observed.rows.error == 0.0 {
+        if observed.rows.error < HARMLESS {
             return Ok(());
         }
         let variance = |k: usize| self.variances[k] * self.noise[k].powi(2);
         let strongest = (0..self.noise.len()).map(variance).fold(0.0, f64::max) + observed.strongest_expected;
         for (unknown, block) in problem.unknowns.iter().zip(&self.blocks) {
             let Some(block) = block else { continue };
+            unknown.prior.check_room_for_variance()?;
             let explained = unknown.prior.times_inner_root(&block.spread);
             let left =
                 (unknown.prior.trace() - explained.norm_squared()).max(f64::EPSILON * unknown.prior.trace());

@@ -1,9 +1,11 @@
 //! The prior of a field: Σ = P⁻¹ M P⁻¹ with P = ε K + α M + β R.
 
 use super::Prior;
+use super::mass_root::MassRoot;
 use crate::fem::Space;
 use crate::fingerprint::Fingerprint;
 use crate::linalg::factor::Factors;
+use crate::linalg::krylov::System;
 use crate::linalg::{Dense, Sparse, dot, inverse, panel, sparse};
 use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;
@@ -11,6 +13,9 @@ use std::sync::{Arc, OnceLock};
 
 /// β = √(εα) / 1.42 keeps the variance nearly flat up to the boundary, as in hIPPYlib.
 const ROBIN_DIVISOR: f64 = 1.42;
+
+/// The variance takes complex factors, and their inverse.
+const FACTORS_FOR_THE_VARIANCE: f64 = 1.5;
 
 /// ε and α.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -36,11 +41,18 @@ pub(crate) struct BiLaplacian {
     pub parameters: FieldPrior,
     space: Arc<Space>,
     operator: Sparse,
+    /// `None` unless the mesh is too large to factor.
+    unfactored: OnceLock<Option<Unfactored>>,
     factors: OnceLock<Factors>,
     mass_root: OnceLock<Sparse>,
     mass_root_transposed: OnceLock<Sparse>,
     /// Σ where M has entries.
     covariance: OnceLock<Sparse>,
+}
+
+struct Unfactored {
+    operator: System,
+    mass_root: MassRoot,
 }
 
 impl BiLaplacian {
@@ -55,6 +67,7 @@ impl BiLaplacian {
             parameters: FieldPrior { epsilon, alpha },
             space,
             operator,
+            unfactored: OnceLock::new(),
             factors: OnceLock::new(),
             mass_root: OnceLock::new(),
             mass_root_transposed: OnceLock::new(),
@@ -62,7 +75,33 @@ impl BiLaplacian {
         }
     }
 
+    fn unfactored(&self) -> Option<&Unfactored> {
+        self.unfactored
+            .get_or_init(|| self.space.has_large_factors().then(|| self.without_factors()))
+            .as_ref()
+    }
+
+    fn without_factors(&self) -> Unfactored {
+        let order = self.space.local_order();
+        Unfactored {
+            operator: System::elliptic(&self.operator, order),
+            mass_root: MassRoot::new(&self.space.mass, order),
+        }
+    }
+
+    /// As on a large mesh.
+    #[cfg(test)]
+    pub fn iterating(self) -> Self {
+        Self { unfactored: OnceLock::from(Some(self.without_factors())), ..self }
+    }
+
     fn solve(&self, block: &Dense) -> Dense {
+        let iterated =
+            self.unfactored().and_then(|own| own.operator.solve_block(block, self.space.local_order()));
+        iterated.unwrap_or_else(|| self.solve_by_factors(block))
+    }
+
+    fn solve_by_factors(&self, block: &Dense) -> Dense {
         let elimination = self.space.elimination();
         panel::solve(
             self.factors.get_or_init(|| elimination.for_panels(elimination.eliminate(&self.operator))),
@@ -90,12 +129,18 @@ impl Prior for BiLaplacian {
     }
 
     fn times_root_transposed(&self, block: &Dense) -> Dense {
+        if let Some(own) = self.unfactored() {
+            return self.solve(&own.mass_root.times_transposed(block));
+        }
         let root = self.mass_root_transposed.get_or_init(|| sparse::transpose(self.mass_root()));
         self.solve(&panel::multiply(root, block))
     }
 
     fn times_inner_root(&self, block: &Dense) -> Dense {
-        panel::multiply(self.mass_root(), block)
+        match self.unfactored() {
+            Some(own) => own.mass_root.times(block),
+            None => panel::multiply(self.mass_root(), block),
+        }
     }
 
     fn variance(&self) -> Vec<f64> {
@@ -106,11 +151,19 @@ impl Prior for BiLaplacian {
         dot(self.covariance().data(), self.space.mass.data())
     }
 
+    fn check_room_for_variance(&self) -> crate::Result<()> {
+        crate::limits::check_factors(FACTORS_FOR_THE_VARIANCE * self.space.fill().bytes())
+    }
+
     fn as_field(&self) -> Option<FieldPrior> {
         Some(self.parameters)
     }
 
     fn fingerprint(&self, hasher: &mut Fingerprint) {
-        hasher.add_sparse(&self.operator).add(self.space.mass.data()).add(&self.space.elimination().order);
+        hasher.add_sparse(&self.operator).add(self.space.mass.data());
+        // A Cholesky root depends on its order.
+        if !self.space.has_large_factors() {
+            hasher.add(&self.space.elimination().order);
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 mod bilaplacian;
 mod explicit;
+mod mass_root;
 mod matern;
 #[cfg(test)]
 mod tests;
@@ -33,6 +34,11 @@ pub(crate) trait Prior: Send + Sync {
 
     /// tr(Σ M)
     fn trace(&self) -> f64;
+
+    /// Refuses if there is no room for what those two take.
+    fn check_room_for_variance(&self) -> crate::Result<()> {
+        Ok(())
+    }
 
     /// What rebuilds it, if it is the prior of a field on the mesh.
     fn as_field(&self) -> Option<FieldPrior> {

@@ -38,7 +38,10 @@ fn the_bilaplacian_prior_matches_its_dense_formula() {
         let [mass, stiffness, boundary] =
             [&space.mass, &space.stiffness, &space.boundary_mass()].map(to_dense);
         let inverse = (0.02 * stiffness + 0.5 * &mass + 0.1 / 1.42 * boundary).try_inverse().unwrap();
-        assert_represents(&BiLaplacian::new(space, 0.02, 0.5), &(&inverse * &mass * &inverse), &mass);
+        let prior = || BiLaplacian::new(space.clone(), 0.02, 0.5);
+        for prior in [prior(), prior().iterating()] {
+            assert_represents(&prior, &(&inverse * &mass * &inverse), &mass);
+        }
     }
 }
 
