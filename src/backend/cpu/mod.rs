@@ -1,10 +1,13 @@
-//! The CPU backend: f64, direct solves, SIMD panels on all threads.
+//! The CPU backend: f64, with SIMD on all threads.
 
+mod direct;
 mod evaluate;
+mod iterative;
 mod lanes;
-mod sweep;
+#[cfg(test)]
+mod tests;
 
-use super::{Engine, Evaluator, Portions, Purpose};
+use super::{Advance, Engine, Evaluator, Portions, Purpose};
 use crate::error::Result;
 use crate::objective::Objective;
 use crate::sweep::{Sweep, Swept};
@@ -16,8 +19,16 @@ const WIDEST_PANEL: usize = 32;
 pub(super) struct Cpu;
 
 impl Engine for Cpu {
-    fn sweep(&self, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result<Swept> {
-        sweep::run(sweep, advance)
+    fn sweep(&self, sweep: &Sweep<'_>, advance: Advance<'_>) -> Result<Swept> {
+        if !sweep.steppers.iter().all(|stepper| stepper.prefers_iteration()) {
+            return direct::run(sweep, advance);
+        }
+        if let Some(swept) = iterative::run(sweep, advance) {
+            return Ok(swept);
+        }
+        advance(0)?;
+        direct::run(sweep, advance)
+            .map_err(|error| error.at("iterating the time steps did not converge").or_else("more steps"))
     }
 
     fn portions(&self, vectors: usize) -> Portions {

@@ -1,5 +1,6 @@
 //! Sweeps by one sparse factorisation for each wind, and a panel of vectors a thread.
 
+use crate::backend::Advance;
 use crate::error::{Result, failure};
 use crate::linalg::banded::Banded;
 use crate::linalg::factor::Factors;
@@ -35,10 +36,11 @@ struct Ordered<'a> {
     order: &'a [u32],
     steppers: Vec<Prepared<'a>>,
     watched: Option<Vec<usize>>,
-    advance: &'a (dyn Fn(usize) + Sync),
+    advance: Advance<'a>,
 }
 
-pub(super) fn run(sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result<Swept> {
+pub(super) fn run(sweep: &Sweep<'_>, advance: Advance<'_>) -> Result<Swept> {
+    crate::limits::check_factors(sweep.steppers[0].space.fill().bytes())?;
     let order = &sweep.steppers[0].space.elimination().order;
     let prepare = |index: usize| {
         let stepper = sweep.steppers[index];
@@ -55,7 +57,8 @@ pub(super) fn run(sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result
         let position = ordering::invert(order);
         nodes.iter().map(|&node| position[node] as usize).collect()
     });
-    Ok(Swept::stack(panel::for_each(sweep.vectors(), &Ordered { sweep, order, steppers, watched, advance })))
+    let panels = panel::for_each(sweep.vectors(), &Ordered { sweep, order, steppers, watched, advance });
+    Ok(Swept::stack(panels.into_iter().collect::<Result<_>>()?))
 }
 
 fn pivoting_lu(matrix: &Sparse) -> Result<Lu<usize, f64>> {
@@ -123,10 +126,10 @@ impl Ordered<'_> {
 }
 
 impl Kernel for Ordered<'_> {
-    type Output = Swept;
+    type Output = Result<Swept>;
 
     #[inline(always)]
-    fn run<S: Simd, const N: usize>(&self, simd: S, vectors: Range<usize>) -> Swept {
+    fn run<S: Simd, const N: usize>(&self, simd: S, vectors: Range<usize>) -> Result<Swept> {
         let sweep = self.sweep;
         let count = vectors.len();
         let mut state = panel::load::<S, N>(sweep.first, &vectors, Some(self.order));
@@ -179,13 +182,13 @@ impl Kernel for Ordered<'_> {
                 self.add_to_sum(simd, sum, weight, &state);
             }
             if (step + 1) % STEPS_A_REPORT == 0 {
-                (self.advance)(count * (step + 1 - std::mem::replace(&mut reported, step + 1)));
+                (self.advance)(count * (step + 1 - std::mem::replace(&mut reported, step + 1)))?;
             }
         }
-        (self.advance)(count * (sweep.steps() - reported));
+        (self.advance)(count * (sweep.steps() - reported))?;
 
         let sum_order = self.watched.is_none().then_some(self.order);
-        Swept {
+        Ok(Swept {
             sums: sums
                 .into_iter()
                 .map(|sum| panel::store::<S, N>(&sum[..sweep.summed_nodes()], count, sum_order))
@@ -196,6 +199,6 @@ impl Kernel for Ordered<'_> {
                 .collect(),
             last: panel::store::<S, N>(&state[..sweep.nodes()], count, Some(self.order)),
             ..Swept::default()
-        }
+        })
     }
 }

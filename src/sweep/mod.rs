@@ -1,65 +1,11 @@
 //! Time stepping over a block of vectors, as both backends see it.
 
-use crate::fem::Space;
-use crate::linalg::banded::Banded;
-use crate::linalg::factor::Factors;
-use crate::linalg::{Dense, Sparse};
-use std::sync::{Arc, OnceLock};
+mod cost;
+mod stepper;
 
-/// The recurrence A x_k = B x_(k−1). With both matrices transposed it is its own exact adjoint.
-pub(crate) struct Stepper {
-    /// Whose pattern both matrices have.
-    pub space: Arc<Space>,
-    /// A
-    pub step: Sparse,
-    /// B
-    pub carry: Sparse,
-    /// A positive diagonal for Jacobi preconditioning; A's own may have negative entries.
-    pub diagonal: Vec<f64>,
-    /// Whether A is symmetric positive definite.
-    pub symmetric: bool,
-    factors: OnceLock<Option<Factors>>,
-    banded_carry: OnceLock<Banded>,
-}
+pub(crate) use stepper::Stepper;
 
-impl Stepper {
-    pub fn new(space: Arc<Space>, step: Sparse, carry: Sparse, diagonal: Vec<f64>, symmetric: bool) -> Self {
-        Self {
-            space,
-            step,
-            carry,
-            diagonal,
-            symmetric,
-            factors: OnceLock::new(),
-            banded_carry: OnceLock::new(),
-        }
-    }
-
-    pub fn transposed(&self) -> Self {
-        let [step, carry] = [&self.step, &self.carry].map(crate::linalg::sparse::transpose);
-        Self::new(self.space.clone(), step, carry, self.diagonal.clone(), self.symmetric)
-    }
-
-    pub fn size(&self) -> usize {
-        self.step.rows()
-    }
-
-    /// B in elimination order.
-    pub fn banded_carry(&self) -> &Banded {
-        self.banded_carry.get_or_init(|| self.space.elimination().banded(&self.carry))
-    }
-
-    /// A's factors, made once, unless diagonal pivots lose accuracy on it.
-    pub fn factors(&self) -> Option<&Factors> {
-        let checked = || {
-            let elimination = self.space.elimination();
-            let factors = elimination.eliminate(&self.step);
-            (elimination.backward_error(&factors, &self.step) < 1e-12)
-                .then(|| elimination.for_panels(factors))
-        };
-        self.factors.get_or_init(checked).as_ref()
-    }
-}
+use crate::linalg::Dense;
 
 /// Solves A x_0 = first + drive_0, then A x_k = B x_(k−1) + drive_k, and keeps no trajectory.
 #[derive(Clone, Copy)]
