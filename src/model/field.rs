@@ -43,7 +43,7 @@ impl FieldModel {
             Ok((self.prior.times_root_transposed(&self.prior.times_root(&rows.maps[0])), rows.error))
         };
         let (groups, errors): (Vec<Dense>, Vec<f64>) =
-            self.transport.rows(sensors, backend, stage, spread)?.into_iter().unzip();
+            self.transport.rows(sensors, None, backend, stage, spread)?.into_iter().unzip();
         let states = dense::stack(groups, self.transport.nodes());
         let prediction = self.transport.predict(&[states], &[], backend, stage)?;
         Ok(FieldColumns {

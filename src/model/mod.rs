@@ -18,12 +18,12 @@ pub use linear::LinearMap;
 pub(crate) use linear::{Linear, Matrix};
 pub(crate) use physics::{Input, Physics};
 pub(crate) use plume::Plume;
-pub(crate) use transport::{Layout, Term, Transport};
+pub(crate) use transport::{Layout, Shortcut, Term, Transport};
 pub use unknown::Role;
 pub(crate) use unknown::{Axis, Unknown};
 pub(crate) use wind::{Flow, Schedule};
 
-use crate::backend::{Backend, Portions, Stage};
+use crate::backend::{Backend, Job, Portions, Stage};
 use crate::error::Result;
 use crate::linalg::Dense;
 #[cfg(feature = "cli")]
@@ -171,8 +171,15 @@ impl Model {
         let portions = self.portions(backend, sensors.len());
         let stage = self.rows_stage(backend, sensors.len());
         let of_portion =
-            |own: &[usize]| self.rows(own, backend, &stage, |group, rows| keep(&own[group], rows));
+            |own: &[usize]| self.rows(own, None, backend, &stage, |group, rows| keep(&own[group], rows));
         Ok(portions.run(sensors.chunks(portions.vectors), of_portion)?.into_iter().flatten().collect())
+    }
+
+    /// Where the rows of so many sensors are best computed.
+    pub fn backend_for_rows(&self, sensors: usize, backend: &Backend) -> Backend {
+        backend.for_job(|precision| {
+            self.transport().map_or(Job::NOTHING, |own| own.job(own.vectors_for(sensors), precision))
+        })
     }
 
     /// The stage that [`rows`](Self::rows) advances.
@@ -196,12 +203,14 @@ impl Model {
     pub fn rows<T>(
         &self,
         sensors: &[usize],
+        shortcut: Option<&Shortcut>,
         backend: &Backend,
         stage: &Stage<'_>,
         keep: impl Fn(Range<usize>, Rows) -> Result<T>,
     ) -> Result<Vec<T>> {
+        backend.stop().check()?;
         let rows = match self {
-            Self::Transport(transport) => return transport.rows(sensors, backend, stage, keep),
+            Self::Transport(transport) => return transport.rows(sensors, shortcut, backend, stage, keep),
             Self::Plume(plume) => plume.rows(sensors),
             Self::Linear(linear) => linear.rows(sensors)?,
         };
@@ -220,6 +229,7 @@ impl Model {
         match self {
             Self::Transport(transport) => {
                 let units = values[0].nrows() * transport.physics.steps;
+                let backend = &backend.for_job(|precision| transport.job(values[0].nrows(), precision));
                 backend.attempt(|| {
                     transport.predict(values, snapshot_steps, backend, &backend.stage("forward sweep", units))
                 })

@@ -143,7 +143,7 @@ impl Transport {
     }
 
     /// The nodes that some sensors read, in ascending order, unless they are most of the mesh.
-    fn watched_nodes(&self, sensors: &[usize]) -> Option<Vec<usize>> {
+    pub(super) fn watched_nodes(&self, sensors: &[usize]) -> Option<Vec<usize>> {
         let mut nodes: Vec<usize> =
             sensors.iter().flat_map(|&sensor| &self.probes[sensor]).map(|&(node, _)| node).collect();
         nodes.sort_unstable();

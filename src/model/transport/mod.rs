@@ -2,10 +2,13 @@
 
 mod changing;
 mod forward;
+mod shortcut;
 mod steady;
 
+pub(crate) use shortcut::Shortcut;
+
 use super::{Input, Physics, Prediction, Rows};
-use crate::backend::{Backend, Portions, Stage};
+use crate::backend::{Backend, Job, Portions, Precision, Stage};
 use crate::error::Result;
 use crate::linalg::{Dense, dense, largest};
 use crate::mesh::locate::Probe;
@@ -19,6 +22,8 @@ use steady::Steady;
 const UNSTABLE_GAIN: f64 = 300.0;
 /// The most that the rows of one portion of sensors take, unless it has the fewest.
 const PORTION_BYTES: usize = 96 << 20;
+/// Likewise for a GPU, which has only one portion in work.
+const GPU_PORTION_BYTES: usize = 256 << 20;
 /// The GPU sweeps four vectors as cheaply as one.
 const FEWEST_SENSORS: usize = 4;
 /// With this many windows, a portion's rows are handed on in groups of about the next number of readings,
@@ -106,9 +111,26 @@ impl Transport {
         8 * self.windows().nrows() * (fields * self.nodes() + self.layout.inputs.len() * self.physics.steps)
     }
 
+    /// Sweeps of so many vectors.
+    pub fn job(&self, vectors: usize, precision: Precision) -> Job {
+        Job::sweeps(&self.steady().adjoint, vectors, self.lags(), precision)
+    }
+
+    /// About how many vectors are swept for the rows of so many sensors.
+    pub fn vectors_for(&self, sensors: usize) -> usize {
+        if self.physics.wind.is_steady() {
+            return sensors;
+        }
+        // Each reading or each coefficient has one, which on average lasts half of the time.
+        let coefficients =
+            if self.has(Term::SourceField) { usize::MAX } else { self.layout.inputs.len() * self.lags() };
+        (sensors * self.windows().nrows()).min(coefficients).div_ceil(2).max(sensors)
+    }
+
     pub fn portions(&self, backend: &Backend, sensors: usize) -> Portions {
         let liked = backend.portions(sensors);
-        let affordable = (PORTION_BYTES / self.bytes_a_sensor()).max(FEWEST_SENSORS);
+        let bytes = if liked.concurrent { PORTION_BYTES } else { GPU_PORTION_BYTES };
+        let affordable = (bytes / self.bytes_a_sensor()).max(FEWEST_SENSORS);
         if !self.physics.wind.is_steady() {
             // Each portion factors every wind again, and its own sweeps keep all threads busy.
             return Portions { vectors: affordable, concurrent: false };
@@ -122,6 +144,7 @@ impl Transport {
     pub fn rows<T>(
         &self,
         sensors: &[usize],
+        shortcut: Option<&Shortcut>,
         backend: &Backend,
         stage: &Stage<'_>,
         keep: impl Fn(Range<usize>, Rows) -> Result<T>,
@@ -134,7 +157,10 @@ impl Transport {
             keep(group, self.assemble_rows(parts))
         };
         if self.physics.wind.is_steady() {
-            let swept = self.sweep_by_lags(sensors, backend, stage)?;
+            let swept = match shortcut {
+                Some(shortcut) => self.sweep_by_shortcut(shortcut, sensors, backend, stage)?,
+                None => self.sweep_by_lags(sensors, backend, stage)?,
+            };
             groups.map(|group| finish(group.clone(), self.parts_from_lags(sensors, group, &swept))).collect()
         } else {
             let found = self.sweep_changing(sensors, backend, stage)?;

@@ -122,32 +122,53 @@ impl Transport {
 
     /// One forward sweep an input gives its responses at all candidates.
     pub fn responses(&self, backend: &Backend) -> Result<Responses> {
-        let lags = self.lags();
         let inputs = self.layout.inputs.len();
         let steady = self.steady();
-        let stage = backend.stage("forward sweeps", inputs * lags);
-        backend.count_sweeps(inputs);
-        let mut found =
-            Responses { by_input: vec![Dense::zeros(self.probes.len(), lags); inputs], error: 0.0 };
-        let mut first = steady.loads.rows(0, inputs).into_owned();
-        for start in (0..lags).step_by(STATES_AT_ONCE) {
-            let steps = STATES_AT_ONCE.min(lags - start);
-            let each_state = Dense::identity(steps, steps);
-            let swept =
-                backend.continue_sweep(&Sweep::new(&[&steady.forward], &first, &each_state), &stage)?;
-            for (input, responses) in found.by_input.iter_mut().enumerate() {
-                for (lag, states) in (start..).zip(&swept.sums) {
-                    for (response, probe) in
-                        dense::column_mut(responses, lag).iter_mut().zip(self.probes.iter())
-                    {
-                        *response = probe.iter().map(|&(node, weight)| weight * states[(input, node)]).sum();
+        let stage = backend.stage("forward sweeps", inputs * self.lags());
+        let first = steady.loads.rows(0, inputs).into_owned();
+        let (by_input, error) = self.probe_series(&steady.forward, first, self.lags(), backend, &stage)?;
+        Ok(Responses { by_input, error })
+    }
+
+    /// For each vector, what every candidate reads of it at each step: candidates × steps. Also returns the
+    /// sweep's error.
+    pub(super) fn probe_series(
+        &self,
+        stepper: &Stepper,
+        mut first: Dense,
+        steps: usize,
+        backend: &Backend,
+        stage: &Stage<'_>,
+    ) -> Result<(Vec<Dense>, f64)> {
+        backend.count_sweeps(first.nrows());
+        let watched = self.watched_nodes(&Vec::from_iter(0..self.probes.len()));
+        let place =
+            |node: usize| watched.as_ref().map_or(node, |nodes| nodes.partition_point(|&other| other < node));
+        let probes: Vec<Vec<(usize, f64)>> = self
+            .probes
+            .iter()
+            .map(|probe| probe.iter().map(|&(node, weight)| (place(node), weight)).collect())
+            .collect();
+        let mut series = vec![Dense::zeros(probes.len(), steps); first.nrows()];
+        let mut error = 0.0f64;
+        for start in (0..steps).step_by(STATES_AT_ONCE) {
+            let count = STATES_AT_ONCE.min(steps - start);
+            let each_state = Dense::identity(count, count);
+            let steppers = [stepper];
+            let sweep = Sweep { watched: watched.as_deref(), ..Sweep::new(&steppers, &first, &each_state) };
+            let swept = backend.continue_sweep(&sweep, stage)?;
+            for (vector, own) in series.iter_mut().enumerate() {
+                for (step, states) in (start..).zip(&swept.sums) {
+                    for (reading, probe) in dense::column_mut(own, step).iter_mut().zip(&probes) {
+                        *reading =
+                            probe.iter().map(|&(place, weight)| weight * states[(vector, place)]).sum();
                     }
                 }
             }
-            found.error = found.error.max(swept.error);
-            first = panel::multiply(&steady.forward.carry, &swept.last);
+            error = error.max(swept.error);
+            first = panel::multiply(&stepper.carry, &swept.last);
         }
-        Ok(found)
+        Ok((series, error))
     }
 
     /// The rows for the inputs alone, without the known part.
