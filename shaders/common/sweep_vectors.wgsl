@@ -2,20 +2,14 @@
 //
 // A is scaled by its Jacobi diagonal on both sides, so CG on it is preconditioned CG. Where it is not
 // symmetric, CG runs on the normal equations A Aᵀ y = b, x = Aᵀ y. That form minimises the error and
-// needs one product and one sum in each half.
+// needs one product and one sum in each half. Where it is slow, BiCGStab takes over. That updates its
+// vectors in the first half, and multiplies in the second.
 
 #import reduce
 #import sweep_layout
 
-var<workgroup> shared_progress: Progress;
-
-// The group's progress, known to be the same in every lane.
-fn uniform_progress(group: u32, lane: u32) -> Progress {
-    if lane == 0u {
-        shared_progress = progress[group];
-    }
-    return workgroupUniformLoad(&shared_progress);
-}
+// A lane's part of the sums of one half.
+alias Sums = array<Quad, 3>;
 
 struct Share {
     group: u32,
@@ -35,6 +29,13 @@ fn add_partial(share: Share, which: u32, value: Quad) {
     let total = workgroup_sum(share.lane, value);
     if share.lane == 0u {
         scalars[partials_start(share.group, which) + share.block] = total;
+    }
+}
+
+fn add_partials(share: Share, first: u32, end: u32, values: Sums) {
+    var own = values;
+    for (var which = first; which < end; which++) {
+        add_partial(share, which, own[which - first]);
     }
 }
 
@@ -80,7 +81,7 @@ fn observe(share: Share, step: u32) {
 }
 
 // p = Aᵀ r + β p, and p·p. If symmetric: p = r + β p, q = A r + β q, and p·q.
-fn update_direction(share: Share, step: u32) {
+fn update_direction(share: Share, step: u32) -> Sums {
     let matrix = matrix_of(step, STEP);
     let beta = scalars[scalars_start(share.group) + BETA];
     let r = vector_start(share.group, RESIDUAL);
@@ -102,11 +103,11 @@ fn update_direction(share: Share, step: u32) {
             curvature += direction * direction;
         }
     }
-    add_partial(share, 0u, curvature);
+    return Sums(curvature, Quad(), Quad());
 }
 
-// b = B x + drives and r = b − A (guess), with r·r and b·b. Before the first step r holds the given b.
-fn start_residual(share: Share, step: u32) {
+// b = B x + drives and r = b − A (guess), with r·r and b·b.
+fn start_residual(share: Share, step: u32) -> Sums {
     let matrix = matrix_of(step, STEP);
     let carry = matrix_of(step, CARRY);
     let loads = load_start(step, 0u);
@@ -118,7 +119,7 @@ fn start_residual(share: Share, step: u32) {
     for (var row = share.first; row < share.end; row += LANES) {
         var right = product(carry, row, last);
         if step == 0u {
-            right = vectors[r + row];
+            right = vectors[vector_start(share.group, FIRST) + row];
         }
         for (var load = 0u; load < params.loads * params.driven; load++) {
             right += tables[loads + load * params.rows + row] * series[series_index(share.group, load, step)];
@@ -131,12 +132,11 @@ fn start_residual(share: Share, step: u32) {
         residual_norm += residual * residual;
         right_norm += right * right;
     }
-    add_partial(share, 0u, residual_norm);
-    add_partial(share, 1u, right_norm);
+    return Sums(residual_norm, right_norm, Quad());
 }
 
 // x += α p, r −= α A p, and r·r.
-fn update_solution(share: Share, step: u32) {
+fn update_solution(share: Share, step: u32) -> Sums {
     let matrix = matrix_of(step, STEP);
     let alpha = scalars[scalars_start(share.group) + ALPHA];
     let x = solution_start(share.group, step, 0u);
@@ -155,24 +155,102 @@ fn update_solution(share: Share, step: u32) {
         vectors[r + row] = residual;
         residual_norm += residual * residual;
     }
-    add_partial(share, 0u, residual_norm);
+    return Sums(residual_norm, Quad(), Quad());
+}
+
+// BiCGStab's shadow residual: signs that follow no pattern of the mesh, and need no memory.
+fn shadow(row: u32) -> Real {
+    let spread = row * 0x9e3779b9u;
+    let mixed = (spread ^ (spread >> 15u)) * 0x85ebca6bu;
+    return 1.0 - 2.0 * Real(mixed >> 31u);
+}
+
+// DIRECTING: x += ω r, r −= ω t, p = r + β (p − ω v), and shadow·r. STABILISING: x += α p, r −= α v. Both: r·r.
+fn update_bicgstab(share: Share, now: Progress) -> Sums {
+    let own = scalars_start(share.group);
+    let is_directing = now.phase == DIRECTING;
+    let length = scalars[own + select(ALPHA, OMEGA, is_directing)];
+    let beta = scalars[own + BETA];
+    let x = solution_start(share.group, now.step, 0u);
+    let r = vector_start(share.group, RESIDUAL);
+    let p = vector_start(share.group, DIRECTION);
+    let v = vector_start(share.group, IMAGE);
+    let along = select(p, r, is_directing);
+    let image = select(v, vector_start(share.group, SECOND_IMAGE), is_directing);
+    var residual_norm = Quad();
+    var rho = Quad();
+    for (var row = share.first; row < share.end; row += LANES) {
+        vectors[x + row] += length * vectors[along + row];
+        let residual = vectors[r + row] - length * vectors[image + row];
+        vectors[r + row] = residual;
+        if is_directing {
+            vectors[p + row] = residual + beta * (vectors[p + row] - length * vectors[v + row]);
+            rho += shadow(row) * residual;
+        }
+        residual_norm += residual * residual;
+    }
+    return Sums(residual_norm, rho, Quad());
+}
+
+// DIRECTING: v = A p. STABILISING: t = A r. Then its products with the shadow, with its source and with itself.
+fn multiply_bicgstab(share: Share, now: Progress) -> Sums {
+    let matrix = matrix_of(now.step, STEP);
+    let source = vector_start(share.group, select(RESIDUAL, DIRECTION, now.phase == DIRECTING));
+    let output = vector_start(share.group, select(SECOND_IMAGE, IMAGE, now.phase == DIRECTING));
+    var found = Sums();
+    for (var row = share.first; row < share.end; row += LANES) {
+        let image = product(matrix, row, source);
+        vectors[output + row] = image;
+        found[0] += shadow(row) * image;
+        found[1] += vectors[source + row] * image;
+        found[2] += image * image;
+    }
+    return found;
+}
+
+// Takes the last solution as the guess, and clears what may have overflowed.
+fn forget_the_step(share: Share, step: u32) {
+    let x = solution_start(share.group, step, 0u);
+    let last = solution_start(share.group, step, 1u);
+    for (var row = share.first; row < share.end; row += LANES) {
+        vectors[x + row] = vectors[last + row];
+        vectors[vector_start(share.group, DIRECTION) + row] = Quad();
+        vectors[vector_start(share.group, IMAGE) + row] = Quad();
+        vectors[vector_start(share.group, SECOND_IMAGE) + row] = Quad();
+    }
 }
 
 fn search(share: Share, now: Progress) {
+    var found = Sums();
+    var count = 0u;
     if now.phase == ITERATING {
-        update_direction(share, now.step);
+        found = update_direction(share, now.step);
+        count = 1u;
+    } else if is_bicgstab(now.phase) {
+        found = update_bicgstab(share, now);
+        count = 2u;
+    } else if now.phase == RESTARTING {
+        forget_the_step(share, now.step);
     } else if now.phase == STARTING && now.step > 0u {
         record_and_predict(share, now.step);
         if params.driven == 0u {
             observe(share, now.step);
         }
     }
+    add_partials(share, 0u, count, found);
 }
 
 fn descend(share: Share, now: Progress) {
-    if now.phase == ITERATING {
-        update_solution(share, now.step);
-    } else if now.phase == STARTING && now.step < params.steps {
-        start_residual(share, now.step);
+    if now.phase >= FINISHED || now.step == params.steps {
+        return;
     }
+    var found: Sums;
+    if now.phase == ITERATING {
+        found = update_solution(share, now.step);
+    } else if is_bicgstab(now.phase) {
+        found = multiply_bicgstab(share, now);
+    } else {
+        found = start_residual(share, now.step);
+    }
+    add_partials(share, select(0u, 2u, is_bicgstab(now.phase)), sums_of_a_tick(now.phase), found);
 }

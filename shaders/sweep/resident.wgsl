@@ -3,6 +3,14 @@
 #import sweep_vectors
 #import sweep_scalars
 
+// The only block's sum, which lane 0 wrote itself.
+fn total(group: u32, which: u32, lane: u32) -> Quad {
+    if lane == 0u {
+        return scalars[partials_start(group, which)];
+    }
+    return Quad();
+}
+
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     let share = share_of(id.x, 0u, lane);
@@ -12,14 +20,10 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
             break;
         }
         search(share, now);
-        if lane == 0u {
-            set_step_lengths(id.x);
-        }
+        set_step_lengths(id.x, lane, now);
         storageBarrier();
         descend(share, now);
-        if lane == 0u {
-            test_convergence(id.x);
-        }
+        test_convergence(id.x, lane, now);
         storageBarrier();
     }
 }

@@ -127,14 +127,14 @@ impl Workload {
         let [sparse_product, copy] = throughput::measure(gpu, &transport(&fine)?.steady().adjoint, 128, 0.5)?
             .map(|pass| pass.bytes as f64 / pass.seconds);
         Ok(Comparison {
-            software: gpu.software,
+            software: gpu.kind == "software",
             throughput: Throughput { sensor_steps_per_second, designs_per_second },
             parity,
             per_step: PerStep {
                 sparse_products: in_sweeps.products as f64
                     / (self.problem.candidates().div_ceil(4) * self.lags) as f64,
                 dispatches: in_sweeps.dispatches as f64 / self.lags as f64,
-                host_waits: in_sweeps.submissions as f64 / self.lags as f64,
+                host_waits: in_sweeps.waits as f64 / self.lags as f64,
             },
             design_submissions,
             bytes_per_second: Bandwidth { sparse_product, copy },

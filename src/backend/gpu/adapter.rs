@@ -69,7 +69,7 @@ fn adapters() -> Vec<(wgpu::Adapter, Device)> {
 }
 
 pub(crate) struct Request<'a> {
-    /// Part of the adapter's name, in any letter case.
+    /// The adapter's index, or else part of its name in any letter case.
     pub name: Option<&'a str>,
     pub precision: Precision,
     /// Whether a software adapter will do.
@@ -79,6 +79,9 @@ pub(crate) struct Request<'a> {
 }
 
 impl Request<'_> {
+    pub fn hardware(precision: Precision, rank: usize) -> Self {
+        Self { name: None, precision, software: false, rank }
+    }
     pub(super) fn adapter(&self) -> Result<(wgpu::Adapter, Device)> {
         let (mut found, devices): (Vec<_>, Vec<_>) = adapters().into_iter().unzip();
         let index = self.choose(&devices)?;
@@ -87,13 +90,17 @@ impl Request<'_> {
 
     pub(super) fn choose(&self, devices: &[Device]) -> Result<usize> {
         let mut fit: Vec<usize> = (0..devices.len()).collect();
-        if let Some(name) = self.name {
+        // A larger number is a model's, as in "3090".
+        let index = self.name.and_then(|name| name.parse().ok()).filter(|&index| index < devices.len());
+        if let Some(index) = index {
+            fit = vec![index];
+        } else if let Some(name) = self.name {
             fit.retain(|&i| devices[i].name.to_lowercase().contains(&name.to_lowercase()));
             if fit.is_empty() {
                 return Err(failure!(
                     Input,
                     "no adapter's name contains \"{name}\"",
-                    "`moed devices` lists them"
+                    "`moed devices` lists their names and indices"
                 ));
             }
         }

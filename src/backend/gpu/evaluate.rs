@@ -1,15 +1,15 @@
 //! Ψ and its gradient for batches of designs, on the device.
 
 use super::Gpu;
+use super::buffers::Buffer;
 use super::kernels::Kernel;
 use super::kernels::dense::{Params, WORKGROUP};
-use super::runtime::Launch;
+use super::submission::Launch;
 use crate::error::Result;
 use crate::linalg::{Dense, largest};
 use crate::objective::Batch;
 use std::cmp::Reverse;
 use std::ops::Range;
-use wgpu::Buffer;
 
 /// A kernel, with the entries that it makes for each quad and the length of its loop.
 type Pass = (Kernel, Params, usize, usize);
@@ -192,6 +192,7 @@ impl<'a> OnDevice<'a> {
         let gpu = self.gpu;
         let buffers = [&self.covariance, &self.signal, chosen, roots, work];
         let (mut launches, mut queued) = (Vec::new(), 0);
+        let mut running = None;
         for &(kernel, params, entries, loops) in passes {
             let (invocations, cost) = (entries * params.quads as usize, loops + 4);
             let most = (gpu.budget.submission / cost).clamp(1, gpu.budget.workgroups.pow(2) * WORKGROUP);
@@ -200,7 +201,8 @@ impl<'a> OnDevice<'a> {
                 // A loop takes as long on an idle device as on a full one.
                 let charge = count.max(1024) * cost;
                 if queued + charge > gpu.budget.submission && !launches.is_empty() {
-                    gpu.submit(&buffers, &std::mem::take(&mut launches), &[])?;
+                    let next = gpu.enqueue(&buffers, &std::mem::take(&mut launches), &[])?;
+                    running.replace(next).map(|earlier| gpu.finish(earlier)).transpose()?;
                     queued = 0;
                 }
                 queued += charge;
@@ -210,7 +212,9 @@ impl<'a> OnDevice<'a> {
                 launches.push(Launch { kernel, params, workgroups: [workgroups.div_ceil(rows), rows] });
             }
         }
-        Ok(gpu.reals(&gpu.submit(&buffers, &launches, &[(work, gpu.bytes_of(read))])?[0]))
+        let last = gpu.enqueue(&buffers, &launches, &[(work, gpu.bytes_of(read))])?;
+        running.map(|earlier| gpu.finish(earlier)).transpose()?;
+        Ok(gpu.reals(&gpu.finish(last)?[0]))
     }
 
     pub fn passes(&self, layout: Layout, quads: usize, wanted: Wanted) -> Vec<Pass> {

@@ -11,8 +11,8 @@ macro_rules! common {
     };
 }
 
-const COMMON: [(&str, &str); 5] =
-    common!("dense_layout", "reduce", "sweep_layout", "sweep_scalars", "sweep_vectors");
+const COMMON: [(&str, &str); 6] =
+    common!("dense_layout", "reduce", "sweep_layout", "sweep_scalars", "sweep_totals", "sweep_vectors");
 
 /// Plain WGSL.
 pub(super) fn resolve(shader: &'static str, precision: Precision) -> String {

@@ -67,7 +67,9 @@ impl Kernel {
     }
 
     pub fn source(self, precision: Precision) -> String {
-        super::imports::resolve(self.definition().1, precision)
+        let source = super::imports::resolve(self.definition().1, precision);
+        // Elsewhere the end of a dispatch makes writes visible, and coherence would only bypass the caches.
+        if self == Self::Resident { source } else { source.replace("@coherent ", "") }
     }
 }
 
@@ -78,12 +80,13 @@ pub(super) mod sweep {
     pub const LANES: usize = 256;
     pub const SLICE: usize = 32;
     pub const HISTORY: usize = 4;
-    pub const RESIDUAL: usize = 4;
-    pub const VECTORS: usize = 7;
-    pub const SCALARS: usize = 4;
-    pub const FINISHED: u32 = 2;
-    pub const BROKE_DOWN: u32 = 3;
-    pub const STALLED: u32 = 4;
+    pub const FIRST: usize = 2;
+    pub const VECTORS: usize = 8;
+    pub const SCALARS: usize = 9;
+    pub const PARTIALS: usize = 5;
+    pub const FINISHED: u32 = 5;
+    pub const BROKE_DOWN: u32 = 6;
+    pub const STALLED: u32 = 7;
 
     #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
     #[repr(C)]
@@ -103,6 +106,7 @@ pub(super) mod sweep {
         pub watching: u32,
         pub sum_rows: u32,
         pub max_iterations: u32,
+        pub patience: u32,
         pub ticks: u32,
         pub tolerance: f32,
         pub negligible: f32,
@@ -115,6 +119,8 @@ pub(super) mod sweep {
         pub step: u32,
         pub iteration: u32,
         pub products: u32,
+        pub has_failed: u32,
+        pub setbacks: u32,
     }
 }
 

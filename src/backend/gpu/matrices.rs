@@ -1,11 +1,14 @@
 //! Some steppers' matrices on the device: reordered, scaled and sliced.
 
 use super::Gpu;
+use super::buffers::Buffer;
 use super::kernels::sweep::SLICE;
 use crate::error::Result;
-use crate::linalg::{Sparse, ordering, sparse};
+use crate::linalg::{Sparse, sparse};
 use crate::sweep::Stepper;
+use crate::sync::locked;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// A, Aᵀ and B of each stepper.
 const PLANES: usize = 3;
@@ -19,17 +22,36 @@ pub(super) struct Matrices {
     pub steps: Vec<Sparse>,
     pub carries: Vec<Sparse>,
     pub symmetric: bool,
+    pub is_stiff: bool,
     /// Stored entries of one matrix, padding included.
     pub entries: usize,
     pub longest_row: usize,
-    pub pattern: wgpu::Buffer,
-    pub values: wgpu::Buffer,
+    pub pattern: Buffer,
+    pub values: Buffer,
 }
 
+/// The matrices of the last sweeps, each with its steppers' serial numbers. The latest is last.
+pub(super) type Uploaded = Vec<(Vec<u64>, Arc<Matrices>)>;
+
 impl Matrices {
+    /// Uploads them unless the device still has them.
+    pub fn on(gpu: &Gpu, steppers: &[&Stepper]) -> Result<Arc<Self>> {
+        /// A forward sweep's and an adjoint one's.
+        const KEPT: usize = 2;
+        let serials: Vec<u64> = steppers.iter().map(|own| own.serial).collect();
+        let mut uploaded = locked(&gpu.uploaded);
+        let found =
+            uploaded.iter().position(|(own, _)| *own == serials).map(|place| uploaded.remove(place).1);
+        let surplus = uploaded.len().saturating_sub(KEPT - 1);
+        uploaded.drain(..surplus);
+        drop(uploaded);
+        let matrices = found.map_or_else(|| Self::new(gpu, steppers).map(Arc::new), Ok)?;
+        locked(&gpu.uploaded).push((serials, matrices.clone()));
+        Ok(matrices)
+    }
     pub fn new(gpu: &Gpu, steppers: &[&Stepper]) -> Result<Self> {
         let rows = steppers[0].size();
-        let order = ordering::most_local(&steppers[0].step);
+        let order = steppers[0].space.local_order().to_vec();
         let mean_diagonal = |node: u32| {
             steppers.iter().map(|own| own.diagonal[node as usize]).sum::<f64>() / steppers.len() as f64
         };
@@ -77,6 +99,7 @@ impl Matrices {
         );
         Ok(Self {
             longest_row: (0..rows).map(length).max().unwrap_or(0),
+            is_stiff: steppers[0].is_stiff(),
             symmetric: steppers.iter().all(|own| own.symmetric),
             pattern: gpu.upload(&pattern),
             values: gpu.upload_reals(&values),

@@ -1,6 +1,7 @@
 //! The GPU backend. Nothing outside this folder knows of wgpu.
 
 mod adapter;
+mod buffers;
 mod checked;
 mod evaluate;
 mod excerpts;
@@ -8,7 +9,9 @@ mod imports;
 mod information;
 mod kernels;
 mod matrices;
+mod pace;
 mod runtime;
+mod submission;
 mod sweep;
 mod sweep_tile;
 #[cfg(test)]
@@ -17,9 +20,9 @@ pub(crate) mod throughput;
 
 pub(crate) use adapter::Request;
 pub use adapter::{Device, devices};
-pub(crate) use runtime::Gpu;
+pub(crate) use runtime::{Counters, Gpu};
 
-use super::{Engine, Evaluator, Portions, Precision, Purpose};
+use super::{Advance, Engine, Evaluator, Portions, Precision, Purpose};
 use crate::error::{Error, Result, failure};
 use crate::objective::Objective;
 use crate::sweep::{Sweep, Swept};
@@ -31,7 +34,7 @@ pub(crate) fn is_device_loss(panic: &std::panic::PanicHookInfo<'_>) -> bool {
 }
 
 impl Engine for Gpu {
-    fn sweep(&self, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result<Swept> {
+    fn sweep(&self, sweep: &Sweep<'_>, advance: Advance<'_>) -> Result<Swept> {
         sweep::run(self, sweep, advance)
     }
 

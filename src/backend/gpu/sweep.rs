@@ -3,6 +3,7 @@
 use super::Gpu;
 use super::matrices::Matrices;
 use super::sweep_tile::{NEGLIGIBLE, Plan, Tile};
+use crate::backend::Advance;
 use crate::error::Result;
 use crate::linalg::{Dense, dense, largest, ordering, panel};
 use crate::sweep::{Pulses, Sweep, Swept, Turn};
@@ -17,8 +18,8 @@ const ALIVE: f64 = 1e4;
 /// size its error counts beside that.
 const FLUSHED: f64 = 0.1;
 
-pub(super) fn run(gpu: &Gpu, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result<Swept> {
-    let matrices = Matrices::new(gpu, sweep.steppers)?;
+pub(super) fn run(gpu: &Gpu, sweep: &Sweep<'_>, advance: Advance<'_>) -> Result<Swept> {
+    let matrices = Matrices::on(gpu, sweep.steppers)?;
     let plan = Plan::new(gpu, &matrices, sweep)?;
     let frame = Frame::new(&matrices, sweep);
     let mut parts = Vec::new();
@@ -136,7 +137,7 @@ fn first_step_error(gpu: &Gpu, matrices: &Matrices, sweep: &Sweep<'_>) -> Result
         ..*sweep
     };
     let (swept, before) =
-        Tile::new(gpu, matrices, &Plan::new(gpu, matrices, &one_step)?, &one_step).run(&|_| ())?;
+        Tile::new(gpu, matrices, &Plan::new(gpu, matrices, &one_step)?, &one_step).run(&|_| Ok(()))?;
     last_step_error(gpu, matrices, &one_step, &before, &swept.last)
 }
 
@@ -168,7 +169,7 @@ fn last_step_error(
     let schedule: [Turn; 1] = [turn];
     let correction = Sweep { schedule: &schedule, ..Sweep::new(sweep.steppers, &first, &weights) };
     let plan = Plan::new(gpu, matrices, &correction)?.rough();
-    let errors = Tile::new(gpu, matrices, &plan, &correction).run(&|_| ())?.0.last;
+    let errors = Tile::new(gpu, matrices, &plan, &correction).run(&|_| Ok(()))?.0.last;
     let alive = (0..sizes.len()).filter(|&v| last.row(v).norm_squared() > ALIVE * f64::from(NEGLIGIBLE));
     let least_size = if sweep.schedule.is_empty() { 0.0 } else { FLUSHED };
     let error = largest(

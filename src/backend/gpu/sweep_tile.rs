@@ -1,22 +1,27 @@
 //! One tile of a sweep on the device: its buffers, and the ticks that drive it to the end.
 
 use super::Gpu;
+use super::buffers::Buffer;
 use super::kernels::Kernel;
 use super::kernels::sweep::{
-    BROKE_DOWN, FINISHED, HISTORY, LANES, Params, Progress, RESIDUAL, SCALARS, STALLED, VECTORS,
+    BROKE_DOWN, FINISHED, FIRST, HISTORY, LANES, PARTIALS, Params, Progress, SCALARS, STALLED, VECTORS,
 };
 use super::matrices::Matrices;
-use super::runtime::Launch;
-use crate::backend::Precision;
+use super::pace::Pace;
+use super::submission::{Launch, Pending};
+use crate::backend::{Advance, Precision};
 use crate::error::{Result, failure};
 use crate::linalg::Dense;
 use crate::sweep::{Sweep, Swept};
-use wgpu::Buffer;
+use std::collections::VecDeque;
 
 /// The squared norm at which a vector that began at size 1 counts as gone. Below it, the squares of
 /// a converged residual's entries would be flushed to zero.
 pub(super) const NEGLIGIBLE: f32 = 1e-14;
 const BLOCK_ROWS: usize = 4 * LANES;
+/// Iterations of CG in f32 after which BiCGStab is tried, unless diffusion calls for it from the start. f64 needs
+/// twice as many of both.
+const PATIENCE: u32 = 32;
 /// Keeps command buffers small when ticks are cheap.
 const DISPATCHES_A_SUBMISSION: usize = 2048;
 
@@ -38,8 +43,9 @@ impl Plan {
         let summed = sweep.summed_nodes();
         let loops_a_tick = |block_rows: usize| {
             // Both sides of each branch count, as they do on lavapipe.
-            let of_row = 5 * (matrices.longest_row + 2) + sums + 2 * loads + 1;
-            (block_rows.div_ceil(LANES) + 1) * of_row + (loads + 4) * (36 + rows.div_ceil(block_rows))
+            let of_row = 6 * (matrices.longest_row + 2) + sums + 2 * loads + 3;
+            (block_rows.div_ceil(LANES) + 1) * of_row
+                + (loads + 2 * PARTIALS) * (40 + rows.div_ceil(block_rows * LANES))
         };
         let resident = rows <= gpu.budget.resident_rows && loops_a_tick(rows) <= gpu.budget.loops;
         let block_rows = if resident { rows } else { BLOCK_ROWS.max(rows.div_ceil(gpu.budget.workgroups)) };
@@ -60,7 +66,9 @@ impl Plan {
             gpu.capacity(4 * (loads + pulsed) * steps, || {
                 format!("four sensors' responses to {loads} sources over {steps} steps")
             })?,
-            gpu.capacity(4 * (SCALARS + loads.max(2) * blocks), || format!("the sums of {loads} sources"))?,
+            gpu.capacity(4 * (SCALARS + loads.max(PARTIALS) * blocks), || {
+                format!("the sums of {loads} sources")
+            })?,
             gpu.budget.workgroups,
         ];
         let params = Params {
@@ -78,6 +86,11 @@ impl Plan {
             sum_rows: summed as u32,
             driven: sweep.amplitudes.is_some().into(),
             max_iterations: gpu.budget.iterations,
+            patience: match gpu.precision {
+                _ if matrices.is_stiff => 0,
+                Precision::F64 => 2 * PATIENCE,
+                Precision::F32 => PATIENCE,
+            },
             tolerance: if gpu.precision == Precision::F64 { 1e-12 } else { 1e-6 },
             negligible: NEGLIGIBLE,
             ..Params::default()
@@ -154,7 +167,7 @@ impl<'a> Tile<'a> {
         let loads = sweep.load_count();
         let groups = count.div_ceil(4);
         let vectors = gpu.zeros(4 * (VECTORS + plan.params.pulsed as usize) * groups * rows);
-        gpu.write_reals(&vectors, 4 * RESIDUAL * groups * rows, &pack(std::slice::from_ref(sweep.first)));
+        gpu.write_reals(&vectors, 4 * FIRST * groups * rows, &pack(std::slice::from_ref(sweep.first)));
         let mut series = sweep.amplitudes.map_or_else(|| vec![0.0; 4 * groups * loads * sweep.steps()], pack);
         if let Some(pulses) = sweep.pulses {
             gpu.write_reals(
@@ -176,7 +189,7 @@ impl<'a> Tile<'a> {
             vectors,
             sums: gpu.zeros(4 * sweep.weights.nrows() * groups * sweep.summed_nodes()),
             series: gpu.upload_reals(&series),
-            scalars: gpu.zeros(4 * groups * (SCALARS + loads.max(2) * plan.params.blocks as usize)),
+            scalars: gpu.zeros(4 * groups * (SCALARS + loads.max(PARTIALS) * plan.params.blocks as usize)),
             progress: gpu.upload(&vec![Progress::default(); groups]),
         }
     }
@@ -189,12 +202,12 @@ impl<'a> Tile<'a> {
     pub fn launch(&self, kernel: Kernel, ticks: usize) -> Launch<Params> {
         let (groups, blocks) = (self.params.groups as usize, self.params.blocks as usize);
         let is_scalar = matches!(kernel, Kernel::StepLengths | Kernel::Convergence);
-        let workgroups = if is_scalar { [groups.div_ceil(64), 1] } else { [groups, blocks] };
+        let workgroups = [groups, if is_scalar { 1 } else { blocks }];
         Launch { kernel, params: Params { ticks: ticks as u32, ..self.params }, workgroups }
     }
 
-    /// Runs some ticks in one submission, and reads back nothing but each group's progress.
-    pub fn tick(&self, ticks: usize) -> Result<Vec<Progress>> {
+    /// Queues some ticks in one submission, which reads back nothing but each group's progress.
+    fn enqueue(&self, ticks: usize) -> Result<Pending> {
         let launches: Vec<_> = match self.resident_ticks {
             Some(most) => (0..ticks)
                 .step_by(most)
@@ -206,13 +219,10 @@ impl<'a> Tile<'a> {
             }
         };
         let bytes = 0..self.params.groups as usize * size_of::<Progress>();
-        Ok(bytemuck::pod_collect_to_vec(
-            &self.gpu.submit(&self.buffers(), &launches, &[(&self.progress, bytes)])?[0],
-        ))
+        self.gpu.enqueue(&self.buffers(), &launches, &[(&self.progress, bytes)])
     }
 
-    /// The result, and the state before the last.
-    pub fn run(&self, advance: &(dyn Fn(usize) + Sync)) -> Result<(Swept, Dense)> {
+    fn pace(&self) -> Pace {
         let Params { rows, groups, steps, loads, sums, entries, .. } = self.params;
         let work_a_tick =
             groups as usize * (2 * entries as usize + (4 + loads + sums) as usize * rows as usize);
@@ -220,29 +230,34 @@ impl<'a> Tile<'a> {
             self.resident_ticks.map_or(DISPATCHES_A_SUBMISSION / 4, |ticks| ticks * DISPATCHES_A_SUBMISSION);
         // A workgroup's ticks run one after another, so a few groups take as long as a device full of them.
         let idle = if self.resident_ticks.is_some() { (32 / groups as usize).max(1) } else { 1 };
-        let most = (self.gpu.budget.submission / (work_a_tick * idle)).clamp(1, by_dispatches);
-        let (mut ticks_run, mut steps_done, mut reported) = (0, 0, 0);
-        loop {
-            // Ticks after the end are wasted, so ask for about as many as the pace so far suggests.
-            let remaining = (steps as usize - steps_done) * (ticks_run + 8) / (steps_done + 1);
-            let ticks = (remaining + 2).min(most);
-            let progress = self.tick(ticks)?;
-            self.check(&progress)?;
-            ticks_run += ticks;
-            steps_done = progress.iter().map(|group| group.step as usize).min().unwrap_or(0);
-            let group_steps: usize = progress.iter().map(|group| group.step as usize).sum();
-            let units = group_steps * self.count / groups as usize;
-            advance(units - std::mem::replace(&mut reported, units));
-            if progress.iter().all(|group| group.phase == FINISHED) {
-                let products: usize = progress.iter().map(|group| group.products as usize).sum();
-                self.gpu.counters().products += products;
-                let (swept, before_last) = self.read()?;
-                return Ok((
-                    Swept { sparse_products: products * self.count / groups as usize, ..swept },
-                    before_last,
-                ));
+        let safe = (self.gpu.budget.submission / (work_a_tick * idle)).clamp(1, by_dispatches);
+        Pace::new(steps as usize, safe, by_dispatches, self.gpu.budget.submission_seconds)
+    }
+
+    /// The result, and the state before the last.
+    pub fn run(&self, advance: Advance<'_>) -> Result<(Swept, Dense)> {
+        let groups = self.params.groups as usize;
+        let mut pace = self.pace();
+        let mut queue = VecDeque::new();
+        let mut reported = 0;
+        let progress = loop {
+            while let Some(ticks) = pace.next() {
+                queue.push_back(self.enqueue(ticks)?);
             }
-        }
+            let oldest = queue.pop_front().expect("the pace keeps one submission queued");
+            let progress: Vec<Progress> = bytemuck::pod_collect_to_vec(&self.gpu.finish(oldest)?[0]);
+            self.check(&progress)?;
+            pace.record(&progress);
+            let units = progress.iter().map(|group| group.step as usize).sum::<usize>() * self.count / groups;
+            advance(units - std::mem::replace(&mut reported, units))?;
+            if progress.iter().all(|group| group.phase == FINISHED) {
+                break progress;
+            }
+        };
+        let products: usize = progress.iter().map(|group| group.products as usize).sum();
+        self.gpu.counters().products += products;
+        let (swept, before_last) = self.read()?;
+        Ok((Swept { sparse_products: products * self.count / groups, ..swept }, before_last))
     }
 
     fn check(&self, progress: &[Progress]) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use super::{assert_parity, gpu_within, tolerances};
 use crate::backend::gpu::excerpts::FormEvaluator;
+use crate::backend::gpu::kernels::sweep::Progress;
 use crate::backend::gpu::runtime::Budget;
 use crate::objective::Batch;
 use crate::random::{generator, subset};
@@ -9,7 +10,7 @@ use crate::testing::{CPU, assert_close, edited, precisions, random_matrices, ref
 use crate::{Backend, Criterion, ErrorKind, Operators, Precision};
 
 fn backend_within(precision: Precision, budget: Budget) -> Backend {
-    Backend::with_gpu(Some(gpu_within(precision, budget)), false)
+    Backend::with_gpu(gpu_within(precision, budget), false)
 }
 
 #[test]
@@ -129,7 +130,8 @@ fn a_sweep_takes_few_products_and_reads_no_vector_until_it_ends() {
         assert!(counters.products <= 16 * 254 && counters.submissions <= 254, "{counters:?}");
         // The sum, the responses, and the states for checking two steps.
         assert!(
-            counters.bytes_read as usize <= 16 * (11 * 1540 + 255 + counters.submissions),
+            counters.bytes_read as usize
+                <= 16 * (11 * 1540 + 255) + size_of::<Progress>() * counters.submissions,
             "{counters:?}"
         );
     }

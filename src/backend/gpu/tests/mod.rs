@@ -1,3 +1,4 @@
+mod answers;
 mod dense_twins;
 mod faults;
 mod limits;
@@ -9,7 +10,9 @@ use super::{Gpu, Request};
 use crate::testing::{assert_close, backends, edited, precisions, random_transport};
 use crate::{Backend, Criterion, Operators, Precision, Problem};
 
+/// Its submissions do not depend on the clock.
 fn gpu_within(precision: Precision, budget: Budget) -> Gpu {
+    let budget = Budget { submission_seconds: None, ..budget };
     Gpu::open_within(&Request { name: None, precision, software: true, rank: 0 }, budget).unwrap()
 }
 
@@ -131,6 +134,10 @@ fn processes_on_one_machine_take_its_best_gpus_in_turn() {
     ];
     let choose =
         |name, precision, software, rank| Request { name, precision, software, rank }.choose(&devices).ok();
+    assert_eq!(
+        ["1", "3", "5"].map(|index| choose(Some(index), Precision::F32, false, 0)),
+        [Some(1), Some(3), None]
+    );
     assert_eq!([0, 1, 2].map(|rank| choose(None, Precision::F32, false, rank)), [Some(0), Some(1), Some(0)]);
     assert_eq!(
         [Precision::F32, Precision::F64].map(|precision| choose(Some("chip"), precision, true, 1)),

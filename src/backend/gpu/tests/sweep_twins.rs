@@ -4,23 +4,30 @@ use super::gpu_within;
 use crate::Precision;
 use crate::backend::gpu::Gpu;
 use crate::backend::gpu::kernels::Kernel;
-use crate::backend::gpu::kernels::sweep::{FINISHED, Params, Progress, SCALARS, VECTORS};
+use crate::backend::gpu::kernels::sweep::{FINISHED, FIRST, PARTIALS, Params, Progress, SCALARS, VECTORS};
 use crate::backend::gpu::matrices::Matrices;
 use crate::backend::gpu::runtime::Budget;
 use crate::backend::gpu::sweep_tile::{NEGLIGIBLE, Plan, Tile};
 use crate::fem::Space;
+use crate::linalg::krylov::shadow;
 use crate::linalg::{Dense, add_scaled, dense, dot, largest, sparse};
 use crate::model::{Flow, Physics, Schedule};
 use crate::random::{generator, normal};
 use crate::sweep::{Pulses, Sweep, Turn};
 use crate::testing::{box_mesh, precisions};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 const STARTING: u32 = 0;
 const ITERATING: u32 = 1;
+const DIRECTING: u32 = 2;
+const STABILISING: u32 = 3;
+const RESTARTING: u32 = 4;
+
 const R: usize = 4;
 const P: usize = 5;
 const Q: usize = 6;
+const T: usize = 7;
 const TICK: [Kernel; 4] = [Kernel::Search, Kernel::StepLengths, Kernel::Descend, Kernel::Convergence];
 
 /// One column's share of the buffers.
@@ -31,8 +38,8 @@ struct Column {
     series: Vec<Vec<f64>>,
     /// A shape and its amplitudes.
     pulse: Option<[Vec<f64>; 2]>,
-    /// ρ, α, β and the goal.
-    scalars: [f64; 4],
+    /// ρ, α, β, the goal, ω, the slope, the best, the mark and the ceiling.
+    scalars: [f64; SCALARS],
     /// The blocks' partial sums, added up.
     totals: Vec<f64>,
 }
@@ -52,7 +59,7 @@ fn read(gpu: &Gpu, tile: &Tile<'_>) -> Vec<Group> {
         let run = |values: &[f64], start: usize, length: usize| {
             (start..start + length).map(|i| values[4 * i + lane]).collect::<Vec<_>>()
         };
-        let own = group * (SCALARS + loads.max(2) * blocks);
+        let own = group * (SCALARS + loads.max(PARTIALS) * blocks);
         Column {
             vectors: (0..VECTORS).map(|k| run(&vectors, (k * groups + group) * rows, rows)).collect(),
             sums: (0..count).map(|k| run(&sums, (k * groups + group) * summed, summed)).collect(),
@@ -64,7 +71,7 @@ fn read(gpu: &Gpu, tile: &Tile<'_>) -> Vec<Group> {
                 ]
             }),
             scalars: run(&scalars, own, SCALARS).try_into().unwrap(),
-            totals: (0..loads.max(2))
+            totals: (0..loads.max(PARTIALS))
                 .map(|k| run(&scalars, own + SCALARS + k * blocks, blocks).iter().sum())
                 .collect(),
         }
@@ -76,7 +83,7 @@ fn read(gpu: &Gpu, tile: &Tile<'_>) -> Vec<Group> {
 struct Twin<'a> {
     matrices: &'a Matrices,
     sweep: &'a Sweep<'a>,
-    tolerance: f64,
+    params: Params,
 }
 
 fn plus(mut y: Vec<f64>, factor: f64, x: &[f64]) -> Vec<f64> {
@@ -99,7 +106,7 @@ impl Twin<'_> {
         now: Progress,
         Column { vectors: v, sums, series, pulse, scalars, totals }: &mut Column,
     ) {
-        let (sweep, step, [rho, alpha, beta, _]) = (self.sweep, now.step as usize, *scalars);
+        let (sweep, step, [rho, alpha, beta, _, omega, ..]) = (self.sweep, now.step as usize, *scalars);
         let back = |k: usize| (step + 4 - k) % 4;
         let turn = sweep.turn(step);
         let a = &self.matrices.steps[turn.solve];
@@ -107,6 +114,7 @@ impl Twin<'_> {
         let loads = |step: usize| {
             sweep.loads[sweep.turn(step).solve].row_iter().map(|row| Vec::from_iter(row.iter().copied()))
         };
+        let shadow = Vec::from_iter((0..a.rows()).map(shadow));
         let observing = sweep.amplitudes.is_none();
         match (kernel, now.phase) {
             (Kernel::Copy, _) => v[P] = v[R].clone(),
@@ -136,13 +144,34 @@ impl Twin<'_> {
                 v[P] = plus(sparse::multiply(&sparse::transpose(a), &v[R]), beta, &v[P]);
                 totals[0] = dot(&v[P], &v[P]);
             }
+            (Kernel::Search, DIRECTING) => {
+                v[back(0)] = plus(v[back(0)].clone(), omega, &v[R]);
+                v[R] = plus(v[R].clone(), -omega, &v[T]);
+                v[P] = plus(v[R].clone(), beta, &plus(v[P].clone(), -omega, &v[Q]));
+                (totals[0], totals[1]) = (dot(&v[R], &v[R]), dot(&shadow, &v[R]));
+            }
+            (Kernel::Search, STABILISING) => {
+                v[back(0)] = plus(v[back(0)].clone(), alpha, &v[P]);
+                v[R] = plus(v[R].clone(), -alpha, &v[Q]);
+                (totals[0], totals[1]) = (dot(&v[R], &v[R]), 0.0);
+            }
+            (Kernel::Search, RESTARTING) => {
+                v[back(0)] = v[back(1)].clone();
+                [P, Q, T].iter().for_each(|&own| v[own].fill(0.0));
+            }
+            (Kernel::Descend, DIRECTING | STABILISING) => {
+                let (source, image) = if now.phase == DIRECTING { (P, Q) } else { (R, T) };
+                v[image] = sparse::multiply(a, &v[source]);
+                totals[2..5]
+                    .copy_from_slice(&[&shadow, &v[source], &v[image]].map(|other| dot(other, &v[image])));
+            }
             (Kernel::StepLengths, STARTING) if step > 0 && observing => {
                 series.iter_mut().zip(totals).for_each(|(own, total)| own[step - 1] = *total)
             }
             (Kernel::StepLengths, ITERATING) => scalars[1] = if rho > 0.0 { rho / totals[0] } else { 0.0 },
-            (Kernel::Descend, STARTING) if step < sweep.steps() => {
+            (Kernel::Descend, STARTING | RESTARTING) if step < sweep.steps() => {
                 let carried = if step == 0 {
-                    v[R].clone()
+                    v[FIRST].clone()
                 } else {
                     sparse::multiply(&self.matrices.carries[turn.carry], &v[back(1)])
                 };
@@ -171,19 +200,61 @@ impl Twin<'_> {
             now.phase = FINISHED;
             return;
         }
-        let starting = now.phase == STARTING;
-        now.iteration = if starting { 0 } else { now.iteration + 1 };
-        now.products += 2 - u32::from(!starting && self.matrices.symmetric);
-        for Column { scalars: [rho, _, beta, goal], totals, .. } in columns.iter_mut() {
+        let Params { tolerance, patience, max_iterations, symmetric, .. } = self.params;
+        let phase = now.phase;
+        let starting = [STARTING, RESTARTING].contains(&phase);
+        let in_bicgstab = [DIRECTING, STABILISING].contains(&phase);
+        now.iteration = if starting { 0 } else { now.iteration + 1 + u32::from(in_bicgstab) };
+        now.products += if starting {
+            2
+        } else if in_bicgstab {
+            1
+        } else {
+            2 - symmetric
+        };
+        let strictness = (f64::from(now.iteration) / 8.0).clamp(1.0, 30.0);
+        let mut has_failed = in_bicgstab && now.iteration >= max_iterations;
+        let rhos_before =
+            Vec::from_iter(columns.iter().map(|column| if starting { 0.0 } else { column.scalars[0] }));
+        for Column { scalars: [rho, _, _, goal, _, _, best, _, ceiling], totals, .. } in columns.iter_mut() {
             if starting {
-                *goal = self.tolerance.powi(2) * totals[1].max(NEGLIGIBLE.into());
+                let right = totals[1].max(NEGLIGIBLE.into());
+                *goal = f64::from(tolerance).powi(2) * right;
+                *ceiling = 1e3 * right.max(totals[0]);
             }
-            let going = (starting || *rho > 0.0)
-                && totals[0] * (f64::from(now.iteration) / 8.0).clamp(1.0, 30.0).powi(2) > *goal;
-            (*beta, *rho) =
-                if going { (if starting { 0.0 } else { totals[0] / *rho }, totals[0]) } else { (0.0, 0.0) };
+            let going = (starting || *rho > 0.0) && totals[0] * strictness.powi(2) > *goal;
+            *rho = if going { totals[0] } else { 0.0 };
+            if in_bicgstab {
+                *best = best.min(totals[0]);
+                has_failed |= totals[0] > *ceiling;
+            }
         }
-        now.phase = if columns.iter().any(|column| column.scalars[0] > 0.0) { ITERATING } else { STARTING };
+        let is_slow = now.has_failed == 0 && now.iteration == patience && symmetric == 0;
+        now.phase = match phase {
+            _ if has_failed => RESTARTING,
+            _ if columns.iter().all(|column| column.scalars[0] == 0.0) => STARTING,
+            DIRECTING => STABILISING,
+            _ if in_bicgstab || is_slow && now.setbacks <= 1 => DIRECTING,
+            _ => ITERATING,
+        };
+        for (Column { scalars, totals, .. }, before) in columns.iter_mut().zip(rhos_before) {
+            let [rho, alpha, beta, _, omega, slope, best, mark, _] = scalars;
+            let ratio = |above: f64, below: f64| if *rho > 0.0 && below != 0.0 { above / below } else { 0.0 };
+            match now.phase {
+                ITERATING => *beta = ratio(*rho, before),
+                STABILISING => (*alpha, *slope) = (ratio(totals[1], totals[2]), totals[2]),
+                DIRECTING if in_bicgstab => {
+                    (*omega, *beta) = (ratio(totals[3], totals[4]), ratio(-totals[2], *slope))
+                }
+                DIRECTING => {
+                    let last = if starting || before > 0.0 { totals[0] } else { 0.0 };
+                    [*omega, *beta, *best, *mark] = [0.0, 0.0, last, last];
+                }
+                _ => {}
+            }
+        }
+        now.has_failed = u32::from(has_failed || now.has_failed == 1 && now.phase != STARTING);
+        now.setbacks += u32::from(has_failed);
         now.step += u32::from(now.phase == STARTING);
     }
 }
@@ -212,11 +283,14 @@ fn assert_alike(found: &Group, expected: &Group, tolerance: f64, kernel: Kernel)
 #[test]
 fn each_sweep_kernel_matches_its_twin() {
     // 597 rows in one workgroup, and 1,111 in two blocks. Of 7 columns one is zero and one starts smooth.
-    for (counts, resident_rows, wind, driven) in [
-        ([198, 2], 4096, 0.4, false),
-        ([198, 2], 4096, 0.0, true),
-        ([100, 10], 0, 0.4, true),
-        ([100, 10], 0, 0.0, false),
+    // The last two take BiCGStab through all its phases, whose quotients only f64 repeats closely.
+    for (counts, resident_rows, wind, driven, switches) in [
+        ([198, 2], 4096, 0.4, false, false),
+        ([198, 2], 4096, 0.0, true, false),
+        ([100, 10], 0, 0.4, true, false),
+        ([100, 10], 0, 0.0, false, false),
+        ([198, 2], 4096, 0.4, false, true),
+        ([100, 10], 0, 0.4, true, true),
     ] {
         let space = Arc::new(Space::new(box_mesh(&counts)));
         let (rows, mut generator) = (space.size(), generator(0, 0));
@@ -246,20 +320,31 @@ fn each_sweep_kernel_matches_its_twin() {
             amplitudes: driven.then_some(&amplitudes),
             weights: &normal(&mut generator, 2, 6),
         };
-        for precision in precisions() {
+        for precision in precisions().into_iter().filter(|&own| !switches || own == Precision::F64) {
             let gpu = gpu_within(precision, Budget { resident_rows, ..Budget::default() });
             let matrices = Matrices::new(&gpu, &steppers).unwrap();
             let plan = Plan::new(&gpu, &matrices, &sweep).unwrap().rough();
-            let twin = Twin { matrices: &matrices, sweep: &sweep, tolerance: plan.tolerance() };
-            let tile = Tile::new(&gpu, &matrices, &plan, &sweep);
-            let (mut state, tick) =
-                (read(&gpu, &tile), if resident_rows > 0 { &[Kernel::Resident][..] } else { &TICK });
+            let mut tile = Tile::new(&gpu, &matrices, &plan, &sweep);
+            tile.params.patience = if switches { 2 } else { u32::MAX / 2 };
+            tile.params.tolerance = if switches { 1e-3 } else { tile.params.tolerance };
+            let mut phases = BTreeSet::new();
+            let (mut state, tick) = (
+                read(&gpu, &tile),
+                if gpu.budget.resident_rows > 0 { &[Kernel::Resident][..] } else { &TICK },
+            );
             for &kernel in
                 [Kernel::Copy, Kernel::Multiply].iter().chain(tick.iter().cycle().take(1000 * tick.len()))
             {
                 if state.iter().all(|group| group.0.phase == FINISHED) {
                     break;
                 }
+                // One step's BiCGStab is cut short.
+                let is_struck = state.iter().all(|(now, _)| now.phase != ITERATING)
+                    && state[0].0.phase == STABILISING
+                    && state[0].0.setbacks == 0;
+                tile.params.max_iterations = if is_struck { 0 } else { 1000 };
+                let twin = Twin { matrices: &matrices, sweep: &sweep, params: tile.params };
+                phases.extend(state.iter().map(|(now, _)| now.phase));
                 gpu.submit(&tile.buffers(), &[tile.launch(kernel, 1)], &[]).unwrap();
                 for (mut expected, found) in
                     std::mem::replace(&mut state, read(&gpu, &tile)).into_iter().zip(&state)
@@ -268,12 +353,17 @@ fn each_sweep_kernel_matches_its_twin() {
                     assert_alike(
                         found,
                         &expected,
-                        if precision == Precision::F64 { 1e-12 } else { 3e-4 },
+                        match precision {
+                            Precision::F64 if switches => 1e-9,
+                            Precision::F64 => 1e-12,
+                            _ => 3e-4,
+                        },
                         kernel,
                     );
                 }
             }
             assert!(state.iter().all(|group| group.0.phase == FINISHED));
+            assert!(!switches || (STARTING..=RESTARTING).all(|phase| phases.contains(&phase)), "{phases:?}");
         }
     }
 }

@@ -32,16 +32,22 @@ fn every_shader_is_valid_and_translates_to_metal_and_hlsl() {
     };
     assert_eq!(KERNELS.len(), folder("sweep") + folder("dense") + 1);
     for kernel in KERNELS {
-        Validator::new(ValidationFlags::all(), Capabilities::FLOAT64)
-            .validate(&parse(kernel, Precision::F64))
-            .unwrap();
+        Validator::new(
+            ValidationFlags::all(),
+            Capabilities::FLOAT64 | Capabilities::MEMORY_DECORATION_COHERENT,
+        )
+        .validate(&parse(kernel, Precision::F64))
+        .unwrap();
         let module = parse(kernel, Precision::F32);
         let info = |capabilities| {
             Validator::new(ValidationFlags::all(), capabilities - Capabilities::FLOAT64)
                 .validate(&module)
                 .unwrap()
         };
-        let options = msl::Options { lang_version: (2, 0), ..Default::default() };
+        let is_coherent = module.global_variables.iter().any(|(_, own)| !own.memory_decorations.is_empty());
+        assert_eq!(is_coherent, kernel == Resident);
+        let options =
+            msl::Options { lang_version: if is_coherent { (3, 2) } else { (2, 0) }, ..Default::default() };
         let (metal, translated) =
             msl::write_string(&module, &info(msl::supported_capabilities()), &options, &Default::default())
                 .unwrap();
@@ -80,6 +86,6 @@ fn rust_and_wgsl_agree_on_layouts_and_constants() {
             assert!($kernel.source(Precision::F32).contains(&format!("const {}: u32 = {}u;", stringify!($name), $module::$name)));
         )+};
     }
-    assert_constants!(Search, sweep: LANES SLICE HISTORY RESIDUAL VECTORS SCALARS FINISHED BROKE_DOWN STALLED);
+    assert_constants!(Search, sweep: LANES SLICE HISTORY FIRST VECTORS SCALARS PARTIALS FINISHED BROKE_DOWN STALLED);
     assert_constants!(Residual, dense: WORKGROUP);
 }
