@@ -12,6 +12,10 @@ const NEWTON_STEPS: usize = 30;
 /// How often the Reynolds number's increment may be halved after Newton's method diverges.
 const RETREATS: usize = 6;
 
+/// Factors with a larger backward error could take a small correction for a small residual. Sound ones
+/// reach 1e-15.
+const WORST_FACTORS: f64 = 1e-6;
+
 /// Boundary conditions. The rest of the boundary is a wall at rest.
 pub(crate) struct Walls {
     /// Facets with their velocity. Where two meet, the later one counts.
@@ -49,7 +53,13 @@ pub(crate) fn solve(mesh: &Mesh, reynolds: f64, walls: &Walls) -> Result<Vec<Poi
     }
 
     let newton = Newton { elimination: Elimination::new(&space.pattern), space, held };
-    let stokes = newton.factor(&state, reynolds, 0.0);
+    let stokes = newton.factor(&state, reynolds, 0.0).ok_or_else(|| {
+        failure!(
+            Numerical,
+            "the wind's equations lose too many digits on this mesh",
+            "mend its thinnest cells, or give a velocity file"
+        )
+    })?;
     newton.step(&mut state, &stokes, reynolds, 0.0);
     drop(stokes);
     let (mut reached, mut increment, mut retreats) = (0.0, reynolds, 0);
@@ -82,13 +92,16 @@ struct Newton<'a> {
 }
 
 impl Newton<'_> {
-    fn factor(&self, state: &[f64], reynolds: f64, inertia: f64) -> Eliminated<f64> {
+    /// `None` if diagonal pivots lose too much accuracy.
+    fn factor(&self, state: &[f64], reynolds: f64, inertia: f64) -> Option<Eliminated<f64>> {
         let mut jacobian = self.space.jacobian(state, 1.0 / reynolds, inertia);
         sparse::update(
             &mut jacobian,
             |i, j, value| if self.held[i] || self.held[j] { f64::from(i == j) } else { value },
         );
-        self.elimination.eliminate(&jacobian)
+        let factors = self.elimination.eliminate(&jacobian);
+
+        (self.elimination.backward_error(&factors, &jacobian) <= WORST_FACTORS).then_some(factors)
     }
 
     /// Returns the largest change of velocity.
@@ -104,7 +117,7 @@ impl Newton<'_> {
         let speed = largest(&state[..self.space.velocities]);
         let (mut last, mut kept) = (speed, None);
         for step in 0..NEWTON_STEPS {
-            let factors = kept.take().unwrap_or_else(|| self.factor(&state, reynolds, 1.0));
+            let factors = kept.take().or_else(|| self.factor(&state, reynolds, 1.0))?;
             let change = self.step(&mut state, &factors, reynolds, 1.0);
             if change <= 1e-9 * speed {
                 return Some(state);
