@@ -6,19 +6,26 @@ use serde_json::json;
 
 pub(super) fn run() -> Reply {
     let devices = devices();
-    let row = |d: &Device| {
-        [d.name(), d.api(), d.kind(), if d.has_f64() { "f32, f64" } else { "f32" }].map(String::from).to_vec()
+    let row = |(index, device): (usize, &Device)| {
+        let precisions = if device.has_f64() { "f32, f64" } else { "f32" };
+        [&index.to_string(), device.name(), device.api(), device.kind(), precisions]
+            .map(String::from)
+            .to_vec()
     };
-    let mut lines =
-        columns(&["name", "API", "kind", "precision"], &devices.iter().map(row).collect::<Vec<_>>());
+    let mut lines = columns(
+        &["index", "name", "API", "kind", "precision"],
+        &devices.iter().enumerate().map(row).collect::<Vec<_>>(),
+    );
     if devices.is_empty() {
         lines = vec!["No Vulkan, Metal or DX12 adapter was found.".into()];
     }
-    let chosen = devices.iter().find(|device| device.kind() != "software").map_or("the CPU", Device::name);
-    lines.push(format!("--backend auto takes {chosen}."));
+    lines.push(match devices.iter().find(|device| device.kind() != "software") {
+        Some(best) => format!("--backend auto takes {} where it should beat the CPU.", best.name()),
+        None => "--backend auto takes the CPU.".into(),
+    });
     let devices: Vec<_> = devices
         .iter()
-        .map(|d| json!({ "name": d.name(), "api": d.api(), "kind": d.kind(), "f64": d.has_f64() }))
+        .enumerate().map(|(index, d)| json!({ "index": index, "name": d.name(), "api": d.api(), "kind": d.kind(), "f64": d.has_f64() }))
         .collect();
     Reply::new(None, json!({ "devices": devices }), lines)
 }

@@ -5,18 +5,19 @@ use crate::operators::parts::Shard;
 use std::path::{Path, PathBuf};
 
 /// The variables for the rank, the number of ranks, and the rank on this machine. MPI comes first, since
-/// under `mpirun` in a Slurm job the Slurm variables describe the batch script.
-const LAUNCHERS: [[&str; 3]; 5] = [
+/// under `mpirun` in a Slurm job the Slurm variables describe the batch script. That script is no
+/// rank of `SLURM_NTASKS`: only `srun` starts those, and it sets `SLURM_STEP_NUM_TASKS`.
+const LAUNCHERS: [[&str; 3]; 4] = [
     ["OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_LOCAL_RANK"],
     ["MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_LOCAL_RANK"],
     ["PMI_RANK", "PMI_SIZE", "MPI_LOCALRANKID"],
     ["SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "SLURM_LOCALID"],
-    ["SLURM_PROCID", "SLURM_NTASKS", "SLURM_LOCALID"],
 ];
 
 #[derive(Debug, PartialEq)]
 pub(super) struct Placement {
     pub shard: Shard,
+    /// Processes on one machine take its GPUs in turn, by this number.
     pub local_rank: usize,
 }
 
@@ -58,9 +59,9 @@ pub(super) fn placement(variable: impl Fn(&str) -> Option<String>) -> Result<Pla
         }
         _ => None,
     };
-    if launched.is_none() && task.is_none() {
+    if launched.is_none() && task.is_none() && number("SLURM_NTASKS")? != Some(1) {
         bail!(
-            "--shard auto found no MPI or Slurm variables",
+            "--shard auto found no MPI or Slurm variables for a rank",
             "start moed with mpirun, srun or a job array, or use --shard I/N"
         );
     }
@@ -68,7 +69,7 @@ pub(super) fn placement(variable: impl Fn(&str) -> Option<String>) -> Result<Pla
     let ((rank, local_rank), task) = (launched.unwrap_or((whole, 0)), task.unwrap_or(whole));
     Ok(Placement {
         shard: Shard::new(task.index * rank.count + rank.index, task.count * rank.count)?,
-        local_rank,
+        local_rank: task.index * rank.count + local_rank,
     })
 }
 
@@ -112,8 +113,11 @@ mod tests {
             ("PMI_RANK=2 PMI_SIZE=3 MPI_LOCALRANKID=2", (2, 3, 2)),
             ("PMI_RANK=2 PMI_SIZE=4 SLURM_LOCALID=1", (2, 4, 1)),
             ("SLURM_PROCID=3 SLURM_NTASKS=16 SLURM_STEP_NUM_TASKS=4 SLURM_LOCALID=1", (3, 4, 1)),
-            (array, (3, 5, 0)),
-            (&format!("{array} SLURM_PROCID=1 SLURM_NTASKS=2 SLURM_LOCALID=1"), (7, 10, 1)),
+            (array, (3, 5, 3)),
+            (&format!("{array} SLURM_PROCID=1 SLURM_STEP_NUM_TASKS=2 SLURM_LOCALID=1"), (7, 10, 7)),
+            // Batch scripts without srun.
+            (&format!("{array} SLURM_PROCID=0 SLURM_NTASKS=2 SLURM_LOCALID=0"), (3, 5, 3)),
+            ("SLURM_PROCID=0 SLURM_NTASKS=1", (0, 1, 0)),
         ];
         cases.iter().for_each(|(variables, expected)| {
             assert_eq!(place(variables).unwrap(), *expected, "{variables}")
@@ -123,6 +127,7 @@ mod tests {
     #[test]
     fn an_unclear_place_is_refused() {
         assert_refused(place(""), &["no MPI or Slurm"]);
+        assert_refused(place("SLURM_PROCID=0 SLURM_NTASKS=4"), &["srun"]);
         assert_refused(place("PMI_RANK=x PMI_SIZE=2"), &["PMI_RANK"]);
         assert_refused(place("PMI_RANK=2 PMI_SIZE=2"), &["2/2"]);
         assert_refused(

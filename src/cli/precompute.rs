@@ -45,7 +45,10 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
             let Placement { shard, local_rank } = launcher::placement(variable)?;
             (Some(shard), local_rank, launcher::part_path(&arguments.out, shard))
         }
-        text => (text.map(parse_shard).transpose()?, 0, arguments.out.clone()),
+        text => {
+            let shard = text.map(parse_shard).transpose()?;
+            (shard, shard.map_or(0, |shard| shard.index), arguments.out.clone())
+        }
     };
     check_npz_target(&out)?;
     arguments.hardware.threads.apply()?;
@@ -58,7 +61,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let Outcome { share: sensors, resumed } =
         precompute::run(&problem, plan, &backend, shard, &out, |whole| whole.sweep_ahead(&backend))?;
 
-    let (seconds, provenance) = (start.elapsed().as_secs_f64(), backend.provenance());
+    let (seconds, provenance) = (start.elapsed().as_secs_f64(), backend.used());
     let share = shard.map_or(String::new(), |shard| format!("shard {shard}, "));
     let earlier =
         if resumed > 0 { format!(", {resumed} of them from an interrupted run") } else { String::new() };
