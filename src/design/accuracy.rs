@@ -93,26 +93,35 @@ impl Operators {
         self.step_error > 0.0 || self.column_error() > 0.0
     }
 
+    /// Whether any was in f32.
+    pub(super) fn has_f32_sweeps(&self) -> bool {
+        self.step_error.max(self.column_error()) > f64::from(f32::EPSILON)
+    }
+
     fn column_error(&self) -> f64 {
         self.held.iter().filter_map(Held::field).map(|field| field.error()).fold(0.0, f64::max)
     }
 
-    /// Refuses a design that leans on digits which the sweeps did not deliver.
+    /// Refuses a design that leans on digits which the sweeps did not deliver. Otherwise returns the share by which
+    /// they may have moved its Φ.
     pub(super) fn check_accuracy(
         &self,
         objective: &Objective<'_>,
         criterion: Criterion,
         design: &[Weighted],
-    ) -> Result<()> {
+    ) -> Result<f64> {
         if !self.has_rough_sweeps() || design.is_empty() {
-            return Ok(());
+            return Ok(0.0);
         }
         let magnification = self.magnification(objective, criterion, design)?;
-        check_sweeps(self.step_error * magnification / TRUSTED, self.provenance.precision)?;
+        let of_rows = self.step_error * magnification / TRUSTED;
+        check_sweeps(of_rows, self.provenance.precision)?;
         let column_error = if objective.is_on_demand() { self.column_error() } else { 0.0 };
         // Columns may have been swept on another backend than the rest.
         let precision = if column_error > f64::from(f32::EPSILON) { Precision::F32 } else { Precision::F64 };
-        check_sweeps(column_error * magnification.powi(2) / TRUSTED_COLUMNS, precision)
+        let of_columns = column_error * magnification.powi(2) / TRUSTED_COLUMNS;
+        check_sweeps(of_columns, precision)?;
+        Ok(TRUSTED * (of_rows + of_columns))
     }
 
     /// By how much a design's estimate magnifies errors in the readings' maps, beside its own standard

@@ -87,7 +87,7 @@ impl Problem {
             let operators = Operators::compute(&self.refined(sensors, of_edges, of_steps)?, backend)?;
             stage.advance(1);
             Ok(operators.prior_under(criterion)
-                + operators.psi(&[Vec::from_iter(0..sensors.len())], criterion, &Backend::cpu())?[0])
+                + operators.psi(&[Vec::from_iter(0..sensors.len())], criterion, &backend.host())?[0])
         };
         let phi: f64 = phi_with(0, 0)?;
         let shorter = phi_with(0, 1)?;

@@ -137,7 +137,7 @@ impl Operators {
         let batch: Batch =
             batch.iter().map(|design| design.iter().map(|&(slot, weight)| (places[slot], weight))).collect();
         // Evaluated on the host, like every Φ of a design.
-        let psi = operators.run(&batch, Functional::Variance, criterion, false, &Backend::cpu())?.psi;
+        let psi = operators.run(&batch, Functional::Variance, criterion, false, &backend.host())?.psi;
         Ok(Some(psi.iter().map(|psi| operators.prior_under(criterion) + psi).collect()))
     }
 
@@ -162,6 +162,8 @@ impl Operators {
             Functional::Variance => objective,
             Functional::Information => operators.objective_for(functional, criterion, backend)?,
         };
+        let typical = batch.iter().next().unwrap_or_default();
+        let backend = backend.for_job(|_| objective.job(1, batch.len(), typical, gradients));
         let values =
             backend.attempt(|| backend.evaluator(&objective, Purpose::Report).evaluate(batch, gradients))?;
         objective.phi_of(values.psi.iter().copied().fold(0.0, f64::min))?;

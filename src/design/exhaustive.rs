@@ -57,11 +57,15 @@ pub(super) fn count(rules: &Rules) -> Result<usize> {
 }
 
 pub(super) fn select(objective: &Objective<'_>, rules: &Rules, backend: &Backend) -> Result<Selection> {
+    let subsets = count(rules)?;
+    let batches = subsets.div_ceil(BATCH_DESIGNS);
+    let backend = &backend
+        .for_job(|_| objective.job(batches, subsets.min(BATCH_DESIGNS), &binary(&rules.witness), false));
     let mut search = Search {
         objective,
         rules,
         evaluator: backend.evaluator(objective, Purpose::Search),
-        stage: backend.stage("subsets", count(rules)?),
+        stage: backend.stage("subsets", subsets),
         pending: Batch::default(),
         best: rules.witness.clone(),
         best_psi: f64::INFINITY,
@@ -119,6 +123,7 @@ impl Search<'_> {
 
     /// Confirms in f64 every design that could be the best, given the evaluator's error.
     fn flush(&mut self) -> Result<()> {
+        self.objective.stop.check()?;
         let batch = std::mem::take(&mut self.pending);
         let psi = self.evaluator.evaluate(&batch, false)?.psi;
         let lead = psi.iter().copied().fold(self.best_psi, f64::min);

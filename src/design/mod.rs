@@ -3,6 +3,7 @@
 mod accuracy;
 mod bound;
 mod check;
+mod confirm;
 mod evaluate;
 mod exchange;
 mod exhaustive;
@@ -14,6 +15,7 @@ mod panel;
 mod penalty;
 mod quasi_newton;
 mod result;
+mod rivals;
 mod rules;
 #[cfg(test)]
 mod tests;
@@ -87,9 +89,9 @@ impl Operators {
     /// `backend` evaluates designs for the exhaustive and the relaxed methods, and runs the sweeps that
     /// come on demand. Greedy, exchange and the bound work by f64 updates on the host.
     pub fn design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
-        let mut design = self.design_untested(options, backend)?;
-        let operators = self.fine_enough(&Demand::Count(design.sensors.len()), backend)?;
-        design.nuisances = operators.nuisances(&design.sensors, backend)?;
+        let mut design = self.confirmed_design(options, backend)?;
+        let host = backend.host();
+        let backend = if design.confirmed.is_some() { &host } else { backend };
         let mut laps = Laps::start();
         let batch = Batch::from_iter([binary(&design.sensors)]);
         design.phi_held_out = self.held_out_phi(&batch, options.criterion, backend)?.map(|each| each[0]);
@@ -99,6 +101,17 @@ impl Operators {
             warn_if_unlike(design.phi, held_out, backend);
         }
         Ok(design)
+    }
+
+    /// Without Φ on the held-out episodes.
+    fn design_with_nuisances(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
+        let design = self.design_untested(options, backend)?;
+        self.with_nuisances(design, backend)
+    }
+
+    fn with_nuisances(&self, design: Design, backend: &Backend) -> Result<Design> {
+        let operators = self.fine_enough(&Demand::Count(design.sensors.len()), backend)?;
+        Ok(Design { nuisances: operators.nuisances(&design.sensors, backend)?, ..design })
     }
 
     /// Without its nuisances, and Φ on the held-out episodes.
@@ -123,7 +136,7 @@ impl Operators {
             lower_bound.map(|bound| bound::verified(bound, minimised, steering.magnitude())).transpose()?;
         let is_variance = options.functional == Functional::Variance;
         let objective = if is_variance { steering } else { operators.objective(options.criterion, backend) };
-        operators.check_accuracy(&objective, options.criterion, &design)?;
+        let doubt = operators.check_accuracy(&objective, options.criterion, &design)?;
         let psi = objective.psi(&design)?;
         let phi = objective.phi_of(psi)?;
         let phi_marginal = match options.criterion {
@@ -140,6 +153,10 @@ impl Operators {
             goals: operators.goal_spreads(&objective, options.criterion, &sensors)?,
             nuisances: Vec::new(),
             sensors,
+            prior_trace: objective.prior_trace,
+            doubt: doubt + dropped,
+            confirmed: None,
+            exact_operators: None,
             psi,
             phi,
             phi_marginal,

@@ -56,6 +56,7 @@ pub struct DesignOptions {
     pub(crate) gamma: Option<f64>,
     pub(crate) bound: bool,
     pub(crate) seed: u64,
+    pub(crate) skips_confirmation: bool,
     pub(crate) budget: Option<f64>,
     pub(crate) min_distance: Option<f64>,
     pub(crate) fixed: Option<Vec<usize>>,
@@ -102,6 +103,12 @@ impl DesignOptions {
     /// For exchange's restarts.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
+    }
+
+    /// Whether, after sweeps in f32, the host sweeps the chosen sensors and their close rivals again in f64.
+    /// It does by default, unless the operators come from a file.
+    pub fn confirm(self, confirm: bool) -> Self {
+        Self { skips_confirmation: !confirm, ..self }
     }
 
     /// The most that the sensors may cost together, fixed ones included.

@@ -23,6 +23,9 @@ const VALUE_TOLERANCE: f64 = 1e-6;
 const GRADIENT_TOLERANCE: f64 = 1e-3;
 /// An evaluator's usual error, as a share of the most that it allows itself.
 const USUAL_ERROR: f64 = 1e-3;
+/// For predicting the time: a search's evaluations, and its positive weights for each sensor.
+const USUAL_EVALUATIONS: usize = 1000;
+const USUAL_SUPPORT: usize = 3;
 
 pub(super) fn select(
     objective: &Objective<'_>,
@@ -30,6 +33,9 @@ pub(super) fn select(
     options: &DesignOptions,
     backend: &Backend,
 ) -> Result<Selection> {
+    let spread_out =
+        crate::objective::binary(&Vec::from_iter(0..objective.sensors().min(USUAL_SUPPORT * rules.count)));
+    let backend = &backend.for_job(|_| objective.job(USUAL_EVALUATIONS, 1, &spread_out, true));
     let evaluator = backend.evaluator(objective, Purpose::Search);
     let mut solver = Solver { objective, rules, method: options.method, evaluator, evaluations: 0 };
     let stage = backend.stage("relaxed designs", if options.gamma.is_some() { 1 } else { GAMMA_TRIALS });

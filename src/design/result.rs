@@ -1,12 +1,14 @@
 //! A finished design.
 
 use super::{DesignOptions, GoalSpread, Nuisance, Relaxed};
+use crate::operators::Operators;
 
 /// Chosen sensors and what they achieve. Φ is the total posterior variance of the primary parameters,
 /// or of the goals, and Ψ is Φ less the prior's. Both are evaluated in f64.
 #[derive(Clone, Debug)]
 pub struct Design {
     pub(super) sensors: Vec<usize>,
+    pub(crate) prior_trace: f64,
     pub(super) psi: f64,
     pub(super) phi: f64,
     pub(super) phi_marginal: f64,
@@ -20,6 +22,12 @@ pub struct Design {
     pub(super) compression_error: Option<f64>,
     pub(super) evaluations: usize,
     pub(super) relaxed: Option<Relaxed>,
+    /// The share by which the sweeps' error and compression may have moved Φ.
+    pub(super) doubt: f64,
+    /// The candidates that the host swept again in f64.
+    pub(crate) confirmed: Option<usize>,
+    /// If that was all of them, the operators that take the place of those from f32.
+    pub(crate) exact_operators: Option<Operators>,
     /// What was asked for.
     pub(crate) options: DesignOptions,
     /// Of each stage.

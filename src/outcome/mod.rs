@@ -59,7 +59,7 @@ pub(crate) fn percentiles(mut values: Vec<f64>) -> [f64; 3] {
 impl Outcome<'_> {
     /// The share of the prior variance that the design removes.
     pub fn reduction(self) -> f64 {
-        let prior = self.operators.prior_under(self.design.options.criterion);
+        let prior = self.design.prior_trace;
         share(prior - self.design.phi(), prior)
     }
 

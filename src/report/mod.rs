@@ -48,13 +48,20 @@ impl Report {
     }
 
     pub(crate) fn of(outcome: Outcome<'_>, backend: &Backend) -> Result<Self> {
-        let Outcome { operators, design, .. } = outcome;
+        let design = outcome.design;
+        let operators = design.exact_operators.as_ref().unwrap_or(outcome.operators);
+        let outcome = Outcome { operators, ..outcome };
         design
             .sensors()
             .iter()
             .try_for_each(|&sensor| operators.summary.sites.check_index(sensor).map(drop))?;
 
-        Ok(Self(design::page(outcome, &Comparisons::of(outcome, backend)?)))
+        let host = backend.host();
+        let comparisons =
+            Comparisons::of(outcome, if design.exact_operators.is_some() { &host } else { backend })?;
+        // An interrupted comparison has failed alone.
+        backend.stop().check()?;
+        Ok(Self(design::page(outcome, &comparisons)))
     }
 
     /// The whole page, with its figures inside it.

@@ -1,0 +1,112 @@
+//! f64 answers from f32 sweeps: the GPU screens all candidates, and the host sweeps the few that matter again.
+
+use super::rivals::{after_swaps, close_swaps};
+use super::{Demand, Design, DesignOptions, Laps, Method, greedy};
+use crate::backend::Backend;
+use crate::error::{ErrorKind, Result};
+
+use crate::operators::Operators;
+use crate::words::counted;
+
+impl Operators {
+    pub(super) fn confirmed_design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
+        let screened = self.design_untested(options, backend);
+        if options.skips_confirmation || !self.has_problem() || !self.has_f32_sweeps() {
+            return self.with_nuisances(screened?, backend);
+        }
+        let mut laps = Laps::start();
+        let mut design = match screened {
+            Ok(screened) => self.confirm(screened, backend)?,
+            Err(error) if matches!(error.kind(), ErrorKind::Precision | ErrorKind::Numerical) => {
+                backend.warn(&format!("{}; the host sweeps all candidates again in f64", error.finding()));
+                return self.design_again(options, &backend.host()).unwrap_or(Err(error));
+            }
+            Err(error) => return Err(error),
+        };
+        laps.end("confirmation");
+        design.seconds.extend(laps.seconds);
+        Ok(design)
+    }
+
+    /// `None` without the problem.
+    fn design_again(&self, options: &DesignOptions, host: &Backend) -> Option<Result<Design>> {
+        let with_design = |exact: Self| {
+            let design = exact.design_with_nuisances(options, host)?;
+            Ok(Design { confirmed: Some(self.candidates()), exact_operators: Some(exact), ..design })
+        };
+        Some(Self::compute(&self.current_problem()?, host).and_then(with_design))
+    }
+
+    fn confirm(&self, screened: Design, backend: &Backend) -> Result<Design> {
+        let options = &screened.options;
+        let rules = options.check(&self.summary.sites, &self.summary.constraints)?;
+        let rough = self.fine_enough(&Demand::Count(screened.sensors.len()), backend)?;
+        let swaps = close_swaps(
+            &rough.objective_for(options.functional, options.criterion, backend)?,
+            &rules,
+            &screened,
+        )?;
+        let mut pool = screened.sensors.clone();
+        pool.extend(swaps.iter().map(|swap| swap.rival));
+        pool.sort_unstable();
+        pool.dedup();
+        let host = &backend.host();
+        let Some(exact) = self.among(&pool, host)? else { return self.with_nuisances(screened, backend) };
+        backend.note(&format!(
+            "the host swept the design's {} again in f64, with {} that f32 could not tell from them",
+            counted(screened.sensors.len(), "sensor"),
+            counted(pool.len() - screened.sensors.len(), "other")
+        ));
+        let in_pool =
+            |sensors: &[usize]| Vec::from_iter(sensors.iter().map(|&j| pool.partition_point(|&own| own < j)));
+        let objective = exact.objective_for(options.functional, options.criterion, host)?;
+        let sensors = if options.method == Method::Greedy {
+            let again = greedy(&objective, &rules.restricted_to(&pool, &screened.sensors), host)?.sensors;
+            let again = Vec::from_iter(again.iter().map(|&place| pool[place]));
+            if let Some(settled) = start_of_another_path(&screened.sensors, &again) {
+                return self.greedy_from(settled, screened, backend);
+            }
+            again
+        } else {
+            let mut swapped =
+                after_swaps(&screened.sensors, &swaps, &rules, |design| objective.phi(&in_pool(design)))?;
+            swapped.sort_unstable();
+            swapped
+        };
+        let all_fixed = DesignOptions::new()
+            .method(Method::Greedy)
+            .objective(options.functional)
+            .criterion(options.criterion)
+            .sensors(sensors.len())
+            .fixed(in_pool(&sensors));
+        let values = exact.design_with_nuisances(&all_fixed, host)?;
+        Ok(standing_for(screened, Design { sensors, confirmed: Some(pool.len()), ..values }))
+    }
+
+    /// The pool holds no rivals for the steps of a path that f32 did not take, so that is screened anew.
+    fn greedy_from(&self, settled: &[usize], screened: Design, backend: &Backend) -> Result<Design> {
+        let options = screened.options.clone().fixed(settled.iter().copied()).bound(false);
+        Ok(standing_for(screened, self.confirmed_design(&options, backend)?))
+    }
+}
+
+/// The sensors of f64 up to its first other choice, unless it ends with the same set.
+fn start_of_another_path<'a>(screened: &[usize], exact: &'a [usize]) -> Option<&'a [usize]> {
+    let shared = screened.iter().zip(exact).take_while(|(a, b)| a == b).count();
+    let is_same_set = exact.iter().all(|sensor| screened.contains(sensor));
+    (!is_same_set && shared + 1 < exact.len()).then(|| &exact[..=shared])
+}
+
+/// The exact sensors and values, with the account of the search. The bounds rest on all candidates, and so on f32.
+fn standing_for(screened: Design, exact: Design) -> Design {
+    let information_bound = screened.information_bound.zip(exact.information);
+    Design {
+        lower_bound: screened.lower_bound.map(|bound| (bound * (1.0 - screened.doubt)).min(exact.phi)),
+        information_bound: information_bound.map(|(bound, own)| (bound * (1.0 + screened.doubt)).max(own)),
+        evaluations: screened.evaluations,
+        relaxed: screened.relaxed,
+        options: screened.options,
+        seconds: screened.seconds,
+        ..exact
+    }
+}
