@@ -20,6 +20,8 @@ pub enum ErrorKind {
     Precision,
     /// A solver broke down or did not converge.
     Numerical,
+    /// The flag of [`Backend::stopped_by`](crate::Backend::stopped_by) was set.
+    Interrupted,
 }
 
 /// A failure. It is shown as "place: cause; remedy".

@@ -3,14 +3,18 @@
 mod cpu;
 mod fallback;
 pub(crate) mod gpu;
+mod job;
 mod portions;
 mod progress;
+mod stop;
 mod tally;
 
 pub use gpu::{Device, devices};
+pub(crate) use job::Job;
 pub(crate) use portions::Portions;
 pub use progress::Event;
 pub(crate) use progress::Stage;
+pub(crate) use stop::Stop;
 pub(crate) use tally::Work;
 
 use crate::error::{Result, failure};
@@ -21,7 +25,8 @@ use fallback::Fallback;
 use gpu::Gpu;
 use progress::Reporter;
 use serde::{Deserialize, Serialize};
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, OnceLock};
 use tally::Tally;
 
 /// The floating-point type of the GPU. The CPU always works in f64.
@@ -42,10 +47,12 @@ impl std::fmt::Display for Precision {
     }
 }
 
+/// Takes each number of vector-steps that a sweep finishes, and fails if the sweep is to stop.
+type Advance<'a> = &'a (dyn Fn(usize) -> Result<()> + Sync);
+
 /// The coarse jobs of a backend, so that each can use its best algorithm.
 trait Engine: Sync {
-    /// Calls `advance` with each number of vector-steps that it finishes.
-    fn sweep(&self, sweep: &Sweep<'_>, advance: &(dyn Fn(usize) + Sync)) -> Result<Swept>;
+    fn sweep(&self, sweep: &Sweep<'_>, advance: Advance<'_>) -> Result<Swept>;
 
     /// How it likes `vectors` vectors to be cut into sweeps.
     fn portions(&self, vectors: usize) -> Portions;
@@ -82,60 +89,145 @@ pub(crate) struct Provenance {
 /// The CPU's work runs on the current [rayon](https://docs.rs/rayon) pool, and its results do not depend
 /// on the number of threads.
 pub struct Backend {
-    gpu: Option<Gpu>,
-    fallback: Fallback,
+    shared: Arc<Shared>,
+    place: Place,
     reporter: Reporter,
+    stop: Stop,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Host,
+    Gpu,
+    /// On the host, unless [`Backend::for_job`] finds the GPU faster.
+    Undecided,
+}
+
+/// What a backend has in common with those that it hands its stages to.
+struct Shared {
+    /// Opened when it is first worth asking for.
+    gpu: OnceLock<Option<Gpu>>,
+    request: gpu::Request<'static>,
+    has_used_gpu: AtomicBool,
+    fallback: Fallback,
     tally: Mutex<Tally>,
 }
 
 impl Backend {
     /// All cores of the CPU, in f64.
     pub fn cpu() -> Self {
-        Self::with_gpu(None, false)
+        Self::new(Place::Host, OnceLock::from(None), gpu::Request::hardware(Precision::F64, 0), false)
     }
 
-    /// The best adapter, or the best whose name contains `device`. A software adapter will do.
+    /// The best adapter, or the one with the index `device` among [`devices`], or the best whose name contains
+    /// `device`. A software adapter will do.
     ///
     /// If the GPU fails, or its precision is not enough, calls return an error.
     pub fn gpu(device: Option<&str>, precision: Precision) -> Result<Self> {
-        Self::open_gpu(&gpu::Request { name: device, precision, software: true, rank: 0 }, false)
+        Self::open_gpu(&gpu::Request { name: device, precision, software: true, rank: 0 })
     }
 
-    /// The best hardware adapter with this precision, or the CPU if there is none.
+    /// For each stage of the work, the CPU or the best hardware adapter with this precision, whichever is
+    /// predicted to be faster. Brief work opens no driver.
     ///
     /// If the GPU fails, or its precision is not enough, the backend warns and carries on with the CPU.
     pub fn auto(precision: Precision) -> Self {
-        let request = gpu::Request { name: None, precision, software: false, rank: 0 };
-        Self::open_gpu(&request, true).unwrap_or_else(|_| Self::cpu())
+        Self::new(Place::Undecided, OnceLock::new(), gpu::Request::hardware(precision, 0), true)
     }
 
-    pub(crate) fn open_gpu(request: &gpu::Request<'_>, may_fall_back: bool) -> Result<Self> {
-        Ok(Self::with_gpu(Some(Gpu::open(request)?), may_fall_back))
+    /// As [`auto`](Self::auto). An adapter that is asked for by name is opened at once.
+    pub(crate) fn auto_for(request: &gpu::Request<'_>) -> Result<Self> {
+        let gpu = match request.name {
+            Some(_) => OnceLock::from(Some(Gpu::open(request)?)),
+            None => OnceLock::new(),
+        };
+        Ok(Self::new(Place::Undecided, gpu, gpu::Request::hardware(request.precision, request.rank), true))
     }
 
-    fn with_gpu(gpu: Option<Gpu>, may_fall_back: bool) -> Self {
-        Self {
+    pub(crate) fn open_gpu(request: &gpu::Request<'_>) -> Result<Self> {
+        Ok(Self::with_gpu(Gpu::open(request)?, false))
+    }
+
+    fn with_gpu(gpu: Gpu, may_fall_back: bool) -> Self {
+        let request = gpu::Request::hardware(gpu.precision, 0);
+        Self::new(Place::Gpu, OnceLock::from(Some(gpu)), request, may_fall_back)
+    }
+
+    fn new(
+        place: Place,
+        gpu: OnceLock<Option<Gpu>>,
+        request: gpu::Request<'static>,
+        may_fall_back: bool,
+    ) -> Self {
+        let shared = Shared {
             gpu,
+            request,
+            has_used_gpu: AtomicBool::new(place == Place::Gpu),
             fallback: Fallback::new(may_fall_back),
-            reporter: Reporter::default(),
             tally: Mutex::default(),
-        }
+        };
+        Self { shared: Arc::new(shared), place, reporter: Reporter::default(), stop: Stop::default() }
     }
 
     /// Sends progress and warnings to `observer`, from any thread. Without one, warnings go to standard
     /// error.
     pub fn observed(mut self, observer: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
-        self.reporter = Reporter::to(Box::new(observer));
+        self.reporter = Reporter::to(Arc::new(observer));
         self
     }
 
-    /// Whether work now goes to a GPU.
+    /// Once `flag` is set, as from another thread, work ends soon with [`ErrorKind::Interrupted`](crate::ErrorKind).
+    pub fn stopped_by(self, flag: Arc<AtomicBool>) -> Self {
+        Self { stop: Stop(Some(flag)), ..self }
+    }
+
+    /// Whether work goes to a GPU, or with [`auto`](Self::auto) may go to one. That opens the driver.
     pub fn is_gpu(&self) -> bool {
-        self.active_gpu().is_some()
+        self.place != Place::Host && self.usable_gpu().is_some()
+    }
+
+    fn usable_gpu(&self) -> Option<&Gpu> {
+        let Shared { gpu, request, fallback, .. } = &*self.shared;
+        gpu.get_or_init(|| Gpu::open(request).ok()).as_ref().filter(|_| !fallback.is_taken())
     }
 
     pub(crate) fn active_gpu(&self) -> Option<&Gpu> {
-        self.gpu.as_ref().filter(|_| !self.fallback.is_taken())
+        (self.place == Place::Gpu).then(|| self.usable_gpu()).flatten()
+    }
+
+    fn at(&self, place: Place) -> Self {
+        Self { shared: self.shared.clone(), place, reporter: self.reporter.clone(), stop: self.stop.clone() }
+    }
+
+    /// The CPU, with the same observer.
+    pub(crate) fn host(&self) -> Self {
+        self.at(Place::Host)
+    }
+
+    /// The backend for one stage. `job` is asked only if there is a choice, with the GPU's precision.
+    pub(crate) fn for_job(&self, job: impl FnOnce(Precision) -> Job) -> Self {
+        if self.place != Place::Undecided {
+            return self.at(self.place);
+        }
+        let job = job(self.shared.request.precision);
+        let is_faster = |gpu: &&Gpu| job.is_faster_at(job::bandwidth(gpu.kind), gpu.precision);
+        let Some(gpu) = (!job.is_brief()).then(|| self.usable_gpu()).flatten().filter(is_faster) else {
+            return self.host();
+        };
+        if !self.shared.has_used_gpu.swap(true, Relaxed) {
+            self.note(&format!("using {} in {} where it should be faster", gpu.name, gpu.precision));
+        }
+        self.at(Place::Gpu)
+    }
+
+    /// The GPU if it has done any of the work so far.
+    pub(crate) fn used(&self) -> Provenance {
+        let has_used_gpu = self.place != Place::Host && self.shared.has_used_gpu.load(Relaxed);
+        self.at(if has_used_gpu { Place::Gpu } else { Place::Host }).provenance()
+    }
+
+    pub(crate) fn stop(&self) -> &Stop {
+        &self.stop
     }
 
     fn engine(&self) -> &dyn Engine {
@@ -153,11 +245,12 @@ impl Backend {
 
     /// Runs `work`, and again on the CPU if the GPU let it down and that is allowed.
     pub(crate) fn attempt<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<T> {
-        let began_on_gpu = self.is_gpu();
+        let fallback = &self.shared.fallback;
+        let may_use_gpu = self.place != Place::Host && !fallback.is_taken();
 
         match work() {
-            Err(error) if began_on_gpu && self.fallback.answers(&error) => {
-                if self.fallback.take() {
+            Err(error) if may_use_gpu && fallback.answers(&error) => {
+                if fallback.take() {
                     self.warn(&format!("{}; finishing on the CPU", error.finding()));
                 }
                 work()
@@ -168,6 +261,10 @@ impl Backend {
 
     pub(crate) fn warn(&self, message: &str) {
         self.reporter.warn(message);
+    }
+
+    pub(crate) fn note(&self, message: &str) {
+        self.reporter.note(message);
     }
 
     /// Starts a stage of `total` units of work.
@@ -183,14 +280,18 @@ impl Backend {
 
     /// For vectors that go through [`continue_sweep`](Self::continue_sweep) alone.
     pub(crate) fn count_sweeps(&self, vectors: usize) {
-        locked(&self.tally).sweeps += vectors;
+        locked(&self.shared.tally).sweeps += vectors;
     }
 
     /// Runs more steps for the vectors of an earlier sweep.
     pub(crate) fn continue_sweep(&self, sweep: &Sweep<'_>, stage: &Stage<'_>) -> Result<Swept> {
-        let swept = self.engine().sweep(sweep, &|units| stage.advance(units))?;
+        let advance = |units: usize| {
+            stage.advance(units);
+            self.stop.check()
+        };
+        let swept = self.engine().sweep(sweep, &advance)?;
         if swept.sparse_products > 0 {
-            let mut tally = locked(&self.tally);
+            let mut tally = locked(&self.shared.tally);
             tally.iterative_steps += sweep.vectors() * sweep.steps();
             tally.sparse_products += swept.sparse_products;
         }
@@ -207,7 +308,8 @@ impl Backend {
 
     /// All sweeps so far.
     pub(crate) fn work(&self) -> Work {
-        locked(&self.tally).work()
+        let gpu = self.shared.gpu.get().and_then(Option::as_ref);
+        locked(&self.shared.tally).work(gpu.map(|gpu| *gpu.counters()))
     }
 
     pub(crate) fn portions(&self, vectors: usize) -> Portions {
@@ -225,6 +327,6 @@ impl Backend {
 
 impl std::fmt::Debug for Backend {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Backend").field(&self.provenance()).finish()
+        f.debug_tuple("Backend").field(&self.used()).finish()
     }
 }

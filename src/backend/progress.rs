@@ -1,5 +1,6 @@
 //! Progress and warnings, on their way to whoever watches.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 /// What a [`Backend`](super::Backend) tells its observer.
@@ -16,11 +17,13 @@ pub enum Event<'a> {
     },
     /// Something that the user should know, such as a change from the GPU to the CPU.
     Warning(&'a str),
+    /// What is being done beyond the request, such as a choice of the GPU.
+    Note(&'a str),
 }
 
-type Observer = Box<dyn Fn(Event<'_>) + Send + Sync>;
+type Observer = Arc<dyn Fn(Event<'_>) + Send + Sync>;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Reporter {
     observer: Option<Observer>,
 }
@@ -35,6 +38,10 @@ impl Reporter {
             Some(observer) => observer(Event::Warning(message)),
             None => eprintln!("warning: {message}"),
         }
+    }
+
+    pub fn note(&self, message: &str) {
+        self.observer.iter().for_each(|observer| observer(Event::Note(message)));
     }
 
     pub fn stage(&self, name: &'static str, total: usize) -> Stage<'_> {

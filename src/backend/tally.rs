@@ -1,5 +1,6 @@
 //! How much sweeping a backend has done.
 
+use super::gpu::Counters;
 use serde::Serialize;
 
 #[derive(Clone, Copy, Default)]
@@ -17,12 +18,14 @@ pub(crate) struct Work {
     sweeps: usize,
     /// `None` for a direct solver.
     sparse_products_a_step: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    gpu: Option<Counters>,
 }
 
 impl Tally {
-    pub fn work(self) -> Work {
+    pub fn work(self, gpu: Option<Counters>) -> Work {
         let products =
             (self.iterative_steps > 0).then(|| self.sparse_products as f64 / self.iterative_steps as f64);
-        Work { sweeps: self.sweeps, sparse_products_a_step: products }
+        Work { sweeps: self.sweeps, sparse_products_a_step: products, gpu }
     }
 }

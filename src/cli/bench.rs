@@ -32,7 +32,7 @@ pub(super) fn run(Arguments { hardware }: &Arguments, console: &Console) -> Resu
         vec![place, show(rates.sensor_steps_per_second), show(rates.designs_per_second)]
     };
     let mut rows = vec![rates(format!("the CPU, {} threads", rayon::current_num_threads()), &cpu)];
-    rows.extend(gpu.iter().map(|gpu| rates(describe(&backend.provenance()), &gpu.throughput)));
+    rows.extend(gpu.iter().map(|gpu| rates(describe(&backend.used()), &gpu.throughput)));
     let mut lines = vec![workload.describe()];
     lines.extend(columns(&["on", "sensor-steps a second", "designs a second"], &rows));
     match &gpu {
@@ -64,7 +64,7 @@ pub(super) fn run(Arguments { hardware }: &Arguments, console: &Console) -> Resu
         }
     }
     Ok(Reply::new(
-        Some(&backend.provenance()),
+        Some(&backend.used()),
         json!({ "threads": rayon::current_num_threads(), "cpu": cpu, "gpu": gpu }),
         lines,
     ))

@@ -33,5 +33,5 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         "phi_error": check.phi_error(),
         "verdict": lines.join(" "),
     });
-    Ok(Reply::new(Some(&backend.provenance()), fields, lines))
+    Ok(Reply::new(Some(&backend.used()), fields, lines))
 }

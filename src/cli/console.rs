@@ -52,6 +52,7 @@ impl Console {
     pub fn observe(&self, event: Event<'_>) {
         match event {
             Event::Warning(message) => self.warn(message),
+            Event::Note(message) => self.note(message),
             Event::Progress { .. } if self.quiet => {}
             Event::Progress { stage, fraction } => {
                 let line = locked(&self.meter).update(stage, fraction, Instant::now());

@@ -38,6 +38,9 @@ pub(super) struct Arguments {
     /// Estimate how much of Φ is owed to the mesh and the steps, as `moed check` does
     #[arg(long)]
     check: bool,
+    /// After sweeps in f32, do not sweep the chosen sensors again in f64
+    #[arg(long)]
+    no_confirm: bool,
     /// For exchange's restarts and the report's random designs
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
@@ -89,6 +92,7 @@ impl Arguments {
             gamma,
             bound,
             seed,
+            skips_confirmation: self.no_confirm,
             budget: constraints.budget,
             min_distance: constraints.min_distance,
             fixed: find("--fixed", &constraints.fixed)?,
@@ -106,7 +110,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let to_check = arguments.check.then(|| source.refinable()).transpose()?;
     arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
     let works_on_host = matches!(options.method, Method::Greedy | Method::Exchange);
-    if backend.is_gpu() && !source.has_sweeps() && works_on_host {
+    if backend.active_gpu().is_some() && !source.has_sweeps() && works_on_host {
         console.note(
             "the GPU has nothing to do: there are no sweeps to run, and this method's rank \
              updates run on the host",
@@ -123,7 +127,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let check =
         to_check.map(|problem| problem.check(design.sensors(), options.criterion, &backend)).transpose()?;
     let outcome = Outcome { operators: &operators, design: &design, check: check.as_ref() };
-    let provenance = backend.provenance();
+    let provenance = backend.used();
     let mut lines = lines(outcome);
     lines.push(format!(
         "Method {}: {} evaluations. {:.2} s in all, on {}.",

@@ -73,7 +73,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         format!(
             "The {} criterion, on {}. --json gives the whole gradients.",
             criterion.name(),
-            describe(&backend.provenance())
+            describe(&backend.used())
         ),
     ]);
     let fields = |(index, result): (usize, &Evaluation)| {
@@ -86,9 +86,5 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         })
     };
     let designs: Vec<_> = results.iter().enumerate().map(fields).collect();
-    Ok(Reply::new(
-        Some(&backend.provenance()),
-        json!({ "criterion": criterion.name(), "designs": designs }),
-        lines,
-    ))
+    Ok(Reply::new(Some(&backend.used()), json!({ "criterion": criterion.name(), "designs": designs }), lines))
 }

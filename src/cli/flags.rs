@@ -1,6 +1,6 @@
 //! The flags that several commands share, and their resolution.
 
-use super::console::{Console, describe};
+use super::console::Console;
 use crate::backend::gpu::Request;
 use crate::backend::{Backend, Precision};
 use crate::criterion::{Criterion, Functional};
@@ -11,7 +11,7 @@ use clap::{Args, ValueEnum};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub(super) enum Choice {
-    /// A hardware GPU if there is one; the CPU otherwise, or if the GPU fails
+    /// For each stage, the CPU or a hardware GPU, whichever should be faster
     Auto,
     /// Any adapter, a software one too
     Gpu,
@@ -41,8 +41,8 @@ pub(super) struct Hardware {
     /// Where the sweeps and batched evaluations run
     #[arg(long, value_enum, default_value = "auto", ignore_case = true)]
     pub backend: Choice,
-    /// Part of the name of the adapter to use; see `moed devices`
-    #[arg(long, value_name = "NAME")]
+    /// The adapter to use, by its index or part of its name; see `moed devices`
+    #[arg(long, value_name = "INDEX|NAME")]
     device: Option<String>,
     /// Of the GPU; the CPU always uses f64
     #[arg(long, value_parser = precisions(), default_value = "f32", ignore_case = true)]
@@ -69,17 +69,14 @@ impl Hardware {
         };
         let backend = match choice {
             Choice::Cpu => Backend::cpu(),
-            Choice::Gpu => Backend::open_gpu(&request, false)?,
-            Choice::Auto => match Backend::open_gpu(&request, true) {
+            Choice::Gpu => Backend::open_gpu(&request)?,
+            Choice::Auto => match Backend::auto_for(&request) {
                 Err(error) if error.kind() == ErrorKind::Input => return Err(error),
                 Err(error) => {
                     console.note(&format!("using the CPU: {}", error.finding()));
                     Backend::cpu()
                 }
-                Ok(backend) => {
-                    console.note(&format!("using {}", describe(&backend.provenance())));
-                    backend
-                }
+                Ok(backend) => backend,
             },
         };
         Ok(observed(backend, console))

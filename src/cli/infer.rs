@@ -103,7 +103,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         "goals": Vec::from_iter(posterior.goals().iter().map(goal)),
     });
     let lead = [vec![about], verdict(&problem, &estimates, posterior.goals())].concat();
-    let mut reply = Reply::new(Some(&backend.provenance()), fields, lead.clone());
+    let mut reply = Reply::new(Some(&backend.used()), fields, lead.clone());
     if let Some(folder) = &arguments.out {
         reply.save_json(&folder.join("posterior.json"))?;
         write_estimates(folder, &problem, &estimates)?;

@@ -79,7 +79,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         files.push(write_snapshots(out, physics, &steps, &prediction.snapshots)?);
     }
 
-    let (provenance, readings) = (backend.provenance(), sensors.len() * windows);
+    let (provenance, readings) = (backend.used(), sensors.len() * windows);
     let files: Vec<String> = files.iter().map(|path| path.display().to_string()).collect();
     let mut lines = vec![format!(
         "Simulated {} of {} on {}. Wrote:",

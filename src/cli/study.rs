@@ -34,8 +34,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     );
     atomic::create_folder(&arguments.out)?;
     let study = backend.attempt(|| study::run(&problem, arguments.sensors, arguments.seed, &backend))?;
-    let mut reply =
-        Reply::new(Some(&backend.provenance()), serde_json::json!(study), figures::verdict(&study));
+    let mut reply = Reply::new(Some(&backend.used()), serde_json::json!(study), figures::verdict(&study));
     reply.save_json(&arguments.out.join("study.json"))?;
     reply.add_line(format!(
         "Figures: {}",

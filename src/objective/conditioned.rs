@@ -59,6 +59,7 @@ impl<'a> Conditioned<'a> {
     /// By how much Φ would fall with each candidate added. The values of chosen ones mean nothing, and
     /// those that the objective does not know yet are too high.
     pub fn gains(&mut self) -> Result<Vec<f64>> {
+        self.objective.stop.check()?;
         self.evaluations += self.objective.sensors() - self.sensors.len();
         let mut mean = Vec::new();
         for (gains, term) in

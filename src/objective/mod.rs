@@ -23,6 +23,7 @@ pub(crate) use information::InformationForm;
 pub(crate) use on_demand::{ColumnSource, OnDemandForm};
 pub(crate) use parameter::ParameterForm;
 
+use crate::backend::{Job, Stop};
 use crate::error::Result;
 use crate::linalg::dense::{CANCELLED, too_little_noise};
 use batch::add_share;
@@ -38,6 +39,7 @@ pub(crate) struct Objective<'a> {
     pub terms: Vec<Term<'a>>,
     /// Φ with no sensors. Under the information that is 0, and Φ stands for minus the information.
     pub prior_trace: f64,
+    pub stop: Stop,
 }
 
 /// An objective without the channels that are far below the noise.
@@ -76,7 +78,7 @@ impl Objective<'_> {
     pub fn restricted_to(&self, sensors: &[usize]) -> Result<Objective<'static>> {
         let forms = self.in_each_scenario(|form| form.restricted_to(sensors))?;
         let terms = self.terms.iter().zip(forms).map(|(term, form)| Term { weight: term.weight, form });
-        Ok(Objective { terms: terms.collect(), prior_trace: self.prior_trace })
+        Ok(Objective { terms: terms.collect(), prior_trace: self.prior_trace, stop: self.stop.clone() })
     }
 
     /// `None` unless every scenario is in data space, with sensors of several channels.
@@ -91,7 +93,10 @@ impl Objective<'_> {
             errors.iter_mut().zip(dropped).for_each(|(error, dropped)| *error = dropped.max(*error));
             terms.push(Term { weight: term.weight, form: Box::new(form) });
         }
-        Some(Coarse { objective: Objective { terms, prior_trace: self.prior_trace }, errors })
+        Some(Coarse {
+            objective: Objective { terms, prior_trace: self.prior_trace, stop: self.stop.clone() },
+            errors,
+        })
     }
 
     pub fn psi_by_scenario(&self, design: &[Weighted]) -> Result<Vec<f64>> {
@@ -138,6 +143,16 @@ impl Objective<'_> {
         self.forms().map(|form| form.evaluation_work(form.channels().count_in(design) as f64)).sum()
     }
 
+    /// Batches of designs like this one, with or without their gradients.
+    pub fn job(&self, batches: usize, designs_a_batch: usize, design: &[Weighted], gradients: bool) -> Job {
+        let form = &self.terms[0].form;
+        let channels = form.channels().count_in(design);
+        let (size, rank) = (channels as f64, form.rank() as f64);
+        let for_psi = self.terms.len() as f64 * size * size * (size / 6.0 + rank / 2.0);
+        let work = if gradients { self.evaluation_work(design) } else { for_psi };
+        Job::evaluations(batches, designs_a_batch, channels * self.terms.len(), work)
+    }
+
     /// Multiply-adds for replacing one sensor of a design.
     pub fn swap_work(&self, design: &[Weighted]) -> f64 {
         self.forms().map(|form| form.swap_work(form.channels().count_in(design) as f64)).sum()
@@ -174,6 +189,7 @@ impl Objective<'_> {
     }
 
     fn in_each_scenario<T: Send>(&self, work: impl Fn(&dyn Form) -> Result<T> + Sync) -> Result<Vec<T>> {
+        self.stop.check()?;
         match &self.terms[..] {
             [only] => Ok(vec![work(only.form.as_ref())?]),
             terms => terms.par_iter().map(|term| work(term.form.as_ref())).collect(),

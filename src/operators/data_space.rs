@@ -46,7 +46,11 @@ impl DataSpace {
     ) -> Result<Self> {
         let summed = [Product::Primary, Product::Secondary, Product::Weighted];
         let stage = backend.stage("operators", summed.iter().map(|&product| blocks[0].width(product)).sum());
-        let strips = Strips { blocks, channels: noise.len(), advance: &|columns| stage.advance(columns) };
+        let advance = |columns: usize| {
+            stage.advance(columns);
+            backend.stop().check()
+        };
+        let strips = Strips { blocks, channels: noise.len(), advance: &advance };
         let (c_secondary, (c_primary, weighted)) = rayon::join(
             || strips.gram(Product::Secondary),
             || (strips.gram(Product::Primary), strips.narrowed(Product::Weighted)),
@@ -74,7 +78,7 @@ impl DataSpace {
     }
 
     pub(super) fn keep_secondary(&mut self, blocks: &[Block]) -> Result<()> {
-        let strips = Strips { blocks, channels: self.h.nrows(), advance: &|_| () };
+        let strips = Strips { blocks, channels: self.h.nrows(), advance: &|_| Ok(()) };
         self.secondary = Some(strips.read(Product::Secondary, 0..blocks[0].width(Product::Secondary))?);
         let primaries = blocks[0].width(Product::Primary);
         self.secondary_goals =
@@ -94,7 +98,7 @@ fn signal(mut weighted: Dense, spreads: Vec<f64>, step_error: f64) -> Dense {
 struct Strips<'a> {
     blocks: &'a [Block],
     channels: usize,
-    advance: &'a (dyn Fn(usize) + Sync),
+    advance: &'a (dyn Fn(usize) -> Result<()> + Sync),
 }
 
 impl Strips<'_> {
@@ -111,7 +115,7 @@ impl Strips<'_> {
         for start in (0..total).step_by(width) {
             let columns = start..total.min(start + width);
             work(self.read(product, columns.clone())?);
-            (self.advance)(columns.len());
+            (self.advance)(columns.len())?;
         }
         Ok(())
     }
@@ -129,7 +133,7 @@ impl Strips<'_> {
     fn times(&self, product: Product, columns: &Dense) -> Result<Dense> {
         let mut sum = Dense::zeros(self.channels, columns.ncols());
         let mut first = 0;
-        let unwatched = Strips { advance: &|_| (), ..*self };
+        let unwatched = Strips { advance: &|_| Ok(()), ..*self };
         unwatched.for_each(product, NARROWEST_STRIP, |strip| {
             dense::add_product(
                 view_mut(&mut sum),

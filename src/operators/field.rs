@@ -54,10 +54,12 @@ impl Sweeper<'_> {
     fn sweep(&self, sensors: &[usize]) -> Result<Vec<(usize, Arc<Dense>)>> {
         let model = &self.field.model;
         let per_sensor = model.transport.windows().nrows();
-        let portions = model.transport.portions(self.backend, sensors.len());
-        let stage = self.backend.stage("columns on demand", sensors.len() * model.steps_a_sensor());
+        let vectors = sensors.len() * (1 + per_sensor);
+        let backend = &self.backend.for_job(|precision| model.transport.job(vectors, precision));
+        let portions = model.transport.portions(backend, sensors.len());
+        let stage = backend.stage("columns on demand", sensors.len() * model.steps_a_sensor());
         let sweep_portion = |own: &[usize]| {
-            let found = self.backend.attempt(|| model.columns(own, self.backend, &stage))?;
+            let found = backend.attempt(|| model.columns(own, backend, &stage))?;
             let columns = self.in_channels(own, found.columns);
             let of_sensor = |(slot, &sensor): (usize, &usize)| {
                 (sensor, Arc::new(columns.columns(slot * per_sensor, per_sensor).into_owned()))

@@ -121,7 +121,7 @@ impl<'a> FormMaker<'a> {
         let Some(field) = self.held.field().filter(|_| self.criterion.counts_secondary()) else {
             return Box::new(inputs);
         };
-        if self.backend.provenance().precision == Precision::F64 {
+        if self.backend.used().precision == Precision::F64 {
             field.forget_f32();
         }
         Box::new(OnDemandForm::new(

@@ -89,6 +89,7 @@ impl Operators {
 
     fn compute_within(problem: &Problem, plan: Plan, backend: &Backend, bytes: usize) -> Result<Self> {
         plan.check(problem)?;
+        let backend = &sweeps::backend_for(problem, plan, backend);
         let blueprint = Blueprint::new(problem, plan);
         let places = 0..problem.scenarios.len() * problem.candidates();
         let of_scenario = |scenario: usize| {
@@ -196,6 +197,7 @@ impl Operators {
         Objective {
             terms: self.held.iter().zip(&self.summary.scenarios).map(term).collect(),
             prior_trace: self.prior_under(criterion),
+            stop: backend.stop().clone(),
         }
     }
 
@@ -213,6 +215,7 @@ impl Operators {
             Functional::Information => Ok(Objective {
                 terms: self.held.iter().zip(&self.summary.scenarios).map(term).collect::<Result<_>>()?,
                 prior_trace: 0.0,
+                stop: backend.stop().clone(),
             }),
         }
     }
@@ -287,6 +290,10 @@ impl Operators {
     pub(crate) fn last_refined(&self) -> Option<Self> {
         let finer = locked(&self.finer).clone()?;
         Some(Self { summary: self.summary.clone(), ..finer })
+    }
+
+    pub(crate) fn has_problem(&self) -> bool {
+        self.problem.is_some()
     }
 
     /// With the noise as it is now.

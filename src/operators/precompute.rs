@@ -28,6 +28,7 @@ pub(crate) fn run(
     finish: impl FnOnce(&Operators),
 ) -> Result<Outcome> {
     if shard.is_some() { plan.check_limits(problem) } else { plan.check(problem) }?;
+    let backend = &sweeps::backend_for(problem, plan, backend);
     let checkpoints = Checkpoints::open(out, Run::new(problem, plan))?;
     let blueprint = Blueprint::new(problem, plan);
     let places = shard.map_or(0..blueprint.places(), |shard| blueprint.share(shard));

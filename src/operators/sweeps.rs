@@ -3,7 +3,7 @@
 use super::block::{Block, goal_roots};
 use super::goals;
 use super::plan::{Plan, Route};
-use crate::backend::{Backend, Portions};
+use crate::backend::{Backend, Job, Portions};
 use crate::error::Result;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, subspace};
@@ -13,6 +13,18 @@ use std::ops::Range;
 
 /// Sensors whose rows follow from the inputs' responses together: a few MB for the usual steps.
 const READINGS_FROM_RESPONSES: usize = 512;
+
+/// Where a problem's sweeps are best run.
+pub(super) fn backend_for(problem: &Problem, plan: Plan, backend: &Backend) -> Backend {
+    backend.for_job(|precision| {
+        let Some(transport) = problem.model().transport() else { return Job::NOTHING };
+        let vectors = match plan.route {
+            Route::ByInput => transport.layout.inputs.len(),
+            Route::BySensor | Route::ByScenario => transport.vectors_for(problem.candidates()),
+        };
+        transport.job(vectors, precision).times(problem.scenarios.len())
+    })
+}
 
 /// The blocks of one scenario, by its number among all, for the places in some ascending ranges. Each goes
 /// through `store` as soon as it is finished, and the results return in order.
@@ -45,6 +57,7 @@ pub(super) fn blocks<T: Send>(
     }
     let goals = goal_roots(problem, goals);
     let finish = |places, rows: Rows| {
+        backend.stop().check()?;
         with_goals(Block::new(problem, plan, places, rows, backend.provenance())?, goals.clone())
     };
     if let (Route::ByInput, Some(transport)) = (plan.route, model.transport()) {
@@ -60,12 +73,13 @@ pub(super) fn blocks<T: Send>(
             finish(places, rows)
         });
     }
+    let shortcut = model.transport().map(|own| own.shortcut(backend)).transpose()?.flatten();
     let portions = model.portions(backend, count);
     let stage = model.rows_stage(backend, count);
     let of_portion = |places: Range<usize>| {
         let keep =
             |group: Range<usize>, rows| finish(places.start + group.start..places.start + group.end, rows);
-        model.rows(&sensors_of(&places), backend, &stage, keep)
+        model.rows(&sensors_of(&places), shortcut.as_ref(), backend, &stage, keep)
     };
     Ok(portions.run(cut(&pieces, portions.vectors), of_portion)?.into_iter().flatten().collect())
 }

@@ -81,6 +81,8 @@ impl<'a> Posterior<'a> {
             means[index] = as_row(&problem.unknowns[index], values)?.data.into();
         }
         let values: Vec<f64> = readings.iter().map(|reading| reading.value).collect();
+        let sensors = readings.len().div_ceil(problem.readings_per_sensor());
+        let backend = &problem.model().backend_for_rows(sensors, backend);
         let (observed, update) = backend.attempt(|| {
             let observed = Observed::new(problem, &indices, &values, &means, backend)?;
             let update = Update::new(problem, &observed, criterion)?;

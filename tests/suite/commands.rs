@@ -45,15 +45,12 @@ fn json_has_its_keys_on_each_backend() {
 }
 
 #[test]
-fn auto_takes_no_software_adapter_and_gpu_needs_an_adapter() {
+fn auto_keeps_brief_work_on_the_cpu_and_gpu_needs_an_adapter() {
     let workspace = Workspace::with(&data("small"));
-    let has_hardware = workspace.json("devices")["devices"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .any(|device| device["kind"] != "software");
-    assert_eq!(workspace.json("design problem.toml")["backend"] == "gpu", has_hardware);
-    assert!(String::from_utf8_lossy(&workspace.run("design problem.toml").stderr).contains("note: using"));
+    assert_eq!(workspace.json("design problem.toml")["backend"], "cpu");
+    // A driver would complain of this.
+    let brief = workspace.command("design problem.toml").env_remove("XDG_RUNTIME_DIR").output().unwrap();
+    assert!(!String::from_utf8_lossy(&brief.stderr).contains("error"));
     let without =
         workspace.command("design problem.toml --backend gpu").env("WGPU_BACKEND", "gl").output().unwrap();
     assert_failed(&without, 1, &["no GPU adapter", "--backend cpu"]);

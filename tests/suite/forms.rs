@@ -199,7 +199,7 @@ fn every_form_goes_through_shards_a_file_a_report_and_inference() {
 fn the_json_counts_the_sweeps_and_an_iterative_solvers_products() {
     let workspace = Workspace::with(&data("small"));
     for flags in backend_flags() {
-        for command in ["design problem.toml", "precompute problem.toml --out run.npz"] {
+        for command in ["design problem.toml --no-confirm", "precompute problem.toml --out run.npz"] {
             let work = &workspace.json(&format!("{command} {flags}"))["work"];
             assert_eq!(work["sweeps"], 33);
             let products = work["sparse_products_a_step"].as_f64();

@@ -14,8 +14,8 @@ fn saved_operators_give_the_same_designs_under_new_settings() {
     for flags in backend_flags() {
         workspace.json(&format!("precompute problem.toml --out run.npz {flags}"));
         for command in [
-            "design --sensors 4 --out out",
-            "design --sensors 3 --noise 2 --fixed 5 --min-distance 0.3",
+            "design --sensors 4 --out out --no-confirm",
+            "design --sensors 3 --noise 2 --fixed 5 --min-distance 0.3 --no-confirm",
             "evaluate --weights weights.csv",
         ] {
             let [mut saved, mut fresh] = ["run.npz", "problem.toml"]
@@ -65,7 +65,7 @@ fn more_shards_than_candidates_leave_some_empty() {
         assert!(
             launched
                 .env("SLURM_PROCID", shard.to_string())
-                .env("SLURM_NTASKS", "3")
+                .env("SLURM_STEP_NUM_TASKS", "3")
                 .output()
                 .unwrap()
                 .status

@@ -1,0 +1,109 @@
+//! How long a stage of work would take on the CPU and on a GPU. `docs/gpu.md` explains the choice.
+
+use super::Precision;
+use crate::sweep::Stepper;
+
+/// Opening a driver and compiling the shaders would take a good part of any shorter work.
+const BRIEF_SECONDS: f64 = 1.0;
+/// Assumed, since no card has been measured: one dispatch that waits for the last, and one wait of the host.
+const DISPATCH_SECONDS: f64 = 10e-6;
+const WAIT_SECONDS: f64 = 300e-6;
+/// To scale, pack, check and unpack one value of a vector on the host.
+const HOST_SECONDS_A_VALUE: f64 = 60e-9;
+/// Of one core, in the small dense products of an evaluation.
+const SECONDS_A_MULTIPLY_ADD: f64 = 0.2e-9;
+/// Numbers that a sweep moves for each node: in a sparse product with its updates, and in starting a step.
+const NUMBERS_A_PRODUCT: f64 = 6.0;
+const NUMBERS_A_STEP: f64 = 9.0;
+/// What a tile of a sweep usually holds.
+const VALUES_A_TILE: f64 = 30e6;
+
+pub(crate) struct Job {
+    cpu_seconds: f64,
+    /// On the device: the numbers that it moves, and the time that no bandwidth shortens.
+    numbers: f64,
+    latency: f64,
+}
+
+/// Assumed bytes a second, on the low side for each kind of adapter.
+pub(super) fn bandwidth(kind: &str) -> f64 {
+    match kind {
+        "discrete" => 150e9,
+        "software" => 1e9,
+        _ => 25e9,
+    }
+}
+
+impl Job {
+    /// Work that only the host can do.
+    pub const NOTHING: Self = Self { cpu_seconds: 0.0, numbers: 0.0, latency: 0.0 };
+
+    pub fn sweeps(stepper: &Stepper, vectors: usize, steps: usize, precision: Precision) -> Self {
+        let digits = if precision == Precision::F64 { 12.0 } else { 6.0 };
+        let products = stepper.predicted_products(digits);
+        let values = vectors as f64 * stepper.size() as f64;
+        let steps = steps as f64;
+        // The CPU takes as long for one vector as for a register full.
+        let lanes_a_core = (vectors as f64 / rayon::current_num_threads() as f64).max(8.0);
+        let dispatches = (values / VALUES_A_TILE).ceil() * steps * products * 4.0;
+        Self {
+            cpu_seconds: lanes_a_core * steps * stepper.cpu_seconds(),
+            numbers: values * steps * (NUMBERS_A_PRODUCT * products + NUMBERS_A_STEP),
+            latency: dispatches * DISPATCH_SECONDS + values * HOST_SECONDS_A_VALUE,
+        }
+    }
+
+    /// Batches of designs with so many channels, each of which takes so many multiply-adds.
+    pub fn evaluations(batches: usize, designs_a_batch: usize, channels: usize, multiply_adds: f64) -> Self {
+        let work = batches as f64 * designs_a_batch as f64 * multiply_adds;
+        Self {
+            cpu_seconds: work * SECONDS_A_MULTIPLY_ADD / rayon::current_num_threads() as f64,
+            // The kernels take four designs at once, and read both factors of each product from memory.
+            numbers: 2.0 * batches as f64 * designs_a_batch.next_multiple_of(4) as f64 * multiply_adds,
+            latency: batches as f64 * (WAIT_SECONDS + 2.0 * channels as f64 * DISPATCH_SECONDS),
+        }
+    }
+
+    /// The same work so many times over.
+    pub fn times(self, count: usize) -> Self {
+        let count = count as f64;
+        Self {
+            cpu_seconds: count * self.cpu_seconds,
+            numbers: count * self.numbers,
+            latency: count * self.latency,
+        }
+    }
+
+    pub(super) fn is_brief(&self) -> bool {
+        self.cpu_seconds < BRIEF_SECONDS
+    }
+
+    pub(super) fn is_faster_at(&self, bandwidth: f64, precision: Precision) -> bool {
+        let bytes = self.numbers * if precision == Precision::F64 { 8.0 } else { 4.0 };
+        bytes / bandwidth + self.latency < self.cpu_seconds
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{edited, reference};
+
+    #[test]
+    fn a_card_gets_long_sweeps_and_large_batches_only() {
+        let suits = |job: Job, kind| !job.is_brief() && job.is_faster_at(bandwidth(kind), Precision::F32);
+        let sweeps = |problem: crate::Problem, vectors| {
+            Job::sweeps(&problem.model().transport().unwrap().steady().adjoint, vectors, 254, Precision::F32)
+        };
+        let two_cores = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+        two_cores.install(|| {
+            assert!(sweeps(reference("paper"), 124).is_brief());
+            assert!(suits(sweeps(reference("paper"), 20_000), "discrete"));
+            assert!(!suits(sweeps(reference("paper"), 20_000), "software"));
+            let stiff = edited("paper", &[("diffusion = 0.001", "diffusion = 10")]).unwrap();
+            assert!(!suits(sweeps(stiff, 20_000), "discrete"));
+            assert!(!suits(Job::evaluations(100_000, 1, 124, 2e6), "discrete"));
+            assert!(suits(Job::evaluations(800, 131_072, 20, 1e4), "discrete"));
+        });
+    }
+}

@@ -1,0 +1,17 @@
+//! A caller's request to stop.
+
+use crate::error::{Result, failure};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+#[derive(Clone, Default)]
+pub(crate) struct Stop(pub(super) Option<Arc<AtomicBool>>);
+
+impl Stop {
+    pub fn check(&self) -> Result<()> {
+        match &self.0 {
+            Some(flag) if flag.load(Relaxed) => Err(failure!(Interrupted, "the work was interrupted")),
+            _ => Ok(()),
+        }
+    }
+}
