@@ -3,21 +3,22 @@
 use super::{assert_parity, gpu_within, tolerances};
 use crate::backend::gpu::runtime::Budget;
 use crate::testing::{CPU, assert_close, edited, precisions, random_transport, reference};
-use crate::{Backend, DesignOptions, ErrorKind, Functional, Method, Operators, Precision};
+use crate::{Backend, Criterion, DesignOptions, ErrorKind, Functional, Method, Operators, Precision};
 
 const FOUR_SENSORS: (&str, &str) =
     ("file = \"candidates.csv\"", "points = [[0.54, 0.38], [0.1, 0.9], [0.7, 0.5], [0.92, 0.08]]");
 
 #[test]
 fn stiff_steps_take_few_products() {
-    let edits = [FOUR_SENSORS, ("diffusion = 0.001", "diffusion = 0.3"), ("steps = 256", "steps = 24")];
+    // As stiff as a diffusion of 0.1 on a mesh of ten times the nodes.
+    let edits = [FOUR_SENSORS, ("diffusion = 0.001", "diffusion = 1.0"), ("steps = 256", "steps = 64")];
     let problem = edited("paper", &edits).unwrap();
     for precision in precisions() {
         let backend = Backend::with_gpu(gpu_within(precision, Budget::default()), false);
         assert_parity(&problem, &backend, tolerances(precision));
         // CG on the normal equations alone takes about a thousand in f32.
-        let products = backend.active_gpu().unwrap().counters().products / 24;
-        assert!(products < if precision == Precision::F32 { 120 } else { 240 }, "{products}");
+        let products = backend.active_gpu().unwrap().counters().products / 64;
+        assert!(products < if precision == Precision::F32 { 100 } else { 200 }, "{products}");
     }
 }
 
@@ -76,8 +77,8 @@ fn rivals_that_f32_cannot_tell_apart_are_settled_in_f64() {
 fn too_little_noise_for_f32_is_answered_by_the_host() {
     let Some(gpu) = precisions().first().map(|_| Backend::gpu(None, Precision::F32).unwrap()) else { return };
     let problem = edited("small", &[("noise = 0.25", "noise = 1e-4")]).unwrap();
-    let options = DesignOptions::new().sensors(30);
-    for options in [&DesignOptions::new(), &options] {
+    let options = DesignOptions::new().sensors(5).criterion(Criterion::Classical);
+    for options in [&DesignOptions::new(), &DesignOptions::new().method(Method::L1), &options] {
         let [found, expected] = [&gpu, &CPU].map(|backend| problem.design(options, backend).unwrap());
         assert_eq!(found.sensors(), expected.sensors());
         assert_close(&[found.phi()], &[expected.phi()], 1e-10);

@@ -259,14 +259,19 @@ impl Twin<'_> {
     }
 }
 
-fn assert_alike(found: &Group, expected: &Group, tolerance: f64, kernel: Kernel) {
+fn assert_alike(found: &Group, expected: &Group, tolerance: f64, kernel: Kernel, is_directing: bool) {
     assert_eq!(found.0, expected.0, "{kernel:?}");
     for (found, expected) in found.1.iter().zip(&expected.1) {
         let runs = |c: &Column| {
             [&c.vectors[..], &c.sums, &c.series]
                 .concat()
                 .into_iter()
-                .chain(c.scalars.iter().chain(&c.totals).map(|&v| vec![v]))
+                .chain(c.scalars.iter().map(|&scalar| vec![scalar]))
+                .chain(c.totals.iter().enumerate().map(|(which, &total)| match which {
+                    // shadow·r vanishes in a column that stops at a half step, so it counts beside ‖r‖.
+                    1 if is_directing => vec![total, c.totals[0].abs().sqrt()],
+                    _ => vec![total],
+                }))
                 .collect::<Vec<_>>()
         };
         for (index, (found, expected)) in runs(found).into_iter().zip(runs(expected)).enumerate() {
@@ -349,6 +354,7 @@ fn each_sweep_kernel_matches_its_twin() {
                 for (mut expected, found) in
                     std::mem::replace(&mut state, read(&gpu, &tile)).into_iter().zip(&state)
                 {
+                    let is_directing = expected.0.phase == DIRECTING;
                     twin.run(kernel, &mut expected);
                     assert_alike(
                         found,
@@ -359,6 +365,7 @@ fn each_sweep_kernel_matches_its_twin() {
                             _ => 3e-4,
                         },
                         kernel,
+                        is_directing,
                     );
                 }
             }
