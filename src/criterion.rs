@@ -50,7 +50,7 @@ pub enum Functional {
 }
 
 impl Functional {
-    #[cfg(feature = "cli")]
+    #[cfg(feature = "report")]
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Variance => "variance",

@@ -46,7 +46,7 @@ impl Origin {
         self.axes().map(|axis| axis.dot(&(position(place) - position(self.0))))
     }
 
-    #[cfg(any(feature = "cli", test))]
+    #[cfg(any(feature = "report", test))]
     pub fn to_degrees(self, metres: [f64; 2]) -> [f64; 2] {
         /// Each gains two digits or more within the distances that are allowed.
         const CORRECTIONS: usize = 6;

@@ -37,10 +37,7 @@
 //! ```
 //!
 //! The default feature `cli` builds the `moed` command. The library does not need it. The feature
-//! `report`, which `cli` includes, adds `Report`.
-
-// The command uses all of the crate, so dead code shows in that build.
-#![cfg_attr(not(feature = "cli"), allow(dead_code))]
+//! `report`, which `cli` includes, adds `Report` and `Outcome`.
 
 mod backend;
 mod benchmark;
@@ -78,25 +75,29 @@ mod sweep;
 mod sync;
 #[cfg(test)]
 mod testing;
+mod views;
 mod words;
 
 pub use backend::{Backend, Device, Event, Precision, devices};
+#[cfg(feature = "cli")]
+pub use cli::command;
 pub use criterion::{Criterion, Functional};
 pub use design::{Check, Design, DesignOptions, Evaluation, GoalSpread, Method, Nuisance};
 pub use error::{Error, ErrorKind, Result};
 pub use model::{LinearMap, Role};
 pub use operators::Operators;
+#[cfg(feature = "report")]
+pub use outcome::Outcome;
 pub use posterior::{GoalEstimate, Posterior, Reading};
-pub use problem::{Array, Goal, MatrixProblem, Parameter, Problem};
+pub use problem::{Array, Goal, MatrixProblem, Parameter, Problem, Simulation};
 #[cfg(feature = "report")]
 pub use report::Report;
+pub use views::{Coefficients, MeshView, SiteList};
 /// The versions of the matrix crates that the API uses.
 pub use {nalgebra, sprs};
 
-/// For this package's own binary and benchmarks. It is not part of the API, and may change in any release.
+/// For this package's own benchmarks. It is not part of the API, and may change in any release.
 #[doc(hidden)]
 pub mod __private {
     pub use crate::benchmark::seconds_a_sparse_product;
-    #[cfg(feature = "cli")]
-    pub use crate::cli::main;
 }

@@ -32,6 +32,8 @@ pub(crate) const MATRIX_SIDE: usize = 10_000_000;
 pub(crate) const DENSE_PRIOR: usize = 10_000;
 /// Nodes of a mesh on which the wind is solved, in 2D and in 3D.
 pub(crate) const WIND_NODES: [usize; 2] = [200_000, 20_000];
+/// States that one simulation keeps.
+pub(crate) const SNAPSHOTS: usize = 1000;
 /// Designs that an exhaustive search tries.
 pub(crate) const SUBSETS: usize = 100_000_000;
 

@@ -78,7 +78,6 @@ impl Whitening {
     }
 
     /// Turns independent standard normal numbers into ones with the covariance K.
-    #[cfg(any(feature = "cli", test))]
     pub fn correlate(&self, noise: &mut [f64]) {
         for link in &self.links {
             noise[link.reading] =

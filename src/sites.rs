@@ -119,7 +119,6 @@ impl Sites {
     }
 
     /// The error of every reading, so that a sensor reads the same in any design.
-    #[cfg(any(feature = "cli", test))]
     pub fn draw_errors(&self, per_sensor: usize, seed: u64) -> Vec<f64> {
         use crate::random::{generator, normal};
         /// Far from the streams of the parameters, which count up from 1.

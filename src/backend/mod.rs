@@ -136,6 +136,7 @@ impl Backend {
     }
 
     /// As [`auto`](Self::auto). An adapter that is asked for by name is opened at once.
+    #[cfg(feature = "cli")]
     pub(crate) fn auto_for(request: &gpu::Request<'_>) -> Result<Self> {
         let gpu = match request.name {
             Some(_) => OnceLock::from(Some(Gpu::open(request)?)),

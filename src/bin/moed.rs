@@ -1,5 +1,5 @@
 //! The `moed` command.
 
 fn main() -> std::process::ExitCode {
-    moed::__private::main()
+    moed::command(std::env::args_os()).into()
 }

@@ -5,12 +5,12 @@ use super::flags::{CriterionFlag, Hardware, ObjectiveFlag, methods};
 use super::source::ProblemOrOperators;
 use crate::design::{DesignOptions, Method};
 use crate::error::Result;
-use crate::io::{atomic, csv_writer};
+use crate::io::atomic;
 use crate::outcome::Outcome;
-use crate::report::Report;
+
 use crate::report::verdict::{sensor_table, verdict};
 use crate::sites::Sites;
-use crate::words::{counted, exact, rounded};
+use crate::words::{counted, rounded};
 use serde_json::json;
 use std::path::PathBuf;
 use std::time::Instant;
@@ -126,7 +126,11 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
 
     let check =
         to_check.map(|problem| problem.check(design.sensors(), options.criterion, &backend)).transpose()?;
-    let outcome = Outcome { operators: &operators, design: &design, check: check.as_ref() };
+    let outcome = Outcome {
+        check: check.as_ref(),
+        earlier: &[("setup", setup), ("sweeps", sweeps)],
+        ..Outcome::new(&operators, &design)?
+    };
     let provenance = backend.used();
     let mut lines = lines(outcome);
     lines.push(format!(
@@ -136,35 +140,12 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         start.elapsed().as_secs_f64(),
         describe(&provenance)
     ));
-    let record = outcome.record(backend.work(), &[("setup", setup), ("sweeps", sweeps)]);
-    let mut reply = Reply::new(Some(&provenance), json!(record), lines);
+    let mut reply = Reply::new(None, json!(outcome.record()), lines);
     if let Some(folder) = &arguments.out {
-        reply.save_json(&folder.join("design.json"))?;
-        let (header, rows) = sensor_table(sites, design.sensors(), exact, csv_writer::text);
-        csv_writer::write(&folder.join("sensors.csv"), &header, rows)?;
-        if let Some(collection) = geojson(sites, design.sensors()) {
-            atomic::write_text(&folder.join("sensors.geojson"), &format!("{collection:#}\n"))?;
-        }
-        let page = Report::of(outcome, &backend)?.save(folder)?;
+        let page = outcome.save(folder, &backend)?;
         reply.add_line(format!("Report: {}", page.display()));
     }
     Ok(reply)
-}
-
-/// `None` unless the sites are tied to the Earth.
-fn geojson(sites: &Sites, sensors: &[usize]) -> Option<serde_json::Value> {
-    let origin = sites.origin.filter(|_| sites.dimension >= 2)?;
-    let feature = |&sensor: &usize| {
-        let [x, y, z] = sites.positions[sensor];
-        // Nine decimals are a tenth of a millimetre.
-        let place = origin.to_degrees([x, y]).map(|angle| (angle * 1e9).round() / 1e9);
-        json!({
-            "type": "Feature",
-            "geometry": { "type": "Point", "coordinates": place },
-            "properties": { "index": sensor, "name": sites.name(sensor), "x": x, "y": y, "z": z },
-        })
-    };
-    Some(json!({ "type": "FeatureCollection", "features": Vec::from_iter(sensors.iter().map(feature)) }))
 }
 
 /// The verdict and the table of sensors.

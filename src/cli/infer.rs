@@ -3,17 +3,17 @@
 use super::console::{Console, Reply};
 use super::flags::{CriterionFlag, Hardware};
 use super::source::OneScenario;
-use super::values::{assignment, write_table};
+use super::values::{assignments, write_table};
 use crate::criterion::Criterion;
-use crate::error::{Result, ensure, ensure_at};
-use crate::io::table::ReadingRow;
-use crate::io::{atomic, table, vtu_writer};
+use crate::error::{Result, ensure};
+
+use crate::io::{atomic, vtu_writer};
 use crate::model::Axis;
-use crate::posterior::{GoalEstimate, Posterior, Reading};
+use crate::posterior::{GoalEstimate, Measured, Posterior};
 use crate::problem::Problem;
 use crate::report::estimate::{Estimate, page, verdict};
 use crate::report::file_stem;
-use crate::words::{counted, listed};
+use crate::words::counted;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
@@ -44,40 +44,19 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         arguments.known.is_empty() || criterion == Criterion::Classical,
         "--known goes with --criterion classical"
     );
-    let known =
-        arguments.known.iter().map(|text| assignment(&problem, text).map_err(|error| error.at("--known")));
-    let known: Vec<_> = known.collect::<Result<_>>()?;
-    let rows = read_rows(&problem, data, console)?;
-    let readings: Vec<Reading> =
-        rows.iter().filter_map(|row| Some(Reading::new(row.sensor, row.window, row.value?))).collect();
-    ensure_at!(
-        !readings.is_empty(),
-        data.display(),
-        "every reading is missing",
-        "fill in the column of values"
-    );
-    let missing: Vec<&ReadingRow> = rows.iter().filter(|row| row.value.is_none()).collect();
-    let mut sensors: Vec<usize> = rows.iter().filter_map(|row| row.value.map(|_| row.sensor)).collect();
-    sensors.sort_unstable();
-    sensors.dedup();
+    let known = assignments(&problem, &arguments.known).map_err(|error| error.at("--known"))?;
+    let measured = Measured::load(data, &problem, &backend)?;
+    let Measured { readings, missing } = &measured;
+    let sensors = measured.sensors();
     let mut about =
         format!("From {} of {}.", counted(readings.len(), "reading"), counted(sensors.len(), "sensor"));
-    if !missing.is_empty() {
-        let places = missing.iter().map(|row| {
-            let line = if row.line > 0 { format!(" (line {})", row.line) } else { String::new() };
-            format!("sensor {} in window {}{line}", problem.sites.label(row.sensor), row.window)
-        });
-        let notice = format!("{} missing: {}", counted(missing.len(), "reading"), listed(places));
-        console.warn(&format!("{}: {notice}", data.display()));
-        about += &format!(" {notice}.");
-    }
+    about.extend(measured.notice(&problem).map(|notice| format!(" {notice}.")));
     arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
 
-    let known: Vec<(&str, &[f64])> =
-        known.iter().map(|(index, values)| (problem.unknowns[*index].name.as_str(), &values[..])).collect();
+    let known = Vec::from_iter(known.iter().map(|(name, values)| (*name, &values[..])));
     let posterior = match criterion {
-        Criterion::Classical => Posterior::classical(&problem, &readings, &known, &backend)?,
-        Criterion::Marginal => Posterior::new(&problem, &readings, &backend)?,
+        Criterion::Classical => Posterior::classical(&problem, readings, &known, &backend)?,
+        Criterion::Marginal => Posterior::new(&problem, readings, &backend)?,
     };
     let estimate =
         |(name, role)| Ok(Estimate { name, role, mean: posterior.mean(name)?, std: posterior.std(name)? });
@@ -113,25 +92,6 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         ));
     }
     Ok(reply)
-}
-
-/// From either kind of table. A log's readings are means of rows, and so have no line.
-fn read_rows(problem: &Problem, path: &Path, console: &Console) -> Result<Vec<ReadingRow>> {
-    let names = problem.sites.names.as_deref();
-    let Some(log) = table::read_log(path, problem.candidates(), names)? else {
-        return table::read_readings(path, problem.candidates(), names, problem.readings_per_sensor());
-    };
-    let binned = crate::problem::log::bin(problem, log).map_err(|error| error.in_file(path))?;
-    binned.notes.iter().for_each(|note| console.warn(&format!("{}: {note}", path.display())));
-    let of_sensor = |(sensor, values): (usize, Vec<Option<f64>>)| {
-        values.into_iter().enumerate().map(move |(window, value)| ReadingRow {
-            line: 0,
-            sensor,
-            window,
-            value,
-        })
-    };
-    Ok(binned.columns.into_iter().flat_map(of_sensor).collect())
 }
 
 fn write_estimates(folder: &Path, problem: &Problem, estimates: &[Estimate<'_>]) -> Result<()> {

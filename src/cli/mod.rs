@@ -22,7 +22,10 @@ mod values;
 use crate::error::{ErrorKind, Result};
 use clap::{Parser, Subcommand};
 use console::{Console, Reply};
-use std::process::ExitCode;
+use std::ffi::OsString;
+
+/// The exit status.
+const BAD_INPUT: u8 = 2;
 
 /// Where to put sensors, when you want to infer one thing while others are uncertain too.
 #[derive(Parser)]
@@ -86,9 +89,18 @@ fn run(command: Command, console: &Console) -> Result<Reply> {
     }
 }
 
-/// Runs the command on the process's arguments.
-pub fn main() -> ExitCode {
-    let Arguments { command, json, quiet } = Arguments::parse();
+/// Runs the `moed` command on these arguments, of which the first is its name, and returns its exit status.
+///
+/// It sets up the process's threads and its panic hook, so call it once, as from `main`. It needs the feature `cli`.
+pub fn command(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
+    let Arguments { command, json, quiet } = match Arguments::try_parse_from(arguments) {
+        Ok(arguments) => arguments,
+        Err(usage) => {
+            // With the streams closed there is nobody to tell.
+            drop(usage.print());
+            return if usage.use_stderr() { BAD_INPUT } else { 0 };
+        }
+    };
     let (console, report_panic) = (Console::new(quiet), std::panic::take_hook());
     std::panic::set_hook(Box::new(move |panic| {
         if !crate::backend::gpu::is_device_loss(panic) {
@@ -96,10 +108,10 @@ pub fn main() -> ExitCode {
         }
     }));
     match run(command, &console).and_then(|reply| reply.print(json)) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(error) => {
             console.fail(&error);
-            ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+            if error.kind() == ErrorKind::Input { BAD_INPUT } else { 1 }
         }
     }
 }

@@ -3,11 +3,11 @@
 use super::console::{Console, Reply, describe};
 use super::flags::Hardware;
 use super::source::OneScenario;
-use super::values::{assignment, read_design, write_table};
+use super::values::{assignments, read_design, write_table};
 use crate::error::Result;
 use crate::io::{atomic, csv_writer, vtu_writer};
-use crate::linalg::Dense;
-use crate::model::Physics;
+use crate::mesh::Mesh;
+use crate::problem::Simulation;
 
 use crate::report::file_stem;
 use crate::sites::readings_of;
@@ -43,40 +43,26 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let (out, sites, windows) = (&arguments.out, &problem.sites, problem.readings_per_sensor());
     let sensors =
         arguments.design.as_ref().map_or(Ok((0..sites.len()).collect()), |path| read_design(path, sites))?;
-    let mut truth = problem.draw(arguments.seed);
-    for text in &arguments.truth {
-        let (index, values) = assignment(&problem, text).map_err(|error| error.at("--truth"))?;
-        truth[index] = values;
-    }
+    let given = assignments(&problem, &arguments.truth).map_err(|error| error.at("--truth"))?;
+    let truth = Vec::from_iter(given.iter().map(|(name, values)| (*name, &values[..])));
     atomic::create_folder(out)?;
-
-    let (physics, count) = (problem.model().physics(), usize::from(arguments.snapshots));
-    let spread = |physics: &Physics| {
-        (0..count).rev().map(|back| physics.steps - back * physics.steps / (count - 1).max(1)).collect()
-    };
-    let mut steps: Vec<usize> = physics.map_or(Vec::new(), spread);
-    steps.dedup();
-    let values: Vec<Dense> =
-        truth.iter().map(|values| Dense::from_row_slice(1, values.len(), values)).collect();
-    let prediction = problem.model().predict(&values, &steps, &backend)?;
-
-    let errors = problem.sites.draw_errors(windows, arguments.seed);
+    let simulation = problem.simulate(&truth, arguments.snapshots.into(), arguments.seed, &backend)?;
     let row = |reading: usize| {
         let sensor = reading / windows;
-        let value = prediction.readings[reading] + errors[reading];
+        let value = simulation.readings()[reading];
         let name = sites.names.as_ref().map(|names| csv_writer::text(&names[sensor]));
         [sensor.to_string(), (reading % windows).to_string(), exact(value)].into_iter().chain(name).collect()
     };
     let mut files = vec![out.join("readings.csv")];
     let header = &["sensor", "window", "value", "name"][..3 + usize::from(sites.names.is_some())];
     csv_writer::write(&files[0], header, readings_of(&sensors, windows).into_iter().map(row))?;
-    for (index, (unknown, values)) in problem.unknowns.iter().zip(&truth).enumerate() {
+    for (index, (unknown, values)) in problem.unknowns.iter().zip(simulation.truth()).enumerate() {
         let path = out.join(format!("truth-{}.csv", file_stem(index, &unknown.name)));
         write_table(&path, &problem, unknown, &[("value", values)])?;
         files.push(path);
     }
-    if let Some(physics) = physics.filter(|_| !steps.is_empty()) {
-        files.push(write_snapshots(out, physics, &steps, &prediction.snapshots)?);
+    if let Some(mesh) = problem.model().mesh().filter(|_| !simulation.times().is_empty()) {
+        files.push(write_snapshots(out, mesh, &simulation)?);
     }
 
     let (provenance, readings) = (backend.used(), sensors.len() * windows);
@@ -96,9 +82,10 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
 }
 
 /// Returns the path of the collection.
-fn write_snapshots(out: &Path, physics: &Physics, steps: &[usize], snapshots: &[Dense]) -> Result<PathBuf> {
-    let (mesh, mut entries) = (&physics.space.mesh, Vec::new());
-    for (&step, state) in steps.iter().zip(snapshots) {
+fn write_snapshots(out: &Path, mesh: &Mesh, simulation: &Simulation) -> Result<PathBuf> {
+    let mut entries = Vec::new();
+    for ((step, &time), state) in simulation.steps.iter().zip(simulation.times()).zip(simulation.snapshots())
+    {
         let name = format!("concentration-{step:06}.vtu");
         vtu_writer::write(
             &out.join(&name),
@@ -106,7 +93,7 @@ fn write_snapshots(out: &Path, physics: &Physics, steps: &[usize], snapshots: &[
             (&mesh.cells, mesh.dimension + 1),
             &[("concentration", state.as_slice())],
         )?;
-        entries.push((physics.final_time * step as f64 / physics.steps as f64, name));
+        entries.push((time, name));
     }
     let path = out.join("concentration.pvd");
     vtu_writer::write_collection(&path, &entries).map(|()| path)

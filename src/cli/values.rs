@@ -9,8 +9,12 @@ use crate::words::exact;
 use serde::Deserialize;
 use std::path::Path;
 
-/// Reads `NAME=NUMBER` or `NAME=FILE`, and returns the parameter's index with its coefficients.
-pub(super) fn assignment(problem: &Problem, text: &str) -> Result<(usize, Vec<f64>)> {
+/// Reads each `NAME=NUMBER` or `NAME=FILE` as a parameter's name with its coefficients.
+pub(super) fn assignments<'a>(problem: &Problem, texts: &'a [String]) -> Result<Vec<(&'a str, Vec<f64>)>> {
+    texts.iter().map(|text| assignment(problem, text)).collect()
+}
+
+fn assignment<'a>(problem: &Problem, text: &'a str) -> Result<(&'a str, Vec<f64>)> {
     let (name, value) =
         text.split_once('=').ok_or_else(|| failure!(Input, "\"{text}\" is not NAME=NUMBER or NAME=FILE"))?;
     let index = problem.index_of(name)?;
@@ -19,7 +23,7 @@ pub(super) fn assignment(problem: &Problem, text: &str) -> Result<(usize, Vec<f6
         Ok(number) => vec![number; unknown.mean.len()],
         Err(_) => values_from_file(Path::new(value), unknown, unknown.axis, mesh)?,
     };
-    crate::problem::as_row(unknown, &values).map(|_| (index, values))
+    crate::problem::as_row(unknown, &values).map(|_| (name, values))
 }
 
 /// Writes named columns of a parameter's coefficients, after their times, positions or indices.

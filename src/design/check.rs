@@ -30,6 +30,7 @@ pub struct Check {
     /// Φ less its limit, from the steps and from the mesh. `None` if the changes do not settle.
     pub(crate) parts: [Option<f64>; 2],
     /// Of all halvings together.
+    #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub(crate) movement: f64,
 }
 

@@ -78,8 +78,13 @@ fn highest(mut candidates: Vec<usize>, count: usize, score: impl Fn(usize) -> f6
 impl Problem {
     /// Computes the [`Operators`] and chooses sensors. Keep the operators instead to try several designs.
     pub fn design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
-        options.check(&self.sites, &self.constraints)?;
+        self.validate(options)?;
         backend.attempt(|| Operators::compute(self, backend)?.design(options, backend))
+    }
+
+    /// Refuses options that cannot be met, without any sweeps.
+    pub fn validate(&self, options: &DesignOptions) -> Result<()> {
+        options.check(&self.sites, &self.constraints).map(drop)
     }
 }
 
@@ -90,6 +95,7 @@ impl Operators {
     /// come on demand. Greedy, exchange and the bound work by f64 updates on the host.
     pub fn design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
         let mut design = self.confirmed_design(options, backend)?;
+        design.provenance = backend.used();
         let host = backend.host();
         let backend = if design.confirmed.is_some() { &host } else { backend };
         let mut laps = Laps::start();
@@ -100,7 +106,7 @@ impl Operators {
             design.seconds.extend(laps.seconds);
             warn_if_unlike(design.phi, held_out, backend);
         }
-        Ok(design)
+        Ok(Design { work: backend.work(), ..design })
     }
 
     /// Without Φ on the held-out episodes.
@@ -155,6 +161,8 @@ impl Operators {
             sensors,
             prior_trace: objective.prior_trace,
             doubt: doubt + dropped,
+            provenance: backend.used(),
+            work: backend.work(),
             confirmed: None,
             exact_operators: None,
             psi,

@@ -1,6 +1,7 @@
 //! A finished design.
 
 use super::{DesignOptions, GoalSpread, Nuisance, Relaxed};
+use crate::backend::{Provenance, Work};
 use crate::operators::Operators;
 
 /// Chosen sensors and what they achieve. Φ is the total posterior variance of the primary parameters,
@@ -8,6 +9,7 @@ use crate::operators::Operators;
 #[derive(Clone, Debug)]
 pub struct Design {
     pub(super) sensors: Vec<usize>,
+    #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub(crate) prior_trace: f64,
     pub(super) psi: f64,
     pub(super) phi: f64,
@@ -27,7 +29,12 @@ pub struct Design {
     /// The candidates that the host swept again in f64.
     pub(crate) confirmed: Option<usize>,
     /// If that was all of them, the operators that take the place of those from f32.
+    #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub(crate) exact_operators: Option<Operators>,
+    pub(crate) provenance: Provenance,
+    /// Of its backend, up to its end.
+    #[cfg_attr(not(feature = "report"), expect(dead_code))]
+    pub(crate) work: Work,
     /// What was asked for.
     pub(crate) options: DesignOptions,
     /// Of each stage.

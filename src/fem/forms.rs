@@ -23,8 +23,10 @@ pub(crate) fn advection(velocity: &[Point], nodes: &[u32], cell: &Simplex, i: us
 pub(crate) struct CellFlow {
     velocity: Vector3<f64>,
     /// The time that the flow takes to cross the cell.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub crossing_time: f64,
     /// |v| h / 2κ, with h the cell's length along the flow.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub peclet: f64,
     /// SUPG's τ = h/2|v| (coth Pe − 1/Pe), which is exact at the nodes of a steady flow in one dimension.
     tau: f64,

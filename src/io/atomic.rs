@@ -9,11 +9,12 @@ pub(crate) fn cannot_write(path: &Path, cause: impl std::fmt::Display) -> Error 
     failure!(Output, "cannot be written ({cause})", "check the path and the free space").in_file(path)
 }
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "report")]
 pub(crate) fn create_folder(path: &Path) -> Result<()> {
     std::fs::create_dir_all(path).map_err(|error| cannot_write(path, error))
 }
 
+#[cfg(feature = "report")]
 pub(crate) fn write_text(path: &Path, text: &str) -> Result<()> {
     write(path, None, |file| file.write_all(text.as_bytes()))
 }

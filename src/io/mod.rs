@@ -2,7 +2,7 @@
 
 mod archive;
 pub(crate) mod atomic;
-#[cfg(feature = "cli")]
+#[cfg(feature = "report")]
 pub(crate) mod csv_writer;
 mod foreign;
 pub(crate) mod matrix;

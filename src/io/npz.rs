@@ -121,6 +121,7 @@ pub(crate) struct Reader {
 }
 
 /// Where a matrix's values lie in a file, column by column.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) struct Located {
     pub offset: u64,
     pub shape: (usize, usize),
@@ -217,6 +218,7 @@ impl Reader {
     }
 
     /// Verifies a matrix without keeping it.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn locate(&mut self, name: &str) -> Result<Located> {
         self.entry::<f64, _>(name, |header, _, offset| {
             let offset =

@@ -44,6 +44,7 @@ pub(crate) struct Mesh {
     pub dimension: usize,
     pub points: Vec<Point>,
     /// The number by which the user's file knows each node.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub node_labels: Vec<u64>,
     /// `dimension + 1` nodes for each cell.
     pub cells: Vec<u32>,

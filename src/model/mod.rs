@@ -26,7 +26,6 @@ pub(crate) use wind::{Flow, Schedule};
 use crate::backend::{Backend, Job, Portions, Stage};
 use crate::error::Result;
 use crate::linalg::Dense;
-#[cfg(feature = "cli")]
 use crate::mesh::Mesh;
 use crate::mesh::Point;
 use crate::mesh::locate::Probe;
@@ -106,12 +105,10 @@ impl Model {
         }
     }
 
-    #[cfg(feature = "cli")]
     pub fn physics(&self) -> Option<&Physics> {
         self.transport().map(|transport| &transport.physics)
     }
 
-    #[cfg(feature = "cli")]
     pub fn mesh(&self) -> Option<&Mesh> {
         self.physics().map(|physics| &physics.space.mesh)
     }

@@ -50,6 +50,7 @@ impl Plan {
     }
 
     /// The most that a design's process will hold on the CPU, the problem included.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn peak_bytes(self, problem: &Problem) -> usize {
         let need = Need::new(self, problem);
         let sizes = Sizes {

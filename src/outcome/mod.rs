@@ -1,9 +1,9 @@
 //! All that is said of a design, computed once. The terminal, the JSON and the report only present it.
 
 mod comparisons;
+mod files;
 mod growth;
 mod mean_plume;
-#[cfg(feature = "cli")]
 mod record;
 
 pub(crate) use comparisons::{Comparisons, Substitute};
@@ -11,16 +11,20 @@ pub(crate) use growth::Growth;
 pub(crate) use mean_plume::MeanPlume;
 
 use crate::design::{Check, DEFAULT_SENSORS, Design, Method};
+use crate::error::Result;
 use crate::operators::Operators;
 
 /// A bound that leaves more than this share of Φ open tells a user nothing.
 const USELESS_GAP: f64 = 0.9;
 
-#[derive(Clone, Copy)]
-pub(crate) struct Outcome<'a> {
-    pub operators: &'a Operators,
-    pub design: &'a Design,
-    pub check: Option<&'a Check>,
+/// A design beside the operators that gave it: its verdict, its JSON and its files. It needs the feature `report`.
+#[derive(Clone, Copy, Debug)]
+pub struct Outcome<'a> {
+    pub(crate) operators: &'a Operators,
+    pub(crate) design: &'a Design,
+    pub(crate) check: Option<&'a Check>,
+    /// The seconds of the stages before the design's own.
+    pub(crate) earlier: &'a [(&'static str, f64)],
 }
 
 /// The designs that a claim of optimality speaks of.
@@ -56,14 +60,33 @@ pub(crate) fn percentiles(mut values: Vec<f64>) -> [f64; 3] {
     [5, 50, 95].map(|percent| values[values.len() * percent / 100])
 }
 
-impl Outcome<'_> {
+impl<'a> Outcome<'a> {
+    /// Fails if the design is for other candidates.
+    pub fn new(operators: &'a Operators, design: &'a Design) -> Result<Self> {
+        design
+            .sensors()
+            .iter()
+            .try_for_each(|&sensor| operators.summary.sites.check_index(sensor).map(drop))?;
+        Ok(Self { operators, design, check: None, earlier: &[] })
+    }
+
+    /// With what [`Problem::check`](crate::Problem::check) found for the design.
+    #[must_use]
+    pub fn with_check(self, check: &'a Check) -> Self {
+        Self { check: Some(check), ..self }
+    }
+
+    /// The sentences that the command prints.
+    pub fn verdict(self) -> Vec<String> {
+        crate::report::verdict::verdict(self)
+    }
     /// The share of the prior variance that the design removes.
-    pub fn reduction(self) -> f64 {
+    pub(crate) fn reduction(self) -> f64 {
         let prior = self.design.prior_trace;
         share(prior - self.design.phi(), prior)
     }
 
-    pub fn rivals(self) -> Rivals {
+    pub(crate) fn rivals(self) -> Rivals {
         let options = &self.design.options;
         let count = self.design.sensors().len();
         let constraints = options.constraints(&self.operators.summary.constraints);
@@ -74,7 +97,7 @@ impl Outcome<'_> {
         }
     }
 
-    pub fn optimality(self) -> Optimality {
+    pub(crate) fn optimality(self) -> Optimality {
         if self.design.options.method == Method::Exhaustive {
             return Optimality::Proven;
         }

@@ -1,13 +1,18 @@
 //! A design as `design.json` has it. `docs/commands.md` describes the keys.
 
 use super::Outcome;
-use crate::backend::Work;
+use crate::backend::{Provenance, Work};
 use crate::design::{Check, GoalSpread, Nuisance};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
+const FORMAT: u32 = 1;
+
 #[derive(Serialize)]
 pub(crate) struct Record<'a> {
+    format: u32,
+    #[serde(flatten)]
+    provenance: &'a Provenance,
     criterion: &'static str,
     objective: &'static str,
     method: &'static str,
@@ -46,19 +51,25 @@ struct ScenarioRecord<'a> {
 }
 
 impl<'a> Outcome<'a> {
-    pub fn cost(self) -> f64 {
+    pub(crate) fn cost(self) -> f64 {
         self.design.sensors().iter().fold(0.0, |sum, &sensor| sum + self.operators.summary.sites.cost(sensor))
     }
 
-    /// `earlier` has the seconds of the stages before the design's own.
-    pub fn record(self, work: Work, earlier: &[(&'static str, f64)]) -> Record<'a> {
-        let Self { operators, design, check } = self;
+    /// The text of `design.json`.
+    pub fn json(self) -> String {
+        format!("{:#}\n", json!(self.record()))
+    }
+
+    pub(crate) fn record(self) -> Record<'a> {
+        let Self { operators, design, check, earlier } = self;
         let goal =
             |own: &GoalSpread| json!({ "name": own.name(), "prior_std": own.prior_std(), "std": own.std() });
         let nuisance = |own: &Nuisance| json!({ "name": own.name(), "phi_if_known": own.phi_if_known() });
         let names = operators.summary.sites.names.as_ref();
         let scenarios = operators.summary.scenarios.iter().zip(design.phi_by_scenario());
         Record {
+            format: FORMAT,
+            provenance: &design.provenance,
             criterion: design.options.criterion.name(),
             objective: design.options.functional.name(),
             method: design.options.method.name(),
@@ -87,7 +98,7 @@ impl<'a> Outcome<'a> {
             compression_error: design.compression_error(),
             confirmed: design.confirmed,
             evaluations: design.evaluations(),
-            work,
+            work: design.work,
             seconds: earlier
                 .iter()
                 .chain(&design.seconds)

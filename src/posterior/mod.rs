@@ -1,12 +1,15 @@
 //! What readings say about the parameters.
 
 mod goals;
+mod measured;
 mod observed;
 #[cfg(test)]
 mod tests;
 mod update;
 
 pub use goals::GoalEstimate;
+#[cfg(feature = "cli")]
+pub(crate) use measured::Measured;
 pub(crate) use observed::Observed;
 pub(crate) use update::Update;
 pub(crate) use update::remaining_std;
@@ -20,6 +23,7 @@ use crate::model::{Role, goal};
 use crate::problem::{Problem, as_row};
 use crate::{limits, random};
 use nalgebra::DMatrix;
+use std::borrow::Cow;
 
 /// One measured value.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,7 +42,7 @@ impl Reading {
 
 /// The joint Gaussian posterior of all parameters. Methods take a parameter's name.
 pub struct Posterior<'a> {
-    problem: &'a Problem,
+    problem: Cow<'a, Problem>,
     update: Update,
     means: Vec<Vec<f64>>,
     goals: Vec<GoalEstimate>,
@@ -106,7 +110,13 @@ impl<'a> Posterior<'a> {
         let rows =
             backend.attempt(|| goal::rows(&problem.goals, &problem.unknowns, problem.model(), backend))?;
         let goals = goals::estimates(problem, &rows, &update, [&prior_means, &means])?;
-        Ok(Self { problem, update, means, goals })
+        Ok(Self { problem: Cow::Borrowed(problem), update, means, goals })
+    }
+
+    /// The same with a clone of the problem, so that it can outlive that.
+    pub fn into_owned(self) -> Posterior<'static> {
+        let Self { problem, update, means, goals } = self;
+        Posterior { problem: Cow::Owned(problem.into_owned()), update, means, goals }
     }
 
     /// One for each of the problem's goals.
@@ -121,7 +131,7 @@ impl<'a> Posterior<'a> {
 
     /// The standard deviation of each coefficient.
     pub fn std(&self, name: &str) -> Result<Vec<f64>> {
-        self.update.std(self.problem, self.problem.index_of(name)?)
+        self.update.std(&self.problem, self.problem.index_of(name)?)
     }
 
     /// The covariance of one parameter's coefficients (rows) with another's, or with its own.

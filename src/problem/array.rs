@@ -51,6 +51,20 @@ impl From<f64> for Array {
 }
 
 impl Array {
+    /// A matrix with names for its rows or its columns. [`Problem::from_toml_and_arrays`](crate::Problem::from_toml_and_arrays)
+    /// matches them as it does a table's.
+    pub fn named(
+        matrix: DMatrix<f64>,
+        rows: Option<Vec<String>>,
+        columns: Option<Vec<String>>,
+    ) -> Result<Self> {
+        for (names, count, side) in [(&rows, matrix.nrows(), "rows"), (&columns, matrix.ncols(), "columns")] {
+            let given = names.as_ref().map_or(count, Vec::len);
+            ensure!(given == count, "there are {given} names for {count} {side}");
+        }
+        Ok(Self { labels: Labels { rows, columns, are_columns_certain: true }, ..matrix.into() })
+    }
+
     /// If it `may_stack`, a file can hold one for each scenario.
     pub(super) fn read_stack(path: &Path, may_stack: bool) -> Result<Vec<Self>> {
         let (matrices, labels) = matrix::read(path, may_stack)?;
@@ -92,7 +106,9 @@ impl Array {
         let pick = |names: &mut Option<Vec<String>>, places: &[usize]| {
             names.iter_mut().for_each(|own| *own = places.iter().map(|&place| own[place].clone()).collect())
         };
-        if let Some(rows) = rows {
+        let moves = |places: &&[usize], count: usize| !places.iter().copied().eq(0..count);
+        let columns = columns.filter(|places| moves(places, matrix.ncols()));
+        if let Some(rows) = rows.filter(|places| moves(places, matrix.nrows())) {
             *matrix = matrix.select_rows(rows);
             pick(&mut self.labels.rows, rows);
         }

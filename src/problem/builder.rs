@@ -80,8 +80,7 @@ impl Parameter {
         self.maps.iter().find_map(Array::row_names)
     }
 
-    /// Puts all that has names in one order: the readings in the given one, and the coefficients in that of
-    /// the
+    /// Puts all that has names in one order: the readings in the given one, and the coefficients in that of the
     /// first input to name them.
     pub(super) fn aligned(mut self, readings: Option<(&[String], &str)>) -> Result<Self> {
         let mut others: Vec<(&str, &mut Array)> =
@@ -279,8 +278,13 @@ impl MatrixProblem {
 
     /// Checks shapes and priors.
     pub fn build(self) -> Result<Problem> {
+        let readings = self.parameters.iter().find_map(Parameter::row_names).map(<[String]>::to_vec);
+        let align = |parameter: Parameter| {
+            parameter.aligned(readings.as_deref().map(|names| (names, "the first map's rows")))
+        };
+        let parameters = self.parameters.into_iter().map(align).collect::<Result<_>>()?;
         let problem =
-            assemble(self.parameters, &self.scenarios, !self.goals.is_empty(), self.per_sensor, |count| {
+            assemble(parameters, &self.scenarios, !self.goals.is_empty(), self.per_sensor, |count| {
                 let mut sites = Sites { noise: vec![0.0; count], ..Sites::default() };
                 self.noise.checked("noise", || sites.set_noise(&self.noise.vector(count)?))?;
                 self.offset.checked("offset", || sites.set_offset(self.offset.vector(count)?))?;

@@ -117,13 +117,22 @@ fn reading_names(
     Some(grouped.map_or_else(as_listed, |names| (names, "the readings")))
 }
 
+fn given(spec: &Spec, name: &str) -> Option<Array> {
+    crate::sync::locked(&spec.arrays).remove(name)
+}
+
+fn read_array(spec: &Spec, name: &str) -> Result<Array> {
+    given(spec, name).map_or_else(|| Array::read(&spec.path(name)), Ok)
+}
+
 /// One map for all scenarios, or one for each.
 fn read_maps(spec: &Spec, names: &OneOrMany) -> Result<Vec<Array>> {
     match names {
-        OneOrMany::One(name) => Array::read_stack(&spec.path(name), true),
+        OneOrMany::One(name) => given(spec, name)
+            .map_or_else(|| Array::read_stack(&spec.path(name), true), |array| Ok(vec![array])),
         OneOrMany::Many(names) => {
             ensure!(!names.is_empty(), "map is an empty list", "name a file for each scenario");
-            names.iter().map(|name| Array::read(&spec.path(name))).collect()
+            names.iter().map(|name| read_array(spec, name)).collect()
         }
     }
 }
@@ -135,7 +144,7 @@ fn read_parameter(spec: &Spec, index: usize, section: &ParameterSpec) -> Result<
     let spread = |value: &NumberOrFile, inverse: Option<bool>| match value {
         NumberOrFile::Number(number) => Ok(Array::from(*number)),
         NumberOrFile::File(name) => {
-            let mut array = Array::read(&spec.path(name))?;
+            let mut array = read_array(spec, name)?;
             spec.findings.note(
                 &spec.path(name),
                 inverse.map_or(Ok(None), |inverse| array.apply_title(size, inverse))?,

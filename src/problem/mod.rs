@@ -8,7 +8,6 @@ mod episodes;
 mod flows;
 mod goals;
 mod labels;
-#[cfg(feature = "cli")]
 pub(crate) mod log;
 mod matrix;
 mod parse;
@@ -20,6 +19,7 @@ mod refinement;
 mod resolution;
 mod scenarios;
 mod sensors;
+mod simulation;
 mod spec;
 #[cfg(test)]
 mod tests;
@@ -35,6 +35,7 @@ pub use builder::{Goal, MatrixProblem, Parameter};
 pub(crate) use domain::read_mesh;
 #[cfg(feature = "cli")]
 pub(crate) use resolution::{Resolution, WindFacts};
+pub use simulation::Simulation;
 #[cfg(feature = "cli")]
 pub(crate) use values::{noise_from_file, values_from_file};
 
@@ -49,7 +50,7 @@ use crate::sites::{Constraints, Sites};
 use crate::{io, random, words};
 use refinement::Refinement;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use weather::Weather;
 
 const PAPER: &str = include_str!("../../examples/paper/problem.toml");
@@ -95,9 +96,20 @@ impl Problem {
 
     /// Reads the text of a problem file, with paths relative to `folder`.
     pub fn from_toml(text: &str, folder: impl AsRef<Path>) -> Result<Self> {
+        Self::from_toml_and_arrays(text, folder, [])
+    }
+
+    /// As [`from_toml`](Self::from_toml), with arrays in place of the files of these names. Each can stand for
+    /// one `map`, `covariance`, `precision` or `inner_product`.
+    pub fn from_toml_and_arrays(
+        text: &str,
+        folder: impl AsRef<Path>,
+        arrays: impl IntoIterator<Item = (String, Array)>,
+    ) -> Result<Self> {
         let folder = folder.as_ref();
-        let origin = Some(Arc::new((text.into(), folder.into())));
-        Ok(Self { origin, ..Self::from_spec(&parse::spec(text, folder)?)? })
+        let spec =
+            spec::Spec { arrays: Mutex::new(arrays.into_iter().collect()), ..parse::spec(text, folder)? };
+        Ok(Self { origin: Some(Arc::new((text.into(), folder.into()))), ..Self::from_spec(&spec)? })
     }
 
     fn from_spec(spec: &spec::Spec) -> Result<Self> {
@@ -256,6 +268,11 @@ impl Problem {
         Ok(self.model())
     }
 
+    /// Replaces the noise by one standard deviation for all candidates, or one for each. Offsets stay.
+    pub fn set_noise(&mut self, noise: &[f64]) -> Result<()> {
+        self.sites.set_noise(noise)
+    }
+
     /// What was done to the input, and what may be wrong with it, for the user to read.
     pub fn notes(&self) -> &[String] {
         &self.notes
@@ -304,6 +321,7 @@ impl Problem {
     }
 
     /// Of all that determines the sweeps' results. Noise, costs and constraints do not.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub(crate) fn fingerprint(&self) -> String {
         let mut hasher = Fingerprint::default();
         hasher.add(env!("CARGO_PKG_VERSION").as_bytes());

@@ -1,12 +1,13 @@
 //! The keys of a problem file, unchecked. `docs/problem-file.md` describes them.
 
-use super::Refinement;
 use super::places::Findings;
+use super::{Array, Refinement};
 use crate::model::Role;
 use crate::model::plume::Stability;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Mutex;
 
 pub(super) const FORMAT: u64 = 1;
 
@@ -22,6 +23,9 @@ pub(super) struct Spec {
     pub _format: Option<u64>,
     #[serde(skip)]
     pub findings: Findings,
+    /// Those that stand in for files, until they are taken.
+    #[serde(skip)]
+    pub arrays: Mutex<BTreeMap<String, Array>>,
     pub origin: Option<Vec<f64>>,
     pub mesh: Option<MeshSpec>,
     pub velocity: Option<VelocitySpec>,

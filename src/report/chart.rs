@@ -13,6 +13,7 @@ pub(crate) enum Style {
     Line,
     Dashed,
     Faint,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     Dots,
     /// A large diamond.
     Mark,

@@ -34,7 +34,7 @@ impl Report {
     /// Runs the comparisons that the page shows, which takes about as long as the design did.
     /// `operators` are those that gave the design.
     pub fn new(operators: &Operators, design: &Design, backend: &Backend) -> Result<Self> {
-        Self::of(Outcome { operators, design, check: None }, backend)
+        Self::of(Outcome::new(operators, design)?, backend)
     }
 
     /// As [`new`](Self::new), with what [`Problem::check`](crate::Problem::check) found for the design.
@@ -44,17 +44,13 @@ impl Report {
         check: &Check,
         backend: &Backend,
     ) -> Result<Self> {
-        Self::of(Outcome { operators, design, check: Some(check) }, backend)
+        Self::of(Outcome::new(operators, design)?.with_check(check), backend)
     }
 
     pub(crate) fn of(outcome: Outcome<'_>, backend: &Backend) -> Result<Self> {
         let design = outcome.design;
         let operators = design.exact_operators.as_ref().unwrap_or(outcome.operators);
         let outcome = Outcome { operators, ..outcome };
-        design
-            .sensors()
-            .iter()
-            .try_for_each(|&sensor| operators.summary.sites.check_index(sensor).map(drop))?;
 
         let host = backend.host();
         let comparisons =

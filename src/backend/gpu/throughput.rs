@@ -13,6 +13,7 @@ use std::time::Instant;
 #[derive(Clone, Copy)]
 pub(crate) struct Pass {
     pub seconds: f64,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub bytes: usize,
 }
 

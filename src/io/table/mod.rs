@@ -5,7 +5,6 @@ mod clock;
 mod columns;
 mod date;
 mod header;
-#[cfg(feature = "cli")]
 mod log;
 mod logged;
 mod matrix;
@@ -29,13 +28,11 @@ mod workbook;
 
 pub(crate) use candidates::{CandidateTable, read_candidates};
 pub(crate) use columns::Spread;
-#[cfg(feature = "cli")]
 pub(crate) use log::{Log, read_log};
 pub(super) use matrix::parse_matrix;
 pub(crate) use met::{Observation, read_met, read_rose};
 pub(crate) use place::Placing;
 pub(crate) use readings::read_noise;
-#[cfg(feature = "cli")]
 pub(crate) use readings::{ReadingRow, read_readings};
 pub(crate) use samples::velocity_component;
 pub(crate) use samples::{Quantity, read_samples};

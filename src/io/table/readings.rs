@@ -181,7 +181,6 @@ impl<'n> Roster<'n> {
 
     /// The candidate that a column's title stands for, with or without its unit. `None` if it is no
     /// candidate.
-    #[cfg(feature = "cli")]
     pub fn titled(&self, title: &str) -> Option<Result<usize>> {
         let bare = title.split(['(', '[']).next().unwrap_or_default().trim();
         let named = || self.by_name.keys().filter(|name| name.eq_ignore_ascii_case(bare)).min().copied();

@@ -1,0 +1,45 @@
+//! A design's files.
+
+use super::Outcome;
+use crate::backend::Backend;
+use crate::error::Result;
+use crate::io::{atomic, csv_writer};
+use crate::report::Report;
+use crate::report::verdict::sensor_table;
+use crate::sites::Sites;
+use crate::words::exact;
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+impl Outcome<'_> {
+    /// Writes `design.json`, `sensors.csv`, any `sensors.geojson`, and the [`Report`], whose path it returns.
+    pub fn save(self, folder: impl AsRef<Path>, backend: &Backend) -> Result<PathBuf> {
+        let folder = folder.as_ref();
+        let sites = &self.operators.summary.sites;
+        let sensors = self.design.sensors();
+        atomic::create_folder(folder)?;
+        atomic::write_text(&folder.join("design.json"), &self.json())?;
+        let (header, rows) = sensor_table(sites, sensors, exact, csv_writer::text);
+        csv_writer::write(&folder.join("sensors.csv"), &header, rows)?;
+        if let Some(collection) = geojson(sites, sensors) {
+            atomic::write_text(&folder.join("sensors.geojson"), &format!("{collection:#}\n"))?;
+        }
+        Report::of(self, backend)?.save(folder)
+    }
+}
+
+/// `None` unless the sites are tied to the Earth.
+fn geojson(sites: &Sites, sensors: &[usize]) -> Option<serde_json::Value> {
+    let origin = sites.origin.filter(|_| sites.dimension >= 2)?;
+    let feature = |&sensor: &usize| {
+        let [x, y, z] = sites.positions[sensor];
+        // Nine decimals are a tenth of a millimetre.
+        let place = origin.to_degrees([x, y]).map(|angle| (angle * 1e9).round() / 1e9);
+        json!({
+            "type": "Feature",
+            "geometry": { "type": "Point", "coordinates": place },
+            "properties": { "index": sensor, "name": sites.name(sensor), "x": x, "y": y, "z": z },
+        })
+    };
+    Some(json!({ "type": "FeatureCollection", "features": Vec::from_iter(sensors.iter().map(feature)) }))
+}

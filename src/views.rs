@@ -1,0 +1,110 @@
+//! Read-only views of a problem's candidates, mesh and coefficients.
+
+use crate::error::Result;
+use crate::mesh::Mesh;
+use crate::model::{Axis, Unknown};
+use crate::operators::Operators;
+use crate::problem::Problem;
+use crate::sites::Sites;
+
+/// The candidate sensors, in the order of their indices.
+#[derive(Clone, Copy, Debug)]
+pub struct SiteList<'a>(&'a Sites);
+
+impl<'a> SiteList<'a> {
+    /// If a table gave any.
+    pub fn names(self) -> Option<&'a [String]> {
+        self.0.names.as_deref()
+    }
+
+    /// How many coordinates of a position count: 0 if there are no positions.
+    pub fn dimension(self) -> usize {
+        self.0.dimension
+    }
+
+    /// Empty if there are none.
+    pub fn positions(self) -> &'a [[f64; 3]] {
+        &self.0.positions
+    }
+
+    /// The standard deviation of each one's readings.
+    pub fn noise(self) -> &'a [f64] {
+        &self.0.noise
+    }
+
+    /// If any were given.
+    pub fn costs(self) -> Option<&'a [f64]> {
+        self.0.cost.as_deref()
+    }
+}
+
+/// Triangles or tetrahedra.
+#[derive(Clone, Copy)]
+pub struct MeshView<'a>(&'a Mesh);
+
+impl<'a> MeshView<'a> {
+    /// 2 or 3.
+    pub fn dimension(self) -> usize {
+        self.0.dimension
+    }
+
+    /// In the order of a field's coefficients.
+    pub fn points(self) -> &'a [[f64; 3]] {
+        &self.0.points
+    }
+
+    /// The nodes of each cell in turn: one more than the dimension.
+    pub fn cells(self) -> &'a [u32] {
+        &self.0.cells
+    }
+}
+
+/// What one parameter's coefficients stand for.
+#[derive(Clone, Copy)]
+pub struct Coefficients<'a>(&'a Unknown);
+
+impl<'a> Coefficients<'a> {
+    /// How many there are.
+    pub fn count(self) -> usize {
+        self.0.mean.len()
+    }
+
+    /// If the map or the prior named them.
+    pub fn names(self) -> Option<&'a [String]> {
+        self.0.names.as_deref()
+    }
+
+    /// If the parameter is a curve over time.
+    pub fn times(self) -> Option<Vec<f64>> {
+        matches!(self.0.axis, Axis::Time { .. }).then(|| self.0.axis.abscissae(self.count()))
+    }
+}
+
+impl Problem {
+    /// The candidates.
+    pub fn sites(&self) -> SiteList<'_> {
+        SiteList(&self.sites)
+    }
+
+    /// That of a transport problem.
+    pub fn mesh(&self) -> Option<MeshView<'_>> {
+        self.model().mesh().map(MeshView)
+    }
+
+    /// Those of the parameter with this name.
+    pub fn coefficients(&self, name: &str) -> Result<Coefficients<'_>> {
+        Ok(Coefficients(&self.unknowns[self.index_of(name)?]))
+    }
+}
+
+impl Operators {
+    /// The candidates.
+    pub fn sites(&self) -> SiteList<'_> {
+        SiteList(&self.summary.sites)
+    }
+
+    /// That of a transport problem.
+    pub fn mesh(&self) -> Option<MeshView<'_>> {
+        self.summary.scene.as_ref().map(|scene| MeshView(&scene.mesh))
+    }
+}
