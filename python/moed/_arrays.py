@@ -1,0 +1,129 @@
+"""Arrays, frames and operators, as the native module takes them."""
+
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+from ._errors import InputError
+
+Floats = NDArray[np.float64]
+
+# A LinearOperator gets blocks of unit vectors with about this many entries: 32 MB.
+BLOCK_ENTRIES = 4_000_000
+# The limit of any dense matrix.
+MOST_ENTRIES = 400_000_000
+# Leaves room for an operator that solves iteratively, or in f32.
+TRANSPOSE_TOLERANCE = 1e-5
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Without importing a module that the caller does not use."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name, ()))
+
+
+def is_frame(value: object) -> bool:
+    return is_instance(value, "pandas", "DataFrame")
+
+
+def is_series(value: object) -> bool:
+    return is_instance(value, "pandas", "Series")
+
+
+def is_sparse(value: object) -> bool:
+    return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(value))
+
+
+def is_operator(value: object) -> bool:
+    return is_instance(value, "scipy.sparse.linalg", "LinearOperator")
+
+
+def numbers(value: Any, what: str) -> NDArray[Any]:
+    """Real numbers, copied only if they are neither f32 nor f64. What is masked becomes NaN."""
+    try:
+        if np.ma.isMaskedArray(value):
+            value = value.astype(np.result_type(value.dtype, np.float32)).filled(np.nan)
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {array.dtype}")
+        is_ready = array.dtype in (np.float32, np.float64) and array.flags.aligned
+        return array if is_ready else array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} is not an array of real numbers ({error})") from None
+
+
+def floats(value: Any, what: str) -> Floats:
+    return numbers(value, what).astype(np.float64, copy=False)
+
+
+def names_of(index: Any) -> list[str] | None:
+    """The labels of a pandas index, unless they only count from 0."""
+    if list(index) == list(range(len(index))):
+        return None
+    return [" ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in index]
+
+
+def matrix(value: Any, what: str) -> _native.Array:
+    """The one copy that the library keeps."""
+    if is_sparse(value):
+        rows = value.reshape(-1, 1).tocsr() if value.ndim == 1 else value.tocsr()
+        if not rows.has_canonical_format:
+            rows = rows.copy()
+            rows.sum_duplicates()
+        return _native.Array.sparse(rows.shape, rows.indptr, rows.indices, floats(rows.data, what))
+    if is_operator(value):
+        return _native.Array.dense(entries_of(value, what), None, None)
+    if is_series(value):
+        value = value.to_frame(name=0 if value.name is None else value.name)
+    array = numbers(value, what)
+    if array.ndim > 2:
+        raise InputError(f"{what} has {array.ndim} dimensions; give a matrix or a vector")
+    labels = (names_of(value.index), names_of(value.columns)) if is_frame(value) else (None, None)
+    return _native.Array.dense(array if array.ndim == 2 else array.reshape(-1, 1), *labels)
+
+
+def entries_of(operator: Any, what: str) -> Floats:
+    """Applies an operator to blocks of unit vectors, from whichever side needs fewer."""
+    rows, columns = operator.shape
+    if rows * columns > MOST_ENTRIES:
+        raise InputError(f"{what} has {rows} × {columns} entries, more than the limit of {MOST_ENTRIES}")
+    if rows >= columns or not has_adjoint(operator):
+        return images(operator.matmat, rows, columns, what)
+    entries = images(operator.rmatmat, columns, rows, what).T
+    trial = np.random.default_rng(0).normal(size=columns)
+    image = floats(operator.matvec(trial), what).ravel()
+    if np.linalg.norm(image - entries @ trial) > TRANSPOSE_TOLERANCE * np.linalg.norm(image):
+        raise InputError(f"{what}: rmatvec is not the transpose of matvec")
+    return entries
+
+
+def has_adjoint(operator: Any) -> bool:
+    try:
+        operator.rmatvec(np.zeros(operator.shape[0]))
+    except NotImplementedError:
+        return False
+    return True
+
+
+def images(apply: Any, height: int, count: int, what: str) -> Floats:
+    result = np.empty((height, count), order="F")
+    width = max(1, BLOCK_ENTRIES // max(height, count, 1))
+    for start in range(0, count, width):
+        units = np.eye(count, min(width, count - start), -start)
+        result[:, start : start + width] = floats(apply(units), what)
+    return result
+
+
+def by_name(series: Any, wanted: list[str] | None, what: str) -> Any:
+    """Puts a pandas series in the order of some names, if both have any. All else stays as it is."""
+    given = names_of(series.index) if is_series(series) else None
+    if given is None or wanted is None or given == wanted:
+        return series
+    places = {name: place for place, name in enumerate(given)}
+    for name in sorted(set(wanted) ^ set(given)):
+        raise InputError(f"{what} {'has the unknown name' if name in places else 'lacks'} {name!r}")
+    if len(places) < len(given):
+        raise InputError(f"{what} repeats a name")
+    return series.iloc[[places[name] for name in wanted]]

@@ -1,0 +1,138 @@
+"""Designs, and what is known of them."""
+
+import html
+import json
+import os
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._arrays import Floats
+from ._running import Hardware, runner
+from ._sites import Mesh, Sites
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+# Of the report's frame in a notebook, in pixels.
+REPORT_HEIGHT = 800
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The value of given weights. For several designs, each field has an entry or a row for each.
+
+    `gradient` is that of Ψ, or of minus the information. It is labelled if the weights were.
+    """
+
+    psi: Any
+    phi: Any
+    gradient: Any
+    information: Any
+    phi_held_out: Any
+
+
+@dataclass(frozen=True)
+class Check:
+    """Φ beside that with halved edges and steps. `phi_error` is None if the problem is too coarse to tell."""
+
+    phi: float
+    phi_refined: float
+    phi_error: float | None
+
+
+class Design:
+    """Chosen sensors and what they achieve. Φ is the variance that remains, and Ψ is Φ less the prior's.
+
+    `to_dict` has all keys of the command's JSON. A pickle holds the finished report.
+    """
+
+    def __init__(self, native: _native.Design, sites: Sites, mesh: Mesh | None, hardware: Hardware) -> None:
+        self._native: _native.Design | None = native
+        self._hardware = hardware
+        self._json = native.json()
+        self._verdict = native.verdict()
+        self._files: dict[str, bytes] | None = None
+        record = json.loads(self._json)
+        self.sites: Sites = sites
+        """All candidates."""
+        self.mesh: Mesh | None = mesh
+        self.sensors: list[int] = record["sensors"]
+        """Candidates' indices: for greedy in the order chosen, and otherwise ascending."""
+        self.names: list[str] | None = record["names"]
+        self.phi: float = record["phi"]
+        self.psi: float = record["psi"]
+        self.prior_trace: float = record["prior_trace"]
+        self.phi_marginal: float = record["phi_marginal"]
+        """Φ with the secondary parameters uncertain, whatever the criterion."""
+        self.phi_held_out: float | None = record["phi_held_out"]
+        """Φ on other episodes of the wind record, which is the better forecast."""
+        self.phi_error: float | None = record["phi_error"]
+        """What the mesh and the steps leave in Φ, after `check=True`."""
+        self.lower_bound: float | None = record["lower_bound"]
+        """No allowed design of this size has a smaller Φ."""
+        self.information: float | None = record["information"]
+        self.cost: float = record["cost"]
+        self.goals: dict[str, float] = {goal["name"]: goal["std"] for goal in record["goals"]}
+        """Each goal's standard deviation after measuring."""
+        self.nuisances: dict[str, float | None] = {
+            own["name"]: own["phi_if_known"] for own in record["nuisances"]
+        }
+        """What Φ would be if each were known."""
+
+    @property
+    def positions(self) -> Floats:
+        """A row for each sensor."""
+        return self.sites.positions[self.sensors]
+
+    def to_dict(self) -> dict[str, Any]:
+        """All that `design.json` holds."""
+        return dict(json.loads(self._json))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row for each sensor."""
+        return self.sites.to_frame().iloc[self.sensors]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws the sensors among the candidates with matplotlib, from above, and returns the axes."""
+        from ._plot import plot_design
+
+        return plot_design(self.sites, self.sensors, self.mesh, ax)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Writes what the command's `--out` does, and returns the path of the report."""
+        for name, contents in self._rendered().items():
+            path = Path(folder, name)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial = path.with_name(f".{path.name}.{os.getpid()}")
+            partial.write_bytes(contents)
+            partial.replace(path)
+        return Path(folder, "report.html")
+
+    def report(self) -> str:
+        """The report as a page of HTML. Its comparisons take about as long as the design did."""
+        return self._rendered()["report.html"].decode()
+
+    def _rendered(self) -> dict[str, bytes]:
+        if self._files is None:
+            assert self._native is not None
+            with tempfile.TemporaryDirectory() as folder, runner(self._hardware) as run:
+                self._native.save(run, Path(folder))
+                paths = [path for path in Path(folder).rglob("*") if path.is_file()]
+                self._files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+        return self._files
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's styles out of the notebook.
+        page = html.escape(self.report())
+        style = f"width:100%;height:{REPORT_HEIGHT}px;border:0"
+        return f'<iframe sandbox srcdoc="{page}" style="{style}"></iframe>'
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._verdict, f"Sensors: {self.names or self.sensors}"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_files": self._rendered(), "_native": None}

@@ -1,0 +1,141 @@
+"""The result of a problem's sweeps."""
+
+import os
+import tempfile
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from . import _native
+from ._arrays import Floats, floats, is_frame, is_series, names_of
+from ._design import Design, Evaluation
+from ._errors import InputError
+from ._options import Criterion, Objective, Options, split
+from ._running import Hardware, runner
+from ._sites import Mesh, Sites
+
+ON_THE_HOST: Hardware = {"backend": "cpu"}
+
+
+class Operators:
+    """What `Problem.operators` computes once, so that any number of designs follow quickly."""
+
+    def __init__(self, native: _native.Operators) -> None:
+        self._native = native
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Operators":
+        """Opens an `.npz` from `save` or from `moed precompute`."""
+        with runner(ON_THE_HOST) as run:
+            return cls(_native.Operators.load(run, Path(path)))
+
+    def save(self, path: str | os.PathLike[str], *, compact: bool = False) -> None:
+        """Writes an `.npz`. `compact` picks the cheapest form, even where all of C would fit."""
+        with runner(ON_THE_HOST) as run:
+            self._native.save(run, Path(path), compact)
+
+    @cached_property
+    def sites(self) -> Sites:
+        """The candidates."""
+        return Sites(*self._native.sites())
+
+    @cached_property
+    def mesh(self) -> Mesh | None:
+        """Of a transport problem."""
+        arrays = self._native.mesh()
+        return None if arrays is None else Mesh(*arrays)
+
+    @property
+    def prior_trace(self) -> float:
+        """Φ with no sensors."""
+        return self._native.prior_trace()
+
+    def design(self, sensors: int | None = None, **options: Unpack[Options]) -> Design:
+        """Chooses sensors, with the keywords of `Problem.design`."""
+        native_options, noise, hardware = split(sensors, options, self.sites)
+        own = self._with_noise(noise)
+        with runner(hardware) as run:
+            return Design(own._native.design(run, native_options), own.sites, own.mesh, hardware)
+
+    def evaluate(
+        self,
+        weights: Any,
+        *,
+        criterion: Criterion = "marginal",
+        objective: Objective = "variance",
+        noise: Any = None,
+        **hardware: Unpack[Hardware],
+    ) -> Evaluation:
+        """Ψ, Φ and the gradient of a `Design`, of a weight for each candidate, or of rows of weights.
+
+        A weight divides the variance of the candidate's noise. A series or a frame is matched to the
+        candidates by its labels, and those that it leaves out have no weight.
+        """
+        table = weight_table(weights, self.sites)
+        with runner(hardware) as run:
+            native = self._with_noise(noise)._native
+            psi, phi, gradient, information, held_out = native.evaluate(
+                run, np.atleast_2d(table), criterion, objective
+            )
+        if table.ndim == 2:
+            return Evaluation(psi, phi, like(weights, gradient, self.sites), information, held_out)
+        first = [None if values is None else float(values[0]) for values in (psi, phi, information, held_out)]
+        return Evaluation(first[0], first[1], like(weights, gradient[0], self.sites), first[2], first[3])
+
+    def _with_noise(self, noise: Any) -> "Operators":
+        return self if noise is None else Operators(self._native.with_noise(self.sites._noise(noise)))
+
+    def __repr__(self) -> str:
+        return f"<moed.Operators: {len(self.sites)} candidates>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "operators.npz")
+            self.save(path, compact=True)
+            return from_bytes, (path.read_bytes(),)
+
+
+def from_bytes(contents: bytes) -> Operators:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "operators.npz")
+        path.write_bytes(contents)
+        return Operators.load(path)
+
+
+def sensors_of(design: Any, sites: Sites, what: str) -> list[int]:
+    """Of a design, by their names if both have any, or of a list of names and indices."""
+    if not isinstance(design, Design):
+        return sites._indices(design, what)
+    if design.sites.names and sites.names and design.sites.names != sites.names:
+        return sites._indices(design.names, what)
+    if len(design.sites) != len(sites):
+        raise InputError(f"{what} is for {len(design.sites)} candidates, but this problem has {len(sites)}")
+    return design.sensors
+
+
+def weight_table(weights: Any, sites: Sites) -> Floats:
+    if isinstance(weights, Design):
+        return np.isin(np.arange(len(sites)), sensors_of(weights, sites, "the design")).astype(float)
+    table = floats(weights, "weights")
+    if table.ndim not in (1, 2):
+        raise InputError("weights needs one for each candidate, or a row of them for each design")
+    labels = weights.index if is_series(weights) else weights.columns if is_frame(weights) else None
+    if labels is None or names_of(labels) is None:
+        return table
+    places = sites._indices(labels, "weights")
+    if len(set(places)) < len(places):
+        raise InputError("weights repeats a candidate")
+    spread = np.zeros((*table.shape[:-1], len(sites)))
+    spread[..., places] = table
+    return spread
+
+
+def like(weights: Any, gradient: Floats, sites: Sites) -> Any:
+    """Labelled, if the weights were."""
+    if is_series(weights):
+        return type(weights)(gradient, index=sites.names)
+    if is_frame(weights):
+        return type(weights)(gradient, index=weights.index, columns=sites.names)
+    return gradient

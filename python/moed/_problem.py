@@ -1,0 +1,255 @@
+"""Problems, from files, dicts or matrices."""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from . import _native
+from ._arrays import Floats, by_name, floats, is_frame, is_series
+from ._design import Check, Design
+from ._errors import InputError, warn
+from ._inference import Posterior, Simulation
+from ._operators import ON_THE_HOST, Operators, sensors_of
+from ._options import Criterion, Options, split
+from ._parameter import Goal, Parameter
+from ._running import Hardware, count, runner
+from ._sections import Scratch, Sections, write_table
+from ._sites import Mesh, Sites
+
+
+class Problem:
+    """A linear model, Gaussian priors for its parameters, and candidate sensors.
+
+    Methods that compute take the keywords `backend` ("auto", "cpu" or "gpu"), `device`, `precision` ("f32" or
+    "f64"), `threads` and `progress`.
+    """
+
+    def __init__(self, native: _native.Problem, scratch: Scratch | None = None) -> None:
+        self._native = native
+        self._scratch = scratch
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Problem":
+        """Reads a problem file, or the `problem.toml` in a folder."""
+        file = Path(path).absolute()
+        with runner(ON_THE_HOST) as run:
+            return cls(_native.Problem.load(run, file / "problem.toml" if file.is_dir() else file))._noted()
+
+    @classmethod
+    def paper(cls) -> "Problem":
+        """The built-in problem: a release between two buildings, and an uncertain background."""
+        with runner(ON_THE_HOST) as run:
+            return cls(_native.Problem.paper(run))
+
+    @classmethod
+    def from_dict(cls, sections: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "Problem":
+        """Takes the sections of a problem file, with paths relative to `folder`.
+
+        A frame may stand for any table, an array for one that needs no header, and `(points, cells)` for a
+        mesh.
+        """
+        given = Sections(sections)
+        with runner(ON_THE_HOST, given.reword) as run:
+            native = _native.Problem.from_toml(run, given.text, Path(folder).absolute(), given.arrays)
+        return cls(native, given.scratch)._noted()
+
+    @classmethod
+    def from_matrices(
+        cls,
+        parameters: Parameter | Iterable[Parameter],
+        noise: Any = None,
+        *,
+        sites: Any = None,
+        goals: Iterable[Goal] = (),
+        scenarios: Mapping[str, float] | None = None,
+        offset: float | None = None,
+        readings_per_sensor: int = 1,
+    ) -> "Problem":
+        """For readings = Σ map · parameter + noise.
+
+        `noise` is the standard deviation of a reading: one number, or one for each candidate. `sites` is an
+        array of positions, or a frame with any of the columns name, x, y, z, noise, offset and cost.
+        `scenarios` gives the name and the weight of each of the maps. `offset` is the standard deviation of
+        each sensor's own constant error. Each candidate has `readings_per_sensor` consecutive rows. Labels
+        are matched by name.
+        """
+        listed = [parameters] if isinstance(parameters, Parameter) else list(parameters)
+        if not listed or not all(isinstance(parameter, Parameter) for parameter in listed):
+            raise InputError("parameters needs at least one moed.Parameter, and nothing else")
+        sensors = {
+            "file": sites,
+            "noise": noise,
+            "offset": offset,
+            "readings_per_sensor": readings_per_sensor,
+        }
+        return cls.from_dict(
+            {
+                "parameter": [vars(parameter) for parameter in listed],
+                "goal": [vars(goal) for goal in goals],
+                "scenario": [{"name": name, "weight": weight} for name, weight in (scenarios or {}).items()],
+                "sensors": sensors,
+            }
+        )
+
+    def _noted(self) -> "Problem":
+        for note in self._native.notes():
+            warn(note if self._scratch is None else self._scratch.reword(note))
+        return self
+
+    @cached_property
+    def sites(self) -> Sites:
+        """The candidates."""
+        return Sites(*self._native.sites())
+
+    @cached_property
+    def mesh(self) -> Mesh | None:
+        """Of a transport problem."""
+        arrays = self._native.mesh()
+        return None if arrays is None else Mesh(*arrays)
+
+    @property
+    def parameters(self) -> dict[str, str]:
+        """Each parameter's role, "primary" or "secondary"."""
+        return dict(self._native.parameters())
+
+    @property
+    def scenarios(self) -> dict[str, float]:
+        """Each scenario's weight."""
+        return dict(self._native.scenarios())
+
+    @property
+    def readings_per_sensor(self) -> int:
+        """One for each window."""
+        return self._native.readings_per_sensor()
+
+    def design(
+        self, sensors: int | None = None, *, check: bool = False, **options: Unpack[Options]
+    ) -> Design:
+        """Chooses so many sensors: by default 20 or all that fit, or as many as a budget buys.
+
+        The keywords are the command's flags: `method`, `criterion`, `objective`, `gamma`, `bound`, `seed`,
+        `noise`, `confirm`, and the constraints `budget`, `min_distance`, `fixed` and `forbidden`, whose lists
+        hold names or indices. `check` also estimates how much of Φ is owed to the mesh and the steps.
+        """
+        native_options, noise, hardware = split(sensors, options, self.sites)
+        own = (
+            self
+            if noise is None
+            else Problem(self._native.with_noise(self.sites._noise(noise)), self._scratch)
+        )
+        with runner(hardware) as run:
+            return Design(own._native.design(run, native_options, check), own.sites, own.mesh, hardware)
+
+    def operators(self, **hardware: Unpack[Hardware]) -> Operators:
+        """Runs the sweeps, for trying several designs."""
+        with runner(hardware) as run:
+            return Operators(self._native.operators(run))
+
+    def check(self, design: Any, *, criterion: Criterion = "marginal", **hardware: Unpack[Hardware]) -> Check:
+        """Sweeps the sensors of a `Design`, or of a list, again with halved edges and steps."""
+        with runner(hardware) as run:
+            return Check(*self._native.check(run, sensors_of(design, self.sites, "design"), criterion))
+
+    def simulate(
+        self,
+        design: Any = None,
+        *,
+        truth: Mapping[str, Any] | None = None,
+        scenario: str | int | None = None,
+        snapshots: int = 0,
+        seed: int = 0,
+        **hardware: Unpack[Hardware],
+    ) -> Simulation:
+        """Noisy readings of a `Design`, of a list of sensors, or of all candidates.
+
+        Parameters that `truth` leaves out are drawn from their priors. `snapshots` asks for the concentration
+        at so many times.
+        """
+        native = self._under(scenario)
+        sensors = range(len(self.sites)) if design is None else sensors_of(design, self.sites, "design")
+        given = self._values(truth, "truth")
+        with runner(hardware) as run:
+            values, readings, times, states = native.simulate(
+                run, given, count("snapshots", snapshots) or 0, count("seed", seed) or 0
+            )
+        by_sensor = readings.reshape(len(self.sites), -1)
+        names = self.sites.names
+        has_names = names is not None and len(set(names)) == len(names)
+        taken: dict[int | str, Floats] = {
+            names[j] if names and has_names else j: by_sensor[j] for j in sensors
+        }
+        return Simulation(dict(zip(self.parameters, values, strict=True)), taken, times, states)
+
+    def infer(
+        self,
+        readings: Any,
+        *,
+        scenario: str | int | None = None,
+        criterion: Criterion = "marginal",
+        known: Mapping[str, Any] | None = None,
+        **hardware: Unpack[Hardware],
+    ) -> Posterior:
+        """Conditions the priors on some readings.
+
+        `readings` maps each sensor to its reading, or to one for each window, with NaN where one is missing.
+        Or it is a frame or a file that the command would take: a logger's table, or the columns sensor,
+        window and value. Under the classical criterion, `known` gives the values of secondary parameters.
+        """
+        native = self._under(scenario)
+        given = self._values(known, "known")
+        scratch = Scratch()
+        source: Path | list[tuple[int, int, float]]
+        if is_frame(readings):
+            source = scratch.folder / "readings"
+            write_table(readings, source)
+        elif isinstance(readings, str | os.PathLike):
+            source = Path(readings)
+        else:
+            source = self._listed(readings)
+        with runner(hardware, scratch.reword) as run:
+            posterior = native.infer(run, source, criterion, given)
+        return Posterior(posterior, {name: self._labels(name) for name in self.parameters})
+
+    def _under(self, scenario: str | int | None) -> _native.Problem:
+        return self._native if scenario is None else self._native.scenario(str(scenario))
+
+    def _labels(self, name: str) -> tuple[str, Any]:
+        size, names, times = self._native.coefficients(name)
+        if names is not None:
+            return "name", names
+        return ("index", np.arange(size)) if times is None else ("time", times)
+
+    def _values(self, values: Mapping[str, Any] | None, keyword: str) -> list[tuple[str, list[float]]]:
+        listed = []
+        for name, value in (values or {}).items():
+            size, names, _ = self._native.coefficients(name)
+            what = f"{keyword}[{name!r}]"
+            array = floats(by_name(value, names, what), what)
+            listed.append((name, list(np.full(size, array) if array.ndim == 0 else array.ravel())))
+        return listed
+
+    def _listed(self, readings: Any) -> list[tuple[int, int, float]]:
+        if not isinstance(readings, Mapping) and not is_series(readings):
+            raise InputError("readings must be a dict from sensors to values, a series, a frame or a path")
+        listed = []
+        for label, given in readings.items():
+            sensor = self.sites._index(label, "readings")
+            values = floats(given, f"the reading of {label!r}").ravel()
+            if len(values) != self.readings_per_sensor:
+                raise InputError(
+                    f"readings has {len(values)} values for {label!r}; give {self.readings_per_sensor}"
+                )
+            listed += [(sensor, window, float(value)) for window, value in enumerate(values)]
+        taken = [reading for reading in listed if not np.isnan(reading[2])]
+        if not taken:
+            raise InputError("readings has no value")
+        if len(taken) < len(listed):
+            warn(f"{len(listed) - len(taken)} of {len(listed)} readings are missing")
+        return taken
+
+    def __repr__(self) -> str:
+        return f"<moed.Problem: {len(self.sites)} candidates, parameters {self.parameters}>"

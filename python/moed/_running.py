@@ -1,0 +1,84 @@
+"""Where long work runs, and how it reports."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Literal, TypedDict
+
+from . import _native
+from ._errors import InputError, warn
+
+# Shorter work shows no progress.
+QUIET_SECONDS = 1.0
+# A log gets a line this often, where a terminal or a notebook has one line rewritten.
+LOG_SECONDS = 10.0
+
+
+class Hardware(TypedDict, total=False):
+    """Keywords of every method that computes."""
+
+    backend: Literal["auto", "cpu", "gpu"]
+    device: str | int | None
+    precision: Literal["f32", "f64"]
+    threads: int | None
+    progress: bool
+
+
+class Meter:
+    """Progress on standard error."""
+
+    def __init__(self) -> None:
+        self.rewrites = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        self.due = time.monotonic() + QUIET_SECONDS
+        self.width = 0
+
+    def show(self, stage: str, fraction: float) -> None:
+        if time.monotonic() < self.due:
+            return
+        line = f"moed: {stage} {fraction:.0%}"
+        if self.rewrites:
+            print("\r" + line.ljust(self.width), end="", file=sys.stderr, flush=True)
+            self.width = len(line)
+        else:
+            print(line, file=sys.stderr, flush=True)
+            self.due = time.monotonic() + LOG_SECONDS
+
+    def clear(self) -> None:
+        if self.width:
+            print("\r" + " " * self.width + "\r", end="", file=sys.stderr, flush=True)
+            self.width = 0
+
+
+def count(keyword: str, value: object) -> int | None:
+    """A whole number from 0, if one is given."""
+    if value is None:
+        return None
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not 0 <= value.__index__() < 2**63:
+        raise InputError(f"{keyword} is {value!r}; give a whole number, 0 or more")
+    return int(value.__index__())
+
+
+@contextmanager
+def runner(hardware: Hardware, reword: Callable[[str], str] = str) -> Iterator[_native.Runner]:
+    """For one call. Its warnings come when it has ended."""
+    for keyword in hardware.keys() - Hardware.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {keyword!r}")
+    meter = Meter()
+    device = hardware.get("device")
+    native = _native.Runner(
+        hardware.get("backend", "auto" if device is None else "gpu"),
+        None if device is None else str(device),
+        hardware.get("precision", "f32"),
+        count("threads", hardware.get("threads")),
+        meter.show if hardware.get("progress", True) else None,
+    )
+    try:
+        yield native
+    except InputError as error:
+        raise InputError(reword(str(error))) from None
+    finally:
+        meter.clear()
+        for is_warning, message in native.messages():
+            (warn if is_warning else logging.getLogger("moed").info)(reword(message))

@@ -1,0 +1,76 @@
+"""The candidates and the mesh."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Floats, by_name, floats
+from ._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Nodes in the order of a field's coefficients, and the nodes of each triangle or tetrahedron."""
+
+    points: Floats
+    cells: NDArray[np.uint32]
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The candidates. `positions` has no columns if they have none, and `noise` is a standard deviation."""
+
+    names: list[str] | None
+    positions: Floats
+    noise: Floats
+    cost: Floats | None
+
+    def __len__(self) -> int:
+        return len(self.noise)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row for each candidate."""
+        import pandas as pd
+
+        columns: dict[str, Any] = {} if self.names is None else {"name": self.names}
+        columns |= zip("xyz", self.positions.T, strict=False)
+        columns["noise"] = self.noise
+        if self.cost is not None:
+            columns["cost"] = self.cost
+        return pd.DataFrame(columns).rename_axis("index")
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for index, name in enumerate(self.names or []):
+            places.setdefault(name, []).append(index)
+        return places
+
+    def _index(self, label: Any, what: str) -> int:
+        """Text is a name and a whole number an index, unless that is another candidate's name."""
+        named = self._by_name.get(str(label), [])
+        if isinstance(label, str):
+            if len(named) != 1:
+                raise InputError(f"{what}: {len(named) or 'no'} candidates are named {label!r}")
+            return named[0]
+        if isinstance(label, bool | np.bool_) or not isinstance(label, int | np.integer):
+            raise InputError(f"{what}: {label!r} is neither a name nor an index")
+        if named and named != [label]:
+            raise InputError(f"{what}: {label} is also the name of candidate {named[0]}; give names as text")
+        if not 0 <= label < len(self):
+            raise InputError(f"{what}: there is no candidate {label}; indices run from 0 to {len(self) - 1}")
+        return int(label)
+
+    def _indices(self, labels: Any, what: str) -> list[int]:
+        many = labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
+        return [self._index(label, what) for label in many]
+
+    def _noise(self, noise: Any) -> list[float]:
+        return list(floats(by_name(noise, self.names, "noise"), "noise").ravel())

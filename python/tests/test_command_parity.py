@@ -1,0 +1,90 @@
+"""Python gives what the command gives."""
+
+import json
+import pickle
+
+import moed
+import numpy as np
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("ignore::moed.MoedWarning")
+
+
+def without_times(record):
+    return {key: value for key, value in record.items() if key not in ("seconds", "work")}
+
+
+@pytest.mark.parametrize("name", ["small", "room_3d", "initial_state", "yard", "pad", "city"])
+def test_designs_equal_the_commands(name, backend, data, command):
+    if backend == "gpu" and name in ("yard", "city"):
+        pytest.skip("a software adapter takes minutes")
+    found = moed.Problem.load(data / name).design(4, backend=backend)
+    expected = command("design", data / name, "--sensors", 4, "--backend", backend)
+    assert without_times(found.to_dict()) == without_times(expected)
+
+
+def test_the_papers_problem_has_its_reference_values(data):
+    expected = json.loads((data / "paper" / "expected.json").read_text())["greedy"]
+    design = moed.Problem.load(data / "paper").design(20, method="greedy", threads=1)
+    assert design.sensors == expected["sensors"]
+    assert design.phi == pytest.approx(expected["phi"], rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "keywords, flags",
+    [
+        (
+            dict(sensors=5, method="greedy", bound=True, fixed=[3]),
+            "--sensors 5 --method greedy --bound --fixed 3",
+        ),
+        (dict(budget=3, min_distance=0.2, forbidden=[8, 9]), "--budget 3 --min-distance 0.2 --forbidden 8,9"),
+        (dict(method="reweighted_l1", gamma=20.0), "--method reweighted-l1 --gamma 20"),
+        (dict(sensors=2, objective="information", noise=2), "--sensors 2 --objective information --noise 2"),
+        (
+            dict(sensors=2, criterion="classical", check=True, seed=3),
+            "--sensors 2 --criterion classical --check --seed 3",
+        ),
+    ],
+)
+def test_keywords_are_the_commands_flags(keywords, flags, data, command):
+    found = moed.Problem.load(data / "small").design(**keywords)
+    assert without_times(found.to_dict()) == without_times(command("design", data / "small", *flags.split()))
+
+
+def test_evaluations_equal_the_commands_from_saved_and_pickled_operators(backend, data, command, tmp_path):
+    weights = data / "small" / "weights.csv"
+    expected = command("evaluate", data / "small", "--weights", weights, "--backend", backend)["designs"]
+    operators = moed.Problem.load(data / "small").operators(backend=backend)
+    operators.save(tmp_path / "run.npz")
+    for own in [operators, moed.Operators.load(tmp_path / "run.npz"), pickle.loads(pickle.dumps(operators))]:
+        found = own.evaluate(np.loadtxt(weights, delimiter=","), backend=backend)
+        assert list(found.phi) == [design["phi"] for design in expected]
+        assert found.gradient.tolist() == [design["gradient"] for design in expected]
+
+
+def test_simulation_inference_and_check_equal_the_commands(data, command, tmp_path):
+    folder = data / "room_3d"
+    problem = moed.Problem.load(folder)
+    design = problem.design(3)
+    design.save(tmp_path)
+    stored = tmp_path / "design.json"
+    command("simulate", folder, "--design", stored, "--seed", 5, "--out", tmp_path)
+    simulation = problem.simulate(design, seed=5, snapshots=3)
+    table = pd.read_csv(tmp_path / "readings.csv", float_precision="round_trip")
+    assert list(np.concatenate(list(simulation.readings.values()))) == list(table["value"])
+    assert simulation.snapshots.shape == (3, len(problem.mesh.points))
+    expected = command("infer", folder, "--data", tmp_path / "readings.csv")["parameters"]
+    for readings in [simulation.readings, table, tmp_path / "readings.csv"]:
+        posterior = pickle.loads(pickle.dumps(problem.infer(readings)))
+        for own in expected:
+            assert list(posterior.mean(own["name"])) == own["mean"]
+            assert list(posterior.std(own["name"])) == own["std"]
+    assert problem.check(design).phi_refined == command("check", folder, "--design", stored)["phi_refined"]
+
+
+def test_files_of_the_first_release_open(data):
+    stored = json.loads((data / "format_1" / "design.json").read_text())
+    operators = moed.Operators.load(data / "format_1" / "operators.npz")
+    weights = np.isin(np.arange(stored["n_candidates"]), stored["sensors"])
+    assert operators.evaluate(weights).phi == pytest.approx(stored["phi"], rel=1e-10)
