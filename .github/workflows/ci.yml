@@ -29,3 +29,26 @@ jobs:
       - run: rustup update stable
       - run: cargo test --locked
       - run: cargo run --locked -- devices
+
+  wheels:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - uses: PyO3/maturin-action@v1
+        with:
+          args: --release --out dist
+          manylinux: "2_28"
+      - run: pip install pytest numpy scipy pandas matplotlib scikit-learn
+      - run: pip install --no-index --find-links dist moed
+      - run: pytest -q
+      - uses: actions/upload-artifact@v4
+        with:
+          name: wheel-${{ matrix.os }}
+          path: dist
