@@ -16,8 +16,9 @@ import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import median as median_of
 from typing import Any
+
+from timing import spread
 
 HERE = Path(__file__).parent
 ROOT = HERE.parent.parent
@@ -69,12 +70,6 @@ def peer(python: str, name: str, problem: Path) -> list[str]:
     return [python, str(HERE / f"{name}_peer.py"), str(problem), "20"]
 
 
-def spread(values: list[float], digits: int = 3) -> str:
-    """The median, with the range."""
-    low, median, high = (f"{value:.{digits}g}" for value in (min(values), median_of(values), max(values)))
-    return f"{median} ({low} to {high})"
-
-
 def race(title: str, commands: dict[str, list[str]], rounds: int, python_path: Path = HERE) -> None:
     """The first command is the baseline. Each ratio is taken within one round."""
     runs = [{name: run(command, python_path) for name, command in commands.items()} for _ in range(rounds)]
@@ -122,7 +117,7 @@ def main() -> None:
             "SciPy": peer(sys.executable, "scipy", options.large),
             "moed, CPU": greedy("cpu", options.large),
         }
-        race(str(options.large), commands, 1)
+        race(str(options.large), commands, min(3, options.rounds))
     random_designs(options.rounds)
 
 

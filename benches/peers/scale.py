@@ -14,7 +14,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from compare import PAPER, ROOT, Run, greedy, moed, peer, run, spread
+from compare import PAPER, ROOT, Run, greedy, moed, peer, run
+from timing import spread
 
 # In a process of its own, since a child's peak memory starts at its parent's.
 SNAPSHOTS = """
