@@ -66,7 +66,7 @@ assert Problem.from_matrices(Parameter("m", [[1.0], [2.0]], covariance=1), 1).de
 
 def test_the_documented_examples_run(root, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
-    command("init", "site")
+    command("init", "site", "--template", "yard")
     for page in ["README.md", "docs/python.md"]:
         blocks = [
             part.removeprefix("python")

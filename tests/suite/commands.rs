@@ -183,6 +183,7 @@ fn init_writes_a_problem_that_runs_and_never_replaces_one() {
     let workspace = Workspace::with(&data("room_3d"));
     let templates = [
         ("plain", ""),
+        ("yard", " --template yard"),
         ("pad", " --template pad"),
         ("room", " --template room"),
         ("matrices", " --template matrices"),
@@ -202,4 +203,13 @@ fn init_writes_a_problem_that_runs_and_never_replaces_one() {
 fn bench_measures_the_cpu() {
     let bench = Workspace::new().json("bench --backend cpu");
     assert!(bench["cpu"]["designs_per_second"].as_f64().unwrap() > 0.0 && bench["gpu"].is_null());
+}
+
+#[test]
+fn the_default_start_needs_no_choice_of_scenario() {
+    let workspace = Workspace::with(&data("small"));
+    workspace.json("init site");
+    workspace.json("simulate site/problem.toml --out trial --snapshots 0 --backend cpu");
+    let estimate = workspace.json("infer site/problem.toml --data trial/readings.csv --backend cpu");
+    assert_eq!(estimate["parameters"][0]["name"], "leak");
 }

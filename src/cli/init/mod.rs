@@ -20,7 +20,7 @@ pub(super) struct Arguments {
     #[arg(value_name = "DIR")]
     folder: PathBuf,
     /// The kind of job
-    #[arg(long, value_enum, default_value = "yard", ignore_case = true, conflicts_with = "mesh")]
+    #[arg(long, value_enum, default_value = "steady", ignore_case = true, conflicts_with = "mesh")]
     template: Template,
     /// Start from this mesh, with a source and candidates placed in it
     #[arg(long, value_name = "FILE")]
@@ -29,6 +29,8 @@ pub(super) struct Arguments {
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Template {
+    /// A leak beside a building, in one steady wind
+    Steady,
     /// Leaks on open ground, a fence and a wind record
     Pad,
     /// A leak among buildings, and a wind rose
@@ -43,6 +45,7 @@ impl Template {
     /// Each file's name and text.
     fn files(self) -> Vec<(&'static str, String)> {
         match self {
+            Self::Steady => vec![(PROBLEM, include_str!("steady.toml").into())],
             Self::Pad => vec![
                 (PROBLEM, include_str!("pad.toml").into()),
                 ("leaks.csv", include_str!("leaks.csv").into()),
