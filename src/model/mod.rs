@@ -65,8 +65,8 @@ pub(crate) struct Prediction {
 pub(crate) struct Scenario {
     pub label: ScenarioLabel,
     pub model: Arc<Model>,
-    /// The date of its time 0 in seconds since 1970, if its wind has dates.
-    pub start: Option<f64>,
+    /// The date of its time 0, if its wind has dates.
+    pub start: Option<crate::io::table::Moment>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

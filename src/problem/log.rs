@@ -1,8 +1,8 @@
 //! From a logger's rows to a reading for each sensor and window.
 
 use super::Problem;
-use crate::error::{Result, ensure};
-use crate::io::table::Log;
+use crate::error::{Result, bail, ensure};
+use crate::io::table::{Log, Zone};
 use crate::words::{counted, listed, rounded};
 
 /// Times that differ by less than this share of the last window's end are the same.
@@ -25,7 +25,7 @@ pub(crate) fn bin(problem: &Problem, log: Log) -> Result<Binned> {
             listed(&log.ignored)
         ));
     }
-    let times = model_times(problem, &log, &mut notes);
+    let times = model_times(problem, &log, &mut notes)?;
     let rounding = ROUNDING * windows.iter().map(|[_, end]| *end).fold(0.0, f64::max);
     let marks_end = log.marks_end.unwrap_or_else(|| guess_marks_end(&times, windows, rounding));
     let rows_in = |&[start, end]: &[f64; 2]| {
@@ -48,18 +48,24 @@ pub(crate) fn bin(problem: &Problem, log: Log) -> Result<Binned> {
         "the rows run from time {first} to {last} of the problem, and none is in a window",
         "check the dates and the time zone against the wind record's, and the problem's windows"
     );
-    notes.extend(describe(&rows, times.len(), windows, marks_end));
+    if log.marks_end.is_none() && windows.iter().any(|[start, end]| start < end) {
+        notes.push(guess_note(marks_end));
+    }
+    notes.extend(unused_note(&rows, times.len()));
     let columns =
         log.columns.iter().map(|(sensor, values)| (*sensor, means(values, &rows, windows))).collect();
     Ok(Binned { columns, notes })
 }
 
 /// Dates count from the start of the wind's episode, or from the first row if the wind has none.
-fn model_times(problem: &Problem, log: &Log, notes: &mut Vec<String>) -> Vec<f64> {
+fn model_times(problem: &Problem, log: &Log, notes: &mut Vec<String>) -> Result<Vec<f64>> {
     let times = &log.clock.times;
     let start = match (log.clock.is_dated, problem.scenarios[0].start) {
         (false, _) => 0.0,
-        (true, Some(start)) => start,
+        (true, Some(start)) => {
+            notes.extend(compare_zones(log.clock.zone, start.zone)?);
+            start.seconds
+        }
         (true, None) => {
             notes.push(
                 "the wind has no dates, so the first row's date is taken as the start of the first window"
@@ -70,7 +76,24 @@ fn model_times(problem: &Problem, log: &Log, notes: &mut Vec<String>) -> Vec<f64
                 - if log.marks_end == Some(true) { end } else { start }
         }
     };
-    times.iter().map(|time| time - start).collect()
+    Ok(times.iter().map(|time| time - start).collect())
+}
+
+/// A date without a zone may be local time or UTC, and the wrong guess would pair readings with other winds.
+fn compare_zones(of_log: Zone, of_wind: Zone) -> Result<Option<String>> {
+    let (stated, whose, other) = match (of_log, of_wind) {
+        (Zone::Unstated, zone) => (zone, "the wind record's", "the readings'"),
+        (zone, Zone::Unstated) => (zone, "the readings'", "the wind record's"),
+        _ => return Ok(None),
+    };
+    match stated {
+        Zone::Unstated => Ok(None),
+        Zone::Utc => Ok(Some(format!("{whose} dates are in UTC, so {other} are taken to be so too"))),
+        Zone::Offset => bail!(
+            "{whose} dates have a time zone, but {other} have none",
+            "give both a zone, as in 2024-01-31 15:30+01:00, or neither"
+        ),
+    }
 }
 
 /// Loggers stamp a mean with its start or with its end. The first row or the last gives that away.
@@ -80,20 +103,18 @@ fn guess_marks_end(times: &[f64], windows: &[[f64; 2]], rounding: f64) -> bool {
     !has(first_start) && (has(first_end) || has(windows[windows.len() - 1][1]))
 }
 
-fn describe(rows: &[Vec<usize>], count: usize, windows: &[[f64; 2]], marks_end: bool) -> Vec<String> {
-    let mut notes = Vec::new();
-    if windows.iter().any(|[start, end]| start < end) {
-        let [taken, other] = if marks_end { ["end", "start"] } else { ["start", "end"] };
-        notes.push(format!(
-            "each row's time is taken as the {taken} of its reading; title the column \
+fn guess_note(marks_end: bool) -> String {
+    let [taken, other] = if marks_end { ["end", "start"] } else { ["start", "end"] };
+    format!(
+        "each row's time is taken as the {taken} of its reading; title the column \
          \"time {other}\" if it is the {other}"
-        ));
-    }
+    )
+}
+
+fn unused_note(rows: &[Vec<usize>], count: usize) -> Option<String> {
     let used: std::collections::BTreeSet<&usize> = rows.iter().flatten().collect();
-    if used.len() < count {
-        notes.push(format!("{} outside every window left out", counted(count - used.len(), "row")));
-    }
-    notes
+    (used.len() < count)
+        .then(|| format!("{} outside every window left out", counted(count - used.len(), "row")))
 }
 
 /// A window with under half of its usual rows has no mean worth the name.

@@ -45,7 +45,7 @@ pub(super) fn stability_of(observation: table::Observation) -> Option<Stability>
 struct Episode<'a, State> {
     name: String,
     weight: f64,
-    start: Option<f64>,
+    start: Option<table::Moment>,
     wind: Schedule<State>,
     section: &'a ScenarioSpec,
 }
@@ -269,7 +269,8 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
         let record = table::read_met(path)?;
         notes.extend(record.notes);
         let timeline = Timeline::new(&record.times, |row| record.observations[row].is_some());
-        let first_date = record.is_dated.then_some(record.times[0]);
+        let first_date =
+            record.is_dated.then_some(table::Moment { seconds: record.times[0], zone: record.zone });
         let section = self.section;
         self.sample(path, &timeline, own.episodes, first_date, notes, |winds, rows| {
             let observations: Vec<table::Observation> =
@@ -302,7 +303,7 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
         path: &Path,
         timeline: &Timeline,
         count: Option<usize>,
-        first_date: Option<f64>,
+        first_date: Option<table::Moment>,
         notes: &mut Vec<String>,
         mut wind: impl FnMut(&mut W, &[usize]) -> Result<Schedule<W::State>>,
     ) -> Result<Episodes<'a, W::State>> {
@@ -313,7 +314,7 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
                 Ok(Episode {
                     name: count.map_or(String::new(), |_| format!("{prefix}{number}")),
                     weight: 1.0 / starts.len() as f64,
-                    start: first_date.map(|date| date + start),
+                    start: first_date.map(|date| table::Moment { seconds: date.seconds + start, ..date }),
                     wind: wind(self.winds, &timeline.rows_from(start, final_time, steps))?,
                     section: self.section,
                 })

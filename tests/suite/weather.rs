@@ -139,3 +139,18 @@ fn episodes_avoid_a_gap_in_the_record() {
     assert!(found["warnings"].to_string().contains("because of gaps"));
     assert!((16..20).contains(&found["scenarios"].as_array().unwrap().len()));
 }
+
+#[test]
+fn a_log_and_a_wind_record_must_agree_on_having_a_time_zone() {
+    let workspace = Workspace::with(&data("pad"));
+    workspace.write("problem.toml", workspace.read("problem.toml").replace("episodes = 20", ""));
+    let rows = (9..14).map(|hour| format!("2024-03-01 {hour:02}:00+02:00,2,{}\n", 20 * hour));
+    workspace.write("met.csv", format!("time,speed,direction\n{}", String::from_iter(rows)));
+    let command = "infer problem.toml --data log.csv --backend cpu";
+    workspace.write("log.csv", "time start,13\n2024-03-01 09:30+02:00,2.5\n");
+    let local = workspace.json(command);
+    workspace.write("log.csv", "time start,13\n2024-03-01T07:30Z,2.5\n");
+    assert_eq!(workspace.json(command)["parameters"], local["parameters"]);
+    workspace.write("log.csv", "time start,13\n2024-03-01 09:30,2.5\n");
+    workspace.assert_refused(command, &["log.csv", "time zone"]);
+}

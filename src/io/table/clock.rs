@@ -1,7 +1,7 @@
 //! The times of a log's rows, from one column or several.
 
 use super::columns::key;
-use super::date::{DAY, Order, Stamp};
+use super::date::{DAY, Order, Stamp, Zone};
 use super::logged::{Logged, words};
 use super::number::parse_number;
 use super::split::Record;
@@ -30,6 +30,7 @@ pub(crate) struct Clock {
     pub times: Vec<f64>,
     /// Whether they are seconds since 1970.
     pub is_dated: bool,
+    pub zone: Zone,
     pub note: Option<String>,
 }
 
@@ -89,7 +90,9 @@ impl Clock {
             [Ok(only), Err(_)] | [Err(_), Ok(only)] => (only, None),
             [Err(first), Err(second)] => return Err(unreadable(first.max(second))),
         };
-        Ok(Self { times: if is_dated { times } else { past_midnight(times) }, is_dated, note })
+        let zone =
+            stamps.iter().flatten().map(|stamp| stamp.zone).fold(titled_zone(table, columns), Zone::max);
+        Ok(Self { times: if is_dated { times } else { past_midnight(times) }, is_dated, zone, note })
     }
 
     fn from_numbers(table: &Logged<'_>, column: usize) -> Result<Self> {
@@ -110,13 +113,25 @@ impl Clock {
             return Ok(Self {
                 times,
                 is_dated: true,
+                zone: titled_zone(table, &[column]),
                 note: Some("the times are read as a spreadsheet's dates".into()),
             });
         }
         let (name, factor) = unit.unwrap_or(("", 1.0));
         let note = (factor != 1.0).then(|| format!("the times are in {name}, and were converted to seconds"));
-        Ok(Self { times: times.iter().map(|time| time * factor).collect(), is_dated: false, note })
+        Ok(Self {
+            times: times.iter().map(|time| time * factor).collect(),
+            is_dated: false,
+            zone: Zone::Unstated,
+            note,
+        })
     }
+}
+
+fn titled_zone(table: &Logged<'_>, columns: &[usize]) -> Zone {
+    let says_utc =
+        |&column: &usize| words(&table.caption(column)).iter().any(|word| ["utc", "gmt"].contains(word));
+    if columns.iter().any(says_utc) { Zone::Utc } else { Zone::Unstated }
 }
 
 /// A row's cells of time as one text.

@@ -15,6 +15,23 @@ pub(super) enum Order {
     MonthFirst,
 }
 
+/// What a date says of its time zone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Zone {
+    Unstated,
+    Utc,
+    /// Some hours from UTC, to which it has been converted.
+    Offset,
+}
+
+/// A moment of a record.
+#[derive(Clone, Copy)]
+pub(crate) struct Moment {
+    /// Since 1970.
+    pub seconds: f64,
+    pub zone: Zone,
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Stamp {
     /// Year, month and day. `None` for a time of day alone.
@@ -23,6 +40,7 @@ pub(super) struct Stamp {
     is_ambiguous: bool,
     /// From midnight, less the zone's offset.
     seconds: f64,
+    pub zone: Zone,
 }
 
 impl Stamp {
@@ -32,11 +50,11 @@ impl Stamp {
         let before = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
         let clock = &text[before.len()..];
         let after = clock.trim_start_matches(|c: char| c.is_ascii_digit() || matches!(c, ':' | '.' | ','));
-        let (seconds, year) = adjusted(time_of_day(&clock[..clock.len() - after.len()])?, after)?;
+        let (seconds, zone, year) = adjusted(time_of_day(&clock[..clock.len() - after.len()])?, after)?;
         if before.trim().is_empty() {
-            return Some(Self { date: None, is_ambiguous: false, seconds });
+            return Some(Self { date: None, is_ambiguous: false, seconds, zone });
         }
-        with_date(&format!("{before} {year}"), seconds)
+        Some(Self { zone, ..with_date(&format!("{before} {year}"), seconds)? })
     }
 
     pub fn has_date(self) -> bool {
@@ -61,7 +79,8 @@ fn compact(text: &str) -> Option<Stamp> {
     let year: i32 =
         digits.get(..4).filter(|_| is_compact)?.parse().ok().filter(|year| (1900..2100).contains(year))?;
     let seconds = time_of_day(&format!("{}:{}:{}", pair(8)?, pair(10)?, pair(12)?))?;
-    Some(Stamp { date: Some([year, pair(4)?, pair(6)?]), is_ambiguous: false, seconds })
+    let zone = if text.ends_with('z') { Zone::Utc } else { Zone::Unstated };
+    Some(Stamp { date: Some([year, pair(4)?, pair(6)?]), is_ambiguous: false, seconds, zone })
 }
 
 /// `24:00` ends a day.
@@ -77,10 +96,11 @@ fn time_of_day(text: &str) -> Option<f64> {
     (minutes < 60.0 && seconds < 61.0 && total <= DAY).then_some(total)
 }
 
-/// Applies what follows a time: am or pm, and a zone. Also returns the year, if that comes last.
-fn adjusted(mut seconds: f64, after: &str) -> Option<(f64, String)> {
+/// Applies what follows a time: am or pm, and a zone. Also returns the zone, and the year, if that comes last.
+fn adjusted(mut seconds: f64, after: &str) -> Option<(f64, Zone, String)> {
     const NOON: f64 = DAY / 2.0;
     let mut year = String::new();
+    let mut zone = Zone::Unstated;
     for word in after.replace('.', "").split_whitespace() {
         if let "am" | "pm" = word {
             seconds = seconds % NOON + if word == "pm" { NOON } else { 0.0 };
@@ -88,13 +108,16 @@ fn adjusted(mut seconds: f64, after: &str) -> Option<(f64, String)> {
             let offset = format!("{:0<4}", word[sign + 1..].replace(':', ""));
             let offset = time_of_day(&format!("{}:{}", offset.get(..2)?, offset.get(2..)?))?;
             seconds += if word[sign..].starts_with('+') { -offset } else { offset };
+            zone = if offset == 0.0 { Zone::Utc } else { Zone::Offset };
+        } else if let "z" | "utc" | "gmt" = word {
+            zone = Zone::Utc;
         } else if super::number::is_digits(word) {
             year = word.into();
         } else if !word.chars().all(char::is_alphabetic) {
             return None;
         }
     }
-    Some((seconds, year))
+    Some((seconds, zone, year))
 }
 
 fn with_date(text: &str, seconds: f64) -> Option<Stamp> {
@@ -117,5 +140,5 @@ fn with_date(text: &str, seconds: f64) -> Option<Stamp> {
         (&[digits], None) if digits.len() == 8 => (compact(digits)?.date?, false),
         _ => return None,
     };
-    Some(Stamp { date: Some(date), is_ambiguous, seconds })
+    Some(Stamp { date: Some(date), is_ambiguous, seconds, zone: Zone::Unstated })
 }

@@ -1,6 +1,7 @@
 //! A met station's record, and a wind rose.
 
 use super::clock::{self, Clock};
+use super::date::Zone;
 use super::decode;
 use super::logged::Logged;
 use super::split::Record;
@@ -31,6 +32,7 @@ pub(crate) struct MetRecord {
     /// `None` where there is no data.
     pub observations: Vec<Option<Observation>>,
     pub is_dated: bool,
+    pub zone: Zone,
     pub notes: Vec<String>,
 }
 
@@ -109,7 +111,7 @@ pub(super) fn parse_met(text: &str) -> Result<MetRecord> {
     if time_columns.is_empty() {
         return Err(sheet.unclear("time", EXAMPLE));
     }
-    let Clock { times, is_dated, note } = Clock::read(&winds.table, &time_columns)?;
+    let Clock { times, is_dated, zone, note } = Clock::read(&winds.table, &time_columns)?;
     let mut notes: Vec<String> = note.into_iter().chain(winds.columns.note.clone()).collect();
     if !times.is_sorted() {
         notes.push("the rows were not in the order of time, and were sorted".into());
@@ -125,7 +127,7 @@ pub(super) fn parse_met(text: &str) -> Result<MetRecord> {
     if missing > 0 {
         notes.push(format!("no data in {} of {}", missing, counted(times.len(), "row")));
     }
-    Ok(MetRecord { times, observations, is_dated, notes })
+    Ok(MetRecord { times, observations, is_dated, zone, notes })
 }
 
 /// Of several rows at one time, the first that has data counts.

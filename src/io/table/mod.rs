@@ -28,6 +28,7 @@ mod workbook;
 
 pub(crate) use candidates::{CandidateTable, read_candidates};
 pub(crate) use columns::Spread;
+pub(crate) use date::{Moment, Zone};
 pub(crate) use log::{Log, read_log};
 pub(super) use matrix::parse_matrix;
 pub(crate) use met::{Observation, read_met, read_rose};
