@@ -75,7 +75,7 @@ fn cell_text(value: &DataRef<'_>) -> String {
         if text.trim().is_empty() {
             String::new()
         } else {
-            format!("\"{}\"", text.replace('"', "\"\"").replace(['\n', '\r'], " "))
+            format!("\"{}\"", text.trim().replace('"', "\"\"").replace(['\n', '\r'], " "))
         }
     };
     match value {
