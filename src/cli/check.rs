@@ -25,7 +25,7 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let (problem, backend) = arguments.hardware.start(console, || arguments.problem.load(console))?;
     let sensors = read_design(&arguments.design, &problem.sites)?;
-    let check = backend.attempt(|| problem.check(&sensors, arguments.criterion.criterion, &backend))?;
+    let check = problem.check(&sensors, arguments.criterion.criterion, &backend)?;
     let lines = accuracy(&check);
     let fields = json!({
         "phi": check.phi(),

@@ -83,6 +83,10 @@ impl Problem {
     pub fn check(&self, sensors: &[usize], criterion: Criterion, backend: &Backend) -> Result<Check> {
         ensure!(!sensors.is_empty(), "the design has no sensors", "give one that has");
         sensors.iter().try_for_each(|&sensor| self.sites.check_index(sensor).map(drop))?;
+        backend.attempt(|| self.halvings(sensors, criterion, backend))
+    }
+
+    fn halvings(&self, sensors: &[usize], criterion: Criterion, backend: &Backend) -> Result<Check> {
         let stage = backend.stage("finer problems", 5);
         let phi_with = |of_edges: usize, of_steps: usize| {
             let operators = Operators::compute(&self.refined(sensors, of_edges, of_steps)?, backend)?;
@@ -97,7 +101,8 @@ impl Problem {
         let mut of_mesh = Changes { first: 0.0, second: None };
         if let Some(mesh) = self.model().transport().map(|transport| &transport.physics.space.mesh) {
             phi_refined = phi_with(1, 1)?;
-            let is_small = mesh.points.len() << (2 * mesh.dimension) <= MOST_NODES[mesh.dimension - 2];
+            let finest_nodes = mesh.points.len() * 4usize.pow(mesh.dimension as u32);
+            let is_small = finest_nodes <= MOST_NODES[mesh.dimension - 2];
             let finest = is_small.then(|| phi_with(2, 1)).transpose()?;
             of_mesh =
                 Changes { first: shorter - phi_refined, second: finest.map(|finest| phi_refined - finest) };

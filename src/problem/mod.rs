@@ -81,7 +81,9 @@ pub struct Problem {
     pub(crate) constraints: Constraints,
     notes: Vec<String>,
     /// The text that it was read from, and its folder.
-    origin: Option<Arc<(String, PathBuf)>>,
+    source_text: Option<Arc<(String, PathBuf)>>,
+    /// Of those in the text, if one has been made certain.
+    chosen_scenario: Option<String>,
     /// Whether it uses nothing that came after format 1 of the `.npz`, so that its user may rely on that.
     pub(crate) predates_format_2: bool,
 }
@@ -109,7 +111,7 @@ impl Problem {
         let folder = folder.as_ref();
         let spec =
             spec::Spec { arrays: Mutex::new(arrays.into_iter().collect()), ..parse::spec(text, folder)? };
-        Ok(Self { origin: Some(Arc::new((text.into(), folder.into()))), ..Self::from_spec(&spec)? })
+        Ok(Self { source_text: Some(Arc::new((text.into(), folder.into()))), ..Self::from_spec(&spec)? })
     }
 
     fn from_spec(spec: &spec::Spec) -> Result<Self> {
@@ -154,7 +156,8 @@ impl Problem {
         Ok(Self {
             predates_format_2: scenarios.len() == 1 && sites.has_white_noise() && !has_goals,
             goals: Arc::new([]),
-            origin: None,
+            source_text: None,
+            chosen_scenario: None,
             scenarios,
             held_out: Vec::new(),
             rose: None,
@@ -213,7 +216,7 @@ impl Problem {
     pub fn scenario(&self, name: &str) -> Result<Self> {
         let mut scenario = self.scenarios[scenarios::find(&self.scenarios, name)?].clone();
         scenario.label.weight = 1.0;
-        Ok(self.under(vec![scenario]))
+        Ok(Self { chosen_scenario: Some(scenario.label.name.clone()), ..self.under(vec![scenario]) })
     }
 
     fn under(&self, scenarios: Vec<Scenario>) -> Self {

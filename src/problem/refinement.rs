@@ -35,7 +35,7 @@ impl Refinement {
 impl Problem {
     /// Its means and known values are zero, since no variance depends on them.
     pub(crate) fn refined(&self, sensors: &[usize], of_edges: usize, of_steps: usize) -> Result<Self> {
-        let Some((text, folder)) = self.origin.as_deref().filter(|_| !self.windows.is_empty()) else {
+        let Some((text, folder)) = self.source_text.as_deref().filter(|_| !self.windows.is_empty()) else {
             bail!(
                 "a matrix problem has no mesh or steps to refine",
                 "compare it with maps from a finer model"
@@ -51,6 +51,10 @@ impl Problem {
             sites: self.sites.select(sensors),
             coarse_goals: self.goals.clone(),
         });
-        Self::from_spec(&spec)
+        let whole = Self::from_spec(&spec)?;
+        match &self.chosen_scenario {
+            Some(name) => whole.scenario(name),
+            None => Ok(whole),
+        }
     }
 }

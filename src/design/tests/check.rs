@@ -58,3 +58,16 @@ fn a_refined_mesh_has_the_same_shape_and_carries_a_linear_field() {
         assert_eq!(coarse.prolong(mesh.points), fine.points);
     }
 }
+
+#[test]
+fn a_chosen_scenario_is_checked_alone() {
+    let text = "mesh = { outline = [[0, 0], [2, 0], [2, 1], [0, 1]], size = 0.25 }
+        transport = { diffusion = 0.05, final_time = 1.0, steps = 8 }
+        scenario = [{ name = 'still' }, { name = 'mixed', diffusion = 0.5 }]
+        source = [{ center = [0.6, 0.5], width = 0.2, prior = { sigma = 2, length = 0.3 } }]
+        sensors = { points = [[1.0, 0.5]], noise = 0.01 }";
+    let problem = crate::Problem::from_toml(text, ".").unwrap().scenario("mixed").unwrap();
+    let design = problem.design(&crate::DesignOptions::new(), &CPU).unwrap();
+    let check = problem.check(design.sensors(), Criterion::Marginal, &CPU).unwrap();
+    assert!((check.phi() - design.phi()).abs() <= 1e-9 * design.phi());
+}
