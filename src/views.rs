@@ -42,6 +42,12 @@ impl<'a> SiteList<'a> {
 #[derive(Clone, Copy)]
 pub struct MeshView<'a>(&'a Mesh);
 
+impl std::fmt::Debug for MeshView<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("MeshView").field("nodes", &self.0.points.len()).finish_non_exhaustive()
+    }
+}
+
 impl<'a> MeshView<'a> {
     /// 2 or 3.
     pub fn dimension(self) -> usize {
@@ -62,6 +68,12 @@ impl<'a> MeshView<'a> {
 /// What one parameter's coefficients stand for.
 #[derive(Clone, Copy)]
 pub struct Coefficients<'a>(&'a Unknown);
+
+impl std::fmt::Debug for Coefficients<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Coefficients").field("parameter", &self.0.name).finish_non_exhaustive()
+    }
+}
 
 impl<'a> Coefficients<'a> {
     /// How many there are.

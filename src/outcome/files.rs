@@ -4,7 +4,7 @@ use super::Outcome;
 use crate::backend::Backend;
 use crate::error::Result;
 use crate::io::{atomic, csv_writer};
-use crate::report::Report;
+
 use crate::report::verdict::sensor_table;
 use crate::sites::Sites;
 use crate::words::exact;
@@ -12,7 +12,7 @@ use serde_json::json;
 use std::path::{Path, PathBuf};
 
 impl Outcome<'_> {
-    /// Writes `design.json`, `sensors.csv`, any `sensors.geojson`, and the [`Report`], whose path it returns.
+    /// Writes `design.json`, `sensors.csv`, any `sensors.geojson`, and the [`report`](Self::report), whose path it returns.
     pub fn save(self, folder: impl AsRef<Path>, backend: &Backend) -> Result<PathBuf> {
         let folder = folder.as_ref();
         let sites = &self.operators.summary.sites;
@@ -24,7 +24,7 @@ impl Outcome<'_> {
         if let Some(collection) = geojson(sites, sensors) {
             atomic::write_text(&folder.join("sensors.geojson"), &format!("{collection:#}\n"))?;
         }
-        Report::of(self, backend)?.save(folder)
+        self.report(backend)?.save(folder)
     }
 }
 

@@ -61,7 +61,7 @@ pub(crate) fn percentiles(mut values: Vec<f64>) -> [f64; 3] {
 }
 
 impl<'a> Outcome<'a> {
-    /// Fails if the design is for other candidates.
+    /// `operators` must be those that gave the design. It fails if they lack one of its sensors.
     pub fn new(operators: &'a Operators, design: &'a Design) -> Result<Self> {
         design
             .sensors()
@@ -80,6 +80,7 @@ impl<'a> Outcome<'a> {
     pub fn verdict(self) -> Vec<String> {
         crate::report::verdict::verdict(self)
     }
+
     /// The share of the prior variance that the design removes.
     pub(crate) fn reduction(self) -> f64 {
         let prior = self.design.prior_trace;

@@ -16,10 +16,10 @@ mod weather;
 mod wind_rose;
 
 use crate::backend::Backend;
-use crate::design::{Check, Design};
+
 use crate::error::Result;
 use crate::model::Axis;
-use crate::operators::Operators;
+
 use crate::outcome::{Comparisons, Outcome};
 use chart::{Chart, Style};
 use map::Atlas;
@@ -30,24 +30,15 @@ use std::path::{Path, PathBuf};
 /// sensor is worth. It needs the feature `report`.
 pub struct Report(Page);
 
-impl Report {
+impl Outcome<'_> {
     /// Runs the comparisons that the page shows, which takes about as long as the design did.
-    /// `operators` are those that gave the design.
-    pub fn new(operators: &Operators, design: &Design, backend: &Backend) -> Result<Self> {
-        Self::of(Outcome::new(operators, design)?, backend)
+    pub fn report(self, backend: &Backend) -> Result<Report> {
+        Report::of(self, backend)
     }
+}
 
-    /// As [`new`](Self::new), with what [`Problem::check`](crate::Problem::check) found for the design.
-    pub fn with_check(
-        operators: &Operators,
-        design: &Design,
-        check: &Check,
-        backend: &Backend,
-    ) -> Result<Self> {
-        Self::of(Outcome::new(operators, design)?.with_check(check), backend)
-    }
-
-    pub(crate) fn of(outcome: Outcome<'_>, backend: &Backend) -> Result<Self> {
+impl Report {
+    fn of(outcome: Outcome<'_>, backend: &Backend) -> Result<Self> {
         let design = outcome.design;
         let operators = design.exact_operators.as_ref().unwrap_or(outcome.operators);
         let outcome = Outcome { operators, ..outcome };
