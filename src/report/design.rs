@@ -96,7 +96,7 @@ fn overview(page: &mut Page, outcome: Outcome<'_>, comparisons: &Comparisons, at
     if let Some(sample) = facts.and_then(|facts| facts.sample) {
         text += &format!(" The random designs come from a random sample of {sample} candidates.");
     }
-    if let Some(error) = design.compression_error() {
+    if let Some(error) = design.compression_error().filter(|&error| error > 0.0) {
         text += &format!(
             " Each sensor's readings were compressed, which can have raised Φ by at most {} of its value.",
             rounded(error, 2)
