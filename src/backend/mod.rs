@@ -187,11 +187,13 @@ impl Backend {
         self.place != Place::Host && self.usable_gpu().is_some()
     }
 
+    /// Opens it if need be. `None` once it has failed.
     fn usable_gpu(&self) -> Option<&Gpu> {
         let Shared { gpu, request, fallback, .. } = &*self.shared;
         gpu.get_or_init(|| Gpu::open(request).ok()).as_ref().filter(|_| !fallback.is_taken())
     }
 
+    /// The GPU if this stage of the work is to run on it.
     pub(crate) fn active_gpu(&self) -> Option<&Gpu> {
         (self.place == Place::Gpu).then(|| self.usable_gpu()).flatten()
     }
@@ -211,8 +213,11 @@ impl Backend {
             return self.at(self.place);
         }
         let job = job(self.shared.request.precision);
+        if job.is_brief() {
+            return self.host();
+        }
         let is_faster = |gpu: &&Gpu| job.is_faster_at(job::bandwidth(gpu.kind), gpu.precision);
-        let Some(gpu) = (!job.is_brief()).then(|| self.usable_gpu()).flatten().filter(is_faster) else {
+        let Some(gpu) = self.usable_gpu().filter(is_faster) else {
             return self.host();
         };
         if !self.shared.has_used_gpu.swap(true, Relaxed) {
@@ -221,7 +226,7 @@ impl Backend {
         self.at(Place::Gpu)
     }
 
-    /// The GPU if it has done any of the work so far.
+    /// The GPU if it has done any of the work so far, and the CPU has not had to take over.
     pub(crate) fn used(&self) -> Provenance {
         let has_used_gpu = self.place != Place::Host && self.shared.has_used_gpu.load(Relaxed);
         self.at(if has_used_gpu { Place::Gpu } else { Place::Host }).provenance()
@@ -235,6 +240,7 @@ impl Backend {
         self.active_gpu().map_or(&cpu::Cpu, |gpu| gpu)
     }
 
+    /// Of this stage of the work.
     pub(crate) fn provenance(&self) -> Provenance {
         match self.active_gpu() {
             Some(gpu) => {

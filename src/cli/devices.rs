@@ -23,9 +23,15 @@ pub(super) fn run() -> Reply {
         Some(best) => format!("--backend auto takes {} where it should beat the CPU.", best.name()),
         None => "--backend auto takes the CPU.".into(),
     });
-    let devices: Vec<_> = devices
-        .iter()
-        .enumerate().map(|(index, d)| json!({ "index": index, "name": d.name(), "api": d.api(), "kind": d.kind(), "f64": d.has_f64() }))
-        .collect();
+    let record = |(index, device): (usize, &crate::Device)| {
+        json!({
+            "index": index,
+            "name": device.name(),
+            "api": device.api(),
+            "kind": device.kind(),
+            "f64": device.has_f64(),
+        })
+    };
+    let devices = Vec::from_iter(devices.iter().enumerate().map(record));
     Reply::new(None, json!({ "devices": devices }), lines)
 }

@@ -5,7 +5,7 @@ use super::source::{is_npz, load_problem};
 use crate::design::DesignOptions;
 use crate::error::Result;
 use crate::io;
-use crate::io::mesh::Reading;
+use crate::io::mesh::ReadOptions;
 use crate::mesh::survey::Survey;
 use crate::mesh::{Mesh, bounds, show};
 use crate::model::ScenarioLabel;
@@ -157,7 +157,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let mut findings = Findings::default();
     match arguments.file.as_deref() {
         Some(path) if io::mesh::is_mesh_path(path) && !path.is_dir() => {
-            let (mesh, file) = read_mesh(path, Reading::DOMAIN)?;
+            let (mesh, file) = read_mesh(path, ReadOptions::DOMAIN)?;
             findings.mesh(&mesh);
             let text = listed(file.fields.iter().map(|f| {
                 format!("{} ({} on each {})", f.name, f.components, if f.on_cells { "cell" } else { "node" })

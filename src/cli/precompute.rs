@@ -7,7 +7,7 @@ use super::source::{ProblemFile, check_npz_target};
 use crate::error::{Result, bail};
 use crate::operators::Plan;
 use crate::operators::parts::Shard;
-use crate::operators::precompute::{self, Outcome};
+use crate::operators::precompute::{self, Done};
 use crate::words::counted;
 use serde_json::json;
 use std::path::PathBuf;
@@ -58,7 +58,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     if plan != Plan::cheapest(&problem) {
         console.note("this writes all of C, as format 1 has it; --compact would be faster and smaller");
     }
-    let Outcome { share: sensors, resumed } =
+    let Done { share: sensors, resumed } =
         precompute::run(&problem, plan, &backend, shard, &out, |whole| whole.sweep_ahead(&backend))?;
 
     let (seconds, provenance) = (start.elapsed().as_secs_f64(), backend.used());

@@ -62,14 +62,14 @@ impl Operators {
         if error_of(self) <= fine {
             return Ok(Cow::Borrowed(self));
         }
-        if let Some(earlier) = self.last_refined().filter(|earlier| error_of(earlier) <= fine) {
+        if let Some(earlier) = self.last_recompressed().filter(|earlier| error_of(earlier) <= fine) {
             return Ok(Cow::Owned(earlier));
         }
         let heaviest = match demand {
             Demand::Count(_) => 1.0,
             Demand::Designs(batch) => batch.iter().flatten().map(|&(_, weight)| weight).fold(0.0, f64::max),
         };
-        let Some(refined) = self.refined(heaviest, backend).transpose()? else {
+        let Some(refined) = self.recompressed(heaviest, backend).transpose()? else {
             ensure!(
                 error_of(self) <= accepted,
                 (
@@ -81,11 +81,14 @@ impl Operators {
             );
             return Ok(Cow::Borrowed(self));
         };
-        match error_of(&refined) / accepted {
-            excess if excess <= 1.0 => Ok(Cow::Owned(refined)),
-            _ if refined.step_error > 0.0 => Err(too_rough(refined.provenance.precision)),
-            _ => Err(too_little_noise()),
+        if error_of(&refined) <= accepted {
+            return Ok(Cow::Owned(refined));
         }
+        Err(if refined.step_error > 0.0 {
+            too_rough(refined.provenance.precision)
+        } else {
+            too_little_noise()
+        })
     }
 
     /// Whether any sweep was less accurate than f64 allows.
@@ -121,6 +124,7 @@ impl Operators {
         let precision = if column_error > f64::from(f32::EPSILON) { Precision::F32 } else { Precision::F64 };
         let of_columns = column_error * magnification.powi(2) / TRUSTED_COLUMNS;
         check_sweeps(of_columns, precision)?;
+        // Each is a share of its own allowance, at which Φ is off by about `TRUSTED`.
         Ok(TRUSTED * (of_rows + of_columns))
     }
 

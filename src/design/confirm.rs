@@ -10,7 +10,7 @@ use crate::words::counted;
 
 impl Operators {
     pub(super) fn confirmed_design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
-        let screened = self.design_untested(options, backend);
+        let screened = self.bare_design(options, backend);
         if options.skips_confirmation || !self.has_problem() || !self.has_f32_sweeps() {
             return self.with_nuisances(screened?, backend);
         }
@@ -80,13 +80,14 @@ impl Operators {
             .sensors(sensors.len())
             .fixed(in_pool(&sensors));
         let values = exact.design_with_nuisances(&all_fixed, host)?;
-        Ok(standing_for(screened, Design { sensors, confirmed: Some(pool.len()), ..values }))
+        Ok(with_search_record(screened, Design { sensors, confirmed: Some(pool.len()), ..values }))
     }
 
     /// The pool holds no rivals for the steps of a path that f32 did not take, so that is screened anew.
+    /// The fixed start grows each time, which ends the recursion.
     fn greedy_from(&self, settled: &[usize], screened: Design, backend: &Backend) -> Result<Design> {
         let options = screened.options.clone().fixed(settled.iter().copied()).bound(false);
-        Ok(standing_for(screened, self.confirmed_design(&options, backend)?))
+        Ok(with_search_record(screened, self.confirmed_design(&options, backend)?))
     }
 }
 
@@ -98,7 +99,7 @@ fn start_of_another_path<'a>(screened: &[usize], exact: &'a [usize]) -> Option<&
 }
 
 /// The exact sensors and values, with the account of the search. The bounds rest on all candidates, and so on f32.
-fn standing_for(screened: Design, exact: Design) -> Design {
+fn with_search_record(screened: Design, exact: Design) -> Design {
     let information_bound = screened.information_bound.zip(exact.information);
     Design {
         lower_bound: screened.lower_bound.map(|bound| (bound * (1.0 - screened.doubt)).min(exact.phi)),

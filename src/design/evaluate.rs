@@ -26,7 +26,7 @@ impl Evaluation {
         self.psi
     }
 
-    /// The total posterior variance of the primary parameters.
+    /// The total posterior variance of the primary parameters, or of the goals if there are any.
     pub fn phi(&self) -> f64 {
         self.phi
     }

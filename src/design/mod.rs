@@ -109,9 +109,9 @@ impl Operators {
         Ok(Design { work: backend.work(), ..design })
     }
 
-    /// Without Φ on the held-out episodes.
+    /// A [`bare_design`](Self::bare_design), with what each nuisance costs it.
     fn design_with_nuisances(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
-        let design = self.design_untested(options, backend)?;
+        let design = self.bare_design(options, backend)?;
         self.with_nuisances(design, backend)
     }
 
@@ -120,8 +120,9 @@ impl Operators {
         Ok(Design { nuisances: operators.nuisances(&design.sensors, backend)?, ..design })
     }
 
-    /// Without its nuisances, and Φ on the held-out episodes.
-    pub(crate) fn design_untested(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
+    /// The search, its bound and its values. [`design`](Self::design) adds the confirmation in f64, the nuisances
+    /// and Φ on the held-out episodes.
+    pub(crate) fn bare_design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
         let rules = options.check(&self.summary.sites, &self.summary.constraints)?;
         self.check_goals()?;
         let demand = Demand::Count(if options.gamma.is_some() { self.candidates() } else { rules.count });
@@ -137,6 +138,7 @@ impl Operators {
         // In the order in which the bound took them, so that both round alike.
         let mut design = binary(&sensors);
         design.sort_unstable_by_key(|&(sensor, _)| sensor);
+        // Φ, or minus the information. The bound is of the same kind.
         let minimised = steering.phi_of(steering.psi(&design)?)?;
         let lower_bound =
             lower_bound.map(|bound| bound::verified(bound, minimised, steering.magnitude())).transpose()?;
@@ -171,6 +173,7 @@ impl Operators {
             phi_held_out: None,
             phi_by_scenario: by_scenario.collect::<Result<_>>()?,
             lower_bound: lower_bound.filter(|_| is_variance).map(|bound| bound / (1.0 + dropped)),
+            // Plain negation would turn no information into −0.
             information: (!is_variance).then_some(0.0 - minimised),
             // What compression dropped held at most half its variance in nats.
             information_bound: lower_bound.filter(|_| !is_variance).map(|bound| dropped / 2.0 - bound),

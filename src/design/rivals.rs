@@ -51,7 +51,9 @@ fn swaps_for(sensor: usize, state: &mut Conditioned<'_>, rules: &Rules, doubt: f
     let objective = state.objective;
     let gains = state.gains()?;
     let value = (objective.prior_trace - state.explained() - gains[sensor]).abs();
-    let margin = doubt * value.max(f64::from(objective.is_information()));
+    // A share of Φ is as many nats, however little information there is so far.
+    let least_scale = if objective.is_information() { 1.0 } else { 0.0 };
+    let margin = doubt * value.max(least_scale);
     let known = objective.known();
     let is_exact = |rival: usize| known.as_ref().is_none_or(|known| known[rival]);
     let money = rules.budget - rules.spent(state.sensors());

@@ -63,7 +63,7 @@ pub struct Operators {
     pub(crate) step_error: f64,
     /// To compute them again, finer or in format 1, and for comparisons. Those from a file have none.
     problem: Option<Problem>,
-    /// The last result of [`refined`](Self::refined).
+    /// The last result of [`recompressed`](Self::recompressed).
     finer: Arc<Mutex<Option<Operators>>>,
 }
 
@@ -133,7 +133,7 @@ impl Operators {
     /// As [`save`](Self::save), but in the form in which the operators are held, which may need format 2.
     /// Unlike `moed precompute`, neither keeps held-out episodes, since those have not been swept.
     pub fn save_compact(&self, path: impl AsRef<Path>) -> Result<()> {
-        file::save(self.last_refined().as_ref().unwrap_or(self), path.as_ref(), None)
+        file::save(self.last_recompressed().as_ref().unwrap_or(self), path.as_ref(), None)
     }
 
     /// The number of candidate sensors.
@@ -276,7 +276,7 @@ impl Operators {
 
     /// The same operators, compressed finely enough for today's noise and weights up to this one. `None`
     /// if the problem is not at hand.
-    pub(crate) fn refined(&self, weight: f64, backend: &Backend) -> Option<Result<Self>> {
+    pub(crate) fn recompressed(&self, weight: f64, backend: &Backend) -> Option<Result<Self>> {
         let problem = self.current_problem()?;
         let plan = Plan::cheapest(&problem);
         let plan = Plan { compression: plan.compression.map(|_| weight.max(1.0)), ..plan };
@@ -287,7 +287,7 @@ impl Operators {
     }
 
     /// What the last refinement gave, with the noise as it is now.
-    pub(crate) fn last_refined(&self) -> Option<Self> {
+    pub(crate) fn last_recompressed(&self) -> Option<Self> {
         let finer = locked(&self.finer).clone()?;
         Some(Self { summary: self.summary.clone(), ..finer })
     }

@@ -82,9 +82,10 @@ impl Sizes {
         let has_few = CHANNELS_A_PARAMETER * self.parameters <= self.channels;
         // Data space holds two matrices.
         let is_smaller = self.parameters < 2 * self.channels;
-        has_few && (self.parameters <= FEW_PARAMETERS || self.dense_entries() > LARGE_ENTRIES)
-            || is_smaller && self.dense_entries() > HUGE_ENTRIES
-            || self.channels > limits::DENSE_CHANNELS
+        let is_faster =
+            has_few && (self.parameters <= FEW_PARAMETERS || self.dense_entries() > LARGE_ENTRIES);
+        let saves_memory = is_smaller && self.dense_entries() > HUGE_ENTRIES;
+        is_faster || saves_memory || self.channels > limits::DENSE_CHANNELS
     }
 }
 
@@ -117,6 +118,12 @@ impl Plan {
         }) {
             return plan;
         }
+        Self::by_sensor(problem, sizes, compression)
+    }
+
+    fn by_sensor(problem: &Problem, sizes: Sizes, compression: Option<f64>) -> Self {
+        let candidates = problem.candidates();
+        // Compression leaves one channel a sensor at least. If even that is many, C cannot win.
         let fewest =
             Sizes { channels: if compression.is_some() { candidates } else { sizes.channels }, ..sizes };
         // Over many winds C would be large, while a model in time has far fewer parameters than it lists.
@@ -181,11 +188,10 @@ impl Plan {
         })
     }
 
-    /// The plan for a file. Scripts read the arrays of format 1, so a problem that has always given that
-    /// format still does.
+    /// The plan for a file. It has format 1 wherever that can hold the problem, since scripts read its arrays.
     pub fn for_a_file(problem: &Problem) -> Self {
         let readings = problem.candidates() * problem.readings_per_sensor();
-        if problem.predates_format_2 && readings <= limits::DENSE_CHANNELS {
+        if problem.fits_format_1 && readings <= limits::DENSE_CHANNELS {
             Self::PLAIN
         } else {
             Self::cheapest(problem)

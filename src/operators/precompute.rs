@@ -12,7 +12,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 /// In sensors, each counted once for every scenario.
-pub(crate) struct Outcome {
+pub(crate) struct Done {
     pub share: usize,
     /// Whose sweeps an earlier run had finished.
     pub resumed: usize,
@@ -26,7 +26,7 @@ pub(crate) fn run(
     shard: Option<Shard>,
     out: &Path,
     finish: impl FnOnce(&Operators),
-) -> Result<Outcome> {
+) -> Result<Done> {
     if shard.is_some() { plan.check_limits(problem) } else { plan.check(problem) }?;
     let backend = &sweeps::backend_for(problem, plan, backend);
     let checkpoints = Checkpoints::open(out, Run::new(problem, plan))?;
@@ -56,7 +56,7 @@ pub(crate) fn run(
         }
     }
     checkpoints.remove();
-    Ok(Outcome { share: places.len(), resumed })
+    Ok(Done { share: places.len(), resumed })
 }
 
 /// What some blocks, which are in order, leave of the places.

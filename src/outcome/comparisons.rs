@@ -72,7 +72,7 @@ fn alike(design: &Design) -> DesignOptions {
 }
 
 fn rival(operators: &Operators, design: &Design, backend: &Backend) -> Result<Design> {
-    operators.design_untested(&alike(design).criterion(design.options.criterion.rival()), backend)
+    operators.bare_design(&alike(design).criterion(design.options.criterion.rival()), backend)
 }
 
 fn substitute(
@@ -81,7 +81,7 @@ fn substitute(
     design: &Design,
     backend: &Backend,
 ) -> Result<Substitute> {
-    let design = Operators::compute(simpler, backend)?.design_untested(&alike(design), backend)?;
+    let design = Operators::compute(simpler, backend)?.bare_design(&alike(design), backend)?;
     Ok(Substitute { phi: real.phi(design.sensors())?, design })
 }
 

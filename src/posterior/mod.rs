@@ -85,7 +85,8 @@ impl<'a> Posterior<'a> {
             means[index] = as_row(&problem.unknowns[index], values)?.data.into();
         }
         let values: Vec<f64> = readings.iter().map(|reading| reading.value).collect();
-        let sensors = readings.len().div_ceil(problem.readings_per_sensor());
+        let sensors =
+            std::collections::BTreeSet::from_iter(readings.iter().map(|reading| reading.sensor)).len();
         let backend = &problem.model().backend_for_rows(sensors, backend);
         let (observed, update) = backend.attempt(|| {
             let observed = Observed::new(problem, &indices, &values, &means, backend)?;
@@ -95,8 +96,7 @@ impl<'a> Posterior<'a> {
         let misfit = -Dense::from_vec(1, observed.noise.len(), observed.predict(&means));
         let count = readings.len() as f64;
         let squares = update.whiten(&misfit).norm_squared() + observed.dropped_squares;
-        // χ² passes this less than once in a hundred thousand times.
-        if squares > count + 6.0 * (2.0 * count).sqrt() + 12.0 {
+        if squares > chi_square_limit(count) {
             backend.warn(&format!(
                 "the readings do not fit the model: χ² is {} where about {count} is expected; check \
                  them for placeholders and units, and check the priors and the noise",
@@ -177,6 +177,12 @@ impl std::fmt::Debug for Posterior<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Posterior").field("readings", &self.update.noise.len()).finish_non_exhaustive()
     }
+}
+
+/// χ² passes this less than once in a hundred thousand times. It is six standard deviations above the mean, with a
+/// margin for the long tail that few readings have.
+fn chi_square_limit(count: f64) -> f64 {
+    count + 6.0 * (2.0 * count).sqrt() + 12.0
 }
 
 /// Each reading's place among all of the problem's.

@@ -89,7 +89,7 @@ impl Parameter {
             others.insert(0, (if *inverse { "precision" } else { "covariance" }, spread));
         }
         let named = others.iter().find_map(|(_, array)| array.entry_names());
-        // A comment's words count as names if another input has them too.
+        // The words of a comment above a table count as its columns' names only if another input has them too.
         let is_meant = |&(names, is_certain): &(&[String], bool)| {
             is_certain || named.is_some_and(|own| labels::order(own, names, "").is_ok())
         };

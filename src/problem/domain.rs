@@ -8,14 +8,14 @@ use crate::error::{Result, bail, ensure};
 use crate::fem::wind::{self, Walls};
 use crate::fingerprint::Fingerprint;
 use crate::io;
-use crate::io::mesh::Reading;
+use crate::io::mesh::ReadOptions;
 use crate::io::mesh_file::MeshFile;
 use crate::mesh::survey::Survey;
 use crate::mesh::{Mesh, Point, generate};
 use std::path::Path;
 
 /// The checked mesh, and the file as it was read.
-pub(crate) fn read_mesh(path: &Path, reading: Reading) -> Result<(Mesh, MeshFile)> {
+pub(crate) fn read_mesh(path: &Path, reading: ReadOptions) -> Result<(Mesh, MeshFile)> {
     let file = io::mesh::read(path, reading)?;
     Ok((Mesh::new(&file).map_err(|error| error.in_file(path))?, file))
 }
@@ -25,7 +25,7 @@ pub(super) fn mesh(spec: &Spec, section: &MeshSpec, notes: &mut Vec<String>) -> 
         MeshSpec { file: Some(name), outline: None, holes: None, size: None, join } => {
             let (mesh, file) = read_mesh(
                 &spec.path(name),
-                Reading { joins_nodes: join.unwrap_or(true), ..Reading::DOMAIN },
+                ReadOptions { joins_nodes: join.unwrap_or(true), ..ReadOptions::DOMAIN },
             )?;
             notes.extend(
                 file.notes

@@ -84,8 +84,8 @@ pub struct Problem {
     source_text: Option<Arc<(String, PathBuf)>>,
     /// Of those in the text, if one has been made certain.
     chosen_scenario: Option<String>,
-    /// Whether it uses nothing that came after format 1 of the `.npz`, so that its user may rely on that.
-    pub(crate) predates_format_2: bool,
+    /// Whether format 1 of the `.npz` can hold it, so that its user may rely on that.
+    pub(crate) fits_format_1: bool,
 }
 
 impl Problem {
@@ -117,7 +117,7 @@ impl Problem {
     fn from_spec(spec: &spec::Spec) -> Result<Self> {
         let mut problem =
             if spec.parameter.is_empty() { transport::build(spec) } else { matrix::build(spec) }?;
-        problem.predates_format_2 &= spec.predates_format_2();
+        problem.fits_format_1 &= spec.fits_format_1();
         let goals = goals::read(spec, &problem)?.into();
         problem.notes.extend(spec.findings.take_notes());
         problem.sites.origin = spec.origin()?;
@@ -154,7 +154,7 @@ impl Problem {
             );
         }
         Ok(Self {
-            predates_format_2: scenarios.len() == 1 && sites.has_white_noise() && !has_goals,
+            fits_format_1: scenarios.len() == 1 && sites.has_white_noise() && !has_goals,
             goals: Arc::new([]),
             source_text: None,
             chosen_scenario: None,

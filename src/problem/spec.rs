@@ -48,8 +48,8 @@ pub(super) struct Spec {
 }
 
 impl Spec {
-    /// See [`Problem::predates_format_2`](super::Problem::predates_format_2).
-    pub fn predates_format_2(&self) -> bool {
+    /// Whether it has only keys that format 1 of the `.npz` knows.
+    pub fn fits_format_1(&self) -> bool {
         let has_weather =
             self.velocity.as_ref().is_some_and(|own| own.series.is_some() || own.rose.is_some());
         let is_plume = self.transport.as_ref().is_some_and(|own| own.model == ModelKind::Plume);

@@ -2,7 +2,7 @@
 
 use super::spec::{OneOrMany, Spec};
 use crate::error::{Result, bail, ensure, ensure_at};
-use crate::io::mesh::Reading;
+use crate::io::mesh::ReadOptions;
 use crate::io::mesh_file::{Field, MeshFile};
 use crate::io::table::{self, Quantity, velocity_component};
 use crate::io::{self, no_data};
@@ -29,7 +29,7 @@ pub(super) fn read(
 ) -> Result<(Vec<Point>, Vec<String>)> {
     let mut notes = Vec::new();
     let ((velocity, is_interpolated), span) = if io::mesh::is_mesh_path(path) {
-        let read = |joins_nodes: bool| io::mesh::read(path, Reading { joins_nodes, is_domain: false });
+        let read = |joins_nodes: bool| io::mesh::read(path, ReadOptions { joins_nodes, is_domain: false });
         let mut file = read(true)?;
         let components = choose(&file, field, mesh.dimension).map_err(|error| error.in_file(path))?;
         // Cells' values are averaged to joined nodes, but nodes that have their own keep them.

@@ -5,7 +5,7 @@ mod made_up_wind;
 use super::console::Reply;
 use crate::error::{Result, ensure_at};
 use crate::io::atomic;
-use crate::io::mesh::Reading;
+use crate::io::mesh::ReadOptions;
 use crate::mesh::{Mesh, Point, bounds, distance};
 use crate::problem::read_mesh;
 use crate::words::rounded;
@@ -99,7 +99,7 @@ fn problem_on(path: &Path, mesh: &Mesh) -> String {
 
 pub(super) fn run(Arguments { folder, template, mesh }: &Arguments) -> Result<Reply> {
     let files = match mesh {
-        Some(path) => vec![(PROBLEM, problem_on(path, &read_mesh(path, Reading::DOMAIN)?.0))],
+        Some(path) => vec![(PROBLEM, problem_on(path, &read_mesh(path, ReadOptions::DOMAIN)?.0))],
         None => template.files(),
     };
     for path in files.iter().map(|(name, _)| folder.join(name)) {

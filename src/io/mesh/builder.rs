@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::shape::Shape;
 use super::split::Splitter;
-use super::{Reading, join};
+use super::{ReadOptions, join};
 use crate::error::{Result, bail, ensure};
 use crate::io::mesh_file::{Boundary, Field, MeshFile};
 use crate::io::text::reserve;
@@ -75,7 +75,7 @@ impl MeshBuilder {
         self.elements.iter().enumerate().map(|(place, element)| (element.label, place)).collect()
     }
 
-    pub fn finish(mut self, reading: Reading) -> Result<MeshFile> {
+    pub fn finish(mut self, reading: ReadOptions) -> Result<MeshFile> {
         let dimension = self.elements.iter().map(|element| element.shape.dimension()).max().unwrap_or(0);
         if dimension < 2 && !reading.is_domain && !self.points.is_empty() {
             self.fields.retain(|field| !field.on_cells);

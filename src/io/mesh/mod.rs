@@ -27,18 +27,18 @@ const ENDINGS: [&str; 12] =
     ["msh", "vtu", "vtk", "xml", "vtp", "vti", "vtr", "vts", "pvtu", "pvtp", "pvd", "vtm"];
 
 #[derive(Clone, Copy)]
-pub(crate) struct Reading {
+pub(crate) struct ReadOptions {
     pub joins_nodes: bool,
     /// A file that only carries data may have polyhedra, or no cells.
     pub is_domain: bool,
 }
 
-impl Reading {
+impl ReadOptions {
     pub const DOMAIN: Self = Self { joins_nodes: true, is_domain: true };
 }
 
 /// Reads a mesh in the format that its content shows.
-pub(crate) fn read(path: &Path, reading: Reading) -> Result<MeshFile> {
+pub(crate) fn read(path: &Path, reading: ReadOptions) -> Result<MeshFile> {
     parse_file(path, |bytes| elements(bytes, path)?.finish(reading))
 }
 

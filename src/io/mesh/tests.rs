@@ -14,11 +14,11 @@ use crate::io::mesh_file::Field;
 use crate::io::testing::{assert_refused, assert_survives_damage, exports, fixture, fixtures, utf16};
 
 fn read(path: &Path) -> Result<MeshFile> {
-    super::read(path, Reading::DOMAIN)
+    super::read(path, ReadOptions::DOMAIN)
 }
 
 fn parse(bytes: &[u8]) -> Result<MeshFile> {
-    elements(bytes, &fixture("mesh"))?.finish(Reading::DOMAIN)
+    elements(bytes, &fixture("mesh"))?.finish(ReadOptions::DOMAIN)
 }
 
 fn simplex_measure(mesh: &MeshFile, nodes: &[u32]) -> f64 {
@@ -303,7 +303,7 @@ fn damaged_files_give_a_valid_mesh_or_an_input_error() {
 fn damaged_exports_give_a_valid_mesh_or_an_input_error() {
     let listing = fs::read(fixture("../exports/parts/mesh_ghosts1.pvtu")).unwrap();
     let beside_pieces = fixture("../exports/parts/damaged.pvtu");
-    let parse = |bytes: &[u8]| elements(bytes, &beside_pieces)?.finish(Reading::DOMAIN);
+    let parse = |bytes: &[u8]| elements(bytes, &beside_pieces)?.finish(ReadOptions::DOMAIN);
     for file in exports(&["vtp", "vti", "vtr", "vts", "vtk", "msh"]).into_iter().chain([listing]) {
         assert_survives_damage(&file, parse, assert_valid);
     }
