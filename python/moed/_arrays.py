@@ -1,6 +1,7 @@
 """Arrays, frames and operators, as the native module takes them."""
 
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def numbers(value: Any, what: str) -> NDArray[Any]:
     """Real numbers, copied only if they are neither f32 nor f64. What is masked becomes NaN."""
     try:
         if np.ma.isMaskedArray(value):
-            value = value.astype(np.result_type(value.dtype, np.float32)).filled(np.nan)
+            value = np.ma.filled(value.astype(np.result_type(value.dtype, np.float32)), np.nan)
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its type is {array.dtype}")
@@ -62,7 +63,19 @@ def names_of(index: Any) -> list[str] | None:
     """The labels of a pandas index, unless they only count from 0."""
     if list(index) == list(range(len(index))):
         return None
-    return [" ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in index]
+    return [name_of(label) for label in index]
+
+
+def name_of(label: Any) -> str:
+    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def named_values(value: Any, what: str) -> tuple[list[str], Floats] | None:
+    """Of a dict, or of a series with labels."""
+    if isinstance(value, Mapping):
+        return [name_of(label) for label in value], floats(list(value.values()), what)
+    names = names_of(value.index) if is_series(value) else None
+    return None if names is None else (names, floats(value, what))
 
 
 def matrix(value: Any, what: str) -> _native.Array:
@@ -75,8 +88,8 @@ def matrix(value: Any, what: str) -> _native.Array:
         return _native.Array.sparse(rows.shape, rows.indptr, rows.indices, floats(rows.data, what))
     if is_operator(value):
         return _native.Array.dense(entries_of(value, what), None, None)
-    if is_series(value):
-        value = value.to_frame(name=0 if value.name is None else value.name)
+    if named := named_values(value, what):
+        return _native.Array.dense(named[1].reshape(len(named[0]), -1), named[0], None)
     array = numbers(value, what)
     if array.ndim > 2:
         raise InputError(f"{what} has {array.ndim} dimensions; give a matrix or a vector")
@@ -114,16 +127,3 @@ def images(apply: Any, height: int, count: int, what: str) -> Floats:
         units = np.eye(count, min(width, count - start), -start)
         result[:, start : start + width] = floats(apply(units), what)
     return result
-
-
-def by_name(series: Any, wanted: list[str] | None, what: str) -> Any:
-    """Puts a pandas series in the order of some names, if both have any. All else stays as it is."""
-    given = names_of(series.index) if is_series(series) else None
-    if given is None or wanted is None or given == wanted:
-        return series
-    places = {name: place for place, name in enumerate(given)}
-    for name in sorted(set(wanted) ^ set(given)):
-        raise InputError(f"{what} {'has the unknown name' if name in places else 'lacks'} {name!r}")
-    if len(places) < len(given):
-        raise InputError(f"{what} repeats a name")
-    return series.iloc[[places[name] for name in wanted]]

@@ -17,6 +17,8 @@ from ._running import Hardware, runner
 from ._sites import Mesh, Sites
 
 ON_THE_HOST: Hardware = {"backend": "cpu"}
+# Of the candidates' extent. It allows for positions that were rounded in a file.
+SAME_PLACE = 1e-4
 
 
 class Operators:
@@ -112,7 +114,15 @@ def sensors_of(design: Any, sites: Sites, what: str) -> list[int]:
         return sites._indices(design.names, what)
     if len(design.sites) != len(sites):
         raise InputError(f"{what} is for {len(design.sites)} candidates, but this problem has {len(sites)}")
+    if design.positions.size and sites.positions.size and not are_alike(design, sites):
+        raise InputError(f"{what} is for candidates at other positions than this problem's")
     return design.sensors
+
+
+def are_alike(design: Design, sites: Sites) -> bool:
+    own = sites.positions[design.sensors]
+    tolerance = SAME_PLACE * np.ptp(sites.positions, axis=0).max()
+    return own.shape == design.positions.shape and np.allclose(own, design.positions, rtol=0, atol=tolerance)
 
 
 def weight_table(weights: Any, sites: Sites) -> Floats:
@@ -122,9 +132,9 @@ def weight_table(weights: Any, sites: Sites) -> Floats:
     if table.ndim not in (1, 2):
         raise InputError("weights needs one for each candidate, or a row of them for each design")
     labels = weights.index if is_series(weights) else weights.columns if is_frame(weights) else None
-    if labels is None or names_of(labels) is None:
+    if labels is None or (names_of(labels) is None and len(labels) != len(sites)):
         return table
-    places = sites._indices(labels, "weights")
+    places = sites._labelled(labels, "weights")
     if len(set(places)) < len(places):
         raise InputError("weights repeats a candidate")
     spread = np.zeros((*table.shape[:-1], len(sites)))

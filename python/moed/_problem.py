@@ -9,16 +9,19 @@ from typing import Any, Unpack
 import numpy as np
 
 from . import _native
-from ._arrays import Floats, by_name, floats, is_frame, is_series
+from ._arrays import Floats, is_frame, name_of
 from ._design import Check, Design
 from ._errors import InputError, warn
 from ._inference import Posterior, Simulation
+from ._labels import by_name
 from ._operators import ON_THE_HOST, Operators, sensors_of
 from ._options import Criterion, Options, split
 from ._parameter import Goal, Parameter
+from ._readings import source_of
 from ._running import Hardware, count, runner
-from ._sections import Scratch, Sections, write_table
+from ._sections import Sections
 from ._sites import Mesh, Sites
+from ._tables import Scratch
 
 
 class Problem:
@@ -64,8 +67,8 @@ class Problem:
         noise: Any = None,
         *,
         sites: Any = None,
-        goals: Iterable[Goal] = (),
-        scenarios: Mapping[str, float] | None = None,
+        goals: Goal | Iterable[Goal] = (),
+        scenarios: Mapping[str, float] | Iterable[str] | None = None,
         offset: float | None = None,
         readings_per_sensor: int = 1,
     ) -> "Problem":
@@ -81,7 +84,7 @@ class Problem:
         if not listed or not all(isinstance(parameter, Parameter) for parameter in listed):
             raise InputError("parameters needs at least one moed.Parameter, and nothing else")
         sensors = {
-            "file": sites,
+            "file": sites_of_rows(listed[0].map, readings_per_sensor) if sites is None else sites,
             "noise": noise,
             "offset": offset,
             "readings_per_sensor": readings_per_sensor,
@@ -89,8 +92,8 @@ class Problem:
         return cls.from_dict(
             {
                 "parameter": [vars(parameter) for parameter in listed],
-                "goal": [vars(goal) for goal in goals],
-                "scenario": [{"name": name, "weight": weight} for name, weight in (scenarios or {}).items()],
+                "goal": [vars(goal) for goal in ([goals] if isinstance(goals, Goal) else goals)],
+                "scenario": scenario_sections(scenarios),
                 "sensors": sensors,
             }
         )
@@ -196,20 +199,14 @@ class Problem:
         """Conditions the priors on some readings.
 
         `readings` maps each sensor to its reading, or to one for each window, with NaN where one is missing.
-        Or it is a frame or a file that the command would take: a logger's table, or the columns sensor,
-        window and value. Under the classical criterion, `known` gives the values of secondary parameters.
+        A frame with a column for each sensor does too. Or it is a frame or a file that the command would
+        take: a logger's table, or the columns sensor, window and value. Under the classical criterion,
+        `known` gives the values of secondary parameters.
         """
         native = self._under(scenario)
         given = self._values(known, "known")
         scratch = Scratch()
-        source: Path | list[tuple[int, int, float]]
-        if is_frame(readings):
-            source = scratch.folder / "readings"
-            write_table(readings, source)
-        elif isinstance(readings, str | os.PathLike):
-            source = Path(readings)
-        else:
-            source = self._listed(readings)
+        source = source_of(readings, self.sites, self.readings_per_sensor, scratch)
         with runner(hardware, scratch.reword) as run:
             posterior = native.infer(run, source, criterion, given)
         return Posterior(posterior, {name: self._labels(name) for name in self.parameters})
@@ -228,28 +225,23 @@ class Problem:
         for name, value in (values or {}).items():
             size, names, _ = self._native.coefficients(name)
             what = f"{keyword}[{name!r}]"
-            array = floats(by_name(value, names, what), what)
+            array = by_name(value, names, what)
             listed.append((name, list(np.full(size, array) if array.ndim == 0 else array.ravel())))
         return listed
 
-    def _listed(self, readings: Any) -> list[tuple[int, int, float]]:
-        if not isinstance(readings, Mapping) and not is_series(readings):
-            raise InputError("readings must be a dict from sensors to values, a series, a frame or a path")
-        listed = []
-        for label, given in readings.items():
-            sensor = self.sites._index(label, "readings")
-            values = floats(given, f"the reading of {label!r}").ravel()
-            if len(values) != self.readings_per_sensor:
-                raise InputError(
-                    f"readings has {len(values)} values for {label!r}; give {self.readings_per_sensor}"
-                )
-            listed += [(sensor, window, float(value)) for window, value in enumerate(values)]
-        taken = [reading for reading in listed if not np.isnan(reading[2])]
-        if not taken:
-            raise InputError("readings has no value")
-        if len(taken) < len(listed):
-            warn(f"{len(listed) - len(taken)} of {len(listed)} readings are missing")
-        return taken
-
     def __repr__(self) -> str:
         return f"<moed.Problem: {len(self.sites)} candidates, parameters {self.parameters}>"
+
+
+def scenario_sections(scenarios: Any) -> list[dict[str, Any]]:
+    if hasattr(scenarios, "items"):
+        return [{"name": str(name), "weight": weight} for name, weight in scenarios.items()]
+    return [] if scenarios is None else [{"name": str(name)} for name in scenarios]
+
+
+def sites_of_rows(maps: Any, readings_per_sensor: int) -> Any:
+    """The first level of a map's index names the candidates, where each has several rows."""
+    first = maps[0] if isinstance(maps, list | tuple) and maps else maps
+    if readings_per_sensor == 1 or not is_frame(first) or first.index.nlevels == 1:
+        return None
+    return type(first)({"name": [name_of(label) for label in first.index.unique(0)]})

@@ -7,8 +7,9 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from ._arrays import Floats, by_name, floats
+from ._arrays import Floats, is_frame, name_of, names_of
 from ._errors import InputError
+from ._labels import by_name
 from ._parameter import Parameter
 from ._problem import Problem
 from ._running import count
@@ -32,7 +33,7 @@ class SensorSelector(SelectorMixin, BaseEstimator):
     spread.
     n_modes : By default all that the snapshots have.
     method : "exchange", or "greedy" for an order in which to add sensors.
-    fixed, forbidden : Places that must be, or must not be, chosen, by index or by the columns' names.
+    fixed, forbidden : Places that must be, or must not be, chosen, by the columns' labels or else by index.
     random_state : The seed of exchange's restarts.
 
     Attributes
@@ -66,6 +67,7 @@ class SensorSelector(SelectorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """`X` has a row for each snapshot and a column for each place."""
         snapshots = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
+        self._names = names_of(X.columns) if is_frame(X) else None
         self.mean_ = snapshots.mean(axis=0)
         anomalies = (snapshots - self.mean_) / np.sqrt(len(snapshots) - 1)
         variances = np.einsum("ij,ij->j", anomalies, anomalies)
@@ -94,8 +96,8 @@ class SensorSelector(SelectorMixin, BaseEstimator):
         """The posterior mean at all places, for each row of readings in the order of `transform`."""
         check_is_fitted(self)
         places = self.get_support(indices=True)
-        if hasattr(readings, "columns") and hasattr(self, "feature_names_in_"):
-            readings = readings[list(self.get_feature_names_out())]
+        if is_frame(readings) and self._names:
+            readings = self._chosen_columns(readings, [self._names[place] for place in places])
         readings = check_array(readings, dtype=np.float64)
         if readings.shape[1] != len(places):
             raise InputError(f"readings has {readings.shape[1]} columns for {len(places)} sensors")
@@ -104,13 +106,20 @@ class SensorSelector(SelectorMixin, BaseEstimator):
         coefficients = (misfits @ right.T * (values / (1 + values**2))) @ left.T
         return np.asarray(self.mean_ + coefficients @ self.modes_)
 
-    def _names(self) -> list[str] | None:
-        return list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
+    @staticmethod
+    def _chosen_columns(frame: Any, names: list[str]) -> Any:
+        columns = {name_of(label): column for column, label in enumerate(frame.columns)}
+        missing = [name for name in names if name not in columns]
+        if not missing:
+            return frame.iloc[:, [columns[name] for name in names]]
+        if names_of(frame.columns) is None:
+            return frame
+        raise InputError(f"readings lacks the column {missing[0]!r}")
 
     def _reading_noise(self, variances: Floats) -> Floats:
         if self.noise is None:
             return np.asarray(DEFAULT_NOISE_SHARE * np.sqrt(variances.mean()))
-        noise = floats(by_name(self.noise, self._names(), "noise"), "noise")
+        noise = by_name(self.noise, self._names, "noise")
         if noise.shape not in [(), variances.shape] or not np.all(noise > 0):
             raise InputError(f"noise needs one positive number, or {len(variances)}")
         return noise
@@ -118,8 +127,9 @@ class SensorSelector(SelectorMixin, BaseEstimator):
     def _places(self, labels: Any) -> list[Any] | None:
         if labels is None:
             return None
-        by_label = {name: place for place, name in enumerate(self._names() or [])}
-        return [by_label.get(label, label) for label in labels]
+        by_label = {name: place for place, name in enumerate(self._names or [])}
+        many = labels if np.iterable(labels) and not isinstance(labels, str) else [labels]
+        return [by_label.get(name_of(label), label) for label in many]
 
     def _get_support_mask(self) -> Any:
         check_is_fitted(self)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Floats, by_name, floats
+from ._arrays import Floats, name_of
 from ._errors import InputError
+from ._labels import by_name, warn_of_title
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,8 +56,9 @@ class Sites:
 
     def _index(self, label: Any, what: str) -> int:
         """Text is a name and a whole number an index, unless that is another candidate's name."""
-        named = self._by_name.get(str(label), [])
-        if isinstance(label, str):
+        named = self._by_name.get(name_of(label), [])
+        is_index = isinstance(label, int | np.integer) and 0 <= label < len(self)
+        if isinstance(label, str) or (named and not is_index):
             if len(named) != 1:
                 raise InputError(f"{what}: {len(named) or 'no'} candidates are named {label!r}")
             return named[0]
@@ -72,5 +74,11 @@ class Sites:
         many = labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
         return [self._index(label, what) for label in many]
 
+    def _labelled(self, axis: Any, what: str) -> list[int]:
+        """The labels of a pandas axis are names if all of them can be."""
+        names = [name_of(label) for label in axis]
+        return self._indices(names if all(name in self._by_name for name in names) else axis, what)
+
     def _noise(self, noise: Any) -> list[float]:
-        return list(floats(by_name(noise, self.names, "noise"), "noise").ravel())
+        warn_of_title(noise, "noise")
+        return list(by_name(noise, self.names, "noise").ravel())

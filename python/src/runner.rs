@@ -58,12 +58,14 @@ struct News {
 }
 
 impl News {
+    fn is_within_another(&self, stage: &str) -> bool {
+        self.progress.as_ref().is_some_and(|(outer, _)| outer != stage)
+    }
+
     fn take_in(&mut self, event: Event<'_>) {
         match event {
-            Event::Progress { stage, fraction, .. } => {
-                if self.progress.as_ref().is_none_or(|(outer, _)| outer == stage) {
-                    self.progress = (fraction < 1.0).then(|| (stage.into(), fraction));
-                }
+            Event::Progress { stage, fraction, .. } if !self.is_within_another(stage) => {
+                self.progress = (fraction < 1.0).then(|| (stage.into(), fraction));
             }
             Event::Warning(text) => self.messages.push((true, text.into())),
             Event::Note(text) => self.messages.push((false, text.into())),

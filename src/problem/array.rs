@@ -6,7 +6,7 @@ use crate::io::matrix::{self, Labels, MatrixFile};
 use crate::io::table::Spread;
 use crate::limits;
 use crate::linalg::Dense;
-use crate::model::{LinearMap, Matrix};
+use crate::model::{LinearMap, Matrix, Unknown};
 use crate::prior::Root;
 use nalgebra::{DMatrix, DVector};
 use std::path::{Path, PathBuf};
@@ -234,6 +234,12 @@ impl Array {
             "give one number, or {size}"
         );
         Ok(self.dense().iter().copied().cycle().take(size).collect())
+    }
+
+    /// One for each coefficient, by name if both have names.
+    pub(super) fn values_for(mut self, unknown: &Unknown) -> Result<Vec<f64>> {
+        self.align("values", unknown.names.as_deref())?;
+        self.checked("values", || self.vector(unknown.mean.len()))
     }
 
     pub(super) fn root(&self, size: usize, inverse: bool) -> Result<Root> {

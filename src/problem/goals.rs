@@ -196,9 +196,10 @@ impl Reader<'_> {
                 values.iter().map(|&value| finite("an entry", value)).collect::<Result<_>>()?
             }
             // Factors belong to coefficients, so they are never interpolated.
-            VectorSpec::Other(NumberOrFile::File(name)) => {
-                values_from_file(&self.spec.path(name), unknown, Axis::Index, None)?
-            }
+            VectorSpec::Other(NumberOrFile::File(name)) => match super::matrix::given(self.spec, name) {
+                Some(array) => array.values_for(unknown)?,
+                None => values_from_file(&self.spec.path(name), unknown, Axis::Index, None)?,
+            },
             VectorSpec::Other(NumberOrFile::Number(number)) => vec![finite("the value", *number)?; size],
         };
         ensure!(

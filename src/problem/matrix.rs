@@ -117,7 +117,7 @@ fn reading_names(
     Some(grouped.map_or_else(as_listed, |names| (names, "the readings")))
 }
 
-fn given(spec: &Spec, name: &str) -> Option<Array> {
+pub(super) fn given(spec: &Spec, name: &str) -> Option<Array> {
     crate::sync::locked(&spec.arrays).remove(name)
 }
 
@@ -153,7 +153,7 @@ fn read_parameter(spec: &Spec, index: usize, section: &ParameterSpec) -> Result<
         }
     };
     let named_mean = match &section.mean {
-        Some(NumberOrFile::File(name)) => named_vector(&spec.path(name), size),
+        Some(NumberOrFile::File(name)) => given(spec, name).or_else(|| named_vector(&spec.path(name), size)),
         _ => None,
     };
     let listed_mean = || coefficients(spec, section.mean.as_ref(), Axis::Index, size, None).map(Array::from);

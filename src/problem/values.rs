@@ -97,11 +97,10 @@ pub(crate) fn values_from_file(
 ) -> Result<Vec<f64>> {
     let size = unknown.mean.len();
     let as_one_row = || Array::read(path).ok().filter(|array| size > 1 && array.shape() == (1, size));
-    let Some(mut array) = named_vector(path, size).or_else(as_one_row).filter(|_| axis == Axis::Index) else {
+    let Some(array) = named_vector(path, size).or_else(as_one_row).filter(|_| axis == Axis::Index) else {
         return coefficients_from_file(path, axis, size, mesh);
     };
-    array.align("values", unknown.names.as_deref())?;
-    array.checked("values", || array.vector(size))
+    array.values_for(unknown)
 }
 
 fn is_matrix_file(path: &Path) -> bool {
