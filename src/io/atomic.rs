@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result, failure};
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter};
 use std::path::Path;
 
 pub(crate) fn cannot_write(path: &Path, cause: impl std::fmt::Display) -> Error {
@@ -16,7 +16,7 @@ pub(crate) fn create_folder(path: &Path) -> Result<()> {
 
 #[cfg(feature = "report")]
 pub(crate) fn write_text(path: &Path, text: &str) -> Result<()> {
-    write(path, None, |file| file.write_all(text.as_bytes()))
+    write(path, None, |file| io::Write::write_all(file, text.as_bytes()))
 }
 
 /// Fills a temporary file and renames it. `scratch` is a folder for that file on the same file system;
