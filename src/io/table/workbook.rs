@@ -100,3 +100,11 @@ fn cell_text(value: &DataRef<'_>) -> String {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn spaces_around_a_name_are_no_part_of_it() {
+        assert_eq!(super::cell_text(&super::DataRef::SharedString(" well 1 ")), "\"well 1\"");
+    }
+}
