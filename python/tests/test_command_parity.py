@@ -71,7 +71,7 @@ def test_simulation_inference_and_check_equal_the_commands(data, command, tmp_pa
     stored = tmp_path / "design.json"
     command("simulate", folder, "--design", stored, "--seed", 5, "--out", tmp_path)
     simulation = problem.simulate(design, seed=5, snapshots=3)
-    table = pd.read_csv(tmp_path / "readings.csv", float_precision="round_trip")
+    table = pd.read_csv(tmp_path / "readings.csv", converters={"value": float})
     assert list(np.concatenate(list(simulation.readings.values()))) == list(table["value"])
     assert simulation.snapshots.shape == (3, len(problem.mesh.points))
     expected = command("infer", folder, "--data", tmp_path / "readings.csv")["parameters"]
