@@ -1,4 +1,4 @@
-//! What a time step will cost by each solver. `docs/performance.md` has the measurements behind the constants.
+//! What a time step will cost by each solver. `docs/performance.md` describes the model.
 
 use super::Stepper;
 use crate::linalg::sparse;
