@@ -119,8 +119,8 @@ impl Backend {
         Self::new(Place::Host, OnceLock::from(None), gpu::Request::hardware(Precision::F64, 0), false)
     }
 
-    /// The best adapter, or the one with the index `device` among [`devices`], or the best whose name contains
-    /// `device`. A software adapter will do.
+    /// The best adapter, or the one with the index `device` among [`devices`], or the best whose name
+    /// contains `device`. A software adapter will do.
     ///
     /// If the GPU fails, or its precision is not enough, calls return an error.
     pub fn gpu(device: Option<&str>, precision: Precision) -> Result<Self> {
@@ -177,7 +177,8 @@ impl Backend {
         self
     }
 
-    /// Once `flag` is set, as from another thread, work ends soon with [`ErrorKind::Interrupted`](crate::ErrorKind).
+    /// Once `flag` is set, as from another thread, work ends soon with
+    /// [`ErrorKind::Interrupted`](crate::ErrorKind).
     pub fn stopped_by(self, flag: Arc<AtomicBool>) -> Self {
         Self { stop: Stop(Some(flag)), ..self }
     }

@@ -91,7 +91,8 @@ fn run(command: Command, console: &Console) -> Result<Reply> {
 
 /// Runs the `moed` command on these arguments, of which the first is its name, and returns its exit status.
 ///
-/// It sets up the process's threads and its panic hook, so call it once, as from `main`. It needs the feature `cli`.
+/// It sets up the process's threads and its panic hook, so call it once, as from `main`. It needs the
+/// feature `cli`.
 pub fn command(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
     let Arguments { command, json, quiet } = match Arguments::try_parse_from(arguments) {
         Ok(arguments) => arguments,

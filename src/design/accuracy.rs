@@ -105,8 +105,8 @@ impl Operators {
         self.held.iter().filter_map(Held::field).map(|field| field.error()).fold(0.0, f64::max)
     }
 
-    /// Refuses a design that leans on digits which the sweeps did not deliver. Otherwise returns the share by which
-    /// they may have moved its Φ.
+    /// Refuses a design that leans on digits which the sweeps did not deliver. Otherwise returns the share by
+    /// which they may have moved its Φ.
     pub(super) fn check_accuracy(
         &self,
         objective: &Objective<'_>,

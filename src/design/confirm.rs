@@ -1,4 +1,5 @@
-//! f64 answers from f32 sweeps: the GPU screens all candidates, and the host sweeps the few that matter again.
+//! f64 answers from f32 sweeps: the GPU screens all candidates, and the host sweeps the few that matter
+//! again.
 
 use super::rivals::{after_swaps, close_swaps};
 use super::{Demand, Design, DesignOptions, Laps, Method, greedy};
@@ -98,7 +99,8 @@ fn start_of_another_path<'a>(screened: &[usize], exact: &'a [usize]) -> Option<&
     (!is_same_set && shared + 1 < exact.len()).then(|| &exact[..=shared])
 }
 
-/// The exact sensors and values, with the account of the search. The bounds rest on all candidates, and so on f32.
+/// The exact sensors and values, with the account of the search. The bounds rest on all candidates, and so
+/// on f32.
 fn with_search_record(screened: Design, exact: Design) -> Design {
     let information_bound = screened.information_bound.zip(exact.information);
     Design {

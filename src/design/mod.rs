@@ -120,8 +120,8 @@ impl Operators {
         Ok(Design { nuisances: operators.nuisances(&design.sensors, backend)?, ..design })
     }
 
-    /// The search, its bound and its values. [`design`](Self::design) adds the confirmation in f64, the nuisances
-    /// and Φ on the held-out episodes.
+    /// The search, its bound and its values. [`design`](Self::design) adds the confirmation in f64, the
+    /// nuisances and Φ on the held-out episodes.
     pub(crate) fn bare_design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
         let rules = options.check(&self.summary.sites, &self.summary.constraints)?;
         self.check_goals()?;

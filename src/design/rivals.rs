@@ -4,8 +4,8 @@ use super::{Design, Method, Rules};
 use crate::error::Result;
 use crate::objective::{Conditioned, Objective};
 
-/// Where sensors add next to nothing, all candidates tie. So only this many of the closest swaps are kept, or one
-/// for each sensor.
+/// Where sensors add next to nothing, all candidates tie. So only this many of the closest swaps are kept, or
+/// one for each sensor.
 const MOST_SWAPS: usize = 32;
 
 /// Replacing a chosen sensor by a rival.

@@ -1,5 +1,5 @@
-//! Solves on octets for matrices whose factors would be too large: by Gauss–Seidel where that is fast, and else by
-//! Jacobi-preconditioned CG or BiCGStab.
+//! Solves on octets for matrices whose factors would be too large: by Gauss–Seidel where that is fast, and
+//! else by Jacobi-preconditioned CG or BiCGStab.
 
 use super::octet::{self, Octet, WIDTH, pass, product_pass};
 use super::relaxation::{self, Equations};
@@ -15,8 +15,8 @@ const GROWTH: f64 = 1e6;
 const MOST_CG_ITERATIONS: usize = 20_000;
 const MOST_BICGSTAB_ITERATIONS: usize = 2_000;
 
-/// Gauss–Seidel is used if the last of so many passes shrinks an error by the next factor. Beyond it, a Krylov
-/// method is faster.
+/// Gauss–Seidel is used if the last of so many passes shrinks an error by the next factor. Beyond it, a
+/// Krylov method is faster.
 const TRIAL_PASSES: usize = 6;
 const SLOWEST_RATE: f64 = 0.5;
 /// No rate is trusted to be better than this.

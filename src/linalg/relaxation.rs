@@ -1,8 +1,8 @@
-//! Gauss–Seidel on octets. Where the mass matrix dominates, it needs fewer passes than a Krylov method, and each
-//! moves half the bytes.
+//! Gauss–Seidel on octets. Where the mass matrix dominates, it needs fewer passes than a Krylov method, and
+//! each moves half the bytes.
 //!
-//! The rows are cut into blocks that touch only the one before and the one after. So the even blocks can go at
-//! once, and then the odd ones.
+//! The rows are cut into blocks that touch only the one before and the one after. So the even blocks can go
+//! at once, and then the odd ones.
 
 use super::octet::{Octet, WIDTH};
 use super::{Sparse, sparse};
@@ -51,7 +51,8 @@ impl Equations<'_> {
         squares
     }
 
-    /// The change in a pass over all lanes. It may run while a lock is held, since it never picks up another thread's work.
+    /// The change in a pass over all lanes. It may run while a lock is held, since it never picks up another
+    /// thread's work.
     pub fn relax_on_this_thread(&self, x: &mut [Octet]) -> Octet {
         let mut changes = Octet::default();
         for parity in 0..2 {

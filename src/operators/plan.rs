@@ -188,7 +188,8 @@ impl Plan {
         })
     }
 
-    /// The plan for a file. It has format 1 wherever that can hold the problem, since scripts read its arrays.
+    /// The plan for a file. It has format 1 wherever that can hold the problem, since scripts read its
+    /// arrays.
     pub fn for_a_file(problem: &Problem) -> Self {
         let readings = problem.candidates() * problem.readings_per_sensor();
         if problem.fits_format_1 && readings <= limits::DENSE_CHANNELS {

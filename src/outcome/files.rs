@@ -12,7 +12,8 @@ use serde_json::json;
 use std::path::{Path, PathBuf};
 
 impl Outcome<'_> {
-    /// Writes `design.json`, `sensors.csv`, any `sensors.geojson`, and the [`report`](Self::report), whose path it returns.
+    /// Writes `design.json`, `sensors.csv`, any `sensors.geojson`, and the [`report`](Self::report), whose
+    /// path it returns.
     pub fn save(self, folder: impl AsRef<Path>, backend: &Backend) -> Result<PathBuf> {
         let folder = folder.as_ref();
         let sites = &self.operators.summary.sites;

@@ -17,7 +17,8 @@ use crate::operators::Operators;
 /// A bound that leaves more than this share of Φ open tells a user nothing.
 const USELESS_GAP: f64 = 0.9;
 
-/// A design beside the operators that gave it: its verdict, its JSON and its files. It needs the feature `report`.
+/// A design beside the operators that gave it: its verdict, its JSON and its files. It needs the feature
+/// `report`.
 #[derive(Clone, Copy, Debug)]
 pub struct Outcome<'a> {
     pub(crate) operators: &'a Operators,

@@ -14,8 +14,8 @@ pub(crate) struct Measured {
 }
 
 impl Reading {
-    /// Reads a logger's table, or one with the columns sensor, window and value. `backend` is warned of what is
-    /// missing.
+    /// Reads a logger's table, or one with the columns sensor, window and value. `backend` is warned of what
+    /// is missing.
     pub fn load(path: impl AsRef<Path>, problem: &Problem, backend: &Backend) -> Result<Vec<Self>> {
         problem.only_model()?;
         Ok(Measured::load(path.as_ref(), problem, backend)?.readings)

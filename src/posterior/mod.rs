@@ -179,8 +179,8 @@ impl std::fmt::Debug for Posterior<'_> {
     }
 }
 
-/// χ² passes this less than once in a hundred thousand times. It is six standard deviations above the mean, with a
-/// margin for the long tail that few readings have.
+/// χ² passes this less than once in a hundred thousand times. It is six standard deviations above the mean,
+/// with a margin for the long tail that few readings have.
 fn chi_square_limit(count: f64) -> f64 {
     count + 6.0 * (2.0 * count).sqrt() + 12.0
 }

@@ -51,7 +51,8 @@ impl From<f64> for Array {
 }
 
 impl Array {
-    /// A matrix with names for its rows or its columns. [`Problem::from_toml_and_arrays`](crate::Problem::from_toml_and_arrays)
+    /// A matrix with names for its rows or its columns.
+    /// [`Problem::from_toml_and_arrays`](crate::Problem::from_toml_and_arrays)
     /// matches them as it does a table's.
     pub fn named(
         matrix: DMatrix<f64>,

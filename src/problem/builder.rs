@@ -80,8 +80,8 @@ impl Parameter {
         self.maps.iter().find_map(Array::row_names)
     }
 
-    /// Puts all that has names in one order: the readings in the given one, and the coefficients in that of the
-    /// first input to name them.
+    /// Puts all that has names in one order: the readings in the given one, and the coefficients in that of
+    /// the first input to name them.
     pub(super) fn aligned(mut self, readings: Option<(&[String], &str)>) -> Result<Self> {
         let mut others: Vec<(&str, &mut Array)> =
             vec![("mean", &mut self.mean), ("inner_product", &mut self.inner_product)];
@@ -89,7 +89,8 @@ impl Parameter {
             others.insert(0, (if *inverse { "precision" } else { "covariance" }, spread));
         }
         let named = others.iter().find_map(|(_, array)| array.entry_names());
-        // The words of a comment above a table count as its columns' names only if another input has them too.
+        // The words of a comment above a table count as its columns' names only if another input has them
+        // too.
         let is_meant = |&(names, is_certain): &(&[String], bool)| {
             is_certain || named.is_some_and(|own| labels::order(own, names, "").is_ok())
         };

@@ -101,8 +101,9 @@ impl Problem {
         Self::from_toml_and_arrays(text, folder, [])
     }
 
-    /// As [`from_toml`](Self::from_toml), with arrays in place of the files of these names. Each can stand for
-    /// one `map`, `covariance`, `precision`, `inner_product` or `mean` of a `[[parameter]]`, or one vector of a goal.
+    /// As [`from_toml`](Self::from_toml), with arrays in place of the files of these names. Each can stand
+    /// for one `map`, `covariance`, `precision`, `inner_product` or `mean` of a `[[parameter]]`, or one
+    /// vector of a goal.
     pub fn from_toml_and_arrays(
         text: &str,
         folder: impl AsRef<Path>,

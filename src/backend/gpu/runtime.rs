@@ -111,7 +111,8 @@ impl Gpu {
     pub(super) fn open_within(request: &Request<'_>, mut budget: Budget) -> Result<Self> {
         let (adapter, info) = request.adapter()?;
         let coherent = adapter.features() & wgpu::Features::MEMORY_DECORATION_COHERENT;
-        // The resident kernel's lanes read each other's writes. FXC, the compiler that Windows ships, rejects its barriers.
+        // The resident kernel's lanes read each other's writes. FXC, the compiler that Windows ships,
+        // rejects its barriers.
         if coherent.is_empty() || info.api == "dx12" {
             budget.resident_rows = 0;
         }

@@ -19,8 +19,8 @@ use std::collections::VecDeque;
 /// a converged residual's entries would be flushed to zero.
 pub(super) const NEGLIGIBLE: f32 = 1e-14;
 const BLOCK_ROWS: usize = 4 * LANES;
-/// Iterations of CG in f32 after which BiCGStab is tried, unless diffusion calls for it from the start. f64 needs
-/// twice as many of both.
+/// Iterations of CG in f32 after which BiCGStab is tried, unless diffusion calls for it from the start. f64
+/// needs twice as many of both.
 const PATIENCE: u32 = 32;
 /// Keeps command buffers small when ticks are cheap.
 const DISPATCHES_A_SUBMISSION: usize = 2048;

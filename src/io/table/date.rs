@@ -96,7 +96,8 @@ fn time_of_day(text: &str) -> Option<f64> {
     (minutes < 60.0 && seconds < 61.0 && total <= DAY).then_some(total)
 }
 
-/// Applies what follows a time: am or pm, and a zone. Also returns the zone, and the year, if that comes last.
+/// Applies what follows a time: am or pm, and a zone. Also returns the zone, and the year, if that comes
+/// last.
 fn adjusted(mut seconds: f64, after: &str) -> Option<(f64, Zone, String)> {
     const NOON: f64 = DAY / 2.0;
     let mut year = String::new();

@@ -1,9 +1,9 @@
 //! Adjoint sweeps of far fewer steps, for many sensors that read late under a steady wind.
 //!
-//! A forward sweep for each load gives all responses. That leaves the map from the initial state, which is one
-//! function of the step operator for all sensors. A short polynomial in the Cayley transform of a longer step
-//! stands in for it. Its coefficients are fitted to what the sensors read of some random initial states, and
-//! tested on others. `docs/method.md` has the formulas.
+//! A forward sweep for each load gives all responses. That leaves the map from the initial state, which is
+//! one function of the step operator for all sensors. A short polynomial in the Cayley transform of a longer
+//! step stands in for it. Its coefficients are fitted to what the sensors read of some random initial states,
+//! and tested on others. `docs/method.md` has the formulas.
 
 use super::{Term, Transport};
 use crate::backend::{Backend, Stage};
@@ -89,7 +89,8 @@ impl Transport {
             && !steady.forward.prefers_iteration()
     }
 
-    /// The adjoint recurrence, and for each trial what the candidates read of each term. `None` if that blows up.
+    /// The adjoint recurrence, and for each trial what the candidates read of each term. `None` if that
+    /// blows up.
     fn terms(&self, forward: &Stepper, trials: Dense, backend: &Backend) -> Option<(Stepper, Vec<Dense>)> {
         let lags = self.lags() as f64;
         let length = STEP_FACTOR * lags.sqrt();
