@@ -42,6 +42,10 @@ fn each_example_runs_by_its_command() {
 fn every_command_agrees_between_backends_on_the_examples() {
     for name in ["street", "room", "tomography"] {
         let workspace = Workspace::with(&root().join("examples").join(name));
+        // At its whole size the street takes a software adapter a minute.
+        if name == "street" {
+            workspace.edit("problem.toml", "size = 4.0", "size = 8.0");
+        }
         let results = backend_flags().into_iter().map(|flags| {
             let run = |command: &str| workspace.json(&format!("{command} problem.toml {flags}"));
             let design = run("design --sensors 4 --out design");
