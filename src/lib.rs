@@ -37,7 +37,7 @@
 //! ```
 //!
 //! The default feature `cli` builds the `moed` command. The library does not need it. The feature
-//! `report`, which `cli` includes, adds `Report` and `Outcome`.
+//! `report`, which `cli` includes, adds `Outcome`.
 
 mod backend;
 mod benchmark;
@@ -90,8 +90,6 @@ pub use operators::Operators;
 pub use outcome::Outcome;
 pub use posterior::{GoalEstimate, Posterior, Reading};
 pub use problem::{Array, Goal, MatrixProblem, Parameter, Problem, Simulation};
-#[cfg(feature = "report")]
-pub use report::Report;
 pub use views::{Coefficients, MeshView, SiteList};
 /// The versions of the matrix crates that the API uses.
 pub use {nalgebra, sprs};

@@ -7,7 +7,6 @@ use crate::design::{DesignOptions, Method};
 use crate::error::Result;
 use crate::io::atomic;
 use crate::outcome::Outcome;
-
 use crate::report::verdict::{sensor_table, verdict};
 use crate::sites::Sites;
 use crate::words::{counted, rounded};

@@ -4,7 +4,7 @@ use super::Outcome;
 use crate::backend::Backend;
 use crate::error::Result;
 use crate::io::{atomic, csv_writer};
-
+use crate::report::save_design;
 use crate::report::verdict::sensor_table;
 use crate::sites::Sites;
 use crate::words::exact;
@@ -12,8 +12,8 @@ use serde_json::json;
 use std::path::{Path, PathBuf};
 
 impl Outcome<'_> {
-    /// Writes `design.json`, `sensors.csv`, any `sensors.geojson`, and the [`report`](Self::report), whose
-    /// path it returns.
+    /// Writes `design.json`, `sensors.csv`, any `sensors.geojson`, and `report.html` with its figures.
+    /// Returns the path of the report, which takes about as long as the design did.
     pub fn save(self, folder: impl AsRef<Path>, backend: &Backend) -> Result<PathBuf> {
         let folder = folder.as_ref();
         let sites = &self.operators.summary.sites;
@@ -25,7 +25,7 @@ impl Outcome<'_> {
         if let Some(collection) = geojson(sites, sensors) {
             atomic::write_text(&folder.join("sensors.geojson"), &format!("{collection:#}\n"))?;
         }
-        self.report(backend)?.save(folder)
+        save_design(self, folder, backend)
     }
 }
 

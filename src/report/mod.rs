@@ -16,56 +16,27 @@ mod weather;
 mod wind_rose;
 
 use crate::backend::Backend;
-
 use crate::error::Result;
 use crate::model::Axis;
-
 use crate::outcome::{Comparisons, Outcome};
 use chart::{Chart, Style};
 use map::Atlas;
-use page::{Figure, Page};
+use page::Figure;
 use std::path::{Path, PathBuf};
 
-/// The page on a design: a map, how Φ falls with more sensors, what remains uncertain, and what each
-/// sensor is worth. It needs the feature `report`.
-pub struct Report(Page);
+/// Writes the page on a design as `report.html`, and each figure as SVG in the folder `figures`. Returns the
+/// page's path. Its comparisons take about as long as the design did.
+pub(crate) fn save_design(outcome: Outcome<'_>, folder: &Path, backend: &Backend) -> Result<PathBuf> {
+    let design = outcome.design;
+    let operators = design.exact_operators.as_ref().unwrap_or(outcome.operators);
+    let outcome = Outcome { operators, ..outcome };
 
-impl Outcome<'_> {
-    /// Runs the comparisons that the page shows, which takes about as long as the design did.
-    pub fn report(self, backend: &Backend) -> Result<Report> {
-        Report::of(self, backend)
-    }
-}
-
-impl Report {
-    fn of(outcome: Outcome<'_>, backend: &Backend) -> Result<Self> {
-        let design = outcome.design;
-        let operators = design.exact_operators.as_ref().unwrap_or(outcome.operators);
-        let outcome = Outcome { operators, ..outcome };
-
-        let host = backend.host();
-        let comparisons =
-            Comparisons::of(outcome, if design.exact_operators.is_some() { &host } else { backend })?;
-        // An interrupted comparison has failed alone.
-        backend.stop().check()?;
-        Ok(Self(design::page(outcome, &comparisons)))
-    }
-
-    /// The whole page, with its figures inside it.
-    pub fn html(&self) -> String {
-        self.0.html("")
-    }
-
-    /// Writes `report.html`, and each figure as SVG in the folder `figures`. Returns the page's path.
-    pub fn save(&self, folder: impl AsRef<Path>) -> Result<PathBuf> {
-        self.0.save(folder.as_ref(), "report")
-    }
-}
-
-impl std::fmt::Debug for Report {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Report").finish_non_exhaustive()
-    }
+    let host = backend.host();
+    let comparisons =
+        Comparisons::of(outcome, if design.exact_operators.is_some() { &host } else { backend })?;
+    // An interrupted comparison has failed alone.
+    backend.stop().check()?;
+    design::page(outcome, &comparisons).save(folder, "report")
 }
 
 /// Whether a parameter joins others in one figure: it is a single number, or one of many curves.
