@@ -6,10 +6,9 @@ use super::source::OneScenario;
 use super::values::{assignments, write_table};
 use crate::criterion::Criterion;
 use crate::error::{Result, ensure};
-
 use crate::io::{atomic, vtu_writer};
 use crate::model::Axis;
-use crate::posterior::{GoalEstimate, Measured, Posterior};
+use crate::posterior::{GoalEstimate, Measured, Posterior, sensors_of};
 use crate::problem::Problem;
 use crate::report::estimate::{Estimate, page, verdict};
 use crate::report::file_stem;
@@ -47,7 +46,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let known = assignments(&problem, &arguments.known).map_err(|error| error.at("--known"))?;
     let measured = Measured::load(data, &problem, &backend)?;
     let Measured { readings, missing } = &measured;
-    let sensors = measured.sensors();
+    let sensors = sensors_of(readings);
     let mut about =
         format!("From {} of {}.", counted(readings.len(), "reading"), counted(sensors.len(), "sensor"));
     about.extend(measured.notice(&problem).map(|notice| format!(" {notice}.")));

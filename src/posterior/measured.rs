@@ -51,14 +51,6 @@ impl Measured {
         (!self.missing.is_empty())
             .then(|| format!("{} missing: {}", counted(self.missing.len(), "reading"), listed(places)))
     }
-
-    /// In ascending order.
-    #[cfg(feature = "cli")]
-    pub fn sensors(&self) -> Vec<usize> {
-        let sensors: std::collections::BTreeSet<usize> =
-            self.readings.iter().map(|reading| reading.sensor).collect();
-        sensors.into_iter().collect()
-    }
 }
 
 /// From either kind of table. A log's readings are means of rows, and so have no line.

@@ -24,6 +24,7 @@ use crate::problem::{Problem, as_row};
 use crate::{limits, random};
 use nalgebra::DMatrix;
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 /// One measured value.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -85,9 +86,7 @@ impl<'a> Posterior<'a> {
             means[index] = as_row(&problem.unknowns[index], values)?.data.into();
         }
         let values: Vec<f64> = readings.iter().map(|reading| reading.value).collect();
-        let sensors =
-            std::collections::BTreeSet::from_iter(readings.iter().map(|reading| reading.sensor)).len();
-        let backend = &problem.model().backend_for_rows(sensors, backend);
+        let backend = &problem.model().backend_for_rows(sensors_of(readings).len(), backend);
         let (observed, update) = backend.attempt(|| {
             let observed = Observed::new(problem, &indices, &values, &means, backend)?;
             let update = Update::new(problem, &observed, criterion)?;
@@ -177,6 +176,11 @@ impl std::fmt::Debug for Posterior<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Posterior").field("readings", &self.update.noise.len()).finish_non_exhaustive()
     }
+}
+
+/// Those that gave any of the readings, in ascending order.
+pub(crate) fn sensors_of(readings: &[Reading]) -> Vec<usize> {
+    Vec::from_iter(BTreeSet::from_iter(readings.iter().map(|reading| reading.sensor)))
 }
 
 /// χ² passes this less than once in a hundred thousand times. It is six standard deviations above the mean,
