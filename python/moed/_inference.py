@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from . import _native
 from ._arrays import Floats
 from ._errors import InputError
-from ._running import count, runner
+from ._running import ON_THE_HOST, count, runner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,18 +50,18 @@ class Posterior:
     def std(self, name: str) -> Floats:
         """The standard deviation of each coefficient."""
         if self._known(name) not in self._stds:
-            with runner({"backend": "cpu"}) as run:
+            with runner(ON_THE_HOST) as run:
                 self._stds[name] = self._live().std(run, name)
         return self._stds[name]
 
     def covariance(self, rows: str, columns: str | None = None) -> Floats:
         """Of one parameter's coefficients with another's, or with its own."""
-        with runner({"backend": "cpu"}) as run:
+        with runner(ON_THE_HOST) as run:
             return self._live().covariance(run, rows, rows if columns is None else columns)
 
     def samples(self, draws: int, seed: int = 0) -> dict[str, Floats]:
         """Joint draws: a row for each, under each parameter's name."""
-        with runner({"backend": "cpu"}) as run:
+        with runner(ON_THE_HOST) as run:
             blocks = self._live().samples(run, count("draws", draws) or 0, count("seed", seed) or 0)
         return dict(zip(self._labels, blocks, strict=True))
 

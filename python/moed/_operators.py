@@ -2,7 +2,6 @@
 
 import os
 import tempfile
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -13,19 +12,18 @@ from ._arrays import Floats, floats, is_frame, is_series, names_of
 from ._design import Design, Evaluation
 from ._errors import InputError
 from ._options import Criterion, Objective, Options, split
-from ._running import Hardware, runner
-from ._sites import Mesh, Sites
+from ._running import ON_THE_HOST, Hardware, runner
+from ._sites import HasSites, Sites
 
-ON_THE_HOST: Hardware = {"backend": "cpu"}
 # Of the candidates' extent. It allows for positions that were rounded in a file.
 SAME_PLACE = 1e-4
 
 
-class Operators:
+class Operators(HasSites):
     """What `Problem.operators` computes once, so that any number of designs follow quickly."""
 
     def __init__(self, native: _native.Operators) -> None:
-        self._native = native
+        self._native: _native.Operators = native
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Operators":
@@ -37,17 +35,6 @@ class Operators:
         """Writes an `.npz`. `compact` picks the cheapest form, even where all of C would fit."""
         with runner(ON_THE_HOST) as run:
             self._native.save(run, Path(path), compact)
-
-    @cached_property
-    def sites(self) -> Sites:
-        """The candidates."""
-        return Sites(*self._native.sites())
-
-    @cached_property
-    def mesh(self) -> Mesh | None:
-        """Of a transport problem."""
-        arrays = self._native.mesh()
-        return None if arrays is None else Mesh(*arrays)
 
     @property
     def prior_trace(self) -> float:

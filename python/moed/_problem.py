@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -14,17 +13,17 @@ from ._design import Check, Design
 from ._errors import InputError, warn
 from ._inference import Posterior, Simulation
 from ._labels import by_name
-from ._operators import ON_THE_HOST, Operators, sensors_of
+from ._operators import Operators, sensors_of
 from ._options import Criterion, Options, split
 from ._parameter import Goal, Parameter
 from ._readings import source_of
-from ._running import Hardware, count, runner
+from ._running import ON_THE_HOST, Hardware, count, runner
 from ._sections import Sections
-from ._sites import Mesh, Sites
+from ._sites import HasSites
 from ._tables import Scratch
 
 
-class Problem:
+class Problem(HasSites):
     """A linear model, Gaussian priors for its parameters, and candidate sensors.
 
     Methods that compute take the keywords `backend` ("auto", "cpu" or "gpu"), `device`, `precision` ("f32" or
@@ -32,7 +31,7 @@ class Problem:
     """
 
     def __init__(self, native: _native.Problem, scratch: Scratch | None = None) -> None:
-        self._native = native
+        self._native: _native.Problem = native
         self._scratch = scratch
 
     @classmethod
@@ -102,17 +101,6 @@ class Problem:
         for note in self._native.notes():
             warn(note if self._scratch is None else self._scratch.reword(note))
         return self
-
-    @cached_property
-    def sites(self) -> Sites:
-        """The candidates."""
-        return Sites(*self._native.sites())
-
-    @cached_property
-    def mesh(self) -> Mesh | None:
-        """Of a transport problem."""
-        arrays = self._native.mesh()
-        return None if arrays is None else Mesh(*arrays)
 
     @property
     def parameters(self) -> dict[str, str]:

@@ -26,6 +26,9 @@ class Hardware(TypedDict, total=False):
     progress: bool
 
 
+ON_THE_HOST: Hardware = {"backend": "cpu"}
+
+
 class Meter:
     """Progress on standard error."""
 

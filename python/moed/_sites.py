@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
 from ._arrays import Floats, name_of
 from ._errors import InputError
 from ._labels import by_name, warn_of_title
 
 if TYPE_CHECKING:
     import pandas as pd
+
+NativeWithSites = _native.Problem | _native.Operators
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +85,20 @@ class Sites:
     def _noise(self, noise: Any) -> list[float]:
         warn_of_title(noise, "noise")
         return list(by_name(noise, self.names, "noise").ravel())
+
+
+class HasSites:
+    """What a problem and its operators both know."""
+
+    _native: NativeWithSites
+
+    @cached_property
+    def sites(self) -> Sites:
+        """The candidates."""
+        return Sites(*self._native.sites())
+
+    @cached_property
+    def mesh(self) -> Mesh | None:
+        """Of a transport problem."""
+        arrays = self._native.mesh()
+        return None if arrays is None else Mesh(*arrays)

@@ -36,18 +36,13 @@ def remove(folder: Path, owner: int) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def as_frame(table: Any) -> Any:
-    return table.to_frame(name="value") if is_series(table) else table
-
-
 def is_numbered(frame: Any) -> bool:
     """Whether its index only numbers the rows, as a default one does, also after filtering."""
     return frame.index.name is None and frame.index.dtype.kind in "iu"
 
 
-def write_places(table: Any, path: Path) -> None:
+def write_places(frame: Any, path: Path) -> None:
     """Sites, sources or their noise. The index gives their names, unless a column does."""
-    frame = as_frame(table)
     names = None if is_numbered(frame) or has_name_column(frame) else names_of(frame.index)
     frame.set_axis(names or frame.index).to_csv(path, index=names is not None, index_label="name")
 
@@ -59,7 +54,7 @@ def write_noise(names: list[str], noise: Any, path: Path) -> None:
 
 def write_rows(table: Any, path: Path) -> None:
     """Any other table. An index of dates, durations or fractions is its time. A named one is a column."""
-    frame = as_frame(table)
+    frame = table.to_frame(name="value") if is_series(table) else table
     if frame.index.dtype.kind == "m":
         frame = frame.set_axis(frame.index.total_seconds())
     title = None
