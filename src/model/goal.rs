@@ -23,8 +23,8 @@ pub(crate) struct Goal {
 pub(crate) enum Quantity {
     /// For each parameter, the factors of its coefficients.
     Linear(Vec<Vec<f64>>),
-    /// What a sensor there would read without noise, in a window with these weights over the times.
-    Concentration { position: Point, probe: Probe, window: Vec<f64> },
+    /// What a sensor there would read without noise, as a mean from one time to another.
+    Concentration { position: Point, probe: Probe, window: [f64; 2] },
 }
 
 impl Goal {
@@ -41,14 +41,14 @@ impl Goal {
 pub(crate) fn rows(goals: &[Goal], unknowns: &[Unknown], model: &Model, backend: &Backend) -> Result<Rows> {
     let maps = unknowns.iter().map(|unknown| Dense::zeros(goals.len(), unknown.mean.len())).collect();
     let mut all = Rows { maps, known: vec![0.0; goals.len()], error: 0.0 };
-    let mut places: Vec<(usize, &Point, &Probe, &Vec<f64>)> = Vec::new();
+    let mut places: Vec<(usize, &Point, &Probe, [f64; 2])> = Vec::new();
     for (row, goal) in goals.iter().enumerate() {
         match &goal.quantity {
             Quantity::Linear(factors) => {
                 all.maps.iter_mut().zip(factors).for_each(|(map, own)| map.row_mut(row).copy_from_slice(own))
             }
             Quantity::Concentration { position, probe, window } => {
-                places.push((row, position, probe, window))
+                places.push((row, position, probe, *window))
             }
         }
     }
@@ -57,10 +57,7 @@ pub(crate) fn rows(goals: &[Goal], unknowns: &[Unknown], model: &Model, backend:
         let alike: Vec<_> = places.extract_if(.., |place| place.3 == window).collect();
         let positions = alike.iter().map(|place| *place.1).collect();
         let probes = alike.iter().map(|place| place.2.clone()).collect();
-        let Some(probing) = model.probing(positions, probes, Dense::from_row_slice(1, window.len(), window))
-        else {
-            break;
-        };
+        let Some(probing) = model.probing(positions, probes, window) else { break };
         let portions = probing
             .map_rows(&Vec::from_iter(0..alike.len()), backend, |own, rows| Ok((own.to_vec(), rows)))?;
         for (slots, rows) in portions {

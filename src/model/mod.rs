@@ -100,7 +100,7 @@ impl Model {
     pub fn per_sensor(&self) -> usize {
         match self {
             Self::Transport(transport) => transport.windows().nrows(),
-            Self::Plume(plume) => plume.site.windows.nrows(),
+            Self::Plume(plume) => plume.site.windows.len(),
             Self::Linear(linear) => linear.per_sensor,
         }
     }
@@ -133,17 +133,16 @@ impl Model {
         }
     }
 
-    /// The same physics with other sensors and windows. `None` for matrices.
-    fn probing(&self, positions: Arc<[Point]>, probes: Arc<[Probe]>, windows: Dense) -> Option<Self> {
+    /// The same physics with other sensors, which read one window. `None` for matrices.
+    fn probing(&self, positions: Arc<[Point]>, probes: Arc<[Probe]>, window: [f64; 2]) -> Option<Self> {
         match self {
-            Self::Transport(own) => {
-                let layout = Layout { windows, ..Layout::clone(&own.layout) };
-                Some(Self::Transport(Box::new(Transport::new(own.physics.clone(), Arc::new(layout), probes))))
+            Self::Transport(transport) => {
+                let physics = transport.physics.clone();
+                let windows = windows::weights(&[window], physics.steps, physics.final_time);
+                let layout = Arc::new(Layout { windows, ..Layout::clone(&transport.layout) });
+                Some(Self::Transport(Box::new(Transport::new(physics, layout, probes))))
             }
-            Self::Plume(own) => {
-                let site = Arc::new(plume::Site { windows, ..plume::Site::clone(&own.site) });
-                Some(Self::Plume(Plume { site, positions, ..own.with_sensors(&[]) }))
-            }
+            Self::Plume(plume) => Some(Self::Plume(plume.probing(positions, window))),
             Self::Linear(_) => None,
         }
     }

@@ -1,6 +1,7 @@
 //! The Gaussian plume: point sources over flat, open ground, with no mesh. Metres and seconds.
 
-use super::{Rows, Schedule, Source, windows};
+use super::windows::{self, Share};
+use super::{Rows, Schedule, Source};
 use crate::linalg::{Dense, dense};
 use crate::mesh::Point;
 use serde::{Deserialize, Serialize};
@@ -73,8 +74,9 @@ pub(crate) struct Site {
     pub known_background: f64,
     /// Readings for a concentration of 1. The background is in the readings' units already.
     pub scale: f64,
-    /// windows × (steps + 1)
-    pub windows: Dense,
+    pub steps: usize,
+    pub final_time: f64,
+    pub windows: Vec<Vec<Share>>,
 }
 
 pub(crate) struct Plume {
@@ -92,42 +94,62 @@ impl Plume {
         Self { site: self.site.clone(), positions, air: self.air.clone(), fingerprint: String::new() }
     }
 
+    /// The same air and sources, with other sensors that read one window.
+    pub fn probing(&self, positions: Arc<[Point]>, window: [f64; 2]) -> Self {
+        let windows = vec![windows::shares(window, self.site.steps, self.site.final_time)];
+        let site = Arc::new(Site { windows, ..Site::clone(&self.site) });
+        Self { site, positions, ..self.with_sensors(&[]) }
+    }
+
+    /// The coefficients of a parameter.
+    fn size(&self, parameter: usize) -> usize {
+        if self.site.is_constant[parameter] { 1 } else { self.site.steps + 1 }
+    }
+
+    fn parameters(&self) -> std::ops::Range<usize> {
+        0..self.site.is_constant.len()
+    }
+
     /// Of one sensor's rows.
     pub fn bytes_a_sensor(&self) -> usize {
-        let (windows, times) = self.site.windows.shape();
-        8 * windows
-            * self
-                .site
-                .is_constant
-                .iter()
-                .map(|&is_constant| if is_constant { 1 } else { times })
-                .sum::<usize>()
+        8 * self.site.windows.len() * self.parameters().map(|parameter| self.size(parameter)).sum::<usize>()
     }
 
     pub fn rows(&self, sensors: &[usize]) -> Rows {
-        let Site { sources, is_constant, scale, windows, known_background } = &*self.site;
-        let spans = windows::spans(windows);
-        let map = |(parameter, &is_constant): (usize, &bool)| {
-            let mut map =
-                Dense::zeros(sensors.len() * spans.len(), if is_constant { 1 } else { windows.ncols() });
-            for (slot, &sensor) in sensors.iter().enumerate() {
-                let gain = |air: &Air| {
-                    sources
-                        .get(parameter)
-                        .map_or(1.0, |source| scale * air.concentration(source, &self.positions[sensor]))
-                };
-                let gains: Vec<f64> = self.air.states.iter().map(gain).collect();
-                for (window, span) in spans.iter().enumerate() {
-                    for time in span.clone() {
-                        let place = (slot * spans.len() + window, if is_constant { 0 } else { time });
-                        map[place] += windows[(window, time)] * gains[self.air.index_at(time)];
+        Rows {
+            maps: self.parameters().map(|parameter| self.map(parameter, sensors)).collect(),
+            known: vec![self.site.known_background; sensors.len() * self.site.windows.len()],
+            error: 0.0,
+        }
+    }
+
+    /// A step's wind holds throughout that step, while a rate runs linearly through it.
+    fn map(&self, parameter: usize, sensors: &[usize]) -> Dense {
+        let windows = &self.site.windows;
+        let size = self.size(parameter);
+        let mut map = Dense::zeros(sensors.len() * windows.len(), size);
+        for (slot, &sensor) in sensors.iter().enumerate() {
+            let gains = self.gains(parameter, sensor);
+            for (row, shares) in (slot * windows.len()..).zip(windows) {
+                for &Share { step, weights } in shares {
+                    let gain = gains[self.air.index_at(step)];
+                    for (time, weight) in [step - 1, step].into_iter().zip(weights) {
+                        map[(row, time.min(size - 1))] += weight * gain;
                     }
                 }
             }
-            map
-        };
-        let known = vec![*known_background; sensors.len() * spans.len()];
-        Rows { maps: is_constant.iter().enumerate().map(map).collect(), known, error: 0.0 }
+        }
+        map
+    }
+
+    /// What a sensor reads of a unit of a parameter, in each state of the air.
+    fn gains(&self, parameter: usize, sensor: usize) -> Vec<f64> {
+        let states = &self.air.states;
+        let Some(source) = self.site.sources.get(parameter) else { return vec![1.0; states.len()] };
+        states
+            .iter()
+            .map(|air| self.site.scale * air.concentration(source, &self.positions[sensor]))
+            .collect()
     }
 
     /// cases × readings

@@ -6,24 +6,44 @@ use std::ops::Range;
 /// Of a time, as a share of the final time.
 const ROUNDING: f64 = 1e-14;
 
-/// For each window, the weights of the exact mean of the piecewise linear interpolant through the steps.
-pub(crate) fn weights(windows: &[[f64; 2]], steps: usize, final_time: f64) -> Dense {
+/// What one step adds to the mean over a window.
+#[derive(Clone, Copy)]
+pub(crate) struct Share {
+    /// It runs from time number `step − 1` to `step`.
+    pub step: usize,
+    /// Of the values at those two times.
+    pub weights: [f64; 2],
+}
+
+/// The exact mean of the piecewise linear interpolant through the steps. An instant belongs to the step
+/// that ends there, and time 0 to the first.
+pub(crate) fn shares(window: [f64; 2], steps: usize, final_time: f64) -> Vec<Share> {
     // In steps. A time that is a step up to rounding is that step, so that it needs no later one.
     let position = |time: f64| {
         let exact = (time / final_time * steps as f64).clamp(0.0, steps as f64);
         if (exact - exact.round()).abs() < ROUNDING * steps as f64 { exact.round() } else { exact }
     };
+    let [start, end] = window.map(position);
+    let last = (end.ceil() as usize).max(1);
+    let first = (start as usize + 1).min(last);
+    let of_step = |step: usize| {
+        let step_start = (step - 1) as f64;
+        let from = start.max(step_start);
+        let to = end.min(step as f64);
+        let share = if end > start { (to - from) / (end - start) } else { 1.0 };
+        let middle = (from + to) / 2.0 - step_start;
+        Share { step, weights: [share * (1.0 - middle), share * middle] }
+    };
+    (first..=last).map(of_step).collect()
+}
+
+/// windows × (steps + 1): the weight of each time in each mean.
+pub(crate) fn weights(windows: &[[f64; 2]], steps: usize, final_time: f64) -> Dense {
     let mut weights = Dense::zeros(windows.len(), steps + 1);
-    for (window, times) in windows.iter().enumerate() {
-        let [start, end] = times.map(position);
-        let first = (start as usize).min(steps - 1);
-        for step in first..(end.ceil() as usize).max(first + 1) {
-            let from = start.max(step as f64);
-            let to = end.min(step as f64 + 1.0);
-            let share = if end > start { (to - from) / (end - start) } else { 1.0 };
-            let middle = (from + to) / 2.0 - step as f64;
-            weights[(window, step)] += share * (1.0 - middle);
-            weights[(window, step + 1)] += share * middle;
+    for (row, &window) in windows.iter().enumerate() {
+        for Share { step, weights: [before, after] } in shares(window, steps, final_time) {
+            weights[(row, step - 1)] += before;
+            weights[(row, step)] += after;
         }
     }
     weights

@@ -115,8 +115,8 @@ impl Reader<'_> {
         found.ok_or_else(|| failure!(Input, "there is no source \"{name}\"", ("choose from {}", names())))
     }
 
-    /// The weights of the times in the mean over `during`, and its length.
-    fn window(&self) -> Result<(Vec<f64>, f64)> {
+    /// From `during`, or else the whole time.
+    fn window(&self) -> Result<[f64; 2]> {
         let Some(span) = &self.spec.transport else {
             bail!("a matrix problem has no times or places", "give a `vector`, or a plain `total`")
         };
@@ -129,7 +129,7 @@ impl Reader<'_> {
             "during = [{start}, {end}] is outside the time span [0, {final_time}]",
             "move it, or raise final_time"
         );
-        Ok((windows::weights(&[[start, end]], span.steps as usize, final_time).data.into(), end - start))
+        Ok([start, end])
     }
 
     fn total(&self, index: usize) -> Result<Vec<f64>> {
@@ -138,7 +138,7 @@ impl Reader<'_> {
         if self.problem.windows.is_empty() && region.is_none() && self.section.during.is_none() {
             return Ok(vec![1.0; unknown.mean.len()]);
         }
-        let (weights, duration) = self.window()?;
+        let [start, end] = self.window()?;
         let factors = match (unknown.axis, self.problem.model().transport()) {
             (Axis::Nodes, Some(transport)) => {
                 let space = &transport.physics.space;
@@ -155,10 +155,12 @@ impl Reader<'_> {
             _ if region.is_some_and(|ring| !self.stands_in(&ring, &unknown.name)) => {
                 vec![0.0; unknown.mean.len()]
             }
-            (Axis::Time { .. }, _) => weights,
+            (Axis::Time { final_time }, _) => {
+                windows::weights(&[[start, end]], unknown.mean.len() - 1, final_time).data.into()
+            }
             _ => vec![1.0],
         };
-        Ok(factors.iter().map(|factor| duration * factor).collect())
+        Ok(factors.iter().map(|factor| (end - start) * factor).collect())
     }
 
     fn stands_in(&self, ring: &[Corner], name: &str) -> bool {
@@ -167,7 +169,7 @@ impl Reader<'_> {
     }
 
     fn concentration(&self, coordinates: &[f64]) -> Result<Quantity> {
-        let (window, _) = self.window()?;
+        let window = self.window()?;
         let Model::Transport(transport) = self.problem.model() else {
             let position = point("concentration", coordinates, 3)?;
             ensure!(position[2] >= 0.0, "the place is below the ground", "give z as its height above it");

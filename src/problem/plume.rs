@@ -50,10 +50,13 @@ pub(super) fn build(
         is_constant: rates.iter().map(|rate| rate.is_constant).collect(),
         known_background,
         scale: positive("scale", section.scale.unwrap_or(1.0)).map_err(|error| error.at("[transport]"))?,
-        windows: windows::weights(&times, span.steps, span.final_time),
+        steps: span.steps,
+        final_time: span.final_time,
+        windows: times.iter().map(|&window| windows::shares(window, span.steps, span.final_time)).collect(),
     };
     let mut common = Fingerprint::default();
     common
+        .add(b"each step under its own wind")
         .add(serde_json::json!([section, sources]).to_string().as_bytes())
         .add(&sites.positions)
         .add(&times);

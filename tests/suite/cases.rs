@@ -3,7 +3,7 @@
 use super::{Workspace, assert_close, data, indices, numbers, read_json};
 use serde_json::{Value, json};
 
-fn case(folder: &str) -> Workspace {
+pub(super) fn case(folder: &str) -> Workspace {
     Workspace::with(&data("cases").join(folder))
 }
 

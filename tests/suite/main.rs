@@ -10,6 +10,7 @@ mod forms;
 mod goals;
 mod long_runs;
 mod matrices;
+mod method_cases;
 mod recipes;
 mod reference;
 mod stored;

@@ -58,9 +58,11 @@ fn goal_rows(problem: &Problem, book: &Textbook) -> Dense {
             Vec::from_iter(book.spans.iter().map(|span| {
                 Dense::from_fn(size + 1, span.len(), |case, j| f64::from(case == span.start + j))
             }));
+        let physics = problem.model().physics().unwrap();
+        let weights = crate::model::windows::weights(&[*window], physics.steps, physics.final_time);
         let states =
-            problem.model().predict(&units, &Vec::from_iter(0..window.len()), &CPU).unwrap().snapshots;
-        for (state, weight) in states.iter().zip(window) {
+            problem.model().predict(&units, &Vec::from_iter(0..weights.len()), &CPU).unwrap().snapshots;
+        for (state, weight) in states.iter().zip(&weights) {
             for &(node, share) in probe {
                 (0..size).for_each(|j| row[j] += weight * share * (state[(j, node)] - state[(size, node)]));
             }

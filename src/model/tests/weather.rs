@@ -193,3 +193,25 @@ fn a_collection_gives_each_step_the_field_of_its_time() {
     let headings = [1, 2, 3, 4].map(|step| Flow::heading(&wind.states[wind.index_at(step)]));
     assert_close(headings.as_flattened(), &[1.0, 0.0, 1.0, 0.0, 0.0, 2.0, 0.0, 2.0], 1e-12);
 }
+
+#[test]
+fn a_plume_under_a_turning_wind_gives_the_closed_form() {
+    let text = "velocity = { series = 'met.csv' }
+        transport = { model = 'plume', stability = 'B', final_time = 40, steps = 4 }
+        source = [{ center = [0, 0, 2], width = 0.5, prior = { sigma = 1, length = 9 } }]
+        sensors = { points = [[50, 0, 2]], noise = 1, windows = [[0, 10], [5, 27], [0, 0], [20, 20], [30, 30]] }";
+    let record = "time,speed,direction\n0,2,270\n10,3,180\n20,4,270\n30,3,0\n";
+    let problem = with_files(text, &[("met.csv", record)]).unwrap();
+    let [across, up] = [(0.16f64 * 50.0).powi(2) / 1.005 + 0.25, (0.12f64 * 50.0).powi(2) + 0.25];
+    let on_the_axis = |speed: f64| (1.0 + (-8.0 / up).exp()) / (TAU * speed * (across * up).sqrt());
+    // The rate is 1 + t, and only the first and the third step blow towards the sensor.
+    let released = |from: f64, to: f64| (to - from) * (1.0 + (from + to) / 2.0);
+    let expected = [
+        on_the_axis(2.0) * released(0.0, 10.0) / 10.0,
+        (on_the_axis(2.0) * released(5.0, 10.0) + on_the_axis(4.0) * released(20.0, 27.0)) / 22.0,
+        on_the_axis(2.0),
+        0.0,
+        on_the_axis(4.0) * 31.0,
+    ];
+    assert_close(&problem.predict(&[vec![1.0, 11.0, 21.0, 31.0, 41.0]], &CPU).unwrap(), &expected, 1e-13);
+}

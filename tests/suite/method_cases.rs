@@ -1,0 +1,17 @@
+//! Small problems on which a plausible method gives a wrong answer.
+
+use super::cases::case;
+use super::{assert_close, numbers};
+
+fn last_column(table: &str) -> Vec<f64> {
+    table.lines().skip(1).map(|line| line.rsplit(',').next().unwrap().parse().unwrap()).collect()
+}
+
+#[test]
+fn a_plume_turns_with_the_wind_at_once() {
+    let workspace = case("plume-lag");
+    workspace.edit("problem.toml", "noise = 0.01", "noise = 1e-12");
+    workspace.json("simulate problem.toml --truth leak=1 --out sim --backend cpu");
+    let [found, exact] = ["sim/readings.csv", "exact.csv"].map(|name| last_column(&workspace.read(name)));
+    assert_close(&found, &exact, 1e-10);
+}
