@@ -2,13 +2,16 @@
 
 use crate::error::{Result, ensure};
 use crate::limits;
-use crate::words::{counted, rounded};
+use crate::words::{percent, rounded};
 use std::ops::Range;
 
 /// A row may stand in for two missing ones after it. A longer wait for the next is a gap.
 const LONGEST_HOLD: f64 = 3.0;
-/// Where in its share of the slack an episode starts, and a held-out one.
+/// Where in its share of the slack the first episode starts, and the first held-out one.
 const PHASES: [f64; 2] = [0.25, 0.75];
+/// Each later one starts this much further into its share. The golden ratio keeps time with no cycle, so the
+/// starts cannot all fall at one hour of the day.
+const PHASE_STEP: f64 = 0.618_033_988_749_894_9;
 /// A record that is shorter than the final time by less than this share is not.
 const ROUNDING: f64 = 1e-9;
 
@@ -23,11 +26,10 @@ pub(super) struct Timeline {
     covered: Vec<Range<f64>>,
 }
 
-/// When some episodes start, each with its number.
-#[derive(Default)]
+/// When some episodes start.
 pub(super) struct Starts {
-    pub for_design: Vec<(usize, f64)>,
-    pub held_out: Vec<(usize, f64)>,
+    pub for_design: Vec<f64>,
+    pub held_out: Vec<f64>,
 }
 
 impl Timeline {
@@ -70,7 +72,7 @@ impl Timeline {
         );
         let Some(count) = episodes else {
             self.note_single(final_time, notes);
-            return Ok(Starts { for_design: vec![(0, 0.0)], held_out: Vec::new() });
+            return Ok(Starts { for_design: vec![0.0], held_out: Vec::new() });
         };
         ensure!(count > 0, "episodes is 0", "give at least 1, or leave it out");
         limits::check(count, limits::SCENARIOS, "episodes")?;
@@ -79,52 +81,41 @@ impl Timeline {
             "the record has one row, so all episodes would be the same",
             "give a longer one"
         );
-        let pitch = (self.length - final_time).max(0.0) / count as f64;
-        let mut moved = 0;
-        let [for_design, held_out] = PHASES.map(|phase| {
-            let place = |number: usize| {
-                let wanted = (number as f64 + phase) * (self.length - final_time).max(0.0) / count as f64;
-                // Within this reach it stays on its own side of the halfway point to its neighbours.
-                let start = self
-                    .nearest_free(wanted, final_time)
-                    .filter(|start| (start - wanted).abs() <= pitch / 4.0)?;
-                moved += usize::from(start != wanted);
-                Some((number, start))
-            };
-            (0..count).filter_map(place).collect::<Vec<_>>()
-        });
+        let free = self.free_starts(final_time);
         ensure!(
-            !for_design.is_empty(),
-            "every episode meets a gap in the record",
-            "shorten final_time, ask for more episodes, or fill the gaps"
+            !free.is_empty(),
+            "every episode would meet a gap in the record",
+            "shorten final_time, or fill the gaps"
         );
-        let dropped = 2 * count - for_design.len() - held_out.len();
-        if moved + dropped > 0 {
+        let [for_design, held_out] = PHASES.map(|phase| {
+            let share = |k: usize| (k as f64 + (phase + k as f64 * PHASE_STEP).fract()) / count as f64;
+            (0..count).map(|k| start_at(&free, share(k))).collect()
+        });
+        let usable: f64 = free.iter().map(|starts| starts.end - starts.start + final_time).sum();
+        if usable < self.length * (1.0 - ROUNDING) {
             notes.push(format!(
-                "because of gaps in the record, {} moved and {dropped} dropped, held-out ones \
-                 included; {} remain for the design",
-                counted(moved, "episode"),
-                for_design.len()
+                "because of gaps in the record, the episodes come from {} of its time",
+                percent(usable / self.length)
             ));
         }
-        if pitch / 2.0 < final_time {
+        if usable < 2.0 * count as f64 * final_time {
             notes.push(
-                "the held-out episodes overlap the others, so they test the design less; a \
-             longer record would mend that"
+                "the held-out episodes overlap much with the others, so they test the design less; a \
+                 longer record would mend that"
                     .into(),
             );
         }
         Ok(Starts { for_design, held_out })
     }
 
-    fn nearest_free(&self, wanted: f64, final_time: f64) -> Option<f64> {
+    /// The times at which an episode can start without meeting a gap. Each range includes its end.
+    fn free_starts(&self, final_time: f64) -> Vec<Range<f64>> {
         let roomy = self.covered.iter().filter(|run| run.end - run.start >= final_time * (1.0 - ROUNDING));
-        let starts = roomy.map(|run| wanted.min(run.end - final_time).max(run.start));
-        starts.min_by(|a, b| (a - wanted).abs().total_cmp(&(b - wanted).abs()))
+        roomy.map(|run| run.start..(run.end - final_time).max(run.start)).collect()
     }
 
     fn note_single(&self, final_time: f64, notes: &mut Vec<String>) {
-        if self.nearest_free(0.0, final_time) != Some(0.0) {
+        if self.free_starts(final_time).first().is_none_or(|starts| starts.start > 0.0) {
             notes.push(
                 "the record has a gap within final_time, over which the nearest earlier wind holds".into(),
             );
@@ -135,6 +126,47 @@ impl Timeline {
                  `episodes` to sample it all",
                 rounded(self.length, 6)
             ));
+        }
+    }
+}
+
+/// The time at this share, which is below 1, of the way through some ranges.
+fn start_at(free: &[Range<f64>], share: f64) -> f64 {
+    let slack: f64 = free.iter().map(|starts| starts.end - starts.start).sum();
+    if slack == 0.0 {
+        return free[(share * free.len() as f64) as usize].start;
+    }
+    let mut left = share * slack;
+    for starts in free {
+        if left <= starts.end - starts.start {
+            return starts.start + left;
+        }
+        left -= starts.end - starts.start;
+    }
+    free[free.len() - 1].end
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::generator;
+    use rand::RngExt;
+
+    #[test]
+    fn all_episodes_fit_between_the_gaps_and_fall_at_all_hours() {
+        for seed in 0..40 {
+            let mut generator = generator(seed, 0);
+            let hours = Vec::from_iter((0..24 * generator.random_range(20..90)).map(f64::from));
+            let missing_days = Vec::from_iter(hours.chunks(24).map(|_| generator.random_bool(0.3)));
+            let has_data = |hour: usize| !missing_days[hour / 24];
+            let count = generator.random_range(24..60);
+            let starts = Timeline::new(&hours, has_data).starts(Some(count), 2.0, &mut Vec::new()).unwrap();
+            for starts in [starts.for_design, starts.held_out] {
+                assert!(starts.len() == count && starts.is_sorted());
+                assert!(starts.iter().all(|&start| has_data(start as usize) && has_data(start as usize + 2)));
+                let by_day = starts.iter().filter(|&start| start % 24.0 < 12.0).count();
+                assert!((count / 5..count * 4 / 5).contains(&by_day), "seed {seed}");
+            }
         }
     }
 }

@@ -309,8 +309,8 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
     ) -> Result<Episodes<'a, W::State>> {
         let Span { final_time, steps } = self.span;
         let starts = timeline.starts(count, final_time, notes).map_err(|error| error.in_file(path))?;
-        let mut episodes = |starts: &[(usize, f64)], prefix: &str| {
-            let episode = |&(number, start): &(usize, f64)| {
+        let mut episodes = |starts: &[f64], prefix: &str| {
+            let episode = |(number, &start): (usize, &f64)| {
                 Ok(Episode {
                     name: count.map_or(String::new(), |_| format!("{prefix}{number}")),
                     weight: 1.0 / starts.len() as f64,
@@ -319,7 +319,7 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
                     section: self.section,
                 })
             };
-            starts.iter().map(episode).collect::<Result<Vec<_>>>()
+            starts.iter().enumerate().map(episode).collect::<Result<Vec<_>>>()
         };
         let for_design = episodes(&starts.for_design, "episode_")?;
         let held_out = match &starts.held_out[..] {

@@ -15,3 +15,13 @@ fn a_plume_turns_with_the_wind_at_once() {
     let [found, exact] = ["sim/readings.csv", "exact.csv"].map(|name| last_column(&workspace.read(name)));
     assert_close(&found, &exact, 1e-10);
 }
+
+#[test]
+fn few_episodes_see_the_whole_daily_cycle() {
+    let workspace = case("daily-cycle");
+    workspace.json("design p12.toml --sensors 4 --out few --backend cpu");
+    let delivered = workspace.json("evaluate p97.toml --weights few/design.json --backend cpu");
+    let best = workspace.json("design p97.toml --sensors 4 --backend cpu");
+    // A design for one hour of the day has over four times the best Φ.
+    assert!(numbers(&delivered["designs"][0]["phi"])[0] < 1.5 * numbers(&best["phi"])[0]);
+}

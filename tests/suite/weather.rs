@@ -47,7 +47,7 @@ fn the_report_shows_the_weather_and_too_few_episodes_give_a_warning() {
         "the worst is “episode_",
         "steady wind from",
         "mean plume",
-        "711.603",
+        "other episodes",
     ] {
         assert!(report.contains(part), "{part}");
     }
@@ -137,7 +137,7 @@ fn episodes_avoid_a_gap_in_the_record() {
     workspace.write("met.csv", kept.map(|(_, line)| format!("{line}\n")).collect::<String>());
     let found = workspace.json("inspect problem.toml");
     assert!(found["warnings"].to_string().contains("because of gaps"));
-    assert!((16..20).contains(&found["scenarios"].as_array().unwrap().len()));
+    assert_eq!(found["scenarios"].as_array().unwrap().len(), 20);
 }
 
 #[test]
