@@ -4,6 +4,7 @@ use super::rules::Addition;
 use super::{Rules, Selection, panel};
 use crate::backend::Backend;
 use crate::error::{Result, failure};
+use crate::linalg::dense::too_little_noise;
 use crate::objective::{Conditioned, Objective};
 
 /// A free sensor counts as costing this share of the budget, so that gains still rank the free ones.
@@ -90,6 +91,9 @@ pub(crate) fn select(objective: &Objective<'_>, rules: &Rules, backend: &Backend
         let mut state = Conditioned::new(objective, &rules.fixed)?;
         extend_reporting(&mut state, rules, merit, || stage.advance(1))?;
         evaluations += state.evaluations();
+        if state.explained().is_nan() {
+            return Err(too_little_noise());
+        }
         if rules.is_complete(state.sensors()) && state.explained() > most_explained {
             most_explained = state.explained();
             best = Some(state.sensors().to_vec());

@@ -224,7 +224,8 @@ pub(crate) fn narrow(y: Dense) -> Dense {
 /// Few columns with the same Y Yᵀ: what is left out of any row is below `tolerance` times the largest.
 pub(crate) fn compress(y: &Dense, tolerance: f64) -> Dense {
     let size = super::largest(y.as_slice());
-    if size == 0.0 {
+    // The factorisation divides by the size, and the inverse of a subnormal number overflows.
+    if size < f64::MIN_POSITIVE {
         return Dense::zeros(y.nrows(), 1);
     }
     let qr = view(y).transpose().col_piv_qr();

@@ -25,3 +25,13 @@ fn few_episodes_see_the_whole_daily_cycle() {
     // A design for one hour of the day has over four times the best Φ.
     assert!(numbers(&delivered["designs"][0]["phi"])[0] < 1.5 * numbers(&best["phi"])[0]);
 }
+
+#[test]
+fn the_far_tails_of_a_plume_count_as_nothing() {
+    let workspace = case("rose-underflow");
+    workspace.json("precompute problem.toml --out run.npz --backend cpu");
+    let [fresh, saved] = ["problem.toml", "run.npz"]
+        .map(|source| workspace.json(&format!("design {source} --sensors 3 --out out --backend cpu")));
+    assert_eq!(fresh["sensors"], saved["sensors"]);
+    assert!(numbers(&fresh["phi"]) < numbers(&fresh["prior_trace"]));
+}

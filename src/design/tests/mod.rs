@@ -1,4 +1,5 @@
 mod check;
+mod faint;
 mod forms;
 mod goals;
 
