@@ -50,8 +50,10 @@ impl<'a> FormMaker<'a> {
         Some(self.summary.weighted(self.held.goals.as_ref()?.uncertain(self.criterion)))
     }
 
-    pub fn information(&self) -> Result<Box<dyn Form + 'a>> {
-        let basis = self.held.goals.as_ref().map(|goals| goals.basis(self.criterion)).transpose()?;
+    /// `goal_priors` are the goals' variances, as means over all scenarios.
+    pub fn information(&self, goal_priors: &[f64]) -> Result<Box<dyn Form + 'a>> {
+        let goals = self.held.goals.as_ref();
+        let basis = goals.map(|goals| goals.basis(self.criterion, goal_priors)).transpose()?;
         let has_nuisance = self.criterion.counts_secondary() && !self.summary.secondaries.is_empty();
         let has_rest = basis.is_some() || has_nuisance;
         let form = match &self.held.store {

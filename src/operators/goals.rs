@@ -3,13 +3,13 @@
 use crate::backend::Backend;
 use crate::criterion::Criterion;
 use crate::error::Result;
+use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Dense, dot};
 use crate::model::{Model, goal};
 use crate::problem::Problem;
 
-/// Among goals of variance 1, a combination with less variance than this repeats the others.
-const DEPENDENT: f64 = 1e-12;
+/// Among goals whose usual variance is 1, a combination with less than this is certain, or repeats the others.
+const NEGLIGIBLE: f64 = 1e-12;
 
 /// For each parameter, the goals' rows times its prior's root. Also returns the sweeps' error.
 pub(super) fn whitened(problem: &Problem, model: &Model, backend: &Backend) -> Result<(Vec<Dense>, f64)> {
@@ -44,17 +44,17 @@ impl Goals {
     }
 
     /// Vᵀ: orthonormal columns with the span of the roots.
-    pub fn basis(&self, criterion: Criterion) -> Result<Dense> {
-        let roots = self.uncertain(criterion);
-        let inverse_size = |j: usize| {
-            dot(dense::column(&roots, j), dense::column(&roots, j)).sqrt().max(f64::MIN_POSITIVE).recip()
-        };
-        let inverse_sizes: Vec<f64> = (0..roots.ncols()).map(inverse_size).collect();
-        let unit = dense::scale_columns(roots, &inverse_sizes);
-        if unit.amax() == 0.0 {
-            return Ok(Dense::zeros(unit.nrows(), 1));
+    ///
+    /// The information ignores a goal's size. So each is judged beside its `usual_variances` over all
+    /// scenarios, or else the far tail of a plume would count like its middle.
+    pub fn basis(&self, criterion: Criterion, usual_variances: &[f64]) -> Result<Dense> {
+        let inverse_size = |&variance: &f64| if variance > 0.0 { variance.sqrt().recip() } else { 0.0 };
+        let inverse_sizes: Vec<f64> = usual_variances.iter().map(inverse_size).collect();
+        let scaled = dense::scale_columns(self.uncertain(criterion), &inverse_sizes);
+        if scaled.norm_squared() <= NEGLIGIBLE {
+            return Ok(Dense::zeros(scaled.nrows(), 1));
         }
-        Ok(crate::linalg::subspace::dominant(unit, DEPENDENT)?.basis)
+        Ok(crate::linalg::subspace::dominant(scaled, NEGLIGIBLE)?.basis)
     }
 
     /// From Wᵀ among all parameters. Also returns the directions for each role, as columns.

@@ -207,8 +207,10 @@ impl Operators {
         criterion: Criterion,
         backend: &'a Backend,
     ) -> Result<Objective<'a>> {
+        let goal_priors = self.goal_priors(criterion);
         let term = |(held, label): (&'a Held, &ScenarioLabel)| {
-            Ok(Term { weight: label.weight, form: self.form_maker(held, criterion, backend).information()? })
+            let form = self.form_maker(held, criterion, backend).information(&goal_priors)?;
+            Ok(Term { weight: label.weight, form })
         };
         match functional {
             Functional::Variance => Ok(self.objective(criterion, backend)),

@@ -35,3 +35,12 @@ fn the_far_tails_of_a_plume_count_as_nothing() {
     assert_eq!(fresh["sensors"], saved["sensors"]);
     assert!(numbers(&fresh["phi"]) < numbers(&fresh["prior_trace"]));
 }
+
+#[test]
+fn a_goal_that_a_wind_does_not_reach_gives_no_information_in_that_wind() {
+    let workspace = case("goal-underflow");
+    let [far, near] = ["x100", "x60"].map(|name| {
+        workspace.json(&format!("design {name}.toml --sensors 1 --objective information --backend cpu"))
+    });
+    assert_eq!(far["sensors"], near["sensors"]);
+}
