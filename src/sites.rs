@@ -86,6 +86,12 @@ impl Sites {
         self.name(sensor).map_or(sensor.to_string(), |name| format!("{sensor} ({name})"))
     }
 
+    /// As many as the candidates have.
+    #[cfg(feature = "report")]
+    pub fn coordinates(&self, sensor: usize) -> Vec<f64> {
+        self.positions.get(sensor).map_or(Vec::new(), |position| position[..self.dimension].to_vec())
+    }
+
     /// 1 unless costs are given.
     pub fn cost(&self, sensor: usize) -> f64 {
         self.cost.as_ref().map_or(1.0, |cost| cost[sensor])

@@ -140,10 +140,20 @@ class Problem(HasSites):
         with runner(hardware) as run:
             return Operators(self._native.operators(run))
 
-    def check(self, design: Any, *, criterion: Criterion = "marginal", **hardware: Unpack[Hardware]) -> Check:
-        """Sweeps the sensors of a `Design`, or of a list, again with halved edges and steps."""
+    def check(
+        self, design: Any, *, criterion: Criterion | None = None, **hardware: Unpack[Hardware]
+    ) -> Check:
+        """Sweeps the sensors of a `Design`, or of a list, again with halved edges and steps.
+
+        A `Design` brings its noise, and its criterion unless one is given. A list is taken as marginal.
+        """
+        sensors = sensors_of(design, self.sites, "design")
+        noise = self.sites.noise.copy()
+        if isinstance(design, Design):
+            noise[sensors] = design.sites.noise[design.sensors]
+            criterion = criterion or design.to_dict()["criterion"]
         with runner(hardware) as run:
-            return Check(*self._native.check(run, sensors_of(design, self.sites, "design"), criterion))
+            return Check(*self._native.with_noise(list(noise)).check(run, sensors, criterion or "marginal"))
 
     def simulate(
         self,

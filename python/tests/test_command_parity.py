@@ -88,3 +88,9 @@ def test_files_of_the_first_release_open(data):
     operators = moed.Operators.load(data / "format_1" / "operators.npz")
     weights = np.isin(np.arange(stored["n_candidates"]), stored["sensors"])
     assert operators.evaluate(weights).phi == pytest.approx(stored["phi"], rel=1e-10)
+
+
+def test_a_check_is_of_the_designs_own_criterion_and_noise(data):
+    problem = moed.Problem.load(data / "small")
+    design = problem.design(2, criterion="classical", noise=2.0)
+    assert problem.check(design).phi == pytest.approx(design.phi, rel=1e-8)

@@ -1,9 +1,10 @@
 //! `moed check`
 
 use super::console::{Console, Reply};
-use super::flags::{CriterionFlag, Hardware};
+use super::flags::{Hardware, criteria};
 use super::source::ProblemFile;
-use super::values::read_design;
+use super::stored_design::StoredDesign;
+use crate::criterion::Criterion;
 use crate::error::Result;
 use crate::report::verdict::accuracy;
 use serde_json::json;
@@ -16,16 +17,22 @@ pub(super) struct Arguments {
     /// The design.json whose sensors are swept again
     #[arg(long, value_name = "FILE")]
     design: PathBuf,
-    #[command(flatten)]
-    criterion: CriterionFlag,
+    /// Whether the secondary parameters count as uncertain [default: as in the design]
+    #[arg(long, value_parser = criteria(), ignore_case = true)]
+    criterion: Option<Criterion>,
     #[command(flatten)]
     hardware: Hardware,
 }
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
-    let (problem, backend) = arguments.hardware.start(console, || arguments.problem.load(console))?;
-    let sensors = read_design(&arguments.design, &problem.sites)?;
-    let check = problem.check(&sensors, arguments.criterion.criterion, &backend)?;
+    let (mut problem, backend) = arguments.hardware.start(console, || arguments.problem.load(console))?;
+    let design = StoredDesign::read(&arguments.design, &problem.sites)?;
+    if let Some(noise) = design.other_noise(&problem.sites) {
+        console.note("the design was made for other noise than the problem's, and is checked with its own");
+        problem.set_noise(&noise).map_err(|error| error.in_file(&arguments.design))?;
+    }
+    let check =
+        problem.check(&design.sensors, arguments.criterion.unwrap_or(design.criterion()), &backend)?;
     let lines = accuracy(&check);
     let fields = json!({
         "phi": check.phi(),

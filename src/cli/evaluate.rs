@@ -3,7 +3,7 @@
 use super::console::{Console, Reply, columns, describe};
 use super::flags::{CriterionFlag, Hardware, ObjectiveFlag};
 use super::source::ProblemOrOperators;
-use super::values::{is_design_file, read_design};
+use super::stored_design::{StoredDesign, is_design_file};
 use crate::criterion::Functional;
 use crate::design::Evaluation;
 use crate::error::Result;
@@ -31,8 +31,11 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let (source, backend) = arguments.hardware.start(console, || arguments.source.load(console))?;
     let (sites, criterion) = (source.sites().0, arguments.criterion.criterion);
     let designs = if is_design_file(&arguments.weights) {
-        let sensors = read_design(&arguments.weights, sites)?;
-        vec![(0..sites.len()).map(|sensor| f64::from(sensors.contains(&sensor))).collect()]
+        let design = StoredDesign::read(&arguments.weights, sites)?;
+        if design.criterion() != criterion || design.other_noise(sites).is_some() {
+            console.note("the design was made for another criterion or other noise, so its Φ differs here");
+        }
+        vec![(0..sites.len()).map(|sensor| f64::from(design.sensors.contains(&sensor))).collect()]
     } else {
         table::read_weights(&arguments.weights, sites.len(), sites.names.as_deref().unwrap_or_default())?
     };

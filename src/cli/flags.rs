@@ -121,7 +121,7 @@ fn precisions() -> impl TypedValueParser<Value = Precision> {
     one_of([(Precision::F32, "f32", "On every adapter"), (Precision::F64, "f64", "On Vulkan only")])
 }
 
-fn criteria() -> impl TypedValueParser<Value = Criterion> {
+pub(super) fn criteria() -> impl TypedValueParser<Value = Criterion> {
     let choices =
         [(Criterion::Marginal, "They are uncertain"), (Criterion::Classical, "They are taken as known")];
     one_of(choices.map(|(criterion, help)| (criterion, criterion.name(), help)))

@@ -16,6 +16,7 @@ mod precompute;
 mod progress;
 mod simulate;
 mod source;
+mod stored_design;
 mod study;
 mod values;
 

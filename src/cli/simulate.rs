@@ -3,7 +3,8 @@
 use super::console::{Console, Reply, describe};
 use super::flags::Hardware;
 use super::source::OneScenario;
-use super::values::{assignments, read_design, write_table};
+use super::stored_design::StoredDesign;
+use super::values::{assignments, write_table};
 use crate::error::Result;
 use crate::io::{atomic, csv_writer, vtu_writer};
 use crate::mesh::Mesh;
@@ -41,8 +42,10 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let (problem, backend) = arguments.hardware.start(console, || arguments.problem.load(console))?;
     let (out, sites, windows) = (&arguments.out, &problem.sites, problem.readings_per_sensor());
-    let sensors =
-        arguments.design.as_ref().map_or(Ok((0..sites.len()).collect()), |path| read_design(path, sites))?;
+    let sensors = match &arguments.design {
+        Some(path) => StoredDesign::read(path, sites)?.sensors,
+        None => (0..sites.len()).collect(),
+    };
     let given = assignments(&problem, &arguments.truth).map_err(|error| error.at("--truth"))?;
     let truth = Vec::from_iter(given.iter().map(|(name, values)| (*name, &values[..])));
     atomic::create_folder(out)?;

@@ -1,12 +1,10 @@
-//! Parameters' values and stored designs, to and from files.
+//! Parameters' values, to and from files.
 
-use crate::error::{Result, ensure, failure};
-use crate::io::{self, csv_writer};
+use crate::error::{Result, failure};
+use crate::io::csv_writer;
 use crate::model::{Axis, Unknown};
 use crate::problem::{Problem, values_from_file};
-use crate::sites::Sites;
 use crate::words::exact;
-use serde::Deserialize;
 use std::path::Path;
 
 /// Reads each `NAME=NUMBER` or `NAME=FILE` as a parameter's name with its coefficients.
@@ -53,51 +51,4 @@ pub(super) fn write_table(
         &header,
         unknown.axis.abscissae(unknown.mean.len()).into_iter().enumerate().map(row),
     )
-}
-
-pub(super) fn is_design_file(path: &Path) -> bool {
-    io::has_ending(path, &["json"])
-}
-
-/// The sensors of a `design.json`.
-pub(super) fn read_design(path: &Path, sites: &Sites) -> Result<Vec<usize>> {
-    #[derive(Deserialize)]
-    struct Stored {
-        format: u32,
-        n_candidates: usize,
-        sensors: Vec<usize>,
-        names: Option<Vec<String>>,
-    }
-    let text = io::text::read_text(path)?;
-    let read = || {
-        let Stored { format, n_candidates, sensors, names } =
-            serde_json::from_str(&text).map_err(|error| {
-                failure!(Input, "is not a design ({error})", "give the design.json from `moed design --out`")
-            })?;
-        ensure!(format == 1, "has format {format}, and this release reads format 1", "use a later moed");
-        ensure!(
-            n_candidates == sites.len(),
-            ("is for {n_candidates} candidates, but this problem has {}", sites.len()),
-            "give the problem that it was made for"
-        );
-        for (k, &sensor) in sensors.iter().enumerate() {
-            ensure!(
-                !sensors[..k].contains(&sites.check_index(sensor)?),
-                "lists sensor {sensor} twice",
-                "remove one"
-            );
-        }
-        let (Some(stored), Some(own)) = (names.filter(|names| names.len() == sensors.len()), &sites.names)
-        else {
-            return Ok(sensors);
-        };
-        // The candidates may have been sorted since.
-        let directory = sites.directory();
-        sensors
-            .iter()
-            .zip(&stored)
-            .map(|(&sensor, name)| if own[sensor] == *name { Ok(sensor) } else { directory.find(name) })
-            .collect()
-    };
-    read().map_err(|error| error.in_file(path))
 }

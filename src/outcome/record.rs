@@ -19,6 +19,8 @@ pub(crate) struct Record<'a> {
     n_candidates: usize,
     sensors: &'a [usize],
     names: Option<Vec<&'a str>>,
+    positions: Option<Vec<Vec<f64>>>,
+    noise: Vec<f64>,
     psi: f64,
     phi: f64,
     prior_trace: f64,
@@ -65,7 +67,8 @@ impl<'a> Outcome<'a> {
         let goal =
             |own: &GoalSpread| json!({ "name": own.name(), "prior_std": own.prior_std(), "std": own.std() });
         let nuisance = |own: &Nuisance| json!({ "name": own.name(), "phi_if_known": own.phi_if_known() });
-        let names = operators.summary.sites.names.as_ref();
+        let sites = &operators.summary.sites;
+        let sensors = || design.sensors().iter().copied();
         let scenarios = operators.summary.scenarios.iter().zip(design.phi_by_scenario());
         Record {
             format: FORMAT,
@@ -75,7 +78,10 @@ impl<'a> Outcome<'a> {
             method: design.options.method.name(),
             n_candidates: operators.candidates(),
             sensors: design.sensors(),
-            names: names.map(|names| design.sensors().iter().map(|&sensor| names[sensor].as_str()).collect()),
+            names: sites.names.as_ref().map(|names| sensors().map(|sensor| names[sensor].as_str()).collect()),
+            positions: (sites.dimension > 0)
+                .then(|| sensors().map(|sensor| sites.coordinates(sensor)).collect()),
+            noise: sensors().map(|sensor| sites.noise[sensor]).collect(),
             psi: design.psi(),
             phi: design.phi(),
             prior_trace: design.prior_trace,

@@ -44,3 +44,20 @@ fn a_goal_that_a_wind_does_not_reach_gives_no_information_in_that_wind() {
     });
     assert_eq!(far["sensors"], near["sensors"]);
 }
+
+#[test]
+fn a_stored_design_is_for_its_own_places_criterion_and_noise() {
+    let workspace = case("design-of-other-sites");
+    let design =
+        workspace.json("design p.toml --sensors 3 --criterion classical --noise 0.2 --out d --backend cpu");
+    for command in
+        ["evaluate moved.toml --weights", "check moved.toml --design", "simulate moved.toml --out s --design"]
+    {
+        workspace.assert_refused(
+            &format!("{command} d/design.json"),
+            &["design.json", "but this problem has it at"],
+        );
+    }
+    let check = workspace.json("check p.toml --design d/design.json --backend cpu");
+    assert_close(&numbers(&check["phi"]), &numbers(&design["phi"]), 1e-8);
+}
