@@ -41,6 +41,15 @@ pub(crate) fn listed<T: ToString>(items: impl IntoIterator<Item = T>) -> String 
     }
 }
 
+/// "a, b and c".
+#[cfg(feature = "report")]
+pub(crate) fn joined(items: &[&str]) -> String {
+    match items.split_last() {
+        Some((last, others)) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        _ => items.concat(),
+    }
+}
+
 pub(crate) fn mebibytes(bytes: u64) -> String {
     format!("{} MiB", rounded(bytes as f64 / f64::from(1 << 20), 3))
 }

@@ -13,6 +13,7 @@ pub(crate) use mean_plume::MeanPlume;
 use crate::design::{Check, DEFAULT_SENSORS, Design, Method};
 use crate::error::Result;
 use crate::operators::Operators;
+use crate::sites::Constraints;
 
 /// A bound that leaves more than this share of Φ open tells a user nothing.
 const USELESS_GAP: f64 = 0.9;
@@ -26,13 +27,6 @@ pub struct Outcome<'a> {
     pub(crate) check: Option<&'a Check>,
     /// The seconds of the stages before the design's own.
     pub(crate) earlier: &'a [(&'static str, f64)],
-}
-
-/// The designs that a claim of optimality speaks of.
-pub(crate) enum Rivals {
-    OfSize(usize),
-    WithinBudget,
-    Allowed,
 }
 
 /// What is known of how good a design is.
@@ -88,15 +82,17 @@ impl<'a> Outcome<'a> {
         share(prior - self.design.phi(), prior)
     }
 
-    pub(crate) fn rivals(self) -> Rivals {
-        let options = &self.design.options;
+    /// Those that the design kept: the problem's, or what replaced them.
+    pub(crate) fn constraints(self) -> Constraints {
+        self.design.options.constraints(&self.operators.summary.constraints)
+    }
+
+    /// The size of the designs that a claim of optimality speaks of, unless the constraints left that open.
+    pub(crate) fn size_of_rivals(self) -> Option<usize> {
         let count = self.design.sensors().len();
-        let constraints = options.constraints(&self.operators.summary.constraints);
-        match (options.sensors, constraints.budget, constraints.min_distance) {
-            (None, Some(_), _) => Rivals::WithinBudget,
-            (None, None, Some(_)) if count < DEFAULT_SENSORS => Rivals::Allowed,
-            _ => Rivals::OfSize(count),
-        }
+        let Constraints { budget, min_distance, .. } = self.constraints();
+        let is_open = budget.is_some() || min_distance.is_some() && count < DEFAULT_SENSORS;
+        (self.design.options.sensors.is_some() || !is_open).then_some(count)
     }
 
     pub(crate) fn optimality(self) -> Optimality {

@@ -2,9 +2,9 @@
 
 use crate::criterion::Criterion;
 use crate::design::{Check, Design, GoalSpread, is_unlike};
-use crate::outcome::{Optimality, Outcome, Rivals, share};
+use crate::outcome::{Optimality, Outcome, share};
 use crate::sites::Sites;
-use crate::words::{counted, listed, percent, rounded};
+use crate::words::{counted, joined, listed, percent, rounded};
 
 /// A smaller share of the prior variance is what rounding alone can remove.
 const NOTHING_SEEN: f64 = 1e-9;
@@ -143,12 +143,22 @@ fn weather(Outcome { operators, design, .. }: Outcome<'_>) -> Option<String> {
     }
 }
 
+/// The designs that a claim of optimality speaks of, as in "5-sensor design that respects the budget".
+fn rivals(outcome: Outcome<'_>) -> String {
+    let design = outcome.size_of_rivals().map_or("design".into(), |count| format!("{count}-sensor design"));
+    let constraints = outcome.constraints();
+    let kinds = [
+        ("the fixed sensors", !constraints.fixed.is_empty()),
+        ("the forbidden sites", !constraints.forbidden.is_empty()),
+        ("the minimum distance", constraints.min_distance.is_some()),
+        ("the budget", constraints.budget.is_some()),
+    ];
+    let kept: Vec<&str> = kinds.iter().filter(|(_, is_set)| *is_set).map(|(kind, _)| *kind).collect();
+    if kept.is_empty() { design } else { format!("{design} that respects {}", joined(&kept)) }
+}
+
 fn optimality(outcome: Outcome<'_>) -> Option<String> {
-    let rivals = match outcome.rivals() {
-        Rivals::OfSize(count) => format!("{count}-sensor design"),
-        Rivals::WithinBudget => "design within the budget".into(),
-        Rivals::Allowed => "allowed design".into(),
-    };
+    let rivals = rivals(outcome);
     match outcome.optimality() {
         Optimality::Proven => Some(format!("No {rivals} is better: all were tried.")),
         Optimality::Within { gap, bound } => {

@@ -61,3 +61,16 @@ fn a_stored_design_is_for_its_own_places_criterion_and_noise() {
     let check = workspace.json("check p.toml --design d/design.json --backend cpu");
     assert_close(&numbers(&check["phi"]), &numbers(&design["phi"]), 1e-8);
 }
+
+#[test]
+fn a_claim_of_optimality_names_the_constraints_that_it_rests_on() {
+    let workspace = case("claim-without-constraints");
+    for (flags, claim) in [
+        ("--sensors 1", "No 1-sensor design is better"),
+        ("--sensors 1 --forbidden 0", "No 1-sensor design that respects the forbidden sites is better"),
+        ("--fixed 1 --budget 2", "No design that respects the fixed sensors and the budget is better"),
+    ] {
+        let output = workspace.run(&format!("design . --method exhaustive {flags} --backend cpu"));
+        assert!(String::from_utf8_lossy(&output.stdout).contains(claim), "{claim}");
+    }
+}
