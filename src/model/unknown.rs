@@ -52,6 +52,8 @@ impl Axis {
 pub(crate) struct Unknown {
     pub name: String,
     pub role: Role,
+    /// Whether it releases what the sensors read: a source or a flux, or in a matrix problem a primary one.
+    pub is_source: bool,
     pub axis: Axis,
     pub mean: Vec<f64>,
     /// Of the coefficients, if a table gave any.

@@ -149,10 +149,9 @@ impl Parameter {
         });
         let mean = self.mean.checked("mean", || self.mean.vector(size))?;
         let maps = self.maps.into_iter().map(|map| Arc::new(map.into_matrix())).collect();
-        Ok((
-            maps,
-            Unknown { name: self.name, role: self.role, axis: Axis::Index, mean, prior, names: self.names },
-        ))
+        let Self { name, role, names, .. } = self;
+        let is_source = role == Role::Primary;
+        Ok((maps, Unknown { name, role, is_source, axis: Axis::Index, mean, prior, names }))
     }
 }
 

@@ -90,7 +90,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
     })?;
     let constraints =
         sensors::constraints(spec, &problem.sites).map_err(|error| error.at("[constraints]"))?;
-    Ok(Problem { constraints, notes, ..problem })
+    Ok(Problem { constraints, ..problem.with_notes(notes) })
 }
 
 /// The order that the maps' named rows are put in, and whose it is.

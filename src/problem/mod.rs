@@ -137,10 +137,8 @@ impl Problem {
         sites: Sites,
         has_goals: bool,
     ) -> Result<Self> {
-        // Roles do not matter to goals, but the operators are laid out around a primary parameter.
-        if has_goals && unknowns.iter().all(|unknown| unknown.role == Role::Secondary) {
-            unknowns.iter_mut().take(1).for_each(|first| first.role = Role::Primary);
-        }
+        let lacks_primary = unknowns.iter().all(|unknown| unknown.role == Role::Secondary);
+        let notes = Vec::from_iter((has_goals && lacks_primary).then(|| promote_sources(&mut unknowns)));
         ensure!(
             unknowns.iter().any(|unknown| unknown.role == Role::Primary),
             "no parameter is primary",
@@ -168,8 +166,13 @@ impl Problem {
             unknowns: unknowns.into(),
             sites,
             constraints: Constraints::default(),
-            notes: Vec::new(),
+            notes,
         })
+    }
+
+    fn with_notes(mut self, notes: Vec<String>) -> Self {
+        self.notes.extend(notes);
+        self
     }
 
     fn with_weather(
@@ -343,6 +346,20 @@ impl Problem {
         }
         hasher.finish()
     }
+}
+
+/// Makes every source primary, or every parameter if none is a source, and says so. Goals need no primary
+/// parameter, but the classical criterion does, and the parameters' order must not choose it.
+fn promote_sources(unknowns: &mut [Unknown]) -> String {
+    if !unknowns.iter().any(|unknown| unknown.is_source) {
+        unknowns.iter_mut().for_each(|unknown| unknown.is_source = true);
+    }
+    let mut names = Vec::new();
+    for source in unknowns.iter_mut().filter(|unknown| unknown.is_source) {
+        source.role = Role::Primary;
+        names.push(&source.name);
+    }
+    format!("no parameter is primary, so these are taken to be: {}", words::listed(names))
 }
 
 /// Checks values given for a parameter.

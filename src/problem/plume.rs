@@ -77,7 +77,7 @@ pub(super) fn build(
     notes.extend(coarse_rose(&episodes.steady_directions::<OpenAir>()));
     let unknowns = rates.into_iter().map(|rate| rate.unknown).collect();
     let problem = Problem::with_weather(spec, episodes.into_weather(&air)?, unknowns, sites)?;
-    Ok(Problem { sources, windows: times, notes, ..problem })
+    Ok(Problem { sources, windows: times, ..problem.with_notes(notes) })
 }
 
 /// A warning if plumes, which are some ten degrees wide, would pass between the winds' directions.

@@ -38,7 +38,7 @@ pub(super) fn rate(spec: &Spec, span: Span, name: String, role: Role, prior: &Ma
         let order = (smoothness + 0.5) as usize;
         Box::new(Matern::new(sigma, positive("length", length)?, order, steps, final_time / steps as f64))
     };
-    Ok(Rate { unknown: Unknown { name, role, axis, mean, prior, names: None }, is_constant })
+    Ok(Rate { unknown: Unknown { name, role, is_source: true, axis, mean, prior, names: None }, is_constant })
 }
 
 /// The one source of a `[[source]]` section, or those of its table.
@@ -117,8 +117,9 @@ pub(super) fn background(spec: &Spec, span: Span) -> Result<Background> {
             finite("value", *value).map(Background::Known)
         }
         Some(BackgroundSpec { value: None, prior: Some(prior), role, .. }) => {
-            rate(spec, span, "background".into(), role.unwrap_or(Role::Secondary), prior)
-                .map(Background::Uncertain)
+            let mut level = rate(spec, span, "background".into(), role.unwrap_or(Role::Secondary), prior)?;
+            level.unknown.is_source = false;
+            Ok(Background::Uncertain(level))
         }
         Some(_) => bail!("give either a known `value`, or a `prior` with its `role`"),
     }

@@ -103,7 +103,8 @@ fn on_a_mesh(spec: &Spec, section: &TransportSpec, span: Span, times: Vec<[f64; 
     let weather = weather::episodes(spec, span, &mut winds, &mut notes)?.into_weather(&winds)?;
     notes.extend(winds.note());
     notes.extend(diagnostics::closed_inflow(&weather.scenarios));
-    Ok(Problem { sources, windows: times, notes, ..Problem::with_weather(spec, weather, unknowns, sites)? })
+    let problem = Problem::with_weather(spec, weather, unknowns, sites)?;
+    Ok(Problem { sources, windows: times, ..problem.with_notes(notes) })
 }
 
 /// A transport problem while its parameters are gathered.
@@ -190,6 +191,7 @@ impl<'a> Parts<'a> {
         self.unknowns.push(Unknown {
             name,
             role,
+            is_source: term == Term::SourceField,
             axis: Axis::Nodes,
             mean,
             names: None,

@@ -74,3 +74,14 @@ fn a_claim_of_optimality_names_the_constraints_that_it_rests_on() {
         assert!(String::from_utf8_lossy(&output.stdout).contains(claim), "{claim}");
     }
 }
+
+#[test]
+fn the_order_of_secondary_parameters_does_not_make_one_primary() {
+    let workspace = case("secondary-only");
+    let [ab, ba] = ["ab", "ba"].map(|name| {
+        workspace.json(&format!("design {name}.toml --sensors 1 --criterion classical --backend cpu"))
+    });
+    assert_eq!(ab["sensors"], ba["sensors"]);
+    assert_close(&numbers(&ab["phi"]), &numbers(&ba["phi"]), 1e-12);
+    assert!(workspace.json("inspect ab.toml")["warnings"].to_string().contains("no parameter is primary"));
+}
