@@ -1,6 +1,7 @@
 //! The candidate sensors, and what limits the choice among them.
 
 use crate::error::{Result, bail, ensure};
+use crate::fingerprint::Fingerprint;
 use crate::geography::Origin;
 use crate::linalg::Dense;
 use crate::mesh::Point;
@@ -13,6 +14,9 @@ pub(crate) struct Sites {
     /// 0 if the candidates have no positions.
     pub dimension: usize,
     pub positions: Vec<Point>,
+    /// The far end of each open path, and the position again for a point. Empty if there is no path.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ends: Vec<Point>,
     pub names: Option<Vec<String>>,
     pub cost: Option<Vec<f64>>,
     /// Standard deviations. A saved file keeps them as an array.
@@ -67,6 +71,7 @@ impl Sites {
         Self {
             dimension: self.dimension,
             positions: pick(&self.positions, sensors),
+            ends: pick(&self.ends, sensors),
             names: self.names.as_ref().map(|names| pick(names, sensors)),
             cost: self.cost.as_ref().map(|cost| pick(cost, sensors)),
             noise: pick(&self.noise, sensors),
@@ -90,6 +95,24 @@ impl Sites {
     #[cfg(feature = "report")]
     pub fn coordinates(&self, sensor: usize) -> Vec<f64> {
         self.positions.get(sensor).map_or(Vec::new(), |position| position[..self.dimension].to_vec())
+    }
+
+    /// The ends of what a sensor reads, which are the same for a point.
+    pub fn path(&self, sensor: usize) -> [Point; 2] {
+        [self.positions[sensor], *self.ends.get(sensor).unwrap_or(&self.positions[sensor])]
+    }
+
+    /// The far end, if the sensor is an open path.
+    #[cfg(feature = "report")]
+    pub fn end(&self, sensor: usize) -> Option<&Point> {
+        self.ends.get(sensor).filter(|&end| *end != self.positions[sensor])
+    }
+
+    /// Leaves the fingerprint of points alone as it is.
+    pub fn fingerprint_paths(&self, hasher: &mut Fingerprint) {
+        if !self.ends.is_empty() {
+            hasher.add(&self.ends);
+        }
     }
 
     /// 1 unless costs are given.

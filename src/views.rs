@@ -27,6 +27,11 @@ impl<'a> SiteList<'a> {
         &self.0.positions
     }
 
+    /// The far end of each open path, and the position again for a point. Empty if there is no path.
+    pub fn ends(self) -> &'a [[f64; 3]] {
+        &self.0.ends
+    }
+
     /// The standard deviation of each one's readings.
     pub fn noise(self) -> &'a [f64] {
         &self.0.noise

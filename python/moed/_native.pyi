@@ -19,7 +19,7 @@ __all__ = [
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
-_Sites: TypeAlias = tuple[list[str] | None, _Floats, _Floats, _Floats | None]
+_Sites: TypeAlias = tuple[list[str] | None, _Floats, _Floats, _Floats | None, _Floats | None]
 _Mesh: TypeAlias = tuple[_Floats, NDArray[np.uint32]]
 _Values: TypeAlias = list[tuple[str, list[float]]]
 

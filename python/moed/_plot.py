@@ -21,6 +21,9 @@ def plot_design(sites: Sites, sensors: list[int], mesh: Mesh | None, given: Axes
     if mesh is not None and mesh.cells.shape[1] == 3:
         ax.add_collection(LineCollection(list(mesh.points[outline(mesh)]), colors="0.2", linewidths=1))
     ax.plot(x, y, ".", color="0.7", markersize=3, label="candidates")
+    if sites.ends is not None:
+        paths = np.stack([sites.positions, sites.ends], axis=1)[sensors, :, :2]
+        ax.add_collection(LineCollection(list(paths), colors="tab:red"))
     ax.plot(x[sensors], y[sensors], "o", color="tab:red", label="sensors")
     for sensor in sensors if len(sensors) <= MOST_LABELS else []:
         label = sites.names[sensor] if sites.names else str(sensor)

@@ -35,6 +35,8 @@ class Sites:
     positions: Floats
     noise: Floats
     cost: Floats | None
+    ends: Floats | None = None
+    """If there are open paths: the far end of each, and the position again for a point."""
 
     def __len__(self) -> int:
         return len(self.noise)
@@ -45,6 +47,8 @@ class Sites:
 
         columns: dict[str, Any] = {} if self.names is None else {"name": self.names}
         columns |= zip("xyz", self.positions.T, strict=False)
+        if self.ends is not None:
+            columns |= zip(["x2", "y2", "z2"], self.ends.T, strict=False)
         columns["noise"] = self.noise
         if self.cost is not None:
             columns["cost"] = self.cost

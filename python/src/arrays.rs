@@ -10,8 +10,9 @@ use std::sync::Mutex;
 
 pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
 pub type Matrix<'py> = Bound<'py, PyArray2<f64>>;
-/// Names, positions, noise and costs.
-pub type Sites<'py> = (Option<Vec<String>>, Matrix<'py>, Vector<'py>, Option<Vector<'py>>);
+/// Names, positions, noise, costs and the paths' ends.
+pub type Sites<'py> =
+    (Option<Vec<String>>, Matrix<'py>, Vector<'py>, Option<Vector<'py>>, Option<Matrix<'py>>);
 /// Points and cells.
 pub type Mesh<'py> = (Matrix<'py>, Bound<'py, PyArray2<u32>>);
 
@@ -111,7 +112,8 @@ pub fn sites<'py>(py: Python<'py>, sites: moed::SiteList<'_>) -> Sites<'py> {
         dimension => from_rows(py, sites.positions(), dimension),
     };
     let vector = |values: &[f64]| PyArray1::from_slice(py, values);
-    (sites.names().map(<[String]>::to_vec), positions, vector(sites.noise()), sites.costs().map(vector))
+    let ends = (!sites.ends().is_empty()).then(|| from_rows(py, sites.ends(), sites.dimension()));
+    (sites.names().map(<[String]>::to_vec), positions, vector(sites.noise()), sites.costs().map(vector), ends)
 }
 
 pub fn mesh<'py>(py: Python<'py>, mesh: moed::MeshView<'_>) -> Mesh<'py> {

@@ -19,6 +19,7 @@ pub(super) struct StoredDesign {
     pub sensors: Vec<usize>,
     names: Option<Vec<String>>,
     positions: Option<Vec<Vec<f64>>>,
+    ends: Option<Vec<Vec<f64>>>,
     noise: Option<Vec<f64>>,
     criterion: Option<String>,
 }
@@ -77,11 +78,13 @@ impl StoredDesign {
         let Some(stored) = stored.filter(|_| sites.dimension > 0) else { return Ok(()) };
         let [low, high] = bounds(&sites.positions);
         let tolerance = SAME_PLACE * distance(&low, &high);
-        for (&sensor, then) in self.sensors.iter().zip(stored) {
-            let now = sites.coordinates(sensor);
+        let ends = self.ends.as_ref().filter(|ends| ends.len() == stored.len()).unwrap_or(stored);
+        let of_side = |side: usize, places| self.sensors.iter().zip(places).map(move |place| (side, place));
+        for (side, (&sensor, then)) in of_side(0, stored).chain(of_side(1, ends)) {
+            let now = &sites.path(sensor)[side][..sites.dimension];
             let is_near = |(then, now): (&f64, &f64)| (then - now).abs() <= tolerance;
             ensure!(
-                then.len() == now.len() && then.iter().zip(&now).all(is_near),
+                then.len() == now.len() && then.iter().zip(now).all(is_near),
                 ("has sensor {} at {then:?}, but this problem has it at {now:?}", sites.label(sensor)),
                 "give the problem that it was made for, or remove \"positions\" to go by the indices"
             );

@@ -1,8 +1,9 @@
 //! Finding the cell that holds a point.
 
-use super::{Mesh, Point, bounds};
+use super::{Mesh, Point, between, bounds};
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
+use std::collections::BTreeMap;
 
 /// The weights with which nodal values give the value at a point.
 pub(crate) type Probe = Vec<(usize, f64)>;
@@ -52,6 +53,37 @@ impl<'a> Locator<'a> {
         let deepest =
             self.holders(point).max_by(|a, b| a.depth.total_cmp(&b.depth).then(b.cell.cmp(&a.cell)))?;
         Some(self.probe_in(deepest.cell, point))
+    }
+
+    /// The exact mean along a path, or else the point at which the path leaves the mesh.
+    pub fn probe_along(&self, path: &[Point; 2]) -> Result<Probe, Point> {
+        if path[0] == path[1] {
+            return self.probe(&path[0]).ok_or(path[0]);
+        }
+        let mut weights = BTreeMap::<usize, f64>::new();
+        let mut entry = 0.0;
+        while entry < 1.0 {
+            let place = between(path, entry);
+            let onward = self.holders(&place).map(|holder| (self.exit(holder.cell, path), holder.cell));
+            let farthest = onward.max_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(&a.1)));
+            let (exit, cell) = farthest.filter(|&(exit, _)| exit > entry).ok_or(place)?;
+            // Within a cell the mean of a linear function is its value in the middle.
+            for (node, weight) in self.probe_in(cell, &between(path, (entry + exit) / 2.0)) {
+                *weights.entry(node).or_default() += (exit - entry) * weight;
+            }
+            entry = exit;
+        }
+        Ok(weights.into_iter().collect())
+    }
+
+    /// The share of a path after which it has left a cell by more than rounding, or 1.
+    fn exit(&self, cell: usize, path: &[Point; 2]) -> f64 {
+        let simplex = self.mesh.simplex(self.mesh.cell(cell));
+        let [at_start, at_end] = path.map(|point| simplex.barycentric(&point));
+        let through_side = |a: usize| {
+            (at_start[a] + self.tolerance * simplex.gradients[a].norm()) / (at_start[a] - at_end[a])
+        };
+        (0..simplex.corners).filter(|&a| at_end[a] < at_start[a]).map(through_side).fold(1.0, f64::min)
     }
 
     pub fn probe_in(&self, cell: usize, point: &Point) -> Probe {

@@ -25,6 +25,11 @@ pub(crate) fn distance(a: &Point, b: &Point) -> f64 {
     (Vector3::from(*a) - Vector3::from(*b)).norm()
 }
 
+/// The point at this share of the way along a path.
+pub(crate) fn between([start, end]: &[Point; 2], share: f64) -> Point {
+    std::array::from_fn(|k| start[k] + share * (end[k] - start[k]))
+}
+
 /// The lowest and the highest corner of the box around some points.
 pub(crate) fn bounds<'a>(points: impl IntoIterator<Item = &'a Point>) -> [Point; 2] {
     points.into_iter().fold([[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]], |[low, high], p| {

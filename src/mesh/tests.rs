@@ -1,5 +1,5 @@
 use super::locate::Locator;
-use super::{Mesh, Point, generate, interpolate};
+use super::{Mesh, Point, between, generate, interpolate};
 use crate::io::mesh_file::MeshFile;
 use crate::random::generator;
 use crate::testing::{assert_close, assert_refused, box_mesh};
@@ -93,6 +93,29 @@ fn probes_interpolate_up_to_the_boundary_and_no_further() {
         }
         assert!(locator.probe(&[1.0 + 1e-9, 0.3, 0.0]).is_some());
         assert!(locator.probe(&[1.0 + 1e-4, 0.3, 0.0]).is_none());
+    }
+}
+
+#[test]
+fn a_path_reads_the_mean_of_its_points_unless_it_leaves_the_mesh() {
+    const POINTS: usize = 4000;
+    for (seed, mesh) in (0..).zip([box_mesh(&[5, 4]), box_mesh(&[3, 4, 2])]) {
+        let locator = Locator::new(&mesh);
+        let mut generator = generator(seed, 0);
+        let values = Vec::from_iter(mesh.points.iter().map(|_| generator.random_range(1.0..2.0)));
+        let read =
+            |probe: Vec<(usize, f64)>| probe.iter().map(|&(node, weight)| weight * values[node]).sum::<f64>();
+        let mut place = || std::array::from_fn(|k| f64::from(k < mesh.dimension) * generator.random::<f64>());
+        let along_a_wall = [[0.0; 3], [1.0, 0.0, 0.0]];
+        let through_nodes = [[0.0; 3], mesh.points[mesh.points.len() - 1]];
+        for path in (0..10).map(|_| [place(), place()]).chain([along_a_wall, through_nodes]) {
+            let at =
+                |k: usize| read(locator.probe(&between(&path, (k as f64 + 0.5) / POINTS as f64)).unwrap());
+            let mean = (0..POINTS).map(at).sum::<f64>() / POINTS as f64;
+            assert_close(&[read(locator.probe_along(&path).unwrap())], &[mean], 1e-5);
+        }
+        let exit = locator.probe_along(&[[0.5, 0.3, 0.0], [1.5, 0.3, 0.0]]).unwrap_err();
+        assert_close(&exit, &[1.0, 0.3, 0.0], 1e-5);
     }
 }
 

@@ -35,10 +35,14 @@ fn geojson(sites: &Sites, sensors: &[usize]) -> Option<serde_json::Value> {
     let feature = |&sensor: &usize| {
         let [x, y, z] = sites.positions[sensor];
         // Nine decimals are a tenth of a millimetre.
-        let place = origin.to_degrees([x, y]).map(|angle| (angle * 1e9).round() / 1e9);
+        let place = |x: f64, y: f64| origin.to_degrees([x, y]).map(|angle| (angle * 1e9).round() / 1e9);
+        let geometry = match sites.end(sensor) {
+            Some(end) => json!({ "type": "LineString", "coordinates": [place(x, y), place(end[0], end[1])] }),
+            None => json!({ "type": "Point", "coordinates": place(x, y) }),
+        };
         json!({
             "type": "Feature",
-            "geometry": { "type": "Point", "coordinates": place },
+            "geometry": geometry,
             "properties": { "index": sensor, "name": sites.name(sensor), "x": x, "y": y, "z": z },
         })
     };

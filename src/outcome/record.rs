@@ -20,6 +20,7 @@ pub(crate) struct Record<'a> {
     sensors: &'a [usize],
     names: Option<Vec<&'a str>>,
     positions: Option<Vec<Vec<f64>>>,
+    ends: Option<Vec<&'a [f64]>>,
     noise: Vec<f64>,
     psi: f64,
     phi: f64,
@@ -81,6 +82,8 @@ impl<'a> Outcome<'a> {
             names: sites.names.as_ref().map(|names| sensors().map(|sensor| names[sensor].as_str()).collect()),
             positions: (sites.dimension > 0)
                 .then(|| sensors().map(|sensor| sites.coordinates(sensor)).collect()),
+            ends: (!sites.ends.is_empty())
+                .then(|| sensors().map(|sensor| &sites.ends[sensor][..sites.dimension]).collect()),
             noise: sensors().map(|sensor| sites.noise[sensor]).collect(),
             psi: design.psi(),
             phi: design.phi(),

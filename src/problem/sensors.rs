@@ -10,6 +10,7 @@ use crate::limits;
 use crate::mesh::locate::{Locator, Probe};
 use crate::mesh::{Mesh, Point, bounds, show};
 use crate::sites::{Constraints, Sites};
+use crate::words::rounded;
 
 pub(super) fn section(spec: &Spec) -> Result<&SensorsSpec> {
     spec.sensors.as_ref().ok_or_else(|| {
@@ -28,18 +29,19 @@ pub(super) fn in_mesh(spec: &Spec, mesh: &Mesh, windows: &[[f64; 2]]) -> Result<
     let section = section(spec)?;
     let locator = Locator::new(mesh);
     if let Some(Refinement { sites, .. }) = &spec.refinement {
-        let probes = sites.positions.iter().filter_map(|position| locator.probe(position)).collect();
+        let probes =
+            (0..sites.len()).filter_map(|sensor| locator.probe_along(&sites.path(sensor)).ok()).collect();
         return Ok(Located { sites: sites.clone(), probes, notes: Vec::new() });
     }
     let offered = offered(spec, section, mesh.dimension, Some((mesh, &locator)))?;
-    let rows = rows_in_zone(section, &offered.positions, mesh.dimension, mesh.rounding())?;
+    let rows = rows_in_zone(section, &offered, mesh.dimension, mesh.rounding())?;
     limits::check(rows.len(), limits::CANDIDATES, "candidates")?;
-    let probes: Vec<Option<Probe>> = match section.anywhere {
-        true => rows.iter().map(|&node| Some(vec![(node, 1.0)])).collect(),
-        false => rows.iter().map(|&row| locator.probe(&offered.positions[row])).collect(),
+    let probes: Vec<Result<Probe, Point>> = match section.anywhere {
+        true => rows.iter().map(|&node| Ok(vec![(node, 1.0)])).collect(),
+        false => rows.iter().map(|&row| locator.probe_along(&offered.path(row))).collect(),
     };
-    let outside: Vec<usize> =
-        rows.iter().zip(&probes).filter(|(_, probe)| probe.is_none()).map(|(&row, _)| row).collect();
+    let outside: Vec<(usize, Point)> =
+        rows.iter().zip(&probes).filter_map(|(&row, probe)| Some((row, *probe.as_ref().err()?))).collect();
     refuse_outside(spec, section, &offered, &outside, mesh)?;
     let notes = notes(section, &offered, rows.len());
     let sites = sites(spec, section, offered.select(&rows), windows)?;
@@ -55,8 +57,8 @@ pub(super) fn in_the_open(spec: &Spec, windows: &[[f64; 2]], all_notes: &mut Vec
     }
     let section = section(spec)?;
     let offered = offered(spec, section, 3, None)?;
-    let rows = rows_in_zone(section, &offered.positions, 3, ROUNDING)?;
-    if let Some(row) = rows.iter().find(|&&row| offered.positions[row][2] < 0.0) {
+    let rows = rows_in_zone(section, &offered, 3, ROUNDING)?;
+    if let Some(row) = rows.iter().find(|&&row| offered.path(row).iter().any(|end| end[2] < 0.0)) {
         bail!(
             "the candidate in row {row} (counting from 0) is below the ground",
             "give z as its height above it"
@@ -105,7 +107,10 @@ pub(super) fn read_table(
 ) -> Result<CandidateTable> {
     let path = spec.path(name);
     let mut table = table::read_candidates(&path, dimension, section.noise.is_some())?;
+    let count = table.positions.len();
+    table.positions.append(&mut table.ends);
     spec.place(table.placing, &mut table.positions, &path, true)?;
+    table.ends = table.positions.split_off(count);
     spec.findings.note(&path, std::mem::take(&mut table.notes));
     Ok(table)
 }
@@ -149,12 +154,17 @@ fn offered(
 
 fn rows_in_zone(
     section: &SensorsSpec,
-    positions: &[Point],
+    table: &CandidateTable,
     dimension: usize,
     rounding: f64,
 ) -> Result<Vec<usize>> {
     let zone = Zone::new(section, dimension, rounding)?;
-    let is_inside = |&row: &usize| zone.as_ref().is_none_or(|zone| zone.contains(&positions[row]));
+    let positions = &table.positions;
+    // A beam may cross what nothing can stand on.
+    let is_inside = |&row: &usize| {
+        let mut stands = [&positions[row]].into_iter().chain(table.ends.get(row));
+        zone.as_ref().is_none_or(|zone| stands.all(|stand| zone.contains(stand)))
+    };
     let rows: Vec<usize> = (0..positions.len()).filter(is_inside).collect();
     let [low, high] = bounds(positions).map(|corner| show(&corner, dimension));
     ensure!(
@@ -169,20 +179,26 @@ fn refuse_outside(
     spec: &Spec,
     section: &SensorsSpec,
     table: &CandidateTable,
-    outside: &[usize],
+    outside: &[(usize, Point)],
     mesh: &Mesh,
 ) -> Result<()> {
-    let Some((&row, others)) = outside.split_first() else { return Ok(()) };
+    let Some((&(row, exit), others)) = outside.split_first() else { return Ok(()) };
     let place = match &section.file {
         Some(name) => format!("{}: line {}", spec.path(name).display(), table.lines[row]),
         None => if section.fence.is_some() { "fence" } else { "points" }.into(),
     };
     let [low, high] = bounds(&mesh.points).map(|corner| show(&corner, mesh.dimension));
+    let [start, end] = table.path(row).map(|point| show(&point, mesh.dimension));
+    let fault = if start == end {
+        format!("at {start}, is outside the mesh")
+    } else {
+        let exit = exit.map(|coordinate| rounded(coordinate, 4).parse().unwrap_or(coordinate));
+        format!("a path from {start} to {end}, leaves the mesh near {}", show(&exit, mesh.dimension))
+    };
     bail_at!(
         place,
         (
-            "the candidate in row {row} (counting from 0), at {}, is outside the mesh{}",
-            show(&table.positions[row], mesh.dimension),
+            "the candidate in row {row} (counting from 0), {fault}{}",
             if others.is_empty() { String::new() } else { format!(", like {} more", others.len()) }
         ),
         "move or remove it. The mesh reaches from {low} to {high}"
@@ -225,9 +241,11 @@ pub(super) fn sites(
     table: CandidateTable,
     windows: &[[f64; 2]],
 ) -> Result<Sites> {
-    let CandidateTable { lines, dimension, positions, names, noise, offset, noise_length, cost, .. } = table;
+    let CandidateTable {
+        lines, dimension, positions, ends, names, noise, offset, noise_length, cost, ..
+    } = table;
     let mut sites =
-        Sites { dimension, positions, names, cost, noise: vec![0.0; lines.len()], ..Sites::default() };
+        Sites { dimension, positions, ends, names, cost, noise: vec![0.0; lines.len()], ..Sites::default() };
     match &section.noise {
         Some(NumberOrFile::Number(noise)) => sites.set_noise(&[*noise])?,
         Some(NumberOrFile::File(name)) => noise_from_file(&spec.path(name), &mut sites)?,

@@ -84,6 +84,7 @@ fn on_a_mesh(spec: &Spec, section: &TransportSpec, span: Span, times: Vec<[f64; 
 
     let mut parts = Parts::new(spec, span, space, section);
     parts.fingerprint.add(&mesh.points).add(&mesh.cells).add(&sites.positions).add(&times);
+    sites.fingerprint_paths(&mut parts.fingerprint);
     let known_initial = parts.add_all()?;
     let Parts { physics, fingerprint, inputs, terms, unknowns, sources, .. } = parts;
     notes.extend(diagnostics::unresolved_sources(&mesh, &sources));

@@ -3,7 +3,7 @@
 use super::marks::{arrow, candidate_mark, dots, place_labels, sensor_mark, source_mark};
 use super::page::Figure;
 use super::projection::{Palette, Projection, Raster, image, outline};
-use super::svg::{Canvas, GREY, INK, Key, PAGE_WIDTH, Scale, TOP, VERMILION, WIDTH, stroke};
+use super::svg::{BLUE, Canvas, GREY, INK, Key, PAGE_WIDTH, Scale, TOP, VERMILION, WIDTH, stroke};
 use crate::mesh::locate::Locator;
 use crate::mesh::{Point, bounds};
 use crate::model::Source;
@@ -48,7 +48,8 @@ impl<'a> Atlas<'a> {
             None if sites.dimension == 0 => return None,
             None => {
                 let centers = sources.iter().map(|source| source.center);
-                let [low, high] = bounds(&Vec::from_iter(centers.chain(bounds(&sites.positions))));
+                let [low, high] =
+                    bounds(&Vec::from_iter(centers.chain(bounds(sites.positions.iter().chain(&sites.ends)))));
                 let margin = Some(0.06 * crate::mesh::distance(&low, &high))
                     .filter(|&margin| margin > 0.0)
                     .unwrap_or(1.0);
@@ -194,7 +195,9 @@ impl<'a> Map<'a> {
             bottom = bottom.max(self.colour_bar(&mut canvas, &frame, range, label));
         }
         let speed = if self.wind.is_some() { self.arrows(&mut canvas, &frame) } else { 0.0 };
+        let paths = self.paths(&mut canvas, &frame);
         let mut keys = self.marks(&mut canvas, &frame);
+        keys.extend(paths);
         let kind = if self.atlas.views.len() > 1 { "mean " } else { "" };
         let wind_label = format!("{kind}{}, up to {}", self.wind.unwrap_or_default(), rounded(speed, 2));
         if self.plume.is_some() {
@@ -272,6 +275,20 @@ impl<'a> Map<'a> {
             });
         canvas.lines(arrows, &stroke(GREY, 1.0));
         fastest
+    }
+
+    /// Draws the open paths, the chosen ones bold, and returns their key.
+    fn paths<'k>(&self, canvas: &mut Canvas, frame: &Frame<'_>) -> Option<(&'k str, Key<'k>)> {
+        let sites = self.atlas.sites;
+        let sensors = self.sensors.filter(|_| !sites.ends.is_empty())?;
+        let line = |sensor: usize| sites.end(sensor).map(|_| sites.path(sensor).map(|end| frame.at(&end)));
+        if sites.len() <= RINGED_CANDIDATES {
+            canvas.lines((0..sites.len()).filter_map(line), &(stroke(GREY, 0.6) + r#" opacity="0.6""#));
+        }
+        canvas.lines(sensors.iter().copied().filter_map(line), &stroke(BLUE, 2.2));
+        let key =
+            |canvas: &mut Canvas, x, y| canvas.lines([[[x - 11.0, y], [x + 11.0, y]]], &stroke(BLUE, 2.2));
+        Some(("open path", Box::new(key)))
     }
 
     /// Draws candidates, sources and sensors, and returns their keys.

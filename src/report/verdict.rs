@@ -186,6 +186,8 @@ pub(crate) fn sensor_table(
     let mut header = vec!["index"];
     header.extend(sites.names.as_ref().map(|_| "name"));
     header.extend(&["x", "y", "z"][..sites.dimension]);
+    let end_axes = if sites.ends.is_empty() { 0 } else { sites.dimension };
+    header.extend(&["x2", "y2", "z2"][..end_axes]);
     header.push("noise");
     header.extend(sites.offset.first().map(|_| "offset"));
     header.extend(sites.noise_length.first().map(|_| "noise_length"));
@@ -194,6 +196,7 @@ pub(crate) fn sensor_table(
         let mut row = vec![sensor.to_string()];
         row.extend(sites.names.as_ref().map(|names| text(&names[sensor])));
         row.extend((0..sites.dimension).map(|k| number(sites.positions[sensor][k])));
+        row.extend((0..end_axes).map(|k| sites.end(sensor).map_or(String::new(), |end| number(end[k]))));
         row.push(number(sites.noise[sensor]));
         row.extend(sites.offset.get(sensor).copied().map(number));
         row.extend(sites.noise_length.get(sensor).copied().map(number));

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::columns::{Aliases, LoneComma, NAME, NOISE, POSITION, Schema, Spread};
 use super::decode;
 use super::logged::words;
-use super::place::{DEGREES, Placing};
+use super::place::{DEGREES, END, END_DEGREES, Placing};
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
 use crate::error::{Line, Result, bail_at, failure};
@@ -23,6 +23,11 @@ const SCHEMA: Schema = Schema {
         POSITION[2],
         DEGREES[0],
         DEGREES[1],
+        END[0],
+        END[1],
+        END[2],
+        END_DEGREES[0],
+        END_DEGREES[1],
         NAME,
         SENSOR,
         NOISE,
@@ -40,6 +45,8 @@ pub(crate) struct CandidateTable {
     /// 0 when there are no positions.
     pub dimension: usize,
     pub positions: Vec<[f64; 3]>,
+    /// Of open paths, and the position again for a point. Empty if there is no path.
+    pub ends: Vec<[f64; 3]>,
     pub names: Option<Vec<String>>,
     /// Positive, or `None` for an empty cell.
     pub noise: Option<Vec<Option<f64>>>,
@@ -58,6 +65,7 @@ impl CandidateTable {
             lines: vec![0; count],
             dimension,
             positions,
+            ends: Vec::new(),
             names: None,
             noise: None,
             offset: None,
@@ -66,6 +74,11 @@ impl CandidateTable {
             placing: Placing::Lengths(None),
             notes: Vec::new(),
         }
+    }
+
+    /// The ends of what a row's sensor reads.
+    pub fn path(&self, row: usize) -> [[f64; 3]; 2] {
+        [self.positions[row], *self.ends.get(row).unwrap_or(&self.positions[row])]
     }
 
     /// Some rows of a table with positions.
@@ -77,6 +90,7 @@ impl CandidateTable {
             lines: pick(&self.lines, rows),
             dimension: self.dimension,
             positions: pick(&self.positions, rows),
+            ends: if self.ends.is_empty() { Vec::new() } else { pick(&self.ends, rows) },
             names: self.names.as_ref().map(|column| pick(column, rows)),
             noise: self.noise.as_ref().map(|column| pick(column, rows)),
             offset: self.offset.as_ref().map(|column| pick(column, rows)),
@@ -123,7 +137,10 @@ fn parse_with(text: &str, dimension: Option<usize>, has_noise: bool) -> Result<C
     let (noise, spread) = noise_column(&sheet, has_noise, &mut notes)?.unzip();
     let cost = cost_column(&sheet, &mut notes)?;
     let others = [name, noise, cost, sheet.find(OFFSET)?, sheet.find(NOISE_LENGTH)?];
-    notes.extend(sheet.ignored(&Vec::from_iter(others.into_iter().flatten().chain(axes.iter().copied()))));
+    // A matrix problem's maps say what each sensor reads.
+    let end_axes = if dimension.is_some() { sheet.end_axes(&axes, placing)? } else { Vec::new() };
+    let used = others.into_iter().flatten().chain(axes.iter().chain(&end_axes).copied());
+    notes.extend(sheet.ignored(&Vec::from_iter(used)));
     if let Some((header, column)) =
         sheet.header.as_ref().zip(noise).filter(|(header, column)| header.cell(*column).contains('%'))
     {
@@ -138,12 +155,14 @@ fn parse_with(text: &str, dimension: Option<usize>, has_noise: bool) -> Result<C
         return Err(sheet.unclear("x, name, noise or cost", example));
     }
     let rows = || sheet.rows.iter();
+    let positions = if axes.is_empty() { Vec::new() } else { sheet.vectors(&axes)? };
     Ok(CandidateTable {
         placing,
         notes,
         lines: rows().map(|row| row.line).collect(),
         dimension: axes.len(),
-        positions: if axes.is_empty() { Vec::new() } else { sheet.vectors(&axes)? },
+        ends: sheet.path_ends(&end_axes, &positions)?,
+        positions,
         names: name.map(|column| sheet.cells(column).map(|name| unguarded(name).to_owned()).collect()),
         noise: noise
             .map(|column| rows().map(|row| noise_in(&sheet, row, column, spread)).collect())

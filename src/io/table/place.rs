@@ -10,6 +10,11 @@ pub(super) const DEGREES: [Aliases; 2] = [
     &["latitude", "lat", "latitudedeg", "latdeg"],
 ];
 
+/// The far end of an open path.
+pub(super) const END: [Aliases; 3] =
+    [&["x2", "xend", "endx"], &["y2", "yend", "endy"], &["z2", "zend", "endz", "height2"]];
+pub(super) const END_DEGREES: [Aliases; 2] = [&["lon2", "longitude2"], &["lat2", "latitude2"]];
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Placing {
     /// In this unit, if the titles name one.
@@ -30,6 +35,43 @@ impl Sheet<'_> {
             count = if self.find(aliases)?.is_some() { own } else { count };
         }
         Ok(count)
+    }
+
+    /// The columns of the paths' far ends, in the unit of the `axes`. Empty if there are none.
+    pub fn end_axes(&self, axes: &[usize], placing: Placing) -> Result<Vec<usize>> {
+        let (plan, example) = match placing {
+            Placing::Degrees => (END_DEGREES, "lon,lat,z,lon2,lat2"),
+            Placing::Lengths(_) => ([END[0], END[1]], "x,y,z,x2,y2,z2"),
+        };
+        let mut titled = Vec::new();
+        for aliases in END.iter().chain(&END_DEGREES) {
+            titled.extend(self.find(aliases)?);
+        }
+        if titled.is_empty() {
+            return Ok(titled);
+        }
+        let mut ends = self.require(&plan, example)?;
+        ends.extend(self.find(END[2])?.filter(|_| axes.len() == 3));
+        let lengths = if placing == Placing::Degrees { 2.. } else { 0.. };
+        self.length_unit(&[&axes[lengths.clone()], &ends[lengths]].concat())?;
+        Ok(ends)
+    }
+
+    /// A row with none of these cells is a point, and a path without a height of its own is level.
+    pub fn path_ends(&self, columns: &[usize], starts: &[[f64; 3]]) -> Result<Vec<[f64; 3]>> {
+        let mut ends = if columns.is_empty() { Vec::new() } else { starts.to_vec() };
+        for (end, row) in ends.iter_mut().zip(&self.rows) {
+            let cells: Vec<Option<f64>> =
+                columns.iter().map(|&column| self.optional_number(row, column)).collect::<Result<_>>()?;
+            let is_path = cells.iter().any(Option::is_some);
+            if let Some(empty) = cells[..2].iter().position(Option::is_none).filter(|_| is_path) {
+                let error =
+                    failure!(Input, "the path's end is incomplete", "fill this in, or empty all for a point");
+                return Err(self.error(row, columns[empty], error));
+            }
+            end.iter_mut().zip(cells).for_each(|(value, cell)| *value = cell.unwrap_or(*value));
+        }
+        Ok(if ends == starts { Vec::new() } else { ends })
     }
 
     pub fn axes(&self, dimension: usize, example: &str) -> Result<(Vec<usize>, Placing)> {

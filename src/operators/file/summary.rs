@@ -87,6 +87,7 @@ fn sites_are_consistent(sites: &Sites, per_sensor: usize) -> bool {
         && sites.positions.len() == if sites.dimension == 0 { 0 } else { count }
         && sites.names.as_ref().is_none_or(|names| names.len() == count)
         && sites.cost.as_ref().is_none_or(|cost| cost.len() == count)
+        && [0, sites.positions.len()].contains(&sites.ends.len())
         && [0, count].contains(&sites.offset.len())
         && (sites.noise_length.is_empty()
             || sites.noise_length.len() == count && sites.reading_times.len() == per_sensor)
