@@ -55,9 +55,9 @@ pub(crate) fn rows(goals: &[Goal], unknowns: &[Unknown], model: &Model, backend:
     // Places with one window share a sweep.
     while let Some(&(.., window)) = places.first() {
         let alike: Vec<_> = places.extract_if(.., |place| place.3 == window).collect();
-        let positions = alike.iter().map(|place| *place.1).collect();
+        let positions: Vec<Point> = alike.iter().map(|place| *place.1).collect();
         let probes = alike.iter().map(|place| place.2.clone()).collect();
-        let Some(probing) = model.probing(positions, probes, window) else { break };
+        let Some(probing) = model.probing(&positions, probes, window) else { break };
         let portions = probing
             .map_rows(&Vec::from_iter(0..alike.len()), backend, |own, rows| Ok((own.to_vec(), rows)))?;
         for (slots, rows) in portions {

@@ -1,5 +1,6 @@
 //! The statistical model: readings = Σ map · parameter + known part + noise.
 
+pub(crate) mod dispersion;
 mod field;
 pub(crate) mod goal;
 mod linear;
@@ -134,7 +135,7 @@ impl Model {
     }
 
     /// The same physics with other sensors, which read one window. `None` for matrices.
-    fn probing(&self, positions: Arc<[Point]>, probes: Arc<[Probe]>, window: [f64; 2]) -> Option<Self> {
+    fn probing(&self, positions: &[Point], probes: Arc<[Probe]>, window: [f64; 2]) -> Option<Self> {
         match self {
             Self::Transport(transport) => {
                 let physics = transport.physics.clone();

@@ -1,69 +1,12 @@
 //! The Gaussian plume: point sources over flat, open ground, with no mesh. Metres and seconds.
 
+use super::dispersion::{Air, Stability};
 use super::windows::{self, Share};
 use super::{Rows, Schedule, Source};
 use crate::linalg::{Dense, dense};
 use crate::mesh::Point;
-use serde::{Deserialize, Serialize};
-use std::f64::consts::TAU;
+use std::cell::LazyCell;
 use std::sync::Arc;
-
-/// In m/s. The formula divides by the speed, but in lighter wind eddies spread the gas as fast as this.
-const LEAST_SPEED: f64 = 0.5;
-
-/// Pasquill's classes, from a sunny calm day to a clear calm night.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Stability {
-    A,
-    B,
-    C,
-    D,
-    E,
-    F,
-}
-
-impl Stability {
-    pub const ALL: [Self; 6] = [Self::A, Self::B, Self::C, Self::D, Self::E, Self::F];
-
-    /// σ_y and σ_z so far downwind, by Briggs's formulas for open country (1973).
-    fn spreads(self, x: f64) -> [f64; 2] {
-        let (across, up) = match self {
-            Self::A => (0.22, 0.20),
-            Self::B => (0.16, 0.12),
-            Self::C => (0.11, 0.08 / (1.0 + 2e-4 * x).sqrt()),
-            Self::D => (0.08, 0.06 / (1.0 + 1.5e-3 * x).sqrt()),
-            Self::E => (0.06, 0.03 / (1.0 + 3e-4 * x)),
-            Self::F => (0.04, 0.016 / (1.0 + 3e-4 * x)),
-        };
-        [across * x / (1.0 + 1e-4 * x).sqrt(), up * x]
-    }
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Air {
-    pub velocity: [f64; 2],
-    pub stability: Stability,
-}
-
-impl Air {
-    /// At a point, for a rate of 1. The ground reflects. A calm has no direction, and so no plume.
-    pub fn concentration(self, source: &Source, point: &Point) -> f64 {
-        let [east, north] = self.velocity;
-        let speed = (east * east + north * north).sqrt();
-        let [dx, dy] = [0, 1].map(|k| point[k] - source.center[k]);
-        let along = dx * east + dy * north;
-        if along <= 0.0 {
-            return 0.0;
-        }
-        let across = (dy * east - dx * north) / speed;
-        let [wide, tall] =
-            self.stability.spreads(along / speed).map(|spread| spread * spread + source.width * source.width);
-        let bell = |offset: f64, variance: f64| (-offset * offset / (2.0 * variance)).exp();
-        let vertical = bell(point[2] - source.center[2], tall) + bell(point[2] + source.center[2], tall);
-        bell(across, wide) * vertical / (TAU * speed.max(LEAST_SPEED) * (wide * tall).sqrt())
-    }
-}
 
 /// All that the scenarios of a problem share.
 #[derive(Clone)]
@@ -81,7 +24,8 @@ pub(crate) struct Site {
 
 pub(crate) struct Plume {
     pub site: Arc<Site>,
-    pub positions: Arc<[Point]>,
+    /// The ends of what each sensor reads, which are the same for a point.
+    pub paths: Arc<[[Point; 2]]>,
     pub air: Schedule<Air>,
     /// Of what the model was built from.
     pub fingerprint: String,
@@ -90,15 +34,16 @@ pub(crate) struct Plume {
 impl Plume {
     /// The model of some candidates alone, numbered in their order.
     pub fn with_sensors(&self, sensors: &[usize]) -> Self {
-        let positions = sensors.iter().map(|&sensor| self.positions[sensor]).collect();
-        Self { site: self.site.clone(), positions, air: self.air.clone(), fingerprint: String::new() }
+        let paths = sensors.iter().map(|&sensor| self.paths[sensor]).collect();
+        Self { site: self.site.clone(), paths, air: self.air.clone(), fingerprint: String::new() }
     }
 
     /// The same air and sources, with other sensors that read one window.
-    pub fn probing(&self, positions: Arc<[Point]>, window: [f64; 2]) -> Self {
+    pub fn probing(&self, positions: &[Point], window: [f64; 2]) -> Self {
         let windows = vec![windows::shares(window, self.site.steps, self.site.final_time)];
         let site = Arc::new(Site { windows, ..Site::clone(&self.site) });
-        Self { site, positions, ..self.with_sensors(&[]) }
+        let paths = positions.iter().map(|&position| [position; 2]).collect();
+        Self { site, paths, ..self.with_sensors(&[]) }
     }
 
     /// The coefficients of a parameter.
@@ -146,10 +91,14 @@ impl Plume {
     fn gains(&self, parameter: usize, sensor: usize) -> Vec<f64> {
         let states = &self.air.states;
         let Some(source) = self.site.sources.get(parameter) else { return vec![1.0; states.len()] };
-        states
-            .iter()
-            .map(|air| self.site.scale * air.concentration(source, &self.positions[sensor]))
-            .collect()
+        let path = &self.paths[sensor];
+        let quadratures = Stability::ALL.map(|class| LazyCell::new(move || class.quadrature(source, path)));
+        let gain = |air: &Air| {
+            let nodes = quadratures[air.stability as usize].iter();
+            self.site.scale
+                * nodes.map(|(point, weight)| weight * air.concentration(source, point)).sum::<f64>()
+        };
+        states.iter().map(gain).collect()
     }
 
     /// cases × readings
@@ -163,6 +112,6 @@ impl Plume {
             }
             readings
         };
-        dense::join((0..self.positions.len()).map(of_sensor).collect(), cases)
+        dense::join((0..self.paths.len()).map(of_sensor).collect(), cases)
     }
 }

@@ -3,7 +3,7 @@
 use crate::backend::Backend;
 use crate::error::Result;
 use crate::linalg::{Dense, add_scaled};
-use crate::model::plume::Air;
+use crate::model::dispersion::Air;
 use crate::model::{Input, Model, Plume, Role, Scenario, Source, Term, Transport, Unknown};
 use crate::problem::Problem;
 use rayon::prelude::*;
@@ -110,7 +110,7 @@ impl MeanPlume {
         winds.sort_by(|a, b| {
             crate::rose::direction(a.0.velocity).total_cmp(&crate::rose::direction(b.0.velocity))
         });
-        let mut heights: Vec<f64> = first.positions.iter().map(|position| position[2]).collect();
+        let mut heights: Vec<f64> = first.paths.iter().map(|[start, _]| start[2]).collect();
         heights.sort_by(f64::total_cmp);
         let winds = evenly(&winds, PLUMES.checked_div(sources.len())?);
         Some(Self::InTheOpen { winds, sources, height: heights[heights.len() / 2] })

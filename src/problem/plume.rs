@@ -2,7 +2,7 @@
 
 use super::rates::{self, Background};
 use super::spec::{OneOrMany, ScenarioSpec, Spec, Stabilization, TransportSpec, VelocitySpec};
-use super::values::{point, positive};
+use super::values::{not_negative, point, positive};
 use super::weather::{self, Span, Winds};
 use super::{Problem, sensors};
 use crate::error::{Result, bail, ensure, failure};
@@ -10,7 +10,8 @@ use crate::fingerprint::Fingerprint;
 use crate::io::table::{LengthUnit, Observation};
 use crate::limits;
 use crate::mesh::Point;
-use crate::model::plume::{Air, Plume, Site, Stability};
+use crate::model::dispersion::{Air, Meander, Stability};
+use crate::model::plume::{Plume, Site};
 use crate::model::{Model, Schedule, windows};
 use std::path::Path;
 use std::sync::Arc;
@@ -60,30 +61,52 @@ pub(super) fn build(
         .add(serde_json::json!([section, sources]).to_string().as_bytes())
         .add(&sites.positions)
         .add(&times);
-    let positions = sites.positions.as_slice().into();
-    let mut air =
-        OpenAir { site: Arc::new(site), positions, stability: section.stability, common: common.finish() };
+    sites.fingerprint_paths(&mut common);
+    let mut air = OpenAir {
+        site: Arc::new(site),
+        paths: (0..sites.len()).map(|sensor| sites.path(sensor)).collect(),
+        stability: section.stability,
+        meander: meander(section).map_err(|error| error.at("[transport]"))?,
+        common: common.finish(),
+    };
 
     let episodes = weather::episodes(spec, span, &mut air, &mut notes)?;
-    let [calm, all] = episodes.count_steps(span.steps, |air| air.velocity == [0.0; 2]);
+    let [calm, all] =
+        episodes.count_steps(span.steps, |air| air.meander.is_none() && air.velocity == [0.0; 2]);
     ensure!(
         calm < all,
         "there is never any wind, and a plume needs some",
         "give [velocity] a `series` or a `rose`"
     );
     if calm > 0 {
-        notes.push(format!("{calm} of {all} steps are calm; the plume model gives them no signal"));
+        notes.push(format!("{calm} of {all} steps are calm; without `meander` they give no signal"));
     }
-    notes.extend(coarse_rose(&episodes.steady_directions::<OpenAir>()));
+    notes.extend(coarse_rose(&episodes.steady_directions::<OpenAir>(), section.meander));
     let unknowns = rates.into_iter().map(|rate| rate.unknown).collect();
     let problem = Problem::with_weather(spec, episodes.into_weather(&air)?, unknowns, sites)?;
     Ok(Problem { sources, windows: times, ..problem.with_notes(notes) })
 }
 
-/// A warning if plumes, which are some ten degrees wide, would pass between the winds' directions.
-fn coarse_rose(directions: &[f64]) -> Option<String> {
-    const FEWEST_DIRECTIONS: usize = 36;
-    (2..FEWEST_DIRECTIONS).contains(&directions.len()).then(|| {
+fn meander(section: &TransportSpec) -> Result<Option<Meander>> {
+    /// In m/s: about the turbulence that remains on a calm night.
+    const EDDY_SPEED: f64 = 0.4;
+    let Some(degrees) = section.meander else {
+        ensure!(section.eddy_speed.is_none(), "`eddy_speed` goes with `meander`", "add meander = 15");
+        return Ok(None);
+    };
+    ensure!(degrees <= 180.0, "meander is {degrees}", "give it in degrees, up to 180");
+    Ok(Some(Meander {
+        angle: not_negative("meander", degrees)?.to_radians(),
+        eddy_speed: positive("eddy_speed", section.eddy_speed.unwrap_or(EDDY_SPEED))?,
+    }))
+}
+
+/// A warning if plumes would pass between the winds' directions.
+fn coarse_rose(directions: &[f64], meander: Option<f64>) -> Option<String> {
+    /// In degrees, as is the meander, which adds to it on either side.
+    const STRAIGHT_WIDTH: f64 = 10.0;
+    let width = STRAIGHT_WIDTH.hypot(2.0 * meander.unwrap_or(0.0));
+    (directions.len() > 1 && directions.len() as f64 * width < 360.0).then(|| {
         format!(
             "the steady winds have only {} directions, and the design will count on exactly those; give a \
          `series`, or a rose in steps of 10° or less",
@@ -114,8 +137,9 @@ fn refuse_mesh_keys(spec: &Spec, section: &TransportSpec) -> Result<()> {
 
 struct OpenAir {
     site: Arc<Site>,
-    positions: Arc<[Point]>,
+    paths: Arc<[[Point; 2]]>,
     stability: Option<Stability>,
+    meander: Option<Meander>,
     /// The fingerprint of all but the wind.
     common: String,
 }
@@ -152,7 +176,7 @@ impl Winds for OpenAir {
                     "set `stability` under [transport]: \"D\" is neutral, as in overcast or windy weather"
                 )
             })?;
-        Ok(Air { velocity: observation.velocity, stability })
+        Ok(Air { velocity: observation.velocity, stability, meander: self.meander })
     }
 
     fn field(&mut self, _: &Path, _: Option<&OneOrMany>, _: usize) -> Result<Air> {
@@ -171,7 +195,7 @@ impl Winds for OpenAir {
         }
         Ok(Model::Plume(Plume {
             site: self.site.clone(),
-            positions: self.positions.clone(),
+            paths: self.paths.clone(),
             air,
             fingerprint: hasher.finish(),
         }))

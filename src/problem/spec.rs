@@ -3,7 +3,7 @@
 use super::places::Findings;
 use super::{Array, Refinement};
 use crate::model::Role;
-use crate::model::plume::Stability;
+use crate::model::dispersion::Stability;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -124,6 +124,11 @@ pub(super) struct TransportSpec {
     pub diffusion: Option<f64>,
     pub stability: Option<Stability>,
     pub scale: Option<f64>,
+    // Left out unless given, so that the fingerprints of other problems stay.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub meander: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub eddy_speed: Option<f64>,
     pub final_time: f64,
     /// A float, so that 1e3 is read too.
     pub steps: f64,

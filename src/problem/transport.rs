@@ -57,8 +57,8 @@ fn on_a_mesh(spec: &Spec, section: &TransportSpec, span: Span, times: Vec<[f64; 
     let has_stability =
         section.stability.is_some() || spec.scenario.iter().any(|own| own.stability.is_some());
     ensure!(
-        !has_stability && section.scale.is_none(),
-        "`stability` and `scale` are for the plume model",
+        !has_stability && section.scale.or(section.meander).or(section.eddy_speed).is_none(),
+        "`stability`, `scale`, `meander` and `eddy_speed` are for the plume model",
         "remove them, or set model = \"plume\" under [transport]"
     );
     limits::check(spec.source.len() + spec.boundary.len(), limits::SOURCES, "sources and boundaries")?;

@@ -6,7 +6,7 @@ use super::spec::{OneOrMany, ScenarioSpec, Spec, VelocitySpec};
 use crate::error::{Result, ensure};
 use crate::io::{self, table};
 use crate::limits;
-use crate::model::plume::Stability;
+use crate::model::dispersion::Stability;
 use crate::model::{Model, Scenario, ScenarioLabel, Schedule};
 use crate::rose::Rose;
 use crate::words::rounded;

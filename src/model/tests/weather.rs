@@ -1,7 +1,7 @@
 //! A changing wind, the open boundary and the plume, against what is known of them exactly.
 
 use crate::linalg::{Dense, dense, dot, sparse};
-use crate::model::plume::{Air, Stability};
+use crate::model::dispersion::{Air, Stability};
 use crate::model::{Flow, Source};
 use crate::posterior::Observed;
 use crate::random::{generator, normal};
@@ -130,7 +130,7 @@ fn a_stations_wind_becomes_the_potential_flow_round_a_cylinder() {
 fn a_plumes_flux_through_a_plane_is_its_rate() {
     let source = Source { name: String::new(), center: [3.0, -2.0, 4.0], width: 0.5 };
     for (stability, downwind) in Stability::ALL.into_iter().zip([10.0, 30.0, 50.0, 80.0, 100.0, 150.0]) {
-        let air = Air { velocity: [1.8, 2.4], stability };
+        let air = Air { velocity: [1.8, 2.4], stability, meander: None };
         let pitch = 0.25;
         let at = |(j, k): (i32, i32)| {
             let across = pitch * f64::from(j);
