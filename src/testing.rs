@@ -8,7 +8,7 @@ pub(crate) use adapters::{backends, precisions};
 
 use crate::linalg::{Dense, Sparse, largest};
 use crate::mesh::Mesh;
-use crate::operators::{Holding, Plan, Route};
+use crate::operators::{Plan, Readings};
 use crate::random::{self, generator};
 use crate::{Backend, Criterion, MatrixProblem, Parameter, Precision, Problem, Role, devices};
 use rand::RngExt;
@@ -168,37 +168,22 @@ pub(crate) fn random_scenarios(seed: u64, candidates: usize, per_sensor: usize, 
 
 /// Every plan that can hold a problem, whatever it would cost.
 pub(crate) fn all_plans(problem: &Problem) -> Vec<Plan> {
-    let by_sensor = [Holding::DataSpace, Holding::ParameterSpace].into_iter().flat_map(|holding| {
-        [None, Some(1.0)].map(|compression| Plan {
-            route: Route::BySensor,
-            holding,
-            compression,
-            ..Plan::PLAIN
-        })
-    });
+    let by_sensor =
+        [Plan::DataSpace, Plan::ParameterSpace].map(|plan| [Readings::All, Readings::Compressed].map(plan));
     let is_steady =
         |own: &crate::model::Scenario| own.model.transport().is_some_and(|own| own.physics.wind.is_steady());
-    let route = if problem.all_scenarios().all(is_steady) { Route::ByInput } else { Route::ByScenario };
-    let by_input = problem
-        .model()
-        .transport()
-        .filter(|own| !own.has(crate::model::Term::SourceField))
-        .and_then(|transport| {
-            match problem.unknowns.get(transport.layout.inputs.len()).map(|initial_state| initial_state.role)
-            {
-                None => Some(Holding::ParameterSpace),
-                Some(Role::Secondary) if route == Route::ByScenario => Some(Holding::ParameterSpace),
-                Some(Role::Secondary) => problem
-                    .goals
-                    .iter()
-                    .all(|goal| !goal.involves(transport.layout.inputs.len()))
-                    .then_some(Holding::OnDemand),
-                Some(Role::Primary) => None,
-            }
-        });
-    by_sensor
-        .chain(by_input.map(|holding| Plan { route, holding, compression: None, ..Plan::PLAIN }))
-        .collect()
+    let by_forward_sweeps = |transport: &crate::model::Transport| {
+        let initial_state = transport.layout.inputs.len();
+        let is_in_goal = || problem.goals.iter().any(|goal| goal.involves(initial_state));
+        match problem.unknowns.get(initial_state).map(|unknown| unknown.role) {
+            Some(Role::Primary) => None,
+            _ if !problem.all_scenarios().all(is_steady) => Some(Plan::ByScenario),
+            Some(Role::Secondary) => (!is_in_goal()).then_some(Plan::OnDemand),
+            None => Some(Plan::ByInput(Readings::All)),
+        }
+    };
+    let transport = problem.model().transport().filter(|own| !own.has(crate::model::Term::SourceField));
+    by_sensor.into_iter().flatten().chain(transport.and_then(by_forward_sweeps)).collect()
 }
 
 /// The covariance of a sensor's errors in some windows, written out.

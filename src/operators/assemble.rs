@@ -6,7 +6,7 @@ use super::field::Field;
 use super::goals::Goals;
 use super::held::{Held, Store};
 use super::parameter_space::{ParameterSpace, Roots};
-use super::plan::{Holding, Plan, Route, Sizes};
+use super::plan::{Plan, Sizes};
 use super::{Operators, Summary, memory};
 use crate::backend::{Backend, Precision, Provenance};
 use crate::error::{Result, ensure};
@@ -43,7 +43,7 @@ fn roughest<'a>(all: impl Iterator<Item = &'a Provenance>) -> Provenance {
 
 impl Blueprint {
     pub fn new(problem: &Problem, plan: Plan) -> Self {
-        let on_demand = problem.all_scenarios().filter(|_| plan.holding == Holding::OnDemand);
+        let on_demand = problem.all_scenarios().filter(|_| plan == Plan::OnDemand);
         Self {
             summary: Summary::of(problem),
             plan,
@@ -107,12 +107,13 @@ impl Blueprint {
     fn held(&self, blocks: Vec<Block>, step_error: f64, backend: &Backend) -> Result<Held> {
         let field = self.fields.get(blocks[0].places.start / self.summary.sites.len()).cloned();
         let compressed = || blocks.iter().flat_map(|block| &block.compressed);
-        let channels = match self.plan.compression {
-            Some(_) => Channels::with_counts(compressed().flat_map(|own| own.channels.iter().copied())),
-            None => Channels::uniform(self.summary.sites.len(), self.summary.per_sensor),
+        let is_compressed = blocks[0].compressed.is_some();
+        let channels = match is_compressed {
+            true => Channels::with_counts(compressed().flat_map(|own| own.channels.iter().copied())),
+            false => Channels::uniform(self.summary.sites.len(), self.summary.per_sensor),
         };
         let dropped =
-            self.plan.compression.map(|_| compressed().flat_map(|own| own.dropped.iter().copied()).collect());
+            is_compressed.then(|| compressed().flat_map(|own| own.dropped.iter().copied()).collect());
         let sizes = Sizes {
             scenarios: self.summary.scenarios.len(),
             channels: channels.len(),
@@ -144,7 +145,7 @@ impl Blueprint {
         };
         let mut goals = blocks[0].goals.as_deref().map(|roots| Goals { roots: roots.clone(), primaries });
         let mut space = ParameterSpace::assemble(blocks, channels.len(), roots)?;
-        if self.plan.narrows || self.plan.route == Route::ByInput {
+        if self.plan.narrows() {
             if widths.len() > NARROWED_APART {
                 widths.clear();
             }

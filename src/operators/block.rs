@@ -75,10 +75,8 @@ impl Block {
         for map in &mut whitened {
             problem.sites.whiten(sensors.clone(), problem.readings_per_sensor(), map);
         }
-        let compressed = match plan.compression {
-            Some(weight) => Some(compress(problem, sensors, &mut whitened, weight, step_error)?),
-            None => None,
-        };
+        let compressed =
+            plan.compresses().then(|| compress(problem, sensors, &mut whitened, step_error)).transpose()?;
         let products = products(problem, plan, whitened).map(Stored::Memory).into();
         Ok(Self { places, provenance, step_error, compressed, products, goals: None })
     }
@@ -96,12 +94,11 @@ fn compress(
     problem: &Problem,
     sensors: Range<usize>,
     whitened: &mut [Dense],
-    weight: f64,
     error: f64,
 ) -> Result<Compressed> {
     let sites = &problem.sites;
     let per_sensor = problem.readings_per_sensor();
-    let share = ERROR_A_SENSOR.min(ERROR_OF_ALL / sites.len() as f64) / weight;
+    let share = ERROR_A_SENSOR.min(ERROR_OF_ALL / sites.len() as f64) / problem.heaviest_weight;
     let of_sensor = |(slot, sensor): (usize, usize)| {
         let variance = share * sites.noise[sensor].powi(2);
         let allowance = Allowance { variance, error, keeps_first: sites.offset(sensor) > 0.0 };

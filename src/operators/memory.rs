@@ -1,6 +1,6 @@
 //! What a plan will take, before anything is allocated. `docs/performance.md` compares it with measurements.
 
-use super::plan::{Holding, Plan, Route, Sizes, USUAL_COLUMNS};
+use super::plan::{Plan, Readings, Sizes, USUAL_COLUMNS};
 use crate::backend::Backend;
 use crate::error::{Result, ensure};
 use crate::limits;
@@ -30,8 +30,8 @@ impl Plan {
         let readings = problem.candidates() * problem.readings_per_sensor();
         limits::check(readings, limits::READINGS, "readings (candidates times windows)")?;
         problem.with_role(Role::Primary).try_for_each(|unknown| unknown.prior.check_room_for_variance())?;
-        if self.holding == Holding::DataSpace {
-            check_dense(if self.compression.is_some() { problem.candidates() } else { readings })?;
+        if let Self::DataSpace(_) = self {
+            check_dense(if self.compresses() { problem.candidates() } else { readings })?;
         }
         Ok(())
     }
@@ -40,11 +40,11 @@ impl Plan {
     pub fn check(self, problem: &Problem) -> Result<()> {
         self.check_limits(problem)?;
         let need = Need::new(self, problem);
-        let least = match self.holding {
+        let least = match self {
             // Assembly checks again, once compression has shown how many channels there are.
-            Holding::DataSpace | Holding::Cheaper if self.compression.is_some() => 0.0,
-            Holding::DataSpace | Holding::Cheaper => 2.0 * NUMBER * need.scenarios * need.channels.powi(2),
-            Holding::ParameterSpace | Holding::OnDemand => need.parameter_space(),
+            Self::DataSpace(Readings::Compressed) | Self::Cheaper => 0.0,
+            Self::DataSpace(Readings::All) => 2.0 * NUMBER * need.scenarios * need.channels.powi(2),
+            _ => need.parameter_space(),
         };
         limits::check_memory(least as usize)
     }
@@ -58,11 +58,10 @@ impl Plan {
             channels: self.channels(problem),
             parameters: need.parameters as usize,
         };
-        let is_dense =
-            self.holding == Holding::DataSpace || self.may_be_dense() && !sizes.favour_parameter_space();
-        let operators = match self.holding {
-            _ if is_dense => need.data_space(),
-            Holding::OnDemand => need.parameter_space().max(need.columns_on_demand()),
+        let operators = match self {
+            Self::DataSpace(_) => need.data_space(),
+            Self::Cheaper if !sizes.favour_parameter_space() => need.data_space(),
+            Self::OnDemand => need.parameter_space().max(need.columns_on_demand()),
             _ => need.parameter_space() + need.updates_by_columns(),
         };
         // The allocator keeps much of what the sweeps have freed.
@@ -82,8 +81,8 @@ struct Need<'a> {
 impl<'a> Need<'a> {
     fn new(plan: Plan, problem: &'a Problem) -> Self {
         let field = match problem.model().transport().filter(|transport| transport.has(Term::InitialState)) {
-            Some(transport) if plan.holding == Holding::OnDemand => transport.nodes(),
-            Some(transport) if plan.route == Route::ByScenario => {
+            Some(transport) if plan == Plan::OnDemand => transport.nodes(),
+            Some(transport) if plan == Plan::ByScenario => {
                 transport.nodes().saturating_sub(NARROWED_A_CANDIDATE * problem.candidates())
             }
             _ => 0,
@@ -128,18 +127,17 @@ impl<'a> Need<'a> {
     fn sweeps(&self) -> f64 {
         let Some(transport) = self.problem.model().transport() else { return 0.0 };
         let candidates = self.problem.candidates();
-        if self.plan.route == Route::ByInput {
+        if self.plan.sweeps_by_input() {
             return NUMBER * (candidates * transport.lags() * transport.layout.inputs.len()) as f64;
         }
-        if self.plan.route == Route::ByScenario {
+        if self.plan == Plan::ByScenario {
             // The wind soon flushes the initial state away, so most readings never get its row.
             return (rayon::current_num_threads() * candidates * transport.bytes_a_sensor()) as f64;
         }
         let portion = transport.portions(&Backend::cpu(), candidates).vectors;
         let threads =
             rayon::current_num_threads().min(candidates.div_ceil(portion) * self.problem.scenarios.len());
-        let copies =
-            if self.plan.compression.is_some() { COPIES_WHEN_COMPRESSING } else { COPIES_OF_A_PORTION };
+        let copies = if self.plan.compresses() { COPIES_WHEN_COMPRESSING } else { COPIES_OF_A_PORTION };
         copies * (threads * portion * transport.bytes_a_sensor()) as f64
     }
 
@@ -152,14 +150,14 @@ impl<'a> Need<'a> {
         let held = NUMBER * self.scenarios * self.channels * (2.0 * self.channels + 2.0 * rank + cross);
         let factoring = NUMBER * self.channels * 3.0 * primaries.min(2.0 * self.channels);
         // Compression is uneven, and designs favour the sensors that keep the most.
-        let unevenness = if self.plan.compression.is_some() { UNEVEN_COMPRESSION } else { 1.0 };
+        let unevenness = if self.plan.compresses() { UNEVEN_COMPRESSION } else { 1.0 };
         blocks.min(BLOCK_BYTES as f64) + unevenness * held + factoring
     }
 
     /// Z, and the blocks of the scenarios that are in work.
     fn parameter_space(&self) -> f64 {
         let in_work = self.scenarios.min(rayon::current_num_threads() as f64);
-        let kept = if self.plan.narrows { self.parameters.min(self.channels) } else { self.parameters };
+        let kept = if self.plan.narrows() { self.parameters.min(self.channels) } else { self.parameters };
         NUMBER * self.channels * (self.scenarios * kept + in_work * self.parameters)
     }
 

@@ -28,7 +28,7 @@ mod tests;
 pub(crate) use held::Held;
 pub(crate) use plan::Plan;
 #[cfg(test)]
-pub(crate) use plan::{Holding, Route};
+pub(crate) use plan::Readings;
 pub(crate) use summary::{Scene, Summary};
 
 use crate::backend::{Backend, Provenance};
@@ -240,11 +240,7 @@ impl Operators {
             return Ok(None);
         };
         let cheapest = Plan::cheapest(&problem);
-        let plan = if cheapest.narrows {
-            Plan { compression: cheapest.compression, ..Plan::PLAIN }
-        } else {
-            cheapest
-        };
+        let plan = if cheapest.narrows() { Plan::DataSpace(cheapest.readings()) } else { cheapest };
         Self::compute_as(&problem, plan, backend).map(Some)
     }
 
@@ -279,13 +275,9 @@ impl Operators {
     /// The same operators, compressed finely enough for today's noise and weights up to this one. `None`
     /// if the problem is not at hand.
     pub(crate) fn recompressed(&self, weight: f64, backend: &Backend) -> Option<Result<Self>> {
-        let problem = self.current_problem()?;
-        let plan = Plan::cheapest(&problem);
-        let plan = Plan { compression: plan.compression.map(|_| weight.max(1.0)), ..plan };
-        Some(
-            Self::compute_as(&problem, plan, backend)
-                .inspect(|finer| *locked(&self.finer) = Some(finer.clone())),
-        )
+        let mut problem = self.current_problem()?;
+        problem.heaviest_weight = weight.max(1.0);
+        Some(Self::compute(&problem, backend).inspect(|finer| *locked(&self.finer) = Some(finer.clone())))
     }
 
     /// What the last refinement gave, with the noise as it is now.

@@ -3,7 +3,6 @@
 use crate::limits;
 use crate::model::{Role, Scenario, Term, Transport};
 use crate::problem::Problem;
-use serde::{Deserialize, Serialize};
 
 /// Up to this many entries of C in all scenarios, nothing beats holding it whole.
 const SMALL_ENTRIES: usize = 1500 * 1500;
@@ -29,39 +28,29 @@ const SCENARIO_ENTRIES: usize = 128 << 20;
 /// F Σ is kept while it has at most this many entries.
 const CROSS_ENTRIES: usize = 16 << 20;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Plan {
-    pub route: Route,
-    pub holding: Holding,
-    /// If sensors are compressed, the largest weight that they are made fine enough for.
-    pub compression: Option<f64>,
-    /// Whether parameter space leaves out what no candidate sees. By input it always does.
-    #[serde(default)]
-    pub narrows: bool,
-}
-
-/// Where the rows of the maps come from.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[expect(clippy::enum_variant_names, reason = "saved parts have these names")]
-pub(crate) enum Route {
-    /// An adjoint sweep for each candidate, or the given matrices.
-    BySensor,
-    /// A forward sweep for each input. That leaves out an uncertain initial state.
-    ByInput,
-    /// All candidates of a scenario in one block, so that a secondary initial state can be narrowed first.
+/// Where the rows of the maps come from, and what they become. The first four take an adjoint sweep for each
+/// candidate, or the given matrices.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Plan {
+    DataSpace(Readings),
+    ParameterSpace(Readings),
+    /// Whichever of those is cheaper once compression has shown how many channels there are.
+    Cheaper,
+    /// Parameter space without what no candidate sees.
+    Narrowed(Readings),
+    /// The same from a forward sweep for each input, if there is no uncertain initial state.
+    ByInput(Readings),
+    /// The inputs likewise, and the initial state's columns on demand.
+    OnDemand,
+    /// Parameter space from one block a scenario, so that a secondary initial state can be narrowed first.
     ByScenario,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Holding {
-    DataSpace,
-    ParameterSpace,
-    /// Whichever of those is cheaper once compression has shown how many channels there are.
-    Cheaper,
-    /// The inputs in parameter space, and the initial state's columns on demand.
-    OnDemand,
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Readings {
+    /// Each is a channel.
+    All,
+    Compressed,
 }
 
 /// What the costs depend on.
@@ -95,8 +84,7 @@ fn is_steady(scenario: &Scenario) -> bool {
 
 impl Plan {
     /// All of C for every reading, which is what format 1 of the `.npz` holds.
-    pub const PLAIN: Self =
-        Self { route: Route::BySensor, holding: Holding::DataSpace, compression: None, narrows: false };
+    pub const PLAIN: Self = Self::DataSpace(Readings::All);
 
     pub fn cheapest(problem: &Problem) -> Self {
         let candidates = problem.candidates();
@@ -109,39 +97,38 @@ impl Plan {
         if sizes.dense_entries() <= SMALL_ENTRIES {
             return Self::PLAIN;
         }
-        let compression = (per_sensor >= COMPRESSIBLE_READINGS).then_some(1.0);
+        let readings = if per_sensor < COMPRESSIBLE_READINGS { Readings::All } else { Readings::Compressed };
         if problem.root_width(Role::Primary) * problem.size(Role::Primary) > ROOT_ENTRIES {
-            return Self { compression, ..Self::PLAIN };
+            return Self::DataSpace(readings);
         }
-        if let Some(plan) = problem.model().transport().and_then(|model| {
-            Self::by_input(problem, model, compression).or_else(|| Self::by_scenario(problem, model))
-        }) {
-            return plan;
-        }
-        Self::by_sensor(problem, sizes, compression)
+        let by_forward_sweeps = problem.model().transport().and_then(|transport| {
+            Self::by_input(problem, transport, readings).or_else(|| Self::by_scenario(problem, transport))
+        });
+        by_forward_sweeps.unwrap_or_else(|| Self::by_sensor(problem, sizes, readings))
     }
 
-    fn by_sensor(problem: &Problem, sizes: Sizes, compression: Option<f64>) -> Self {
-        let candidates = problem.candidates();
-        // Compression leaves one channel a sensor at least. If even that is many, C cannot win.
-        let fewest =
-            Sizes { channels: if compression.is_some() { candidates } else { sizes.channels }, ..sizes };
+    fn by_sensor(problem: &Problem, sizes: Sizes, readings: Readings) -> Self {
         // Over many winds C would be large, while a model in time has far fewer parameters than it lists.
-        let expected = Sizes { channels: Self { compression, ..Self::PLAIN }.channels(problem), ..sizes };
-        let narrows = !problem.windows.is_empty()
+        let expected = Sizes { channels: Self::DataSpace(readings).channels(problem), ..sizes };
+        if !problem.windows.is_empty()
             && sizes.scenarios > 1
             && expected.dense_entries() > LARGE_ENTRIES
-            && sizes.parameters > FEW_PARAMETERS;
-        let holding = match (narrows || fewest.favour_parameter_space(), compression) {
-            (true, _) => Holding::ParameterSpace,
-            (false, Some(_)) => Holding::Cheaper,
-            (false, None) => Holding::DataSpace,
-        };
-        Self { route: Route::BySensor, holding, compression, narrows }
+            && sizes.parameters > FEW_PARAMETERS
+        {
+            return Self::Narrowed(readings);
+        }
+        // Compression leaves one channel a sensor at least. If even that is many, C cannot win.
+        let fewest = Sizes { channels: problem.candidates(), ..sizes };
+        match readings {
+            Readings::All if sizes.favour_parameter_space() => Self::ParameterSpace(readings),
+            Readings::All => Self::DataSpace(readings),
+            Readings::Compressed if fewest.favour_parameter_space() => Self::ParameterSpace(readings),
+            Readings::Compressed => Self::Cheaper,
+        }
     }
 
     /// `None` unless forward sweeps can give H, and are cheaper.
-    fn by_input(problem: &Problem, transport: &Transport, compression: Option<f64>) -> Option<Self> {
+    fn by_input(problem: &Problem, transport: &Transport, readings: Readings) -> Option<Self> {
         let candidates = problem.candidates();
         let per_sensor = problem.readings_per_sensor();
 
@@ -151,19 +138,11 @@ impl Plan {
             return None;
         }
         match problem.unknowns.get(transport.layout.inputs.len()).map(|initial_state| initial_state.role) {
-            None => (candidates > MANY_CANDIDATES).then_some(Self {
-                route: Route::ByInput,
-                holding: Holding::ParameterSpace,
-                compression,
-                narrows: true,
-            }),
+            None => (candidates > MANY_CANDIDATES).then_some(Self::ByInput(readings)),
             // A candidate's columns take an adjoint sweep, and a forward sweep for each reading.
-            Some(Role::Secondary) => (candidates > USUAL_COLUMNS * (1 + per_sensor)).then_some(Self {
-                route: Route::ByInput,
-                holding: Holding::OnDemand,
-                compression: None,
-                narrows: true,
-            }),
+            Some(Role::Secondary) => {
+                (candidates > USUAL_COLUMNS * (1 + per_sensor)).then_some(Self::OnDemand)
+            }
             Some(Role::Primary) => None,
         }
     }
@@ -180,12 +159,7 @@ impl Plan {
             && coefficients < readings
             && readings * (coefficients + transport.nodes()) <= SCENARIO_ENTRIES;
         // A changing wind makes each reading different, so compression would drop next to nothing.
-        fits.then_some(Self {
-            route: Route::ByScenario,
-            holding: Holding::ParameterSpace,
-            compression: None,
-            narrows: false,
-        })
+        fits.then_some(Self::ByScenario)
     }
 
     /// The plan for a file. It has format 1 wherever that can hold the problem, since scripts read its
@@ -199,19 +173,43 @@ impl Plan {
         }
     }
 
+    pub(super) fn readings(self) -> Readings {
+        match self {
+            Self::DataSpace(readings)
+            | Self::ParameterSpace(readings)
+            | Self::Narrowed(readings)
+            | Self::ByInput(readings) => readings,
+            Self::Cheaper => Readings::Compressed,
+            Self::OnDemand | Self::ByScenario => Readings::All,
+        }
+    }
+
+    pub(super) fn compresses(self) -> bool {
+        self.readings() == Readings::Compressed
+    }
+
+    pub(super) fn sweeps_by_input(self) -> bool {
+        matches!(self, Self::ByInput(_) | Self::OnDemand)
+    }
+
+    /// Whether parameter space leaves out what no candidate sees.
+    pub(super) fn narrows(self) -> bool {
+        self.sweeps_by_input() || matches!(self, Self::Narrowed(_))
+    }
+
     pub(super) fn may_be_dense(self) -> bool {
-        matches!(self.holding, Holding::DataSpace | Holding::Cheaper)
+        matches!(self, Self::DataSpace(_) | Self::Cheaper)
     }
 
     pub(super) fn needs_roots(self) -> bool {
-        self.holding != Holding::DataSpace
+        !matches!(self, Self::DataSpace(_))
     }
 
     /// An estimate if sensors are compressed.
     pub(super) fn channels(self, problem: &Problem) -> usize {
         let parameters = problem.root_width(Role::Primary) + problem.root_width(Role::Secondary);
         // An offset has a channel of its own.
-        let most = if self.compression.is_some() { USUAL_CHANNELS.min(parameters + 1) } else { usize::MAX };
+        let most = if self.compresses() { USUAL_CHANNELS.min(parameters + 1) } else { usize::MAX };
         problem.candidates() * problem.readings_per_sensor().min(most)
     }
 

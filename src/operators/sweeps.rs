@@ -2,7 +2,7 @@
 
 use super::block::{Block, goal_roots};
 use super::goals;
-use super::plan::{Plan, Route};
+use super::plan::Plan;
 use crate::backend::{Backend, Job, Portions};
 use crate::error::Result;
 use crate::linalg::dense::{self, view};
@@ -18,9 +18,9 @@ const READINGS_FROM_RESPONSES: usize = 512;
 pub(super) fn backend_for(problem: &Problem, plan: Plan, backend: &Backend) -> Backend {
     backend.for_job(|precision| {
         let Some(transport) = problem.model().transport() else { return Job::NOTHING };
-        let vectors = match plan.route {
-            Route::ByInput => transport.layout.inputs.len(),
-            Route::BySensor | Route::ByScenario => transport.vectors_for(problem.candidates()),
+        let vectors = match plan.sweeps_by_input() {
+            true => transport.layout.inputs.len(),
+            false => transport.vectors_for(problem.candidates()),
         };
         transport.job(vectors, precision).times(problem.scenarios.len())
     })
@@ -48,11 +48,12 @@ pub(super) fn blocks<T: Send>(
     let with_goals =
         |block: Block, goals| store(Block { goals, step_error: block.step_error.max(goal_error), ..block });
 
-    if let (Route::ByScenario, Some(transport)) = (plan.route, model.transport()) {
+    if let (Plan::ByScenario, Some(transport)) = (plan, model.transport()) {
         let block = whole_scenario(problem, plan, transport, own, &mut goals, backend)?;
         return Ok(vec![with_goals(block, goal_roots(problem, goals))?]);
     }
-    if let (Route::ByInput, Some(transport)) = (plan.route, model.transport()) {
+    let by_input = model.transport().filter(|_| plan.sweeps_by_input());
+    if let Some(transport) = by_input {
         goals.truncate(transport.layout.inputs.len());
     }
     let goals = goal_roots(problem, goals);
@@ -60,7 +61,7 @@ pub(super) fn blocks<T: Send>(
         backend.stop().check()?;
         with_goals(Block::new(problem, plan, places, rows, backend.provenance())?, goals.clone())
     };
-    if let (Route::ByInput, Some(transport)) = (plan.route, model.transport()) {
+    if let Some(transport) = by_input {
         let responses = transport.responses(backend)?;
         let stage = backend.stage("rows of the maps", count);
         let portions = Portions {

@@ -1,6 +1,6 @@
 use super::data_space::DataSpace;
 use super::held::Store;
-use super::{Holding, Operators, Plan};
+use super::{Operators, Plan, Readings};
 use crate::linalg::Dense;
 use crate::testing::{
     CPU, Textbook, all_plans, assert_refused, assert_same, assert_survives_damage, edited, random_matrices,
@@ -144,15 +144,15 @@ fn the_form_follows_the_cost_and_a_file_keeps_format_1_where_it_always_had_it() 
     let known =
         ("role = \"secondary\"\nprior = { mean = 50.0, epsilon = 0.0045, alpha = 0.22 }", "value = 0");
     type Edits<'a> = &'a [(&'a str, &'a str)];
-    let cases: [(Edits<'_>, Holding, bool); 4] = [
-        (&[], Holding::DataSpace, true),
-        (&[(windows, "every = 0.01")], Holding::Cheaper, false),
-        (&[(candidates, "grid = [60, 60]")], Holding::OnDemand, true),
-        (&[(candidates, "grid = [300, 300]"), known], Holding::ParameterSpace, false),
+    let cases: [(Edits<'_>, Plan, bool); 4] = [
+        (&[], Plan::PLAIN, true),
+        (&[(windows, "every = 0.01")], Plan::Cheaper, false),
+        (&[(candidates, "grid = [60, 60]")], Plan::OnDemand, true),
+        (&[(candidates, "grid = [300, 300]"), known], Plan::ByInput(Readings::All), false),
     ];
-    for (edits, holding, is_plain_on_file) in cases {
+    for (edits, plan, is_plain_on_file) in cases {
         let problem = edited("small", edits).unwrap();
-        assert_eq!(Plan::cheapest(&problem).holding, holding);
+        assert_eq!(Plan::cheapest(&problem), plan);
         assert_eq!(Plan::for_a_file(&problem) == Plan::PLAIN, is_plain_on_file);
     }
 

@@ -84,6 +84,8 @@ pub struct Problem {
     source_text: Option<Arc<(String, PathBuf)>>,
     /// Of those in the text, if one has been made certain.
     chosen_scenario: Option<String>,
+    /// The largest weight of a sensor that truncations must allow for.
+    pub(crate) heaviest_weight: f64,
     /// Whether format 1 of the `.npz` can hold it, so that its user may rely on that.
     pub(crate) fits_format_1: bool,
 }
@@ -154,6 +156,7 @@ impl Problem {
         }
         Ok(Self {
             fits_format_1: scenarios.len() == 1 && sites.has_white_noise() && !has_goals,
+            heaviest_weight: 1.0,
             goals: Arc::new([]),
             source_text: None,
             chosen_scenario: None,

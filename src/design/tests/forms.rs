@@ -2,7 +2,7 @@
 
 use super::{is_allowed, random_weights};
 use crate::objective::Conditioned;
-use crate::operators::{Holding, Plan, Route};
+use crate::operators::{Plan, Readings};
 use crate::random::{generator, normal, subset};
 use crate::testing::{
     CPU, all_plans, assert_close, assert_refused, backends, edited, random_scenarios, random_transport_with,
@@ -156,7 +156,7 @@ fn every_method_keeps_every_constraint_and_agrees_across_forms() {
 
 #[test]
 fn columns_on_demand_give_the_exact_greedy_design_from_few_sweeps() {
-    let plan = Plan { route: Route::ByInput, holding: Holding::OnDemand, compression: None, ..Plan::PLAIN };
+    let plan = Plan::OnDemand;
     for keys in ["noise = 0.25", "noise = 0.002", "noise = 0.1\noffset = 0.2\nnoise_length = 0.3"] {
         let windows = if keys.contains("offset") { "every = 0.5" } else { "windows = [[0.95, 0.99]]" };
         let edits = [
@@ -185,7 +185,7 @@ fn columns_on_demand_give_the_exact_greedy_design_from_few_sweeps() {
 #[test]
 fn columns_from_f32_do_not_outlast_a_change_to_the_cpu() {
     let problem = random_transport_with(0, "grid = [3, 3]");
-    let plan = Plan { route: Route::ByInput, holding: Holding::OnDemand, compression: None, ..Plan::PLAIN };
+    let plan = Plan::OnDemand;
     let weights = [vec![1.0; 9]];
     for (backend, ()) in backends([(); 3]) {
         let operators = Operators::compute_as(&problem, plan, &CPU).unwrap();
@@ -201,7 +201,7 @@ fn tracked_gains_choose_as_fresh_ones_do_when_phi_falls_by_many_orders() {
     let variances = Vec::from_iter((0..12).map(|k| 0.2f64.powi(k)));
     let parameter = Parameter::new("m", Role::Primary, map).covariance(variances);
     let problem = MatrixProblem::new(1e-4).parameter(parameter).build().unwrap();
-    let plan = Plan { holding: Holding::ParameterSpace, ..Plan::PLAIN };
+    let plan = Plan::ParameterSpace(Readings::All);
     let operators = Operators::compute_as(&problem, plan, &CPU).unwrap();
     let design = operators.design(&DesignOptions::new().method(Method::Greedy).sensors(20), &CPU).unwrap();
     let objective = operators.objective(Criterion::Marginal, &CPU);

@@ -4,6 +4,7 @@ use super::{is_allowed, random_weights};
 use crate::linalg::{Dense, dot};
 use crate::model::goal::Quantity;
 use crate::objective::{Conditioned, binary};
+use crate::operators::{Plan, Readings};
 use crate::testing::{
     CPU, Textbook, all_plans, assert_close, backends, box_mesh, noise_covariance, random_record,
     random_scenarios, random_transport_text, with_files,
@@ -121,14 +122,9 @@ fn textbook(problem: &Problem, weights: &[f64], is_known: impl Fn(usize) -> bool
 }
 
 fn in_all_forms(problem: &Problem) -> Vec<Operators> {
-    let narrowed = crate::operators::Plan {
-        holding: crate::operators::Holding::ParameterSpace,
-        narrows: true,
-        ..crate::operators::Plan::PLAIN
-    };
     all_plans(problem)
         .into_iter()
-        .chain([narrowed])
+        .chain([Plan::Narrowed(Readings::All)])
         .map(|plan| Operators::compute_as(problem, plan, &CPU).unwrap())
         .collect()
 }

@@ -2,6 +2,7 @@
 
 mod merge;
 mod shard;
+mod stored_plan;
 
 pub(crate) use merge::merge;
 pub(crate) use shard::Shard;
@@ -10,7 +11,7 @@ use super::Summary;
 use super::assemble::Blueprint;
 use super::block::{Block, Product};
 use super::file::{self, Format};
-use super::plan::{Holding, Plan, Route};
+use super::plan::Plan;
 use super::stored::{Place, Stored};
 use crate::backend::Provenance;
 use crate::error::{Result, ensure_at};
@@ -22,6 +23,7 @@ use std::io;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
+use stored_plan::StoredPlan;
 
 /// In the order of [`Product`].
 const PRODUCTS: [&str; 4] = ["primary", "secondary", "weighted", "cross"];
@@ -34,7 +36,7 @@ struct Header {
     blocks: Vec<BlockHeader>,
     /// Format 1 has none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    plan: Option<Plan>,
+    plan: Option<StoredPlan>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -64,9 +66,11 @@ impl Run {
             return Self { fingerprint: problem.fingerprint(), plan, format: Format::Plain };
         }
         let mut hasher = Fingerprint::default();
-        hasher.add(problem.fingerprint().as_bytes()).add(serde_json::json!(plan).to_string().as_bytes());
+        hasher
+            .add(problem.fingerprint().as_bytes())
+            .add(serde_json::json!(StoredPlan::of(plan)).to_string().as_bytes());
         hasher.add(&sites.offset).add(&sites.noise_length);
-        if plan.compression.is_some() {
+        if plan.compresses() {
             hasher.add(&sites.noise);
         }
         Self { fingerprint: hasher.finish(), plan, format: Format::General }
@@ -89,7 +93,7 @@ impl Run {
             fingerprint: self.fingerprint.clone(),
             shard: share.map(|(shard, _)| shard),
             blocks: blocks.iter().map(header_of).collect(),
-            plan: (self.format == Format::General).then_some(self.plan),
+            plan: (self.format == Format::General).then(|| StoredPlan::of(self.plan)),
         };
         npz::write(path, Some(scratch), |out| {
             out.array("format", &[], &[self.format as i64])?;
@@ -146,7 +150,9 @@ impl Part {
         let Some(shard) = shard else { return Ok(Self { fingerprint, blocks, share: None }) };
 
         let shard = Shard::new(shard.index, shard.count).map_err(|error| archive.damaged(error))?;
-        let blueprint = read_blueprint(&mut archive, format, plan.unwrap_or(Plan::PLAIN))?;
+        let plan = plan.map_or(Some(Plan::PLAIN), |stored| stored.plan());
+        let plan = plan.ok_or_else(|| archive.damaged("its form is unknown"))?;
+        let blueprint = read_blueprint(&mut archive, format, plan)?;
         if !blueprint.is_covered(&blocks, blueprint.share(shard)) {
             return Err(archive.damaged(format!("it does not hold the sensors of shard {shard}")));
         }
@@ -175,7 +181,7 @@ fn read_block(archive: &mut Reader, path: &Path, header: BlockHeader) -> Result<
 fn read_blueprint(archive: &mut Reader, format: Format, plan: Plan) -> Result<Blueprint> {
     let summary: Summary = file::summary::read(archive, format)?;
     let roots = plan.needs_roots().then(|| file::held::read_roots(archive, &summary, "")).transpose()?;
-    let with_fields = if plan.holding == Holding::OnDemand { summary.all_scenarios() } else { 0 };
+    let with_fields = if plan == Plan::OnDemand { summary.all_scenarios() } else { 0 };
     let fields =
         (0..with_fields).map(|scenario| file::field::read_model(archive, &summary, &format!("_{scenario}")));
     let fields = fields.collect::<Result<_>>()?;
@@ -190,7 +196,7 @@ impl Blueprint {
 
     /// A shard's places.
     pub fn share(&self, shard: Shard) -> Range<usize> {
-        if self.plan.route != Route::ByScenario {
+        if self.plan != Plan::ByScenario {
             return shard.places(self.places());
         }
         let scenarios = shard.places(self.summary.all_scenarios());
@@ -200,7 +206,7 @@ impl Blueprint {
     /// Whether the blocks follow each other over exactly these places, and fit together.
     pub fn is_covered(&self, blocks: &[Block], places: Range<usize>) -> bool {
         let follows = |next: usize, block: &Block| {
-            let is_as_wide = self.plan.route == Route::ByScenario
+            let is_as_wide = self.plan == Plan::ByScenario
                 || block.products.iter().zip(&blocks[0].products).all(|(a, b)| a.shape().1 == b.shape().1);
             (block.places.start == next && is_as_wide && self.fits(block)).then_some(block.places.end)
         };
@@ -218,8 +224,8 @@ impl Blueprint {
         !block.places.is_empty()
             && goals == (parameters, self.summary.goals.len())
             && block.places.start / candidates == (block.places.end - 1) / candidates
-            && (self.plan.route != Route::ByScenario || block.places.len() == candidates)
-            && block.compressed.is_some() == self.plan.compression.is_some()
+            && (self.plan != Plan::ByScenario || block.places.len() == candidates)
+            && block.compressed.is_some() == self.plan.compresses()
             && block.products.iter().all(|product| product.shape().0 == channels)
             && self.roots.as_ref().is_none_or(|roots| roots.primaries() == block.width(Product::Primary))
     }
