@@ -54,6 +54,11 @@ impl Whitening {
         self.offset_variance
     }
 
+    /// The most by which it multiplies the squared norm of some readings.
+    pub fn largest_gain(&self) -> f64 {
+        self.links.iter().map(|link| (2.0 / link.innovation).powi(2)).fold(1.0, f64::max)
+    }
+
     pub fn apply(&self, readings: &mut [f64]) {
         for link in self.links.iter().rev() {
             readings[link.reading] =

@@ -30,7 +30,7 @@ pub(crate) enum Demand<'a> {
 }
 
 impl Operators {
-    /// The share by which compression can have raised any Φ that the request looks at, or `None` without
+    /// The share by which compression can have moved any Φ that the request looks at, or `None` without
     /// compression. A gradient looks at one more sensor than its design has.
     pub(super) fn compression_error(&self, demand: &Demand<'_>) -> Option<f64> {
         let mut errors = Vec::new();
@@ -74,7 +74,7 @@ impl Operators {
                 error_of(self) <= accepted,
                 (
                     "the saved readings were compressed for more noise or smaller weights, and Φ \
-                     could be {} too high",
+                     could be {} off",
                     percent(error_of(self))
                 ),
                 "give the problem file, or run `precompute` with the least noise that you will ask for"

@@ -74,7 +74,7 @@ impl Design {
         self.phi_held_out
     }
 
-    /// If the sensors' readings were compressed, the share by which that can have raised Φ at most. The
+    /// If faint parts of the readings were left out, the share by which that can have moved Φ at most. The
     /// lower bound allows for it.
     pub fn compression_error(&self) -> Option<f64> {
         self.compression_error

@@ -2,6 +2,7 @@
 
 use super::plan::Plan;
 use super::stored::Stored;
+use super::truncation;
 use crate::backend::Provenance;
 use crate::compression::{self, Allowance, Compression};
 use crate::error::Result;
@@ -10,11 +11,6 @@ use crate::model::{Role, Rows};
 use crate::problem::Problem;
 use std::ops::Range;
 use std::sync::Arc;
-
-/// Compression may raise Φ by this share for each sensor, and by the next for all candidates together.
-/// So the noise of ten sensors can later fall tenfold.
-const ERROR_A_SENSOR: f64 = 1e-8;
-const ERROR_OF_ALL: f64 = 1e-6;
 
 /// The maps times the priors' roots, Σ = S Sᵀ and M = E Eᵀ. Each has a row for every channel.
 #[derive(Clone, Copy)]
@@ -33,7 +29,7 @@ pub(super) struct Block {
     pub places: Range<usize>,
     pub provenance: Provenance,
     pub step_error: f64,
-    /// `None` if every reading is a channel.
+    /// `None` if nothing was left out.
     pub compressed: Option<Compressed>,
     /// In the order of [`Product`].
     pub products: Vec<Stored>,
@@ -98,9 +94,8 @@ fn compress(
 ) -> Result<Compressed> {
     let sites = &problem.sites;
     let per_sensor = problem.readings_per_sensor();
-    let share = ERROR_A_SENSOR.min(ERROR_OF_ALL / sites.len() as f64) / problem.heaviest_weight;
     let of_sensor = |(slot, sensor): (usize, usize)| {
-        let variance = share * sites.noise[sensor].powi(2);
+        let variance = truncation::allowance(problem, sensor);
         let allowance = Allowance { variance, error, keeps_first: sites.offset(sensor) > 0.0 };
         Compression::new(whitened, slot * per_sensor..(slot + 1) * per_sensor, allowance)
     };

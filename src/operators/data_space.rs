@@ -1,6 +1,7 @@
 //! C and H from blocks, a strip of columns at a time, so that no map is ever in memory whole.
 
 use super::block::{Block, Product};
+use super::truncation::rank_tolerance;
 use crate::backend::Backend;
 use crate::error::{Result, ensure};
 use crate::linalg::Dense;
@@ -28,11 +29,6 @@ pub(crate) struct DataSpace {
     pub secondary: Option<Dense>,
     /// With goals, the rows of Wᵀ for its columns.
     pub secondary_goals: Option<Dense>,
-}
-
-/// Directions weaker than this share of the strongest hold only rounding, or the sweeps' error.
-pub(super) fn rank_tolerance(step_error: f64) -> f64 {
-    (0.01 * step_error).clamp(1e-13, 1e-8)
 }
 
 impl DataSpace {

@@ -117,6 +117,6 @@ impl ColumnSource for Sweeper<'_> {
     }
 
     fn error(&self) -> f64 {
-        self.field.error().max(super::data_space::rank_tolerance(0.0))
+        self.field.error().max(super::truncation::rank_tolerance(0.0))
     }
 }

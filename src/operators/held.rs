@@ -12,7 +12,7 @@ use crate::sync::locked;
 
 pub(crate) struct Held {
     pub channels: Channels,
-    /// For each sensor, the variance that compression left out. `None` if every reading is a channel.
+    /// For each sensor, the variance that was left out, if any could be.
     pub dropped: Option<Vec<f64>>,
     pub store: Store,
     pub goals: Option<Goals>,

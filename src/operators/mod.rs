@@ -24,6 +24,7 @@ mod summary;
 mod sweeps;
 #[cfg(test)]
 mod tests;
+mod truncation;
 
 pub(crate) use held::Held;
 pub(crate) use plan::Plan;

@@ -1,9 +1,10 @@
 //! The whitened maps themselves, from blocks.
 
 use super::block::Block;
-use super::data_space::{HUGE, rank_tolerance};
+use super::data_space::HUGE;
 use super::goals::Goals;
 use super::stored::Stored;
+use super::truncation::rank_tolerance;
 use crate::criterion::Criterion;
 use crate::error::{Result, ensure};
 use crate::linalg::dense::{self, view};

@@ -1,12 +1,13 @@
 //! From ranges of places to blocks, by either route.
 
-use super::block::{Block, goal_roots};
+use super::block::{Block, Compressed, goal_roots};
 use super::goals;
 use super::plan::Plan;
+use super::truncation::NarrowedField;
 use crate::backend::{Backend, Job, Portions};
 use crate::error::Result;
+use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Dense, subspace};
 use crate::model::{Rows, Scenario, Transport};
 use crate::problem::Problem;
 use std::ops::Range;
@@ -94,8 +95,7 @@ fn whole_scenario(
     goals: &mut [Dense],
     backend: &Backend,
 ) -> Result<Block> {
-    /// Of the size of its map. The square is what rounding leaves in a covariance anyway.
-    const NEGLECTED: f64 = 1e-7;
+    let mut dropped = None;
     let inputs = transport.layout.inputs.len();
     let narrow = |map: &Dense| {
         let prior = &problem.unknowns[inputs].prior;
@@ -104,15 +104,18 @@ fn whole_scenario(
         if whitened.nrows() + of_goals.ncols() == 0 {
             return Ok(Dense::zeros(0, 0));
         }
-        let basis = subspace::spanning(whitened.transpose(), of_goals, NEGLECTED)?;
-        goals.iter_mut().skip(inputs).for_each(|own| *own = dense::product(view(own), view(&basis)));
-        Ok(dense::product(view(&whitened), view(&basis)))
+        let field = NarrowedField::new(problem, whitened, of_goals)?;
+        goals.iter_mut().skip(inputs).for_each(|own| *own = dense::product(view(own), view(&field.basis)));
+        dropped = Some(field.dropped);
+        Ok(field.map)
     };
     let Rows { mut maps, error, .. } = transport.narrowed_rows(backend, narrow)?;
     for (map, unknown) in maps[..inputs].iter_mut().zip(problem.unknowns.iter()) {
         *map = unknown.prior.times_root(map);
     }
-    Block::of_whitened(problem, plan, places, maps, error, backend.provenance())
+    let channels = vec![problem.readings_per_sensor(); places.len()];
+    let block = Block::of_whitened(problem, plan, places, maps, error, backend.provenance())?;
+    Ok(Block { compressed: dropped.map(|dropped| Compressed { channels, dropped }), ..block })
 }
 
 fn cut(pieces: &[Range<usize>], length: usize) -> impl Iterator<Item = Range<usize>> + Send {

@@ -6,7 +6,7 @@ use crate::operators::{Plan, Readings};
 use crate::random::{generator, normal, subset};
 use crate::testing::{
     CPU, all_plans, assert_close, assert_refused, backends, edited, random_scenarios, random_transport_with,
-    textbook_phi,
+    random_yard, textbook_phi,
 };
 use crate::{Criterion, DesignOptions, MatrixProblem, Method, Operators, Parameter, Problem, Role};
 use rand::RngExt;
@@ -210,6 +210,20 @@ fn tracked_gains_choose_as_fresh_ones_do_when_phi_falls_by_many_orders() {
         let gains = Conditioned::new(&objective, before).unwrap().gains().unwrap();
         let best = (0..300).filter(|j| !before.contains(j)).max_by(|&a, &b| gains[a].total_cmp(&gains[b]));
         assert_eq!(Some(chosen), best, "sensor number {count}");
+    }
+}
+
+#[test]
+fn narrowing_the_initial_state_stays_within_the_stated_error() {
+    for noise in [0.1, 1e-4] {
+        let mut problem = random_yard(0, "episodes = 2", "grid = [6, 6], every = 0.4, noise_length = 1");
+        problem.set_noise(&[noise]).unwrap();
+        let options = DesignOptions::new().method(Method::Greedy).sensors(8);
+        let [found, exact] = [Plan::ByScenario, Plan::PLAIN]
+            .map(|plan| Operators::compute_as(&problem, plan, &CPU).unwrap().design(&options, &CPU).unwrap());
+        let stated = found.compression_error().unwrap();
+        // The last term is the rounding of data space.
+        assert!(stated < 1e-7 && (found.phi() / exact.phi() - 1.0).abs() <= stated + 1e-14 / noise.powi(2));
     }
 }
 

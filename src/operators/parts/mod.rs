@@ -70,7 +70,7 @@ impl Run {
             .add(problem.fingerprint().as_bytes())
             .add(serde_json::json!(StoredPlan::of(plan)).to_string().as_bytes());
         hasher.add(&sites.offset).add(&sites.noise_length);
-        if plan.compresses() {
+        if plan.compresses() || plan == Plan::ByScenario {
             hasher.add(&sites.noise);
         }
         Self { fingerprint: hasher.finish(), plan, format: Format::General }
@@ -225,7 +225,7 @@ impl Blueprint {
             && goals == (parameters, self.summary.goals.len())
             && block.places.start / candidates == (block.places.end - 1) / candidates
             && (self.plan != Plan::ByScenario || block.places.len() == candidates)
-            && block.compressed.is_some() == self.plan.compresses()
+            && (self.plan == Plan::ByScenario || block.compressed.is_some() == self.plan.compresses())
             && block.products.iter().all(|product| product.shape().0 == channels)
             && self.roots.as_ref().is_none_or(|roots| roots.primaries() == block.width(Product::Primary))
     }
