@@ -131,9 +131,16 @@ impl Sites {
 
     /// For a sensor's readings in these windows.
     pub fn whitening(&self, sensor: usize, windows: impl Iterator<Item = usize>) -> Whitening {
-        let times: Vec<f64> =
-            windows.map(|window| self.reading_times.get(window).copied().unwrap_or(0.0)).collect();
-        Whitening::new(&times, self.noise_length.get(sensor).copied().unwrap_or(0.0), self.offset(sensor))
+        Whitening::new(&self.times_of(windows), self.noise_length(sensor), self.offset(sensor))
+    }
+
+    /// Zeros unless they matter to the noise.
+    pub fn times_of(&self, windows: impl Iterator<Item = usize>) -> Vec<f64> {
+        windows.map(|window| self.reading_times.get(window).copied().unwrap_or(0.0)).collect()
+    }
+
+    pub fn noise_length(&self, sensor: usize) -> f64 {
+        self.noise_length.get(sensor).copied().unwrap_or(0.0)
     }
 
     /// Turns the readings of these sensors, which are a matrix's rows, into channels.

@@ -6,8 +6,10 @@ mod adapters;
 pub(crate) use crate::io::testing::{assert_refused, assert_survives_damage};
 pub(crate) use adapters::{backends, precisions};
 
+use crate::linalg::dense::{block_diagonal, join};
 use crate::linalg::{Dense, Sparse, largest};
 use crate::mesh::Mesh;
+use crate::model::ModelError;
 use crate::operators::{Plan, Readings};
 use crate::random::{self, generator};
 use crate::{Backend, Criterion, MatrixProblem, Parameter, Precision, Problem, Role, devices};
@@ -198,6 +200,13 @@ pub(crate) fn noise_covariance(problem: &Problem, sensor: usize, windows: &[usiz
     })
 }
 
+/// The same problem with a model that is somewhat wrong.
+pub(crate) fn erring(mut problem: Problem) -> Problem {
+    problem.model_error = Some(ModelError { scatter: 0.4, gain: 0.3, shared: 0.2 });
+    problem.fits_format_1 = false;
+    problem
+}
+
 /// Φ and its gradient from dense posteriors of the coefficients, with none of the product's forms.
 pub(crate) fn textbook_phi(problem: &Problem, weights: &[f64], criterion: Criterion) -> (f64, Vec<f64>) {
     let per_sensor = problem.readings_per_sensor();
@@ -205,14 +214,17 @@ pub(crate) fn textbook_phi(problem: &Problem, weights: &[f64], criterion: Criter
     let mut gradient = vec![0.0; weights.len()];
     for (name, share) in problem.scenarios() {
         let mut book = Textbook::new(&problem.scenario(name).unwrap());
+        let errors = book.error_covariances(problem);
+        if criterion == Criterion::Marginal {
+            book.add_shared_error(problem);
+        }
         for (unknown, span) in problem.unknowns.iter().zip(&book.spans) {
             if criterion == Criterion::Classical && unknown.role == Role::Secondary {
                 book.covariance.rows_range_mut(span.clone()).fill(0.0);
             }
         }
         let whitened = |sensor: usize| {
-            let root =
-                noise_covariance(problem, sensor, &Vec::from_iter(0..per_sensor)).cholesky().unwrap().l();
+            let root = errors[sensor].clone().cholesky().unwrap().l();
             root.solve_lower_triangular(&book.map.rows(sensor * per_sensor, per_sensor)).unwrap()
         };
         let size = book.map.ncols();
@@ -277,6 +289,48 @@ impl Textbook {
             inner_product,
             spans,
         }
+    }
+
+    /// Σ + μ μᵀ among the sources, with or without the products of different sources' means.
+    fn source_moments(&self, problem: &Problem, across_sources: bool) -> Dense {
+        let mut moments = Dense::zeros(self.map.ncols(), self.map.ncols());
+        for (a, first) in problem.emitters() {
+            for (b, second) in problem.emitters().filter(|(b, _)| across_sources || *b == a) {
+                for (i, row) in self.spans[a].clone().enumerate() {
+                    for (j, column) in self.spans[b].clone().enumerate() {
+                        moments[(row, column)] =
+                            self.covariance[(row, column)] + first.mean[i] * second.mean[j];
+                    }
+                }
+            }
+        }
+        moments
+    }
+
+    /// Of each sensor's noise, offset, scatter and gain.
+    pub fn error_covariances(&self, problem: &Problem) -> Vec<Dense> {
+        let count = problem.readings_per_sensor();
+        let moments = self.source_moments(problem, false);
+        let of_sensor = |sensor: usize| {
+            let mut covariance = noise_covariance(problem, sensor, &Vec::from_iter(0..count));
+            if let Some(error) = problem.model_error {
+                let rows = self.map.rows(sensor * count, count);
+                let signal = rows * &moments * rows.transpose();
+                covariance += error.scatter.powi(2) * Dense::from_diagonal(&signal.diagonal())
+                    + error.gain.powi(2) * signal;
+            }
+            covariance
+        };
+        (0..problem.candidates()).map(of_sensor).collect()
+    }
+
+    /// As one more secondary parameter, which has all coefficients again.
+    pub fn add_shared_error(&mut self, problem: &Problem) {
+        let Some(error) = problem.model_error else { return };
+        let moments = error.shared.powi(2) * self.source_moments(problem, true);
+        self.inner_product = block_diagonal(&[self.inner_product.clone(), 0.0 * &moments]);
+        self.covariance = block_diagonal(&[self.covariance.clone(), moments]);
+        self.map = join(vec![self.map.clone(); 2], self.map.nrows());
     }
 
     /// (Fᵀ W F + Σ⁻¹)⁻¹ for a weight on each reading, written so that Σ may be nearly singular.

@@ -70,6 +70,7 @@ class Problem(HasSites):
         scenarios: Mapping[str, float] | Iterable[str] | None = None,
         offset: float | None = None,
         readings_per_sensor: int = 1,
+        model_error: Mapping[str, float] | None = None,
     ) -> "Problem":
         """For readings = Σ map · parameter + noise.
 
@@ -77,7 +78,8 @@ class Problem(HasSites):
         array of positions, or a frame with any of the columns name, x, y, z, noise, offset and cost.
         `scenarios` gives the name and the weight of each of the maps. `offset` is the standard deviation of
         each sensor's own constant error. Each candidate has `readings_per_sensor` consecutive rows. Labels
-        are matched by name.
+        are matched by name. `model_error` gives the shares `scatter`, `gain` and `shared` by which the
+        primary parameters' maps are wrong; `{}` takes the defaults.
         """
         listed = [parameters] if isinstance(parameters, Parameter) else list(parameters)
         if not listed or not all(isinstance(parameter, Parameter) for parameter in listed):
@@ -94,6 +96,7 @@ class Problem(HasSites):
                 "goal": [vars(goal) for goal in ([goals] if isinstance(goals, Goal) else goals)],
                 "scenario": scenario_sections(scenarios),
                 "sensors": sensors,
+                "model_error": model_error,
             }
         )
 

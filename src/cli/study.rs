@@ -26,12 +26,15 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
-    let (problem, backend) = arguments.hardware.start(console, || arguments.problem.load(console))?;
+    let (mut problem, backend) = arguments.hardware.start(console, || arguments.problem.load(console))?;
     crate::error::ensure!(
         problem.goals.is_empty(),
         "the study compares estimates of the parameters, and the problem has goals",
         "remove them for it"
     );
+    if problem.model_error.take().is_some() {
+        console.warn("the study repeats the paper's experiments, and so leaves out [model_error]");
+    }
     atomic::create_folder(&arguments.out)?;
     let study = backend.attempt(|| study::run(&problem, arguments.sensors, arguments.seed, &backend))?;
     let mut reply = Reply::new(Some(&backend.used()), serde_json::json!(study), figures::verdict(&study));

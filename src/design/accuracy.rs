@@ -53,9 +53,15 @@ impl Operators {
         })
     }
 
-    /// These operators, or finer ones if the noise has fallen or the weights are heavy.
+    /// These operators, or finer ones if the noise has changed or the weights are heavy.
     pub(crate) fn fine_enough(&self, demand: &Demand<'_>, backend: &Backend) -> Result<Cow<'_, Self>> {
-        let error_of = |operators: &Self| operators.compression_error(demand).unwrap_or(0.0);
+        if self.held.iter().any(|held| held.has_cancelled_noise(&self.summary.sites.noise)) {
+            return Err(too_little_noise());
+        }
+        let error_of = |operators: &Self| match operators.is_for_other_noise() {
+            true => f64::INFINITY,
+            false => operators.compression_error(demand).unwrap_or(0.0),
+        };
         let is_f32 = self.provenance.precision == Precision::F32 && self.step_error > 0.0;
         let accepted = if is_f32 { ACCEPTED_FROM_F32 } else { ACCEPTED };
         let fine = if is_f32 { accepted } else { FINE };
@@ -70,6 +76,11 @@ impl Operators {
             Demand::Designs(batch) => batch.iter().flatten().map(|&(_, weight)| weight).fold(0.0, f64::max),
         };
         let Some(refined) = self.recompressed(heaviest, backend).transpose()? else {
+            ensure!(
+                !self.is_for_other_noise(),
+                "the saved readings were compressed together with their model error, which fixes the noise",
+                "give the problem file, or run `precompute` with that noise"
+            );
             ensure!(
                 error_of(self) <= accepted,
                 (

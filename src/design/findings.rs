@@ -7,8 +7,9 @@ use crate::linalg::{add_scaled, dense};
 use crate::objective::{Factored, Objective, binary};
 use crate::operators::Operators;
 
-/// The name under which the sensors' offsets are listed.
+/// The names of the nuisances that are no parameters.
 pub(crate) const OFFSETS: &str = "sensor offsets";
+const MODEL_ERROR: &str = "model error";
 
 /// A goal's standard deviation before and after measuring, each as a root mean square over the scenarios.
 #[derive(Clone, Debug)]
@@ -35,7 +36,7 @@ impl GoalSpread {
     }
 }
 
-/// A secondary parameter, or the sensors' offsets.
+/// A secondary parameter, the sensors' offsets, or the model's error.
 #[derive(Clone, Debug)]
 pub struct Nuisance {
     name: String,
@@ -43,7 +44,7 @@ pub struct Nuisance {
 }
 
 impl Nuisance {
-    /// The parameter's, or "sensor offsets".
+    /// The parameter's, "sensor offsets" or "model error".
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -85,11 +86,19 @@ impl Operators {
             name: name.clone(),
             phi_if_known: each.as_ref().map(|each| each[index]),
         };
-        let mut all: Vec<Nuisance> = self.summary.secondaries.iter().enumerate().map(of_parameter).collect();
+        let parameters = self.summary.secondaries.iter().enumerate();
+        let mut all: Vec<Nuisance> =
+            parameters.skip(self.summary.has_shared_error().into()).map(of_parameter).collect();
         if !self.summary.sites.offset.is_empty() {
             all.push(Nuisance {
                 name: OFFSETS.into(),
-                phi_if_known: unless_cancelled(self.phi_if_offsets_known(sensors, backend))?,
+                phi_if_known: unless_cancelled(self.phi_if_offsets_known(sensors, backend))?.flatten(),
+            });
+        }
+        if self.summary.model_error.is_some() {
+            all.push(Nuisance {
+                name: MODEL_ERROR.into(),
+                phi_if_known: unless_cancelled(self.phi_if_model_exact(sensors, backend))?.flatten(),
             });
         }
         Ok(all)

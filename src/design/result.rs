@@ -101,7 +101,7 @@ impl Design {
         &self.goals
     }
 
-    /// The secondary parameters, and then any offsets. Compare them with
+    /// The secondary parameters, and then any offsets and model error. Compare them with
     /// [`phi_marginal`](Self::phi_marginal).
     pub fn nuisances(&self) -> &[Nuisance] {
         &self.nuisances

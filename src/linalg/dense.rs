@@ -62,6 +62,15 @@ pub(crate) fn column_squares(matrix: &Dense) -> Vec<f64> {
     (0..matrix.ncols()).map(|j| super::dot(column(matrix, j), column(matrix, j))).collect()
 }
 
+/// ‖row‖² of each row.
+pub(crate) fn row_squares(matrix: &Dense) -> Vec<f64> {
+    let mut squares = vec![0.0; matrix.nrows()];
+    for j in 0..matrix.ncols() {
+        squares.iter_mut().zip(column(matrix, j)).for_each(|(sum, entry)| *sum += entry * entry);
+    }
+    squares
+}
+
 /// y += A x
 pub(crate) fn add_applied(y: &mut [f64], matrix: &Dense, x: &[f64]) {
     x.iter().enumerate().for_each(|(j, &value)| super::add_scaled(y, value, column(matrix, j)));

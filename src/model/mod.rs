@@ -4,6 +4,7 @@ pub(crate) mod dispersion;
 mod field;
 pub(crate) mod goal;
 mod linear;
+mod model_error;
 mod physics;
 pub(crate) mod plume;
 #[cfg(test)]
@@ -17,6 +18,7 @@ pub(crate) use field::FieldModel;
 pub(crate) use goal::GoalLabel;
 pub use linear::LinearMap;
 pub(crate) use linear::{Linear, Matrix};
+pub(crate) use model_error::ModelError;
 pub(crate) use physics::{Input, Physics};
 pub(crate) use plume::Plume;
 pub(crate) use transport::{Layout, Shortcut, Term, Transport};

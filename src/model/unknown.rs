@@ -4,6 +4,7 @@ use crate::linalg::Dense;
 use crate::prior::Prior;
 use crate::random::{self, Generator};
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 /// Whether a parameter is what you want to know, or merely uncertain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -49,6 +50,7 @@ impl Axis {
 }
 
 /// An independent Gaussian block.
+#[derive(Clone)]
 pub(crate) struct Unknown {
     pub name: String,
     pub role: Role,
@@ -58,7 +60,7 @@ pub(crate) struct Unknown {
     pub mean: Vec<f64>,
     /// Of the coefficients, if a table gave any.
     pub names: Option<Vec<String>>,
-    pub prior: Box<dyn Prior>,
+    pub prior: Arc<dyn Prior>,
 }
 
 impl Unknown {

@@ -2,6 +2,7 @@
 
 use super::block::{Block, Product};
 use super::data_space::{DataSpace, HUGE};
+use super::errors::ErrorChannels;
 use super::field::Field;
 use super::goals::Goals;
 use super::held::{Held, Store};
@@ -114,6 +115,7 @@ impl Blueprint {
         };
         let dropped =
             is_compressed.then(|| compressed().flat_map(|own| own.dropped.iter().copied()).collect());
+        let errors = ErrorChannels::joined(blocks.iter().map(|block| block.errors.as_ref()));
         let sizes = Sizes {
             scenarios: self.summary.scenarios.len(),
             channels: channels.len(),
@@ -126,11 +128,11 @@ impl Blueprint {
         let Some(roots) = roots else {
             memory::check_dense(channels.len())?;
             crate::limits::check_memory(16 * sizes.dense_entries())?;
-            let noise = self.summary.channel_noise(&channels);
+            let noise = self.summary.channel_noise(&channels, errors.as_ref());
             let (goals, directions) =
                 blocks[0].goals.as_ref().map(|whole| Goals::in_their_span(whole, primaries)).unzip();
             let mut space = DataSpace::assemble(&blocks, &noise, step_error, directions.as_ref(), backend)?;
-            if widths.len() > 1
+            if (widths.len() > 1 || self.summary.has_shared_error())
                 && sizes.scenarios * sizes.channels * blocks[0].width(Product::Secondary) <= SECONDARY_ENTRIES
             {
                 space.keep_secondary(&blocks)?;
@@ -138,6 +140,7 @@ impl Blueprint {
             return Ok(Held {
                 channels,
                 dropped,
+                errors,
                 store: Store::DataSpace(space),
                 goals,
                 secondary_widths: widths,
@@ -155,7 +158,7 @@ impl Blueprint {
             Some(model) => Store::OnDemand(space, Box::new(Field::new(model))),
             None => Store::ParameterSpace(space),
         };
-        Ok(Held { channels, dropped, store, goals, secondary_widths: widths })
+        Ok(Held { channels, dropped, errors, store, goals, secondary_widths: widths })
     }
 
     /// The last may be an initial state that has been narrowed, or whose columns come on demand.

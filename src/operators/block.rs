@@ -1,5 +1,6 @@
 //! What the sweeps leave for a range of sensors in one scenario.
 
+use super::errors::{Erring, ErrorChannels};
 use super::plan::Plan;
 use super::stored::Stored;
 use super::truncation;
@@ -31,6 +32,8 @@ pub(super) struct Block {
     pub step_error: f64,
     /// `None` if nothing was left out.
     pub compressed: Option<Compressed>,
+    /// If the problem has model error.
+    pub errors: Option<ErrorChannels>,
     /// In the order of [`Product`].
     pub products: Vec<Stored>,
     /// Wᵀ of the scenario's goals, with the rows of the primary parameters first.
@@ -45,36 +48,44 @@ pub(super) struct Compressed {
 }
 
 impl Block {
+    /// Only the first `raw_maps` have yet to be multiplied by their priors' roots.
     pub fn new(
         problem: &Problem,
         plan: Plan,
         places: Range<usize>,
         rows: Rows,
-        provenance: Provenance,
-    ) -> Result<Self> {
-        let whitened =
-            problem.unknowns.iter().zip(rows.maps).map(|(unknown, map)| unknown.prior.times_root(&map));
-        Self::of_whitened(problem, plan, places, whitened.collect(), rows.error, provenance)
-    }
-
-    /// `whitened` holds F S of each parameter, with a row for each reading.
-    pub fn of_whitened(
-        problem: &Problem,
-        plan: Plan,
-        places: Range<usize>,
-        mut whitened: Vec<Dense>,
-        step_error: f64,
+        raw_maps: usize,
         provenance: Provenance,
     ) -> Result<Self> {
         let first = places.start % problem.candidates();
         let sensors = first..first + places.len();
-        for map in &mut whitened {
-            problem.sites.whiten(sensors.clone(), problem.readings_per_sensor(), map);
+        let Rows { mut maps, error: step_error, .. } = rows;
+        let erring = problem.model_error.map(|error| Erring {
+            problem,
+            error,
+            sensors: sensors.clone(),
+            means: mean_parts(problem, &maps),
+        });
+        for (map, unknown) in maps.iter_mut().zip(problem.unknowns.iter()).take(raw_maps) {
+            *map = unknown.prior.times_root(map);
         }
+        let shared = erring.as_ref().and_then(|erring| erring.shared(&maps));
+        let parameters = maps.len();
+        maps.extend(shared);
+        let errors = match erring {
+            Some(erring) if plan.compresses() => Some(erring.fold(&mut maps)),
+            Some(erring) => Some(erring.rotate(&mut maps, plan == Plan::OnDemand)?),
+            None => {
+                let per_sensor = problem.readings_per_sensor();
+                maps.iter_mut().for_each(|map| problem.sites.whiten(sensors.clone(), per_sensor, map));
+                None
+            }
+        };
         let compressed =
-            plan.compresses().then(|| compress(problem, sensors, &mut whitened, step_error)).transpose()?;
-        let products = products(problem, plan, whitened).map(Stored::Memory).into();
-        Ok(Self { places, provenance, step_error, compressed, products, goals: None })
+            plan.compresses().then(|| compress(problem, sensors, &mut maps, step_error)).transpose()?;
+        let shared = maps.split_off(parameters);
+        let products = products(problem, plan, maps, shared).map(Stored::Memory).into();
+        Ok(Self { places, provenance, step_error, compressed, errors, products, goals: None })
     }
 
     pub fn product(&self, product: Product) -> &Stored {
@@ -84,6 +95,15 @@ impl Block {
     pub fn width(&self, product: Product) -> usize {
         self.product(product).shape().1
     }
+}
+
+/// F μ of each source, as columns.
+fn mean_parts(problem: &Problem, maps: &[Dense]) -> Dense {
+    let mut parts = Dense::zeros(maps[0].nrows(), problem.emitters().count());
+    for (slot, (index, source)) in problem.emitters().enumerate() {
+        dense::add_applied(dense::column_mut(&mut parts, slot), &maps[index], &source.mean);
+    }
+    parts
 }
 
 fn compress(
@@ -96,7 +116,8 @@ fn compress(
     let per_sensor = problem.readings_per_sensor();
     let of_sensor = |(slot, sensor): (usize, usize)| {
         let variance = truncation::allowance(problem, sensor);
-        let allowance = Allowance { variance, error, keeps_first: sites.offset(sensor) > 0.0 };
+        let keeps_first = sites.offset(sensor) > 0.0 && problem.model_error.is_none();
+        let allowance = Allowance { variance, error, keeps_first };
         Compression::new(whitened, slot * per_sensor..(slot + 1) * per_sensor, allowance)
     };
     let compressions = sensors.enumerate().map(of_sensor).collect::<Result<Vec<_>>>()?;
@@ -109,17 +130,22 @@ fn compress(
 
 /// Wᵀ from each parameter's part of W. `None` without goals.
 pub(super) fn goal_roots(problem: &Problem, whitened: Vec<Dense>) -> Option<Arc<Dense>> {
+    if whitened.is_empty() {
+        return None;
+    }
     let mut parts: Vec<_> = problem.unknowns.iter().map(|unknown| unknown.role).zip(whitened).collect();
+    // No goal depends on the shared model error.
+    parts.insert(0, (Role::Secondary, Dense::zeros(problem.goals.len(), problem.shared_width())));
     parts.sort_by_key(|(role, _)| *role == Role::Secondary);
     let columns: Vec<Dense> = parts.into_iter().map(|(_, part)| part).collect();
-    (!columns.is_empty()).then(|| Arc::new(dense::join(columns, problem.goals.len()).transpose()))
+    Some(Arc::new(dense::join(columns, problem.goals.len()).transpose()))
 }
 
 /// `whitened` holds F S of each parameter. What the plan does not need has no columns.
-fn products(problem: &Problem, plan: Plan, whitened: Vec<Dense>) -> [Dense; 4] {
+fn products(problem: &Problem, plan: Plan, whitened: Vec<Dense>, shared: Vec<Dense>) -> [Dense; 4] {
     let channels = whitened[0].nrows();
     let mut primary = Vec::new();
-    let mut secondary = Vec::new();
+    let mut secondary = shared;
     let mut weighted = Vec::new();
     let mut cross = Vec::new();
     for (unknown, map) in problem.unknowns.iter().zip(whitened) {

@@ -31,6 +31,11 @@ pub(crate) struct DataSpace {
     pub secondary_goals: Option<Dense>,
 }
 
+pub(super) fn check_variance(is_in_range: bool) -> Result<()> {
+    ensure!(is_in_range, "the readings' variance overflows", "rescale the maps or the priors");
+    Ok(())
+}
+
 impl DataSpace {
     /// The blocks cover every candidate of one scenario once, in order. `noise` is that of each channel.
     pub(super) fn assemble(
@@ -56,11 +61,7 @@ impl DataSpace {
         let spread = |i: usize| (c_primary[(i, i)] + c_secondary[(i, i)] + noise[i].powi(2)).sqrt();
         let spreads: Vec<f64> = (0..noise.len()).map(spread).collect();
         let weighted = weighted?;
-        ensure!(
-            spreads.iter().chain(&weighted).all(|value| value.abs() < HUGE),
-            "the readings' variance overflows",
-            "rescale the maps or the priors"
-        );
+        check_variance(spreads.iter().chain(&weighted).all(|value| value.abs() < HUGE))?;
         let h = match directions {
             None => signal(weighted, spreads, step_error),
             Some([primary, secondary]) => dense::join(

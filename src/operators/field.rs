@@ -1,5 +1,6 @@
 //! An uncertain initial state's columns of C: swept when they are first needed, and then kept.
 
+use super::errors::ErrorChannels;
 use crate::backend::Backend;
 use crate::error::{Result, ensure};
 use crate::limits;
@@ -47,6 +48,7 @@ impl Field {
 pub(super) struct Sweeper<'a> {
     pub field: &'a Field,
     pub sites: &'a Sites,
+    pub errors: Option<&'a ErrorChannels>,
     pub backend: &'a Backend,
 }
 
@@ -75,14 +77,21 @@ impl Sweeper<'_> {
 
     /// Whitens the rows, which are all candidates' readings, and the columns, which are these sensors'.
     fn in_channels(&self, sensors: &[usize], mut columns: Dense) -> Dense {
-        if self.sites.has_white_noise() {
+        if self.sites.has_white_noise() && self.errors.is_none() {
             return columns;
         }
         let per_sensor = columns.ncols() / sensors.len();
-        self.sites.whiten(0..self.sites.len(), per_sensor, &mut columns);
+        self.whiten(0..self.sites.len(), per_sensor, &mut columns);
         let mut rows = columns.transpose();
-        self.sites.whiten(sensors.iter().copied(), per_sensor, &mut rows);
+        self.whiten(sensors.iter().copied(), per_sensor, &mut rows);
         rows.transpose()
+    }
+
+    fn whiten(&self, sensors: impl Iterator<Item = usize> + Clone, per_sensor: usize, matrix: &mut Dense) {
+        self.sites.whiten(sensors.clone(), per_sensor, matrix);
+        if let Some(errors) = self.errors {
+            errors.rotate(sensors, per_sensor, matrix);
+        }
     }
 
     fn check_room(&self, sensors: usize) -> Result<()> {

@@ -128,7 +128,12 @@ impl<'a> FormMaker<'a> {
         }
         Box::new(OnDemandForm::new(
             inputs,
-            Box::new(Sweeper { field, sites: &self.summary.sites, backend: self.backend }),
+            Box::new(Sweeper {
+                field,
+                sites: &self.summary.sites,
+                errors: self.held.errors.as_ref(),
+                backend: self.backend,
+            }),
         ))
     }
 }

@@ -1,6 +1,8 @@
 //! One scenario's operators, in whichever form they take.
 
+use super::Summary;
 use super::data_space::DataSpace;
+use super::errors::ErrorChannels;
 use super::field::Field;
 use super::goals::Goals;
 use super::parameter_space::ParameterSpace;
@@ -14,6 +16,8 @@ pub(crate) struct Held {
     pub channels: Channels,
     /// For each sensor, the variance that was left out, if any could be.
     pub dropped: Option<Vec<f64>>,
+    /// If the problem has model error.
+    pub errors: Option<ErrorChannels>,
     pub store: Store,
     pub goals: Option<Goals>,
     /// The whitened parameters of each secondary one, as they are held. Empty if they are mixed.
@@ -44,6 +48,24 @@ impl Held {
         }
     }
 
+    /// The standard deviation of each channel's error.
+    pub fn noise(&self, summary: &Summary) -> Vec<f64> {
+        summary.channel_noise(&self.channels, self.errors.as_ref())
+    }
+
+    /// Whether model error was folded in with other noise than this.
+    pub fn is_for_other_noise(&self, now: &[f64]) -> bool {
+        matches!(&self.errors, Some(ErrorChannels::Folded { noise, .. }) if noise != now)
+    }
+
+    /// Whether a channel's variance is lost in the rounding of its sensor's largest.
+    pub fn has_cancelled_noise(&self, noise: &[f64]) -> bool {
+        let Some(ErrorChannels::Rotated { excess, .. }) = &self.errors else { return false };
+        self.channels.each().zip(noise).any(|(ascending, noise)| {
+            noise * noise + excess[ascending.start] < dense::CANCELLED * excess[ascending.end - 1]
+        })
+    }
+
     /// The columns of H.
     pub fn rank(&self) -> usize {
         if let Some(goals) = &self.goals {
@@ -63,13 +85,18 @@ impl Held {
                 (0..space.map.ncols()).map(|i| &dense::column(&space.map, i)[..space.uncertain(criterion)]);
             seen.map(|z| dot(z, z)).fold(0.0, f64::max)
         };
-        match &self.store {
-            Store::DataSpace(space) => {
-                (space.c_primary.diagonal() + share * space.c_secondary.diagonal()).max()
+        let before_folding = match &self.errors {
+            Some(ErrorChannels::Folded { strongest, .. }) => crate::linalg::largest(strongest),
+            _ => 0.0,
+        };
+        before_folding
+            + match &self.store {
+                Store::DataSpace(space) => {
+                    (space.c_primary.diagonal() + share * space.c_secondary.diagonal()).max()
+                }
+                Store::ParameterSpace(space) => in_parameter_space(space),
+                Store::OnDemand(space, field) => in_parameter_space(space) + share * strongest_in(field),
             }
-            Store::ParameterSpace(space) => in_parameter_space(space),
-            Store::OnDemand(space, field) => in_parameter_space(space) + share * strongest_in(field),
-        }
     }
 
     /// Rows of F Σ, unless that was too large to keep.

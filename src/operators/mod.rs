@@ -6,6 +6,7 @@
 mod assemble;
 mod block;
 mod data_space;
+mod errors;
 mod field;
 mod file;
 mod forms;
@@ -131,10 +132,12 @@ impl Operators {
         }
     }
 
-    /// As [`save`](Self::save), but in the form in which the operators are held, which may need format 2.
+    /// As [`save`](Self::save), but in the form in which the operators are held, which may need a later format.
     /// Unlike `moed precompute`, neither keeps held-out episodes, since those have not been swept.
     pub fn save_compact(&self, path: impl AsRef<Path>) -> Result<()> {
-        file::save(self.last_recompressed().as_ref().unwrap_or(self), path.as_ref(), None)
+        let finest = self.last_recompressed().unwrap_or_else(|| self.clone());
+        let again = finest.is_for_other_noise().then(|| self.recompressed(1.0, &Backend::cpu())).flatten();
+        file::save(&again.unwrap_or(Ok(finest))?, path.as_ref(), None)
     }
 
     /// The number of candidate sensors.
@@ -224,13 +227,7 @@ impl Operators {
     }
 
     fn form_maker<'a>(&'a self, held: &'a Held, criterion: Criterion, backend: &'a Backend) -> FormMaker<'a> {
-        FormMaker {
-            held,
-            summary: &self.summary,
-            criterion,
-            noise: self.summary.channel_noise(&held.channels),
-            backend,
-        }
+        FormMaker { held, summary: &self.summary, criterion, noise: held.noise(&self.summary), backend }
     }
 
     /// The operators of some candidates alone, swept again. `None` without the problem or the candidates.
@@ -285,6 +282,11 @@ impl Operators {
     pub(crate) fn last_recompressed(&self) -> Option<Self> {
         let finer = locked(&self.finer).clone()?;
         Some(Self { summary: self.summary.clone(), ..finer })
+    }
+
+    /// Whether model error was folded in before the noise changed.
+    pub(crate) fn is_for_other_noise(&self) -> bool {
+        self.held.iter().any(|held| held.is_for_other_noise(&self.summary.sites.noise))
     }
 
     pub(crate) fn has_problem(&self) -> bool {

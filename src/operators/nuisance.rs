@@ -1,5 +1,7 @@
-//! What a design's Φ would be if one secondary parameter were known.
+//! What a design's Φ would be if one nuisance were known.
 
+use super::errors::ErrorChannels;
+use super::forms::FormMaker;
 use super::held::{Held, Store};
 use super::{Operators, Summary};
 use crate::backend::Backend;
@@ -8,6 +10,8 @@ use crate::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Cholesky, Dense, add_scaled};
 use crate::objective::{Factored, Form, binary};
+use crate::problem::Problem;
+use nalgebra::DVector;
 use rayon::prelude::*;
 
 impl Operators {
@@ -29,14 +33,71 @@ impl Operators {
         own.phi_from_maps(&Vec::from_iter(0..sensors.len()), backend).map(Some)
     }
 
-    pub(crate) fn phi_if_offsets_known(&self, sensors: &[usize], backend: &Backend) -> Result<f64> {
-        let mut psi = 0.0;
-        for (held, label) in self.held.iter().zip(&self.summary.scenarios) {
-            let mut maker = self.form_maker(held, Criterion::Marginal, backend);
-            maker.noise = self.summary.noise_of(&held.channels, false);
-            psi += label.weight * maker.variance().psi(&binary(sensors))?;
+    /// `None` if neither these operators nor their problem can tell, here and below.
+    pub(crate) fn phi_if_offsets_known(&self, sensors: &[usize], backend: &Backend) -> Result<Option<f64>> {
+        let psi = self.mean_psi(backend, |maker| match &maker.held.errors {
+            None => {
+                let noise = self.summary.plain_noise(&maker.held.channels);
+                FormMaker { noise, ..maker }.variance().psi(&binary(sensors)).map(Some)
+            }
+            Some(ErrorChannels::Rotated { offsets, .. }) => {
+                let mut errors =
+                    Dense::from_diagonal(&squares(&maker.noise, &maker.held.channels.of_all(sensors)));
+                errors -= offset_covariance(maker.held, sensors, offsets);
+                psi_with_errors(&maker, sensors, errors).map(Some)
+            }
+            Some(ErrorChannels::Folded { .. }) => Ok(None),
+        })?;
+        self.phi_or_sweep_again(psi, sensors, backend, |problem| problem.sites.offset.clear())
+    }
+
+    pub(crate) fn phi_if_model_exact(&self, sensors: &[usize], backend: &Backend) -> Result<Option<f64>> {
+        let psi = self.mean_psi(backend, |maker| {
+            let held = maker.held;
+            let Some(ErrorChannels::Rotated { offsets, .. }) = &held.errors else { return Ok(None) };
+            let channels = held.channels.of_all(sensors);
+            let mut errors =
+                Dense::from_diagonal(&squares(&self.summary.plain_noise(&held.channels), &channels));
+            errors += offset_covariance(held, sensors, offsets);
+            if self.summary.has_shared_error() {
+                if !held.keeps_secondaries_apart() {
+                    return Ok(None);
+                }
+                let (map, _) = held.secondary_rows(&self.summary, &channels, 0);
+                let shared = view(&map).subcols(0, held.secondary_widths[0]);
+                dense::add_product(view_mut(&mut errors), -1.0, shared, shared.transpose());
+            }
+            psi_with_errors(&maker, sensors, errors).map(Some)
+        })?;
+        self.phi_or_sweep_again(psi, sensors, backend, |problem| problem.model_error = None)
+    }
+
+    fn mean_psi(
+        &self,
+        backend: &Backend,
+        psi: impl Fn(FormMaker<'_>) -> Result<Option<f64>> + Sync,
+    ) -> Result<Option<f64>> {
+        let of_scenario = |held: &Held| psi(self.form_maker(held, Criterion::Marginal, backend));
+        let each: Vec<Option<f64>> = self.held.par_iter().map(of_scenario).collect::<Result<_>>()?;
+        Ok(each.iter().zip(&self.summary.scenarios).map(|(psi, label)| Some(label.weight * (*psi)?)).sum())
+    }
+
+    /// Without Ψ, the design's sensors are swept for the problem with this change.
+    fn phi_or_sweep_again(
+        &self,
+        psi: Option<f64>,
+        sensors: &[usize],
+        backend: &Backend,
+        change: impl FnOnce(&mut Problem),
+    ) -> Result<Option<f64>> {
+        if let Some(psi) = psi {
+            return Ok(Some((self.prior_trace() + psi).max(0.0)));
         }
-        Ok((self.prior_trace() + psi).max(0.0))
+        let Some(problem) = self.current_problem().filter(|_| !sensors.is_empty()) else { return Ok(None) };
+        let mut problem = problem.among(sensors);
+        change(&mut problem);
+        let operators = Self::compute(&problem, backend)?;
+        operators.objective(Criterion::Marginal, backend).phi(&Vec::from_iter(0..sensors.len())).map(Some)
     }
 
     fn phi_from_maps(&self, sensors: &[usize], backend: &Backend) -> Result<Vec<f64>> {
@@ -96,6 +157,29 @@ impl Held {
         let target = goals.map_or(Dense::zeros(map.ncols(), rank), |roots| summary.weighted(roots));
         (map, target)
     }
+}
+
+fn squares(values: &[f64], channels: &[usize]) -> DVector<f64> {
+    DVector::from_iterator(channels.len(), channels.iter().map(|&channel| values[channel].powi(2)))
+}
+
+/// Among the channels of these sensors.
+fn offset_covariance(held: &Held, sensors: &[usize], offsets: &[f64]) -> Dense {
+    let of_sensor = |&sensor: &usize| {
+        let loadings = DVector::from_column_slice(&offsets[held.channels.of(sensor)]);
+        &loadings * loadings.transpose()
+    };
+    dense::block_diagonal(&Vec::from_iter(sensors.iter().map(of_sensor)))
+}
+
+/// With this covariance, in the readings' units, in place of the channels' independent errors.
+fn psi_with_errors(maker: &FormMaker<'_>, sensors: &[usize], errors: Dense) -> Result<f64> {
+    let channels = maker.held.channels.of_all(sensors);
+    let inverse_noise = Vec::from_iter(channels.iter().map(|&channel| maker.noise[channel].recip()));
+    let errors = dense::scale_rows(dense::scale_columns(errors, &inverse_noise), &inverse_noise);
+    let form = maker.variance();
+    let factor = Cholesky::of_readings(form.covariance(&channels, &channels)? + errors)?;
+    Ok(-factor.forward(form.signal(&channels).transpose()).norm_squared())
 }
 
 /// `own` stacks A = L⁻¹ Z and W for one parameter, and `explained` is E = L⁻¹ H. The parameter keeps the

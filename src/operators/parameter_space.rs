@@ -1,12 +1,12 @@
 //! The whitened maps themselves, from blocks.
 
 use super::block::Block;
-use super::data_space::HUGE;
+use super::data_space::{HUGE, check_variance};
 use super::goals::Goals;
 use super::stored::Stored;
 use super::truncation::rank_tolerance;
 use crate::criterion::Criterion;
-use crate::error::{Result, ensure};
+use crate::error::Result;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, subspace};
 use crate::model::Role;
@@ -132,11 +132,7 @@ fn transpose_into(values: &mut [f64], mut products: Vec<Stored>) -> Result<()> {
     let mut columns = faer::MatMut::from_column_major_slice_mut(values, parameters, channels);
     for product in products {
         let matrix = product.into_matrix()?;
-        ensure!(
-            matrix.norm_squared() < HUGE * HUGE,
-            "the readings' variance overflows",
-            "rescale the maps or the priors"
-        );
+        check_variance(matrix.norm_squared() < HUGE * HUGE)?;
         let (mut own, later) = columns.split_at_row_mut(matrix.ncols());
         own.copy_from(view(&matrix).transpose());
         columns = later;

@@ -97,7 +97,9 @@ impl Plan {
         if sizes.dense_entries() <= SMALL_ENTRIES {
             return Self::PLAIN;
         }
-        let readings = if per_sensor < COMPRESSIBLE_READINGS { Readings::All } else { Readings::Compressed };
+        // With model error, compression ties the operators to one noise. So it must gain more.
+        let fewest = if problem.model_error.is_some() { USUAL_CHANNELS + 1 } else { COMPRESSIBLE_READINGS };
+        let readings = if per_sensor < fewest { Readings::All } else { Readings::Compressed };
         if problem.root_width(Role::Primary) * problem.size(Role::Primary) > ROOT_ENTRIES {
             return Self::DataSpace(readings);
         }

@@ -2,8 +2,7 @@
 
 use crate::linalg::{Dense, dense};
 use crate::mesh::{Mesh, Point};
-use crate::model::{Axis, GoalLabel, Role, ScenarioLabel, Source, Transport};
-use crate::objective::Channels;
+use crate::model::{Axis, GoalLabel, ModelError, Role, ScenarioLabel, Source, Transport};
 use crate::problem::Problem;
 use crate::rose::Rose;
 use crate::sites::{Constraints, Sites};
@@ -15,6 +14,7 @@ pub(crate) struct Summary {
     pub sites: Sites,
     pub constraints: Constraints,
     pub primaries: Vec<Primary>,
+    /// Any shared model error comes first.
     pub secondaries: Vec<String>,
     /// Their whitened parameters. Format 1 may leave them out.
     #[serde(default)]
@@ -22,6 +22,8 @@ pub(crate) struct Summary {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub goals: Vec<GoalLabel>,
     pub sources: Vec<Source>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub model_error: Option<ModelError>,
     #[serde(default = "one_scenario", skip_serializing_if = "is_one_scenario")]
     pub scenarios: Vec<ScenarioLabel>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -76,6 +78,12 @@ impl Summary {
     pub fn of(problem: &Problem) -> Self {
         let prevailing = problem.under_prevailing_wind();
         let transport = prevailing.as_ref().unwrap_or(problem).model().transport();
+        let shared =
+            Some(("shared model error".into(), problem.shared_width())).filter(|(_, width)| *width > 0);
+        let others = problem
+            .with_role(Role::Secondary)
+            .map(|unknown| (unknown.name.clone(), unknown.prior.root_width()));
+        let (secondaries, secondary_widths) = shared.into_iter().chain(others).unzip();
         Self {
             sites: problem.sites.clone(),
             constraints: problem.constraints.clone(),
@@ -83,11 +91,9 @@ impl Summary {
                 .with_role(Role::Primary)
                 .map(|u| Primary { name: u.name.clone(), axis: u.axis, size: u.mean.len() })
                 .collect(),
-            secondaries: problem.with_role(Role::Secondary).map(|unknown| unknown.name.clone()).collect(),
-            secondary_widths: problem
-                .with_role(Role::Secondary)
-                .map(|unknown| unknown.prior.root_width())
-                .collect(),
+            secondaries,
+            secondary_widths,
+            model_error: problem.model_error,
             goals: problem.goals.iter().map(|goal| goal.label.clone()).collect(),
             sources: problem.sources.clone(),
             held_out: problem.held_out.iter().map(|scenario| scenario.label.clone()).collect(),
@@ -104,27 +110,13 @@ impl Summary {
         }
     }
 
-    /// The standard deviation of each channel's noise.
-    pub fn channel_noise(&self, channels: &Channels) -> Vec<f64> {
-        self.noise_of(channels, true)
-    }
-
-    pub fn noise_of(&self, channels: &Channels, with_offsets: bool) -> Vec<f64> {
-        let mut noise = Vec::with_capacity(channels.len());
-        for (sensor, own) in channels.each().enumerate() {
-            let sigma = self.sites.noise[sensor];
-            noise.resize(own.end, sigma);
-            if with_offsets && self.sites.offset(sensor) > 0.0 {
-                let whitening = self.sites.whitening(sensor, 0..self.per_sensor);
-                noise[own.start] = sigma.hypot(whitening.offset_variance().sqrt());
-            }
-        }
-        noise
-    }
-
     /// Scales a column for each goal by the root of its weight.
     pub fn weighted(&self, roots: Dense) -> Dense {
         dense::scale_columns(roots, &Vec::from_iter(self.goals.iter().map(|goal| goal.weight.sqrt())))
+    }
+
+    pub fn has_shared_error(&self) -> bool {
+        self.model_error.is_some_and(|error| error.shared > 0.0)
     }
 
     /// With the held-out episodes.
@@ -134,7 +126,10 @@ impl Summary {
 
     /// Whether format 1 can describe it.
     pub fn is_plain(&self) -> bool {
-        self.all_scenarios() == 1 && self.goals.is_empty() && self.sites.has_white_noise()
+        self.all_scenarios() == 1
+            && self.goals.is_empty()
+            && self.model_error.is_none()
+            && self.sites.has_white_noise()
     }
 
     pub fn readings(&self) -> usize {

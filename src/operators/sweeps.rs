@@ -60,7 +60,10 @@ pub(super) fn blocks<T: Send>(
     let goals = goal_roots(problem, goals);
     let finish = |places, rows: Rows| {
         backend.stop().check()?;
-        with_goals(Block::new(problem, plan, places, rows, backend.provenance())?, goals.clone())
+        with_goals(
+            Block::new(problem, plan, places, rows, problem.unknowns.len(), backend.provenance())?,
+            goals.clone(),
+        )
     };
     if let Some(transport) = by_input {
         let responses = transport.responses(backend)?;
@@ -109,12 +112,9 @@ fn whole_scenario(
         dropped = Some(field.dropped);
         Ok(field.map)
     };
-    let Rows { mut maps, error, .. } = transport.narrowed_rows(backend, narrow)?;
-    for (map, unknown) in maps[..inputs].iter_mut().zip(problem.unknowns.iter()) {
-        *map = unknown.prior.times_root(map);
-    }
+    let rows = transport.narrowed_rows(backend, narrow)?;
     let channels = vec![problem.readings_per_sensor(); places.len()];
-    let block = Block::of_whitened(problem, plan, places, maps, error, backend.provenance())?;
+    let block = Block::new(problem, plan, places, rows, inputs, backend.provenance())?;
     Ok(Block { compressed: dropped.map(|dropped| Compressed { channels, dropped }), ..block })
 }
 

@@ -3,8 +3,8 @@ use super::held::Store;
 use super::{Operators, Plan, Readings};
 use crate::linalg::Dense;
 use crate::testing::{
-    CPU, Textbook, all_plans, assert_refused, assert_same, assert_survives_damage, edited, random_matrices,
-    random_scenarios, random_transport, random_transport_with, reference,
+    CPU, Textbook, all_plans, assert_refused, assert_same, assert_survives_damage, edited, erring,
+    random_matrices, random_scenarios, random_transport, random_transport_with, reference,
 };
 use crate::{Backend, Criterion, DesignOptions, Role};
 
@@ -79,8 +79,8 @@ fn a_saved_file_opens_whole_and_a_damaged_one_is_refused() {
 
     let load = |bytes: &[u8]| std::fs::write(&path, bytes).map(|()| Operators::load(&path)).unwrap();
     assert_survives_damage(&bytes, load, |loaded| assert_eq!(phi(loaded), phi(&operators)));
-    crate::io::npz::write(&path, None, |file| file.array("format", &[], &[3i64])).unwrap();
-    assert_refused(Operators::load(&path), &["format 3", "later"]);
+    crate::io::npz::write(&path, None, |file| file.array("format", &[], &[4i64])).unwrap();
+    assert_refused(Operators::load(&path), &["format 4", "later"]);
 }
 
 #[test]
@@ -101,7 +101,7 @@ fn every_form_repeats_at_any_thread_count_and_survives_its_file() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("operators.npz");
     let logging = random_transport_with(0, "grid = [6, 6], every = 0.05, offset = 0.3, noise_length = 0.1");
-    for problem in [logging, random_scenarios(2, 9, 5, 4)] {
+    for problem in [logging, random_scenarios(2, 9, 5, 4), erring(random_transport(1))] {
         for plan in all_plans(&problem) {
             let design = |operators: &Operators| {
                 let design = operators.design(&DesignOptions::new().sensors(3), &CPU).unwrap();

@@ -112,7 +112,7 @@ fn std_from_cross(operators: &Operators, objective: &Objective<'_>, sensors: &[u
             )
         })?;
         let Factored { channels, factor, .. } = Factored::new(term.form.as_ref(), &binary(sensors))?;
-        let noise = summary.channel_noise(&held.channels);
+        let noise = held.noise(summary);
         let inverse_noise: Vec<f64> = channels.iter().map(|&channel| noise[channel].recip()).collect();
         let std = remaining_std(
             &summary.prior_variance,

@@ -5,7 +5,7 @@ use super::{Array, Problem, goals, labels};
 use crate::error::{Result, bail, ensure, failure};
 use crate::limits;
 use crate::model::{Axis, Linear, LinearMap, Matrix, Model, Role, Scenario, ScenarioLabel, Unknown};
-use crate::model::{GoalLabel, goal};
+use crate::model::{GoalLabel, ModelError, goal};
 use crate::prior::Explicit;
 use crate::sites::Sites;
 use std::sync::Arc;
@@ -140,7 +140,7 @@ impl Parameter {
     fn resolve(self, readings: usize, scenarios: usize) -> Result<(Vec<Arc<Matrix>>, Unknown)> {
         let size = self.check_maps(readings, scenarios)?;
         let Some((spread, inverse)) = &self.spread else { bail!("give a covariance or a precision") };
-        let prior = Box::new(Explicit {
+        let prior = Arc::new(Explicit {
             covariance: spread
                 .checked(if *inverse { "precision" } else { "covariance" }, || spread.root(size, *inverse))?,
             inner_product: self
@@ -219,6 +219,7 @@ pub struct MatrixProblem {
     per_sensor: usize,
     costs: Option<Array>,
     positions: Option<Array>,
+    model_error: Option<ModelError>,
 }
 
 impl MatrixProblem {
@@ -233,6 +234,7 @@ impl MatrixProblem {
             per_sensor: 1,
             costs: None,
             positions: None,
+            model_error: None,
         }
     }
 
@@ -276,6 +278,13 @@ impl MatrixProblem {
         Self { positions: Some(positions.into()), ..self }
     }
 
+    /// Allows for maps that are somewhat wrong. Each primary parameter's part of a reading is off by three
+    /// shares: `scatter` anew in each reading, `gain` alike in all readings of a sensor, and `shared` alike
+    /// everywhere. They are standard deviations, for which a problem file has the defaults 1, 0.3 and 0.3.
+    pub fn model_error(self, scatter: f64, gain: f64, shared: f64) -> Self {
+        Self { model_error: Some(ModelError { scatter, gain, shared }), ..self }
+    }
+
     /// Checks shapes and priors.
     pub fn build(self) -> Result<Problem> {
         let readings = self.parameters.iter().find_map(Parameter::row_names).map(<[String]>::to_vec);
@@ -309,6 +318,7 @@ impl MatrixProblem {
                 }
                 Ok(sites)
             })?;
+        let problem = problem.with_model_error(self.model_error).map_err(|error| error.at("model_error"))?;
         limits::check(self.goals.len(), limits::GOALS, "goals")?;
         let resolved = self.goals.iter().map(|own| {
             own.resolve(&problem).map_err(|error| error.at(format!("goal \"{}\"", own.label.name)))

@@ -10,6 +10,7 @@ mod goals;
 mod labels;
 pub(crate) mod log;
 mod matrix;
+mod model_error;
 mod parse;
 mod places;
 mod plume;
@@ -44,7 +45,7 @@ use crate::error::{Result, bail, ensure};
 use crate::fingerprint::Fingerprint;
 use crate::linalg::{Dense, dense};
 use crate::model::goal;
-use crate::model::{Model, Role, Scenario, ScenarioLabel, Source, Unknown};
+use crate::model::{Model, ModelError, Role, Scenario, ScenarioLabel, Source, Unknown};
 use crate::rose::Rose;
 use crate::sites::{Constraints, Sites};
 use crate::{io, random, words};
@@ -78,6 +79,8 @@ pub struct Problem {
     /// The times of each reading. A matrix problem has none.
     pub(crate) windows: Vec<[f64; 2]>,
     pub(crate) sites: Sites,
+    /// Without it the model is taken as exact.
+    pub(crate) model_error: Option<ModelError>,
     pub(crate) constraints: Constraints,
     notes: Vec<String>,
     /// The text that it was read from, and its folder.
@@ -118,8 +121,9 @@ impl Problem {
     }
 
     fn from_spec(spec: &spec::Spec) -> Result<Self> {
+        let problem = if spec.parameter.is_empty() { transport::build(spec) } else { matrix::build(spec) }?;
         let mut problem =
-            if spec.parameter.is_empty() { transport::build(spec) } else { matrix::build(spec) }?;
+            problem.with_model_error(spec.model_error).map_err(|error| error.at("[model_error]"))?;
         problem.fits_format_1 &= spec.fits_format_1();
         let goals = goals::read(spec, &problem)?.into();
         problem.notes.extend(spec.findings.take_notes());
@@ -156,6 +160,7 @@ impl Problem {
         }
         Ok(Self {
             fits_format_1: scenarios.len() == 1 && sites.has_white_noise() && !has_goals,
+            model_error: None,
             heaviest_weight: 1.0,
             goals: Arc::new([]),
             source_text: None,
@@ -317,9 +322,10 @@ impl Problem {
         self.with_role(role).map(|unknown| unknown.mean.len()).sum()
     }
 
-    /// The same after whitening.
+    /// The same after whitening, with the shared model error among the secondary ones.
     pub(crate) fn root_width(&self, role: Role) -> usize {
-        self.with_role(role).map(|unknown| unknown.prior.root_width()).sum()
+        let shared = if role == Role::Secondary { self.shared_width() } else { 0 };
+        shared + self.with_role(role).map(|unknown| unknown.prior.root_width()).sum::<usize>()
     }
 
     pub(crate) fn index_of(&self, name: &str) -> Result<usize> {
@@ -340,6 +346,10 @@ impl Problem {
         }
         for unknown in self.unknowns.iter() {
             unknown.prior.fingerprint(hasher.add(&[unknown.role as u8]));
+        }
+        if let Some(ModelError { scatter, gain, shared }) = self.model_error {
+            hasher.add(&[scatter, gain, shared]);
+            self.emitters().for_each(|(_, source)| _ = hasher.add(&source.mean));
         }
         for goal in self.goals.iter() {
             match &goal.quantity {

@@ -7,6 +7,7 @@ use crate::error::{Line, Result, bail, ensure};
 use crate::io::table::{self, SourceRow};
 use crate::model::{Axis, Role, Source, Unknown};
 use crate::prior::{Explicit, Matern, Root};
+use std::sync::Arc;
 
 pub(super) struct Rate {
     pub unknown: Unknown,
@@ -28,15 +29,15 @@ pub(super) fn rate(spec: &Spec, span: Span, name: String, role: Role, prior: &Ma
     );
     let size = if is_constant { 1 } else { steps + 1 };
     let mean = coefficients(spec, prior.mean.as_ref(), axis, size, None).map_err(|error| error.at("mean"))?;
-    let prior: Box<dyn crate::prior::Prior> = if is_constant {
+    let prior: Arc<dyn crate::prior::Prior> = if is_constant {
         // Its variance counts over the whole time, as that of any rate does.
-        Box::new(Explicit {
+        Arc::new(Explicit {
             covariance: Root::Diagonal(vec![sigma]),
             inner_product: Root::Diagonal(vec![final_time.sqrt()]),
         })
     } else {
         let order = (smoothness + 0.5) as usize;
-        Box::new(Matern::new(sigma, positive("length", length)?, order, steps, final_time / steps as f64))
+        Arc::new(Matern::new(sigma, positive("length", length)?, order, steps, final_time / steps as f64))
     };
     Ok(Rate { unknown: Unknown { name, role, is_source: true, axis, mean, prior, names: None }, is_constant })
 }

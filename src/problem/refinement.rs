@@ -1,7 +1,9 @@
 //! The same problem on a finer mesh and with shorter steps, for some of its candidates.
 
+use super::values::interpolated;
 use super::{Problem, parse};
 use crate::error::{Result, bail};
+use crate::mesh::locate::Locator;
 use crate::model::goal::{Goal, Quantity};
 use crate::model::{Axis, Unknown};
 use crate::sites::Sites;
@@ -33,7 +35,7 @@ impl Refinement {
 }
 
 impl Problem {
-    /// Its means and known values are zero, since no variance depends on them.
+    /// Its known values are zero, since no variance depends on them.
     pub(crate) fn refined(&self, sensors: &[usize], of_edges: usize, of_steps: usize) -> Result<Self> {
         let Some((text, folder)) = self.source_text.as_deref().filter(|_| !self.windows.is_empty()) else {
             bail!(
@@ -51,10 +53,36 @@ impl Problem {
             sites: self.sites.select(sensors),
             coarse_goals: self.goals.clone(),
         });
-        let whole = Self::from_spec(&spec)?;
+        let mut whole = Self::from_spec(&spec)?;
+        // Model error grows with the sources' means.
+        let with_mean = |(coarse, fine): (&Unknown, &Unknown)| Unknown {
+            mean: self.finer_mean(coarse, fine.mean.len(), &whole),
+            ..fine.clone()
+        };
+        if self.model_error.is_some() {
+            whole.unknowns = self.unknowns.iter().zip(whole.unknowns.iter()).map(with_mean).collect();
+        }
         match &self.chosen_scenario {
             Some(name) => whole.scenario(name),
             None => Ok(whole),
+        }
+    }
+
+    /// Interpolated to so many coefficients of the finer problem.
+    fn finer_mean(&self, unknown: &Unknown, size: usize, finer: &Self) -> Vec<f64> {
+        let mean = &unknown.mean;
+        match (unknown.axis, self.model().mesh().zip(finer.model().mesh())) {
+            (Axis::Time { .. }, _) => {
+                interpolated(&unknown.axis.abscissae(mean.len()), mean, &unknown.axis.abscissae(size))
+            }
+            (Axis::Nodes, Some((coarse, fine))) => {
+                let locator = Locator::new(coarse);
+                let at = |point| {
+                    locator.probe(point).iter().flatten().map(|&(node, share)| share * mean[node]).sum()
+                };
+                fine.points.iter().map(at).collect()
+            }
+            _ => mean.clone(),
         }
     }
 }

@@ -40,7 +40,7 @@ impl Simulation {
 }
 
 impl Problem {
-    /// Draws the parameters that `truth` does not give, and the noise. A problem on a mesh also gives up to
+    /// Draws the parameters that `truth` does not give, the noise and any model error. A problem on a mesh also gives up to
     /// `snapshots` states, evenly spaced up to the final time.
     pub fn simulate(
         &self,
@@ -63,6 +63,7 @@ impl Problem {
         steps.dedup();
         let prediction = model.predict(&rows.collect::<Result<Vec<_>>>()?, &steps, backend)?;
         let mut readings = dense::row(&prediction.readings, 0);
+        self.add_model_error(&mut readings, &values, seed, backend)?;
         add_scaled(&mut readings, 1.0, &self.sites.draw_errors(self.readings_per_sensor(), seed));
         Ok(Simulation {
             truth: values,

@@ -2,8 +2,8 @@
 
 use super::places::Findings;
 use super::{Array, Refinement};
-use crate::model::Role;
 use crate::model::dispersion::Stability;
+use crate::model::{ModelError, Role};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -43,6 +43,7 @@ pub(super) struct Spec {
     #[serde(default)]
     pub goal: Vec<GoalSpec>,
     pub sensors: Option<SensorsSpec>,
+    pub model_error: Option<ModelError>,
     #[serde(default)]
     pub constraints: ConstraintsSpec,
 }

@@ -196,7 +196,7 @@ impl<'a> Parts<'a> {
             axis: Axis::Nodes,
             mean,
             names: None,
-            prior: Box::new(BiLaplacian::new(space, epsilon, alpha)),
+            prior: Arc::new(BiLaplacian::new(space, epsilon, alpha)),
         });
         Ok(())
     }

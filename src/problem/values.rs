@@ -159,10 +159,15 @@ fn at_times(times: &[f64], values: &[f64], wanted: &[f64]) -> Result<Vec<f64>> {
         "the times do not reach from 0 to {end}",
         "add rows for both ends"
     );
+    Ok(interpolated(times, values, wanted))
+}
+
+/// Linearly, between at least two times that rise strictly.
+pub(super) fn interpolated(times: &[f64], values: &[f64], wanted: &[f64]) -> Vec<f64> {
     let at = |&time: &f64| {
         let after = times.partition_point(|&own| own < time).clamp(1, times.len() - 1);
         let share = (time - times[after - 1]) / (times[after] - times[after - 1]);
         (1.0 - share) * values[after - 1] + share * values[after]
     };
-    Ok(wanted.iter().map(at).collect())
+    wanted.iter().map(at).collect()
 }

@@ -98,7 +98,7 @@ fn overview(page: &mut Page, outcome: Outcome<'_>, comparisons: &Comparisons, at
     }
     if let Some(error) = design.compression_error().filter(|&error| error > 0.0) {
         text += &format!(
-            " Faint parts of the readings were left out, which can have moved Φ by at most {} of its value.",
+            " Faint parts of the readings were dropped, which can have moved Φ by at most {} of its value.",
             rounded(error, 2)
         );
     }

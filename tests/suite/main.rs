@@ -11,6 +11,7 @@ mod goals;
 mod long_runs;
 mod matrices;
 mod method_cases;
+mod model_error;
 mod paths;
 mod recipes;
 mod reference;

@@ -5,8 +5,8 @@ use crate::objective::Conditioned;
 use crate::operators::{Plan, Readings};
 use crate::random::{generator, normal, subset};
 use crate::testing::{
-    CPU, all_plans, assert_close, assert_refused, backends, edited, random_scenarios, random_transport_with,
-    random_yard, textbook_phi,
+    CPU, all_plans, assert_close, assert_refused, backends, edited, erring, random_scenarios,
+    random_transport_with, random_yard, textbook_phi,
 };
 use crate::{Criterion, DesignOptions, MatrixProblem, Method, Operators, Parameter, Problem, Role};
 use rand::RngExt;
@@ -22,9 +22,11 @@ fn problems() -> Vec<Problem> {
     ];
     let transport = (0..9).map(|seed| random_transport_with(seed, sensors[seed as usize % 3]));
     let shapes = [(1, 4), (1, 30), (2, 3), (2, 30), (12, 5), (40, 45)];
-    transport
-        .chain((0..).zip(shapes).map(|(seed, (readings, rank))| random_scenarios(seed, 10, readings, rank)))
-        .collect()
+    let matrices =
+        (0..).zip(shapes).map(|(seed, (readings, rank))| random_scenarios(seed, 10, readings, rank));
+    let exact = Vec::from_iter(transport.chain(matrices));
+    let wrong = [0, 1, 4, 5, 9, 13].map(|index| erring(exact[index].clone()));
+    [exact, wrong.into()].concat()
 }
 
 fn in_all_forms(problem: &Problem) -> impl Iterator<Item = Operators> {
@@ -59,6 +61,7 @@ fn the_gpu_sweeps_and_evaluates_every_form() {
     let problems = [
         random_transport_with(0, "grid = [3, 3], every = 0.2, offset = 0.3, noise_length = 0.3"),
         random_transport_with(5, "grid = [3, 3], offset = 0.1"),
+        erring(random_transport_with(1, "grid = [2, 3], every = 0.5, offset = 0.1")),
         random_scenarios(2, 10, 4, 5),
     ];
     for (backend, [for_phi, for_gradient]) in backends([[1e-7, 1e-6], [1e-7, 1e-6], [1e-3, 5e-3]]) {

@@ -6,8 +6,8 @@ use crate::model::goal::Quantity;
 use crate::objective::{Conditioned, binary};
 use crate::operators::{Plan, Readings};
 use crate::testing::{
-    CPU, Textbook, all_plans, assert_close, backends, box_mesh, noise_covariance, random_record,
-    random_scenarios, random_transport_text, with_files,
+    CPU, Textbook, all_plans, assert_close, backends, box_mesh, erring, random_record, random_scenarios,
+    random_transport_text, with_files,
 };
 use crate::{Criterion, DesignOptions, Functional, Method, Operators, Posterior, Problem, Reading, Role};
 
@@ -42,7 +42,9 @@ fn problems() -> Vec<Problem> {
         .map(|(seed, goals)| transport(seed, goals));
     let others =
         [yard("", PLACE), yard(field, ""), random_scenarios(2, 9, 3, 4), random_scenarios(1, 9, 1, 30)];
-    transport.into_iter().chain(others).collect()
+    let wrong = [&transport[0], &transport[1], &transport[2], &others[0], &others[1], &others[2]]
+        .map(|exact| erring(exact.clone()));
+    transport.into_iter().chain(others).chain(wrong).collect()
 }
 
 /// The goals' rows in one scenario, each concentration's from forward sweeps of the whole state.
@@ -72,21 +74,26 @@ fn goal_rows(problem: &Problem, book: &Textbook) -> Dense {
     rows
 }
 
-/// Φ and the information, with some parameters known.
+/// Φ and the information, with some parameters known. The shared model error follows the last.
 fn textbook(problem: &Problem, weights: &[f64], is_known: impl Fn(usize) -> bool) -> [f64; 2] {
     let windows = problem.readings_per_sensor();
     let mut means = [0.0; 2];
     for (name, share) in problem.scenarios() {
         let own = problem.scenario(name).unwrap();
-        let book = Textbook::new(&own);
+        let mut book = Textbook::new(&own);
         let rows = goal_rows(&own, &book);
+        let errors = book.error_covariances(problem);
+        if !is_known(book.spans.len()) {
+            book.add_shared_error(problem);
+        }
+        let rows = rows.resize_horizontally(book.map.ncols(), 0.0);
         let mut prior = book.covariance.clone();
         (0..book.spans.len())
             .filter(|&k| is_known(k))
             .for_each(|k| prior.rows_range_mut(book.spans[k].clone()).fill(0.0));
         let mut seen = book.map.clone();
         for (sensor, weight) in weights.iter().enumerate() {
-            let root = noise_covariance(problem, sensor, &Vec::from_iter(0..windows)).cholesky().unwrap().l();
+            let root = errors[sensor].clone().cholesky().unwrap().l();
             let whitened =
                 root.solve_lower_triangular(&seen.rows(sensor * windows, windows)).unwrap() * weight.sqrt();
             seen.rows_mut(sensor * windows, windows).copy_from(&whitened);
@@ -135,8 +142,9 @@ fn both_objectives_match_dense_posteriors_and_their_gradients_finite_differences
         let weights = random_weights(seed, 9);
         let forms = in_all_forms(&problem);
         for criterion in [Criterion::Marginal, Criterion::Classical] {
-            let is_known =
-                |k: usize| criterion == Criterion::Classical && problem.unknowns[k].role == Role::Secondary;
+            let is_secondary =
+                |k: usize| problem.unknowns.get(k).is_none_or(|unknown| unknown.role == Role::Secondary);
+            let is_known = |k: usize| criterion == Criterion::Classical && is_secondary(k);
             let expected = textbook(&problem, &weights, is_known);
             for operators in &forms {
                 let at = |weights: &[f64]| {
@@ -274,16 +282,20 @@ fn each_nuisances_phi_is_that_of_the_problem_without_it() {
         let mut calibrated = problem.clone();
         calibrated.sites.offset.clear();
         expected.extend(problem.sites.offset.first().map(|_| textbook(&calibrated, &weights, |_| false)[0]));
+        let mut exact = problem.clone();
+        expected.extend(exact.model_error.take().map(|_| textbook(&exact, &weights, |_| false)[0]));
+        let phis = |operators: &Operators| {
+            let design = operators.design(&options, &CPU).unwrap();
+            assert_eq!(design.nuisances().len(), expected.len());
+            Vec::from_iter(design.nuisances().iter().map_while(|nuisance| nuisance.phi_if_known()))
+        };
         for operators in in_all_forms(&problem) {
+            assert_close(&phis(&operators), &expected, 1e-6);
             operators.save_compact(&path).unwrap();
-            for own in [operators, Operators::load(&path).unwrap()] {
-                let design = own.design(&options, &CPU).unwrap();
-                assert_close(
-                    &Vec::from_iter(design.nuisances().iter().map(|own| own.phi_if_known().unwrap())),
-                    &expected,
-                    1e-6,
-                );
-            }
+            // Folded model error can be taken out only with the problem.
+            let is_folded = operators.held[0].is_for_other_noise(&[]);
+            let count = if is_folded { problem.with_role(Role::Secondary).count() } else { expected.len() };
+            assert_close(&phis(&Operators::load(&path).unwrap()), &expected[..count], 1e-6);
         }
     }
 }

@@ -2,6 +2,7 @@ mod check;
 mod faint;
 mod forms;
 mod goals;
+mod model_error;
 
 use super::{DesignOptions, Method, penalty, quasi_newton, relax};
 use crate::criterion::Criterion;

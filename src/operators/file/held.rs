@@ -7,6 +7,7 @@ use crate::objective::Channels;
 use crate::operators::Summary;
 use crate::operators::block::Compressed;
 use crate::operators::data_space::DataSpace;
+use crate::operators::errors::ErrorChannels;
 use crate::operators::goals::Goals;
 use crate::operators::held::{Held, Store};
 use crate::operators::parameter_space::{ParameterSpace, Roots};
@@ -21,11 +22,12 @@ pub(super) fn write(file: &mut Writer<'_>, held: &Held, suffix: &str) -> io::Res
         let channels = held.channels.each().map(|own| own.len()).collect();
         write_compressed(file, &Compressed { channels, dropped: dropped.clone() }, suffix)?;
     }
+    held.errors.iter().try_for_each(|errors| write_errors(file, errors, suffix))?;
     if let Some(Goals { roots, primaries }) = &held.goals {
         file.matrix(&format!("goals{suffix}"), roots)?;
         file.array(&format!("goal_primaries{suffix}"), &[], &[*primaries as i64])?;
     }
-    if held.secondary_widths.len() > 1 {
+    if held.secondary_widths.len() > usize::from(held.errors.is_none()) {
         let widths: Vec<u32> = held.secondary_widths.iter().map(|&width| width as u32).collect();
         file.array(&format!("secondary_widths{suffix}"), &[widths.len()], &widths)?;
     }
@@ -71,11 +73,13 @@ pub(super) fn read(file: &mut Reader, summary: &Summary, suffix: &str) -> Result
     let name = format!("secondary_widths{suffix}");
     let widths = if file.has(&name) { file.array::<u32>(&name)?.0 } else { Vec::new() };
     let secondary_widths = widths.iter().map(|&width| width as usize).collect();
-    let held = Held { channels, dropped: compressed.map(|own| own.dropped), store, goals, secondary_widths };
-    if has_fitting_parts(&held, summary) {
+    let errors = read_errors(file, suffix)?;
+    let held =
+        Held { channels, dropped: compressed.map(|own| own.dropped), errors, store, goals, secondary_widths };
+    if has_fitting_parts(&held, summary) && has_fitting_errors(&held, summary) {
         Ok(held)
     } else {
-        Err(file.damaged("its goals or secondary parameters do not fit its matrices"))
+        Err(file.damaged("its goals, secondary parameters or model error do not fit its matrices"))
     }
 }
 
@@ -98,6 +102,46 @@ fn has_fitting_parts(held: &Held, summary: &Summary) -> bool {
     }) && (widths.is_empty()
         || widths.len() == summary.secondaries.len()
             && secondaries.is_none_or(|total| total == widths.iter().sum::<usize>()))
+}
+
+fn has_fitting_errors(held: &Held, summary: &Summary) -> bool {
+    let fits = |errors: &ErrorChannels| {
+        errors.fits(summary.sites.len(), summary.per_sensor, held.field().is_some())
+            && (matches!(errors, ErrorChannels::Folded { .. }) || held.channels.len() == summary.readings())
+    };
+    held.errors.is_some() == summary.model_error.is_some() && held.errors.as_ref().is_none_or(fits)
+}
+
+pub(in crate::operators) fn write_errors(
+    file: &mut Writer<'_>,
+    errors: &ErrorChannels,
+    suffix: &str,
+) -> io::Result<()> {
+    let arrays = match errors {
+        ErrorChannels::Rotated { excess, offsets, rotations } => {
+            vec![("excess", excess), ("offsets", offsets), ("rotations", rotations)]
+        }
+        ErrorChannels::Folded { noise, strongest } => vec![("folded_noise", noise), ("strongest", strongest)],
+    };
+    arrays
+        .iter()
+        .try_for_each(|(name, values)| file.array(&format!("{name}{suffix}"), &[values.len()], values))
+}
+
+pub(in crate::operators) fn read_errors(file: &mut Reader, suffix: &str) -> Result<Option<ErrorChannels>> {
+    let [is_rotated, is_folded] = ["excess", "folded_noise"].map(|name| file.has(&format!("{name}{suffix}")));
+    let mut read = |name: &str| file.matrix(&format!("{name}{suffix}")).map(|values| Vec::from(values.data));
+    Ok(if is_rotated {
+        Some(ErrorChannels::Rotated {
+            excess: read("excess")?,
+            offsets: read("offsets")?,
+            rotations: read("rotations")?,
+        })
+    } else if is_folded {
+        Some(ErrorChannels::Folded { noise: read("folded_noise")?, strongest: read("strongest")? })
+    } else {
+        None
+    })
 }
 
 fn read_data_space(file: &mut Reader, summary: &Summary, channels: usize, suffix: &str) -> Result<DataSpace> {

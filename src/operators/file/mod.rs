@@ -9,6 +9,7 @@ use super::{Operators, Summary};
 use crate::backend::Provenance;
 use crate::error::{Result, ensure_at};
 use crate::io::npz::{self, Reader};
+use crate::model::ModelError;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -18,6 +19,8 @@ pub(super) enum Format {
     Plain = 1,
     /// Any form. Each scenario's arrays end in its index.
     General = 2,
+    /// The same with model error, without which a reader would get other values.
+    Erring = 3,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -31,14 +34,22 @@ impl Format {
     fn of(operators: &Operators) -> Self {
         let first = &operators.held[0];
         let is_plain = first.dropped.is_none() && matches!(first.store, Store::DataSpace(_));
-        if is_plain && operators.summary.is_plain() { Self::Plain } else { Self::General }
+        if is_plain && operators.summary.is_plain() {
+            Self::Plain
+        } else {
+            Self::general(operators.summary.model_error)
+        }
+    }
+
+    pub(super) fn general(model_error: Option<ModelError>) -> Self {
+        model_error.map_or(Self::General, |_| Self::Erring)
     }
 
     /// Of the names of a scenario's arrays.
     fn suffix(self, scenario: usize) -> String {
         match self {
             Self::Plain => String::new(),
-            Self::General => format!("_{scenario}"),
+            Self::General | Self::Erring => format!("_{scenario}"),
         }
     }
 }
@@ -69,12 +80,12 @@ pub(super) fn open(path: &Path) -> Result<(Reader, Format)> {
     let mut file = Reader::open(path)?;
     let number: i64 = file.scalar("format")?;
     ensure_at!(
-        (1..=2).contains(&number),
+        (1..=3).contains(&number),
         path.display(),
-        "has format {number}, and this release reads formats 1 and 2",
+        "has format {number}, and this release reads formats 1 to 3",
         "use a later moed"
     );
-    Ok((file, if number == 1 { Format::Plain } else { Format::General }))
+    Ok((file, [Format::Plain, Format::General, Format::Erring][number as usize - 1]))
 }
 
 pub(super) fn load(path: &Path) -> Result<Operators> {

@@ -54,7 +54,9 @@ pub(in crate::operators) fn read(file: &mut Reader, format: Format) -> Result<Su
         own.len() == summary.per_sensor && own.iter().all(|&value| value == own[0] && value > 0.0)
     });
     summary.sites.noise = of_sensors.map(|own| own[0]).collect();
-    if is_even && is_consistent(&summary) && (format == Format::General || summary.is_plain()) {
+    let has_format =
+        format == Format::general(summary.model_error) || format == Format::Plain && summary.is_plain();
+    if is_even && is_consistent(&summary) && has_format {
         Ok(summary)
     } else {
         Err(file.damaged("its description does not fit its arrays"))
@@ -75,6 +77,7 @@ fn is_consistent(summary: &Summary) -> bool {
         && primaries.iter().all(|primary| primary.axis != Axis::Nodes || Some(primary.size) == nodes)
         && summary.goals.iter().all(|goal| goal.weight > 0.0)
         && [0, summary.secondaries.len()].contains(&summary.secondary_widths.len())
+        && (!summary.has_shared_error() || !summary.secondaries.is_empty())
         && is_a_mean(scenarios)
         && (summary.held_out.is_empty() || is_a_mean(&summary.held_out))
 }

@@ -10,6 +10,7 @@ pub(crate) use shard::Shard;
 use super::Summary;
 use super::assemble::Blueprint;
 use super::block::{Block, Product};
+use super::errors::ErrorChannels;
 use super::file::{self, Format};
 use super::plan::Plan;
 use super::stored::{Place, Stored};
@@ -61,6 +62,7 @@ impl Run {
         if plan == Plan::PLAIN
             && problem.all_scenarios().count() == 1
             && problem.goals.is_empty()
+            && problem.model_error.is_none()
             && sites.has_white_noise()
         {
             return Self { fingerprint: problem.fingerprint(), plan, format: Format::Plain };
@@ -73,7 +75,7 @@ impl Run {
         if plan.compresses() || plan == Plan::ByScenario {
             hasher.add(&sites.noise);
         }
-        Self { fingerprint: hasher.finish(), plan, format: Format::General }
+        Self { fingerprint: hasher.finish(), plan, format: Format::general(problem.model_error) }
     }
 
     /// A shard's part has its `share`, and a checkpoint none.
@@ -93,7 +95,7 @@ impl Run {
             fingerprint: self.fingerprint.clone(),
             shard: share.map(|(shard, _)| shard),
             blocks: blocks.iter().map(header_of).collect(),
-            plan: (self.format == Format::General).then(|| StoredPlan::of(self.plan)),
+            plan: (self.format != Format::Plain).then(|| StoredPlan::of(self.plan)),
         };
         npz::write(path, Some(scratch), |out| {
             out.array("format", &[], &[self.format as i64])?;
@@ -116,6 +118,7 @@ fn write_block(out: &mut Writer<'_>, block: &Block) -> io::Result<()> {
         }
     }
     block.goals.iter().try_for_each(|roots| out.matrix(&format!("goals{suffix}"), roots))?;
+    block.errors.iter().try_for_each(|errors| file::held::write_errors(out, errors, &suffix))?;
     block.compressed.iter().try_for_each(|own| file::held::write_compressed(out, own, &suffix))
 }
 
@@ -175,7 +178,8 @@ fn read_block(archive: &mut Reader, path: &Path, header: BlockHeader) -> Result<
     let compressed = file::held::read_compressed(archive, places.len(), &suffix)?;
     let name = format!("goals{suffix}");
     let goals = archive.has(&name).then(|| archive.matrix(&name)).transpose()?.map(Arc::new);
-    Ok(Block { places, provenance, step_error, compressed, products, goals })
+    let errors = file::held::read_errors(archive, &suffix)?;
+    Ok(Block { places, provenance, step_error, compressed, errors, products, goals })
 }
 
 fn read_blueprint(archive: &mut Reader, format: Format, plan: Plan) -> Result<Blueprint> {
@@ -221,7 +225,12 @@ impl Blueprint {
         };
         let parameters = block.width(Product::Primary) + block.width(Product::Secondary);
         let goals = block.goals.as_ref().map_or((parameters, 0), |roots| roots.shape());
+        let errors_fit = |errors: &ErrorChannels| {
+            errors.fits(block.places.len(), self.summary.per_sensor, self.plan == Plan::OnDemand)
+                && matches!(errors, ErrorChannels::Folded { .. }) == self.plan.compresses()
+        };
         !block.places.is_empty()
+            && block.errors.as_ref().map_or(self.summary.model_error.is_none(), errors_fit)
             && goals == (parameters, self.summary.goals.len())
             && block.places.start / candidates == (block.places.end - 1) / candidates
             && (self.plan != Plan::ByScenario || block.places.len() == candidates)

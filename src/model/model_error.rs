@@ -1,0 +1,53 @@
+//! How wrong the model is, as shares of each source's part of a reading.
+
+use crate::linalg::{Dense, dense};
+use crate::noise::Folding;
+use crate::sites::Sites;
+use serde::{Deserialize, Serialize};
+
+/// Standard deviations. The errors are uncorrelated with the parameters, so a linear estimate meets the
+/// first two as noise, and the third as one more secondary parameter.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct ModelError {
+    /// Anew in each reading.
+    pub scatter: f64,
+    /// The same in all readings of one sensor.
+    pub gain: f64,
+    /// The same for all sources and sensors.
+    pub shared: f64,
+}
+
+impl Default for ModelError {
+    /// What plumes show beside measured releases.
+    fn default() -> Self {
+        Self { scatter: 1.0, gain: 0.3, shared: 0.3 }
+    }
+}
+
+impl ModelError {
+    /// What it adds to a sensor's noise, if the sources' parts have the second moments `signal` · `signal`ᵀ.
+    pub fn covariance(self, signal: &Dense) -> Dense {
+        let mut covariance = dense::product(dense::view(signal), dense::view(signal).transpose());
+        let scatter = self.scatter.powi(2) * covariance.diagonal();
+        covariance *= self.gain.powi(2);
+        covariance.set_diagonal(&(covariance.diagonal() + scatter));
+        covariance
+    }
+
+    /// Turns a sensor's readings in some windows into channels that have its plain noise, although the
+    /// readings have that covariance and the offset too.
+    pub fn folding(self, signal: &Dense, sites: &Sites, sensor: usize, windows: &[usize]) -> Folding {
+        let noise = sites.noise[sensor];
+        let scatter = (self.scatter / noise).powi(2);
+        let variances = Vec::from_iter(dense::row_squares(signal).iter().map(|square| scatter * square));
+        let offset = Dense::from_element(windows.len(), 1, sites.offset(sensor) / noise);
+        let columns = dense::join(vec![signal * (self.gain / noise), offset], windows.len());
+        Folding::new(
+            &sites.times_of(windows.iter().copied()),
+            sites.noise_length(sensor),
+            &variances,
+            columns,
+        )
+    }
+}
