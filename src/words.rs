@@ -5,6 +5,27 @@ pub(crate) fn rounded(value: f64, digits: usize) -> String {
     exact(format!("{value:.*e}", digits - 1).parse().unwrap_or(value))
 }
 
+/// To `digits` significant digits, with the zeros that count: 0.30.
+#[cfg(feature = "report")]
+pub(crate) fn significant(value: f64, digits: usize) -> String {
+    let scientific = format!("{value:.*e}", digits - 1);
+    let rounded: f64 = scientific.parse().unwrap_or(value);
+    let exponent = scientific.rsplit('e').next().and_then(|text| text.parse::<isize>().ok());
+    match exponent {
+        Some(exponent @ -4..9) if value != 0.0 => {
+            format!("{rounded:.*}", (digits - 1).saturating_add_signed(-exponent))
+        }
+        _ => exact(rounded),
+    }
+}
+
+/// An amount to two digits, or three from 10 on, with its unit.
+#[cfg(feature = "report")]
+pub(crate) fn amount(value: f64, unit: Option<&str>) -> String {
+    let number = significant(value, if value.abs() < 10.0 { 2 } else { 3 });
+    unit.map_or(number.clone(), |unit| format!("{number} {unit}"))
+}
+
 /// The shortest text that reads back as the same number.
 pub(crate) fn exact(value: f64) -> String {
     if value == 0.0 {

@@ -47,7 +47,7 @@ class Check:
 class Design:
     """Chosen sensors and what they achieve. Φ is the variance that remains, and Ψ is Φ less the prior's.
 
-    `to_dict` has all keys of the command's JSON. A pickle holds the finished report.
+    Every key of the command's JSON is an attribute, and `to_dict` has them all. A pickle holds the finished report.
     """
 
     def __init__(self, native: _native.Design, sites: Sites, mesh: Mesh | None, hardware: Hardware) -> None:
@@ -68,6 +68,8 @@ class Design:
         self.prior_trace: float = record["prior_trace"]
         self.phi_marginal: float = record["phi_marginal"]
         """Φ with the secondary parameters uncertain, whatever the criterion."""
+        self.phi_fixed: float | None = record["phi_fixed"]
+        """Φ of the fixed sensors alone."""
         self.phi_held_out: float | None = record["phi_held_out"]
         """Φ on other episodes of the wind record, which is the better forecast."""
         self.phi_error: float | None = record["phi_error"]
@@ -78,10 +80,18 @@ class Design:
         self.cost: float = record["cost"]
         self.goals: dict[str, float] = {goal["name"]: goal["std"] for goal in record["goals"]}
         """Each goal's standard deviation after measuring."""
+        self.parameters: dict[str, float] = {entry["name"]: entry["std"] for entry in record["parameters"]}
+        """Likewise for each primary parameter, as a root mean square over its time or its coefficients."""
         self.nuisances: dict[str, float | None] = {
             own["name"]: own["phi_if_known"] for own in record["nuisances"]
         }
         """What Φ would be if each were known."""
+
+    def __getattr__(self, key: str) -> Any:
+        record = json.loads(self.__dict__.get("_json", "{}"))
+        if key not in record:
+            raise AttributeError(f"a Design has no attribute {key!r}")
+        return record[key]
 
     @property
     def positions(self) -> Floats:
@@ -94,7 +104,8 @@ class Design:
 
     def to_frame(self) -> "pd.DataFrame":
         """A pandas frame with a row for each sensor."""
-        return self.sites.to_frame().iloc[self.sensors]
+        frame = self.sites.to_frame().iloc[self.sensors]
+        return frame.assign(fixed=frame.index.isin(self.fixed)) if self.fixed else frame
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draws the sensors among the candidates with matplotlib, from above, and returns the axes."""

@@ -14,7 +14,7 @@ class Parameter:
 
     Give `covariance` or `precision`. Each of those, and `inner_product`, is a matrix, a vector for its
     diagonal, or a number. `mean` is a vector or a number. A secondary parameter is uncertain, but of no
-    interest.
+    interest. `unit` is only printed.
     """
 
     name: str
@@ -25,6 +25,7 @@ class Parameter:
     inner_product: Any = None
     mean: Any = None
     role: Literal["primary", "secondary"] = "primary"
+    unit: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,3 +36,4 @@ class Goal:
     vector: Mapping[str, Any]
     _: KW_ONLY
     weight: float = 1.0
+    unit: str | None = None

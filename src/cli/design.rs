@@ -151,8 +151,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
 fn lines(outcome: Outcome<'_>) -> Vec<String> {
     let design = outcome.design;
     let sites = &outcome.operators.summary.sites;
-    let (mut header, mut rows) =
-        sensor_table(sites, design.sensors(), |value| rounded(value, 7), str::to_string);
+    let (mut header, mut rows) = sensor_table(sites, design, |value| rounded(value, 7), str::to_string);
     let mut lines = verdict(outcome);
     if let (Some(gamma), Some(weights)) = (design.gamma(), design.relaxed_weights()) {
         let positive = weights.iter().filter(|&&weight| weight > 0.0).count();

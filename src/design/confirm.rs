@@ -13,7 +13,7 @@ impl Operators {
     pub(super) fn confirmed_design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
         let screened = self.bare_design(options, backend);
         if options.skips_confirmation || !self.has_problem() || !self.has_f32_sweeps() {
-            return self.with_nuisances(screened?, backend);
+            return self.with_findings(screened?, backend);
         }
         let mut laps = Laps::start();
         let mut design = match screened {
@@ -32,7 +32,7 @@ impl Operators {
     /// `None` without the problem.
     fn design_again(&self, options: &DesignOptions, host: &Backend) -> Option<Result<Design>> {
         let with_design = |exact: Self| {
-            let design = exact.design_with_nuisances(options, host)?;
+            let design = exact.design_with_findings(options, host)?;
             Ok(Design { confirmed: Some(self.candidates()), exact_operators: Some(exact), ..design })
         };
         Some(Self::compute(&self.current_problem()?, host).and_then(with_design))
@@ -52,7 +52,7 @@ impl Operators {
         pool.sort_unstable();
         pool.dedup();
         let host = &backend.host();
-        let Some(exact) = self.among(&pool, host)? else { return self.with_nuisances(screened, backend) };
+        let Some(exact) = self.among(&pool, host)? else { return self.with_findings(screened, backend) };
         backend.note(&format!(
             "the host swept the design's {} again in f64, with {} that f32 could not tell from them",
             counted(screened.sensors.len(), "sensor"),
@@ -80,7 +80,7 @@ impl Operators {
             .criterion(options.criterion)
             .sensors(sensors.len())
             .fixed(in_pool(&sensors));
-        let values = exact.design_with_nuisances(&all_fixed, host)?;
+        let values = exact.design_with_findings(&all_fixed, host)?;
         Ok(with_search_record(screened, Design { sensors, confirmed: Some(pool.len()), ..values }))
     }
 

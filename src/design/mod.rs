@@ -98,6 +98,7 @@ impl Operators {
         design.provenance = backend.used();
         let host = backend.host();
         let backend = if design.confirmed.is_some() { &host } else { backend };
+        design.baseline = self.baseline(&design, backend)?;
         let mut laps = Laps::start();
         let batch = Batch::from_iter([binary(&design.sensors)]);
         design.phi_held_out = self.held_out_phi(&batch, options.criterion, backend)?.map(|each| each[0]);
@@ -109,15 +110,18 @@ impl Operators {
         Ok(Design { work: backend.work(), ..design })
     }
 
-    /// A [`bare_design`](Self::bare_design), with what each nuisance costs it.
-    fn design_with_nuisances(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
+    /// A [`bare_design`](Self::bare_design), with what it leaves of each parameter and what each nuisance
+    /// costs it.
+    fn design_with_findings(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
         let design = self.bare_design(options, backend)?;
-        self.with_nuisances(design, backend)
+        self.with_findings(design, backend)
     }
 
-    fn with_nuisances(&self, design: Design, backend: &Backend) -> Result<Design> {
+    fn with_findings(&self, design: Design, backend: &Backend) -> Result<Design> {
         let operators = self.fine_enough(&Demand::Count(design.sensors.len()), backend)?;
-        Ok(Design { nuisances: operators.nuisances(&design.sensors, backend)?, ..design })
+        let objective = operators.objective(design.options.criterion, backend);
+        let parameters = operators.parameter_spreads(&objective, &design.sensors)?;
+        Ok(Design { parameters, nuisances: operators.nuisances(&design.sensors, backend)?, ..design })
     }
 
     /// The search, its bound and its values. [`design`](Self::design) adds the confirmation in f64, the
@@ -159,6 +163,8 @@ impl Operators {
         let dropped = compression_error.unwrap_or(0.0);
         Ok(Design {
             goals: operators.goal_spreads(&objective, options.criterion, &sensors)?,
+            parameters: Vec::new(),
+            baseline: None,
             nuisances: Vec::new(),
             sensors,
             prior_trace: objective.prior_trace,

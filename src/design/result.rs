@@ -1,5 +1,6 @@
 //! A finished design.
 
+use super::findings::Baseline;
 use super::{DesignOptions, GoalSpread, Nuisance, Relaxed};
 use crate::backend::{Provenance, Work};
 use crate::operators::Operators;
@@ -20,6 +21,8 @@ pub struct Design {
     pub(super) information: Option<f64>,
     pub(super) information_bound: Option<f64>,
     pub(super) goals: Vec<GoalSpread>,
+    pub(super) parameters: Vec<GoalSpread>,
+    pub(crate) baseline: Option<Baseline>,
     pub(super) nuisances: Vec<Nuisance>,
     pub(super) compression_error: Option<f64>,
     pub(super) evaluations: usize,
@@ -99,6 +102,21 @@ impl Design {
     /// One for each of the problem's goals.
     pub fn goals(&self) -> &[GoalSpread] {
         &self.goals
+    }
+
+    /// One for each primary parameter, or none if the operators are too large to tell.
+    pub fn parameters(&self) -> &[GoalSpread] {
+        &self.parameters
+    }
+
+    /// The sensors that were fixed, in ascending order.
+    pub fn fixed(&self) -> &[usize] {
+        self.baseline.as_ref().map_or(&[], |baseline| &baseline.sensors)
+    }
+
+    /// Φ of those alone, if there are any.
+    pub fn phi_fixed(&self) -> Option<f64> {
+        self.baseline.as_ref().map(|baseline| baseline.phi)
     }
 
     /// The secondary parameters, and then any offsets and model error. Compare them with

@@ -13,6 +13,9 @@ pub(crate) struct GoalLabel {
     pub name: String,
     /// Of its variance in Φ.
     pub weight: f64,
+    /// Only printed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unit: Option<String>,
 }
 
 pub(crate) struct Goal {

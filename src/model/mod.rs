@@ -77,12 +77,33 @@ pub(crate) struct ScenarioLabel {
     pub name: String,
     /// Those of a problem sum to 1.
     pub weight: f64,
+    /// Of an episode or a period.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start: Option<Time>,
+}
+
+/// A time of a record or a log, as the user reads it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum Time {
+    Date(String),
+    /// Where there are no dates.
+    Number(f64),
+}
+
+impl std::fmt::Display for Time {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Date(date) => f.write_str(&date.replacen('T', " ", 1)),
+            Self::Number(number) => write!(f, "time {}", crate::words::rounded(*number, 7)),
+        }
+    }
 }
 
 impl Default for ScenarioLabel {
     /// Of a problem that lists no scenarios.
     fn default() -> Self {
-        Self { name: "default".into(), weight: 1.0 }
+        Self { name: "default".into(), weight: 1.0, start: None }
     }
 }
 

@@ -47,6 +47,14 @@ impl Axis {
         };
         (0..size).map(at).collect()
     }
+
+    /// Of the coefficients in their mean, which over time is by the trapezoid rule.
+    pub fn mean_weights(self, size: usize) -> Vec<f64> {
+        let is_end = |j: usize| matches!(self, Self::Time { .. }) && (j == 0 || j + 1 == size);
+        let weights = Vec::from_iter((0..size).map(|j| if is_end(j) { 0.5 } else { 1.0 }));
+        let total: f64 = weights.iter().sum();
+        weights.iter().map(|weight| weight / total).collect()
+    }
 }
 
 /// An independent Gaussian block.
@@ -56,6 +64,8 @@ pub(crate) struct Unknown {
     pub role: Role,
     /// Whether it releases what the sensors read: a source or a flux, or in a matrix problem a primary one.
     pub is_source: bool,
+    /// Only printed.
+    pub unit: Option<String>,
     pub axis: Axis,
     pub mean: Vec<f64>,
     /// Of the coefficients, if a table gave any.

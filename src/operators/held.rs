@@ -100,7 +100,6 @@ impl Held {
     }
 
     /// Rows of F Σ, unless that was too large to keep.
-    #[cfg(feature = "report")]
     pub fn cross_rows(&self, channels: &[usize]) -> Option<crate::linalg::Dense> {
         match &self.store {
             Store::DataSpace(space) => space.cross.as_ref().map(|cross| cross.select_rows(channels)),

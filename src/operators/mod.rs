@@ -31,7 +31,7 @@ pub(crate) use held::Held;
 pub(crate) use plan::Plan;
 #[cfg(test)]
 pub(crate) use plan::Readings;
-pub(crate) use summary::{Scene, Summary};
+pub(crate) use summary::{Primary, Scene, Summary};
 
 use crate::backend::{Backend, Provenance};
 use crate::criterion::{Criterion, Functional};

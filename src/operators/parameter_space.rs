@@ -114,7 +114,6 @@ impl ParameterSpace {
     }
 
     /// Rows of F Σ.
-    #[cfg(feature = "report")]
     pub fn cross_rows(&self, channels: &[usize]) -> Dense {
         let seen = self.map.select_columns(channels);
         dense::product(

@@ -55,6 +55,8 @@ fn is_one_scenario(scenarios: &[ScenarioLabel]) -> bool {
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Primary {
     pub name: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unit: Option<String>,
     pub axis: Axis,
     pub size: usize,
 }
@@ -89,7 +91,12 @@ impl Summary {
             constraints: problem.constraints.clone(),
             primaries: problem
                 .with_role(Role::Primary)
-                .map(|u| Primary { name: u.name.clone(), axis: u.axis, size: u.mean.len() })
+                .map(|u| Primary {
+                    name: u.name.clone(),
+                    unit: u.unit.clone(),
+                    axis: u.axis,
+                    size: u.mean.len(),
+                })
                 .collect(),
             secondaries,
             secondary_widths,

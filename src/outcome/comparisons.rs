@@ -5,10 +5,8 @@ use crate::backend::Backend;
 use crate::criterion::Criterion;
 use crate::design::{Demand, Design, DesignOptions, Method};
 use crate::error::{Result, failure};
-use crate::linalg::{add_scaled, dense};
-use crate::objective::{Factored, Objective, binary};
+use crate::objective::Objective;
 use crate::operators::Operators;
-use crate::posterior::remaining_std;
 use crate::problem::Problem;
 
 /// Other designs can ask more of the arithmetic than the one in hand, and must not cost it its report.
@@ -92,33 +90,19 @@ fn posterior_std(
     sensors: &[usize],
     backend: &Backend,
 ) -> Result<Vec<f64>> {
-    if operators.held[0].cross_rows(&[]).is_none()
-        && let Some(own) = operators.among(sensors, backend)?
+    let mut variances = operators.pointwise_variances(&operators.objective(criterion, backend), sensors)?;
+    if variances.is_none()
+        && let Some(chosen) = operators.among(sensors, backend)?
     {
-        return std_from_cross(&own, &own.objective(criterion, backend), &Vec::from_iter(0..sensors.len()));
+        let all = Vec::from_iter(0..sensors.len());
+        variances = chosen.pointwise_variances(&chosen.objective(criterion, backend), &all)?;
     }
-    std_from_cross(operators, &operators.objective(criterion, backend), sensors)
-}
-
-fn std_from_cross(operators: &Operators, objective: &Objective<'_>, sensors: &[usize]) -> Result<Vec<f64>> {
-    let summary = &operators.summary;
-    let mut variances = vec![0.0; summary.prior_variance.len()];
-    for (held, term) in operators.held.iter().zip(&objective.terms) {
-        let cross = held.cross_rows(&held.channels.of_all(sensors)).ok_or_else(|| {
-            failure!(
-                Input,
-                "the problem is too large to keep every candidate's effect on every coefficient",
-                "“moed infer” maps it for the chosen sensors"
-            )
-        })?;
-        let Factored { channels, factor, .. } = Factored::new(term.form.as_ref(), &binary(sensors))?;
-        let noise = held.noise(summary);
-        let inverse_noise: Vec<f64> = channels.iter().map(|&channel| noise[channel].recip()).collect();
-        let std = remaining_std(
-            &summary.prior_variance,
-            &factor.forward(dense::scale_rows(cross, &inverse_noise)),
-        )?;
-        add_scaled(&mut variances, term.weight, &Vec::from_iter(std.iter().map(|std| std * std)));
-    }
-    Ok(variances.iter().map(|variance| variance.sqrt()).collect())
+    let variances = variances.ok_or_else(|| {
+        failure!(
+            Input,
+            "the problem is too large to keep every candidate's effect on every coefficient",
+            "“moed infer” maps it for the chosen sensors"
+        )
+    })?;
+    Ok(variances.into_iter().map(f64::sqrt).collect())
 }

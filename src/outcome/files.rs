@@ -20,7 +20,7 @@ impl Outcome<'_> {
         let sensors = self.design.sensors();
         atomic::create_folder(folder)?;
         atomic::write_text(&folder.join("design.json"), &self.json())?;
-        let (header, rows) = sensor_table(sites, sensors, exact, csv_writer::text);
+        let (header, rows) = sensor_table(sites, self.design, exact, csv_writer::text);
         csv_writer::write(&folder.join("sensors.csv"), &header, rows)?;
         if let Some(collection) = geojson(sites, sensors) {
             atomic::write_text(&folder.join("sensors.geojson"), &format!("{collection:#}\n"))?;

@@ -3,6 +3,7 @@
 use super::Outcome;
 use crate::backend::{Provenance, Work};
 use crate::design::{Check, GoalSpread, Nuisance};
+use crate::model::{ModelError, Time};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
@@ -18,6 +19,7 @@ pub(crate) struct Record<'a> {
     method: &'static str,
     n_candidates: usize,
     sensors: &'a [usize],
+    fixed: &'a [usize],
     names: Option<Vec<&'a str>>,
     positions: Option<Vec<Vec<f64>>>,
     ends: Option<Vec<&'a [f64]>>,
@@ -26,13 +28,16 @@ pub(crate) struct Record<'a> {
     phi: f64,
     prior_trace: f64,
     phi_marginal: f64,
+    phi_fixed: Option<f64>,
     phi_held_out: Option<f64>,
     lower_bound: Option<f64>,
     information: Option<f64>,
     information_bound: Option<f64>,
     phi_refined: Option<f64>,
     phi_error: Option<f64>,
+    parameters: Vec<Value>,
     goals: Vec<Value>,
+    model_error: Option<ModelError>,
     nuisances: Vec<Value>,
     cost: f64,
     gamma: Option<f64>,
@@ -50,6 +55,7 @@ pub(crate) struct Record<'a> {
 struct ScenarioRecord<'a> {
     name: &'a str,
     weight: f64,
+    start: Option<&'a Time>,
     phi: f64,
 }
 
@@ -65,8 +71,7 @@ impl<'a> Outcome<'a> {
 
     pub(crate) fn record(self) -> Record<'a> {
         let Self { operators, design, check, earlier } = self;
-        let goal =
-            |own: &GoalSpread| json!({ "name": own.name(), "prior_std": own.prior_std(), "std": own.std() });
+        let spread = |spread: &GoalSpread| json!({ "name": spread.name(), "unit": spread.unit(), "prior_std": spread.prior_std(), "std": spread.std() });
         let nuisance = |own: &Nuisance| json!({ "name": own.name(), "phi_if_known": own.phi_if_known() });
         let sites = &operators.summary.sites;
         let sensors = || design.sensors().iter().copied();
@@ -79,6 +84,7 @@ impl<'a> Outcome<'a> {
             method: design.options.method.name(),
             n_candidates: operators.candidates(),
             sensors: design.sensors(),
+            fixed: design.fixed(),
             names: sites.names.as_ref().map(|names| sensors().map(|sensor| names[sensor].as_str()).collect()),
             positions: (sites.dimension > 0)
                 .then(|| sensors().map(|sensor| sites.coordinates(sensor)).collect()),
@@ -89,19 +95,27 @@ impl<'a> Outcome<'a> {
             phi: design.phi(),
             prior_trace: design.prior_trace,
             phi_marginal: design.phi_marginal(),
+            phi_fixed: design.phi_fixed(),
             phi_held_out: design.phi_held_out(),
             lower_bound: design.lower_bound(),
             information: design.information(),
             information_bound: design.information_bound(),
             phi_refined: check.map(Check::phi_refined),
             phi_error: check.and_then(Check::phi_error),
-            goals: design.goals().iter().map(goal).collect(),
+            parameters: design.parameters().iter().map(spread).collect(),
+            goals: design.goals().iter().map(spread).collect(),
+            model_error: operators.summary.model_error,
             nuisances: design.nuisances().iter().map(nuisance).collect(),
             cost: self.cost(),
             gamma: design.gamma(),
             relaxed_weights: design.relaxed_weights(),
             scenarios: scenarios
-                .map(|(label, &phi)| ScenarioRecord { name: &label.name, weight: label.weight, phi })
+                .map(|(label, &phi)| ScenarioRecord {
+                    name: &label.name,
+                    weight: label.weight,
+                    start: label.start.as_ref(),
+                    phi,
+                })
                 .collect(),
             form: operators.held[0].form_name(),
             compression_error: design.compression_error(),

@@ -18,6 +18,7 @@ use std::sync::Arc;
 pub struct Parameter {
     name: String,
     role: Role,
+    pub(super) unit: Option<String>,
     /// One for all scenarios, or one for each.
     maps: Vec<Array>,
     /// With whether it is a precision.
@@ -44,6 +45,7 @@ impl Parameter {
             name: name.into(),
             role,
             maps: maps.into_iter().map(Into::into).collect(),
+            unit: None,
             spread: None,
             inner_product: 1.0.into(),
             mean: 0.0.into(),
@@ -74,6 +76,11 @@ impl Parameter {
     /// The prior mean, a number or a vector. The default is zero.
     pub fn mean(self, mean: impl Into<Array>) -> Self {
         Self { mean: mean.into(), ..self }
+    }
+
+    /// Such as "kg/h". It is only printed.
+    pub fn unit(self, unit: impl Into<String>) -> Self {
+        Self { unit: Some(unit.into()), ..self }
     }
 
     pub(super) fn row_names(&self) -> Option<&[String]> {
@@ -149,9 +156,9 @@ impl Parameter {
         });
         let mean = self.mean.checked("mean", || self.mean.vector(size))?;
         let maps = self.maps.into_iter().map(|map| Arc::new(map.into_matrix())).collect();
-        let Self { name, role, names, .. } = self;
+        let Self { name, role, unit, names, .. } = self;
         let is_source = role == Role::Primary;
-        Ok((maps, Unknown { name, role, is_source, axis: Axis::Index, mean, prior, names }))
+        Ok((maps, Unknown { name, role, is_source, unit, axis: Axis::Index, mean, prior, names }))
     }
 }
 
@@ -165,7 +172,7 @@ pub struct Goal {
 impl Goal {
     /// With no terms, and the weight 1.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { label: GoalLabel { name: name.into(), weight: 1.0 }, terms: Vec::new() }
+        Self { label: GoalLabel { name: name.into(), weight: 1.0, unit: None }, terms: Vec::new() }
     }
 
     /// Adds `vector` · the parameter of that name. A number stands for all its entries.
@@ -177,6 +184,12 @@ impl Goal {
     /// Of its variance in Φ.
     pub fn weight(mut self, weight: f64) -> Self {
         self.label.weight = weight;
+        self
+    }
+
+    /// Such as "days". It is only printed.
+    pub fn unit(mut self, unit: impl Into<String>) -> Self {
+        self.label.unit = Some(unit.into());
         self
     }
 

@@ -23,13 +23,16 @@ pub(super) fn read(spec: &Spec, problem: &Problem) -> Result<Vec<Goal>> {
         let quantity = Reader { spec, problem, section, place: number - 1 }
             .quantity()
             .map_err(|error| error.at(format!("goal \"{name}\"")))?;
-        Ok(Goal { label: GoalLabel { name, weight: section.weight.unwrap_or(1.0) }, quantity })
+        Ok(Goal {
+            label: GoalLabel { name, weight: section.weight.unwrap_or(1.0), unit: section.unit.clone() },
+            quantity,
+        })
     };
     checked((1..).zip(&spec.goal).map(goal).collect::<Result<_>>()?, &problem.unknowns)
 }
 
 pub(super) fn checked(goals: Vec<Goal>, unknowns: &[Unknown]) -> Result<Vec<Goal>> {
-    for (index, Goal { label: GoalLabel { name, weight }, quantity }) in goals.iter().enumerate() {
+    for (index, Goal { label: GoalLabel { name, weight, .. }, quantity }) in goals.iter().enumerate() {
         ensure!(!name.trim().is_empty(), "a goal's name is empty", "give it one");
         ensure!(
             goals[..index].iter().all(|other| other.label.name != *name),

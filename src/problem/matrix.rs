@@ -158,7 +158,8 @@ fn read_parameter(spec: &Spec, index: usize, section: &ParameterSpec) -> Result<
     };
     let listed_mean = || coefficients(spec, section.mean.as_ref(), Axis::Index, size, None).map(Array::from);
     let mean = named_mean.map_or_else(listed_mean, Ok).map_err(|error| error.at("mean"))?;
-    let parameter = Parameter::by_scenario(name, section.role.unwrap_or(Role::Primary), maps).mean(mean);
+    let mut parameter = Parameter::by_scenario(name, section.role.unwrap_or(Role::Primary), maps).mean(mean);
+    parameter.unit.clone_from(&section.unit);
     let parameter = match (&section.covariance, &section.precision) {
         (Some(covariance), None) => parameter.covariance(spread(covariance, Some(false))?),
         (None, Some(precision)) => parameter.precision(spread(precision, Some(true))?),

@@ -39,7 +39,10 @@ pub(super) fn rate(spec: &Spec, span: Span, name: String, role: Role, prior: &Ma
         let order = (smoothness + 0.5) as usize;
         Arc::new(Matern::new(sigma, positive("length", length)?, order, steps, final_time / steps as f64))
     };
-    Ok(Rate { unknown: Unknown { name, role, is_source: true, axis, mean, prior, names: None }, is_constant })
+    Ok(Rate {
+        unknown: Unknown { name, role, is_source: true, unit: None, axis, mean, prior, names: None },
+        is_constant,
+    })
 }
 
 /// The one source of a `[[source]]` section, or those of its table.
@@ -103,7 +106,9 @@ fn point_source(
         length: row.length.or(general.length),
         smoothness: general.smoothness,
     };
-    Ok((Source { name: name.clone(), center, width }, rate(spec, span, name, role, &prior)?))
+    let mut rate = rate(spec, span, name.clone(), role, &prior)?;
+    rate.unknown.unit.clone_from(&section.unit);
+    Ok((Source { name, center, width }, rate))
 }
 
 pub(super) enum Background {

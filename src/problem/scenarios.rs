@@ -30,7 +30,7 @@ pub(super) fn labels(list: &[Listed]) -> Result<Vec<ScenarioLabel>> {
             ("the scenario \"{name}\" has the weight {}", exact(weight)),
             "give a finite number, zero or more"
         );
-        labels.push(ScenarioLabel { name, weight });
+        labels.push(ScenarioLabel { name, weight, start: None });
     }
     let total: f64 = labels.iter().map(|label| label.weight).sum();
     ensure!(total > 0.0, "every scenario has the weight 0", "give one a positive weight");

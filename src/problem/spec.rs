@@ -159,6 +159,7 @@ pub(super) enum ModelKind {
 #[serde(deny_unknown_fields)]
 pub(super) struct SourceSpec {
     pub name: Option<String>,
+    pub unit: Option<String>,
     pub role: Option<Role>,
     #[serde(alias = "centre")]
     pub center: Option<Vec<f64>>,
@@ -220,6 +221,7 @@ pub(super) struct FieldPriorSpec {
 #[serde(deny_unknown_fields)]
 pub(super) struct GoalSpec {
     pub name: Option<String>,
+    pub unit: Option<String>,
     pub weight: Option<f64>,
     pub total: Option<OneOrMany>,
     pub region: Option<Vec<Vec<f64>>>,
@@ -239,6 +241,7 @@ pub(super) enum VectorSpec {
 #[serde(deny_unknown_fields)]
 pub(super) struct ParameterSpec {
     pub name: Option<String>,
+    pub unit: Option<String>,
     pub role: Option<Role>,
     pub map: OneOrMany,
     pub covariance: Option<NumberOrFile>,

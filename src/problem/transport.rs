@@ -160,7 +160,7 @@ impl<'a> Parts<'a> {
     }
 
     fn add_sources(&mut self, index: usize) -> Result<()> {
-        let SourceSpec { name, role, center, file, width, unit_mass, field, prior } =
+        let SourceSpec { name, unit, role, center, file, width, unit_mass, field, prior } =
             &self.spec.source[index];
         if let Some(field) = field {
             ensure!(
@@ -169,7 +169,13 @@ impl<'a> Parts<'a> {
                 "remove `center`, `file`, `width`, `unit_mass` and `prior`"
             );
             let name = name.clone().unwrap_or_else(|| rates::default_name(self.spec, index));
-            return self.add_field(Term::SourceField, name, role.unwrap_or(Role::Primary), field);
+            return self.add_field(
+                Term::SourceField,
+                name,
+                unit.clone(),
+                role.unwrap_or(Role::Primary),
+                field,
+            );
         }
         let unit_mass = *unit_mass;
         let sources = rates::point_sources(self.spec, self.span, index, self.physics.space.mesh.dimension)?;
@@ -182,7 +188,14 @@ impl<'a> Parts<'a> {
         Ok(())
     }
 
-    fn add_field(&mut self, term: Term, name: String, role: Role, prior: &FieldPriorSpec) -> Result<()> {
+    fn add_field(
+        &mut self,
+        term: Term,
+        name: String,
+        unit: Option<String>,
+        role: Role,
+        prior: &FieldPriorSpec,
+    ) -> Result<()> {
         let space = self.physics.space.clone();
         let FieldPrior { epsilon, alpha } = field_prior(prior, space.mesh.dimension)?;
         let mean = coefficients(self.spec, prior.mean.as_ref(), Axis::Nodes, space.size(), Some(&space.mesh))
@@ -193,6 +206,7 @@ impl<'a> Parts<'a> {
             name,
             role,
             is_source: term == Term::SourceField,
+            unit,
             axis: Axis::Nodes,
             mean,
             names: None,
@@ -251,6 +265,7 @@ impl<'a> Parts<'a> {
                 self.add_field(
                     Term::InitialState,
                     "initial_state".into(),
+                    None,
                     role.unwrap_or(Role::Secondary),
                     prior,
                 )?;

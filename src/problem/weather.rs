@@ -7,7 +7,7 @@ use crate::error::{Result, ensure};
 use crate::io::{self, table};
 use crate::limits;
 use crate::model::dispersion::Stability;
-use crate::model::{Model, Scenario, ScenarioLabel, Schedule};
+use crate::model::{Model, Scenario, ScenarioLabel, Schedule, Time};
 use crate::rose::Rose;
 use crate::words::rounded;
 use std::path::Path;
@@ -46,6 +46,8 @@ struct Episode<'a, State> {
     name: String,
     weight: f64,
     start: Option<table::Moment>,
+    /// The same as it is shown, if the episode is one of several.
+    shown_start: Option<Time>,
     wind: Schedule<State>,
     section: &'a ScenarioSpec,
 }
@@ -91,7 +93,8 @@ pub(super) fn episodes<'a, W: Winds>(
     let listed: Vec<_> =
         spec.scenario.iter().map(|own| Listed { name: own.name.clone(), weight: own.weight }).collect();
     let mut all = Episodes { for_design: Vec::new(), held_out: Vec::new(), has_episodes: false };
-    for (section, ScenarioLabel { name, weight }) in spec.scenario.iter().zip(scenarios::labels(&listed)?) {
+    for (section, ScenarioLabel { name, weight, .. }) in spec.scenario.iter().zip(scenarios::labels(&listed)?)
+    {
         let mut reader = Reader { spec, span, section, winds: &mut *winds, notes: &mut *notes };
         let velocity = section.velocity.as_ref().or(spec.velocity.as_ref());
         let mut own = reader.read(velocity).map_err(|error| error.at(format!("[[scenario]] \"{name}\"")))?;
@@ -133,7 +136,11 @@ impl<'a, State: Clone> Episodes<'a, State> {
         let scenario = |own: &Episode<'_, State>| {
             let model = Arc::new(winds.model(own.wind.clone(), own.section)?);
             Ok(Scenario {
-                label: ScenarioLabel { name: own.name.clone(), weight: own.weight },
+                label: ScenarioLabel {
+                    name: own.name.clone(),
+                    weight: own.weight,
+                    start: own.shown_start.clone(),
+                },
                 model,
                 start: own.start,
             })
@@ -227,6 +234,7 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
             name: name.clone(),
             weight: *weight,
             start: None,
+            shown_start: None,
             wind: Schedule::steady(state.clone()),
             section: self.section,
         };
@@ -311,10 +319,13 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
         let starts = timeline.starts(count, final_time, notes).map_err(|error| error.in_file(path))?;
         let mut episodes = |starts: &[f64], prefix: &str| {
             let episode = |(number, &start): (usize, &f64)| {
+                let date = first_date.map(|date| table::Moment { seconds: date.seconds + start, ..date });
+                let shown = date.map_or(Time::Number(start), |date| Time::Date(date.to_string()));
                 Ok(Episode {
                     name: count.map_or(String::new(), |_| format!("{prefix}{number}")),
                     weight: 1.0 / starts.len() as f64,
-                    start: first_date.map(|date| table::Moment { seconds: date.seconds + start, ..date }),
+                    start: date,
+                    shown_start: count.map(|_| shown),
                     wind: wind(self.winds, &timeline.rows_from(start, final_time, steps))?,
                     section: self.section,
                 })

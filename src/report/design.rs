@@ -76,6 +76,7 @@ fn overview(page: &mut Page, outcome: Outcome<'_>, comparisons: &Comparisons, at
             .plume(comparisons.mean_plume.as_ref())
             .wind(wind)
             .sensors(design.sensors())
+            .fixed(design.fixed())
             .draw("sensors")
     };
     let mut figures = atlas.map(map).unwrap_or_default();
@@ -238,8 +239,7 @@ fn losses(page: &mut Page, sites: &Sites, design: &Design, losses: &[f64]) {
         &text,
         vec![bars("sensor-loss", &title, "rise in Φ without it", &ranked)],
     );
-    let (mut header, mut rows) =
-        sensor_table(sites, design.sensors(), |value| rounded(value, 7), str::to_string);
+    let (mut header, mut rows) = sensor_table(sites, design, |value| rounded(value, 7), str::to_string);
     header.push("rise in Φ without it");
     rows.iter_mut().zip(losses).for_each(|(row, &loss)| row.push(rounded(loss, 4)));
     page.table(&header, &rows);

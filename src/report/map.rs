@@ -1,6 +1,6 @@
 //! Maps with true proportions: the domain, a field, the wind, sources and sensors.
 
-use super::marks::{arrow, candidate_mark, dots, place_labels, sensor_mark, source_mark};
+use super::marks::{arrow, candidate_mark, dots, fixed_mark, place_labels, sensor_mark, source_mark};
 use super::page::Figure;
 use super::projection::{Palette, Projection, Raster, image, outline};
 use super::svg::{BLUE, Canvas, GREY, INK, Key, PAGE_WIDTH, Scale, TOP, VERMILION, WIDTH, stroke};
@@ -86,6 +86,7 @@ impl<'a> Atlas<'a> {
             room: HALF_PAGE,
             wind: None,
             sensors: None,
+            fixed: &[],
         }
     }
 }
@@ -99,6 +100,8 @@ pub(crate) struct Map<'a> {
     /// What the legend calls it.
     wind: Option<&'a str>,
     sensors: Option<&'a [usize]>,
+    /// Among those.
+    fixed: &'a [usize],
 }
 
 /// Where a view lies on the canvas.
@@ -153,6 +156,10 @@ impl<'a> Map<'a> {
 
     pub fn sensors(self, sensors: &'a [usize]) -> Self {
         Self { sensors: Some(sensors), ..self }
+    }
+
+    pub fn fixed(self, fixed: &'a [usize]) -> Self {
+        Self { fixed, ..self }
     }
 
     pub fn draw(&self, name: &str) -> Vec<Figure> {
@@ -326,13 +333,17 @@ impl<'a> Map<'a> {
         }
         if let Some(sensors) = self.sensors {
             for &sensor in sensors {
-                let at = mark(&sites.positions[sensor], sensor_mark, Some(&sites.label(sensor)));
+                let symbol = if self.fixed.contains(&sensor) { fixed_mark } else { sensor_mark };
+                let at = mark(&sites.positions[sensor], symbol, Some(&sites.label(sensor)));
                 labels.extend(
                     (sensors.len() <= LABELLED)
                         .then(|| (at, sites.name(sensor).map_or(sensor.to_string(), String::from), INK)),
                 );
             }
-            keys.push(("sensor", Box::new(sensor_mark)));
+            keys.push((if self.fixed.is_empty() { "sensor" } else { "new sensor" }, Box::new(sensor_mark)));
+            if !self.fixed.is_empty() {
+                keys.push(("fixed sensor", Box::new(fixed_mark)));
+            }
         }
         place_labels(canvas, &labels);
         keys

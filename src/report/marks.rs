@@ -1,6 +1,6 @@
 //! The symbols on a map, and their labels.
 
-use super::svg::{BLUE, Canvas, VERMILION, shortened, stroke};
+use super::svg::{BLUE, Canvas, INK, VERMILION, shortened, stroke};
 use std::collections::BTreeMap;
 
 /// Small dots for a crowd of candidates, of which one stands for all that are within a few pixels.
@@ -29,6 +29,10 @@ pub(super) fn sensor_mark(canvas: &mut Canvas, x: f64, y: f64) {
         [11.0, 11.0],
         &format!(r#"fill="{BLUE}" stroke="white" stroke-width="1.5""#),
     );
+}
+
+pub(super) fn fixed_mark(canvas: &mut Canvas, x: f64, y: f64) {
+    canvas.circle([x, y], 6.0, &format!(r#"fill="{INK}" stroke="white" stroke-width="1.5""#));
 }
 
 pub(super) fn candidate_mark(canvas: &mut Canvas, x: f64, y: f64) {

@@ -9,7 +9,7 @@ use super::verdict::{quoted, worst_nuisances};
 use super::weather::against;
 use crate::design::{Design, GoalSpread};
 use crate::outcome::{Outcome, Substitute, share};
-use crate::words::rounded;
+use crate::words::{amount, rounded};
 
 const SHOWN_NUISANCES: usize = 20;
 
@@ -30,8 +30,8 @@ pub(super) fn goals(page: &mut Page, design: &Design) {
     let cells = |goal: &GoalSpread| {
         vec![
             goal.name().into(),
-            format!("± {}", rounded(goal.prior_std(), 4)),
-            format!("± {}", rounded(goal.std(), 4)),
+            format!("± {}", amount(goal.prior_std(), goal.unit())),
+            format!("± {}", amount(goal.std(), goal.unit())),
         ]
     };
     page.table(&["goal", "before", "after"], &Vec::from_iter(design.goals().iter().map(cells)));

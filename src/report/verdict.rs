@@ -2,14 +2,15 @@
 
 use crate::criterion::Criterion;
 use crate::design::{Check, Design, GoalSpread, is_unlike};
+use crate::model::{Axis, ModelError};
 use crate::outcome::{Optimality, Outcome, share};
 use crate::sites::Sites;
-use crate::words::{counted, joined, listed, percent, rounded};
+use crate::words::{amount, counted, joined, listed, percent, rounded};
 
 /// A smaller share of the prior variance is what rounding alone can remove.
 const NOTHING_SEEN: f64 = 1e-9;
-/// Any more are in the report's table and in the JSON.
-const SPOKEN_GOALS: usize = 10;
+/// Goals or parameters. Nobody would read more.
+const SPOKEN: usize = 10;
 
 pub(super) fn quoted<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
     listed(names.into_iter().map(|name| format!("“{name}”")))
@@ -22,15 +23,16 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
         [] => quoted(summary.primaries.iter().map(|primary| &primary.name)),
         goals => quoted(goals.iter().map(|goal| &goal.name)),
     };
-    let mut sentences = vec![format!(
+    let mut sentences = spreads(outcome);
+    sentences.push(format!(
         "With {} of {}, the variance of {} falls by {}, from {} to Φ = {}.",
         design.sensors().len(),
         counted(operators.candidates(), "candidate"),
         target,
         percent(outcome.reduction()),
-        rounded(operators.prior_under(design.options.criterion), 6),
-        rounded(design.phi(), 6)
-    )];
+        variance(operators.prior_under(design.options.criterion)),
+        variance(design.phi())
+    ));
     if outcome.reduction() < NOTHING_SEEN {
         sentences.push(match design.sensors() {
             [] => "No sensor is worth the penalty; lower gamma.".into(),
@@ -40,23 +42,14 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
         });
         return sentences;
     }
-    let spread = |goal: &GoalSpread| {
-        format!(
-            "{}: ± {} before, ± {} after.",
-            goal.name(),
-            rounded(goal.prior_std(), 3),
-            rounded(goal.std(), 3)
-        )
-    };
-    let mut sentences: Vec<String> =
-        design.goals().iter().take(SPOKEN_GOALS).map(spread).chain(sentences).collect();
+    sentences.extend(beside_the_fixed(design));
     sentences.extend(scenarios(outcome));
     sentences.extend(weather(outcome));
     if design.options.criterion == Criterion::Classical && !summary.secondaries.is_empty() {
         sentences.push(format!(
             "That takes {} as known. With that uncertainty, Φ is {}.",
             quoted(&summary.secondaries),
-            rounded(design.phi_marginal(), 6)
+            variance(design.phi_marginal())
         ));
     }
     sentences.extend(
@@ -67,7 +60,69 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
     sentences.extend(optimality(outcome));
     sentences.extend(nuisance(design));
     sentences.extend(outcome.check.into_iter().flat_map(accuracy));
+    sentences.push(assumption(summary.model_error));
     sentences
+}
+
+/// Further digits would not survive a change of the priors or of the weather.
+fn variance(phi: f64) -> String {
+    rounded(phi, 3)
+}
+
+/// A line for each goal, or else for each primary parameter.
+fn spreads(Outcome { operators, design, .. }: Outcome<'_>) -> Vec<String> {
+    let has_goals = !design.goals().is_empty();
+    let spreads = if has_goals { design.goals() } else { design.parameters() };
+    let baseline = design.baseline.as_ref().filter(|fixed| fixed.sensors.len() < design.sensors().len());
+    let of_fixed = baseline.map_or(&[][..], |fixed| if has_goals { &fixed.goals } else { &fixed.parameters });
+    let line = |(index, spread): (usize, &GoalSpread)| {
+        let typical =
+            match operators.summary.primaries.get(index).filter(|primary| !has_goals && primary.size > 1) {
+                None => "",
+                Some(primary) if matches!(primary.axis, Axis::Time { .. }) => ", at a typical time",
+                Some(primary) if primary.axis == Axis::Nodes => ", at a typical node",
+                Some(_) => ", for a typical coefficient",
+            };
+        let with_fixed = of_fixed
+            .get(index)
+            .map(|fixed| format!("± {} with the fixed sensors, ", amount(fixed.std(), None)));
+        format!(
+            "{}: ± {} before, {}± {} after{typical}.",
+            spread.name(),
+            amount(spread.prior_std(), spread.unit()),
+            with_fixed.unwrap_or_default(),
+            amount(spread.std(), None)
+        )
+    };
+    let rest = (spreads.len() > SPOKEN).then(|| format!("The JSON has {} more.", spreads.len() - SPOKEN));
+    spreads.iter().take(SPOKEN).enumerate().map(line).chain(rest).collect()
+}
+
+fn beside_the_fixed(design: &Design) -> Option<String> {
+    let new = design.sensors().len().saturating_sub(design.fixed().len());
+    let phi_fixed = design.phi_fixed().filter(|_| new > 0)?;
+    Some(format!(
+        "With the {} alone Φ is {}; adding the {} lowers it by {}.",
+        counted(design.fixed().len(), "fixed sensor"),
+        variance(phi_fixed),
+        counted(new, "new one"),
+        percent(share(phi_fixed - design.phi(), phi_fixed))
+    ))
+}
+
+pub(super) fn assumption(model_error: Option<ModelError>) -> String {
+    match model_error {
+        None => "This takes the model as exact; [model_error] would allow for its errors.".into(),
+        Some(ModelError { scatter, gain, shared }) => {
+            format!("This allows for model error with scatter {scatter}, gain {gain} and shared {shared}.")
+        }
+    }
+}
+
+/// The largest number of three digits that is not above a bound, which therefore still holds.
+fn rounded_down(bound: f64) -> String {
+    let unit = 10f64.powf(bound.log10().floor() - 2.0);
+    variance(if bound > 0.0 { (bound / unit).floor() * unit } else { 0.0 })
 }
 
 /// The nuisances with Φ if they were known, the lowest first.
@@ -80,7 +135,7 @@ pub(super) fn worst_nuisances(design: &Design) -> Vec<(&str, f64)> {
 
 fn nuisance(design: &Design) -> Option<String> {
     let &(name, phi) = worst_nuisances(design).first().filter(|_| design.nuisances().len() > 1)?;
-    Some(format!("Of the nuisances, “{name}” hurts most: if it were known, Φ would be {}.", rounded(phi, 4)))
+    Some(format!("Of the nuisances, “{name}” hurts most: if it were known, Φ would be {}.", variance(phi)))
 }
 
 pub(crate) fn accuracy(check: &Check) -> Vec<String> {
@@ -118,11 +173,12 @@ fn scenarios(Outcome { operators, design, .. }: Outcome<'_>) -> Option<String> {
     let (worst, &highest) = each().max_by(|a, b| a.1.total_cmp(b.1)).filter(|_| labels.len() > 1)?;
     let lowest = each().map(|(_, &phi)| phi).fold(highest, f64::min);
     Some(format!(
-        "That is the mean of {} scenarios, in which Φ runs from {} to {}; the worst is “{}”.",
+        "That is the mean of {} scenarios, in which Φ runs from {} to {}; the worst is “{}”{}.",
         labels.len(),
-        rounded(lowest, 4),
-        rounded(highest, 4),
-        worst.name
+        variance(lowest),
+        variance(highest),
+        worst.name,
+        worst.start.as_ref().map(|start| format!(", from {start}")).unwrap_or_default()
     ))
 }
 
@@ -132,9 +188,9 @@ fn weather(Outcome { operators, design, .. }: Outcome<'_>) -> Option<String> {
     match design.phi_held_out() {
         Some(phi) if is_unlike(design.phi(), phi) => Some(format!(
             "On other episodes of the record Φ is {}, so these are too few to rely on.",
-            rounded(phi, 6)
+            variance(phi)
         )),
-        Some(phi) => Some(format!("On other episodes of the record Φ is {}.", rounded(phi, 6))),
+        Some(phi) => Some(format!("On other episodes of the record Φ is {}.", variance(phi))),
         None if summary.has_one_wind => Some("This holds for that one steady wind only.".into()),
         None if summary.rose.is_some() && summary.scenarios.len() == 1 => {
             Some("This holds for that one stretch of wind only.".into())
@@ -164,7 +220,7 @@ fn optimality(outcome: Outcome<'_>) -> Option<String> {
         Optimality::Within { gap, bound } => {
             // Rounded up to a hundredth of a percent, so that the sentence stays true.
             let gap = (1e4 * gap).ceil().max(1.0) / 100.0;
-            Some(format!("No {rivals} can be more than {gap}% better (Φ ≥ {}).", rounded(bound, 6)))
+            Some(format!("No {rivals} can be more than {gap}% better (Φ ≥ {}).", rounded_down(bound)))
         }
         Optimality::InformationAtMost(most) => {
             Some(format!("No {rivals} can gain more than {} nats.", rounded(most * (1.0 + 1e-4), 5)))
@@ -179,7 +235,7 @@ fn optimality(outcome: Outcome<'_>) -> Option<String> {
 /// The chosen sensors with all that is known of them. `number` and `text` format the cells.
 pub(crate) fn sensor_table(
     sites: &Sites,
-    sensors: &[usize],
+    design: &Design,
     number: fn(f64) -> String,
     text: fn(&str) -> String,
 ) -> (Vec<&'static str>, Vec<Vec<String>>) {
@@ -192,6 +248,7 @@ pub(crate) fn sensor_table(
     header.extend(sites.offset.first().map(|_| "offset"));
     header.extend(sites.noise_length.first().map(|_| "noise_length"));
     header.extend(sites.cost.as_ref().map(|_| "cost"));
+    header.extend(design.fixed().first().map(|_| "fixed"));
     let row = |&sensor: &usize| {
         let mut row = vec![sensor.to_string()];
         row.extend(sites.names.as_ref().map(|names| text(&names[sensor])));
@@ -201,7 +258,9 @@ pub(crate) fn sensor_table(
         row.extend(sites.offset.get(sensor).copied().map(number));
         row.extend(sites.noise_length.get(sensor).copied().map(number));
         row.extend(sites.cost.as_ref().map(|cost| number(cost[sensor])));
+        let is_fixed = if design.fixed().contains(&sensor) { "yes" } else { "no" };
+        row.extend(design.fixed().first().map(|_| is_fixed.to_string()));
         row
     };
-    (header, sensors.iter().map(row).collect())
+    (header, design.sensors().iter().map(row).collect())
 }

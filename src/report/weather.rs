@@ -41,6 +41,13 @@ pub(super) fn scenarios(page: &mut Page, Outcome { operators, design, .. }: Outc
          weight is in brackets.",
         figures,
     );
+    let dated = |&(label, phi): &(&ScenarioLabel, f64)| {
+        Some(vec![label.name.clone(), label.start.as_ref()?.to_string(), rounded(phi, 3)])
+    };
+    let episodes = Vec::from_iter(ranked.iter().take(SHOWN_BARS).filter_map(dated));
+    if !episodes.is_empty() {
+        page.table(&["episode", "from", "Φ"], &episodes);
+    }
 }
 
 /// `ranked` has the worst first.

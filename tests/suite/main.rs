@@ -16,6 +16,7 @@ mod paths;
 mod recipes;
 mod reference;
 mod stored;
+mod verdict;
 mod weather;
 
 use moed::{Backend, Precision, devices};

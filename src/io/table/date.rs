@@ -32,6 +32,15 @@ pub(crate) struct Moment {
     pub zone: Zone,
 }
 
+impl std::fmt::Display for Moment {
+    /// In ISO 8601, to the second.
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let stamp = jiff::Timestamp::from_second(self.seconds.round() as i64).unwrap_or(jiff::Timestamp::MAX);
+        let zone = if self.zone == Zone::Unstated { "" } else { "Z" };
+        write!(f, "{}{zone}", stamp.strftime("%Y-%m-%dT%H:%M:%S"))
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Stamp {
     /// Year, month and day. `None` for a time of day alone.
