@@ -26,6 +26,17 @@ pub(crate) fn amount(value: f64, unit: Option<&str>) -> String {
     unit.map_or(number.clone(), |unit| format!("{number} {unit}"))
 }
 
+/// An estimate and its 95% interval, all to the place of the second digit of the interval's half width.
+#[cfg(feature = "report")]
+pub(crate) fn estimated(value: f64, [low, high]: [f64; 2], unit: Option<&str>) -> String {
+    let place = ((high - low) / 2.0).log10().floor() - 1.0;
+    let [value, low, high] = [value, low, high].map(|number| {
+        let digits = number.abs().log10().floor() - place + 1.0;
+        if digits >= 1.0 { significant(number, digits.min(9.0) as usize) } else { "0".into() }
+    });
+    format!("{value}{}, between {low} and {high}", unit.map(|unit| format!(" {unit}")).unwrap_or_default())
+}
+
 /// The shortest text that reads back as the same number.
 pub(crate) fn exact(value: f64) -> String {
     if value == 0.0 {

@@ -27,9 +27,9 @@ class Simulation:
 
 
 class Posterior:
-    """The joint Gaussian posterior. Methods take a parameter's name.
+    """The joint posterior. Methods take a parameter's name.
 
-    A pickle keeps the means, the standard deviations and the goals.
+    A pickle keeps the means, the standard deviations, the intervals and the goals.
     """
 
     def __init__(self, native: _native.Posterior, labels: dict[str, tuple[str, Any]]) -> None:
@@ -37,11 +37,16 @@ class Posterior:
         self._labels = labels
         self._means = {name: native.mean(name) for name in labels}
         self._stds: dict[str, Floats] = {}
-        self.goals: dict[str, dict[str, float]] = {
-            name: dict(zip(["prior_mean", "prior_std", "mean", "std"], values, strict=True))
-            for name, values in native.goals()
+        self._intervals: dict[str, Floats] = {}
+        self.goals: dict[str, dict[str, Any]] = {
+            name: dict(
+                zip(["prior_mean", "prior_std", "mean", "std"], values, strict=True), interval=interval
+            )
+            for name, values, interval in native.goals()
         }
-        """For each goal its `prior_mean`, `prior_std`, `mean` and `std`."""
+        """For each goal its `prior_mean`, `prior_std`, `mean`, `std`, and `interval` at 95%."""
+        self.misfit: float = native.misfit()
+        """χ² for each reading, before any widening of the errors. It is about 1 if the model fits."""
 
     def mean(self, name: str) -> Floats:
         """Of each coefficient. It is also the most probable value."""
@@ -53,6 +58,13 @@ class Posterior:
             with runner(ON_THE_HOST) as run:
                 self._stds[name] = self._live().std(run, name)
         return self._stds[name]
+
+    def interval(self, name: str) -> Floats:
+        """A row for each coefficient: its lowest and its highest value, at 95%."""
+        if self._known(name) not in self._intervals:
+            with runner(ON_THE_HOST) as run:
+                self._intervals[name] = self._live().interval(run, name)
+        return self._intervals[name]
 
     def covariance(self, rows: str, columns: str | None = None) -> Floats:
         """Of one parameter's coefficients with another's, or with its own."""
@@ -79,11 +91,13 @@ class Posterior:
 
     def _live(self) -> _native.Posterior:
         if self._native is None:
-            raise InputError("a pickled posterior has only means and standard deviations; call `infer` again")
+            raise InputError("a pickled posterior keeps no covariance; call `infer` again")
         return self._native
 
     def __repr__(self) -> str:
         return f"<moed.Posterior of {', '.join(self._labels)}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_stds": {name: self.std(name) for name in self._labels}, "_native": None}
+        stds = {name: self.std(name) for name in self._labels}
+        intervals = {name: self.interval(name) for name in self._labels}
+        return self.__dict__ | {"_stds": stds, "_intervals": intervals, "_native": None}

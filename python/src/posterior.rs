@@ -1,6 +1,6 @@
 //! What readings say about the parameters.
 
-use crate::arrays::{Matrix, Vector, from_matrix};
+use crate::arrays::{Matrix, Vector, from_matrix, from_rows};
 use crate::runner::{InputError, Runner, exception};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
@@ -25,6 +25,15 @@ impl Posterior {
     fn std<'py>(&self, py: Python<'py>, runner: &Runner, name: String) -> PyResult<Vector<'py>> {
         let own = self.inner.clone();
         Ok(runner.run(py, move |_| own.std(&name))?.into_pyarray(py))
+    }
+
+    fn interval<'py>(&self, py: Python<'py>, runner: &Runner, name: String) -> PyResult<Matrix<'py>> {
+        let posterior = self.inner.clone();
+        Ok(from_rows(py, &runner.run(py, move |_| posterior.interval(&name))?, 2))
+    }
+
+    fn misfit(&self) -> f64 {
+        self.inner.misfit()
     }
 
     fn covariance<'py>(
@@ -54,10 +63,12 @@ impl Posterior {
         Ok(blocks.into_iter().map(|block| from_matrix(py, block)).collect())
     }
 
-    fn goals(&self) -> Vec<(&str, [f64; 4])> {
+    fn goals(&self) -> Vec<(&str, [f64; 4], [f64; 2])> {
         let goals = self.inner.goals().iter();
         goals
-            .map(|goal| (goal.name(), [goal.prior_mean(), goal.prior_std(), goal.mean(), goal.std()]))
+            .map(|goal| {
+                (goal.name(), [goal.prior_mean(), goal.prior_std(), goal.mean(), goal.std()], goal.interval())
+            })
             .collect()
     }
 }

@@ -80,6 +80,7 @@ def test_simulation_inference_and_check_equal_the_commands(data, command, tmp_pa
         for own in expected:
             assert list(posterior.mean(own["name"])) == own["mean"]
             assert list(posterior.std(own["name"])) == own["std"]
+            assert posterior.interval(own["name"]).tolist() == own["interval"]
     assert problem.check(design).phi_refined == command("check", folder, "--design", stored)["phi_refined"]
 
 

@@ -8,10 +8,10 @@ use crate::criterion::Criterion;
 use crate::error::{Result, ensure};
 use crate::io::{atomic, vtu_writer};
 use crate::model::Axis;
-use crate::posterior::{GoalEstimate, Measured, Posterior, sensors_of};
+use crate::posterior::{Measured, ParameterEstimate, Posterior, sensors_of};
 use crate::problem::Problem;
-use crate::report::estimate::{Estimate, page, verdict};
-use crate::report::file_stem;
+use crate::report::estimate::{page, verdict};
+use crate::report::{estimate_record, file_stem};
 use crate::words::counted;
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -44,6 +44,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         "--known goes with --criterion classical"
     );
     let known = assignments(&problem, &arguments.known).map_err(|error| error.at("--known"))?;
+    let known = Vec::from_iter(known.iter().map(|(name, values)| (*name, &values[..])));
     let measured = Measured::load(data, &problem, &backend)?;
     let Measured { readings, missing } = &measured;
     let sensors = sensors_of(readings);
@@ -52,35 +53,25 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     about.extend(measured.notice(&problem).map(|notice| format!(" {notice}.")));
     arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
 
-    let known = Vec::from_iter(known.iter().map(|(name, values)| (*name, &values[..])));
     let posterior = match criterion {
         Criterion::Classical => Posterior::classical(&problem, readings, &known, &backend)?,
         Criterion::Marginal => Posterior::new(&problem, readings, &backend)?,
     };
-    let estimate =
-        |(name, role)| Ok(Estimate { name, role, mean: posterior.mean(name)?, std: posterior.std(name)? });
-    let estimates: Vec<Estimate<'_>> =
-        problem.parameters().into_iter().map(estimate).collect::<Result<_>>()?;
+    let estimates = posterior.parameters()?;
 
     let missing: Vec<_> =
         missing.iter().map(|row| json!({ "sensor": row.sensor, "window": row.window })).collect();
-    let goal = |own: &GoalEstimate| {
-        json!({
-            "name": own.name(),
-            "prior_mean": own.prior_mean(),
-            "prior_std": own.prior_std(),
-            "mean": own.mean(),
-            "std": own.std(),
-        })
-    };
     let fields = json!({
         "criterion": criterion.name(),
         "n_readings": readings.len(),
         "missing": missing,
-        "parameters": estimates,
-        "goals": Vec::from_iter(posterior.goals().iter().map(goal)),
+        "parameters": estimate_record::parameters(&estimates),
+        "goals": estimate_record::goals(posterior.goals()),
+        "misfit": posterior.misfit(),
+        "model_error": problem.model_error,
     });
-    let lead = [vec![about], verdict(&problem, &estimates, posterior.goals())].concat();
+    let mut lead = verdict(&problem, &estimates, posterior.goals(), posterior.misfit());
+    lead.push(about);
     let mut reply = Reply::new(Some(&backend.used()), fields, lead.clone());
     if let Some(folder) = &arguments.out {
         reply.save_json(&folder.join("posterior.json"))?;
@@ -93,12 +84,12 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     Ok(reply)
 }
 
-fn write_estimates(folder: &Path, problem: &Problem, estimates: &[Estimate<'_>]) -> Result<()> {
+fn write_estimates(folder: &Path, problem: &Problem, estimates: &[ParameterEstimate]) -> Result<()> {
     for (index, (unknown, estimate)) in problem.unknowns.iter().zip(estimates).enumerate() {
-        let (stem, columns) = (
-            format!("posterior-{}", file_stem(index, &unknown.name)),
-            [("mean", estimate.mean), ("std", &estimate.std[..])],
-        );
+        let stem = format!("posterior-{}", file_stem(index, &unknown.name));
+        let [low, high] =
+            [0, 1].map(|end| Vec::from_iter(estimate.interval().iter().map(|interval| interval[end])));
+        let columns = [("mean", estimate.mean()), ("std", estimate.std()), ("low", &low), ("high", &high)];
         write_table(&folder.join(format!("{stem}.csv")), problem, unknown, &columns)?;
         if let (Axis::Nodes, Some(mesh)) = (unknown.axis, problem.model().mesh()) {
             vtu_writer::write(

@@ -1,26 +1,34 @@
 //! What readings say about the goals.
 
-use super::Update;
+use super::Posterior;
+use super::interval::Gaussian;
+use super::taken::predict;
 use crate::error::Result;
-use crate::linalg::Dense;
 use crate::linalg::dense::{self, view, view_mut};
-use crate::model::Rows;
+use crate::linalg::{Dense, add_scaled};
+use crate::model::{GoalLabel, Rows};
 use crate::problem::Problem;
 
 /// A goal before and after the readings.
 #[derive(Clone, Debug)]
 pub struct GoalEstimate {
-    name: String,
+    label: GoalLabel,
     prior_mean: f64,
     prior_std: f64,
     mean: f64,
     std: f64,
+    interval: [f64; 2],
 }
 
 impl GoalEstimate {
     /// The goal's.
     pub fn name(&self) -> &str {
-        &self.name
+        &self.label.name
+    }
+
+    /// If the problem gives one.
+    pub fn unit(&self) -> Option<&str> {
+        self.label.unit.as_deref()
     }
 
     /// Its value at the parameters' means before the readings.
@@ -42,35 +50,59 @@ impl GoalEstimate {
     pub fn std(&self) -> f64 {
         self.std
     }
+
+    /// The lowest and the highest value, at 95%.
+    pub fn interval(&self) -> [f64; 2] {
+        self.interval
+    }
 }
 
-/// `rows` are the goals', and `means` the parameters' before and after.
-pub(super) fn estimates(
-    problem: &Problem,
-    rows: &Rows,
-    update: &Update,
-    means: [&[Vec<f64>]; 2],
-) -> Result<Vec<GoalEstimate>> {
-    let [prior_means, means] = means.map(|means| {
-        let mut values = rows.known.clone();
-        rows.maps.iter().zip(means).for_each(|(map, mean)| dense::add_applied(&mut values, map, mean));
-        values
-    });
-    let mut variances = vec![0.0; problem.goals.len()];
-    let mut explained = Dense::zeros(update.noise.len(), problem.goals.len());
-    for ((unknown, map), block) in problem.unknowns.iter().zip(&rows.maps).zip(&update.blocks) {
-        let Some(block) = block.as_ref().filter(|_| !problem.goals.is_empty()) else { continue };
-        let roots = unknown.prior.times_root(map).transpose();
-        crate::linalg::add_scaled(&mut variances, 1.0, &dense::column_squares(&roots));
-        dense::add_product(view_mut(&mut explained), 1.0, view(&block.whitened), view(&roots));
+impl Posterior<'_> {
+    /// `rows` are the goals'. `stated` has the priors as the user gave them, and `guess` their means.
+    pub(super) fn goal_estimates(
+        &self,
+        stated: &Problem,
+        rows: &Rows,
+        guess: &[Vec<f64>],
+    ) -> Result<Vec<GoalEstimate>> {
+        let count = stated.goals.len();
+        let mut stated_variances = vec![0.0; count];
+        let mut variances = vec![0.0; count];
+        let mut explained = Dense::zeros(self.update.noise.len(), count);
+        for (index, (map, block)) in rows.maps.iter().zip(&self.update.blocks).enumerate() {
+            let Some(block) = block.as_ref().filter(|_| count > 0) else { continue };
+            let [stated_roots, roots] =
+                [stated, &self.problem].map(|problem| problem.unknowns[index].prior.times_root(map));
+            add_scaled(&mut stated_variances, 1.0, &dense::row_squares(&stated_roots));
+            add_scaled(&mut variances, 1.0, &dense::row_squares(&roots));
+            dense::add_product(
+                view_mut(&mut explained),
+                1.0,
+                view(&block.whitened),
+                view(&roots).transpose(),
+            );
+        }
+        let std = super::remaining_std(&variances, &explained)?;
+        let [prior_means, means, from_sources] =
+            [guess, &self.means, &self.from_sources].map(|values| predict(rows, values));
+        let estimate = |k: usize| {
+            let goal = &stated.goals[k];
+            let has_source = stated.emitters().any(|(index, _)| goal.involves(index));
+            let quantity = Gaussian {
+                mean: means[k],
+                std: std[k],
+                from_sources: from_sources[k] - rows.known[k],
+                scaling_share: if has_source { super::explained_share(variances[k], std[k]) } else { 0.0 },
+            };
+            GoalEstimate {
+                label: goal.label.clone(),
+                prior_mean: prior_means[k],
+                prior_std: stated_variances[k].sqrt(),
+                mean: means[k],
+                std: self.shared.std(quantity),
+                interval: self.shared.interval(quantity),
+            }
+        };
+        Ok((0..count).map(estimate).collect())
     }
-    let std = super::remaining_std(&variances, &explained)?;
-    let estimate = |(k, name): (usize, &str)| GoalEstimate {
-        name: name.into(),
-        prior_mean: prior_means[k],
-        prior_std: variances[k].sqrt(),
-        mean: means[k],
-        std: std[k],
-    };
-    Ok(problem.goals().into_iter().enumerate().map(estimate).collect())
 }

@@ -1,30 +1,41 @@
 //! What readings say about the parameters.
 
+mod calibration;
+mod conditioning;
 mod goals;
+mod interval;
 mod measured;
 mod observed;
+mod parameters;
+mod taken;
 #[cfg(test)]
 mod tests;
 mod update;
+mod whitened;
 
 pub use goals::GoalEstimate;
 #[cfg(feature = "cli")]
+pub(crate) use interval::BAND;
+#[cfg(feature = "cli")]
 pub(crate) use measured::Measured;
 pub(crate) use observed::Observed;
+pub use parameters::ParameterEstimate;
 pub(crate) use update::Update;
 pub(crate) use update::remaining_std;
 
 use crate::backend::Backend;
 use crate::criterion::Criterion;
 use crate::error::{Result, ensure};
-use crate::linalg::dense::{self, view};
+use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Dense, add_scaled};
 use crate::model::{Role, goal};
 use crate::problem::{Problem, as_row};
 use crate::{limits, random};
+use conditioning::Conditioning;
+use interval::SharedFactor;
 use nalgebra::DMatrix;
 use std::borrow::Cow;
-use std::collections::BTreeSet;
+use taken::BySensor;
 
 /// One measured value.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,12 +52,21 @@ impl Reading {
     }
 }
 
-/// The joint Gaussian posterior of all parameters. Methods take a parameter's name.
+/// The joint posterior of all parameters. Methods take a parameter's name.
+///
+/// It is Gaussian if the model is exact. With model error, the size of that error is fitted to the readings,
+/// and intervals are skewed by the factor that all sensors share.
 pub struct Posterior<'a> {
+    /// With its priors as they were used.
     problem: Cow<'a, Problem>,
     update: Update,
     means: Vec<Vec<f64>>,
+    /// The part of each mean that is owed to the sources' signal.
+    from_sources: Vec<Vec<f64>>,
+    shared: SharedFactor,
     goals: Vec<GoalEstimate>,
+    misfit: f64,
+    warnings: Vec<String>,
 }
 
 impl<'a> Posterior<'a> {
@@ -54,6 +74,7 @@ impl<'a> Posterior<'a> {
     /// problem with several scenarios needs a choice of [`scenario`](Problem::scenario) first.
     pub fn new(problem: &'a Problem, readings: &[Reading], backend: &Backend) -> Result<Self> {
         Self::compute(problem, readings, Criterion::Marginal, &[], backend)
+            .inspect(|found| found.warn(backend))
     }
 
     /// The posterior of someone who takes the secondary parameters as known: at the coefficients given for
@@ -65,6 +86,11 @@ impl<'a> Posterior<'a> {
         backend: &Backend,
     ) -> Result<Self> {
         Self::compute(problem, readings, Criterion::Classical, known, backend)
+            .inspect(|found| found.warn(backend))
+    }
+
+    fn warn(&self, backend: &Backend) {
+        self.warnings.iter().for_each(|warning| backend.warn(warning));
     }
 
     fn compute(
@@ -75,47 +101,51 @@ impl<'a> Posterior<'a> {
         backend: &Backend,
     ) -> Result<Self> {
         let indices = check(problem, readings)?;
-        let mut means: Vec<Vec<f64>> = problem.unknowns.iter().map(|unknown| unknown.mean.clone()).collect();
-        for &(name, values) in known {
-            let index = problem.index_of(name)?;
-            ensure!(
-                problem.unknowns[index].role == Role::Secondary,
-                "\"{name}\" is primary",
-                "only a secondary parameter can be taken as known"
-            );
-            means[index] = as_row(&problem.unknowns[index], values)?.data.into();
-        }
+        let guess = guess(problem, known)?;
         let values: Vec<f64> = readings.iter().map(|reading| reading.value).collect();
-        let backend = &problem.model().backend_for_rows(sensors_of(readings).len(), backend);
-        let (observed, update) = backend.attempt(|| {
-            let observed = Observed::new(problem, &indices, &values, &means, backend)?;
-            let update = Update::new(problem, &observed, criterion)?;
-            update.check_accuracy(problem, &observed, backend).map(|()| (observed, update))
-        })?;
-        let misfit = -Dense::from_vec(1, observed.noise.len(), observed.predict(&means));
-        let count = readings.len() as f64;
-        let squares = update.whiten(&misfit).norm_squared() + observed.dropped_squares;
-        if squares > chi_square_limit(count) {
-            backend.warn(&format!(
-                "the readings do not fit the model: χ² is {} where about {count} is expected; check \
-                 them for placeholders and units, and check the priors and the noise",
-                crate::words::rounded(squares, 3)
-            ));
+        let read = BySensor::new(&indices, &values, problem.readings_per_sensor());
+        let backend = &problem.model().backend_for_rows(read.sensors.len(), backend);
+        let Conditioning { widened, observed, update, surprises, squares, warnings } =
+            backend.attempt(|| Conditioning::new(problem, &read, &guess, criterion, backend))?;
+        let shifted = |mut values: Vec<Vec<f64>>, channels: &Dense| {
+            for (index, values) in values.iter_mut().enumerate() {
+                add_scaled(values, 1.0, update.shifts(index, channels).as_slice());
+            }
+            values
+        };
+        let means = shifted(guess.clone(), &surprises);
+        let mut signal = Dense::zeros(1, observed.noise.len());
+        for (index, _) in problem.emitters() {
+            dense::add_applied(signal.as_mut_slice(), &observed.rows.maps[index], &means[index]);
         }
-        let prior_means = means.clone();
-        for (index, mean) in means.iter_mut().enumerate() {
-            add_scaled(mean, 1.0, update.shifts(index, &misfit).as_slice());
-        }
+        let from_sources = shifted(means.iter().map(|mean| vec![0.0; mean.len()]).collect(), &signal);
+        let shared =
+            problem.model_error.filter(|_| criterion.counts_secondary()).map_or(0.0, |error| error.shared);
+        let posterior = Self {
+            problem: widened.map_or(Cow::Borrowed(problem), Cow::Owned),
+            update,
+            means,
+            from_sources,
+            shared: SharedFactor::new(shared),
+            goals: Vec::new(),
+            misfit: squares / readings.len().max(1) as f64,
+            warnings,
+        };
         let rows =
             backend.attempt(|| goal::rows(&problem.goals, &problem.unknowns, problem.model(), backend))?;
-        let goals = goals::estimates(problem, &rows, &update, [&prior_means, &means])?;
-        Ok(Self { problem: Cow::Borrowed(problem), update, means, goals })
+        Ok(Self { goals: posterior.goal_estimates(problem, &rows, &guess)?, ..posterior })
     }
 
     /// The same with a clone of the problem, so that it can outlive that.
     pub fn into_owned(self) -> Posterior<'static> {
-        let Self { problem, update, means, goals } = self;
-        Posterior { problem: Cow::Owned(problem.into_owned()), update, means, goals }
+        let Self { problem, update, means, from_sources, shared, goals, misfit, warnings } = self;
+        let problem = Cow::Owned(problem.into_owned());
+        Posterior { problem, update, means, from_sources, shared, goals, misfit, warnings }
+    }
+
+    /// χ² for each reading, before any widening of the errors. It is about 1 if the model fits.
+    pub fn misfit(&self) -> f64 {
+        self.misfit
     }
 
     /// One for each of the problem's goals.
@@ -130,7 +160,19 @@ impl<'a> Posterior<'a> {
 
     /// The standard deviation of each coefficient.
     pub fn std(&self, name: &str) -> Result<Vec<f64>> {
-        self.update.std(&self.problem, self.problem.index_of(name)?)
+        let coefficients = self.coefficients(self.problem.index_of(name)?)?;
+        Ok(coefficients.into_iter().map(|quantity| self.shared.std(quantity)).collect())
+    }
+
+    /// The lowest and the highest value of each coefficient, at 95%.
+    pub fn interval(&self, name: &str) -> Result<Vec<[f64; 2]>> {
+        let coefficients = self.coefficients(self.problem.index_of(name)?)?;
+        Ok(coefficients.into_iter().map(|quantity| self.shared.interval(quantity)).collect())
+    }
+
+    /// How a parameter's estimate moves with one standard deviation of the shared error, as a row.
+    fn shared_shift(&self, index: usize) -> Dense {
+        self.shared.share * Dense::from_row_slice(1, self.means[index].len(), &self.from_sources[index])
     }
 
     /// The covariance of one parameter's coefficients (rows) with another's, or with its own.
@@ -146,10 +188,12 @@ impl<'a> Posterior<'a> {
             let prior = &self.problem.unknowns[a].prior;
             covariance += prior.times_root_transposed(&prior.times_root(&Dense::identity(height, height)));
         }
+        let [of_rows, of_columns] = [a, b].map(|index| self.shared_shift(index));
+        dense::add_product(view_mut(&mut covariance), 1.0, view(&of_rows).transpose(), view(&of_columns));
         Ok(covariance)
     }
 
-    /// Joint draws: for each parameter in the problem's order, a matrix with one draw a row.
+    /// Joint Gaussian draws with that covariance: for each parameter in the problem's order, a matrix with one draw a row.
     pub fn samples(&self, count: usize, seed: u64) -> Vec<DMatrix<f64>> {
         // Each prior draw is corrected by the readings that it would have given, noise included.
         let (mut generator, update) = (random::generator(seed, 0), &self.update);
@@ -168,6 +212,10 @@ impl<'a> Posterior<'a> {
         for (block, samples) in update.blocks.iter().zip(&mut samples) {
             block.iter().for_each(|block| *samples -= dense::product(view(&misfit), view(&block.spread)));
         }
+        let shared = random::normal(&mut generator, count, 1);
+        for (index, samples) in samples.iter_mut().enumerate() {
+            dense::add_product(view_mut(samples), 1.0, view(&shared), view(&self.shared_shift(index)));
+        }
         samples
     }
 }
@@ -179,14 +227,29 @@ impl std::fmt::Debug for Posterior<'_> {
 }
 
 /// Those that gave any of the readings, in ascending order.
+#[cfg(feature = "cli")]
 pub(crate) fn sensors_of(readings: &[Reading]) -> Vec<usize> {
-    Vec::from_iter(BTreeSet::from_iter(readings.iter().map(|reading| reading.sensor)))
+    Vec::from_iter(std::collections::BTreeSet::from_iter(readings.iter().map(|reading| reading.sensor)))
 }
 
-/// χ² passes this less than once in a hundred thousand times. It is six standard deviations above the mean,
-/// with a margin for the long tail that few readings have.
-fn chi_square_limit(count: f64) -> f64 {
-    count + 6.0 * (2.0 * count).sqrt() + 12.0
+/// The priors' means, with the known values in their place.
+fn guess(problem: &Problem, known: &[(&str, &[f64])]) -> Result<Vec<Vec<f64>>> {
+    let mut means: Vec<Vec<f64>> = problem.unknowns.iter().map(|unknown| unknown.mean.clone()).collect();
+    for &(name, values) in known {
+        let index = problem.index_of(name)?;
+        ensure!(
+            problem.unknowns[index].role == Role::Secondary,
+            "\"{name}\" is primary",
+            "only a secondary parameter can be taken as known"
+        );
+        means[index] = as_row(&problem.unknowns[index], values)?.data.into();
+    }
+    Ok(means)
+}
+
+/// Of a prior variance, if this standard deviation remains.
+fn explained_share(variance: f64, std: f64) -> f64 {
+    if variance > 0.0 { (1.0 - std * std / variance).max(0.0) } else { 0.0 }
 }
 
 /// Each reading's place among all of the problem's.

@@ -1,5 +1,7 @@
 //! The model for the readings that were taken, in as few independent channels as serve.
 
+use super::calibration::Calibration;
+use super::taken::{self, BySensor, Taken};
 use crate::backend::Backend;
 use crate::compression::{self, Allowance, Compression};
 use crate::error::Result;
@@ -7,8 +9,8 @@ use crate::limits;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, dot};
 use crate::model::Rows;
+use crate::noise::Folding;
 use crate::problem::Problem;
-use std::collections::HashMap;
 
 /// Up to this many readings cost too little to be worth reducing.
 const FEW_READINGS: usize = 1500;
@@ -28,55 +30,59 @@ pub(crate) struct Observed {
     pub strongest_expected: f64,
 }
 
-/// The readings of one sensor.
-#[derive(Default)]
-struct Taken {
-    windows: Vec<usize>,
-    values: Vec<f64>,
-}
-
 impl Observed {
     /// For readings that are yet to be made up. `readings` are places among all of the problem's.
     #[cfg(any(feature = "cli", test))]
     pub fn without_values(problem: &Problem, readings: &[usize], backend: &Backend) -> Result<Self> {
         let means: Vec<_> = problem.unknowns.iter().map(|unknown| unknown.mean.clone()).collect();
-        Self::new(problem, readings, &vec![0.0; readings.len()], &means, backend)
+        let values = vec![0.0; readings.len()];
+        Self::new(problem, &BySensor::new(readings, &values, problem.readings_per_sensor()), &means, backend)
     }
 
-    /// `guess` holds the parameters' values before the readings. Channels run sensor by sensor, in the
-    /// order in which the sensors first appear.
-    pub fn new(
+    /// For a model that is exact. `guess` holds the parameters' values before the readings. Channels run
+    /// sensor by sensor.
+    pub(super) fn new(
         problem: &Problem,
-        readings: &[usize],
-        values: &[f64],
+        read: &BySensor,
         guess: &[Vec<f64>],
         backend: &Backend,
     ) -> Result<Self> {
-        let per_sensor = problem.readings_per_sensor();
-        let mut sensors = Vec::new();
-        let mut taken = HashMap::<usize, Taken>::new();
-        for (reading, &value) in readings.iter().zip(values) {
-            let sensor = reading / per_sensor;
-            let own = taken.entry(sensor).or_insert_with(|| {
-                sensors.push(sensor);
-                Taken::default()
-            });
-            own.windows.push(reading % per_sensor);
-            own.values.push(value);
-        }
         // Every sensor keeps a channel, until there are more than twice as many as coefficients.
         let size: usize = guess.iter().map(Vec::len).sum();
-        limits::check(sensors.len().min(2 * size), limits::DENSE_CHANNELS, "independent readings")?;
-        limits::check_memory(2 * size_of::<f64>() * size * sensors.len())?;
-        let is_many = readings.len() > FEW_READINGS;
-        let portions = problem.only_model()?.map_rows(&sensors, backend, |sensors, rows| {
-            let of_sensor = |(slot, &sensor): (usize, &usize)| {
-                let own = Self::of_sensor(problem, sensor, &taken[&sensor], &rows, slot * per_sensor, guess);
-                if is_many { own.compressed(problem, sensor, guess) } else { Ok(own) }
-            };
-            Ok(Self::stack(sensors.iter().enumerate().map(of_sensor).collect::<Result<_>>()?, guess))
+        limits::check(read.sensors.len().min(2 * size), limits::DENSE_CHANNELS, "independent readings")?;
+        limits::check_memory(2 * size_of::<f64>() * size * read.sensors.len())?;
+        let is_many = read.count() > FEW_READINGS;
+        let parts = read.sweep(problem, guess, backend, |taken| {
+            let has_offset = problem.sites.offset(taken.sensor) > 0.0;
+            let channels = Self::whitened(problem, taken);
+            if is_many { channels.compressed(problem, has_offset, guess) } else { Ok(channels) }
         })?;
-        let mut all = Self::stack(portions, guess);
+        Self::together(parts, is_many, guess)
+    }
+
+    /// With the errors that a calibration has found.
+    pub(super) fn calibrated(
+        problem: &Problem,
+        taken: Vec<Taken>,
+        calibration: &Calibration,
+        guess: &[Vec<f64>],
+    ) -> Result<Self> {
+        let is_many = taken.iter().map(|taken| taken.windows.len()).sum::<usize>() > FEW_READINGS;
+        let of_sensor = |(Taken { sensor, mut rows, strongest_expected, .. }, folding): (Taken, &Folding)| {
+            let count = rows.known.len();
+            let mut known = Dense::from_vec(count, 1, rows.known);
+            rows.maps.iter_mut().chain([&mut known]).for_each(|map| folding.apply_to_rows(map, 0..count));
+            rows.known = known.data.into();
+            let noise = vec![calibration.noise_factor * problem.sites.noise[sensor]; count];
+            let channels = Self { rows, noise, dropped_squares: 0.0, strongest_expected };
+            if is_many { channels.compressed(problem, false, guess) } else { Ok(channels) }
+        };
+        let parts = taken.into_iter().zip(&calibration.foldings).map(of_sensor).collect::<Result<_>>()?;
+        Self::together(parts, is_many, guess)
+    }
+
+    fn together(parts: Vec<Self>, is_many: bool, guess: &[Vec<f64>]) -> Result<Self> {
+        let mut all = Self::stack(parts, guess);
         if is_many {
             all = all.no_taller_than_wide();
         }
@@ -84,38 +90,18 @@ impl Observed {
         Ok(all)
     }
 
-    /// The sensor's rows start at `first`.
-    fn of_sensor(
-        problem: &Problem,
-        sensor: usize,
-        taken: &Taken,
-        rows: &Rows,
-        first: usize,
-        guess: &[Vec<f64>],
-    ) -> Self {
-        let own: Vec<usize> = taken.windows.iter().map(|window| first + window).collect();
-        let mut observed = Self {
-            rows: Rows {
-                maps: rows.maps.iter().map(|map| map.select_rows(&own)).collect(),
-                known: own.iter().map(|&row| rows.known[row]).collect(),
-                error: rows.error,
-            },
-            noise: vec![problem.sites.noise[sensor]; own.len()],
-            dropped_squares: 0.0,
-            strongest_expected: 0.0,
-        };
-        observed.strongest_expected = crate::linalg::largest(&observed.predict(guess)).powi(2);
-        crate::linalg::add_scaled(&mut observed.rows.known, -1.0, &taken.values);
-
-        let whitening = problem.sites.whitening(sensor, taken.windows.iter().copied());
-        observed.rows.maps.iter_mut().for_each(|map| whitening.apply_to_rows(map, 0..own.len()));
-        whitening.apply(&mut observed.rows.known);
-        observed.noise[0] = observed.noise[0].hypot(whitening.offset_variance().sqrt());
-        observed
+    fn whitened(problem: &Problem, taken: Taken) -> Self {
+        let Taken { sensor, windows, mut rows, strongest_expected } = taken;
+        let whitening = problem.sites.whitening(sensor, windows.iter().copied());
+        rows.maps.iter_mut().for_each(|map| whitening.apply_to_rows(map, 0..windows.len()));
+        whitening.apply(&mut rows.known);
+        let mut noise = vec![problem.sites.noise[sensor]; windows.len()];
+        noise[0] = noise[0].hypot(whitening.offset_variance().sqrt());
+        Self { rows, noise, dropped_squares: 0.0, strongest_expected }
     }
 
-    /// Of one sensor.
-    fn compressed(mut self, problem: &Problem, sensor: usize, guess: &[Vec<f64>]) -> Result<Self> {
+    /// Of one sensor, all of whose channels have the same noise, unless it `keeps_first` apart.
+    fn compressed(mut self, problem: &Problem, keeps_first: bool, guess: &[Vec<f64>]) -> Result<Self> {
         let count = self.noise.len();
         if count == 1 {
             return Ok(self);
@@ -127,9 +113,9 @@ impl Observed {
             .map(|(unknown, map)| unknown.prior.times_root(map))
             .collect();
         let allowance = Allowance {
-            variance: DROPPED * problem.sites.noise[sensor].powi(2),
+            variance: DROPPED * self.noise[count - 1].powi(2),
             error: self.rows.error,
-            keeps_first: problem.sites.offset(sensor) > 0.0,
+            keeps_first,
         };
         let compression = [Compression::new(&whitened, 0..count, allowance)?];
         let squares_before = self.squares(guess);
@@ -184,11 +170,7 @@ impl Observed {
 
     /// The channels without noise.
     pub fn predict(&self, values: &[impl AsRef<[f64]>]) -> Vec<f64> {
-        let mut readings = self.rows.known.clone();
-        for (map, values) in self.rows.maps.iter().zip(values) {
-            dense::add_applied(&mut readings, map, values.as_ref());
-        }
-        readings
+        taken::predict(&self.rows, values)
     }
 
     /// The squared misfit of some values, in units of the noise.

@@ -6,10 +6,12 @@ mod mass_root;
 mod matern;
 #[cfg(test)]
 mod tests;
+mod widened;
 
 pub(crate) use bilaplacian::{BiLaplacian, FieldPrior};
 pub(crate) use explicit::{Explicit, Root};
 pub(crate) use matern::Matern;
+pub(crate) use widened::Widened;
 
 use crate::linalg::Dense;
 

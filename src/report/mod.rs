@@ -4,6 +4,7 @@ pub(crate) mod chart;
 mod design;
 #[cfg(feature = "cli")]
 pub(crate) mod estimate;
+pub(crate) mod estimate_record;
 pub(crate) mod map;
 mod marks;
 pub(crate) mod page;

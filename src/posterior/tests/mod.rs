@@ -1,3 +1,5 @@
+mod model_error;
+
 use super::{Observed, Posterior, Reading, Update};
 use crate::linalg::{Dense, dense};
 use crate::random::{generator, normal};

@@ -1,0 +1,102 @@
+//! From readings to the update of the priors, with what was odd about them.
+
+use super::calibration::Calibration;
+use super::taken::BySensor;
+use super::{Observed, Update};
+use crate::backend::Backend;
+use crate::criterion::Criterion;
+use crate::error::Result;
+use crate::limits;
+use crate::linalg::Dense;
+use crate::model::Unknown;
+use crate::prior::Widened;
+use crate::problem::Problem;
+use crate::words::rounded;
+use std::sync::Arc;
+
+/// A prior that is widened by less than this factor changes no conclusion.
+const NOTED_WIDENING: f64 = 1.1;
+
+pub(super) struct Conditioning {
+    /// If any prior was widened.
+    pub widened: Option<Problem>,
+    pub observed: Observed,
+    pub update: Update,
+    /// The channels less their expected values, as a row.
+    pub surprises: Dense,
+    /// χ² before any widening.
+    pub squares: f64,
+    pub warnings: Vec<String>,
+}
+
+impl Conditioning {
+    /// `guess` holds the parameters' values before the readings.
+    pub fn new(
+        problem: &Problem,
+        read: &BySensor,
+        guess: &[Vec<f64>],
+        criterion: Criterion,
+        backend: &Backend,
+    ) -> Result<Self> {
+        let mut warnings = Vec::new();
+        let mut widened = None;
+        let (observed, squares) = match problem.model_error.filter(|_| read.count() > 0) {
+            None => (Observed::new(problem, read, guess, backend)?, None),
+            Some(error) => {
+                // The rows, a copy of one parameter's, and the directions that are seen.
+                let size: usize = guess.iter().map(Vec::len).sum();
+                limits::check_memory(3 * size_of::<f64>() * size * read.count())?;
+                let taken = read.sweep(problem, guess, backend, Ok)?;
+                let calibration = Calibration::new(problem, error, &taken, guess, criterion, backend)?;
+                widened = with_wider_priors(problem, &calibration.prior_factors, &mut warnings);
+                let observed =
+                    Observed::calibrated(widened.as_ref().unwrap_or(problem), taken, &calibration, guess)?;
+                (observed, Some(calibration.squares))
+            }
+        };
+        let problem = widened.as_ref().unwrap_or(problem);
+        let update = Update::new(problem, &observed, criterion)?;
+        update.check_accuracy(problem, &observed, backend)?;
+        let surprises = -Dense::from_vec(1, observed.noise.len(), observed.predict(guess));
+        let squares =
+            squares.unwrap_or_else(|| update.whiten(&surprises).norm_squared() + observed.dropped_squares);
+        warnings.extend(misfit_warning(problem, squares, read.count() as f64));
+        Ok(Self { widened, observed, update, surprises, squares, warnings })
+    }
+}
+
+fn with_wider_priors(problem: &Problem, factors: &[f64], warnings: &mut Vec<String>) -> Option<Problem> {
+    let widen = |(unknown, &factor): (&Unknown, &f64)| {
+        if factor >= NOTED_WIDENING {
+            warnings.push(format!(
+                "the readings put \"{}\" far outside its prior, which was widened {} times; check its mean, \
+                 its sigma and the units",
+                unknown.name,
+                rounded(factor, 2)
+            ));
+        }
+        Unknown { prior: Arc::new(Widened { prior: unknown.prior.clone(), factor }), ..unknown.clone() }
+    };
+    factors.iter().any(|&factor| factor != 1.0).then(|| {
+        let mut widened = problem.clone();
+        widened.unknowns = problem.unknowns.iter().zip(factors).map(widen).collect();
+        widened
+    })
+}
+
+fn misfit_warning(problem: &Problem, squares: f64, count: f64) -> Option<String> {
+    // χ² passes this less than once in a hundred thousand times. It is six standard deviations above the
+    // mean, with a margin for the long tail that few readings have.
+    let limit = count + 6.0 * (2.0 * count).sqrt() + 12.0;
+    let consequence = match problem.model_error {
+        Some(_) => "the errors were widened to match",
+        None => "the intervals are too narrow without [model_error]",
+    };
+    (squares > limit).then(|| {
+        format!(
+            "the readings do not fit the model: χ² is {} where about {count} is expected, so {consequence}; \
+             check them for placeholders and units, and check the priors and the noise",
+            rounded(squares, 3)
+        )
+    })
+}
