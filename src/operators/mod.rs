@@ -125,7 +125,9 @@ impl Operators {
     /// on. If its operators are held in another form, they are computed again for it on the CPU.
     /// [`save_compact`](Self::save_compact) avoids that.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let is_due = |problem: &Problem| Plan::for_a_file(problem) == Plan::PLAIN && !file::is_plain(self);
+        let is_due = |problem: &Problem| {
+            problem.fits_format_1 && Plan::for_a_file(problem) == Plan::PLAIN && !file::is_plain(self)
+        };
         match self.current_problem().filter(is_due) {
             Some(problem) => Self::compute_as(&problem, Plan::PLAIN, &Backend::cpu())?.save_compact(path),
             None => self.save_compact(path),
