@@ -38,8 +38,19 @@ pub struct Error {
 }
 
 /// The settings that a remedy may name. Other text in angle brackets stays as it is.
-const SETTINGS: [&str; 10] =
-    ["backend", "device", "gamma", "method", "noise", "out", "precision", "scenario", "sensors", "shard"];
+const SETTINGS: [&str; 11] = [
+    "backend",
+    "device",
+    "gamma",
+    "method",
+    "noise",
+    "out",
+    "periods",
+    "precision",
+    "scenario",
+    "sensors",
+    "shard",
+];
 
 /// How a front end writes a setting, with its value if one is meant.
 pub(crate) type Spelling = fn(setting: &str, value: Option<&str>) -> String;

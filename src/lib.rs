@@ -88,7 +88,7 @@ pub use model::{LinearMap, Role};
 pub use operators::Operators;
 #[cfg(feature = "report")]
 pub use outcome::Outcome;
-pub use posterior::{GoalEstimate, ParameterEstimate, Posterior, Reading};
+pub use posterior::{GoalEstimate, ParameterEstimate, Period, Periods, Posterior, Reading};
 pub use problem::{Array, Goal, MatrixProblem, Parameter, Problem, Simulation};
 pub use views::{Coefficients, MeshView, SiteList};
 /// The versions of the matrix crates that the API uses.

@@ -12,6 +12,7 @@ from ._inference import Posterior, Simulation
 from ._native import __version__, devices
 from ._operators import Operators
 from ._parameter import Goal, Parameter
+from ._periods import Periods
 from ._problem import Problem
 from ._sites import Mesh, Sites
 
@@ -32,6 +33,7 @@ __all__ = [
     "NumericalError",
     "Operators",
     "Parameter",
+    "Periods",
     "Posterior",
     "Problem",
     "Simulation",

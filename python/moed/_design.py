@@ -1,24 +1,20 @@
 """Designs, and what is known of them."""
 
-import html
 import json
 import os
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import _native
 from ._arrays import Floats
+from ._files import collected, framed, write_all
 from ._running import Hardware, runner
 from ._sites import Mesh, Sites
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-# Of the report's frame in a notebook, in pixels.
-REPORT_HEIGHT = 800
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +43,8 @@ class Check:
 class Design:
     """Chosen sensors and what they achieve. Φ is the variance that remains, and Ψ is Φ less the prior's.
 
-    Every key of the command's JSON is an attribute, and `to_dict` has them all. A pickle holds the finished report.
+    Every key of the command's JSON is an attribute, and `to_dict` has them all. A pickle holds the
+    finished report.
     """
 
     def __init__(self, native: _native.Design, sites: Sites, mesh: Mesh | None, hardware: Hardware) -> None:
@@ -115,12 +112,7 @@ class Design:
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Writes what the command's `--out` does, and returns the path of the report."""
-        for name, contents in self._rendered().items():
-            path = Path(folder, name)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial = path.with_name(f".{path.name}.{os.getpid()}")
-            partial.write_bytes(contents)
-            partial.replace(path)
+        write_all(self._rendered(), folder)
         return Path(folder, "report.html")
 
     def report(self) -> str:
@@ -129,18 +121,14 @@ class Design:
 
     def _rendered(self) -> dict[str, bytes]:
         if self._files is None:
-            assert self._native is not None
-            with tempfile.TemporaryDirectory() as folder, runner(self._hardware) as run:
-                self._native.save(run, Path(folder))
-                paths = [path for path in Path(folder).rglob("*") if path.is_file()]
-                self._files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+            native = self._native
+            assert native is not None
+            with runner(self._hardware) as run:
+                self._files = collected(lambda folder: native.save(run, folder))
         return self._files
 
     def _repr_html_(self) -> str:
-        # A frame keeps the page's styles out of the notebook.
-        page = html.escape(self.report())
-        style = f"width:100%;height:{REPORT_HEIGHT}px;border:0"
-        return f'<iframe sandbox srcdoc="{page}" style="{style}"></iframe>'
+        return framed(self.report())
 
     def __repr__(self) -> str:
         return "\n".join([*self._verdict, f"Sensors: {self.names or self.sensors}"])

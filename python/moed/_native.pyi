@@ -10,6 +10,7 @@ __all__ = [
     "Design",
     "Operators",
     "Options",
+    "Periods",
     "Posterior",
     "Problem",
     "Runner",
@@ -95,6 +96,7 @@ class Problem:
     def infer(
         self, runner: Runner, readings: Path | list[tuple[int, int, float]], criterion: str, known: _Values
     ) -> Posterior: ...
+    def periods(self, runner: Runner, log: Path, criterion: str, known: _Values) -> Periods: ...
 
 @final
 class Operators:
@@ -112,6 +114,12 @@ class Operators:
 
 @final
 class Design:
+    def json(self) -> str: ...
+    def verdict(self) -> list[str]: ...
+    def save(self, runner: Runner, folder: Path) -> None: ...
+
+@final
+class Periods:
     def json(self) -> str: ...
     def verdict(self) -> list[str]: ...
     def save(self, runner: Runner, folder: Path) -> None: ...

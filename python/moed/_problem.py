@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ._labels import by_name
 from ._operators import Operators, sensors_of
 from ._options import Criterion, Options, split
 from ._parameter import Goal, Parameter
+from ._periods import Periods
 from ._readings import source_of
 from ._running import ON_THE_HOST, Hardware, count, runner
 from ._sections import Sections
@@ -188,26 +189,58 @@ class Problem(HasSites):
         }
         return Simulation(dict(zip(self.parameters, values, strict=True)), taken, times, states)
 
+    @overload
     def infer(
         self,
         readings: Any,
         *,
+        periods: Literal[False] = False,
         scenario: str | int | None = None,
         criterion: Criterion = "marginal",
         known: Mapping[str, Any] | None = None,
         **hardware: Unpack[Hardware],
-    ) -> Posterior:
+    ) -> Posterior: ...
+
+    @overload
+    def infer(
+        self,
+        readings: Any,
+        *,
+        periods: Literal[True],
+        criterion: Criterion = "marginal",
+        known: Mapping[str, Any] | None = None,
+        **hardware: Unpack[Hardware],
+    ) -> Periods: ...
+
+    def infer(
+        self,
+        readings: Any,
+        *,
+        periods: bool = False,
+        scenario: str | int | None = None,
+        criterion: Criterion = "marginal",
+        known: Mapping[str, Any] | None = None,
+        **hardware: Unpack[Hardware],
+    ) -> Posterior | Periods:
         """Conditions the priors on some readings.
 
         `readings` maps each sensor to its reading, or to one for each window, with NaN where one is missing.
         A frame with a column for each sensor does too. Or it is a frame or a file that the command would
         take: a logger's table, or the columns sensor, window and value. Under the classical criterion,
         `known` gives the values of secondary parameters.
+
+        With `periods=True`, a logger's table is cut into stretches of `final_time`, and each is estimated
+        with the wind of its own dates.
         """
         native = self._under(scenario)
         given = self._values(known, "known")
         scratch = Scratch()
         source = source_of(readings, self.sites, self.readings_per_sensor, scratch)
+        if periods:
+            if scenario is not None or not isinstance(source, Path):
+                raise InputError("periods=True takes a logger's table with its times, and no scenario")
+            with runner(hardware, scratch.reword) as run:
+                return Periods(native.periods(run, source, criterion, given))
         with runner(hardware, scratch.reword) as run:
             posterior = native.infer(run, source, criterion, given)
         return Posterior(posterior, {name: self._labels(name) for name in self.parameters})

@@ -3,6 +3,7 @@
 mod arrays;
 mod design;
 mod operators;
+mod periods;
 mod posterior;
 mod problem;
 mod runner;
@@ -16,8 +17,8 @@ mod _native {
 
     #[pymodule_export]
     use super::{
-        arrays::Array, design::Design, design::Options, operators::Operators, posterior::Posterior,
-        problem::Problem, runner::Runner,
+        arrays::Array, design::Design, design::Options, operators::Operators, periods::Periods,
+        posterior::Posterior, problem::Problem, runner::Runner,
     };
 
     #[pymodule_init]

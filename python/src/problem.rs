@@ -3,6 +3,7 @@
 use crate::arrays::{self, Array, Matrix, Vector};
 use crate::design::{Design, Options, criterion_of};
 use crate::operators::Operators;
+use crate::periods::Periods;
 use crate::posterior::Posterior;
 use crate::runner::{InputError, Runner, exception};
 use moed::{Criterion, Reading};
@@ -156,10 +157,7 @@ impl Problem {
         known: Values,
     ) -> PyResult<Posterior> {
         let own = self.0.clone();
-        let is_classical = criterion_of(criterion)? == Criterion::Classical;
-        if !known.is_empty() && !is_classical {
-            return Err(InputError::new_err("known goes with criterion=\"classical\""));
-        }
+        let is_classical = is_classical(criterion, &known)?;
         runner.run(py, move |backend| {
             let readings = match readings {
                 Readings::File(path) => Reading::load(path, &own, backend)?,
@@ -177,6 +175,31 @@ impl Problem {
             Ok(Posterior { inner: Arc::new(posterior.into_owned()), size })
         })
     }
+
+    fn periods(
+        &self,
+        py: Python<'_>,
+        runner: &Runner,
+        log: PathBuf,
+        criterion: &str,
+        known: Values,
+    ) -> PyResult<Periods> {
+        let problem = self.0.clone();
+        let is_classical = is_classical(criterion, &known)?;
+        let periods = runner.run(py, move |backend| match is_classical {
+            true => moed::Periods::classical(&problem, log, &borrowed(&known), backend),
+            false => moed::Periods::new(&problem, log, backend),
+        })?;
+        Ok(Periods(Arc::new(periods)))
+    }
+}
+
+fn is_classical(criterion: &str, known: &Values) -> PyResult<bool> {
+    let is_classical = criterion_of(criterion)? == Criterion::Classical;
+    if !known.is_empty() && !is_classical {
+        return Err(InputError::new_err("known goes with criterion=\"classical\""));
+    }
+    Ok(is_classical)
 }
 
 fn borrowed(values: &Values) -> Vec<(&str, &[f64])> {

@@ -95,3 +95,29 @@ def test_a_check_is_of_the_designs_own_criterion_and_noise(data):
     problem = moed.Problem.load(data / "small")
     design = problem.design(2, criterion="classical", noise=2.0)
     assert problem.check(design).phi == pytest.approx(design.phi, rel=1e-8)
+
+
+def test_periods_equal_the_commands(data, command, tmp_path):
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame(2 + rng.random((60, 2)), 600 * np.arange(60), ["2", "10"]).rename_axis("time")
+    log.iloc[18:36] = np.nan
+    log.to_csv(tmp_path / "log.csv")
+    expected = command("infer", data / "rough_pad", "--data", tmp_path / "log.csv", "--periods")
+    found = pickle.loads(pickle.dumps(moed.Problem.load(data / "rough_pad").infer(log, periods=True)))
+    assert found.periods == expected["periods"]
+    assert list(found.to_frame()["status"]) == ["estimated", "no readings", "estimated", "estimated"]
+    assert found.to_frame()["leak_1 high"][0] == expected["periods"][0]["parameters"][0]["interval"][0][1]
+    assert found.save(tmp_path / "out").is_file()
+
+
+def test_paths_fixed_sensors_and_model_error_reach_python(data):
+    design = moed.Problem.load(data / "rough_pad").design(3, fixed=[2])
+    assert all(hasattr(design, key) for key in design.to_dict())
+    assert design.phi < design.phi_fixed and design.to_frame()["fixed"].sum() == 1
+    assert (design.sites.ends != design.sites.positions).any(axis=1).sum() == 4
+
+    tank = moed.Parameter("tank", [[2.0]], covariance=1.0, unit="kg/h")
+    design = moed.Problem.from_matrices(tank, 1.0, model_error={"gain": 0, "shared": 0.5}).design(1)
+    # The reading's variance is 4 of signal, 1 of noise, 4 of scatter and 1 shared.
+    assert design.parameters["tank"] ** 2 == pytest.approx(1 - 4 / 10)
+    assert "kg/h" in repr(design)

@@ -4,11 +4,12 @@ use super::console::{Console, Reply};
 use super::flags::{CriterionFlag, Hardware};
 use super::source::OneScenario;
 use super::values::{assignments, write_table};
+use crate::backend::Backend;
 use crate::criterion::Criterion;
 use crate::error::{Result, ensure};
 use crate::io::{atomic, vtu_writer};
 use crate::model::Axis;
-use crate::posterior::{Measured, ParameterEstimate, Posterior, sensors_of};
+use crate::posterior::{Measured, ParameterEstimate, Periods, Posterior, sensors_of};
 use crate::problem::Problem;
 use crate::report::estimate::{page, verdict};
 use crate::report::{estimate_record, file_stem};
@@ -24,7 +25,10 @@ pub(super) struct Arguments {
     /// value; an empty value is a missing reading
     #[arg(long, value_name = "FILE")]
     data: PathBuf,
-    /// Write posterior.json, a table for each parameter, and posterior.html here
+    /// Cut a logger's table into stretches of final_time, and estimate each with the wind of its own dates
+    #[arg(long, conflicts_with = "scenario")]
+    periods: bool,
+    /// Write posterior.json, a table for each parameter or of the periods, and posterior.html here
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]
@@ -37,7 +41,10 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
-    let (problem, backend) = arguments.hardware.start(console, || arguments.problem.load(console))?;
+    let load = || {
+        if arguments.periods { arguments.problem.load_for_periods() } else { arguments.problem.load(console) }
+    };
+    let (problem, backend) = arguments.hardware.start(console, load)?;
     let (data, criterion) = (&arguments.data, arguments.criterion.criterion);
     ensure!(
         arguments.known.is_empty() || criterion == Criterion::Classical,
@@ -45,6 +52,9 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     );
     let known = assignments(&problem, &arguments.known).map_err(|error| error.at("--known"))?;
     let known = Vec::from_iter(known.iter().map(|(name, values)| (*name, &values[..])));
+    if arguments.periods {
+        return by_periods(arguments, &problem, &known, &backend);
+    }
     let measured = Measured::load(data, &problem, &backend)?;
     let Measured { readings, missing } = &measured;
     let sensors = sensors_of(readings);
@@ -80,6 +90,24 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
             "Figures: {}",
             page(&problem, &estimates, &sensors, &lead).save(folder, "posterior")?.display()
         ));
+    }
+    Ok(reply)
+}
+
+fn by_periods(
+    arguments: &Arguments,
+    problem: &Problem,
+    known: &[(&str, &[f64])],
+    backend: &Backend,
+) -> Result<Reply> {
+    arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
+    let periods = match arguments.criterion.criterion {
+        Criterion::Classical => Periods::classical(problem, &arguments.data, known, backend)?,
+        Criterion::Marginal => Periods::new(problem, &arguments.data, backend)?,
+    };
+    let mut reply = Reply::new(None, periods.record(), periods.verdict());
+    if let Some(folder) = &arguments.out {
+        reply.add_line(format!("Figures: {}", periods.save(folder)?.display()));
     }
     Ok(reply)
 }

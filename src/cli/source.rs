@@ -72,6 +72,13 @@ pub(super) struct OneScenario {
 }
 
 impl OneScenario {
+    /// Without its notes, which may be on episodes. The periods bring those that hold for them.
+    pub fn load_for_periods(&self) -> Result<Problem> {
+        let mut problem = load_problem(self.problem.problem.as_deref())?;
+        problem.notes.clear();
+        Ok(problem)
+    }
+
     pub fn load(&self, console: &Console) -> Result<Problem> {
         let problem = self.problem.load(console)?;
         match &self.scenario {

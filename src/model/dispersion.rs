@@ -94,6 +94,11 @@ pub(crate) struct Air {
 }
 
 impl Air {
+    /// Whether it carries nothing anywhere.
+    pub fn is_still(self) -> bool {
+        self.meander.is_none() && self.velocity == [0.0; 2]
+    }
+
     /// At a point, for a rate of 1.
     pub fn concentration(self, source: &Source, point: &Point) -> f64 {
         let [east, north] = self.velocity;

@@ -7,6 +7,7 @@ mod interval;
 mod measured;
 mod observed;
 mod parameters;
+mod periods;
 mod taken;
 #[cfg(test)]
 mod tests;
@@ -20,6 +21,7 @@ pub(crate) use interval::BAND;
 pub(crate) use measured::Measured;
 pub(crate) use observed::Observed;
 pub use parameters::ParameterEstimate;
+pub use periods::{Period, Periods};
 pub(crate) use update::Update;
 pub(crate) use update::remaining_std;
 

@@ -58,6 +58,17 @@ impl Timeline {
         (0..steps).map(row).collect()
     }
 
+    /// Whether there is no gap from one time to another.
+    pub fn covers(&self, [start, end]: [f64; 2], rounding: f64) -> bool {
+        let begun = self.covered.partition_point(|run| run.start <= start + rounding);
+        self.covered[..begun].last().is_some_and(|run| end - rounding <= run.end)
+    }
+
+    /// From the first row to the end of the last.
+    pub fn length(&self) -> f64 {
+        self.length
+    }
+
     /// Without `episodes` there is one, from the first row on.
     pub fn starts(
         &self,

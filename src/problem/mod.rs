@@ -12,6 +12,7 @@ pub(crate) mod log;
 mod matrix;
 mod model_error;
 mod parse;
+pub(crate) mod periods;
 mod places;
 mod plume;
 mod rates;
@@ -82,7 +83,7 @@ pub struct Problem {
     /// Without it the model is taken as exact.
     pub(crate) model_error: Option<ModelError>,
     pub(crate) constraints: Constraints,
-    notes: Vec<String>,
+    pub(crate) notes: Vec<String>,
     /// The text that it was read from, and its folder.
     source_text: Option<Arc<(String, PathBuf)>>,
     /// Of those in the text, if one has been made certain.

@@ -71,8 +71,7 @@ pub(super) fn build(
     };
 
     let episodes = weather::episodes(spec, span, &mut air, &mut notes)?;
-    let [calm, all] =
-        episodes.count_steps(span.steps, |air| air.meander.is_none() && air.velocity == [0.0; 2]);
+    let [calm, all] = episodes.count_steps(span.steps, |air| air.is_still());
     ensure!(
         calm < all,
         "there is never any wind, and a plume needs some",

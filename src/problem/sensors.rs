@@ -4,7 +4,7 @@ use super::Refinement;
 use super::spec::{FenceSpec, Label, NumberOrFile, SensorsSpec, Spec};
 use super::values::{finite, noise_from_file, not_negative, pairs, point, positive, required};
 use super::zone::{self, Zone};
-use crate::error::{Result, bail, bail_at, ensure, failure};
+use crate::error::{Error, Result, bail, bail_at, ensure, failure};
 use crate::io::table::{self, CandidateTable};
 use crate::limits;
 use crate::mesh::locate::{Locator, Probe};
@@ -282,12 +282,17 @@ pub(super) fn windows(section: &SensorsSpec, final_time: f64) -> Result<Vec<[f64
     }
 }
 
+/// For an error about the number of readings or steps.
+pub(super) fn too_long(error: Error) -> Error {
+    error.or_else("for a long log, set final_time and steps for one period and infer with <periods>")
+}
+
 fn regular_windows(every: f64, final_time: f64) -> Result<Vec<[f64; 2]>> {
     /// Lets 0.3 / 0.1 count as 3.
     const ROUNDING: f64 = 1e-9;
     let count = (final_time / every + ROUNDING) as usize;
     ensure!(count > 0, "every = {every} is longer than final_time = {final_time}", "shorten it");
-    limits::check(count, limits::WINDOWS, "windows").map_err(|error| error.at("every"))?;
+    limits::check(count, limits::WINDOWS, "windows").map_err(|error| too_long(error.at("every")))?;
     Ok((0..count).map(|k| [k as f64 * every, ((k + 1) as f64 * every).min(final_time)]).collect())
 }
 

@@ -19,6 +19,9 @@ pub(super) struct Spec {
     /// Set for the finer copies that `check` compares a problem with.
     #[serde(skip)]
     pub refinement: Option<Refinement>,
+    /// In place of the episodes: when each period starts, from the wind record's first row.
+    #[serde(skip)]
+    pub period_starts: Option<Vec<f64>>,
     #[serde(rename = "format")]
     pub _format: Option<u64>,
     #[serde(skip)]

@@ -31,7 +31,8 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
     let section = spec.transport.as_ref().ok_or_else(|| missing("transport"))?;
     let span = check_transport(section).map_err(within("[transport]"))?;
     let times = sensors::windows(sensors::section(spec)?, span.final_time).map_err(within("[sensors]"))?;
-    limits::check(times.len() * span.steps, limits::WINDOW_STEPS, "windows times steps")?;
+    limits::check(times.len() * span.steps, limits::WINDOW_STEPS, "windows times steps")
+        .map_err(sensors::too_long)?;
     let problem = match section.model {
         ModelKind::Mesh => on_a_mesh(spec, section, span, times)?,
         ModelKind::Plume => plume::build(spec, section, span, times)?,
@@ -49,7 +50,7 @@ fn check_transport(section: &TransportSpec) -> Result<Span> {
         ("steps is {}", section.steps),
         "give a whole number from 1"
     );
-    limits::check(section.steps as usize, limits::STEPS, "steps")?;
+    limits::check(section.steps as usize, limits::STEPS, "steps").map_err(sensors::too_long)?;
     Ok(Span { final_time: section.final_time, steps: section.steps as usize })
 }
 

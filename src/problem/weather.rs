@@ -1,6 +1,6 @@
 //! From `[velocity]` and `[[scenario]]` to the wind of every step in every scenario.
 
-use super::episodes::Timeline;
+use super::episodes::{Starts, Timeline};
 use super::scenarios::{self, Listed};
 use super::spec::{OneOrMany, ScenarioSpec, Spec, VelocitySpec};
 use crate::error::{Result, ensure};
@@ -316,7 +316,10 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
         mut wind: impl FnMut(&mut W, &[usize]) -> Result<Schedule<W::State>>,
     ) -> Result<Episodes<'a, W::State>> {
         let Span { final_time, steps } = self.span;
-        let starts = timeline.starts(count, final_time, notes).map_err(|error| error.in_file(path))?;
+        let starts = match &self.spec.period_starts {
+            Some(starts) => Starts { for_design: starts.clone(), held_out: Vec::new() },
+            None => timeline.starts(count, final_time, notes).map_err(|error| error.in_file(path))?,
+        };
         let mut episodes = |starts: &[f64], prefix: &str| {
             let episode = |(number, &start): (usize, &f64)| {
                 let date = first_date.map(|date| table::Moment { seconds: date.seconds + start, ..date });

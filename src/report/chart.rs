@@ -36,6 +36,10 @@ pub(crate) struct Chart {
     pub log: [bool; 2],
     /// Whether the y axis includes zero.
     pub from_zero: bool,
+    /// Whether x is in seconds since 1970.
+    pub has_dates: bool,
+    /// What the x axis includes, whatever the points.
+    pub x_range: Option<[f64; 2]>,
 }
 
 fn thinned(points: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
@@ -54,6 +58,8 @@ impl Chart {
             series: Vec::new(),
             log: [false; 2],
             from_zero: false,
+            has_dates: false,
+            x_range: None,
         }
     }
 
@@ -83,13 +89,15 @@ impl Chart {
             let range = extent(
                 all(axis)
                     .filter(|&value| !self.log[axis] || value > 0.0)
-                    .chain((axis == 1 && self.from_zero).then_some(0.0)),
+                    .chain((axis == 1 && self.from_zero).then_some(0.0))
+                    .chain(self.x_range.filter(|_| axis == 0).into_iter().flatten()),
             );
             Scale::new(range, pixels, self.log[axis] && range[0] > 0.0).padded()
         };
         let y = scale(1, [TOP + HEIGHT, TOP]);
         let mut x = scale(0, [y.label_width() + 40.0, WIDTH - 22.0]);
         x.whole = self.labels[0] != "time" && all(0).all(|value| value.fract() == 0.0);
+        x.has_dates = self.has_dates;
         let mut canvas = Canvas::new(&self.title);
         canvas.y_axis(&y, x.pixels, &self.labels[1]);
         let bottom = canvas.x_axis(&x, y.pixels[0], &self.labels[0]);

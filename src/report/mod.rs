@@ -8,6 +8,7 @@ pub(crate) mod estimate_record;
 pub(crate) mod map;
 mod marks;
 pub(crate) mod page;
+mod periods;
 mod projection;
 mod questions;
 mod ranges;

@@ -42,6 +42,8 @@ pub(super) struct Scale {
     log: bool,
     /// Whether ticks must be whole numbers.
     pub whole: bool,
+    /// Whether the values are seconds since 1970.
+    pub has_dates: bool,
 }
 
 impl Scale {
@@ -53,7 +55,13 @@ impl Scale {
         } else {
             0.05 * high.abs()
         };
-        Self { values: [if low == 0.0 { 0.0 } else { low - pad }, high + pad], pixels, log, whole: false }
+        Self {
+            values: [if low == 0.0 { 0.0 } else { low - pad }, high + pad],
+            pixels,
+            log,
+            whole: false,
+            has_dates: false,
+        }
     }
 
     /// With a little room beyond both ends, except at zero.
@@ -81,6 +89,9 @@ impl Scale {
     /// Round values with their labels, about `gap` pixels apart.
     pub fn ticks(&self, gap: f64) -> Vec<(f64, String)> {
         let ([low, high], most) = (self.values, ((self.pixels[1] - self.pixels[0]).abs() / gap).max(2.0));
+        if self.has_dates {
+            return date_ticks([low, high], most).map(|(value, text)| (self.at(value), text)).collect();
+        }
         let values: Vec<f64> = if self.log && high > 8.0 * low {
             let decades = (high / low).log10();
             let factors: &[f64] = if 3.0 * decades <= 1.5 * most { &[1.0, 2.0, 5.0] } else { &[1.0] };
@@ -107,6 +118,19 @@ impl Scale {
     pub fn label_width(&self) -> f64 {
         self.ticks(45.0).iter().map(|tick| tick.1.chars().count()).max().unwrap_or(1) as f64 * CHARACTER
     }
+}
+
+/// At whole minutes, hours or days.
+fn date_ticks([low, high]: [f64; 2], most: f64) -> impl Iterator<Item = (f64, String)> {
+    const DAY: f64 = 86_400.0;
+    let least = (high - low) / most;
+    let short = [1.0, 5.0, 15.0, 60.0, 180.0, 360.0, 720.0].map(|minutes| 60.0 * minutes);
+    let step = short.into_iter().find(|&step| step >= least).unwrap_or((least / DAY).ceil() * DAY);
+    let format = if step < DAY { "%b %-d %H:%M" } else { "%Y-%m-%d" };
+    ((low / step).ceil() as i64..=(high / step).floor() as i64).filter_map(move |k| {
+        let seconds = k as f64 * step;
+        Some((seconds, jiff::Timestamp::from_second(seconds as i64).ok()?.strftime(format).to_string()))
+    })
 }
 
 /// Draws a legend's key around a point.

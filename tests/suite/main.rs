@@ -13,6 +13,7 @@ mod matrices;
 mod method_cases;
 mod model_error;
 mod paths;
+mod periods;
 mod recipes;
 mod reference;
 mod stored;

@@ -1,0 +1,228 @@
+//! A long log, cut into stretches of `final_time`, each with the wind of its own dates.
+
+use super::episodes::Timeline;
+use super::log::{self, Rows};
+use super::spec::Spec;
+use super::{Problem, parse};
+use crate::error::{Result, bail, ensure};
+use crate::io::table::{self, Log, Moment, Zone};
+use crate::model::{Model, Time};
+use crate::words::counted;
+use crate::{io, limits};
+
+pub(crate) struct Cut {
+    log: Log,
+    rows: Rows,
+    marks_end: bool,
+    /// The first period's start, by the log's clock.
+    first_start: f64,
+    final_time: f64,
+    /// With its first row's time by that clock. A steady wind has none.
+    wind: Option<(Timeline, f64)>,
+    /// It has a scenario for each period with readings and wind, or one for a steady wind.
+    whole: Problem,
+    /// For each period, the place of its scenario.
+    scenarios: Vec<Result<usize, Lack>>,
+    pub notes: Vec<String>,
+}
+
+/// Why a period has no estimate.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Lack {
+    Readings,
+    Wind,
+}
+
+/// A sensor, a window and a value.
+type Binned = (usize, usize, f64);
+
+/// The times of a wind record.
+struct WindClock {
+    timeline: Timeline,
+    first_time: f64,
+    /// If it has dates.
+    zone: Option<Zone>,
+}
+
+impl WindClock {
+    /// `None` for a steady wind.
+    fn read(spec: &Spec) -> Result<Option<Self>> {
+        let velocity =
+            spec.scenario.first().and_then(|scenario| scenario.velocity.as_ref()).or(spec.velocity.as_ref());
+        ensure!(
+            spec.scenario.len() <= 1 && velocity.is_none_or(|velocity| velocity.rose.is_none()),
+            "periods need the wind of their own times, and the problem has a rose or several scenarios",
+            "give [velocity] a `series` instead"
+        );
+        let Some(name) = velocity.and_then(|velocity| velocity.series.as_ref()) else { return Ok(None) };
+        let path = spec.path(name);
+        if io::has_ending(&path, &["pvd"]) {
+            let times = Vec::from_iter(io::mesh::read_collection(&path)?.into_iter().map(|(time, _)| time));
+            return Ok(Some(Self {
+                timeline: Timeline::new(&times, |_| true),
+                first_time: times[0],
+                zone: None,
+            }));
+        }
+        let record = table::read_met(&path)?;
+        Ok(Some(Self {
+            timeline: Timeline::new(&record.times, |row| record.observations[row].is_some()),
+            first_time: record.times[0],
+            zone: record.is_dated.then_some(record.zone),
+        }))
+    }
+
+    /// Its first row's time by the log's clock, if the two can be related.
+    fn start_in(&self, log: &Log, notes: &mut Vec<String>) -> Result<Option<f64>> {
+        Ok(match (log.clock.is_dated, self.zone) {
+            (true, Some(zone)) => {
+                notes.extend(log::compare_zones(log.clock.zone, zone)?);
+                Some(self.first_time)
+            }
+            (false, None) => Some(self.first_time),
+            (false, Some(_)) => {
+                notes.push(
+                    "the readings have no dates, so their times count from the wind's first row".into(),
+                );
+                Some(0.0)
+            }
+            (true, None) => {
+                notes.push("the wind has no dates, so it is taken to start with the readings".into());
+                None
+            }
+        })
+    }
+}
+
+impl Cut {
+    pub fn new(problem: &Problem, log: Log) -> Result<Self> {
+        log::check_has_times(problem)?;
+        let Some((text, folder)) = problem.source_text.as_deref() else { bail!("the problem has no file") };
+        let mut spec = parse::spec(text, folder)?;
+        let final_time = spec.transport.as_ref().map_or(0.0, |section| section.final_time);
+        let mut notes = log::first_notes(&log);
+        let clock = WindClock::read(&spec)?;
+        let wind_start = clock.as_ref().map(|clock| clock.start_in(&log, &mut notes)).transpose()?.flatten();
+
+        let rows = Rows::new(&log.clock.times, &problem.windows);
+        let [first, last] = rows.span();
+        // A log that starts one row after a whole number of periods stamps each reading with its end.
+        let lag = (first - wind_start.unwrap_or(0.0)).rem_euclid(final_time);
+        let marks_end = log.marks_end.unwrap_or(lag > 0.0 && (lag - rows.spacing()).abs() <= rows.rounding);
+        notes.extend(log::guess_note(&log, &problem.windows, marks_end));
+        let first_start = match problem.windows[0] {
+            [start, end] if start == end => first - start,
+            [start, end] if marks_end => {
+                first - Some(rows.spacing()).filter(|&wait| wait > 0.0).unwrap_or(end - start)
+            }
+            _ => first,
+        };
+        // A row on the last border opens another period only if it marks the start of a reading.
+        let opens = !marks_end && problem.windows.iter().any(|&[start, end]| start == 0.0 && end > 0.0);
+        let length = last - first_start + if opens { rows.rounding } else { -rows.rounding };
+        let count = ((length / final_time).ceil() as usize).max(1);
+        ensure!(
+            count <= limits::SCENARIOS,
+            ("the log lasts {count} periods, more than the limit of {}", limits::SCENARIOS),
+            "check its first and last times, raise final_time, or split it"
+        );
+
+        let wind = clock.map(|clock| (clock.timeline, wind_start.unwrap_or(first_start)));
+        let whole = problem.clone();
+        let mut cut =
+            Self { log, rows, marks_end, first_start, final_time, wind, whole, scenarios: Vec::new(), notes };
+        spec.period_starts = Some(cut.find_usable(count)?);
+        cut.whole = Problem::from_spec(&spec)?;
+        cut.whole.sites.noise.clone_from(&problem.sites.noise);
+        Ok(cut)
+    }
+
+    /// Returns the starts of the periods that have readings and wind, from the wind's first row.
+    fn find_usable(&mut self, count: usize) -> Result<Vec<f64>> {
+        let mut starts = Vec::new();
+        let mut windless = 0;
+        for period in 0..count {
+            let [usable, without_wind] = self.readings(period);
+            windless += without_wind.len();
+            self.scenarios.push(match (usable.is_empty(), without_wind.is_empty()) {
+                (true, true) => Err(Lack::Readings),
+                (true, false) => Err(Lack::Wind),
+                (false, _) => Ok(starts.len()),
+            });
+            starts.extend(
+                (!usable.is_empty())
+                    .then(|| self.span(period)[0] - self.wind.as_ref().map_or(0.0, |wind| wind.1)),
+            );
+        }
+        if let Some((timeline, start)) = self.wind.as_ref().filter(|_| windless > 0) {
+            let [first, last] = self.rows.span().map(|time| self.time(time));
+            let [from, to] = [*start, start + timeline.length()].map(|time| self.time(time));
+            ensure!(
+                !starts.is_empty(),
+                "the log runs from {first} to {last}, when there is no wind: its record runs from {from} to {to}",
+                "check the dates and the time zones, or give the wind of those dates"
+            );
+            self.notes
+                .push(format!("{} left out, for want of a recorded wind", counted(windless, "reading")));
+        }
+        ensure!(
+            !starts.is_empty(),
+            "every reading is missing",
+            "check the values, and the problem's windows"
+        );
+        Ok(starts)
+    }
+
+    pub fn len(&self) -> usize {
+        self.scenarios.len()
+    }
+
+    /// By the log's clock.
+    pub fn span(&self, period: usize) -> [f64; 2] {
+        [period, period + 1].map(|periods| self.first_start + periods as f64 * self.final_time)
+    }
+
+    pub fn time(&self, seconds: f64) -> Time {
+        match self.log.clock.is_dated {
+            true => Time::Date(Moment { seconds, zone: self.log.clock.zone }.to_string()),
+            false => Time::Number(seconds),
+        }
+    }
+
+    /// Those of the problem as it is for the periods.
+    pub fn problem_notes(&self) -> &[String] {
+        self.whole.notes()
+    }
+
+    /// A period's problem and readings.
+    pub fn period(&self, period: usize) -> Result<(Problem, Vec<Binned>), Lack> {
+        let place = self.scenarios[period]?;
+        let scenario = &self.whole.scenarios[if self.wind.is_some() { place } else { 0 }];
+        if matches!(scenario.model.as_ref(), Model::Plume(plume) if plume.air.states.iter().all(|air| air.is_still()))
+        {
+            return Err(Lack::Wind);
+        }
+        let [readings, _] = self.readings(period);
+        Ok((self.whole.under(vec![scenario.clone()]), readings))
+    }
+
+    /// Those in the windows that have a wind, and the others.
+    fn readings(&self, period: usize) -> [Vec<Binned>; 2] {
+        let windows = &self.whole.windows;
+        let [start, _] = self.span(period);
+        let rows = self.rows.within(windows, start, self.marks_end);
+        let is_covered = |window: &[f64; 2]| {
+            self.wind.as_ref().is_none_or(|(timeline, wind_start)| {
+                timeline.covers(window.map(|time| start - wind_start + time), self.rows.rounding)
+            })
+        };
+        let has_wind = Vec::from_iter(windows.iter().map(is_covered));
+        let mut readings = [Vec::new(), Vec::new()];
+        for (sensor, values) in &self.log.columns {
+            for (window, value) in log::means(values, &rows, windows).into_iter().enumerate() {
+                readings[usize::from(!has_wind[window])].extend(value.map(|value| (*sensor, window, value)));
+            }
+        }
+        readings
+    }
+}
