@@ -9,7 +9,7 @@ use crate::backend::Backend;
 use crate::criterion::Criterion;
 use crate::error::{Result, failure};
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Dense, dot, largest, subspace};
+use crate::linalg::{Dense, subspace};
 use crate::model::{ModelError, Role};
 use crate::noise::Folding;
 use crate::problem::Problem;
@@ -152,22 +152,16 @@ impl<'a> Fit<'a> {
         let width = self.columns.ncols() - 1;
         let mut scales =
             self.scales_of(&Dense::zeros(width, 1), |span| Dense::identity(span.len(), span.len()), &priors);
-        // Whole steps swing between too much error and too little.
-        let mut step = 0.5;
-        let mut last_changes = Vec::new();
+        let mut paces = vec![Pace::FIRST; scales.moments.len() * self.columns.nrows() + priors.len()];
         for _ in 0..MOST_ROUNDS {
             backend.stop().check()?;
             let found = self.solve(&self.foldings(&scales, 1.0), &scales, 1.0)?;
             let wanted = self.scales_of(&found.mean, |span| found.covariance(span), &scales.priors);
             let [now, next] = [&scales, &wanted].map(|scales| self.log_variances(scales));
-            let changes = Vec::from_iter(next.iter().zip(now).map(|(next, now)| next - now));
-            if largest(&changes) < SETTLED {
+            if now.iter().zip(next).all(|(now, next)| (next - now).abs() < SETTLED) {
                 return Ok((scales, found.squares));
             }
-            let has_turned = !last_changes.is_empty() && dot(&changes, &last_changes) < 0.0;
-            step = if has_turned { step / 2.0 } else { f64::min(1.25 * step, 0.75) };
-            scales = scales.towards(wanted, step);
-            last_changes = changes;
+            scales.approach(&wanted, &mut paces);
         }
         Err(failure!(
             Numerical,
@@ -254,17 +248,41 @@ impl<'a> Fit<'a> {
     }
 }
 
+/// How one variance moves. Whole steps would swing between too much error and too little.
+#[derive(Clone, Copy)]
+struct Pace {
+    /// The share of the way, in logarithms.
+    step: f64,
+    was_rising: Option<bool>,
+}
+
+impl Pace {
+    const FIRST: Self = Self { step: 0.5, was_rising: None };
+
+    /// The step halves when the way turns, and otherwise grows a little.
+    fn advance(&mut self, variance: &mut f64, wanted: f64) {
+        let is_rising = wanted > *variance;
+        let has_turned = self.was_rising.replace(is_rising) == Some(!is_rising);
+        self.step = if has_turned { self.step / 2.0 } else { f64::min(1.2 * self.step, 0.75) };
+        // From nothing there is no way in logarithms.
+        *variance = if *variance < f64::MIN_POSITIVE {
+            wanted
+        } else {
+            *variance * (wanted / *variance).powf(self.step)
+        };
+    }
+}
+
 impl Scales {
-    /// This share of the way, in logarithms.
-    fn towards(self, mut wanted: Self, step: f64) -> Self {
-        let now = self.moments.iter().flatten().chain(&self.priors);
-        for (next, &now) in wanted.moments.iter_mut().flatten().chain(&mut wanted.priors).zip(now) {
-            // From nothing there is no way in logarithms.
-            if now >= f64::MIN_POSITIVE {
-                *next = now * (*next / now).powf(step);
-            }
+    /// There is a pace for each moment, and then for each prior.
+    fn approach(&mut self, wanted: &Self, paces: &mut [Pace]) {
+        let variances = self.moments.iter_mut().flatten().chain(&mut self.priors);
+        let targets = wanted.moments.iter().flatten().chain(&wanted.priors);
+        for ((variance, &target), pace) in variances.zip(targets).zip(paces.iter_mut()) {
+            pace.advance(variance, target);
         }
-        wanted
+        let shares = self.estimated.iter_mut().flatten().zip(wanted.estimated.iter().flatten());
+        shares.zip(paces).for_each(|((share, target), pace)| *share += pace.step * (target - *share));
     }
 }
 

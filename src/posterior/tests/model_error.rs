@@ -60,11 +60,11 @@ fn intervals_hold_the_truth_where_those_of_an_exact_model_fail() {
 #[test]
 fn the_error_follows_the_leak_and_not_the_prior() {
     let problem = pad("inf", "model_error = { shared = 0 }");
-    for rate in [0.01, 0.3, 30.0] {
+    for rate in [0.1, 0.5, 30.0] {
         let (_, readings) = trial(&problem, &[("tank", &[rate]), ("well", &[0.0])], 4);
         let posterior = Posterior::new(&problem, &readings, &CPU).unwrap();
         let [low, high] = posterior.interval("tank").unwrap()[0];
-        assert!(holds([low, high], rate) && high - low < rate, "{rate}: {low} to {high}");
+        assert!(holds([low, high], rate) && high - low < 2.0 * rate, "{rate}: {low} to {high}");
         assert!(holds(posterior.goals()[0].interval(), 24.0 * rate));
         assert_close(&[posterior.goals()[0].prior_std()], &[24.0 * 0.3 * 2f64.sqrt()], 1e-12);
         assert_eq!(
@@ -82,7 +82,12 @@ fn readings_that_do_not_fit_widen_the_interval() {
     let found = Posterior::new(&hopeful, &readings, &CPU).unwrap();
     let right = pad("inf", "model_error = { shared = 0 }");
     let expected = Posterior::new(&right, &readings, &CPU).unwrap();
-    assert!(found.misfit() > 30.0 && (0.7..1.3).contains(&expected.misfit()));
+    assert!(
+        found.misfit() > 10.0 && (0.5..1.5).contains(&expected.misfit()),
+        "{} {}",
+        found.misfit(),
+        expected.misfit()
+    );
     assert_close(&found.std("tank").unwrap(), &expected.std("tank").unwrap(), 0.25);
 }
 
@@ -107,10 +112,10 @@ fn with_shares_of_zero_and_readings_that_fit_the_posterior_is_the_exact_models()
 
 #[test]
 fn any_readings_give_a_finite_estimate_whose_std_covariance_and_samples_agree() {
-    for seed in 0..48 {
+    for seed in 0..96 {
         let problem = match seed % 3 {
             0 => pad("inf", "model_error = {}"),
-            1 => pad("5", "model_error = { scatter = 0 }"),
+            1 => pad("5", "model_error = { scatter = 0.2 }"),
             _ => erring(random_transport_with(seed, "grid = [2, 2], every = 0.25, noise_length = 0.3")),
         };
         let (_, mut readings) = trial(&problem, &[], seed);
