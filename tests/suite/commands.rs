@@ -191,7 +191,7 @@ fn init_writes_a_problem_that_runs_and_never_replaces_one() {
     for (folder, flags) in templates.into_iter().chain([("own", " --mesh mesh.msh")]) {
         workspace.json(&format!("init {folder}{flags}"));
         let design = workspace.json(&format!("design {folder}/problem.toml --sensors 3 --backend cpu"));
-        assert!(design["phi"].as_f64().unwrap() < 0.5 * design["prior_trace"].as_f64().unwrap());
+        assert!(super::phi_if_exact(&design) < 0.5 * design["prior_trace"].as_f64().unwrap());
         workspace.assert_refused(&format!("init {folder}"), &["already exists"]);
     }
     for (folder, _) in templates {

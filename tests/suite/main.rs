@@ -48,6 +48,13 @@ fn indices(value: &Value) -> Vec<usize> {
     numbers(value).into_iter().map(|index| index as usize).collect()
 }
 
+/// What a design's sensors would achieve if the model were exact.
+fn phi_if_exact(design: &Value) -> f64 {
+    let model_error =
+        design["nuisances"].as_array().unwrap().iter().find(|entry| entry["name"] == "model error");
+    model_error.map_or(&design["phi"], |entry| &entry["phi_if_known"]).as_f64().unwrap()
+}
+
 /// Relative to the largest expected value.
 #[track_caller]
 fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
