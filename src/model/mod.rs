@@ -94,7 +94,11 @@ pub(crate) enum Time {
 impl std::fmt::Display for Time {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
-            Self::Date(date) => f.write_str(&date.replacen('T', " ", 1)),
+            Self::Date(date) => {
+                let (day, time) = date.split_once('T').unwrap_or((date, ""));
+                let (clock, zone) = time.strip_suffix('Z').map_or((time, ""), |clock| (clock, " UTC"));
+                write!(f, "{day} {}{zone}", clock.strip_suffix(":00").unwrap_or(clock))
+            }
             Self::Number(number) => write!(f, "time {}", crate::words::rounded(*number, 7)),
         }
     }

@@ -50,7 +50,7 @@ pub(crate) fn verdict(
         (estimates.len() > SPOKEN).then(|| format!("The tables have {} more.", estimates.len() - SPOKEN)),
     );
     sentences.push(format!(
-        "Intervals are at 95%. The misfit is {}, where about 1 is expected.",
+        "Intervals are at 95%. The misfit is {}, where up to about 1 is expected.",
         rounded(misfit, 2)
     ));
     sentences.push(assumption(problem.model_error));

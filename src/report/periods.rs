@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::io::{atomic, csv_writer};
 use crate::model::{Axis, Role, Time};
 use crate::posterior::{Period, Periods};
-use crate::words::{counted, estimated, exact, rounded};
+use crate::words::{amount, counted, estimated, exact, listed};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
@@ -38,8 +38,8 @@ impl Periods {
             Some(format!(
                 "{}: {} on average. The highest is {}, in the period from {}.",
                 quantity.name,
-                rounded(estimates.iter().copied().sum::<f64>() / estimates.len() as f64, 3),
-                estimated(value, interval, quantity.unit),
+                amount(estimates.iter().copied().sum::<f64>() / estimates.len() as f64, quantity.unit),
+                estimated(value, interval, None),
                 period.times[0]
             ))
         };
@@ -61,7 +61,7 @@ impl Periods {
                 sentences.push(format!(
                     "{} with {status}: from {}.",
                     counted(starts.len(), "period"),
-                    crate::words::listed(starts)
+                    listed(starts)
                 ));
             }
         }
@@ -181,7 +181,7 @@ impl Periods {
         );
         page.section(
             "How well the model fits",
-            "The misfit is about 1 where the model explains the readings. Look at the readings where it is far above.",
+            "The misfit is about 1 or less where the model explains the readings. Look at the readings where it is far above.",
             vec![self.chart("periods-misfit", "Misfit", "χ² for each reading", &misfits)],
         );
         page

@@ -76,7 +76,7 @@ fn a_period_without_wind_or_readings_says_so_and_the_rest_go_on() {
     assert!(found[1]["misfit"].is_null() && found[4]["n_readings"] == 9);
 
     let said = String::from_utf8(workspace.run(&format!("{BY_PERIODS} --out out")).stdout).unwrap();
-    assert!(said.contains("2 periods with no wind: from 2024-03-01 06:00:00"), "{said}");
+    assert!(said.contains("2 periods with no wind: from 2024-03-01 06:00,"), "{said}");
     let table = workspace.read("out/periods.csv");
     let rows = Vec::from_iter(table.lines().map(|line| Vec::from_iter(line.split(','))));
     assert_eq!(rows[0][5..9], ["total", "total low", "total high", "'=tank"]);
@@ -89,8 +89,7 @@ fn a_period_without_wind_or_readings_says_so_and_the_rest_go_on() {
 #[test]
 fn what_cannot_be_cut_into_periods_is_refused() {
     let workspace = pad(wind(0..12), log("time", 24..36, 0));
-    workspace
-        .assert_refused(BY_PERIODS, &["log.csv", "2024-03-02 00:00:00", "no wind", "2024-03-01 12:00:00"]);
+    workspace.assert_refused(BY_PERIODS, &["log.csv", "2024-03-02 00:00", "no wind", "2024-03-01 12:00"]);
     workspace.assert_refused("infer . --data log.csv", &["none is in a window", "--periods"]);
     workspace.write("log.csv", "sensor,window,value\n0,0,2.1\n");
     workspace.assert_refused(BY_PERIODS, &["logger's table"]);
