@@ -42,9 +42,9 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
         });
         return sentences;
     }
-    sentences.extend(beside_the_fixed(design));
     sentences.extend(scenarios(outcome));
     sentences.extend(weather(outcome));
+    sentences.extend(beside_the_fixed(design));
     if design.options.criterion == Criterion::Classical && !summary.secondaries.is_empty() {
         sentences.push(format!(
             "That takes {} as known. With that uncertainty, Φ is {}.",
