@@ -5,7 +5,7 @@ use crate::fingerprint::Fingerprint;
 use crate::geography::Origin;
 use crate::linalg::Dense;
 use crate::mesh::Point;
-use crate::noise::Whitening;
+use crate::noise::{SensorErrors, Whitening};
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 
@@ -134,12 +134,22 @@ impl Sites {
         Whitening::new(&self.times_of(windows), self.noise_length(sensor), self.offset(sensor))
     }
 
+    pub fn errors(&self, sensor: usize, windows: &[usize]) -> SensorErrors {
+        SensorErrors {
+            times: self.times_of(windows.iter().copied()),
+            noise: self.noise[sensor],
+            noise_length: self.noise_length(sensor),
+            offset: self.offset(sensor),
+            independent: vec![0.0; windows.len()],
+        }
+    }
+
     /// Zeros unless they matter to the noise.
-    pub fn times_of(&self, windows: impl Iterator<Item = usize>) -> Vec<f64> {
+    fn times_of(&self, windows: impl Iterator<Item = usize>) -> Vec<f64> {
         windows.map(|window| self.reading_times.get(window).copied().unwrap_or(0.0)).collect()
     }
 
-    pub fn noise_length(&self, sensor: usize) -> f64 {
+    fn noise_length(&self, sensor: usize) -> f64 {
         self.noise_length.get(sensor).copied().unwrap_or(0.0)
     }
 

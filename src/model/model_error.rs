@@ -1,8 +1,7 @@
 //! How wrong the model is, as shares of each source's part of a reading.
 
-use crate::linalg::{Dense, dense};
-use crate::noise::Folding;
-use crate::sites::Sites;
+use crate::linalg::{Dense, add_scaled, dense};
+use crate::noise::{Folding, SensorErrors};
 use serde::{Deserialize, Serialize};
 
 /// Standard deviations. The errors are uncorrelated with the parameters, so a linear estimate meets the
@@ -35,19 +34,14 @@ impl ModelError {
         covariance
     }
 
-    /// Turns a sensor's readings in some windows into channels that have its plain noise, although the
-    /// readings have that covariance and the offset too.
-    pub fn folding(self, signal: &Dense, sites: &Sites, sensor: usize, windows: &[usize]) -> Folding {
-        let noise = sites.noise[sensor];
-        let scatter = (self.scatter / noise).powi(2);
-        let variances = Vec::from_iter(dense::row_squares(signal).iter().map(|square| scatter * square));
-        let offset = Dense::from_element(windows.len(), 1, sites.offset(sensor) / noise);
-        let columns = dense::join(vec![signal * (self.gain / noise), offset], windows.len());
-        Folding::new(
-            &sites.times_of(windows.iter().copied()),
-            sites.noise_length(sensor),
-            &variances,
-            columns,
-        )
+    /// Turns a sensor's readings into channels that have its plain noise, although the
+    /// readings have that covariance and the other errors too.
+    pub fn folding(self, signal: &Dense, errors: SensorErrors) -> Folding {
+        let SensorErrors { times, noise, noise_length, offset, mut independent } = errors;
+        add_scaled(&mut independent, self.scatter.powi(2), &dense::row_squares(signal));
+        independent.iter_mut().for_each(|variance| *variance /= noise * noise);
+        let offset = Dense::from_element(times.len(), 1, offset);
+        let columns = dense::join(vec![signal * self.gain, offset], times.len()) / noise;
+        Folding::new(&times, noise_length, &independent, columns)
     }
 }

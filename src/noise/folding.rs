@@ -8,6 +8,17 @@ use std::ops::Range;
 /// Beside a noise of 1. Anything fainter is nothing, and would underflow in a factorisation.
 const FAINTEST: f64 = 1e-30;
 
+/// What is wrong with some readings of one sensor, apart from the model.
+pub(crate) struct SensorErrors {
+    pub times: Vec<f64>,
+    /// A standard deviation, as the offset is.
+    pub noise: f64,
+    pub noise_length: f64,
+    pub offset: f64,
+    /// For each reading, the variance of one more error of its own.
+    pub independent: Vec<f64>,
+}
+
 /// Turns errors with the covariance K + D + B Bᵀ into white ones, for a diagonal D. A Kalman filter does so
 /// for K + D, and a small factorisation for what that makes of B.
 pub(crate) struct Folding {

@@ -7,7 +7,7 @@
 
 mod folding;
 
-pub(crate) use folding::Folding;
+pub(crate) use folding::{Folding, SensorErrors};
 
 use crate::error::{Result, ensure};
 use crate::linalg::{Dense, add_scaled, dot};

@@ -72,7 +72,7 @@ impl Erring<'_> {
         for (sensor, rows) in self.each() {
             let signal = self.signal(maps, &rows);
             strongest.push(largest(&dense::row_squares(&signal)));
-            let folding = self.error.folding(&signal, sites, sensor, &windows);
+            let folding = self.error.folding(&signal, sites.errors(sensor, &windows));
             maps.iter_mut().for_each(|map| folding.apply_to_rows(map, rows.clone()));
         }
         ErrorChannels::Folded { noise: sites.noise[self.sensors.clone()].to_vec(), strongest }

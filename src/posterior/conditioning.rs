@@ -1,6 +1,6 @@
 //! From readings to the update of the priors, with what was odd about them.
 
-use super::calibration::Calibration;
+use super::calibration::{Calibration, Stray};
 use super::taken::BySensor;
 use super::{Observed, Update};
 use crate::backend::Backend;
@@ -11,11 +11,11 @@ use crate::linalg::Dense;
 use crate::model::Unknown;
 use crate::prior::Widened;
 use crate::problem::Problem;
-use crate::words::rounded;
+use crate::words::{counted, listed, rounded};
 use std::sync::Arc;
 
-/// A prior that is widened by less than this factor changes no conclusion.
-const NOTED_WIDENING: f64 = 1.1;
+/// A prior or the model error is often widened by less than this factor, by chance.
+const NOTED_WIDENING: f64 = 2.0;
 
 pub(super) struct Conditioning {
     /// If any prior was widened.
@@ -48,6 +48,7 @@ impl Conditioning {
                 limits::check_memory(3 * size_of::<f64>() * size * read.count())?;
                 let taken = read.sweep(problem, guess, backend, Ok)?;
                 let calibration = Calibration::new(problem, error, &taken, guess, criterion, backend)?;
+                warnings.extend(stray_warnings(problem, &calibration));
                 widened = with_wider_priors(problem, &calibration.prior_factors, &mut warnings);
                 let observed =
                     Observed::calibrated(widened.as_ref().unwrap_or(problem), taken, &calibration, guess)?;
@@ -82,6 +83,34 @@ fn with_wider_priors(problem: &Problem, factors: &[f64], warnings: &mut Vec<Stri
         widened.unknowns = problem.unknowns.iter().zip(factors).map(widen).collect();
         widened
     })
+}
+
+fn stray_warnings(problem: &Problem, calibration: &Calibration) -> impl Iterator<Item = String> {
+    let shown = |Stray { sensor, window, residual }: &Stray| {
+        let side = if *residual > 0.0 { "high" } else { "low" };
+        let size = rounded(residual.abs(), 2);
+        format!(
+            "sensor {} in window {window} ({size} standard deviations too {side})",
+            problem.sites.label(*sensor)
+        )
+    };
+    let faults = &calibration.faults;
+    let of_faults = (!faults.is_empty()).then(|| {
+        format!(
+            "{} left out as faulty: {}",
+            counted(faults.len(), "reading"),
+            listed(faults.iter().map(shown))
+        )
+    });
+    let of_widening = calibration.furthest.filter(|_| calibration.model_factor >= NOTED_WIDENING).map(|furthest| {
+        format!(
+            "the model error was widened {} times to fit the readings, which draws the estimates towards their \
+             priors; the furthest off is {}, so remove that if it is a fault",
+            rounded(calibration.model_factor, 2),
+            shown(&furthest)
+        )
+    });
+    of_faults.into_iter().chain(of_widening)
 }
 
 fn misfit_warning(problem: &Problem, squares: f64, count: f64) -> Option<String> {

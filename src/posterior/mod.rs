@@ -12,7 +12,6 @@ mod taken;
 #[cfg(test)]
 mod tests;
 mod update;
-mod whitened;
 
 pub use goals::GoalEstimate;
 #[cfg(feature = "cli")]

@@ -96,7 +96,11 @@ fn with_shares_of_zero_and_readings_that_fit_the_posterior_is_the_exact_models()
     let exact = random_transport_with(0, "grid = [3, 3], every = 0.2, offset = 0.3, noise_length = 0.3");
     let mut nought = exact.clone();
     nought.model_error = Some(crate::model::ModelError { scatter: 0.0, gain: 0.0, shared: 0.0 });
-    let readings = as_readings(&exact, &exact.predict(&exact.draw(1), &CPU).unwrap());
+    // Well inside the priors, which would otherwise give way.
+    let truth = Vec::from_iter(
+        exact.unknowns.iter().map(|unknown| Vec::from_iter(unknown.mean.iter().map(|mean| mean + 0.1))),
+    );
+    let readings = as_readings(&exact, &exact.predict(&truth, &CPU).unwrap());
     let [expected, found] =
         [&exact, &nought].map(|problem| Posterior::new(problem, &readings, &CPU).unwrap());
     assert_close(&[found.misfit()], &[expected.misfit()], 0.01);
@@ -137,4 +141,69 @@ fn any_readings_give_a_finite_estimate_whose_std_covariance_and_samples_agree() 
         );
         assert_close(posterior.samples(4000, 0)[0].row_variance().map(f64::sqrt).as_slice(), &std, 0.06);
     }
+}
+
+/// One leak inside a ring of sensors, most of which a brisk wind leaves in clean air.
+fn ring(noise: f64) -> Problem {
+    let text = format!(
+        "velocity.series = 'met.csv'
+         transport = {{ model = 'plume', stability = 'C', meander = 15, scale = 1500, final_time = 12, steps = 12 }}
+         source = [{{ center = [0, 0, 2], width = 1, prior = {{ sigma = 1, length = inf }} }}]
+         background.prior = {{ mean = 2, sigma = 0.3, length = inf }}
+         model_error = {{}}
+         [sensors]
+         fence = {{ corners = [[-40, -40], [40, -40], [40, 40], [-40, 40]], spacing = 40, height = 2 }}
+         noise = {noise}
+         offset = 0.1
+         every = 1"
+    );
+    let record = String::from_iter((0..12).map(|time| format!("{time},3,{}\n", 15 * time)));
+    with_files(&text, &[("met.csv", &format!("time,speed,direction\n{record}"))]).unwrap()
+}
+
+/// Over many trials: the median of the estimate over the rate, and the share of the intervals that hold it.
+fn score(world: &Problem, rate: f64, spoil: impl Fn(&mut [Reading]) + Sync) -> [f64; 2] {
+    const TRIALS: u64 = 100;
+    let assumed = ring(0.05);
+    let outcome = |seed: u64| {
+        let (_, mut readings) = trial(world, &[("source", &[rate])], seed);
+        spoil(&mut readings);
+        let posterior =
+            Posterior::compute(&assumed, &readings, crate::Criterion::Marginal, &[], &CPU).unwrap();
+        (posterior.mean("source").unwrap()[0] / rate, holds(posterior.interval("source").unwrap()[0], rate))
+    };
+    let (mut ratios, held): (Vec<f64>, Vec<bool>) = (0..TRIALS).into_par_iter().map(outcome).unzip();
+    ratios.sort_by(f64::total_cmp);
+    [ratios[ratios.len() / 2], held.iter().filter(|&&is_held| is_held).count() as f64 / TRIALS as f64]
+}
+
+#[test]
+fn faults_understated_noise_and_leaks_far_beyond_the_prior_leave_the_estimate_sound() {
+    let world = ring(0.05);
+    // Sensor 1 stands downwind at the start, and upwind at the end.
+    let cases = [
+        ("a dropout", score(&world, 1.0, |readings| readings[12 + 11].value = 0.0)),
+        ("a spike in clean air", score(&world, 1.0, |readings| readings[12 + 11].value = 1000.0)),
+        ("a spike in the plume", score(&world, 1.0, |readings| readings[12].value = 1000.0)),
+        ("twice the noise", score(&ring(0.1), 1.0, |_| ())),
+        (
+            "drift",
+            score(&world, 1.0, |all| {
+                all.iter_mut().for_each(|one| one.value += 0.1 * (one.window as f64 / 2.0).sin())
+            }),
+        ),
+        ("ten sigmas", score(&world, 10.0, |_| ())),
+        ("a thousand sigmas", score(&world, 1000.0, |_| ())),
+    ];
+    assert!(cases.iter().all(|(_, [ratio, held])| (0.75..1.25).contains(ratio) && *held > 0.85), "{cases:?}");
+}
+
+#[test]
+fn a_fault_is_named() {
+    let problem = ring(0.05);
+    let (_, mut readings) = trial(&problem, &[("source", &[1.0])], 0);
+    readings[12 + 11].value = 1000.0;
+    let posterior = Posterior::new(&problem, &readings, &CPU).unwrap();
+    assert!(posterior.warnings[0].starts_with("1 reading left out as faulty: sensor 1 in window 11"));
+    assert!(posterior.misfit() > 1e4);
 }
