@@ -6,7 +6,7 @@ use super::spec::Spec;
 use super::{Problem, parse};
 use crate::error::{Result, bail, ensure};
 use crate::io::table::{self, Log, Moment, Zone};
-use crate::model::{Model, Time};
+use crate::model::{Model, Term, Time};
 use crate::words::counted;
 use crate::{io, limits};
 
@@ -94,6 +94,36 @@ impl WindClock {
     }
 }
 
+/// When the first period starts, and whether each row marks the end of its reading. The first row is the
+/// first window's, unless that would start the period before `origin`, where the wind starts.
+fn first_period(
+    log: &Log,
+    rows: &Rows,
+    [start, end]: [f64; 2],
+    final_time: f64,
+    origin: Option<f64>,
+) -> (f64, bool) {
+    let [first, _] = rows.span();
+    let spacing = Some(rows.spacing()).filter(|&wait| wait > 0.0).unwrap_or(end - start);
+    // A log that starts one row after a period or its first window stamps each reading with its end.
+    let lag = (first - origin.unwrap_or(0.0)).rem_euclid(final_time);
+    let lags_by = |time: f64| (lag - time).abs() <= rows.rounding;
+    let marks_end =
+        log.marks_end.unwrap_or(!lags_by(start) && (lags_by(spacing) || lags_by(start + spacing)));
+    let begun = if marks_end && start < end { first - spacing } else { first };
+    let earliest = origin.filter(|&origin| origin <= begun).unwrap_or(f64::NEG_INFINITY);
+    ((begun - start).max(earliest), marks_end)
+}
+
+/// Unless the initial state is uncertain, or there is none.
+fn restart_note(problem: &Problem) -> Option<String> {
+    problem.model().transport().filter(|transport| !transport.has(Term::InitialState)).map(|_| {
+        "each period starts from the same known state, so what is left from the one before counts as a new \
+         release; unless the wind soon clears it, give [initial_state] a prior"
+            .into()
+    })
+}
+
 impl Cut {
     pub fn new(problem: &Problem, log: Log) -> Result<Self> {
         log::check_has_times(problem)?;
@@ -105,18 +135,11 @@ impl Cut {
         let wind_start = clock.as_ref().map(|clock| clock.start_in(&log, &mut notes)).transpose()?.flatten();
 
         let rows = Rows::new(&log.clock.times, &problem.windows);
-        let [first, last] = rows.span();
-        // A log that starts one row after a whole number of periods stamps each reading with its end.
-        let lag = (first - wind_start.unwrap_or(0.0)).rem_euclid(final_time);
-        let marks_end = log.marks_end.unwrap_or(lag > 0.0 && (lag - rows.spacing()).abs() <= rows.rounding);
+        let [_, last] = rows.span();
+        let steady_start = (!log.clock.is_dated && clock.is_none()).then_some(0.0);
+        let (first_start, marks_end) =
+            first_period(&log, &rows, problem.windows[0], final_time, wind_start.or(steady_start));
         notes.extend(log::guess_note(&log, &problem.windows, marks_end));
-        let first_start = match problem.windows[0] {
-            [start, end] if start == end => first - start,
-            [start, end] if marks_end => {
-                first - Some(rows.spacing()).filter(|&wait| wait > 0.0).unwrap_or(end - start)
-            }
-            _ => first,
-        };
         // A row on the last border opens another period only if it marks the start of a reading.
         let opens = !marks_end && problem.windows.iter().any(|&[start, end]| start == 0.0 && end > 0.0);
         let length = last - first_start + if opens { rows.rounding } else { -rows.rounding };
@@ -133,6 +156,7 @@ impl Cut {
             Self { log, rows, marks_end, first_start, final_time, wind, whole, scenarios: Vec::new(), notes };
         spec.period_starts = Some(cut.find_usable(count)?);
         cut.whole = Problem::from_spec(&spec)?;
+        cut.whole.notes.extend(restart_note(problem).filter(|_| count > 1));
         cut.whole.sites.noise.clone_from(&problem.sites.noise);
         Ok(cut)
     }
@@ -141,7 +165,9 @@ impl Cut {
     fn find_usable(&mut self, count: usize) -> Result<Vec<f64>> {
         let mut starts = Vec::new();
         let mut windless = 0;
+        let mut is_used = vec![false; self.log.clock.times.len()];
         for period in 0..count {
+            self.rows_of(period).into_iter().flatten().for_each(|&row| is_used[row] = true);
             let [usable, without_wind] = self.readings(period);
             windless += without_wind.len();
             self.scenarios.push(match (usable.is_empty(), without_wind.is_empty()) {
@@ -154,6 +180,10 @@ impl Cut {
                     .then(|| self.span(period)[0] - self.wind.as_ref().map_or(0.0, |wind| wind.1)),
             );
         }
+        let unused = is_used.iter().filter(|&&is_used| !is_used).count();
+        self.notes.extend(
+            (unused > 0).then(|| format!("{} outside every window left out", counted(unused, "row"))),
+        );
         if let Some((timeline, start)) = self.wind.as_ref().filter(|_| windless > 0) {
             let [first, last] = self.rows.span().map(|time| self.time(time));
             let [from, to] = [*start, start + timeline.length()].map(|time| self.time(time));
@@ -206,11 +236,16 @@ impl Cut {
         Ok((self.whole.under(vec![scenario.clone()]), readings))
     }
 
+    /// The log's rows in each window.
+    fn rows_of(&self, period: usize) -> Vec<&[usize]> {
+        self.rows.within(&self.whole.windows, self.span(period)[0], self.marks_end)
+    }
+
     /// Those in the windows that have a wind, and the others.
     fn readings(&self, period: usize) -> [Vec<Binned>; 2] {
         let windows = &self.whole.windows;
         let [start, _] = self.span(period);
-        let rows = self.rows.within(windows, start, self.marks_end);
+        let rows = self.rows_of(period);
         let is_covered = |window: &[f64; 2]| {
             self.wind.as_ref().is_none_or(|(timeline, wind_start)| {
                 timeline.covers(window.map(|time| start - wind_start + time), self.rows.rounding)

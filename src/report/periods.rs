@@ -53,20 +53,19 @@ impl Periods {
             periods[0].times[0],
             periods[periods.len() - 1].times[1]
         ));
-        for status in ["no wind", "no readings"] {
-            let starts = Vec::from_iter(
-                periods.iter().filter(|period| period.status() == status).map(|period| &period.times[0]),
-            );
-            if !starts.is_empty() {
-                sentences.push(format!(
-                    "{} with {status}: from {}.",
-                    counted(starts.len(), "period"),
-                    listed(starts)
-                ));
-            }
-        }
+        sentences.extend(self.those("no wind", |period| period.status() == "no wind"));
+        sentences.extend(self.those("no readings", |period| period.status() == "no readings"));
+        sentences.extend(self.those("a poor fit or other warnings", |period| !period.warnings().is_empty()));
         sentences.push(assumption(self.problem.model_error));
         sentences
+    }
+
+    /// A sentence that lists the periods with something, if there are any.
+    fn those(&self, what: &str, has_it: impl Fn(&Period) -> bool) -> Option<String> {
+        let starts =
+            Vec::from_iter(self.list().iter().filter(|period| has_it(period)).map(|period| &period.times[0]));
+        (!starts.is_empty())
+            .then(|| format!("{} with {what}: from {}.", counted(starts.len(), "period"), listed(&starts)))
     }
 
     /// The text of `posterior.json`.
@@ -184,6 +183,13 @@ impl Periods {
             "The misfit is about 1 or less where the model explains the readings. Look at the readings where it is far above.",
             vec![self.chart("periods-misfit", "Misfit", "χ² for each reading", &misfits)],
         );
+        let rows = self.list().iter().flat_map(|period| {
+            period.warnings().iter().map(|warning| vec![period.times[0].to_string(), warning.clone()])
+        });
+        let warnings = Vec::from_iter(rows);
+        if !warnings.is_empty() {
+            page.table(&["period from", "warning"], &warnings);
+        }
         page
     }
 

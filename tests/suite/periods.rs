@@ -101,3 +101,36 @@ fn what_cannot_be_cut_into_periods_is_refused() {
     rose.write("log.csv", "time,0\n0,2.1\n");
     rose.assert_refused(BY_PERIODS, &["rose", "`series`"]);
 }
+
+#[test]
+fn periods_keep_to_the_wind_if_their_first_window_is_late() {
+    let whole = periods(&pad(wind(0..48), log("time", 0..12, 0)));
+    for hours in [0..12, 1..12] {
+        let workspace = pad(wind(0..48), log("time", hours, 0));
+        workspace.edit("problem.toml", "every = 3600", "windows = [[3600, 7200], [7200, 10800]]");
+        let found = periods(&workspace);
+        assert!(found.len() == 2 && found[1]["start"] == whole[1]["start"] && found[0]["n_readings"] == 6);
+        assert!(
+            String::from_utf8_lossy(&workspace.run(BY_PERIODS).stderr).contains("rows outside every window")
+        );
+    }
+}
+
+#[test]
+fn the_verdict_tells_of_periods_that_do_not_fit_and_a_mesh_of_what_it_forgets() {
+    let workspace = pad(wind(0..48), log("time", 0..12, 0).replace(",2.3,", ",-50,"));
+    let said = String::from_utf8(workspace.run(&format!("{BY_PERIODS} --quiet")).stdout).unwrap();
+    assert!(said.contains("with a poor fit or other warnings: from 2024-03-01 00:00"), "{said}");
+
+    let room = "mesh = { outline = [[0, 0], [2, 0], [2, 1], [0, 1]], size = 0.4 }
+        transport = { diffusion = 0.1, final_time = 1, steps = 4 }
+        source = [{ center = [1, 0.5], width = 0.4, prior = { sigma = 1, length = inf } }]
+        sensors = { points = [[0.5, 0.5]], noise = 0.1, every = 0.5 }\n";
+    workspace.write("log.csv", "time,0\n0,0.1\n0.5,0.2\n1,0.3\n1.5,0.4\n");
+    for (initial_state, warns) in [("", true), ("initial_state.prior = { sigma = 1, length = 1 }", false)] {
+        workspace.write("problem.toml", format!("{room}{initial_state}"));
+        let output = workspace.run(BY_PERIODS);
+        assert!(output.status.success());
+        assert_eq!(String::from_utf8_lossy(&output.stderr).contains("counts as a new release"), warns);
+    }
+}
