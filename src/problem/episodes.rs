@@ -35,12 +35,7 @@ pub(super) struct Starts {
 impl Timeline {
     /// `times` rise strictly, and at least one row has data. A single row holds for ever.
     pub fn new(times: &[f64], has_data: impl Fn(usize) -> bool) -> Self {
-        let mut spacings: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
-        spacings.sort_by(f64::total_cmp);
-        let spacing = match spacings.len() {
-            0 => f64::INFINITY,
-            count => (spacings[(count - 1) / 2] + spacings[count / 2]) / 2.0,
-        };
+        let spacing = crate::io::table::spacing(times).unwrap_or(f64::INFINITY);
         let rows: Vec<usize> = (0..times.len()).filter(|&row| has_data(row)).collect();
         let length = times[times.len() - 1] - times[0] + spacing;
         let times: Vec<f64> = rows.iter().map(|&row| times[row] - times[0]).collect();

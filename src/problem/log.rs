@@ -35,12 +35,8 @@ impl Rows {
         [self.times[0], self.times[self.times.len() - 1]]
     }
 
-    /// The median wait for another time, or 0 if there is only one.
-    pub fn spacing(&self) -> f64 {
-        let mut waits =
-            Vec::from_iter(self.times.windows(2).map(|pair| pair[1] - pair[0]).filter(|&wait| wait > 0.0));
-        waits.sort_by(f64::total_cmp);
-        waits.get(waits.len() / 2).copied().unwrap_or(0.0)
+    pub fn spacing(&self) -> Option<f64> {
+        crate::io::table::spacing(&self.times)
     }
 
     /// The rows of each window, if the windows count from `origin`.

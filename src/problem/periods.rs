@@ -104,7 +104,7 @@ fn first_period(
     origin: Option<f64>,
 ) -> (f64, bool) {
     let [first, _] = rows.span();
-    let spacing = Some(rows.spacing()).filter(|&wait| wait > 0.0).unwrap_or(end - start);
+    let spacing = rows.spacing().unwrap_or(end - start);
     // A log that starts one row after a period or its first window stamps each reading with its end.
     let lag = (first - origin.unwrap_or(0.0)).rem_euclid(final_time);
     let lags_by = |time: f64| (lag - time).abs() <= rows.rounding;

@@ -65,6 +65,9 @@ fn stamps_at_the_end_rows_out_of_order_and_episodes_change_nothing() {
         workspace.edit("problem.toml", "\"met.csv\"", "\"met.csv\", episodes = 3");
         assert_eq!(periods(&workspace), expected);
     }
+    let late = wind(0..48).replace("time", "time end");
+    let late = (0..48).rev().fold(late, |text, hour| text.replace(&date(hour), &date(hour + 1)));
+    assert_eq!(periods(&pad(late, log("time end", 6..24, 1))), expected);
 }
 
 #[test]

@@ -62,6 +62,24 @@ pub(super) fn columns(header: &Record<'_>) -> Vec<usize> {
     }
 }
 
+/// Whether the title says that a row's time marks the end of its interval, or the start.
+pub(super) fn marks_end(table: &Logged<'_>, columns: &[usize]) -> Option<bool> {
+    let caption = columns.iter().map(|&column| table.caption(column)).collect::<Vec<_>>().join(" ");
+    words(&caption).iter().find_map(|word| match *word {
+        "end" | "ending" => Some(true),
+        "start" | "begin" => Some(false),
+        _ => None,
+    })
+}
+
+/// The median wait between some times that do not fall, if any two differ.
+pub(crate) fn spacing(times: &[f64]) -> Option<f64> {
+    let mut waits = Vec::from_iter(times.windows(2).map(|pair| pair[1] - pair[0]).filter(|&wait| wait > 0.0));
+    waits.sort_by(f64::total_cmp);
+    let count = waits.len();
+    (count > 0).then(|| (waits[(count - 1) / 2] + waits[count / 2]) / 2.0)
+}
+
 impl Clock {
     pub(super) fn read(table: &Logged<'_>, columns: &[usize]) -> Result<Self> {
         let sheet = &table.sheet;

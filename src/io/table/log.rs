@@ -3,7 +3,7 @@
 use super::clock::{self, Clock};
 use super::columns::key;
 use super::decode;
-use super::logged::{Logged, words};
+use super::logged::Logged;
 use super::readings::Roster;
 use super::sheet::unguarded;
 use super::split::Record;
@@ -66,11 +66,6 @@ pub(super) fn parse(text: &str, candidates: usize, names: Option<&[String]>) -> 
         ("none of the columns {} is a candidate", listed(&ignored)),
         "title each sensor's column with its name, or its index from 0"
     );
-    let caption = time_columns.iter().map(|&column| table.caption(column)).collect::<Vec<_>>().join(" ");
-    let marks_end = words(&caption).iter().find_map(|word| match *word {
-        "end" | "ending" => Some(true),
-        "start" | "begin" => Some(false),
-        _ => None,
-    });
+    let marks_end = clock::marks_end(&table, &time_columns);
     Ok(Some(Log { clock: Clock::read(&table, &time_columns)?, marks_end, columns, ignored }))
 }

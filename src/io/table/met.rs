@@ -120,7 +120,13 @@ pub(super) fn parse_met(text: &str) -> Result<MetRecord> {
     let mut rows: Vec<(f64, Option<Observation>)> =
         times.into_iter().zip(observations.collect::<Result<Vec<_>>>()?).collect();
     rows.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (times, observations): (Vec<f64>, Vec<_>) = without_repeats(&rows, &mut notes)?.into_iter().unzip();
+    let (mut times, observations): (Vec<f64>, Vec<_>) =
+        without_repeats(&rows, &mut notes)?.into_iter().unzip();
+    if let (Some(true), Some(spacing)) =
+        (clock::marks_end(&winds.table, &time_columns), clock::spacing(&times))
+    {
+        times.iter_mut().for_each(|time| *time -= spacing);
+    }
 
     let missing = observations.iter().filter(|own| own.is_none()).count();
     ensure!(missing < times.len(), "no row has a wind", "check the columns of speed and direction");

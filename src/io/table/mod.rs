@@ -27,6 +27,7 @@ mod wind;
 mod workbook;
 
 pub(crate) use candidates::{CandidateTable, read_candidates};
+pub(crate) use clock::spacing;
 pub(crate) use columns::Spread;
 pub(crate) use date::{Moment, Zone};
 pub(crate) use log::{Log, read_log};
