@@ -65,3 +65,20 @@ fn a_path_must_be_whole_and_stay_in_the_mesh() {
     let check = site(YARD, "x,y,x2,y2\n8,1,8,5\n").json("design . --sensors 1 --check --backend cpu");
     assert_close(&numbers(&check["phi_refined"]), &numbers(&check["phi"]), 0.1);
 }
+
+#[test]
+fn a_paths_ends_may_have_their_usual_titles_and_have_one_unit() {
+    let phi = |titles: &str| {
+        let workspace = site(&PAD.replace("1e-12", "1e-4"), &format!("{titles}\n50,-100,2,50,100,3\n"));
+        workspace.json("design . --backend cpu")["phi"].clone()
+    };
+    for titles in [
+        "x1,y1,z1,x2,y2,z2",
+        "X start,Y start,Z start,X end,Y end,Z end",
+        "easting,northing,height,easting2,northing2,z2",
+    ] {
+        assert_eq!(phi(titles), phi("x,y,z,x2,y2,z2"));
+    }
+    site(PAD, "x,y,z,x2 (ft),y2 (ft)\n50,-100,2,50,100\n")
+        .assert_refused("design .", &["sites.csv", "convert"]);
+}

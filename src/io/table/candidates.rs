@@ -5,7 +5,7 @@ use std::path::Path;
 use super::columns::{Aliases, LoneComma, NAME, NOISE, POSITION, Schema, Spread};
 use super::decode;
 use super::logged::words;
-use super::place::{DEGREES, END, END_DEGREES, Placing};
+use super::place::{DEGREES, END, END_DEGREES, Placing, START};
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
 use crate::error::{Line, Result, bail_at, failure};
@@ -23,6 +23,9 @@ const SCHEMA: Schema = Schema {
         POSITION[2],
         DEGREES[0],
         DEGREES[1],
+        START[0],
+        START[1],
+        START[2],
         END[0],
         END[1],
         END[2],
@@ -123,7 +126,7 @@ fn parse_with(text: &str, dimension: Option<usize>, has_noise: bool) -> Result<C
     limits::check(sheet.rows.len(), limits::CANDIDATES, "candidates")?;
     let example = if dimension == Some(3) { "name,x,y,z,noise,cost" } else { "name,x,y,noise,cost" };
     sheet.refuse_numbered_header(example)?;
-    let ((axes, placing), name) = match sheet.header {
+    let ((axes, mut placing), name) = match sheet.header {
         Some(_) => {
             (sheet.axes(dimension.map_or_else(|| sheet.named_axes(), Ok)?, example)?, name_column(&sheet)?)
         }
@@ -138,7 +141,7 @@ fn parse_with(text: &str, dimension: Option<usize>, has_noise: bool) -> Result<C
     let cost = cost_column(&sheet, &mut notes)?;
     let others = [name, noise, cost, sheet.find(OFFSET)?, sheet.find(NOISE_LENGTH)?];
     // A matrix problem's maps say what each sensor reads.
-    let end_axes = if dimension.is_some() { sheet.end_axes(&axes, placing)? } else { Vec::new() };
+    let end_axes = if dimension.is_some() { sheet.end_axes(&axes, &mut placing)? } else { Vec::new() };
     let used = others.into_iter().flatten().chain(axes.iter().chain(&end_axes).copied());
     notes.extend(sheet.ignored(&Vec::from_iter(used)));
     if let Some((header, column)) =

@@ -11,8 +11,14 @@ pub(super) const DEGREES: [Aliases; 2] = [
 ];
 
 /// The far end of an open path.
-pub(super) const END: [Aliases; 3] =
-    [&["x2", "xend", "endx"], &["y2", "yend", "endy"], &["z2", "zend", "endz", "height2"]];
+pub(super) const END: [Aliases; 3] = [
+    &["x2", "xend", "endx", "easting2"],
+    &["y2", "yend", "endy", "northing2"],
+    &["z2", "zend", "endz", "height2"],
+];
+/// The near end may have titles to match.
+pub(super) const START: [Aliases; 3] =
+    [&["x1", "xstart", "startx"], &["y1", "ystart", "starty"], &["z1", "zstart", "startz", "z", "height"]];
 pub(super) const END_DEGREES: [Aliases; 2] = [&["lon2", "longitude2"], &["lat2", "latitude2"]];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,8 +43,8 @@ impl Sheet<'_> {
         Ok(count)
     }
 
-    /// The columns of the paths' far ends, in the unit of the `axes`. Empty if there are none.
-    pub fn end_axes(&self, axes: &[usize], placing: Placing) -> Result<Vec<usize>> {
+    /// The columns of the paths' far ends, whose unit is that of the `axes` too. Empty if there are none.
+    pub fn end_axes(&self, axes: &[usize], placing: &mut Placing) -> Result<Vec<usize>> {
         let (plan, example) = match placing {
             Placing::Degrees => (END_DEGREES, "lon,lat,z,lon2,lat2"),
             Placing::Lengths(_) => ([END[0], END[1]], "x,y,z,x2,y2,z2"),
@@ -52,8 +58,11 @@ impl Sheet<'_> {
         }
         let mut ends = self.require(&plan, example)?;
         ends.extend(self.find(END[2])?.filter(|_| axes.len() == 3));
-        let lengths = if placing == Placing::Degrees { 2.. } else { 0.. };
-        self.length_unit(&[&axes[lengths.clone()], &ends[lengths]].concat())?;
+        let lengths = if *placing == Placing::Degrees { 2.. } else { 0.. };
+        let unit = self.length_unit(&[&axes[lengths.clone()], &ends[lengths]].concat())?;
+        if let Placing::Lengths(named) = placing {
+            *named = unit;
+        }
         Ok(ends)
     }
 
@@ -76,7 +85,9 @@ impl Sheet<'_> {
 
     pub fn axes(&self, dimension: usize, example: &str) -> Result<(Vec<usize>, Placing)> {
         if dimension < 2 || !self.has_degrees()? {
-            let axes = self.require(&[POSITION[0], POSITION[1], HEIGHT][..dimension], example)?;
+            let has_starts = self.find(POSITION[1])?.is_none() && self.find(START[1])?.is_some();
+            let titles = if has_starts { START } else { [POSITION[0], POSITION[1], HEIGHT] };
+            let axes = self.require(&titles[..dimension], example)?;
             let unit = self.length_unit(&axes)?;
             return Ok((axes, Placing::Lengths(unit)));
         }
