@@ -26,13 +26,18 @@ pub(crate) fn amount(value: f64, unit: Option<&str>) -> String {
     unit.map_or(number.clone(), |unit| format!("{number} {unit}"))
 }
 
-/// An estimate and its 95% interval, all to the place of the second digit of the interval's half width.
+/// An estimate and its 95% interval, all to the place of the second digit of the nearer end's distance.
 #[cfg(feature = "report")]
 pub(crate) fn estimated(value: f64, [low, high]: [f64; 2], unit: Option<&str>) -> String {
-    let place = ((high - low) / 2.0).log10().floor() - 1.0;
+    let place = f64::min(value - low, high - value).log10().floor() - 1.0;
     let [value, low, high] = [value, low, high].map(|number| {
         let digits = number.abs().log10().floor() - place + 1.0;
-        if digits >= 1.0 { significant(number, digits.min(9.0) as usize) } else { "0".into() }
+        match digits as usize {
+            0 => "0".into(),
+            // Trailing zeros count only near the estimate's own precision.
+            digits @ 1..=4 => significant(number, digits),
+            digits => rounded(number, digits.min(9)),
+        }
     });
     format!("{value}{}, between {low} and {high}", unit.map(|unit| format!(" {unit}")).unwrap_or_default())
 }
@@ -103,4 +108,19 @@ pub(crate) fn escape(text: &str) -> String {
 #[cfg(feature = "report")]
 pub(crate) fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() || c == '\u{fffe}' || c == '\u{ffff}', " ")
+}
+
+#[cfg(all(test, feature = "report"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn amounts_and_estimates_keep_the_digits_that_mean_something() {
+        let amounts = [0.3, 9.996, 2034.0, 1.234e-7, 0.0].map(|value| amount(value, None));
+        assert_eq!(amounts, ["0.30", "10", "2030", "1.2e-7", "0"]);
+        assert_eq!(estimated(2.2345, [1.1, 4.12], Some("g/s")), "2.2 g/s, between 1.1 and 4.1");
+        assert_eq!(estimated(420.1234, [420.01, 420.24], None), "420.12, between 420.01 and 420.24");
+        assert_eq!(estimated(2.2, [0.001, 5700.0], None), "2.2, between 0 and 5700");
+        assert_eq!(estimated(-3.5, [-3.5, -3.5], None), "-3.5, between -3.5 and -3.5");
+    }
 }

@@ -102,7 +102,7 @@ fn beside_the_fixed(design: &Design) -> Option<String> {
     let new = design.sensors().len().saturating_sub(design.fixed().len());
     let phi_fixed = design.phi_fixed().filter(|_| new > 0)?;
     Some(format!(
-        "With the {} alone Φ is {}; adding the {} lowers it by {}.",
+        "With {} alone Φ is {}; adding {} lowers it by {}.",
         counted(design.fixed().len(), "fixed sensor"),
         variance(phi_fixed),
         counted(new, "new one"),

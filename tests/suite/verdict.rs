@@ -23,7 +23,7 @@ fn the_verdict_leads_with_the_rate_and_says_what_it_assumes() {
 
     let beside = said(&workspace, "design . --sensors 3 --fixed 1 --out out --backend cpu");
     assert!(beside.starts_with("tank: ± 0.30 g/s before, ± 0.21 with the fixed sensors, ± 0.15 after."));
-    assert!(beside.contains("1 fixed sensor alone Φ is 0.045; adding the 2 new ones lowers it by 50%"));
+    assert!(beside.contains("1 fixed sensor alone Φ is 0.045; adding 2 new ones lowers it by 50%"));
     assert!(workspace.read("out/sensors.csv").contains("1,0.3,yes"));
 
     workspace.write("problem.toml", format!("{TANK}[model_error]\n"));
