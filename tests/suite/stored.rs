@@ -28,8 +28,21 @@ fn files_of_format_1_still_give_their_design() {
 
 #[test]
 fn files_of_format_2_still_give_their_design() {
-    let workspace = Workspace::with(&data("format_2"));
-    for (name, problem) in [("compressed", "problem"), ("on-demand", "problem"), ("scenarios", "scenarios")] {
+    assert_designs_repeat(
+        "format_2",
+        &[("compressed", "problem"), ("on-demand", "problem"), ("scenarios", "scenarios")],
+    );
+}
+
+#[test]
+fn files_of_format_3_still_give_their_design() {
+    assert_designs_repeat("format_3", &[("rotated", "problem"), ("folded", "folded")]);
+}
+
+/// Each case names its operators and its problem.
+fn assert_designs_repeat(folder: &str, cases: &[(&str, &str)]) {
+    let workspace = Workspace::with(&data(folder));
+    for (name, problem) in cases {
         let stored = read_json(&workspace.path(&format!("{problem}-design.json")));
         workspace.json(&format!("merge {name}-part-0.npz {name}-part-1.npz --out merged.npz"));
         for source in [format!("{problem}.toml"), format!("{name}.npz"), "merged.npz".into()] {
