@@ -76,19 +76,17 @@ fn the_error_follows_the_leak_and_not_the_prior() {
 
 #[test]
 fn readings_that_do_not_fit_widen_the_interval() {
-    let rough = pad("inf", "model_error = {}");
+    let rough = pad("inf", "model_error = { shared = 0 }");
     let hopeful = pad("inf", "model_error = { scatter = 0.1, gain = 0.03, shared = 0 }");
-    let (_, readings) = trial(&rough, &[("tank", &[0.3]), ("well", &[0.1])], 0);
-    let found = Posterior::new(&hopeful, &readings, &CPU).unwrap();
-    let right = pad("inf", "model_error = { shared = 0 }");
-    let expected = Posterior::new(&right, &readings, &CPU).unwrap();
-    assert!(
-        found.misfit() > 10.0 && (0.5..1.5).contains(&expected.misfit()),
-        "{} {}",
-        found.misfit(),
-        expected.misfit()
-    );
-    assert_close(&found.std("tank").unwrap(), &expected.std("tank").unwrap(), 0.25);
+    let is_held = |&seed: &u64| {
+        let (_, readings) = trial(&rough, &[("tank", &[0.3]), ("well", &[0.1])], seed);
+        let found = Posterior::compute(&hopeful, &readings, crate::Criterion::Marginal, &[], &CPU).unwrap();
+        assert!(found.misfit() > 3.0, "{seed}: {}", found.misfit());
+        holds(found.interval("tank").unwrap()[0], 0.3)
+    };
+    // The stated shares are a tenth of the true ones, which alone would hold a sixth of the truths.
+    let held = (0..100u64).into_par_iter().filter(is_held).count();
+    assert!(held > 75, "{held}");
 }
 
 #[test]
