@@ -69,6 +69,7 @@ mod random;
 mod report;
 mod rose;
 mod sites;
+mod stop;
 #[cfg(feature = "cli")]
 mod study;
 mod sweep;

@@ -1,6 +1,7 @@
 //! How long a stage of work would take on the CPU and on a GPU. `docs/gpu.md` explains the choice.
 
 use super::Precision;
+use crate::objective::{Objective, Weighted};
 use crate::sweep::Stepper;
 
 /// Opening a driver and compiling the shaders would take a good part of any shorter work.
@@ -23,6 +24,15 @@ pub(crate) struct Job {
     /// On the device: the numbers that it moves, and the time that no bandwidth shortens.
     numbers: f64,
     latency: f64,
+}
+
+/// What an evaluator will be asked.
+#[derive(Clone, Copy)]
+pub(crate) struct Load<'a> {
+    pub batches: usize,
+    pub designs_a_batch: usize,
+    pub typical: &'a [Weighted],
+    pub gradients: bool,
 }
 
 /// Assumed bytes a second, on the low side for each kind of adapter.
@@ -53,8 +63,15 @@ impl Job {
         }
     }
 
+    pub fn of(objective: &Objective<'_>, load: Load<'_>) -> Self {
+        let Load { batches, designs_a_batch, typical, gradients } = load;
+        let channels = objective.terms[0].form.channels().count_in(typical) * objective.terms.len();
+        let work = if gradients { objective.evaluation_work(typical) } else { objective.psi_work(typical) };
+        Self::evaluations(batches, designs_a_batch, channels, work)
+    }
+
     /// Batches of designs with so many channels, each of which takes so many multiply-adds.
-    pub fn evaluations(batches: usize, designs_a_batch: usize, channels: usize, multiply_adds: f64) -> Self {
+    fn evaluations(batches: usize, designs_a_batch: usize, channels: usize, multiply_adds: f64) -> Self {
         let work = batches as f64 * designs_a_batch as f64 * multiply_adds;
         Self {
             cpu_seconds: work * SECONDS_A_MULTIPLY_ADD / rayon::current_num_threads() as f64,

@@ -6,19 +6,18 @@ pub(crate) mod gpu;
 mod job;
 mod portions;
 mod progress;
-mod stop;
 mod tally;
 
 pub use gpu::{Device, devices};
-pub(crate) use job::Job;
+pub(crate) use job::{Job, Load};
 pub(crate) use portions::Portions;
 pub use progress::Event;
 pub(crate) use progress::Stage;
-pub(crate) use stop::Stop;
 pub(crate) use tally::Work;
 
 use crate::error::{Result, failure};
 use crate::objective::{Batch, Objective, Values};
+use crate::stop::Stop;
 use crate::sweep::{Sweep, Swept};
 use crate::sync::locked;
 use fallback::Fallback;
@@ -324,12 +323,18 @@ impl Backend {
         self.engine().portions(vectors)
     }
 
+    /// On the CPU or the GPU, whichever suits the load.
     pub(crate) fn evaluator<'a>(
         &'a self,
         objective: &'a Objective<'a>,
+        load: Load<'_>,
         purpose: Purpose,
     ) -> Box<dyn Evaluator + 'a> {
-        self.engine().evaluator(objective, purpose)
+        let place = self.for_job(|_| Job::of(objective, load)).place;
+        match (place == Place::Gpu).then(|| self.usable_gpu()).flatten() {
+            Some(gpu) => gpu.evaluator(objective, purpose),
+            None => cpu::Cpu.evaluator(objective, purpose),
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::accuracy::Demand;
 use super::highest;
-use crate::backend::{Backend, Purpose};
+use crate::backend::{Backend, Load, Purpose};
 use crate::criterion::{Criterion, Functional};
 use crate::error::{Result, ensure};
 use crate::objective::{Batch, Values, support};
@@ -163,9 +163,9 @@ impl Operators {
             Functional::Information => operators.objective_for(functional, criterion, backend)?,
         };
         let typical = batch.iter().next().unwrap_or_default();
-        let backend = backend.for_job(|_| objective.job(1, batch.len(), typical, gradients));
-        let values =
-            backend.attempt(|| backend.evaluator(&objective, Purpose::Report).evaluate(batch, gradients))?;
+        let load = Load { batches: 1, designs_a_batch: batch.len(), typical, gradients };
+        let values = backend
+            .attempt(|| backend.evaluator(&objective, load, Purpose::Report).evaluate(batch, gradients))?;
         objective.phi_of(values.psi.iter().copied().fold(0.0, f64::min))?;
         Ok(values)
     }

@@ -1,7 +1,7 @@
 //! Every allowed subset, through the backend's batched evaluator.
 
 use super::{Rules, Selection};
-use crate::backend::{Backend, Evaluator, Purpose, Stage};
+use crate::backend::{Backend, Evaluator, Load, Purpose, Stage};
 use crate::error::{Result, ensure};
 use crate::limits;
 use crate::objective::{Batch, Objective, binary};
@@ -58,13 +58,16 @@ pub(super) fn count(rules: &Rules) -> Result<usize> {
 
 pub(super) fn select(objective: &Objective<'_>, rules: &Rules, backend: &Backend) -> Result<Selection> {
     let subsets = count(rules)?;
-    let batches = subsets.div_ceil(BATCH_DESIGNS);
-    let backend = &backend
-        .for_job(|_| objective.job(batches, subsets.min(BATCH_DESIGNS), &binary(&rules.witness), false));
+    let load = Load {
+        batches: subsets.div_ceil(BATCH_DESIGNS),
+        designs_a_batch: subsets.min(BATCH_DESIGNS),
+        typical: &binary(&rules.witness),
+        gradients: false,
+    };
     let mut search = Search {
         objective,
         rules,
-        evaluator: backend.evaluator(objective, Purpose::Search),
+        evaluator: backend.evaluator(objective, load, Purpose::Search),
         stage: backend.stage("subsets", subsets),
         pending: Batch::default(),
         best: rules.witness.clone(),

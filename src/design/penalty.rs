@@ -3,7 +3,7 @@
 use super::greedy::{self, Merit};
 use super::quasi_newton::{Tolerances, minimise};
 use super::{DesignOptions, Method, Relaxed, Rules, Selection};
-use crate::backend::{Backend, Evaluator, Purpose, Stage};
+use crate::backend::{Backend, Evaluator, Load, Purpose, Stage};
 use crate::error::Result;
 use crate::objective::{Batch, Conditioned, Objective, support};
 
@@ -35,8 +35,8 @@ pub(super) fn select(
 ) -> Result<Selection> {
     let spread_out =
         crate::objective::binary(&Vec::from_iter(0..objective.sensors().min(USUAL_SUPPORT * rules.count)));
-    let backend = &backend.for_job(|_| objective.job(USUAL_EVALUATIONS, 1, &spread_out, true));
-    let evaluator = backend.evaluator(objective, Purpose::Search);
+    let load = Load { batches: USUAL_EVALUATIONS, designs_a_batch: 1, typical: &spread_out, gradients: true };
+    let evaluator = backend.evaluator(objective, load, Purpose::Search);
     let mut solver = Solver { objective, rules, method: options.method, evaluator, evaluations: 0 };
     let stage = backend.stage("relaxed designs", if options.gamma.is_some() { 1 } else { GAMMA_TRIALS });
     let selection = match options.gamma {

@@ -23,9 +23,9 @@ pub(crate) use information::InformationForm;
 pub(crate) use on_demand::{ColumnSource, OnDemandForm};
 pub(crate) use parameter::ParameterForm;
 
-use crate::backend::{Job, Stop};
 use crate::error::Result;
 use crate::linalg::dense::{CANCELLED, too_little_noise};
+use crate::stop::Stop;
 use batch::add_share;
 use rayon::prelude::*;
 
@@ -143,14 +143,11 @@ impl Objective<'_> {
         self.forms().map(|form| form.evaluation_work(form.channels().count_in(design) as f64)).sum()
     }
 
-    /// Batches of designs like this one, with or without their gradients.
-    pub fn job(&self, batches: usize, designs_a_batch: usize, design: &[Weighted], gradients: bool) -> Job {
+    /// Multiply-adds for Ψ alone.
+    pub fn psi_work(&self, design: &[Weighted]) -> f64 {
         let form = &self.terms[0].form;
-        let channels = form.channels().count_in(design);
-        let (size, rank) = (channels as f64, form.rank() as f64);
-        let for_psi = self.terms.len() as f64 * size * size * (size / 6.0 + rank / 2.0);
-        let work = if gradients { self.evaluation_work(design) } else { for_psi };
-        Job::evaluations(batches, designs_a_batch, channels * self.terms.len(), work)
+        let size = form.channels().count_in(design) as f64;
+        self.terms.len() as f64 * size * size * (size / 6.0 + form.rank() as f64 / 2.0)
     }
 
     /// Multiply-adds for replacing one sensor of a design.

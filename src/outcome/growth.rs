@@ -1,7 +1,7 @@
 //! How Φ falls with the number of sensors.
 
 use super::{Outcome, percentiles};
-use crate::backend::{Backend, Purpose};
+use crate::backend::{Backend, Load, Purpose};
 use crate::design::{self, AllCandidates, Effort, Guide, Rules};
 use crate::error::Result;
 use crate::objective::{Batch, Conditioned, Objective, binary};
@@ -132,7 +132,8 @@ fn random_spread(objective: &Objective<'_>, rules: &Rules, seed: u64) -> Result<
     let count = ((RANDOM_WORK / work) as usize).clamp(RANDOM_DESIGNS[0], RANDOM_DESIGNS[1]);
     let designs = (0..count).filter_map(|_| rules.fill_at_random(rules.fixed.clone(), &mut generator));
     let designs: Batch = designs.map(|sensors| binary(&sensors)).collect();
-    let psi = Backend::cpu().evaluator(objective, Purpose::Report).evaluate(&designs, false)?.psi;
+    let load = Load { batches: 1, designs_a_batch: count, typical: &[], gradients: false };
+    let psi = Backend::cpu().evaluator(objective, load, Purpose::Report).evaluate(&designs, false)?.psi;
     let [low, median, high] = percentiles(psi).map(|psi| objective.prior_trace + psi);
     Ok([rules.count as f64, low, median, high])
 }

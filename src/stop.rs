@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 #[derive(Clone, Default)]
-pub(crate) struct Stop(pub(super) Option<Arc<AtomicBool>>);
+pub(crate) struct Stop(pub Option<Arc<AtomicBool>>);
 
 impl Stop {
     pub fn check(&self) -> Result<()> {
