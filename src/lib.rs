@@ -68,6 +68,9 @@ mod random;
 #[cfg(feature = "report")]
 mod report;
 mod rose;
+mod rules;
+mod score;
+mod search;
 mod sites;
 mod stop;
 #[cfg(feature = "cli")]
@@ -83,7 +86,7 @@ pub use backend::{Backend, Device, Event, Precision, devices};
 #[cfg(feature = "cli")]
 pub use cli::command;
 pub use criterion::{Criterion, Functional};
-pub use design::{Check, Design, DesignOptions, Evaluation, GoalSpread, Method, Nuisance};
+pub use design::{Check, Design, DesignOptions, Evaluation, GoalSpread, Nuisance};
 pub use error::{Error, ErrorKind, Result};
 pub use model::{LinearMap, Role};
 pub use operators::Operators;
@@ -91,6 +94,7 @@ pub use operators::Operators;
 pub use outcome::Outcome;
 pub use posterior::{GoalEstimate, ParameterEstimate, Period, Periods, Posterior, Reading};
 pub use problem::{Array, Goal, MatrixProblem, Parameter, Problem, Simulation};
+pub use search::Method;
 pub use views::{Coefficients, MeshView, SiteList};
 /// The versions of the matrix crates that the API uses.
 pub use {nalgebra, sprs};

@@ -3,11 +3,12 @@
 use super::console::{Console, Reply, columns, describe};
 use super::flags::{CriterionFlag, Hardware, ObjectiveFlag, methods};
 use super::source::ProblemOrOperators;
-use crate::design::{DesignOptions, Method};
+use crate::design::DesignOptions;
 use crate::error::Result;
 use crate::io::atomic;
 use crate::outcome::Outcome;
 use crate::report::verdict::{sensor_table, verdict};
+use crate::search::Method;
 use crate::sites::Sites;
 use crate::words::{counted, rounded};
 use serde_json::json;

@@ -1,12 +1,12 @@
 //! Whether the operators have the digits that a design leans on.
 
-use super::highest;
 use crate::backend::{Backend, Precision};
 use crate::criterion::Criterion;
 use crate::error::{Error, Result, ensure, failure};
 use crate::linalg::dense::too_little_noise;
 use crate::objective::{Batch, Objective, Weighted, renumbered, sensors_in};
 use crate::operators::{Held, Operators};
+use crate::score::highest;
 use crate::words::percent;
 use std::borrow::Cow;
 

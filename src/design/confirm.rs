@@ -2,9 +2,10 @@
 //! again.
 
 use super::rivals::{after_swaps, close_swaps};
-use super::{Demand, Design, DesignOptions, Laps, Method, greedy};
+use super::{Demand, Design, DesignOptions};
 use crate::backend::Backend;
 use crate::error::{ErrorKind, Result};
+use crate::search::{Laps, Method, greedy};
 
 use crate::operators::Operators;
 use crate::words::counted;
@@ -42,11 +43,7 @@ impl Operators {
         let options = &screened.options;
         let rules = options.check(&self.summary.sites, &self.summary.constraints)?;
         let rough = self.fine_enough(&Demand::Count(screened.sensors.len()), backend)?;
-        let swaps = close_swaps(
-            &rough.objective_for(options.functional, options.criterion, backend)?,
-            &rules,
-            &screened,
-        )?;
+        let swaps = close_swaps(&rough.judge(options, backend)?, &rules, &screened)?;
         let mut pool = screened.sensors.clone();
         pool.extend(swaps.iter().map(|swap| swap.rival));
         pool.sort_unstable();
@@ -60,9 +57,9 @@ impl Operators {
         ));
         let in_pool =
             |sensors: &[usize]| Vec::from_iter(sensors.iter().map(|&j| pool.partition_point(|&own| own < j)));
-        let objective = exact.objective_for(options.functional, options.criterion, host)?;
+        let judge = exact.judge(options, host)?;
         let sensors = if options.method == Method::Greedy {
-            let again = greedy(&objective, &rules.restricted_to(&pool, &screened.sensors), host)?.sensors;
+            let again = greedy(&judge, &rules.restricted_to(&pool, &screened.sensors), host)?.sensors;
             let again = Vec::from_iter(again.iter().map(|&place| pool[place]));
             if let Some(settled) = start_of_another_path(&screened.sensors, &again) {
                 return self.greedy_from(settled, screened, backend);
@@ -70,7 +67,7 @@ impl Operators {
             again
         } else {
             let mut swapped =
-                after_swaps(&screened.sensors, &swaps, &rules, |design| objective.phi(&in_pool(design)))?;
+                after_swaps(&screened.sensors, &swaps, &rules, |design| judge.rank(&in_pool(design)))?;
             swapped.sort_unstable();
             swapped
         };

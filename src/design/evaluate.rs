@@ -1,12 +1,12 @@
 //! The value of given designs.
 
 use super::accuracy::Demand;
-use super::highest;
 use crate::backend::{Backend, Load, Purpose};
 use crate::criterion::{Criterion, Functional};
 use crate::error::{Result, ensure};
 use crate::objective::{Batch, Values, support};
 use crate::operators::Operators;
+use crate::score::highest;
 
 /// Designs of a batch for which the sweeps' error is followed through: the heaviest.
 const SAMPLE: usize = 8;

@@ -1,48 +1,10 @@
 //! What the user asks of a design.
 
-use super::{Rules, exhaustive};
 use crate::criterion::{Criterion, Functional};
 use crate::error::{Result, ensure};
+use crate::rules::Rules;
+use crate::search::{Method, Request, exhaustive};
 use crate::sites::{Constraints, Sites};
-
-/// How sensors are chosen.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Method {
-    /// Adds the most useful sensor, again and again.
-    Greedy,
-    /// Swaps sensors until no swap helps, from several starts. Never worse than greedy.
-    #[default]
-    Exchange,
-    /// Tries every subset.
-    Exhaustive,
-    /// Weights in [0, 1] with a penalty that tends to their count.
-    L0,
-    /// Weights in [0, 1] with a penalty on their sum.
-    L1,
-    /// As `L1`, with each penalty divided by the weight found before.
-    ReweightedL1,
-}
-
-impl Method {
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Greedy => "greedy",
-            Self::Exchange => "exchange",
-            Self::Exhaustive => "exhaustive",
-            Self::L0 => "l0",
-            Self::L1 => "l1",
-            Self::ReweightedL1 => "reweighted-l1",
-        }
-    }
-
-    fn is_relaxed(self) -> bool {
-        match self {
-            Self::L0 | Self::L1 | Self::ReweightedL1 => true,
-            Self::Greedy | Self::Exchange | Self::Exhaustive => false,
-        }
-    }
-}
 
 /// Settings for [`Operators::design`](crate::Operators::design). A constraint given here replaces the
 /// problem's constraint of that kind.
@@ -129,6 +91,10 @@ impl DesignOptions {
     /// Candidates that no design includes.
     pub fn forbidden(self, sensors: impl IntoIterator<Item = usize>) -> Self {
         Self { forbidden: Some(sensors.into_iter().collect()), ..self }
+    }
+
+    pub(crate) fn request(&self) -> Request {
+        Request { method: self.method, gamma: self.gamma, bound: self.bound, seed: self.seed }
     }
 
     pub(crate) fn constraints(&self, own: &Constraints) -> Constraints {

@@ -1,9 +1,10 @@
 //! A finished design.
 
 use super::findings::Baseline;
-use super::{DesignOptions, GoalSpread, Nuisance, Relaxed};
+use super::{DesignOptions, GoalSpread, Nuisance};
 use crate::backend::{Provenance, Work};
 use crate::operators::Operators;
+use crate::search::Relaxed;
 
 /// Chosen sensors and what they achieve. Φ is the total posterior variance of the primary parameters,
 /// or of the goals, and Ψ is Φ less the prior's. Both are evaluated in f64.

@@ -1,8 +1,9 @@
 //! The candidates that sweeps in f32 cannot tell from a design's own.
 
-use super::{Design, Method, Rules};
+use super::Design;
 use crate::error::Result;
-use crate::objective::{Conditioned, Objective};
+use crate::rules::Rules;
+use crate::search::{Draft, Judge, Method};
 
 /// Where sensors add next to nothing, all candidates tie. So only this many of the closest swaps are kept, or
 /// one for each sensor.
@@ -18,23 +19,23 @@ pub(super) struct Swap {
 }
 
 /// The choices that the design's method made within its doubt, the closest first.
-pub(super) fn close_swaps(objective: &Objective<'_>, rules: &Rules, design: &Design) -> Result<Vec<Swap>> {
+pub(super) fn close_swaps(judge: &Judge<'_>, rules: &Rules, design: &Design) -> Result<Vec<Swap>> {
     let mut swaps = Vec::new();
     let chosen = design.sensors.iter().copied().filter(|sensor| !rules.fixed.contains(sensor));
     match design.options.method {
         Method::Greedy => {
-            let mut state = Conditioned::new(objective, &rules.fixed)?;
+            let mut draft = Draft::new(judge, &rules.fixed)?;
             for sensor in chosen {
-                swaps.extend(swaps_for(sensor, &mut state, rules, design.doubt)?);
-                state.add(sensor)?;
+                swaps.extend(swaps_for(sensor, &mut draft, rules, design.doubt)?);
+                draft.add(sensor)?;
             }
         }
         Method::Exchange | Method::Exhaustive => {
-            let mut state = Conditioned::new(objective, &design.sensors)?;
+            let mut draft = Draft::new(judge, &design.sensors)?;
             for sensor in chosen {
-                state.remove(sensor)?;
-                swaps.extend(swaps_for(sensor, &mut state, rules, design.doubt)?);
-                state.add(sensor)?;
+                draft.remove(sensor)?;
+                swaps.extend(swaps_for(sensor, &mut draft, rules, design.doubt)?);
+                draft.add(sensor)?;
             }
         }
         // These round weights, and compare no designs.
@@ -46,18 +47,16 @@ pub(super) fn close_swaps(objective: &Objective<'_>, rules: &Rules, design: &Des
     Ok(swaps)
 }
 
-/// The rivals of a sensor for joining those of `state`.
-fn swaps_for(sensor: usize, state: &mut Conditioned<'_>, rules: &Rules, doubt: f64) -> Result<Vec<Swap>> {
-    let objective = state.objective;
-    let gains = state.gains()?;
-    let value = (objective.prior_trace - state.explained() - gains[sensor]).abs();
-    // A share of Φ is as many nats, however little information there is so far.
-    let least_scale = if objective.is_information() { 1.0 } else { 0.0 };
-    let margin = doubt * value.max(least_scale);
-    let known = objective.known();
+/// The rivals of a sensor for joining those of `draft`.
+fn swaps_for(sensor: usize, draft: &mut Draft<'_>, rules: &Rules, doubt: f64) -> Result<Vec<Swap>> {
+    let scale = draft.judge.score.scale();
+    let gains = draft.gains()?;
+    let value = (scale.unwatched - draft.progress()? - gains[sensor]).abs();
+    let margin = doubt * value.max(scale.least_size);
+    let known = draft.judge.settled();
     let is_exact = |rival: usize| known.as_ref().is_none_or(|known| known[rival]);
-    let money = rules.budget - rules.spent(state.sensors());
-    let is_allowed = |rival: usize| rules.cost[rival] <= money && rules.can_join(state.sensors(), rival);
+    let money = rules.budget - rules.spent(draft.sensors());
+    let is_allowed = |rival: usize| rules.cost[rival] <= money && rules.can_join(draft.sensors(), rival);
     let all =
         rules.free.iter().map(|&rival| Swap { sensor, rival, gain: (gains[rival] - gains[sensor]) / margin });
     Ok(all.filter(|swap| swap.gain.abs() <= 1.0 && is_exact(swap.rival) && is_allowed(swap.rival)).collect())

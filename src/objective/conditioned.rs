@@ -6,30 +6,25 @@ use crate::error::Result;
 use rayon::prelude::*;
 
 pub(crate) struct Conditioned<'a> {
-    pub objective: &'a Objective<'a>,
+    objective: &'a Objective<'a>,
     /// One for each scenario.
     states: Vec<Box<dyn Updates + 'a>>,
     sensors: Vec<usize>,
-    evaluations: usize,
 }
 
 impl<'a> Conditioned<'a> {
     pub fn new(objective: &'a Objective<'a>, sensors: &[usize]) -> Result<Self> {
         objective.learn(sensors)?;
         let states = objective.terms.iter().map(|term| term.form.updates()).collect();
-        let mut state = Self { objective, states, sensors: Vec::new(), evaluations: 0 };
+        let mut state = Self { objective, states, sensors: Vec::new() };
         sensors.iter().try_for_each(|&sensor| state.add(sensor))?;
         Ok(state)
     }
 
     /// In the order in which they were added.
+    #[cfg(test)]
     pub fn sensors(&self) -> &[usize] {
         &self.sensors
-    }
-
-    /// Candidates whose gain has been looked at.
-    pub fn evaluations(&self) -> usize {
-        self.evaluations
     }
 
     /// −Ψ
@@ -60,7 +55,6 @@ impl<'a> Conditioned<'a> {
     /// those that the objective does not know yet are too high.
     pub fn gains(&mut self) -> Result<Vec<f64>> {
         self.objective.stop.check()?;
-        self.evaluations += self.objective.sensors() - self.sensors.len();
         let mut mean = Vec::new();
         for (gains, term) in
             self.in_each_scenario(|state| state.gains()).into_iter().zip(&self.objective.terms)

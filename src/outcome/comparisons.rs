@@ -3,11 +3,12 @@
 use super::{Growth, MeanPlume, Outcome};
 use crate::backend::Backend;
 use crate::criterion::Criterion;
-use crate::design::{Demand, Design, DesignOptions, Method};
+use crate::design::{Demand, Design, DesignOptions};
 use crate::error::{Result, failure};
 use crate::objective::Objective;
 use crate::operators::Operators;
 use crate::problem::Problem;
+use crate::search::Method;
 
 /// Other designs can ask more of the arithmetic than the one in hand, and must not cost it its report.
 /// So each comparison fails alone.
@@ -41,7 +42,7 @@ impl Comparisons {
         let objective = operators.objective(design.options.criterion, backend);
         let steering =
             operators.objective_for(design.options.functional, design.options.criterion, backend)?;
-        let growth = Growth::of(outcome, &steering, backend);
+        let growth = Growth::of(outcome, steering, backend);
         stage.advance(1);
         let problem = operators.current_problem();
         let steady = problem.as_ref().and_then(Problem::under_prevailing_wind);

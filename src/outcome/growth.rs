@@ -2,11 +2,15 @@
 
 use super::{Outcome, percentiles};
 use crate::backend::{Backend, Load, Purpose};
-use crate::design::{self, AllCandidates, Effort, Guide, Rules};
 use crate::error::Result;
 use crate::objective::{Batch, Conditioned, Objective, binary};
 use crate::random;
+use crate::rules::Rules;
+use crate::score::gaussian::Gaussian;
+use crate::score::gaussian::bound::{AllCandidates, Effort, relax};
+use crate::search::{Judge, greedy};
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// Of each size: as many as take the next number of multiply-adds, within these limits.
 const RANDOM_DESIGNS: [usize; 2] = [40, 200];
@@ -36,16 +40,21 @@ impl Growth {
         count + (count / 2).max(FEWEST_MORE)
     }
 
-    pub(super) fn of(outcome: Outcome<'_>, objective: &Objective<'_>, backend: &Backend) -> Result<Self> {
+    pub(super) fn of(outcome: Outcome<'_>, objective: Objective<'_>, backend: &Backend) -> Result<Self> {
+        let score = Arc::new(Gaussian::new(objective, backend));
+        let objective = &score.objective;
         let summary = &outcome.operators.summary;
         let options = &outcome.design.options;
         let count = outcome.design.sensors().len();
         let rules = Rules::new(&summary.sites, &options.constraints(&summary.constraints), None)?;
-        let order = design::greedy(objective, &rules.with_at_most(Self::longest(count)), backend)?.sensors;
+        let order =
+            greedy(&Judge::by_mean(score.clone()), &rules.with_at_most(Self::longest(count)), backend)?
+                .sensors;
         let sizes = sizes(rules.fixed.len().max(1), order.len(), count);
 
-        let guide = Guide::new(objective, &order);
-        let mut bounds = bounds(&guide, &rules, &order, &sizes)?;
+        let coarse = score.coarse(&order);
+        let guide = coarse.as_ref().unwrap_or(&score);
+        let mut bounds = bounds(guide, &rules, &order, &sizes)?;
         let own_bound = outcome.design.lower_bound().or(outcome.design.information_bound().map(|most| -most));
         if let (Some(own), Ok(place)) = (own_bound, sizes.binary_search(&count)) {
             bounds[place] = bounds[place].max(own);
@@ -59,7 +68,7 @@ impl Growth {
         let pool_rules = if is_sample { rules.restricted_to(&pool, &[]) } else { rules.clone() };
         let spread = |&size: &usize| {
             random_spread(
-                restricted.as_ref().unwrap_or(guide.objective()),
+                restricted.as_ref().unwrap_or(&guide.objective),
                 &pool_rules.with_at_most(size),
                 options.seed,
             )
@@ -94,11 +103,11 @@ fn prefixes(objective: &Objective<'_>, order: &[usize], fewest: usize) -> Result
     Ok(points.split_off(fewest))
 }
 
-fn bounds(guide: &Guide<'_>, rules: &Rules, order: &[usize], sizes: &[usize]) -> Result<Vec<f64>> {
-    let objective = guide.objective();
+fn bounds(guide: &Gaussian<'_>, rules: &Rules, order: &[usize], sizes: &[usize]) -> Result<Vec<f64>> {
+    let objective = &guide.objective;
     let at_size = |&size: &usize| {
         let start = &order[..size.min(order.len())];
-        let relaxation = design::relax(objective, &rules.with_at_most(size), start, Effort::FOR_A_CHART)?;
+        let relaxation = relax(objective, &rules.with_at_most(size), start, Effort::FOR_A_CHART)?;
         Ok((relaxation.lower_bound, relaxation.is_cut_short))
     };
     let (mut bounds, is_cut_short): (Vec<f64>, Vec<bool>) =

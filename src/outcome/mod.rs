@@ -10,9 +10,11 @@ pub(crate) use comparisons::{Comparisons, Substitute};
 pub(crate) use growth::Growth;
 pub(crate) use mean_plume::MeanPlume;
 
-use crate::design::{Check, DEFAULT_SENSORS, Design, Method};
+use crate::design::{Check, Design};
 use crate::error::Result;
 use crate::operators::Operators;
+use crate::rules::DEFAULT_SENSORS;
+use crate::search::Method;
 use crate::sites::Constraints;
 
 /// A bound that leaves more than this share of Φ open tells a user nothing.

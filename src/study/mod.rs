@@ -5,7 +5,7 @@ pub(crate) mod figures;
 
 use crate::backend::Backend;
 use crate::criterion::Criterion;
-use crate::design::{Design, DesignOptions, Method};
+use crate::design::{Design, DesignOptions};
 use crate::error::Result;
 use crate::linalg::{Dense, dense};
 use crate::model::Role;
@@ -13,6 +13,7 @@ use crate::operators::Operators;
 use crate::outcome::percentiles;
 use crate::problem::Problem;
 use crate::random;
+use crate::search::Method;
 use estimates::Estimates;
 use serde::Serialize;
 

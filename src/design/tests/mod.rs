@@ -4,12 +4,14 @@ mod forms;
 mod goals;
 mod model_error;
 
-use super::{DesignOptions, Method, penalty, quasi_newton, relax};
+use super::DesignOptions;
 use crate::criterion::Criterion;
 use crate::linalg::Dense;
 use crate::mesh::distance;
 use crate::objective::{Conditioned, support};
 use crate::random::{generator, subset};
+use crate::score::gaussian::bound::{self, Effort, relax};
+use crate::search::{Method, penalty, quasi_newton};
 use crate::testing::{CPU, Textbook, assert_close, assert_refused, random_matrices, random_transport};
 use crate::{Backend, Operators, Problem};
 use rand::RngExt;
@@ -245,7 +247,7 @@ fn the_bound_holds_wherever_its_solver_stops() {
     );
     let best = operators.design(&options.method(Method::Exhaustive), &Backend::cpu()).unwrap().phi();
     let bounds = [0.0, 1e4, 1e5, 1e10].map(|work| {
-        relax(&objective, &rules, &rules.witness, super::Effort { multiply_adds: work, panels: 0 })
+        relax(&objective, &rules, &rules.witness, Effort { multiply_adds: work, panels: 0 })
             .unwrap()
             .lower_bound
     });
@@ -254,9 +256,9 @@ fn the_bound_holds_wherever_its_solver_stops() {
 
 #[test]
 fn a_bound_above_phi_is_an_error_and_never_a_claim_of_optimality() {
-    assert_eq!(super::bound::verified(1.5, 2.0, 10.0).unwrap(), 1.5);
-    assert!(super::bound::verified(2.0 + 1e-9, 2.0, 10.0).unwrap() < 2.0);
-    assert_eq!(super::bound::verified(2.0001, 2.0, 10.0).unwrap_err().kind(), crate::ErrorKind::Numerical);
+    assert_eq!(bound::verified(1.5, 2.0, 10.0).unwrap(), 1.5);
+    assert!(bound::verified(2.0 + 1e-9, 2.0, 10.0).unwrap() < 2.0);
+    assert_eq!(bound::verified(2.0001, 2.0, 10.0).unwrap_err().kind(), crate::ErrorKind::Numerical);
 }
 
 #[test]

@@ -1,11 +1,13 @@
-//! Every allowed subset, through the backend's batched evaluator.
+//! Every allowed subset, in batches.
 
-use super::{Rules, Selection};
-use crate::backend::{Backend, Evaluator, Load, Purpose, Stage};
+use super::{Judge, Selection};
+use crate::backend::{Backend, Stage};
 use crate::error::{Result, ensure};
 use crate::limits;
-use crate::objective::{Batch, Objective, binary};
+use crate::rules::Rules;
+use crate::score::{Batch, Evaluator, Load, binary};
 use crate::words::rounded;
+use rayon::prelude::*;
 
 /// A batch is full at this many designs, or at this many sensors in all of them: about 16 MiB.
 const BATCH_DESIGNS: usize = 1 << 17;
@@ -36,7 +38,7 @@ fn most_free(rules: &Rules) -> usize {
 }
 
 /// An upper limit on the subsets to try. It is an error if that is too many.
-pub(super) fn count(rules: &Rules) -> Result<usize> {
+pub(crate) fn count(rules: &Rules) -> Result<usize> {
     let free = rules.free.len();
     let most = most_free(rules);
     let peak = digits_of_binomial(free, if rules.exact { most } else { most.min(free / 2) });
@@ -56,7 +58,7 @@ pub(super) fn count(rules: &Rules) -> Result<usize> {
     Ok(total as usize)
 }
 
-pub(super) fn select(objective: &Objective<'_>, rules: &Rules, backend: &Backend) -> Result<Selection> {
+pub(super) fn select(judge: &Judge<'_>, rules: &Rules, backend: &Backend) -> Result<Selection> {
     let subsets = count(rules)?;
     let load = Load {
         batches: subsets.div_ceil(BATCH_DESIGNS),
@@ -65,13 +67,14 @@ pub(super) fn select(objective: &Objective<'_>, rules: &Rules, backend: &Backend
         gradients: false,
     };
     let mut search = Search {
-        objective,
+        judge,
+        backend,
         rules,
-        evaluator: backend.evaluator(objective, load, Purpose::Search),
+        evaluator: judge.score.evaluator(load),
         stage: backend.stage("subsets", subsets),
         pending: Batch::default(),
         best: rules.witness.clone(),
-        best_psi: f64::INFINITY,
+        best_change: f64::INFINITY,
         error: 0.0,
         evaluations: 0,
     };
@@ -81,14 +84,16 @@ pub(super) fn select(objective: &Objective<'_>, rules: &Rules, backend: &Backend
 }
 
 struct Search<'a> {
-    objective: &'a Objective<'a>,
+    judge: &'a Judge<'a>,
+    backend: &'a Backend,
     rules: &'a Rules,
-    evaluator: Box<dyn Evaluator + 'a>,
+    /// Without one, the judge takes one design at a time.
+    evaluator: Option<Box<dyn Evaluator + 'a>>,
     stage: Stage<'a>,
     pending: Batch,
     best: Vec<usize>,
-    /// In f64.
-    best_psi: f64,
+    /// The change from no sensors, in f64.
+    best_change: f64,
     /// The largest error of the evaluator among the leaders so far.
     error: f64,
     evaluations: usize,
@@ -126,26 +131,30 @@ impl Search<'_> {
 
     /// Confirms in f64 every design that could be the best, given the evaluator's error.
     fn flush(&mut self) -> Result<()> {
-        self.objective.stop.check()?;
+        self.backend.stop().check()?;
         let batch = std::mem::take(&mut self.pending);
-        let psi = self.evaluator.evaluate(&batch, false)?.psi;
-        let lead = psi.iter().copied().fold(self.best_psi, f64::min);
-        let tolerance =
-            self.evaluator.tolerance() * lead.abs().max(f64::from(self.objective.is_information()));
+        let judge = self.judge;
+        let sensors_of = |index: usize| Vec::from_iter(batch.get(index).iter().map(|&(sensor, _)| sensor));
+        let exact_change = |index: usize| Ok(-judge.score.fall(&sensors_of(index))?);
+        let (changes, accuracy) = match &mut self.evaluator {
+            Some(evaluator) => (evaluator.evaluate(&batch, false)?.psi, evaluator.tolerance()),
+            None => ((0..batch.len()).into_par_iter().map(exact_change).collect::<Result<_>>()?, 0.0),
+        };
+        let lead = changes.iter().copied().fold(self.best_change, f64::min);
+        let tolerance = accuracy * lead.abs().max(judge.score.scale().least_size);
         let mut contenders: Vec<usize> =
-            (0..psi.len()).filter(|&index| psi[index] <= lead + CONTENDERS * tolerance).collect();
-        contenders.sort_by(|&a, &b| psi[a].total_cmp(&psi[b]));
+            (0..changes.len()).filter(|&index| changes[index] <= lead + CONTENDERS * tolerance).collect();
+        contenders.sort_by(|&a, &b| changes[a].total_cmp(&changes[b]));
         for index in contenders {
             let margin = (USUAL_ERROR * tolerance).max(ERROR_MARGIN * self.error);
-            if psi[index] >= self.best_psi + margin {
+            if changes[index] >= self.best_change + margin {
                 break;
             }
-            let sensors: Vec<usize> = batch.get(index).iter().map(|&(sensor, _)| sensor).collect();
-            let exact = self.objective.psi(&binary(&sensors))?;
-            self.error = self.error.max((exact - psi[index]).abs());
-            if exact < self.best_psi {
-                self.best_psi = exact;
-                self.best = sensors;
+            let exact = exact_change(index)?;
+            self.error = self.error.max((exact - changes[index]).abs());
+            if exact < self.best_change {
+                self.best_change = exact;
+                self.best = sensors_of(index);
             }
         }
         self.evaluations += batch.len();

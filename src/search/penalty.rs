@@ -2,10 +2,11 @@
 
 use super::greedy::{self, Merit};
 use super::quasi_newton::{Tolerances, minimise};
-use super::{DesignOptions, Method, Relaxed, Rules, Selection};
-use crate::backend::{Backend, Evaluator, Load, Purpose, Stage};
-use crate::error::Result;
-use crate::objective::{Batch, Conditioned, Objective, support};
+use super::{Draft, Judge, Method, Relaxed, Request, Selection};
+use crate::backend::{Backend, Stage};
+use crate::error::{Result, bail};
+use crate::rules::Rules;
+use crate::score::{Batch, Evaluator, Load, binary, support};
 
 /// The smooth count's width shrinks by this factor so many times, to 0.002.
 const NARROWING: f64 = 2.0 / 3.0;
@@ -28,18 +29,19 @@ const USUAL_EVALUATIONS: usize = 1000;
 const USUAL_SUPPORT: usize = 3;
 
 pub(super) fn select(
-    objective: &Objective<'_>,
+    judge: &Judge<'_>,
     rules: &Rules,
-    options: &DesignOptions,
+    request: Request,
     backend: &Backend,
 ) -> Result<Selection> {
-    let spread_out =
-        crate::objective::binary(&Vec::from_iter(0..objective.sensors().min(USUAL_SUPPORT * rules.count)));
+    let spread_out = binary(&Vec::from_iter(0..judge.score.candidates().min(USUAL_SUPPORT * rules.count)));
     let load = Load { batches: USUAL_EVALUATIONS, designs_a_batch: 1, typical: &spread_out, gradients: true };
-    let evaluator = backend.evaluator(objective, load, Purpose::Search);
-    let mut solver = Solver { objective, rules, method: options.method, evaluator, evaluations: 0 };
-    let stage = backend.stage("relaxed designs", if options.gamma.is_some() { 1 } else { GAMMA_TRIALS });
-    let selection = match options.gamma {
+    let Some(evaluator) = judge.score.evaluator(load) else {
+        bail!("this objective has no weights to relax", "use <method exchange>");
+    };
+    let mut solver = Solver { judge, rules, method: request.method, evaluator, evaluations: 0 };
+    let stage = backend.stage("relaxed designs", if request.gamma.is_some() { 1 } else { GAMMA_TRIALS });
+    let selection = match request.gamma {
         Some(gamma) => solver.for_gamma(gamma)?,
         None => solver.for_count(&stage, backend)?,
     };
@@ -47,7 +49,7 @@ pub(super) fn select(
 }
 
 /// A C¹ stand-in for counting a weight, and its slope: linear up to ε/2, and 1 from 2ε.
-pub(super) fn smooth_count(weight: f64, epsilon: f64) -> (f64, f64) {
+pub(crate) fn smooth_count(weight: f64, epsilon: f64) -> (f64, f64) {
     let x = weight / epsilon;
     let rest = (2.0 - x).max(0.0);
     if x <= 0.5 {
@@ -58,7 +60,7 @@ pub(super) fn smooth_count(weight: f64, epsilon: f64) -> (f64, f64) {
 }
 
 struct Solver<'a> {
-    objective: &'a Objective<'a>,
+    judge: &'a Judge<'a>,
     rules: &'a Rules,
     method: Method,
     evaluator: Box<dyn Evaluator + 'a>,
@@ -92,7 +94,7 @@ impl Bracket {
 struct Rank {
     /// A design that rounding chose most of counts only if there is no other.
     is_mostly_rounded: bool,
-    phi: f64,
+    score: f64,
 }
 
 impl Solver<'_> {
@@ -104,8 +106,8 @@ impl Solver<'_> {
 
     fn for_count(&mut self, stage: &Stage<'_>, backend: &Backend) -> Result<Selection> {
         let wanted = self.rules.count;
-        let mut best = greedy::select(self.objective, self.rules, backend)?;
-        let mut best_rank = Rank { is_mostly_rounded: true, phi: f64::INFINITY };
+        let mut best = greedy::select(self.judge, self.rules, backend)?;
+        let mut best_rank = Rank { is_mostly_rounded: true, score: f64::INFINITY };
         self.evaluations += best.evaluations;
         let mut gamma = self.first_gamma(&best.sensors)?;
         let mut bracket = Bracket::default();
@@ -113,7 +115,7 @@ impl Solver<'_> {
             let weights = self.weights(gamma)?;
             let found = support(&weights).len();
             let sensors = self.round_to_count(&weights)?;
-            let rank = Rank { is_mostly_rounded: 2 * found < wanted, phi: self.objective.phi(&sensors)? };
+            let rank = Rank { is_mostly_rounded: 2 * found < wanted, score: self.judge.rank(&sensors)? };
             if rank < best_rank {
                 best_rank = rank;
                 best = Selection { sensors, evaluations: 0, relaxed: Some(Relaxed { gamma, weights }) };
@@ -129,12 +131,12 @@ impl Solver<'_> {
 
     /// A sensor stays if it is worth about γ, so the guess is the last greedy sensor's worth.
     fn first_gamma(&self, greedy: &[usize]) -> Result<f64> {
-        let worth = self.objective.losses(greedy)?.last().copied().unwrap_or(0.0);
-        Ok(worth.max(LEAST_GAMMA * self.objective.magnitude()).max(f64::MIN_POSITIVE))
+        let worth = self.judge.score.worths(greedy)?.last().copied().unwrap_or(0.0);
+        Ok(worth.max(LEAST_GAMMA * self.judge.score.scale().magnitude).max(f64::MIN_POSITIVE))
     }
 
     fn weights(&mut self, gamma: f64) -> Result<Vec<f64>> {
-        let mut weights = vec![0.0; self.objective.sensors()];
+        let mut weights = vec![0.0; self.judge.score.candidates()];
         self.rules.fixed.iter().for_each(|&sensor| weights[sensor] = 1.0);
         self.minimise(&mut weights, gamma, |_, weight| (weight, 1.0))?;
         if self.method == Method::L0 {
@@ -158,7 +160,7 @@ impl Solver<'_> {
         gamma: f64,
         penalty: impl Fn(usize, f64) -> (f64, f64),
     ) -> Result<()> {
-        let rounding = USUAL_ERROR * self.evaluator.tolerance() * self.objective.magnitude();
+        let rounding = USUAL_ERROR * self.evaluator.tolerance() * self.judge.score.scale().magnitude;
         let tolerances =
             Tolerances { value: rounding.max(VALUE_TOLERANCE * gamma), gradient: GRADIENT_TOLERANCE * gamma };
         minimise(weights, &self.rules.free, &tolerances, |weights| {
@@ -185,7 +187,7 @@ impl Solver<'_> {
     ) -> Result<Vec<usize>> {
         let mut sensors: Vec<usize> = (0..weights.len()).filter(|&i| weights[i] > 0.0).collect();
         while sensors.len() > keep {
-            let losses = self.objective.losses(&sensors)?;
+            let losses = self.judge.score.worths(&sensors)?;
             self.evaluations += 1;
             let is_droppable = |&k: &usize| {
                 !self.rules.fixed.contains(&sensors[k]) && may_drop(losses[k], weights[sensors[k]])
@@ -200,9 +202,9 @@ impl Solver<'_> {
 
     fn round_to_count(&mut self, weights: &[f64]) -> Result<Vec<usize>> {
         let pruned = self.prune(weights, self.rules.count, |_, _| true)?;
-        let mut state = Conditioned::new(self.objective, &pruned)?;
-        greedy::extend(&mut state, self.rules, Merit::Gain)?;
-        self.evaluations += state.evaluations();
-        Ok(state.sensors().to_vec())
+        let mut draft = Draft::new(self.judge, &pruned)?;
+        greedy::extend(&mut draft, self.rules, Merit::Gain)?;
+        self.evaluations += draft.evaluations();
+        Ok(draft.sensors().to_vec())
     }
 }

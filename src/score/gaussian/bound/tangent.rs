@@ -1,8 +1,8 @@
 //! The tangent plane of Φ at some weights, and the relaxed designs below it.
 
-use crate::design::Rules;
 use crate::error::Result;
 use crate::objective::{Objective, support};
+use crate::rules::Rules;
 
 /// Stands for a budget of zero in a first guess of its price.
 const TINY_BUDGET: f64 = 1e-100;

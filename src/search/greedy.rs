@@ -1,11 +1,11 @@
 //! Adding the most useful sensor until no more fits.
 
-use super::rules::Addition;
-use super::{Rules, Selection, panel};
+use super::{Draft, Judge, Selection};
 use crate::backend::Backend;
 use crate::error::{Result, failure};
 use crate::linalg::dense::too_little_noise;
-use crate::objective::{Conditioned, Objective};
+use crate::rules::{Addition, Rules};
+use crate::score::panel;
 
 /// A free sensor counts as costing this share of the budget, so that gains still rank the free ones.
 const LEAST_COST: f64 = 1e-12;
@@ -35,41 +35,36 @@ impl Merit {
 }
 
 /// Adds sensors while any fits. From the fixed sensors alone it always reaches an exact count.
-pub(super) fn extend(state: &mut Conditioned<'_>, rules: &Rules, merit: Merit) -> Result<()> {
-    extend_reporting(state, rules, merit, || ())
+pub(super) fn extend(draft: &mut Draft<'_>, rules: &Rules, merit: Merit) -> Result<()> {
+    extend_reporting(draft, rules, merit, || ())
 }
 
-fn extend_reporting(
-    state: &mut Conditioned<'_>,
-    rules: &Rules,
-    merit: Merit,
-    added: impl Fn(),
-) -> Result<()> {
+fn extend_reporting(draft: &mut Draft<'_>, rules: &Rules, merit: Merit, added: impl Fn()) -> Result<()> {
     let mut witness = rules.witness.clone();
-    while state.sensors().len() < rules.count {
-        let Some(addition) = best_addition(state, rules, merit, &witness)? else { break };
-        state.add(addition.sensor)?;
+    while draft.sensors().len() < rules.count {
+        let Some(addition) = best_addition(draft, rules, merit, &witness)? else { break };
+        draft.add(addition.sensor)?;
         witness = addition.witness;
         added();
     }
     Ok(())
 }
 
-/// Where gains are only upper bounds, it learns the most promising candidates until the leader is known.
+/// Where gains are only upper bounds, it settles the most promising candidates until the leader is exact.
 fn best_addition(
-    state: &mut Conditioned<'_>,
+    draft: &mut Draft<'_>,
     rules: &Rules,
     merit: Merit,
     witness: &[usize],
 ) -> Result<Option<Addition>> {
     loop {
-        let scores = merit.scores(state.gains()?, rules);
-        let Some(leader) = rules.best_addition(state.sensors(), witness, &scores) else { return Ok(None) };
-        let known = match state.objective.known() {
+        let scores = merit.scores(draft.gains()?, rules);
+        let Some(leader) = rules.best_addition(draft.sensors(), witness, &scores) else { return Ok(None) };
+        let known = match draft.judge.settled() {
             Some(known) if !known[leader.sensor] => known,
             _ => return Ok(Some(leader)),
         };
-        let is_behind = |&j: &usize| scores[j] <= scores[leader.sensor] && rules.can_join(state.sensors(), j);
+        let is_behind = |&j: &usize| scores[j] <= scores[leader.sensor] && rules.can_join(draft.sensors(), j);
         let (settled, unknown): (Vec<usize>, Vec<usize>) =
             rules.free.iter().copied().filter(is_behind).partition(|&j| known[j]);
         let to_beat = settled.iter().map(|&j| scores[j]).fold(0.0, f64::max);
@@ -78,25 +73,26 @@ fn best_addition(
             chosen.pop();
             chosen.push(leader.sensor);
         }
-        state.objective.learn(&chosen)?;
+        draft.judge.settle(&chosen)?;
     }
 }
 
-pub(crate) fn select(objective: &Objective<'_>, rules: &Rules, backend: &Backend) -> Result<Selection> {
+pub(crate) fn select(judge: &Judge<'_>, rules: &Rules, backend: &Backend) -> Result<Selection> {
     let stage = backend.stage("greedy", Merit::worth_trying(rules).len() * rules.count);
     let mut best = None;
-    let mut most_explained = f64::NEG_INFINITY;
+    let mut most_progress = f64::NEG_INFINITY;
     let mut evaluations = 0;
     for &merit in Merit::worth_trying(rules) {
-        let mut state = Conditioned::new(objective, &rules.fixed)?;
-        extend_reporting(&mut state, rules, merit, || stage.advance(1))?;
-        evaluations += state.evaluations();
-        if state.explained().is_nan() {
+        let mut draft = Draft::new(judge, &rules.fixed)?;
+        extend_reporting(&mut draft, rules, merit, || stage.advance(1))?;
+        evaluations += draft.evaluations();
+        let progress = draft.progress()?;
+        if progress.is_nan() {
             return Err(too_little_noise());
         }
-        if rules.is_complete(state.sensors()) && state.explained() > most_explained {
-            most_explained = state.explained();
-            best = Some(state.sensors().to_vec());
+        if rules.is_complete(draft.sensors()) && progress > most_progress {
+            most_progress = progress;
+            best = Some(draft.sensors().to_vec());
         }
     }
     let stuck = || failure!(Numerical, "the costs meet the budget only up to rounding", "raise it a little");

@@ -1,10 +1,10 @@
 //! Spectral projected gradients on the relaxed designs, after Birgin, Martínez and Raydan.
 
 use super::tangent::Tangent;
-use crate::design::Rules;
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::objective::{Objective, support};
+use crate::rules::Rules;
 
 const ITERATIONS: usize = 3000;
 /// A step must end below the highest of this many values before it, which lets long steps pass.

@@ -25,7 +25,7 @@ const SCALE_FLOOR: f64 = 0.01;
 /// With no curvature known, the largest move is half of the box.
 const FIRST_MOVE: f64 = 0.5;
 
-pub(super) struct Tolerances {
+pub(crate) struct Tolerances {
     /// A step that lowers the value by less counts as no progress.
     pub value: f64,
     /// A projected gradient below this counts as zero.
@@ -45,7 +45,7 @@ struct Secant {
 }
 
 /// Minimises over the variables in `free`, each in [0, 1]. `f` returns a value and its gradient.
-pub(super) fn minimise(
+pub(crate) fn minimise(
     x: &mut Vec<f64>,
     free: &[usize],
     tolerances: &Tolerances,
@@ -91,7 +91,7 @@ fn minus(a: &[f64], b: &[f64]) -> Vec<f64> {
 fn moving(Point { x, gradient, .. }: &Point, free: &[usize]) -> Vec<usize> {
     let unpressed = free.iter().filter(|&&i| if gradient[i] > 0.0 { x[i] > 0.0 } else { x[i] < 1.0 });
     let (at_zero, inside): (Vec<usize>, Vec<usize>) = unpressed.partition(|&&i| x[i] == 0.0);
-    [inside, super::highest(at_zero, RELEASED, |i| -gradient[i])].concat()
+    [inside, crate::score::highest(at_zero, RELEASED, |i| -gradient[i])].concat()
 }
 
 /// Shortens the projected step until the value falls enough. `None` if no step is worth taking.

@@ -7,9 +7,10 @@
 mod descent;
 mod tangent;
 
-use super::{Rules, highest, panel};
 use crate::error::{Result, failure};
 use crate::objective::{Objective, binary, support};
+use crate::rules::Rules;
+use crate::score::{highest, panel};
 use crate::words::rounded;
 use tangent::Tangent;
 
@@ -48,7 +49,7 @@ impl Effort {
     pub const FOR_A_CHART: Self = Self { multiply_adds: 2e9, panels: 0 };
 }
 
-pub(crate) struct Relaxation {
+pub(crate) struct Solution {
     pub lower_bound: f64,
     /// Whether the solver had to stop before it was done.
     pub is_cut_short: bool,
@@ -62,7 +63,7 @@ pub(crate) fn relax(
     rules: &Rules,
     start: &[usize],
     effort: Effort,
-) -> Result<Relaxation> {
+) -> Result<Solution> {
     let Effort { multiply_adds: mut work, mut panels } = effort;
     let mut weights = vec![0.0; objective.sensors()];
     start.iter().for_each(|&sensor| weights[sensor] = 1.0);
@@ -100,7 +101,7 @@ pub(crate) fn relax(
         pool.iter().zip(found).for_each(|(&j, weight)| weights[j] = weight);
         here = Tangent::at(objective, weights)?;
     }
-    Ok(Relaxation { lower_bound, is_cut_short: work <= 0.0, weights: here.weights, gradient: here.gradient })
+    Ok(Solution { lower_bound, is_cut_short: work <= 0.0, weights: here.weights, gradient: here.gradient })
 }
 
 /// The tangent plane where every allowed candidate has a sensor. When sensors read so much that the

@@ -1,0 +1,126 @@
+//! The two scores of a Gaussian posterior: the variance that remains, and minus the information gained.
+
+pub(crate) mod bound;
+
+use super::{Aim, Relaxation, Scale, Score, State, highest};
+use crate::backend::{Backend, Evaluator, Load, Purpose};
+use crate::error::Result;
+use crate::objective::{Coarse, Conditioned, Objective, binary};
+use crate::rules::Rules;
+use bound::{AllCandidates, Effort};
+
+/// Multiply-adds for a pass of exchange from which a coarser objective pays for its making.
+const COSTLY_PASS: f64 = 5e8;
+
+pub(crate) struct Gaussian<'a> {
+    pub objective: Objective<'a>,
+    /// Evaluates the batches.
+    backend: &'a Backend,
+    /// If it stands in for a finer score: the share by which each sensor can raise Φ above that one's.
+    errors: Vec<f64>,
+}
+
+impl<'a> Gaussian<'a> {
+    pub fn new(objective: Objective<'a>, backend: &'a Backend) -> Self {
+        Self { objective, backend, errors: Vec::new() }
+    }
+
+    /// Without the faint channels, where that saves seconds for designs about as large as this one.
+    pub fn coarse(&self, design: &[usize]) -> Option<Self> {
+        let is_costly = design.len() as f64 * self.swap_work(design) > COSTLY_PASS;
+        let Coarse { objective, errors } = is_costly.then(|| self.objective.coarsened()).flatten()?;
+        Some(Self { objective, backend: self.backend, errors })
+    }
+
+    /// Turns a lower bound on its Φ, for designs of up to `count` sensors, into one on the finer score's.
+    pub fn exact_bound(&self, bound: f64, count: usize) -> f64 {
+        let worst = highest((0..self.errors.len()).collect(), count, |j| self.errors[j]);
+        bound / (1.0 + worst.iter().map(|&j| self.errors[j]).sum::<f64>())
+    }
+}
+
+impl Score for Gaussian<'_> {
+    fn candidates(&self) -> usize {
+        self.objective.sensors()
+    }
+
+    fn scale(&self) -> Scale {
+        Scale {
+            unwatched: self.objective.prior_trace,
+            magnitude: self.objective.magnitude(),
+            // A share of Φ is as many nats, however little information there is.
+            least_size: f64::from(self.objective.is_information()),
+        }
+    }
+
+    fn mean(&self, sensors: &[usize]) -> Result<f64> {
+        self.objective.phi(sensors)
+    }
+
+    fn fall(&self, sensors: &[usize]) -> Result<f64> {
+        Ok(-self.objective.psi(&binary(sensors))?)
+    }
+
+    fn worths(&self, sensors: &[usize]) -> Result<Vec<f64>> {
+        self.objective.losses(sensors)
+    }
+
+    fn state(&self, sensors: &[usize]) -> Result<Box<dyn State + '_>> {
+        Ok(Box::new(Conditioned::new(&self.objective, sensors)?))
+    }
+
+    fn among(&self, pool: &[usize]) -> Result<Box<dyn Score + '_>> {
+        Ok(Box::new(Gaussian::new(self.objective.restricted_to(pool)?, self.backend)))
+    }
+
+    fn swap_work(&self, design: &[usize]) -> f64 {
+        self.objective.swap_work(&binary(design))
+    }
+
+    fn relax(&self, rules: &Rules, start: &[usize], aim: Aim) -> Result<Relaxation> {
+        let objective = &self.objective;
+        let found = bound::relax(objective, rules, start, Effort::FOR_A_DESIGN)?;
+        let needs_more = found.is_cut_short && aim == Aim::Bound;
+        let all = needs_more.then(|| AllCandidates::new(objective, rules)).flatten();
+        let by_all = all.map_or(objective.floor(), |all| all.lower_bound(objective, rules));
+        Ok(Relaxation {
+            lower_bound: self.exact_bound(found.lower_bound.max(by_all), rules.count),
+            weights: found.weights,
+            appeal: found.gradient.iter().map(|slope| -slope).collect(),
+        })
+    }
+
+    fn evaluator(&self, load: Load<'_>) -> Option<Box<dyn Evaluator + '_>> {
+        Some(self.backend.evaluator(&self.objective, load, Purpose::Search))
+    }
+
+    fn rough(&self, design: &[usize]) -> Option<Box<dyn Score + '_>> {
+        Some(Box::new(self.coarse(design)?))
+    }
+
+    fn settled(&self) -> Option<Vec<bool>> {
+        self.objective.known()
+    }
+
+    fn settle(&self, sensors: &[usize]) -> Result<()> {
+        self.objective.learn(sensors)
+    }
+}
+
+impl State for Conditioned<'_> {
+    fn add(&mut self, sensor: usize) -> Result<()> {
+        Conditioned::add(self, sensor)
+    }
+
+    fn remove(&mut self, sensor: usize) -> Result<()> {
+        Conditioned::remove(self, sensor)
+    }
+
+    fn fall(&self) -> f64 {
+        self.explained()
+    }
+
+    fn gains(&mut self) -> Result<Vec<f64>> {
+        Conditioned::gains(self)
+    }
+}

@@ -1,0 +1,20 @@
+//! Timing.
+
+use std::time::Instant;
+
+/// The time that each stage of a design took.
+pub(crate) struct Laps {
+    last: Instant,
+    pub seconds: Vec<(&'static str, f64)>,
+}
+
+impl Laps {
+    pub fn start() -> Self {
+        Self { last: Instant::now(), seconds: Vec::new() }
+    }
+
+    pub fn end(&mut self, stage: &'static str) {
+        self.seconds.push((stage, self.last.elapsed().as_secs_f64()));
+        self.last = Instant::now();
+    }
+}
