@@ -95,6 +95,7 @@ pub use outcome::Outcome;
 pub use posterior::{GoalEstimate, ParameterEstimate, Period, Periods, Posterior, Reading};
 pub use problem::{Array, Goal, MatrixProblem, Parameter, Problem, Simulation};
 pub use search::Method;
+pub use sites::Group;
 pub use views::{Coefficients, MeshView, SiteList};
 /// The versions of the matrix crates that the API uses.
 pub use {nalgebra, sprs};

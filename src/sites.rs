@@ -42,6 +42,63 @@ pub(crate) struct Constraints {
     pub forbidden: Vec<usize>,
     pub min_distance: Option<f64>,
     pub budget: Option<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub groups: Vec<Group>,
+}
+
+impl Constraints {
+    /// Whether one sensor can keep another out.
+    pub fn keep_some_out(&self) -> bool {
+        self.min_distance.is_some() || self.groups.iter().any(Group::is_capped)
+    }
+}
+
+/// Some candidates, of which a design must have so many, or may have only so many. Fixed sensors count.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[must_use]
+pub struct Group {
+    /// Each once, in ascending order.
+    pub(crate) members: Vec<usize>,
+    pub(crate) at_least: usize,
+    pub(crate) at_most: usize,
+}
+
+impl Group {
+    /// Of the candidates with these indices, as yet without limits.
+    pub fn new(members: impl IntoIterator<Item = usize>) -> Self {
+        let mut members = Vec::from_iter(members);
+        members.sort_unstable();
+        members.dedup();
+        Self { members, at_least: 0, at_most: crate::limits::CANDIDATES }
+    }
+
+    /// The fewest of them in a design.
+    pub fn at_least(self, count: usize) -> Self {
+        Self { at_least: count, ..self }
+    }
+
+    /// The most of them in a design.
+    pub fn at_most(self, count: usize) -> Self {
+        Self { at_most: count, ..self }
+    }
+
+    pub(crate) fn contains(&self, sensor: usize) -> bool {
+        self.members.binary_search(&sensor).is_ok()
+    }
+
+    pub(crate) fn count_in(&self, design: &[usize]) -> usize {
+        design.iter().filter(|&&sensor| self.contains(sensor)).count()
+    }
+
+    /// How many more of them a design needs.
+    pub(crate) fn lack(&self, design: &[usize]) -> usize {
+        self.at_least.saturating_sub(self.count_in(design))
+    }
+
+    /// Whether it can keep a candidate out.
+    pub(crate) fn is_capped(&self) -> bool {
+        self.at_most < self.members.len()
+    }
 }
 
 /// The places of some sensors' readings among all, which run sensor by sensor.

@@ -41,6 +41,11 @@ impl<'a> SiteList<'a> {
     pub fn costs(self) -> Option<&'a [f64]> {
         self.0.cost.as_deref()
     }
+
+    /// The indices of those in a polygon, as for a [`Group`](crate::Group). It fails if there are none.
+    pub fn within(self, corners: &[[f64; 2]]) -> Result<Vec<usize>> {
+        crate::problem::constraints::within(self.0, &Vec::from_iter(corners.iter().map(Vec::from)))
+    }
 }
 
 /// Triangles or tetrahedra.

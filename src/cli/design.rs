@@ -97,6 +97,7 @@ impl Arguments {
             min_distance: constraints.min_distance,
             fixed: find("--fixed", &constraints.fixed)?,
             forbidden: find("--forbidden", &constraints.forbidden)?,
+            groups: None,
         })
     }
 }

@@ -4,7 +4,7 @@ use crate::criterion::{Criterion, Functional};
 use crate::error::{Result, ensure};
 use crate::rules::Rules;
 use crate::search::{Method, Request, exhaustive};
-use crate::sites::{Constraints, Sites};
+use crate::sites::{Constraints, Group, Sites};
 
 /// Settings for [`Operators::design`](crate::Operators::design). A constraint given here replaces the
 /// problem's constraint of that kind.
@@ -23,6 +23,7 @@ pub struct DesignOptions {
     pub(crate) min_distance: Option<f64>,
     pub(crate) fixed: Option<Vec<usize>>,
     pub(crate) forbidden: Option<Vec<usize>>,
+    pub(crate) groups: Option<Vec<Group>>,
 }
 
 impl DesignOptions {
@@ -93,6 +94,11 @@ impl DesignOptions {
         Self { forbidden: Some(sensors.into_iter().collect()), ..self }
     }
 
+    /// How many sensors a design must or may have among some candidates. Groups may overlap.
+    pub fn groups(self, groups: impl IntoIterator<Item = Group>) -> Self {
+        Self { groups: Some(groups.into_iter().collect()), ..self }
+    }
+
     pub(crate) fn request(&self) -> Request {
         Request { method: self.method, gamma: self.gamma, bound: self.bound, seed: self.seed }
     }
@@ -103,6 +109,7 @@ impl DesignOptions {
             forbidden: self.forbidden.as_ref().unwrap_or(&own.forbidden).clone(),
             min_distance: self.min_distance.or(own.min_distance).filter(|&distance| distance != 0.0),
             budget: self.budget.or(own.budget).filter(|&budget| budget != f64::INFINITY),
+            groups: self.groups.as_ref().unwrap_or(&own.groups).clone(),
         }
     }
 
@@ -123,9 +130,14 @@ impl DesignOptions {
             );
             ensure!(gamma > 0.0 && gamma.is_finite(), "gamma is {gamma}", "it must be positive and finite");
         }
-        for (what, value) in [("a budget", constraints.budget), ("min_distance", constraints.min_distance)] {
+        let beyond_weights = [
+            ("a budget", constraints.budget.is_some()),
+            ("min_distance", constraints.min_distance.is_some()),
+            ("groups", !constraints.groups.is_empty()),
+        ];
+        for (what, is_asked) in beyond_weights {
             ensure!(
-                value.is_none() || !self.method.is_relaxed(),
+                !is_asked || !self.method.is_relaxed(),
                 "{name} cannot honour {what}",
                 "use <method exchange>, greedy or exhaustive"
             );

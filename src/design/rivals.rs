@@ -70,7 +70,7 @@ impl Swap {
         swapped.remove(place);
         let fits = self.rival != self.sensor && rules.can_join(&swapped, self.rival);
         swapped.insert(place, self.rival);
-        (fits && rules.spent(&swapped) <= rules.budget).then_some(swapped)
+        (fits && rules.spent(&swapped) <= rules.budget && rules.is_complete(&swapped)).then_some(swapped)
     }
 }
 

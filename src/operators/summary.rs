@@ -131,11 +131,15 @@ impl Summary {
         self.scenarios.len() + self.held_out.len()
     }
 
+    pub fn needs_format_3(&self) -> bool {
+        self.model_error.is_some() || !self.constraints.groups.is_empty()
+    }
+
     /// Whether format 1 can describe it.
     pub fn is_plain(&self) -> bool {
         self.all_scenarios() == 1
             && self.goals.is_empty()
-            && self.model_error.is_none()
+            && !self.needs_format_3()
             && self.sites.has_white_noise()
     }
 

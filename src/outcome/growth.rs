@@ -9,6 +9,7 @@ use crate::rules::Rules;
 use crate::score::gaussian::Gaussian;
 use crate::score::gaussian::bound::{AllCandidates, Effort, relax};
 use crate::search::{Judge, greedy};
+use crate::sites::Constraints;
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -46,7 +47,9 @@ impl Growth {
         let summary = &outcome.operators.summary;
         let options = &outcome.design.options;
         let count = outcome.design.sensors().len();
-        let rules = Rules::new(&summary.sites, &options.constraints(&summary.constraints), None)?;
+        // Small designs cannot give the groups their due.
+        let constraints = Constraints { groups: Vec::new(), ..options.constraints(&summary.constraints) };
+        let rules = Rules::new(&summary.sites, &constraints, None)?;
         let order =
             greedy(&Judge::by_mean(score.clone()), &rules.with_at_most(Self::longest(count)), backend)?
                 .sensors;

@@ -92,8 +92,8 @@ impl<'a> Outcome<'a> {
     /// The size of the designs that a claim of optimality speaks of, unless the constraints left that open.
     pub(crate) fn size_of_rivals(self) -> Option<usize> {
         let count = self.design.sensors().len();
-        let Constraints { budget, min_distance, .. } = self.constraints();
-        let is_open = budget.is_some() || min_distance.is_some() && count < DEFAULT_SENSORS;
+        let constraints = self.constraints();
+        let is_open = constraints.budget.is_some() || constraints.keep_some_out() && count < DEFAULT_SENSORS;
         (self.design.options.sensors.is_some() || !is_open).then_some(count)
     }
 

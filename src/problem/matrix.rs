@@ -88,9 +88,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
     let problem = assemble(parameters, &listed, !spec.goal.is_empty(), per_sensor, |count| {
         sites_of(count).map_err(|e| e.at("[sensors]"))
     })?;
-    let constraints =
-        sensors::constraints(spec, &problem.sites).map_err(|error| error.at("[constraints]"))?;
-    Ok(Problem { constraints, ..problem.with_notes(notes) })
+    Ok(problem.with_notes(notes))
 }
 
 /// The order that the maps' named rows are put in, and whose it is.

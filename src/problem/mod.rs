@@ -2,6 +2,7 @@
 
 mod array;
 mod builder;
+pub(crate) mod constraints;
 mod diagnostics;
 mod domain;
 mod episodes;
@@ -125,6 +126,8 @@ impl Problem {
         let problem = if spec.parameter.is_empty() { transport::build(spec) } else { matrix::build(spec) }?;
         let mut problem =
             problem.with_model_error(spec.model_error).map_err(|error| error.at("[model_error]"))?;
+        problem.constraints =
+            constraints::read(spec, &problem.sites).map_err(|error| error.at("[constraints]"))?;
         problem.fits_format_1 &= spec.fits_format_1();
         let goals = goals::read(spec, &problem)?.into();
         problem.notes.extend(spec.findings.take_notes());

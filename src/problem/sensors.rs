@@ -1,15 +1,15 @@
-//! The `[sensors]` and `[constraints]` sections.
+//! The `[sensors]` section.
 
 use super::Refinement;
-use super::spec::{FenceSpec, Label, NumberOrFile, SensorsSpec, Spec};
-use super::values::{finite, noise_from_file, not_negative, pairs, point, positive, required};
+use super::spec::{FenceSpec, NumberOrFile, SensorsSpec, Spec};
+use super::values::{finite, noise_from_file, pairs, point, positive, required};
 use super::zone::{self, Zone};
 use crate::error::{Error, Result, bail, bail_at, ensure, failure};
 use crate::io::table::{self, CandidateTable};
 use crate::limits;
 use crate::mesh::locate::{Locator, Probe};
 use crate::mesh::{Mesh, Point, bounds, show};
-use crate::sites::{Constraints, Sites};
+use crate::sites::Sites;
 use crate::words::rounded;
 
 pub(super) fn section(spec: &Spec) -> Result<&SensorsSpec> {
@@ -313,22 +313,4 @@ fn listed_windows(windows: &[Vec<f64>], final_time: f64) -> Result<Vec<[f64; 2]>
         );
     }
     Ok(windows)
-}
-
-pub(super) fn constraints(spec: &Spec, sites: &Sites) -> Result<Constraints> {
-    let directory = std::cell::LazyCell::new(|| sites.directory());
-    let resolve = |key: &str, labels: &[Label]| {
-        let index = |label: &Label| match label {
-            Label::Number(index) => sites.check_index(*index),
-            Label::Name(name) => directory.find(name),
-        };
-        labels.iter().map(index).collect::<Result<Vec<_>>>().map_err(|error| error.at(key))
-    };
-    let section = &spec.constraints;
-    Ok(Constraints {
-        fixed: resolve("fixed", &section.fixed)?,
-        forbidden: resolve("forbidden", &section.forbidden)?,
-        min_distance: section.min_distance.map(|value| not_negative("min_distance", value)).transpose()?,
-        budget: section.budget.map(|value| not_negative("budget", value)).transpose()?,
-    })
 }

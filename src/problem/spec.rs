@@ -61,6 +61,7 @@ impl Spec {
             && !is_plume
             && self.background.is_none()
             && self.goal.is_empty()
+            && self.constraints.groups.is_empty()
             && self.source.iter().all(|own| own.field.is_none())
             && self.sensors.as_ref().is_some_and(|sensors| {
                 let has_zone =
@@ -308,6 +309,17 @@ pub(super) struct ConstraintsSpec {
     pub forbidden: Vec<Label>,
     pub min_distance: Option<f64>,
     pub budget: Option<f64>,
+    #[serde(default)]
+    pub groups: Vec<GroupSpec>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct GroupSpec {
+    pub members: Option<Vec<Label>>,
+    pub region: Option<Vec<Vec<f64>>>,
+    pub at_least: Option<usize>,
+    pub at_most: Option<usize>,
 }
 
 #[derive(Clone, Deserialize)]

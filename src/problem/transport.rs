@@ -33,12 +33,10 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
     let times = sensors::windows(sensors::section(spec)?, span.final_time).map_err(within("[sensors]"))?;
     limits::check(times.len() * span.steps, limits::WINDOW_STEPS, "windows times steps")
         .map_err(sensors::too_long)?;
-    let problem = match section.model {
-        ModelKind::Mesh => on_a_mesh(spec, section, span, times)?,
-        ModelKind::Plume => plume::build(spec, section, span, times)?,
-    };
-    let constraints = sensors::constraints(spec, &problem.sites).map_err(within("[constraints]"))?;
-    Ok(Problem { constraints, ..problem })
+    match section.model {
+        ModelKind::Mesh => on_a_mesh(spec, section, span, times),
+        ModelKind::Plume => plume::build(spec, section, span, times),
+    }
 }
 
 fn check_transport(section: &TransportSpec) -> Result<Span> {

@@ -207,6 +207,7 @@ fn rivals(outcome: Outcome<'_>) -> String {
         ("the fixed sensors", !constraints.fixed.is_empty()),
         ("the forbidden sites", !constraints.forbidden.is_empty()),
         ("the minimum distance", constraints.min_distance.is_some()),
+        ("the groups", !constraints.groups.is_empty()),
         ("the budget", constraints.budget.is_some()),
     ];
     let kept: Vec<&str> = kinds.iter().filter(|(_, is_set)| *is_set).map(|(kind, _)| *kind).collect();

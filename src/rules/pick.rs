@@ -1,8 +1,9 @@
 //! The best candidate that the rules let join a design.
 //!
-//! With an exact count and a minimum distance, a good candidate can leave no room for the rest. So each
+//! With groups, or an exact count and a minimum distance, a good candidate can leave no room for the rest. So each
 //! addition comes with a whole design that shows that there is room, and the next one starts from that.
 
+use super::groups::Needs;
 use super::{ROUNDING, Rules};
 use crate::random::Generator;
 use rand::RngExt;
@@ -25,8 +26,17 @@ impl Rules {
         let later = self.count.checked_sub(design.len() + 1)?;
         let reserved = if self.exact { later } else { 0 };
         let money = self.money_for_next(design, reserved);
-        let fits = |j: usize| self.cost[j] <= money && self.can_join(design, j);
-        if reserved == 0 || !self.has_min_distance() {
+        let lacking = self.lacking(design);
+        let needs = match lacking.is_empty() {
+            true => Needs::default(),
+            false => self.needs(design, &self.open_to(design))?,
+        };
+        let spares_the_groups = |j: usize| {
+            (needs.sensors <= later || needs.counted.iter().any(|group| group.contains(j)))
+                && lacking.iter().all(|group| group.lack(design) <= later || group.contains(j))
+        };
+        let fits = |j: usize| self.cost[j] <= money && self.can_join(design, j) && spares_the_groups(j);
+        if lacking.is_empty() && (reserved == 0 || !self.has_conflicts()) {
             return self.leader(scores, fits).map(|sensor| Addition { sensor, witness: Vec::new() });
         }
 
@@ -72,10 +82,13 @@ impl Rules {
 
     /// Mends the last witness if that is enough, and else searches afresh.
     fn search_for_room(&self, design: &[usize], spare: &[usize]) -> Option<Vec<usize>> {
-        self.first_fit(design, spare.iter().chain(&self.free)).or_else(|| {
-            let open = self.free.iter().copied().filter(|&j| self.can_join(design, j)).collect();
-            self.complete(design, open, LOOKAHEAD_WORK).found()
-        })
+        self.first_fit(design, spare.iter().chain(&self.free))
+            .or_else(|| self.complete(design, self.open_to(design), LOOKAHEAD_WORK).found())
+    }
+
+    /// The candidates that can join a design, cheapest first.
+    fn open_to(&self, design: &[usize]) -> Vec<usize> {
+        self.free.iter().copied().filter(|&j| self.can_join(design, j)).collect()
     }
 
     /// Adds to `design` by fixed scores until nothing more fits. `None` at a dead end.

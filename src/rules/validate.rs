@@ -4,7 +4,7 @@ use super::complete::{Completion, SEARCH_WORK};
 use super::{DEFAULT_SENSORS, ROUNDING, Rules};
 use crate::error::{Result, bail, ensure};
 use crate::mesh::distance;
-use crate::sites::{Constraints, Sites};
+use crate::sites::{Constraints, Group, Sites};
 use crate::words::{counted, listed, rounded};
 
 impl Rules {
@@ -16,15 +16,17 @@ impl Rules {
             fixed: Vec::new(),
             free: Vec::new(),
             count: 0,
-            exact: sensors.is_some() || budget.is_none() && min_distance.is_none(),
+            exact: sensors.is_some() || budget.is_none() && !constraints.keep_some_out(),
             budget: budget.map_or(f64::INFINITY, |budget| budget * (1.0 + ROUNDING)),
             cost: (0..sites.len()).map(|sensor| sites.cost(sensor)).collect(),
             positions: min_distance.map_or(Vec::new(), |_| sites.positions.clone()),
             min_distance: min_distance.unwrap_or(0.0) * (1.0 - ROUNDING),
+            groups: constraints.groups.clone(),
             witness: Vec::new(),
         };
         let is_forbidden = forbidden_mask(sites, &constraints.forbidden)?;
         rules.fix(sites, &constraints.fixed, &is_forbidden)?;
+        rules.check_groups(sites, &is_forbidden)?;
         rules.free =
             (0..sites.len()).filter(|&j| !is_forbidden[j] && rules.can_join(&rules.fixed, j)).collect();
         rules.sort_free();
@@ -73,6 +75,36 @@ impl Rules {
         Ok(())
     }
 
+    /// Each on its own.
+    fn check_groups(&self, sites: &Sites, is_forbidden: &[bool]) -> Result<()> {
+        crate::limits::check(self.groups.len(), crate::limits::GROUPS, "groups")?;
+        let check = |group: &Group| {
+            let Group { members, at_least, at_most } = group;
+            members.iter().try_for_each(|&member| sites.check_index(member).map(drop))?;
+            ensure!(
+                at_least <= at_most,
+                "at_least = {at_least} is more than at_most = {at_most}",
+                "swap them"
+            );
+            let allowed = members.iter().filter(|&&member| !is_forbidden[member]).count();
+            ensure!(
+                allowed >= *at_least,
+                ("it asks for at least {at_least} of only {}", counted(allowed, "allowed candidate")),
+                "lower at_least, or add members"
+            );
+            let fixed = group.count_in(&self.fixed);
+            ensure!(
+                fixed <= *at_most,
+                "it has {fixed} fixed, more than at_most = {at_most}",
+                "raise that, or fix fewer"
+            );
+            Ok(())
+        };
+        let numbered =
+            |(number, group)| check(group).map_err(|error| error.at(format!("group number {number}")));
+        (1..).zip(&self.groups).try_for_each(numbered)
+    }
+
     /// Equal costs go by position, an order in which first-fit packs sensors closely.
     fn sort_free(&mut self) {
         let place = |j: usize| self.positions.get(j).copied().unwrap_or_default();
@@ -85,7 +117,13 @@ impl Rules {
         let fixed = self.fixed.len();
         let available = fixed + self.free.len();
         let asked = counted(self.count, "sensor");
-        ensure!(available > 0, "every candidate is forbidden", "allow some");
+        let near_fixed = match (constraints.min_distance.is_some() && fixed > 0, self.groups.is_empty()) {
+            (true, true) => " or within min_distance of a fixed sensor",
+            (true, false) => ", within min_distance of a fixed sensor or in a full group",
+            (false, false) => " or in a full group",
+            (false, true) => "",
+        };
+        ensure!(available > 0, "every candidate is forbidden{near_fixed}", "allow some");
         ensure!(self.count > 0, "a design needs at least one sensor", "raise <sensors>");
         ensure!(
             self.count <= sites.len(),
@@ -97,11 +135,6 @@ impl Rules {
             ("{fixed} sensors are fixed ({}), more than the {asked} asked for", listed(&self.fixed)),
             "raise <sensors> or fix fewer"
         );
-        let near_fixed = if constraints.min_distance.is_some() && fixed > 0 {
-            " or within min_distance of a fixed sensor"
-        } else {
-            ""
-        };
         ensure!(
             self.count <= available,
             "{asked} are asked for, but all candidates except {available} are forbidden{near_fixed}",
@@ -127,10 +160,26 @@ impl Rules {
         Ok(())
     }
 
+    /// Names the conflict, where counting shows it.
+    fn check_groups_together(&self) -> Result<()> {
+        let fixed = self.fixed.len();
+        let fewest = fixed + self.needs(&self.fixed, &self.free).map_or(0, |needs| needs.sensors);
+        let most = fixed + self.capacity(&self.fixed, &self.free);
+        let count = self.count;
+        ensure!(
+            fewest <= count,
+            "the groups need at least {fewest} sensors, more than the {count} of the design",
+            "raise <sensors> or lower at_least"
+        );
+        ensure!(
+            !self.exact || count <= most,
+            "the groups allow at most {most} sensors, fewer than the {count} asked for",
+            "lower <sensors> or raise at_most"
+        );
+        Ok(())
+    }
+
     fn find_witness(&self, constraints: &Constraints) -> Result<Vec<usize>> {
-        if !self.exact {
-            return Ok(self.fixed.clone());
-        }
         let verdict = match self.complete(&self.fixed, self.free.clone(), SEARCH_WORK) {
             Completion::Found(design) => return Ok(design),
             Completion::Impossible => "there are no",
@@ -139,6 +188,19 @@ impl Rules {
         let apart = constraints.min_distance.unwrap_or_default();
         let within =
             constraints.budget.map_or(String::new(), |budget| format!(" and within the budget of {budget}"));
+        if !self.groups.is_empty() {
+            self.check_groups_together()?;
+            let size =
+                if self.exact { format!(" of {}", counted(self.count, "sensor")) } else { String::new() };
+            let spaced = constraints.min_distance.map(|apart| format!(", min_distance = {apart} apart"));
+            bail!(
+                (
+                    "{verdict} designs{size} that are within the limits of all groups{}{within}",
+                    spaced.unwrap_or_default()
+                ),
+                "loosen the groups or the other constraints, or change <sensors>"
+            );
+        }
         bail!(
             ("{verdict} {} allowed candidates that are all min_distance = {apart} apart{within}", self.count),
             "lower <sensors> or min_distance"

@@ -27,20 +27,10 @@ fn digits_of_binomial(n: usize, k: usize) -> f64 {
     (0..k.min(n - k)).map(|i| ((n - i) as f64 / (i + 1) as f64).log10()).sum()
 }
 
-/// The most free candidates that one design can have.
-fn most_free(rules: &Rules) -> usize {
-    let mut money = rules.budget - rules.spent(&rules.fixed);
-    let still_fits = |&&j: &&usize| {
-        money -= rules.cost[j];
-        money >= 0.0
-    };
-    rules.free.iter().take_while(still_fits).count().min(rules.count - rules.fixed.len())
-}
-
 /// An upper limit on the subsets to try. It is an error if that is too many.
 pub(crate) fn count(rules: &Rules) -> Result<usize> {
     let free = rules.free.len();
-    let most = most_free(rules);
+    let most = rules.most_additions(&rules.fixed, &rules.free);
     let peak = digits_of_binomial(free, if rules.exact { most } else { most.min(free / 2) });
     let sizes = if rules.exact { most..=most } else { 0..=most };
     let subsets = |size: usize| 10f64.powf(digits_of_binomial(free, size)).round();
@@ -117,7 +107,7 @@ impl Search<'_> {
             }
             design.push(cheapest[0]);
             let later = if design.len() < rules.count { &options[index + 1..] } else { &[] };
-            self.visit(design, &rules.apart_from(cheapest[0], later))?;
+            self.visit(design, &rules.still_open(design, later))?;
             design.pop();
         }
         Ok(())

@@ -9,7 +9,6 @@ use super::{Operators, Summary};
 use crate::backend::Provenance;
 use crate::error::{Result, ensure_at};
 use crate::io::npz::{self, Reader};
-use crate::model::ModelError;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -19,8 +18,8 @@ pub(super) enum Format {
     Plain = 1,
     /// Any form. Each scenario's arrays end in its index.
     General = 2,
-    /// The same with model error, without which a reader would get other values.
-    Erring = 3,
+    /// The same with model error or groups, which an earlier reader would pass over.
+    Extended = 3,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -37,19 +36,19 @@ impl Format {
         if is_plain && operators.summary.is_plain() {
             Self::Plain
         } else {
-            Self::general(operators.summary.model_error)
+            Self::general(operators.summary.needs_format_3())
         }
     }
 
-    pub(super) fn general(model_error: Option<ModelError>) -> Self {
-        model_error.map_or(Self::General, |_| Self::Erring)
+    pub(super) fn general(needs_format_3: bool) -> Self {
+        if needs_format_3 { Self::Extended } else { Self::General }
     }
 
     /// Of the names of a scenario's arrays.
     fn suffix(self, scenario: usize) -> String {
         match self {
             Self::Plain => String::new(),
-            Self::General | Self::Erring => format!("_{scenario}"),
+            Self::General | Self::Extended => format!("_{scenario}"),
         }
     }
 }
@@ -85,7 +84,7 @@ pub(super) fn open(path: &Path) -> Result<(Reader, Format)> {
         "has format {number}, and this release reads formats 1 to 3",
         "use a later moed"
     );
-    Ok((file, [Format::Plain, Format::General, Format::Erring][number as usize - 1]))
+    Ok((file, [Format::Plain, Format::General, Format::Extended][number as usize - 1]))
 }
 
 pub(super) fn load(path: &Path) -> Result<Operators> {

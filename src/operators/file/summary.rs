@@ -55,7 +55,7 @@ pub(in crate::operators) fn read(file: &mut Reader, format: Format) -> Result<Su
     });
     summary.sites.noise = of_sensors.map(|own| own[0]).collect();
     let has_format =
-        format == Format::general(summary.model_error) || format == Format::Plain && summary.is_plain();
+        format == Format::general(summary.needs_format_3()) || format == Format::Plain && summary.is_plain();
     if is_even && is_consistent(&summary) && has_format {
         Ok(summary)
     } else {
@@ -78,6 +78,7 @@ fn is_consistent(summary: &Summary) -> bool {
         && summary.goals.iter().all(|goal| goal.weight > 0.0)
         && [0, summary.secondaries.len()].contains(&summary.secondary_widths.len())
         && (!summary.has_shared_error() || !summary.secondaries.is_empty())
+        && summary.constraints.groups.iter().all(|group| group.members.is_sorted_by(|a, b| a < b))
         && is_a_mean(scenarios)
         && (summary.held_out.is_empty() || is_a_mean(&summary.held_out))
 }

@@ -59,12 +59,8 @@ pub(super) struct Run {
 impl Run {
     pub fn new(problem: &Problem, plan: Plan) -> Self {
         let sites = &problem.sites;
-        if plan == Plan::PLAIN
-            && problem.all_scenarios().count() == 1
-            && problem.goals.is_empty()
-            && problem.model_error.is_none()
-            && sites.has_white_noise()
-        {
+        let summary = Summary::of(problem);
+        if plan == Plan::PLAIN && summary.is_plain() {
             return Self { fingerprint: problem.fingerprint(), plan, format: Format::Plain };
         }
         let mut hasher = Fingerprint::default();
@@ -75,7 +71,7 @@ impl Run {
         if plan.compresses() || plan == Plan::ByScenario {
             hasher.add(&sites.noise);
         }
-        Self { fingerprint: hasher.finish(), plan, format: Format::general(problem.model_error) }
+        Self { fingerprint: hasher.finish(), plan, format: Format::general(summary.needs_format_3()) }
     }
 
     /// A shard's part has its `share`, and a checkpoint none.
