@@ -38,18 +38,23 @@ pub struct Error {
 }
 
 /// The settings that a remedy may name. Other text in angle brackets stays as it is.
-const SETTINGS: [&str; 11] = [
+const SETTINGS: [&str; 16] = [
     "backend",
+    "detect",
     "device",
     "gamma",
     "method",
     "noise",
+    "objective",
     "out",
     "periods",
     "precision",
+    "reduce",
     "scenario",
     "sensors",
     "shard",
+    "spare",
+    "tail",
 ];
 
 /// How a front end writes a setting, with its value if one is meant.

@@ -35,6 +35,10 @@ pub(crate) const DENSE_PRIOR: usize = 10_000;
 pub(crate) const WIND_NODES: [usize; 2] = [200_000, 20_000];
 /// States that one simulation keeps.
 pub(crate) const SNAPSHOTS: usize = 1000;
+/// Sensors that are added in search of a design that meets a floor.
+pub(crate) const NEEDED_SENSORS: usize = 1_000;
+/// Ways in which the spare sensors of one design can fail.
+pub(crate) const FAILURES: usize = 2_000;
 /// Designs that an exhaustive search tries.
 pub(crate) const SUBSETS: usize = 100_000_000;
 

@@ -29,6 +29,18 @@ pub(super) struct Arguments {
     criterion: CriterionFlag,
     #[command(flatten)]
     objective: ObjectiveFlag,
+    /// Judge by the mean of this worst share of the scenarios or events; 0 is the worst one
+    #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
+    tail: Option<f64>,
+    /// Judge by the worst case of losing so many sensors
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    spare: usize,
+    /// Only designs that lower the variance by this share; without a count or a budget, the cheapest such
+    #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
+    reduce: Option<f64>,
+    /// Seconds for proving the design the best [default: 5; 0 for the mean variance or information]
+    #[arg(long, value_name = "S", allow_negative_numbers = true)]
+    time_limit: Option<f64>,
     /// For l0, l1 and reweighted-l1, instead of --sensors: the fall in Φ that a sensor must be worth
     #[arg(long, value_name = "G", allow_negative_numbers = true)]
     gamma: Option<f64>,
@@ -83,7 +95,19 @@ impl Arguments {
             };
             list.as_ref().map(each).transpose().map_err(|error: crate::Error| error.at(flag))
         };
-        let Self { sensors, method, gamma, bound, seed, ref constraints, .. } = *self;
+        let Self {
+            sensors,
+            method,
+            gamma,
+            bound,
+            seed,
+            tail,
+            spare,
+            reduce,
+            time_limit,
+            ref constraints,
+            ..
+        } = *self;
         Ok(DesignOptions {
             sensors,
             method,
@@ -92,6 +116,10 @@ impl Arguments {
             gamma,
             bound,
             seed,
+            tail,
+            spare,
+            reduce,
+            time_limit,
             skips_confirmation: self.no_confirm,
             budget: constraints.budget,
             min_distance: constraints.min_distance,
@@ -110,12 +138,10 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     options.check(sites, constraints)?;
     let to_check = arguments.check.then(|| source.refinable()).transpose()?;
     arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
-    let works_on_host = matches!(options.method, Method::Greedy | Method::Exchange);
+    let works_on_host = matches!(options.method, Method::Greedy | Method::Exchange) || !options.is_plain();
     if backend.active_gpu().is_some() && !source.has_sweeps() && works_on_host {
-        console.note(
-            "the GPU has nothing to do: there are no sweeps to run, and this method's rank \
-             updates run on the host",
-        );
+        console
+            .note("the GPU has nothing to do: there are no sweeps to run, and this search runs on the host");
     }
     let setup = start.elapsed().as_secs_f64();
     let (operators, design, sweeps) = backend.attempt(|| {

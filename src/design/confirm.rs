@@ -1,10 +1,11 @@
 //! f64 answers from f32 sweeps: the GPU screens all candidates, and the host sweeps the few that matter
 //! again.
 
+use super::choice::Standing;
 use super::rivals::{after_swaps, close_swaps};
 use super::{Demand, Design, DesignOptions};
 use crate::backend::Backend;
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Result, failure};
 use crate::search::{Laps, Method, greedy};
 
 use crate::operators::Operators;
@@ -17,8 +18,8 @@ impl Operators {
             return self.with_findings(screened?, backend);
         }
         let mut laps = Laps::start();
-        let mut design = match screened {
-            Ok(screened) => self.confirm(screened, backend)?,
+        let mut design = match screened.and_then(|screened| self.confirm(screened, backend)) {
+            Ok(design) => design,
             Err(error) if matches!(error.kind(), ErrorKind::Precision | ErrorKind::Numerical) => {
                 backend.warn(&format!("{}; the host sweeps all candidates again in f64", error.finding()));
                 return self.design_again(options, &backend.host()).unwrap_or(Err(error));
@@ -43,7 +44,12 @@ impl Operators {
         let options = &screened.options;
         let rules = options.check(&self.summary.sites, &self.summary.constraints)?;
         let rough = self.fine_enough(&Demand::Count(screened.sensors.len()), backend)?;
-        let swaps = close_swaps(&rough.judge(options, backend)?, &rules, &screened)?;
+        // Beside a floor, a close swap can be no swap at all.
+        let may_swap = !options.has_floors();
+        let swaps = match may_swap {
+            true => close_swaps(&rough.judge(options, backend)?, &rules, &screened)?,
+            false => Vec::new(),
+        };
         let mut pool = screened.sensors.clone();
         pool.extend(swaps.iter().map(|swap| swap.rival));
         pool.sort_unstable();
@@ -58,7 +64,9 @@ impl Operators {
         let in_pool =
             |sensors: &[usize]| Vec::from_iter(sensors.iter().map(|&j| pool.partition_point(|&own| own < j)));
         let judge = exact.judge(options, host)?;
-        let sensors = if options.method == Method::Greedy {
+        let sensors = if !may_swap {
+            screened.sensors.clone()
+        } else if options.method == Method::Greedy {
             let again = greedy(&judge, &rules.restricted_to(&pool, &screened.sensors), host)?.sensors;
             let again = Vec::from_iter(again.iter().map(|&place| pool[place]));
             if let Some(settled) = start_of_another_path(&screened.sensors, &again) {
@@ -77,7 +85,16 @@ impl Operators {
             .criterion(options.criterion)
             .sensors(sensors.len())
             .fixed(in_pool(&sensors));
-        let values = exact.design_with_findings(&all_fixed, host)?;
+        let all_fixed = DesignOptions { tail: options.tail, spare: options.spare, ..all_fixed };
+        let mut values = exact.design_with_findings(&all_fixed, host)?;
+        values.standing.lost.iter_mut().for_each(|place| *place = pool[*place]);
+        if !exact.meets_floors(options, values.sensors(), host)? {
+            return Err(failure!(
+                Precision,
+                "the design that f32 found misses its floor in f64",
+                "use <backend cpu>"
+            ));
+        }
         Ok(with_search_record(screened, Design { sensors, confirmed: Some(pool.len()), ..values }))
     }
 
@@ -100,7 +117,12 @@ fn start_of_another_path<'a>(screened: &[usize], exact: &'a [usize]) -> Option<&
 /// on f32.
 fn with_search_record(screened: Design, exact: Design) -> Design {
     let information_bound = screened.information_bound.zip(exact.information);
+    let score = exact.score();
+    let widened = |bound: f64| (bound - screened.doubt * bound.abs()).min(score);
+    let Standing { bound, is_proven, is_cheapest, .. } = screened.standing;
+    let bound = if is_proven { Some(score) } else { bound.map(widened) };
     Design {
+        standing: Standing { bound, is_proven, is_cheapest, ..exact.standing },
         lower_bound: screened.lower_bound.map(|bound| (bound * (1.0 - screened.doubt)).min(exact.phi)),
         information_bound: information_bound.map(|(bound, own)| (bound * (1.0 + screened.doubt)).max(own)),
         evaluations: screened.evaluations,

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod check;
+mod choice;
 mod confirm;
 mod evaluate;
 mod findings;
@@ -21,11 +22,11 @@ pub use result::Design;
 use crate::backend::Backend;
 use crate::criterion::{Criterion, Functional};
 use crate::error::Result;
-use crate::objective::{Batch, binary, phi_from};
-use crate::operators::{Held, Operators};
+use crate::objective::{Batch, binary};
+use crate::operators::Operators;
 use crate::problem::Problem;
-use crate::score::gaussian::{Gaussian, bound};
-use crate::search::{self, Judge, Laps, Method, Selection};
+use crate::score::gaussian::Gaussian;
+use crate::search::{Judge, Laps, Search};
 use std::sync::Arc;
 
 impl Problem {
@@ -84,70 +85,45 @@ impl Operators {
         self.check_goals()?;
         let demand = Demand::Count(if options.gamma.is_some() { self.candidates() } else { rules.count });
         let operators = self.fine_enough(&demand, backend)?;
-        let judge = operators.judge(options, backend)?;
-        let mut laps = Laps::start();
-        let (selection, lower_bound) = search::run(&judge, &rules, options.request(), backend, &mut laps)?;
-        let Selection { mut sensors, evaluations, relaxed } = selection;
-        if options.method != Method::Greedy {
-            sensors.sort_unstable();
-        }
-
-        // In the order in which the bound took them, so that both round alike.
-        let mut design = binary(&sensors);
-        design.sort_unstable_by_key(|&(sensor, _)| sensor);
-        // Φ, or minus the information. The bound is of the same kind.
-        let minimised = judge.score.mean(&Vec::from_iter(design.iter().map(|&(sensor, _)| sensor)))?;
-        let lower_bound = lower_bound
-            .map(|bound| bound::verified(bound, minimised, judge.score.scale().magnitude))
-            .transpose()?;
-        let is_variance = options.functional == Functional::Variance;
-        let objective = operators.objective(options.criterion, backend);
-        let doubt = operators.check_accuracy(&objective, options.criterion, &design)?;
-        let psi = objective.psi(&design)?;
-        let phi = objective.phi_of(psi)?;
-        let phi_marginal = match options.criterion {
-            Criterion::Marginal => phi,
-            Criterion::Classical => operators.objective(Criterion::Marginal, backend).phi(&sensors)?,
-        };
-        let in_scenario =
-            |(psi, held): (f64, &Held)| phi_from(operators.prior_in(held, options.criterion), psi);
-        let by_scenario =
-            objective.psi_by_scenario(&design)?.into_iter().zip(operators.held.iter()).map(in_scenario);
+        let (design, mean_bound) = operators.choose(options, &rules, backend)?;
+        let design = operators.with_variances(design, backend)?;
         let compression_error = operators.compression_error(&demand);
-        let dropped = compression_error.unwrap_or(0.0);
+        Ok(Design { compression_error, ..design }.with_bounds(mean_bound))
+    }
+
+    fn with_variances(&self, design: Design, backend: &Backend) -> Result<Design> {
+        let DesignOptions { criterion, functional, .. } = design.options;
+        let mut weighted = binary(&design.sensors);
+        weighted.sort_unstable_by_key(|&(sensor, _)| sensor);
+        let objective = self.objective(criterion, backend);
+        let doubt = self.check_accuracy(&objective, criterion, &weighted)?;
+        let psi = objective.psi(&weighted)?;
+        let phi = objective.phi_of(psi)?;
+        let phi_marginal = match criterion {
+            Criterion::Marginal => phi,
+            Criterion::Classical => self.objective(Criterion::Marginal, backend).phi(&design.sensors)?,
+        };
+        let minus_information = match functional {
+            Functional::Information if design.options.risk().is_mean() => Some(design.score()),
+            Functional::Information => {
+                Some(self.objective_for(functional, criterion, backend)?.psi(&weighted)?)
+            }
+            _ => None,
+        };
         Ok(Design {
-            goals: operators.goal_spreads(&objective, options.criterion, &sensors)?,
-            parameters: Vec::new(),
-            baseline: None,
-            nuisances: Vec::new(),
-            sensors,
+            goals: self.goal_spreads(&objective, criterion, &design.sensors)?,
             prior_trace: objective.prior_trace,
-            doubt: doubt + dropped,
-            provenance: backend.used(),
-            work: backend.work(),
-            confirmed: None,
-            exact_operators: None,
+            doubt,
             psi,
             phi,
             phi_marginal,
-            phi_held_out: None,
-            phi_by_scenario: by_scenario.collect::<Result<_>>()?,
-            lower_bound: lower_bound.filter(|_| is_variance).map(|bound| bound / (1.0 + dropped)),
+            phi_by_scenario: objective.phi_by_scenario(&weighted)?,
             // Plain negation would turn no information into −0.
-            information: (!is_variance).then_some(0.0 - minimised),
-            // What compression dropped held at most half its variance in nats.
-            information_bound: lower_bound.filter(|_| !is_variance).map(|bound| dropped / 2.0 - bound),
-            compression_error,
-            evaluations,
-            relaxed,
-            options: options.clone(),
-            seconds: laps.seconds,
+            information: minus_information.map(|loss| 0.0 - loss),
+            provenance: backend.used(),
+            work: backend.work(),
+            ..design
         })
-    }
-
-    fn judge<'a>(&'a self, options: &DesignOptions, backend: &'a Backend) -> Result<Judge<'a>> {
-        let objective = self.objective_for(options.functional, options.criterion, backend)?;
-        Ok(Judge::by_mean(Arc::new(Gaussian::new(objective, backend))))
     }
 
     /// Sweeps the columns that the default design asks for, if they come on demand, so that a file has them.
@@ -159,14 +135,34 @@ impl Operators {
             return;
         }
         let judge = Judge::by_mean(Arc::new(score));
+        let mut search = Search::new(options.request(&self.summary.constraints), backend);
         // Another count, other constraints or other noise may still work when the file is used.
         let rules = options.check(&self.summary.sites, &self.summary.constraints);
-        if let Err(error) = rules
-            .and_then(|rules| search::run(&judge, &rules, options.request(), backend, &mut Laps::start()))
-        {
+        if let Err(error) = rules.and_then(|rules| search.run(&judge, &rules)) {
             backend
                 .warn(&format!("the default design's columns are not all in the file: {}", error.finding()));
         }
+    }
+}
+
+impl Design {
+    /// With its bounds widened by what compression left out. `mean_bound` is on the mean of its score.
+    fn with_bounds(mut self, mean_bound: Option<f64>) -> Self {
+        let dropped = self.compression_error.unwrap_or(0.0);
+        self.doubt += dropped;
+        let widened = |bound: f64| match self.options.functional {
+            Functional::Variance => bound / (1.0 + dropped),
+            // What compression dropped held at most half its variance in nats.
+            Functional::Information => bound - dropped / 2.0,
+        };
+        match self.options.functional {
+            Functional::Variance => self.lower_bound = mean_bound.map(widened),
+            Functional::Information => self.information_bound = mean_bound.map(|bound| 0.0 - widened(bound)),
+        }
+        if !self.standing.is_proven {
+            self.standing.bound = self.standing.bound.map(widened);
+        }
+        self
     }
 }
 

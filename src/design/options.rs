@@ -2,9 +2,13 @@
 
 use crate::criterion::{Criterion, Functional};
 use crate::error::{Result, ensure};
-use crate::rules::Rules;
-use crate::search::{Method, Request, exhaustive};
+use crate::rules::{Count, Rules};
+use crate::search::{Method, Request, Risk, exhaustive};
 use crate::sites::{Constraints, Group, Sites};
+use crate::words::counted;
+
+/// The seconds that a proof gets unless the user sets a limit.
+const USUAL_TIME_LIMIT: f64 = 5.0;
 
 /// Settings for [`Operators::design`](crate::Operators::design). A constraint given here replaces the
 /// problem's constraint of that kind.
@@ -19,6 +23,10 @@ pub struct DesignOptions {
     pub(crate) bound: bool,
     pub(crate) seed: u64,
     pub(crate) skips_confirmation: bool,
+    pub(crate) tail: Option<f64>,
+    pub(crate) spare: usize,
+    pub(crate) reduce: Option<f64>,
+    pub(crate) time_limit: Option<f64>,
     pub(crate) budget: Option<f64>,
     pub(crate) min_distance: Option<f64>,
     pub(crate) fixed: Option<Vec<usize>>,
@@ -74,6 +82,29 @@ impl DesignOptions {
         Self { skips_confirmation: !confirm, ..self }
     }
 
+    /// Judges a design by the mean of this worst share of the scenarios or events, by weight. At 0 that is the
+    /// worst one.
+    pub fn tail(self, share: f64) -> Self {
+        Self { tail: Some(share), ..self }
+    }
+
+    /// Judges a design by the worst case of losing so many of its sensors.
+    pub fn spare(self, sensors: usize) -> Self {
+        Self { spare: sensors, ..self }
+    }
+
+    /// Allows only designs under which Φ falls by this share, with all sensors working. Without a count or a
+    /// budget, the design is the cheapest such.
+    pub fn reduce(self, share: f64) -> Self {
+        Self { reduce: Some(share), ..self }
+    }
+
+    /// The seconds that exchange may spend on proving its design the best. The default is 5, but 0 for the
+    /// mean variance or information without floors or groups.
+    pub fn time_limit(self, seconds: f64) -> Self {
+        Self { time_limit: Some(seconds), ..self }
+    }
+
     /// The most that the sensors may cost together, fixed ones included.
     pub fn budget(self, budget: f64) -> Self {
         Self { budget: Some(budget), ..self }
@@ -99,8 +130,37 @@ impl DesignOptions {
         Self { groups: Some(groups.into_iter().collect()), ..self }
     }
 
-    pub(crate) fn request(&self) -> Request {
-        Request { method: self.method, gamma: self.gamma, bound: self.bound, seed: self.seed }
+    pub(crate) fn risk(&self) -> Risk {
+        Risk { tail: self.tail.filter(|&share| share < 1.0), spare: self.spare }
+    }
+
+    pub(crate) fn has_floors(&self) -> bool {
+        self.reduce.is_some()
+    }
+
+    /// Whether all that counts is the mean of the variance, or of the information.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.risk().is_mean() && !self.has_floors()
+    }
+
+    /// Whether the floors decide the number of sensors.
+    fn wants_cheapest(&self, constraints: &Constraints) -> bool {
+        self.has_floors() && self.sensors.is_none() && constraints.budget.is_none()
+    }
+
+    /// For a problem with these constraints.
+    pub(crate) fn request(&self, own: &Constraints) -> Request {
+        let constraints = self.constraints(own);
+        let is_plain = self.is_plain() && constraints.groups.is_empty();
+        Request {
+            method: self.method,
+            gamma: self.gamma,
+            bound: self.bound,
+            seed: self.seed,
+            time_limit: self.time_limit.unwrap_or(if is_plain { 0.0 } else { USUAL_TIME_LIMIT }),
+            wants_cheapest: self.wants_cheapest(&constraints),
+            trims: !is_plain,
+        }
     }
 
     pub(crate) fn constraints(&self, own: &Constraints) -> Constraints {
@@ -134,6 +194,8 @@ impl DesignOptions {
             ("a budget", constraints.budget.is_some()),
             ("min_distance", constraints.min_distance.is_some()),
             ("groups", !constraints.groups.is_empty()),
+            ("a tail or spares", !self.risk().is_mean()),
+            ("a floor", self.has_floors()),
         ];
         for (what, is_asked) in beyond_weights {
             ensure!(
@@ -142,10 +204,44 @@ impl DesignOptions {
                 "use <method exchange>, greedy or exhaustive"
             );
         }
-        let rules = Rules::new(sites, &constraints, self.sensors)?;
-        if self.method == Method::Exhaustive {
+        self.check_numbers()?;
+        let wants_cheapest = self.wants_cheapest(&constraints);
+        let open_count = if wants_cheapest { Count::Any } else { Count::Usual };
+        let rules = Rules::new(sites, &constraints, self.sensors.map_or(open_count, Count::Exactly))?;
+        let most = rules.fixed.len() + rules.most_additions(&rules.fixed, &rules.free);
+        ensure!(
+            self.spare < most,
+            ("losing {} of {} leaves none", self.spare, counted(most, "sensor")),
+            "lower <spare>, or allow more sensors"
+        );
+        if rules.exact {
+            self.risk().check_size(rules.count)?;
+        }
+        if self.method == Method::Exhaustive && !wants_cheapest {
             exhaustive::count(&rules)?;
         }
         Ok(rules)
+    }
+
+    fn check_numbers(&self) -> Result<()> {
+        if let Some(tail) = self.tail {
+            ensure!(
+                (0.0..=1.0).contains(&tail),
+                "tail is {tail}",
+                "give a share from 0 to 1, as in <tail 0.1>"
+            );
+        }
+        for (name, share) in [("reduce", self.reduce)] {
+            let Some(share) = share else { continue };
+            ensure!(
+                share > 0.0 && share <= 1.0,
+                "{name} is {share}",
+                "give a share above 0 and up to 1, as in <{name} 0.9>"
+            );
+        }
+        if let Some(seconds) = self.time_limit {
+            ensure!(seconds >= 0.0, "the time limit is {seconds}", "give seconds, zero or more");
+        }
+        Ok(())
     }
 }

@@ -1,16 +1,18 @@
 //! A finished design.
 
+use super::choice::Standing;
 use super::findings::Baseline;
 use super::{DesignOptions, GoalSpread, Nuisance};
-use crate::backend::{Provenance, Work};
+use crate::backend::{Backend, Provenance, Work};
 use crate::operators::Operators;
-use crate::search::Relaxed;
+use crate::search::{Laps, Relaxed, Selection};
 
 /// Chosen sensors and what they achieve. Φ is the total posterior variance of the primary parameters,
 /// or of the goals, and Ψ is Φ less the prior's. Both are evaluated in f64.
 #[derive(Clone, Debug)]
 pub struct Design {
     pub(super) sensors: Vec<usize>,
+    pub(crate) standing: Standing,
     #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub(crate) prior_trace: f64,
     pub(super) psi: f64,
@@ -46,9 +48,62 @@ pub struct Design {
 }
 
 impl Design {
+    /// As yet with nothing known of its variances.
+    pub(super) fn new(
+        selection: Selection,
+        standing: Standing,
+        options: &DesignOptions,
+        laps: Laps,
+        backend: &Backend,
+    ) -> Self {
+        Self {
+            sensors: selection.sensors,
+            standing,
+            prior_trace: 0.0,
+            psi: 0.0,
+            phi: 0.0,
+            phi_marginal: 0.0,
+            phi_by_scenario: Vec::new(),
+            phi_held_out: None,
+            lower_bound: None,
+            information: None,
+            information_bound: None,
+            goals: Vec::new(),
+            parameters: Vec::new(),
+            baseline: None,
+            nuisances: Vec::new(),
+            compression_error: None,
+            evaluations: selection.evaluations,
+            relaxed: selection.relaxed,
+            doubt: 0.0,
+            confirmed: None,
+            exact_operators: None,
+            provenance: backend.used(),
+            work: backend.work(),
+            options: options.clone(),
+            seconds: laps.seconds,
+        }
+    }
+
     /// Candidates' indices: for greedy in the order chosen, fixed ones first; otherwise ascending.
     pub fn sensors(&self) -> &[usize] {
         &self.sensors
+    }
+
+    /// The value that was minimised, after any [tail](DesignOptions::tail) and [spares](DesignOptions::spare):
+    /// Φ, or minus the information.
+    pub fn score(&self) -> f64 {
+        self.standing.score
+    }
+
+    /// No allowed design has a lower [score](Self::score). Greedy has one only on request.
+    pub fn score_bound(&self) -> Option<f64> {
+        self.standing.bound
+    }
+
+    /// Whether it is proven that no allowed design is better, nor cheaper if the cheapest was asked for.
+    pub fn optimal(&self) -> bool {
+        self.standing.is_proven && self.standing.is_cheapest != Some(false)
     }
 
     /// Ψ under the criterion that was asked for.

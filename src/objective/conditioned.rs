@@ -54,14 +54,25 @@ impl<'a> Conditioned<'a> {
     /// By how much Φ would fall with each candidate added. The values of chosen ones mean nothing, and
     /// those that the objective does not know yet are too high.
     pub fn gains(&mut self) -> Result<Vec<f64>> {
-        self.objective.stop.check()?;
         let mut mean = Vec::new();
-        for (gains, term) in
-            self.in_each_scenario(|state| state.gains()).into_iter().zip(&self.objective.terms)
-        {
-            add_share(&mut mean, term.weight, &gains?);
+        for (gains, term) in self.gains_by_scenario()?.iter().zip(&self.objective.terms) {
+            add_share(&mut mean, term.weight, gains);
         }
         Ok(mean)
+    }
+
+    pub fn gains_by_scenario(&mut self) -> Result<Vec<Vec<f64>>> {
+        self.objective.stop.check()?;
+        self.in_each_scenario(|state| state.gains()).into_iter().collect()
+    }
+
+    pub fn phi_by_scenario(&self) -> Vec<f64> {
+        self.objective
+            .terms
+            .iter()
+            .zip(&self.states)
+            .map(|(term, state)| term.prior - state.explained())
+            .collect()
     }
 
     fn in_each_scenario<T: Send>(&mut self, work: impl Fn(&mut dyn Updates) -> T + Sync) -> Vec<T> {

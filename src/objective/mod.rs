@@ -28,11 +28,14 @@ use crate::linalg::dense::{CANCELLED, too_little_noise};
 use crate::stop::Stop;
 use batch::add_share;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// One scenario. The weights of an objective's terms sum to 1.
 pub(crate) struct Term<'a> {
     pub weight: f64,
-    pub form: Box<dyn Form + 'a>,
+    /// Its Φ with no sensors.
+    pub prior: f64,
+    pub form: Arc<dyn Form + 'a>,
 }
 
 pub(crate) struct Objective<'a> {
@@ -50,7 +53,7 @@ pub(crate) struct Coarse {
 }
 
 /// A variance from its prior value and Ψ, unless the two cancel.
-pub(crate) fn phi_from(prior: f64, psi: f64) -> Result<f64> {
+fn phi_from(prior: f64, psi: f64) -> Result<f64> {
     let phi = prior + psi;
     if phi >= CANCELLED * prior { Ok(phi) } else { Err(too_little_noise()) }
 }
@@ -77,8 +80,24 @@ impl Objective<'_> {
     /// The objective of some sensors alone, numbered in their order.
     pub fn restricted_to(&self, sensors: &[usize]) -> Result<Objective<'static>> {
         let forms = self.in_each_scenario(|form| form.restricted_to(sensors))?;
-        let terms = self.terms.iter().zip(forms).map(|(term, form)| Term { weight: term.weight, form });
+        let terms = self.terms.iter().zip(forms).map(|(term, form)| Term {
+            weight: term.weight,
+            prior: term.prior,
+            form: form.into(),
+        });
         Ok(Objective { terms: terms.collect(), prior_trace: self.prior_trace, stop: self.stop.clone() })
+    }
+
+    /// The same forms with other weights, which sum to 1.
+    pub fn reweighted(&self, weights: &[f64]) -> Objective<'_> {
+        let terms = self.terms.iter().zip(weights);
+        let terms = Vec::from_iter(terms.map(|(term, &weight)| Term {
+            weight,
+            prior: term.prior,
+            form: term.form.clone(),
+        }));
+        let prior_trace = terms.iter().map(|term| term.weight * term.prior).sum();
+        Objective { terms, prior_trace, stop: self.stop.clone() }
     }
 
     /// `None` unless every scenario is in data space, with sensors of several channels.
@@ -91,7 +110,7 @@ impl Objective<'_> {
             let dense = term.form.as_dense().filter(|form| form.channels().widest() > 1)?;
             let (form, dropped) = dense.without_faint_channels(FAINT);
             errors.iter_mut().zip(dropped).for_each(|(error, dropped)| *error = dropped.max(*error));
-            terms.push(Term { weight: term.weight, form: Box::new(form) });
+            terms.push(Term { weight: term.weight, prior: term.prior, form: Arc::new(form) });
         }
         Some(Coarse {
             objective: Objective { terms, prior_trace: self.prior_trace, stop: self.stop.clone() },
@@ -99,7 +118,14 @@ impl Objective<'_> {
         })
     }
 
-    pub fn psi_by_scenario(&self, design: &[Weighted]) -> Result<Vec<f64>> {
+    pub fn phi_by_scenario(&self, design: &[Weighted]) -> Result<Vec<f64>> {
+        let phi = |(term, psi): (&Term<'_>, f64)| {
+            if self.is_information() { Ok(psi) } else { phi_from(term.prior, psi) }
+        };
+        self.terms.iter().zip(self.psi_by_scenario(design)?).map(phi).collect()
+    }
+
+    fn psi_by_scenario(&self, design: &[Weighted]) -> Result<Vec<f64>> {
         self.in_each_scenario(|form| form.psi(design))
     }
 

@@ -198,7 +198,8 @@ impl Operators {
     pub(crate) fn objective<'a>(&'a self, criterion: Criterion, backend: &'a Backend) -> Objective<'a> {
         let term = |(held, label): (&'a Held, &ScenarioLabel)| Term {
             weight: label.weight,
-            form: self.form_maker(held, criterion, backend).variance(),
+            prior: self.prior_in(held, criterion),
+            form: self.form_maker(held, criterion, backend).variance().into(),
         };
         Objective {
             terms: self.held.iter().zip(&self.summary.scenarios).map(term).collect(),
@@ -216,7 +217,7 @@ impl Operators {
         let goal_priors = self.goal_priors(criterion);
         let term = |(held, label): (&'a Held, &ScenarioLabel)| {
             let form = self.form_maker(held, criterion, backend).information(&goal_priors)?;
-            Ok(Term { weight: label.weight, form })
+            Ok(Term { weight: label.weight, prior: 0.0, form: form.into() })
         };
         match functional {
             Functional::Variance => Ok(self.objective(criterion, backend)),

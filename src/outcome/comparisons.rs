@@ -45,14 +45,16 @@ impl Comparisons {
         let growth = Growth::of(outcome, steering, backend);
         stage.advance(1);
         let problem = operators.current_problem();
-        let steady = problem.as_ref().and_then(Problem::under_prevailing_wind);
-        let has_rival = !operators.summary.secondaries.is_empty() && !sensors.is_empty();
+        // The other designs are compared by their mean Φ, which is fair only if nothing else counted.
+        let comparable = problem.as_ref().filter(|_| design.options.is_plain());
+        let steady = comparable.and_then(Problem::under_prevailing_wind);
+        let has_rival =
+            design.options.is_plain() && !operators.summary.secondaries.is_empty() && !sensors.is_empty();
         Ok(Self {
             growth,
             rival: has_rival.then(|| rival(&operators, design, backend)),
             posterior_std: posterior_std(&operators, design.options.criterion, sensors, backend),
-            for_parameters: problem
-                .as_ref()
+            for_parameters: comparable
                 .filter(|own| !own.goals.is_empty())
                 .map(|own| substitute(&own.without_goals(), &objective, design, backend)),
             losses: objective.losses(sensors)?,

@@ -5,7 +5,7 @@ use crate::backend::{Backend, Load, Purpose};
 use crate::error::Result;
 use crate::objective::{Batch, Conditioned, Objective, binary};
 use crate::random;
-use crate::rules::Rules;
+use crate::rules::{Count, Rules};
 use crate::score::gaussian::Gaussian;
 use crate::score::gaussian::bound::{AllCandidates, Effort, relax};
 use crate::search::{Judge, greedy};
@@ -49,7 +49,7 @@ impl Growth {
         let count = outcome.design.sensors().len();
         // Small designs cannot give the groups their due.
         let constraints = Constraints { groups: Vec::new(), ..options.constraints(&summary.constraints) };
-        let rules = Rules::new(&summary.sites, &constraints, None)?;
+        let rules = Rules::new(&summary.sites, &constraints, Count::Usual)?;
         let order =
             greedy(&Judge::by_mean(score.clone()), &rules.with_at_most(Self::longest(count)), backend)?
                 .sensors;

@@ -14,7 +14,6 @@ use crate::design::{Check, Design};
 use crate::error::Result;
 use crate::operators::Operators;
 use crate::rules::DEFAULT_SENSORS;
-use crate::search::Method;
 use crate::sites::Constraints;
 
 /// A bound that leaves more than this share of Φ open tells a user nothing.
@@ -33,9 +32,8 @@ pub struct Outcome<'a> {
 
 /// What is known of how good a design is.
 pub(crate) enum Optimality {
-    /// All rivals were tried.
     Proven,
-    /// No rival is better by more than this share of Φ.
+    /// No rival is better by more than this share of the score.
     Within {
         gap: f64,
         bound: f64,
@@ -98,14 +96,14 @@ impl<'a> Outcome<'a> {
     }
 
     pub(crate) fn optimality(self) -> Optimality {
-        if self.design.options.method == Method::Exhaustive {
+        if self.design.standing.is_proven {
             return Optimality::Proven;
         }
-        if let Some(bound) = self.design.information_bound() {
-            return Optimality::InformationAtMost(bound);
+        let Some(bound) = self.design.score_bound() else { return Optimality::NotAsked };
+        if self.design.information().is_some() {
+            return Optimality::InformationAtMost(-bound);
         }
-        let Some(bound) = self.design.lower_bound() else { return Optimality::NotAsked };
-        match share(self.design.phi() - bound, self.design.phi()) {
+        match share(self.design.score() - bound, self.design.score()) {
             gap if gap > USELESS_GAP => Optimality::NoUsefulBound,
             gap => Optimality::Within { gap, bound },
         }

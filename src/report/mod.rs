@@ -12,6 +12,7 @@ mod periods;
 mod projection;
 mod questions;
 mod ranges;
+mod standing;
 pub(crate) mod svg;
 pub(crate) mod verdict;
 mod weather;

@@ -1,11 +1,12 @@
 //! A design in plain words, for the terminal and the page.
 
+use super::standing;
 use crate::criterion::Criterion;
 use crate::design::{Check, Design, GoalSpread, is_unlike};
 use crate::model::{Axis, ModelError};
-use crate::outcome::{Optimality, Outcome, share};
+use crate::outcome::{Outcome, share};
 use crate::sites::Sites;
-use crate::words::{amount, counted, joined, listed, percent, rounded};
+use crate::words::{amount, counted, listed, percent, rounded};
 
 /// A smaller share of the prior variance is what rounding alone can remove.
 const NOTHING_SEEN: f64 = 1e-9;
@@ -57,7 +58,7 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
             .information()
             .map(|gain| format!("The expected gain in information is {} nats.", rounded(gain, 5))),
     );
-    sentences.extend(optimality(outcome));
+    sentences.extend(standing::sentences(outcome));
     sentences.extend(nuisance(design));
     sentences.extend(outcome.check.into_iter().flat_map(accuracy));
     sentences.push(assumption(summary.model_error));
@@ -117,12 +118,6 @@ pub(super) fn assumption(model_error: Option<ModelError>) -> String {
             format!("This allows for model error with scatter {scatter}, gain {gain} and shared {shared}.")
         }
     }
-}
-
-/// The largest number of three digits that is not above a bound, which therefore still holds.
-fn rounded_down(bound: f64) -> String {
-    let unit = 10f64.powf(bound.log10().floor() - 2.0);
-    variance(if bound > 0.0 { (bound / unit).floor() * unit } else { 0.0 })
 }
 
 /// The nuisances with Φ if they were known, the lowest first.
@@ -196,40 +191,6 @@ fn weather(Outcome { operators, design, .. }: Outcome<'_>) -> Option<String> {
             Some("This holds for that one stretch of wind only.".into())
         }
         None => None,
-    }
-}
-
-/// The designs that a claim of optimality speaks of, as in "5-sensor design that respects the budget".
-fn rivals(outcome: Outcome<'_>) -> String {
-    let design = outcome.size_of_rivals().map_or("design".into(), |count| format!("{count}-sensor design"));
-    let constraints = outcome.constraints();
-    let kinds = [
-        ("the fixed sensors", !constraints.fixed.is_empty()),
-        ("the forbidden sites", !constraints.forbidden.is_empty()),
-        ("the minimum distance", constraints.min_distance.is_some()),
-        ("the groups", !constraints.groups.is_empty()),
-        ("the budget", constraints.budget.is_some()),
-    ];
-    let kept: Vec<&str> = kinds.iter().filter(|(_, is_set)| *is_set).map(|(kind, _)| *kind).collect();
-    if kept.is_empty() { design } else { format!("{design} that respects {}", joined(&kept)) }
-}
-
-fn optimality(outcome: Outcome<'_>) -> Option<String> {
-    let rivals = rivals(outcome);
-    match outcome.optimality() {
-        Optimality::Proven => Some(format!("No {rivals} is better: all were tried.")),
-        Optimality::Within { gap, bound } => {
-            // Rounded up to a hundredth of a percent, so that the sentence stays true.
-            let gap = (1e4 * gap).ceil().max(1.0) / 100.0;
-            Some(format!("No {rivals} can be more than {gap}% better (Φ ≥ {}).", rounded_down(bound)))
-        }
-        Optimality::InformationAtMost(most) => {
-            Some(format!("No {rivals} can gain more than {} nats.", rounded(most * (1.0 + 1e-4), 5)))
-        }
-        Optimality::NoUsefulBound => {
-            Some(format!("There is no useful bound on how much better another {rivals} could be."))
-        }
-        Optimality::NotAsked => None,
     }
 }
 

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 /// Distances that the search for one allowed design may compute: about a quarter of a second.
 pub(super) const SEARCH_WORK: usize = 50_000_000;
 
-pub(super) enum Completion {
+pub(crate) enum Completion {
     Found(Vec<usize>),
     Impossible,
     GaveUp,

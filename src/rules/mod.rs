@@ -5,6 +5,7 @@ mod groups;
 mod pick;
 mod validate;
 
+pub(crate) use complete::Completion;
 pub(crate) use pick::Addition;
 
 use crate::mesh::{Point, distance};
@@ -13,6 +14,16 @@ use crate::sites::Group;
 pub(crate) const DEFAULT_SENSORS: usize = 20;
 /// Sums of costs, distances and scores are compared with this much room for rounding.
 const ROUNDING: f64 = 1e-12;
+
+/// How many sensors the user asks for.
+#[derive(Clone, Copy)]
+pub(crate) enum Count {
+    Exactly(usize),
+    /// As many as a budget buys, or else the default, or all that fit.
+    Usual,
+    /// The floors decide.
+    Any,
+}
 
 #[derive(Clone)]
 pub(crate) struct Rules {
@@ -50,6 +61,16 @@ impl Rules {
         let mut rules = Self { count, exact: true, ..self.clone() };
         rules.witness = rules.complete(&self.fixed, self.free.clone(), complete::SEARCH_WORK).found()?;
         Some(rules)
+    }
+
+    /// The same constraints with another budget, which `witness` keeps.
+    pub fn with_budget(&self, budget: f64, witness: &[usize]) -> Self {
+        Self { budget, witness: witness.into(), ..self.clone() }
+    }
+
+    /// Any design that keeps the constraints with another budget.
+    pub fn design_within(&self, budget: f64) -> Completion {
+        self.with_budget(budget, &[]).complete(&self.fixed, self.free.clone(), complete::SEARCH_WORK)
     }
 
     /// The rules among some candidates, which are in ascending order and include the fixed ones and

@@ -1,7 +1,7 @@
 //! From the user's constraints to rules, or to an error that names their conflict.
 
 use super::complete::{Completion, SEARCH_WORK};
-use super::{DEFAULT_SENSORS, ROUNDING, Rules};
+use super::{Count, DEFAULT_SENSORS, ROUNDING, Rules};
 use crate::error::{Result, bail, ensure};
 use crate::mesh::distance;
 use crate::sites::{Constraints, Group, Sites};
@@ -9,14 +9,18 @@ use crate::words::{counted, listed, rounded};
 
 impl Rules {
     /// Fails, naming the conflict, if no design is allowed.
-    pub fn new(sites: &Sites, constraints: &Constraints, sensors: Option<usize>) -> Result<Self> {
+    pub fn new(sites: &Sites, constraints: &Constraints, count: Count) -> Result<Self> {
         check_numbers(sites, constraints)?;
         let Constraints { min_distance, budget, .. } = *constraints;
         let mut rules = Self {
             fixed: Vec::new(),
             free: Vec::new(),
             count: 0,
-            exact: sensors.is_some() || budget.is_none() && !constraints.keep_some_out(),
+            exact: match count {
+                Count::Exactly(_) => true,
+                Count::Usual => budget.is_none() && !constraints.keep_some_out(),
+                Count::Any => false,
+            },
             budget: budget.map_or(f64::INFINITY, |budget| budget * (1.0 + ROUNDING)),
             cost: (0..sites.len()).map(|sensor| sites.cost(sensor)).collect(),
             positions: min_distance.map_or(Vec::new(), |_| sites.positions.clone()),
@@ -32,10 +36,11 @@ impl Rules {
         rules.sort_free();
 
         let available = rules.fixed.len() + rules.free.len();
-        rules.count = match (sensors, budget) {
-            (Some(count), _) => count,
-            (None, Some(_)) => available,
-            (None, None) => DEFAULT_SENSORS.clamp(rules.fixed.len(), available),
+        rules.count = match (count, budget) {
+            (Count::Exactly(count), _) => count,
+            (_, Some(_)) => available,
+            (Count::Any, None) => available.min(rules.fixed.len() + crate::limits::NEEDED_SENSORS),
+            (Count::Usual, None) => DEFAULT_SENSORS.clamp(rules.fixed.len(), available),
         };
         rules.check_count(sites, constraints)?;
         rules.check_budget(constraints)?;

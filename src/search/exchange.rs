@@ -171,7 +171,8 @@ pub(super) fn descend(judge: &Judge<'_>, rules: &Rules, start: &[usize]) -> Resu
         if is_costly && turn.is_multiple_of(start.len()) {
             let progress = draft.progress()?;
             let gained = progress - std::mem::replace(&mut before_pass, progress);
-            if gained < WORTHWHILE_PASS * (judge.score.scale().unwatched - progress).abs() {
+            let size = (judge.score.scale().unwatched - progress).abs();
+            if gained < WORTHWHILE_PASS * size && draft.shortfall() == 0.0 {
                 break;
             }
         }
@@ -182,7 +183,9 @@ pub(super) fn descend(judge: &Judge<'_>, rules: &Rules, start: &[usize]) -> Resu
 
 /// Returns whether something better took the sensor's place.
 fn replace(draft: &mut Draft<'_>, rules: &Rules, sensor: usize) -> Result<bool> {
-    let to_beat = draft.progress()? + LEAST_IMPROVEMENT * draft.judge.score.scale().magnitude;
+    let before = draft.progress()?;
+    let missed_floors = if draft.shortfall() > 0.0 { before.abs() } else { 0.0 };
+    let to_beat = before + LEAST_IMPROVEMENT * draft.judge.score.scale().magnitude.max(missed_floors);
     draft.remove(sensor)?;
     let kept = draft.sensors().len();
     let merits = Merit::worth_trying(rules);

@@ -5,13 +5,15 @@ use crate::backend::{Backend, Stage};
 use crate::error::{Result, ensure};
 use crate::limits;
 use crate::rules::Rules;
-use crate::score::{Batch, Evaluator, Load, binary};
+use crate::score::{Batch, Evaluator, Load, Until, binary};
 use crate::words::rounded;
 use rayon::prelude::*;
 
 /// A batch is full at this many designs, or at this many sensors in all of them: about 16 MiB.
 const BATCH_DESIGNS: usize = 1 << 17;
 const BATCH_SENSORS: usize = 1 << 20;
+/// Where the clock is read between batches, they are this small.
+const TIMED_BATCH: usize = 1 << 12;
 /// Only a sample of the evaluator's values is checked against its tolerance. A design within this many
 /// tolerances of the lead is kept in view.
 const CONTENDERS: f64 = 20.0;
@@ -48,42 +50,53 @@ pub(crate) fn count(rules: &Rules) -> Result<usize> {
     Ok(total as usize)
 }
 
-pub(super) fn select(judge: &Judge<'_>, rules: &Rules, backend: &Backend) -> Result<Selection> {
+/// `None` if the time runs out.
+pub(super) fn select(
+    judge: &Judge<'_>,
+    rules: &Rules,
+    until: Until<'_>,
+    backend: &Backend,
+) -> Result<Option<Selection>> {
     let subsets = count(rules)?;
+    let batch_designs = if until.deadline.is_some() { TIMED_BATCH } else { BATCH_DESIGNS };
     let load = Load {
-        batches: subsets.div_ceil(BATCH_DESIGNS),
-        designs_a_batch: subsets.min(BATCH_DESIGNS),
+        batches: subsets.div_ceil(batch_designs),
+        designs_a_batch: subsets.min(batch_designs),
         typical: &binary(&rules.witness),
         gradients: false,
     };
     let mut search = Search {
         judge,
-        backend,
+        until,
+        batch_designs,
+        is_late: false,
         rules,
-        evaluator: judge.score.evaluator(load),
+        evaluator: judge.is_plain().then(|| judge.score.evaluator(load)).flatten(),
         stage: backend.stage("subsets", subsets),
         pending: Batch::default(),
         best: rules.witness.clone(),
-        best_change: f64::INFINITY,
+        best_rank: f64::INFINITY,
         error: 0.0,
         evaluations: 0,
     };
     search.visit(&mut rules.fixed.clone(), &rules.free)?;
     search.flush()?;
-    Ok(Selection::new(search.best, search.evaluations))
+    Ok((!search.is_late).then(|| Selection::new(search.best, search.evaluations)))
 }
 
 struct Search<'a> {
     judge: &'a Judge<'a>,
-    backend: &'a Backend,
+    until: Until<'a>,
+    is_late: bool,
+    batch_designs: usize,
     rules: &'a Rules,
     /// Without one, the judge takes one design at a time.
     evaluator: Option<Box<dyn Evaluator + 'a>>,
     stage: Stage<'a>,
     pending: Batch,
     best: Vec<usize>,
-    /// The change from no sensors, in f64.
-    best_change: f64,
+    /// The rank in f64, or for a plain mean its change from no sensors.
+    best_rank: f64,
     /// The largest error of the evaluator among the leaders so far.
     error: f64,
     evaluations: usize,
@@ -102,7 +115,7 @@ impl Search<'_> {
         let needed = if rules.exact { rules.count - design.len() } else { 1 };
         let money = rules.budget - rules.spent(design);
         for (index, cheapest) in options.windows(needed).enumerate() {
-            if rules.spent(cheapest) > money {
+            if rules.spent(cheapest) > money || self.is_late {
                 break;
             }
             design.push(cheapest[0]);
@@ -116,34 +129,41 @@ impl Search<'_> {
     fn queue(&mut self, design: &[usize]) -> Result<()> {
         self.pending.push(design.iter().map(|&sensor| (sensor, 1.0)));
         let queued = self.pending.len();
-        if queued >= BATCH_DESIGNS || queued * design.len() >= BATCH_SENSORS { self.flush() } else { Ok(()) }
+        if queued >= self.batch_designs || queued * design.len() >= BATCH_SENSORS {
+            self.is_late = self.until.is_over()?;
+            self.flush()?;
+        }
+        Ok(())
     }
 
     /// Confirms in f64 every design that could be the best, given the evaluator's error.
     fn flush(&mut self) -> Result<()> {
-        self.backend.stop().check()?;
+        self.until.stop.check()?;
         let batch = std::mem::take(&mut self.pending);
         let judge = self.judge;
         let sensors_of = |index: usize| Vec::from_iter(batch.get(index).iter().map(|&(sensor, _)| sensor));
-        let exact_change = |index: usize| Ok(-judge.score.fall(&sensors_of(index))?);
-        let (changes, accuracy) = match &mut self.evaluator {
-            Some(evaluator) => (evaluator.evaluate(&batch, false)?.psi, evaluator.tolerance()),
-            None => ((0..batch.len()).into_par_iter().map(exact_change).collect::<Result<_>>()?, 0.0),
+        let exact_rank = |index: usize| match judge.is_plain() {
+            true => Ok(-judge.score.fall(&sensors_of(index))?),
+            false => judge.rank(&sensors_of(index)),
         };
-        let lead = changes.iter().copied().fold(self.best_change, f64::min);
+        let (ranks, accuracy) = match &mut self.evaluator {
+            Some(evaluator) => (evaluator.evaluate(&batch, false)?.psi, evaluator.tolerance()),
+            None => ((0..batch.len()).into_par_iter().map(exact_rank).collect::<Result<_>>()?, 0.0),
+        };
+        let lead = ranks.iter().copied().fold(self.best_rank, f64::min);
         let tolerance = accuracy * lead.abs().max(judge.score.scale().least_size);
         let mut contenders: Vec<usize> =
-            (0..changes.len()).filter(|&index| changes[index] <= lead + CONTENDERS * tolerance).collect();
-        contenders.sort_by(|&a, &b| changes[a].total_cmp(&changes[b]));
+            (0..ranks.len()).filter(|&index| ranks[index] <= lead + CONTENDERS * tolerance).collect();
+        contenders.sort_by(|&a, &b| ranks[a].total_cmp(&ranks[b]));
         for index in contenders {
             let margin = (USUAL_ERROR * tolerance).max(ERROR_MARGIN * self.error);
-            if changes[index] >= self.best_change + margin {
+            if ranks[index] >= self.best_rank + margin {
                 break;
             }
-            let exact = exact_change(index)?;
-            self.error = self.error.max((exact - changes[index]).abs());
-            if exact < self.best_change {
-                self.best_change = exact;
+            let exact = exact_rank(index)?;
+            self.error = self.error.max((exact - ranks[index]).abs());
+            if exact < self.best_rank {
+                self.best_rank = exact;
                 self.best = sensors_of(index);
             }
         }

@@ -36,16 +36,21 @@ impl Merit {
 
 /// Adds sensors while any fits. From the fixed sensors alone it always reaches an exact count.
 pub(super) fn extend(draft: &mut Draft<'_>, rules: &Rules, merit: Merit) -> Result<()> {
-    extend_reporting(draft, rules, merit, || ())
+    extend_until(draft, rules, merit, |_| false)
 }
 
-fn extend_reporting(draft: &mut Draft<'_>, rules: &Rules, merit: Merit, added: impl Fn()) -> Result<()> {
+/// Likewise, but it stops at a design that `is_enough`.
+pub(super) fn extend_until(
+    draft: &mut Draft<'_>,
+    rules: &Rules,
+    merit: Merit,
+    is_enough: impl Fn(&Draft<'_>) -> bool,
+) -> Result<()> {
     let mut witness = rules.witness.clone();
-    while draft.sensors().len() < rules.count {
+    while draft.sensors().len() < rules.count && !is_enough(draft) {
         let Some(addition) = best_addition(draft, rules, merit, &witness)? else { break };
         draft.add(addition.sensor)?;
         witness = addition.witness;
-        added();
     }
     Ok(())
 }
@@ -84,7 +89,10 @@ pub(crate) fn select(judge: &Judge<'_>, rules: &Rules, backend: &Backend) -> Res
     let mut evaluations = 0;
     for &merit in Merit::worth_trying(rules) {
         let mut draft = Draft::new(judge, &rules.fixed)?;
-        extend_reporting(&mut draft, rules, merit, || stage.advance(1))?;
+        extend_until(&mut draft, rules, merit, |_| {
+            stage.advance(1);
+            false
+        })?;
         evaluations += draft.evaluations();
         let progress = draft.progress()?;
         if progress.is_nan() {

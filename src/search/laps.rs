@@ -14,7 +14,11 @@ impl Laps {
     }
 
     pub fn end(&mut self, stage: &'static str) {
-        self.seconds.push((stage, self.last.elapsed().as_secs_f64()));
+        let elapsed = self.last.elapsed().as_secs_f64();
+        match self.seconds.iter_mut().find(|(name, _)| *name == stage) {
+            Some((_, seconds)) => *seconds += elapsed,
+            None => self.seconds.push((stage, elapsed)),
+        }
         self.last = Instant::now();
     }
 }

@@ -2,7 +2,7 @@
 
 pub(crate) mod bound;
 
-use super::{Aim, Relaxation, Scale, Score, State, highest};
+use super::{Aim, Change, Relaxation, Scale, Score, State, Work, highest};
 use crate::backend::{Backend, Evaluator, Load, Purpose};
 use crate::error::Result;
 use crate::objective::{Coarse, Conditioned, Objective, binary};
@@ -11,6 +11,8 @@ use bound::{AllCandidates, Effort};
 
 /// Multiply-adds for a pass of exchange from which a coarser objective pays for its making.
 const COSTLY_PASS: f64 = 5e8;
+/// Setting up one small factorisation takes as long as so many multiply-adds.
+const SETUP_WORK: f64 = 2e3;
 
 pub(crate) struct Gaussian<'a> {
     pub objective: Objective<'a>,
@@ -27,7 +29,7 @@ impl<'a> Gaussian<'a> {
 
     /// Without the faint channels, where that saves seconds for designs about as large as this one.
     pub fn coarse(&self, design: &[usize]) -> Option<Self> {
-        let is_costly = design.len() as f64 * self.swap_work(design) > COSTLY_PASS;
+        let is_costly = design.len() as f64 * self.work(design).swap > COSTLY_PASS;
         let Coarse { objective, errors } = is_costly.then(|| self.objective.coarsened()).flatten()?;
         Some(Self { objective, backend: self.backend, errors })
     }
@@ -53,6 +55,14 @@ impl Score for Gaussian<'_> {
         }
     }
 
+    fn weights(&self) -> Vec<f64> {
+        self.objective.terms.iter().map(|term| term.weight).collect()
+    }
+
+    fn losses(&self, sensors: &[usize]) -> Result<Vec<f64>> {
+        self.objective.phi_by_scenario(&binary(sensors))
+    }
+
     fn mean(&self, sensors: &[usize]) -> Result<f64> {
         self.objective.phi(sensors)
     }
@@ -73,8 +83,19 @@ impl Score for Gaussian<'_> {
         Ok(Box::new(Gaussian::new(self.objective.restricted_to(pool)?, self.backend)))
     }
 
-    fn swap_work(&self, design: &[usize]) -> f64 {
-        self.objective.swap_work(&binary(design))
+    fn reweighted(&self, weights: &[f64]) -> Box<dyn Score + '_> {
+        let objective = self.objective.reweighted(weights);
+        Box::new(Gaussian { objective, backend: self.backend, errors: self.errors.clone() })
+    }
+
+    fn work(&self, design: &[usize]) -> Work {
+        let design = binary(design);
+        let scenarios = self.objective.terms.len() as f64;
+        Work {
+            mean: self.objective.psi_work(&design) + scenarios * SETUP_WORK,
+            swap: self.objective.swap_work(&design),
+            changes: scenarios * self.candidates() as f64,
+        }
     }
 
     fn relax(&self, rules: &Rules, start: &[usize], aim: Aim) -> Result<Relaxation> {
@@ -122,5 +143,22 @@ impl State for Conditioned<'_> {
 
     fn gains(&mut self) -> Result<Vec<f64>> {
         Conditioned::gains(self)
+    }
+
+    fn losses(&self) -> Vec<f64> {
+        self.phi_by_scenario()
+    }
+
+    fn changes(&mut self, visit: &mut dyn FnMut(usize, &mut [Change])) -> Result<()> {
+        let losses = self.phi_by_scenario();
+        let gains = self.gains_by_scenario()?;
+        for candidate in 0..gains[0].len() {
+            let change = |(scenario, gains): (usize, &Vec<f64>)| Change {
+                scenario,
+                loss: losses[scenario] - gains[candidate].max(0.0),
+            };
+            visit(candidate, &mut Vec::from_iter(gains.iter().enumerate().map(change)));
+        }
+        Ok(())
     }
 }
