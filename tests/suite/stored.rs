@@ -52,7 +52,7 @@ fn assert_designs_repeat(folder: &str, cases: &[(&str, &str)]) {
             assert_eq!(design["sensors"], stored["sensors"]);
             assert_eq!(design["scenarios"][0]["name"], stored["scenarios"][0]["name"]);
             assert_close(&numbers(&design["phi"]), &numbers(&stored["phi"]), 1e-8);
-            assert!(workspace.read("out/report.html").contains("posterior"));
+            assert!(workspace.read("out/report.html").contains("The standard deviation before and after"));
         }
     }
 }
