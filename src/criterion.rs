@@ -47,14 +47,24 @@ pub enum Functional {
     Variance,
     /// The expected gain in information about the goals, or else the primary parameters: D-optimal design.
     Information,
+    /// The weighted share of the events that no sensor detects.
+    Detection,
+    /// The mean impact of a table's events.
+    Impact,
 }
 
 impl Functional {
-    #[cfg(feature = "report")]
+    /// Whether it judges alarms, and not estimates.
+    pub(crate) fn is_of_events(self) -> bool {
+        !matches!(self, Self::Variance | Self::Information)
+    }
+
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Variance => "variance",
             Self::Information => "information",
+            Self::Detection => "detection",
+            Self::Impact => "impact",
         }
     }
 }

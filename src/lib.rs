@@ -47,6 +47,7 @@ mod compression;
 mod criterion;
 mod design;
 mod error;
+mod events;
 mod fem;
 mod fingerprint;
 mod geography;
@@ -86,7 +87,7 @@ pub use backend::{Backend, Device, Event, Precision, devices};
 #[cfg(feature = "cli")]
 pub use cli::command;
 pub use criterion::{Criterion, Functional};
-pub use design::{Check, Design, DesignOptions, Evaluation, GoalSpread, Nuisance};
+pub use design::{Alarms, Check, Design, DesignOptions, Evaluation, GoalSpread, Nuisance};
 pub use error::{Error, ErrorKind, Result};
 pub use model::{LinearMap, Role};
 pub use operators::Operators;

@@ -17,6 +17,9 @@ pub(crate) const PLUME_SOURCES: usize = 5_000;
 pub(crate) const WIND_VALUES: usize = 200_000_000;
 pub(crate) const CANDIDATES: usize = 5_000_000;
 pub(crate) const SCENARIOS: usize = 10_000;
+pub(crate) const EVENTS: usize = 5_000_000;
+/// Rows of an impact table, which take about 70 bytes each while it is read.
+pub(crate) const DETECTIONS: usize = 100_000_000;
 pub(crate) const GROUPS: usize = 1_000;
 pub(crate) const GOALS: usize = 1_000;
 /// Candidates times readings of each.

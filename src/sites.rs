@@ -19,7 +19,7 @@ pub(crate) struct Sites {
     pub ends: Vec<Point>,
     pub names: Option<Vec<String>>,
     pub cost: Option<Vec<f64>>,
-    /// Standard deviations. A saved file keeps them as an array.
+    /// Standard deviations, or zeros for a table of impacts. A saved file keeps them as an array.
     #[serde(skip)]
     pub noise: Vec<f64>,
     /// The standard deviation of each sensor's constant offset. Empty if none has one.
@@ -116,6 +116,25 @@ fn check_noise(noise: f64) -> Result<f64> {
 }
 
 impl Sites {
+    /// Those of a table of impacts, which take no readings.
+    pub fn named(names: Vec<String>) -> Self {
+        Self { noise: vec![0.0; names.len()], names: Some(names), ..Self::default() }
+    }
+
+    pub fn have_noise(&self) -> bool {
+        self.noise[0] > 0.0
+    }
+
+    /// As [`set_noise`](Self::set_noise), for the user of a finished problem.
+    pub fn replace_noise(&mut self, noise: &[f64]) -> Result<()> {
+        ensure!(
+            self.have_noise(),
+            "a table of impacts has no readings, and so no noise",
+            "leave <noise> out"
+        );
+        self.set_noise(noise)
+    }
+
     pub fn len(&self) -> usize {
         self.noise.len()
     }

@@ -35,6 +35,9 @@ pub(super) struct Arguments {
     /// Judge by the worst case of losing so many sensors
     #[arg(long, value_name = "N", default_value_t = 0)]
     spare: usize,
+    /// Only designs that detect this share of the events; without a count or a budget, the cheapest such
+    #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
+    detect: Option<f64>,
     /// Only designs that lower the variance by this share; without a count or a budget, the cheapest such
     #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
     reduce: Option<f64>,
@@ -103,6 +106,7 @@ impl Arguments {
             seed,
             tail,
             spare,
+            detect,
             reduce,
             time_limit,
             ref constraints,
@@ -112,12 +116,13 @@ impl Arguments {
             sensors,
             method,
             criterion: self.criterion.criterion,
-            functional: self.objective.objective,
+            objective: self.objective.objective,
             gamma,
             bound,
             seed,
             tail,
             spare,
+            detect,
             reduce,
             time_limit,
             skips_confirmation: self.no_confirm,
@@ -134,7 +139,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let start = Instant::now();
     let (source, backend) = arguments.hardware.start(console, || arguments.source.load(console))?;
     let (sites, constraints) = source.sites();
-    let options = arguments.options(sites)?;
+    let options = arguments.options(sites)?.suited_to(source.kind())?;
     options.check(sites, constraints)?;
     let to_check = arguments.check.then(|| source.refinable()).transpose()?;
     arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
@@ -158,14 +163,14 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         earlier: &[("setup", setup), ("sweeps", sweeps)],
         ..Outcome::new(&operators, &design)?
     };
-    let provenance = backend.used();
+    let provenance = &design.provenance;
     let mut lines = lines(outcome);
     lines.push(format!(
         "Method {}: {} evaluations. {:.2} s in all, on {}.",
         options.method.name(),
         design.evaluations(),
         start.elapsed().as_secs_f64(),
-        describe(&provenance)
+        describe(provenance)
     ));
     let mut reply = Reply::new(None, json!(outcome.record()), lines);
     if let Some(folder) = &arguments.out {

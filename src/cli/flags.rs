@@ -97,9 +97,9 @@ pub(super) struct CriterionFlag {
 
 #[derive(Args)]
 pub(super) struct ObjectiveFlag {
-    /// What a design is judged by
-    #[arg(long, value_parser = functionals(), default_value = "variance", ignore_case = true)]
-    pub objective: Functional,
+    /// What a design is judged by [default: variance, or for a table of impacts impact]
+    #[arg(long, value_parser = functionals(), ignore_case = true)]
+    pub objective: Option<Functional>,
 }
 
 /// Parses one of some values, each with its name and help. Unlike `ValueEnum`, it keeps clap out of the
@@ -131,6 +131,8 @@ fn functionals() -> impl TypedValueParser<Value = Functional> {
     let choices = [
         (Functional::Variance, "Φ, the variance that remains"),
         (Functional::Information, "The expected gain in information, in nats"),
+        (Functional::Detection, "The share of the events that are missed"),
+        (Functional::Impact, "The mean impact of a table's events"),
     ];
     one_of(choices.map(|(functional, help)| (functional, functional.name(), help)))
 }

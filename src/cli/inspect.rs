@@ -4,6 +4,7 @@ use super::console::{Console, Reply, describe};
 use super::source::{is_npz, load_problem};
 use crate::design::DesignOptions;
 use crate::error::Result;
+use crate::events::Impacts;
 use crate::io;
 use crate::io::mesh::ReadOptions;
 use crate::mesh::survey::Survey;
@@ -11,6 +12,8 @@ use crate::mesh::{Mesh, bounds, show};
 use crate::model::ScenarioLabel;
 use crate::operators::{Operators, Plan};
 use crate::problem::{Problem, Resolution, WindFacts, read_mesh};
+use crate::rules::DEFAULT_SENSORS;
+use crate::score::Score;
 use crate::words::{listed, mebibytes, percent, rounded};
 use serde_json::{Map, Value, json};
 use std::path::PathBuf;
@@ -77,11 +80,23 @@ impl Findings {
     }
 
     fn problem(&mut self, problem: &Problem) -> Result<()> {
-        DesignOptions::new()
+        // Groups can ask for more sensors than a design has by default.
+        let asked: usize = problem.constraints.groups.iter().map(|group| group.at_least).sum();
+        let options = DesignOptions::new();
+        let may_be_many = asked + problem.constraints.fixed.len() > DEFAULT_SENSORS && asked > 0;
+        let options = if may_be_many && problem.constraints.budget.is_none() {
+            options.budget(f64::MAX / 2.0)
+        } else {
+            options
+        };
+        options
             .check(&problem.sites, &problem.constraints)
             .map(drop)
             .map_err(|error| error.at("[constraints]"))?;
         self.warnings.extend_from_slice(problem.notes());
+        if let Some(events) = &problem.impacts {
+            return self.impacts(&events.table);
+        }
         if let Some(physics) = problem.model().physics() {
             let Resolution { peclet, courant, advice } = Resolution::of(physics);
             self.mesh(&physics.space.mesh);
@@ -130,6 +145,32 @@ impl Findings {
             json!({ "memory_bytes": bytes }),
         );
         self.warnings.extend(plan.check(problem).err().map(|error| error.to_string()));
+        Ok(())
+    }
+
+    fn impacts(&mut self, table: &Impacts) -> Result<()> {
+        let text = format!(
+            "{} events, {} candidates, {} detections",
+            table.events(),
+            table.sensors(),
+            table.detections()
+        );
+        let sizes = json!({ "n_events": table.events(), "n_candidates": table.sensors(), "n_detections": table.detections() });
+        self.add("table", text, sizes);
+        let all = Vec::from_iter(0..table.sensors());
+        let [undetected, least] = [table.mean(&[])?, table.mean(&all)?];
+        let detectable = table.detected(&all);
+        let text = format!(
+            "mean {} with no sensor, {} with all, which detect {} of the events",
+            rounded(undetected, 6),
+            rounded(least, 6),
+            percent(detectable)
+        );
+        self.add(
+            "impact",
+            text,
+            json!({ "undetected_impact": undetected, "least_impact": least, "detectable": detectable }),
+        );
         Ok(())
     }
 

@@ -3,6 +3,7 @@
 use super::console::Console;
 use crate::backend::Backend;
 use crate::error::{Result, ensure_at};
+use crate::events::Kind;
 use crate::operators::Operators;
 use crate::problem::{Problem, noise_from_file};
 use crate::sites::{Constraints, Sites};
@@ -56,7 +57,14 @@ pub(super) struct ProblemFile {
 }
 
 impl ProblemFile {
+    /// One that has a model.
     pub fn load(&self, console: &Console) -> Result<Problem> {
+        let problem = self.load_any(console)?;
+        problem.kind().check_has_model()?;
+        Ok(problem)
+    }
+
+    fn load_any(&self, console: &Console) -> Result<Problem> {
         load_problem(self.problem.as_deref())
             .inspect(|problem| problem.notes().iter().for_each(|note| console.warn(note)))
     }
@@ -109,7 +117,7 @@ impl ProblemOrOperators {
     pub fn load(&self, console: &Console) -> Result<Source> {
         let mut source = match &self.problem {
             Some(path) if is_npz(path) => Source::Saved(Box::new(Operators::load(path)?)),
-            path => Source::Problem(Box::new(ProblemFile { problem: path.clone() }.load(console)?)),
+            path => Source::Problem(Box::new(ProblemFile { problem: path.clone() }.load_any(console)?)),
         };
         if let Some(noise) = &self.noise {
             let sites = match &mut source {
@@ -117,7 +125,7 @@ impl ProblemOrOperators {
                 Source::Saved(operators) => &mut operators.summary.sites,
             };
             let outcome = match noise.parse() {
-                Ok(number) => sites.set_noise(&[number]),
+                Ok(number) => sites.replace_noise(&[number]),
                 Err(_) => noise_from_file(Path::new(noise), sites),
             };
             outcome.map_err(|error| error.at("--noise"))?;
@@ -131,6 +139,13 @@ impl Source {
         match self {
             Self::Problem(problem) => (&problem.sites, &problem.constraints),
             Self::Saved(operators) => (&operators.summary.sites, &operators.summary.constraints),
+        }
+    }
+
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Problem(problem) => problem.kind(),
+            Self::Saved(operators) => operators.kind(),
         }
     }
 

@@ -81,6 +81,7 @@ impl Problem {
     ///
     /// The problem's files are read again. A wind that is given or solved at the nodes stays as it is.
     pub fn check(&self, sensors: &[usize], criterion: Criterion, backend: &Backend) -> Result<Check> {
+        self.kind().check_has_model()?;
         ensure!(!sensors.is_empty(), "the design has no sensors", "give one that has");
         sensors.iter().try_for_each(|&sensor| self.sites.check_index(sensor).map(drop))?;
         backend.attempt(|| self.halvings(sensors, criterion, backend))

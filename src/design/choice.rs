@@ -2,6 +2,7 @@
 
 use super::{Design, DesignOptions};
 use crate::backend::Backend;
+use crate::criterion::Functional;
 use crate::error::{Error, Result, failure};
 use crate::operators::Operators;
 use crate::rules::Rules;
@@ -66,8 +67,26 @@ impl Operators {
         Arc::new(Gaussian::new(self.objective(options.criterion, backend), backend))
     }
 
+    pub(crate) fn score_of_events(
+        &self,
+        functional: Functional,
+        backend: &Backend,
+    ) -> Result<Arc<dyn Score>> {
+        let events = self.events(backend)?.ok_or_else(|| failure!(Input, "the problem has no events"))?;
+        Ok(Arc::new(if functional == Functional::Detection {
+            events.table.misses()
+        } else {
+            events.table.clone()
+        }))
+    }
+
     fn demands<'a>(&'a self, options: &DesignOptions, backend: &'a Backend) -> Result<Vec<Demand<'a>>> {
         let mut demands = Vec::new();
+        if let Some(share) = options.detect {
+            let floor = Floor::new(self.score_of_events(Functional::Detection, backend)?, share);
+            let achieve = |share| format!("detect {} of the events", percent(share));
+            demands.push(Demand { setting: "detect", share, floor, achieve });
+        }
         if let Some(share) = options.reduce {
             let floor = Floor::new(self.variance(options, backend), share);
             let achieve = |share| format!("lower the variance by {}", percent(share));
@@ -88,8 +107,12 @@ impl Operators {
 
     /// Without the floors.
     pub(crate) fn judge<'a>(&'a self, options: &DesignOptions, backend: &'a Backend) -> Result<Judge<'a>> {
-        let objective = self.objective_for(options.functional, options.criterion, backend)?;
-        let score = Arc::new(Gaussian::new(objective, backend));
+        let score = match options.functional() {
+            functional if functional.is_of_events() => self.score_of_events(functional, backend)?,
+            functional => {
+                Arc::new(Gaussian::new(self.objective_for(functional, options.criterion, backend)?, backend))
+            }
+        };
         Ok(Judge { risk: options.risk(), ..Judge::by_mean(score) })
     }
 
@@ -123,7 +146,10 @@ impl Operators {
             selection.sensors = ascending;
         }
         let standing = Standing { score: worst.value, bound, is_proven, is_cheapest, lost: worst.lost };
-        Ok((Design::new(selection, standing, options, search.laps, backend), verified(mean_bound, mean)?))
+        let mut fixed = rules.fixed.clone();
+        fixed.sort_unstable();
+        let design = Design { fixed, ..Design::new(selection, standing, options, search.laps, backend) };
+        Ok((design, verified(mean_bound, mean)?))
     }
 }
 

@@ -81,7 +81,7 @@ impl Operators {
         };
         let all_fixed = DesignOptions::new()
             .method(Method::Greedy)
-            .objective(options.functional)
+            .objective(options.functional())
             .criterion(options.criterion)
             .sensors(sensors.len())
             .fixed(in_pool(&sensors));
@@ -125,6 +125,7 @@ fn with_search_record(screened: Design, exact: Design) -> Design {
         standing: Standing { bound, is_proven, is_cheapest, ..exact.standing },
         lower_bound: screened.lower_bound.map(|bound| (bound * (1.0 - screened.doubt)).min(exact.phi)),
         information_bound: information_bound.map(|(bound, own)| (bound * (1.0 + screened.doubt)).max(own)),
+        fixed: screened.fixed,
         evaluations: screened.evaluations,
         relaxed: screened.relaxed,
         options: screened.options,

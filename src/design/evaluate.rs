@@ -149,6 +149,7 @@ impl Operators {
         gradients: bool,
         backend: &Backend,
     ) -> Result<Values> {
+        self.kind().check_has_model()?;
         let operators = self.fine_enough(&Demand::Designs(batch), backend)?;
         let objective = operators.objective(criterion, backend);
         objective.prefetch(batch)?;
@@ -159,8 +160,8 @@ impl Operators {
             }
         }
         let objective = match functional {
-            Functional::Variance => objective,
             Functional::Information => operators.objective_for(functional, criterion, backend)?,
+            _ => objective,
         };
         let typical = batch.iter().next().unwrap_or_default();
         let load = Load { batches: 1, designs_a_batch: batch.len(), typical, gradients };

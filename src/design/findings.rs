@@ -70,7 +70,6 @@ impl Nuisance {
 #[derive(Clone, Debug)]
 #[cfg_attr(not(feature = "report"), expect(dead_code))]
 pub(crate) struct Baseline {
-    pub sensors: Vec<usize>,
     pub phi: f64,
     pub goals: Vec<GoalSpread>,
     pub parameters: Vec<GoalSpread>,
@@ -79,20 +78,17 @@ pub(crate) struct Baseline {
 impl Operators {
     /// `None` without fixed sensors. A confirmed design gets it in f64 too.
     pub(super) fn baseline(&self, design: &Design, backend: &Backend) -> Result<Option<Baseline>> {
-        let mut sensors = design.options.constraints(&self.summary.constraints).fixed;
-        sensors.sort_unstable();
-        sensors.dedup();
+        let sensors = design.fixed();
         if sensors.is_empty() {
             return Ok(None);
         }
-        let swept_again = design.confirmed.map(|_| self.among(&sensors, backend)).transpose()?.flatten();
-        let places = if swept_again.is_some() { Vec::from_iter(0..sensors.len()) } else { sensors.clone() };
+        let swept_again = design.confirmed.map(|_| self.among(sensors, backend)).transpose()?.flatten();
+        let places = if swept_again.is_some() { Vec::from_iter(0..sensors.len()) } else { sensors.to_vec() };
         let operators =
             swept_again.as_ref().unwrap_or(self).fine_enough(&Demand::Count(places.len()), backend)?;
         let criterion = design.options.criterion;
         let objective = operators.objective(criterion, backend);
         Ok(Some(Baseline {
-            sensors,
             phi: objective.phi(&places)?,
             goals: operators.goal_spreads(&objective, criterion, &places)?,
             parameters: operators.parameter_spreads(&objective, &places)?,

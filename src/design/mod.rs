@@ -1,6 +1,7 @@
 //! Choosing and evaluating designs. Nothing here knows of meshes.
 
 mod accuracy;
+mod alarms;
 mod check;
 mod choice;
 mod confirm;
@@ -13,6 +14,7 @@ mod rivals;
 mod tests;
 
 pub(crate) use accuracy::{Demand, check_sweeps};
+pub use alarms::Alarms;
 pub use check::Check;
 pub use evaluate::Evaluation;
 pub use findings::{GoalSpread, Nuisance};
@@ -22,6 +24,7 @@ pub use result::Design;
 use crate::backend::Backend;
 use crate::criterion::{Criterion, Functional};
 use crate::error::Result;
+use crate::events::Kind;
 use crate::objective::{Batch, binary};
 use crate::operators::Operators;
 use crate::problem::Problem;
@@ -38,7 +41,7 @@ impl Problem {
 
     /// Refuses options that cannot be met, without any sweeps.
     pub fn validate(&self, options: &DesignOptions) -> Result<()> {
-        options.check(&self.sites, &self.constraints).map(drop)
+        options.suited_to(self.kind())?.check(&self.sites, &self.constraints).map(drop)
     }
 }
 
@@ -48,6 +51,12 @@ impl Operators {
     /// `backend` evaluates designs for the exhaustive and the relaxed methods, and runs the sweeps that
     /// come on demand. Greedy, exchange and the bound work by f64 updates on the host.
     pub fn design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
+        let options = &options.suited_to(self.kind())?;
+        if self.kind() == Kind::Table {
+            let rules = options.check(&self.summary.sites, &self.summary.constraints)?;
+            let host = &backend.host();
+            return self.with_alarms(self.choose(options, &rules, host)?.0, host);
+        }
         let mut design = self.confirmed_design(options, backend)?;
         design.provenance = backend.used();
         let host = backend.host();
@@ -92,7 +101,8 @@ impl Operators {
     }
 
     fn with_variances(&self, design: Design, backend: &Backend) -> Result<Design> {
-        let DesignOptions { criterion, functional, .. } = design.options;
+        let criterion = design.options.criterion;
+        let functional = design.options.functional();
         let mut weighted = binary(&design.sensors);
         weighted.sort_unstable_by_key(|&(sensor, _)| sensor);
         let objective = self.objective(criterion, backend);
@@ -150,14 +160,16 @@ impl Design {
     fn with_bounds(mut self, mean_bound: Option<f64>) -> Self {
         let dropped = self.compression_error.unwrap_or(0.0);
         self.doubt += dropped;
-        let widened = |bound: f64| match self.options.functional {
+        let widened = |bound: f64| match self.options.functional() {
             Functional::Variance => bound / (1.0 + dropped),
             // What compression dropped held at most half its variance in nats.
             Functional::Information => bound - dropped / 2.0,
+            _ => bound,
         };
-        match self.options.functional {
+        match self.options.functional() {
             Functional::Variance => self.lower_bound = mean_bound.map(widened),
             Functional::Information => self.information_bound = mean_bound.map(|bound| 0.0 - widened(bound)),
+            _ => {}
         }
         if !self.standing.is_proven {
             self.standing.bound = self.standing.bound.map(widened);

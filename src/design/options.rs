@@ -2,6 +2,7 @@
 
 use crate::criterion::{Criterion, Functional};
 use crate::error::{Result, ensure};
+use crate::events::Kind;
 use crate::rules::{Count, Rules};
 use crate::search::{Method, Request, Risk, exhaustive};
 use crate::sites::{Constraints, Group, Sites};
@@ -18,13 +19,14 @@ pub struct DesignOptions {
     pub(crate) sensors: Option<usize>,
     pub(crate) method: Method,
     pub(crate) criterion: Criterion,
-    pub(crate) functional: Functional,
+    pub(crate) objective: Option<Functional>,
     pub(crate) gamma: Option<f64>,
     pub(crate) bound: bool,
     pub(crate) seed: u64,
     pub(crate) skips_confirmation: bool,
     pub(crate) tail: Option<f64>,
     pub(crate) spare: usize,
+    pub(crate) detect: Option<f64>,
     pub(crate) reduce: Option<f64>,
     pub(crate) time_limit: Option<f64>,
     pub(crate) budget: Option<f64>,
@@ -51,9 +53,9 @@ impl DesignOptions {
         Self { method, ..self }
     }
 
-    /// Whether to minimise the variance or to maximise the information.
+    /// What a design is judged by. The default is the variance, or for a table its impact.
     pub fn objective(self, functional: Functional) -> Self {
-        Self { functional, ..self }
+        Self { objective: Some(functional), ..self }
     }
 
     /// Whether the secondary parameters count as uncertain.
@@ -93,6 +95,12 @@ impl DesignOptions {
         Self { spare: sensors, ..self }
     }
 
+    /// Allows only designs that detect this share of the events, with all sensors working. Without a count or a
+    /// budget, the design is the cheapest such.
+    pub fn detect(self, share: f64) -> Self {
+        Self { detect: Some(share), ..self }
+    }
+
     /// Allows only designs under which Φ falls by this share, with all sensors working. Without a count or a
     /// budget, the design is the cheapest such.
     pub fn reduce(self, share: f64) -> Self {
@@ -130,17 +138,48 @@ impl DesignOptions {
         Self { groups: Some(groups.into_iter().collect()), ..self }
     }
 
+    pub(crate) fn functional(&self) -> Functional {
+        self.objective.unwrap_or_default()
+    }
+
+    /// With the objective that this kind of problem has by default. Refuses what it cannot answer.
+    pub(crate) fn suited_to(&self, kind: Kind) -> Result<Self> {
+        let usual = if kind == Kind::Table { Functional::Impact } else { Functional::Variance };
+        let objective = self.objective.unwrap_or(usual);
+        let name = objective.name();
+        match kind {
+            Kind::Table => {
+                ensure!(
+                    matches!(objective, Functional::Impact | Functional::Detection),
+                    "a table of impacts has no {name}",
+                    "use <objective impact> or detection"
+                );
+                ensure!(
+                    self.reduce.is_none(),
+                    "a table of impacts has no variance to reduce",
+                    "use <detect>"
+                );
+            }
+            Kind::Model => ensure!(
+                !objective.is_of_events() && self.detect.is_none(),
+                "the problem has no events to detect",
+                "give a table with [impacts]"
+            ),
+        }
+        Ok(self.clone().objective(objective))
+    }
+
     pub(crate) fn risk(&self) -> Risk {
         Risk { tail: self.tail.filter(|&share| share < 1.0), spare: self.spare }
     }
 
     pub(crate) fn has_floors(&self) -> bool {
-        self.reduce.is_some()
+        self.detect.or(self.reduce).is_some()
     }
 
     /// Whether all that counts is the mean of the variance, or of the information.
     pub(crate) fn is_plain(&self) -> bool {
-        self.risk().is_mean() && !self.has_floors()
+        !self.functional().is_of_events() && self.risk().is_mean() && !self.has_floors()
     }
 
     /// Whether the floors decide the number of sensors.
@@ -195,6 +234,7 @@ impl DesignOptions {
             ("min_distance", constraints.min_distance.is_some()),
             ("groups", !constraints.groups.is_empty()),
             ("a tail or spares", !self.risk().is_mean()),
+            ("an objective of alarms", self.functional().is_of_events()),
             ("a floor", self.has_floors()),
         ];
         for (what, is_asked) in beyond_weights {
@@ -231,7 +271,7 @@ impl DesignOptions {
                 "give a share from 0 to 1, as in <tail 0.1>"
             );
         }
-        for (name, share) in [("reduce", self.reduce)] {
+        for (name, share) in [("detect", self.detect), ("reduce", self.reduce)] {
             let Some(share) = share else { continue };
             ensure!(
                 share > 0.0 && share <= 1.0,

@@ -1,18 +1,25 @@
 //! A finished design.
 
+use super::alarms::AlarmLimits;
 use super::choice::Standing;
 use super::findings::Baseline;
-use super::{DesignOptions, GoalSpread, Nuisance};
+use super::{Alarms, DesignOptions, GoalSpread, Nuisance};
 use crate::backend::{Backend, Provenance, Work};
 use crate::operators::Operators;
 use crate::search::{Laps, Relaxed, Selection};
 
 /// Chosen sensors and what they achieve. Φ is the total posterior variance of the primary parameters,
-/// or of the goals, and Ψ is Φ less the prior's. Both are evaluated in f64.
+/// or of the goals, and Ψ is Φ less the prior's. Both are evaluated in f64. A table of impacts has no
+/// parameters, so there both are 0.
 #[derive(Clone, Debug)]
 pub struct Design {
     pub(super) sensors: Vec<usize>,
+    /// Those among them that were fixed, in ascending order.
+    pub(super) fixed: Vec<usize>,
     pub(crate) standing: Standing,
+    pub(super) alarms: Option<Alarms>,
+    #[cfg_attr(not(feature = "report"), expect(dead_code))]
+    pub(crate) alarm_limits: Option<AlarmLimits>,
     #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub(crate) prior_trace: f64,
     pub(super) psi: f64,
@@ -58,7 +65,10 @@ impl Design {
     ) -> Self {
         Self {
             sensors: selection.sensors,
+            fixed: Vec::new(),
             standing,
+            alarms: None,
+            alarm_limits: None,
             prior_trace: 0.0,
             psi: 0.0,
             phi: 0.0,
@@ -91,7 +101,7 @@ impl Design {
     }
 
     /// The value that was minimised, after any [tail](DesignOptions::tail) and [spares](DesignOptions::spare):
-    /// Φ, or minus the information.
+    /// Φ, minus the information, the share of the events that are missed, or their impact.
     pub fn score(&self) -> f64 {
         self.standing.score
     }
@@ -104,6 +114,11 @@ impl Design {
     /// Whether it is proven that no allowed design is better, nor cheaper if the cheapest was asked for.
     pub fn optimal(&self) -> bool {
         self.standing.is_proven && self.standing.is_cheapest != Some(false)
+    }
+
+    /// What the sensors warn of, if the problem has events.
+    pub fn alarms(&self) -> Option<&Alarms> {
+        self.alarms.as_ref()
     }
 
     /// Ψ under the criterion that was asked for.
@@ -167,7 +182,7 @@ impl Design {
 
     /// The sensors that were fixed, in ascending order.
     pub fn fixed(&self) -> &[usize] {
-        self.baseline.as_ref().map_or(&[], |baseline| &baseline.sensors)
+        &self.fixed
     }
 
     /// Φ of those alone, if there are any.

@@ -87,6 +87,7 @@ impl Blueprint {
             step_error,
             problem: None,
             finer: Default::default(),
+            events: Default::default(),
         };
         operators.summary.prior_trace = operators.prior_trace();
         ensure!(

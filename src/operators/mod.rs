@@ -7,6 +7,7 @@ mod assemble;
 mod block;
 mod data_space;
 mod errors;
+mod events;
 mod field;
 mod file;
 mod forms;
@@ -36,6 +37,7 @@ pub(crate) use summary::{Primary, Scene, Summary};
 use crate::backend::{Backend, Provenance};
 use crate::criterion::{Criterion, Functional};
 use crate::error::Result;
+use crate::events::Events;
 use crate::linalg::add_scaled;
 use crate::model::ScenarioLabel;
 use crate::objective::{Objective, Term};
@@ -54,7 +56,7 @@ use stored::Spill;
 /// some sweeps wait until a design needs them. A clone shares the matrices.
 #[derive(Clone)]
 pub struct Operators {
-    /// One for each scenario of the summary.
+    /// One for each scenario of the summary, or none for a table of impacts.
     pub(crate) held: Arc<[Held]>,
     /// One for each held-out episode in a file. Otherwise none, and the problem gives them for a design's
     /// sensors alone.
@@ -67,6 +69,8 @@ pub struct Operators {
     problem: Option<Problem>,
     /// The last result of [`recompressed`](Self::recompressed).
     finer: Arc<Mutex<Option<Operators>>>,
+    /// Those that the problem has, once they are known.
+    events: Arc<Mutex<Option<Arc<Events>>>>,
 }
 
 // What changes behind a shared reference is only caches, whose entries are put in whole.
@@ -76,7 +80,10 @@ impl RefUnwindSafe for Operators {}
 impl Operators {
     /// Runs the sweeps.
     pub fn compute(problem: &Problem, backend: &Backend) -> Result<Self> {
-        Self::compute_as(problem, Plan::cheapest(problem), backend)
+        match &problem.impacts {
+            Some(events) => Ok(Self::of_table(problem, events.clone(), backend)),
+            None => Self::compute_as(problem, Plan::cheapest(problem), backend),
+        }
     }
 
     pub(crate) fn compute_as(problem: &Problem, plan: Plan, backend: &Backend) -> Result<Self> {
@@ -137,6 +144,7 @@ impl Operators {
     /// As [`save`](Self::save), but in the form in which the operators are held, which may need a later format.
     /// Unlike `moed precompute`, neither keeps held-out episodes, since those have not been swept.
     pub fn save_compact(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.kind().check_has_model()?;
         let finest = self.last_recompressed().unwrap_or_else(|| self.clone());
         let again = finest.is_for_other_noise().then(|| self.recompressed(1.0, &Backend::cpu())).flatten();
         file::save(&again.unwrap_or(Ok(finest))?, path.as_ref(), None)
@@ -191,7 +199,7 @@ impl Operators {
 
     /// Replaces the noise by one standard deviation for all candidates, or one for each. Offsets stay.
     pub fn set_noise(&mut self, noise: &[f64]) -> Result<()> {
-        self.summary.sites.set_noise(noise)
+        self.summary.sites.replace_noise(noise)
     }
 
     /// `backend` sweeps the columns that come on demand.
@@ -208,6 +216,7 @@ impl Operators {
         }
     }
 
+    /// The information if that is asked for, and otherwise the variance.
     pub(crate) fn objective_for<'a>(
         &'a self,
         functional: Functional,
@@ -220,12 +229,12 @@ impl Operators {
             Ok(Term { weight: label.weight, prior: 0.0, form: form.into() })
         };
         match functional {
-            Functional::Variance => Ok(self.objective(criterion, backend)),
             Functional::Information => Ok(Objective {
                 terms: self.held.iter().zip(&self.summary.scenarios).map(term).collect::<Result<_>>()?,
                 prior_trace: 0.0,
                 stop: backend.stop().clone(),
             }),
+            _ => Ok(self.objective(criterion, backend)),
         }
     }
 
@@ -278,7 +287,9 @@ impl Operators {
     pub(crate) fn recompressed(&self, weight: f64, backend: &Backend) -> Option<Result<Self>> {
         let mut problem = self.current_problem()?;
         problem.heaviest_weight = weight.max(1.0);
-        Some(Self::compute(&problem, backend).inspect(|finer| *locked(&self.finer) = Some(finer.clone())))
+        let finer =
+            Self::compute(&problem, backend).map(|finer| Self { events: self.events.clone(), ..finer });
+        Some(finer.inspect(|finer| *locked(&self.finer) = Some(finer.clone())))
     }
 
     /// What the last refinement gave, with the noise as it is now.
@@ -308,8 +319,8 @@ impl std::fmt::Debug for Operators {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Operators")
             .field("candidates", &self.candidates())
-            .field("form", &self.held[0].form_name())
-            .field("rank", &self.held[0].rank())
+            .field("form", &self.held.first().map_or("impacts", Held::form_name))
+            .field("rank", &self.held.first().map_or(0, Held::rank))
             .finish_non_exhaustive()
     }
 }

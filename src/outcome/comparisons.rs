@@ -41,7 +41,7 @@ impl Comparisons {
         let operators = outcome.operators.fine_enough(&Demand::Count(sensors.len()), backend)?;
         let objective = operators.objective(design.options.criterion, backend);
         let steering =
-            operators.objective_for(design.options.functional, design.options.criterion, backend)?;
+            operators.objective_for(design.options.functional(), design.options.criterion, backend)?;
         let growth = Growth::of(outcome, steering, backend);
         stage.advance(1);
         let problem = operators.current_problem();

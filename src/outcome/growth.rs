@@ -37,7 +37,7 @@ pub(crate) struct Growth {
 }
 
 impl Growth {
-    fn longest(count: usize) -> usize {
+    pub(super) fn longest(count: usize) -> usize {
         count + (count / 2).max(FEWEST_MORE)
     }
 

@@ -1,11 +1,13 @@
 //! All that is said of a design, computed once. The terminal, the JSON and the report only present it.
 
+mod alarms;
 mod comparisons;
 mod files;
 mod growth;
 mod mean_plume;
 mod record;
 
+pub(crate) use alarms::AlarmStudy;
 pub(crate) use comparisons::{Comparisons, Substitute};
 pub(crate) use growth::Growth;
 pub(crate) use mean_plume::MeanPlume;

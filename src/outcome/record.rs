@@ -2,8 +2,10 @@
 
 use super::Outcome;
 use crate::backend::{Provenance, Work};
-use crate::design::{Check, GoalSpread, Nuisance};
+use crate::design::{Alarms, Check, GoalSpread, Nuisance};
+use crate::events::Kind;
 use crate::model::{ModelError, Time};
+use crate::operators::Held;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
@@ -14,7 +16,7 @@ pub(crate) struct Record<'a> {
     format: u32,
     #[serde(flatten)]
     provenance: &'a Provenance,
-    criterion: &'static str,
+    criterion: Option<&'static str>,
     objective: &'static str,
     method: &'static str,
     n_candidates: usize,
@@ -23,17 +25,20 @@ pub(crate) struct Record<'a> {
     names: Option<Vec<&'a str>>,
     positions: Option<Vec<Vec<f64>>>,
     ends: Option<Vec<&'a [f64]>>,
-    noise: Vec<f64>,
+    noise: Option<Vec<f64>>,
     score: f64,
     score_bound: Option<f64>,
     optimal: bool,
     tail: Option<f64>,
     spare: usize,
+    detect: Option<f64>,
     reduce: Option<f64>,
-    psi: f64,
-    phi: f64,
-    prior_trace: f64,
-    phi_marginal: f64,
+    detected: Option<f64>,
+    impact: Option<f64>,
+    psi: Option<f64>,
+    phi: Option<f64>,
+    prior_trace: Option<f64>,
+    phi_marginal: Option<f64>,
     phi_fixed: Option<f64>,
     phi_held_out: Option<f64>,
     lower_bound: Option<f64>,
@@ -49,7 +54,7 @@ pub(crate) struct Record<'a> {
     gamma: Option<f64>,
     relaxed_weights: Option<&'a [f64]>,
     scenarios: Vec<ScenarioRecord<'a>>,
-    form: &'static str,
+    form: Option<&'static str>,
     compression_error: Option<f64>,
     confirmed: Option<usize>,
     evaluations: usize,
@@ -82,11 +87,12 @@ impl<'a> Outcome<'a> {
         let sites = &operators.summary.sites;
         let sensors = || design.sensors().iter().copied();
         let scenarios = operators.summary.scenarios.iter().zip(design.phi_by_scenario());
+        let has_model = operators.kind() != Kind::Table;
         Record {
             format: FORMAT,
             provenance: &design.provenance,
-            criterion: design.options.criterion.name(),
-            objective: design.options.functional.name(),
+            criterion: has_model.then_some(design.options.criterion.name()),
+            objective: design.options.functional().name(),
             method: design.options.method.name(),
             n_candidates: operators.candidates(),
             sensors: design.sensors(),
@@ -96,17 +102,20 @@ impl<'a> Outcome<'a> {
                 .then(|| sensors().map(|sensor| sites.coordinates(sensor)).collect()),
             ends: (!sites.ends.is_empty())
                 .then(|| sensors().map(|sensor| &sites.ends[sensor][..sites.dimension]).collect()),
-            noise: sensors().map(|sensor| sites.noise[sensor]).collect(),
+            noise: has_model.then(|| sensors().map(|sensor| sites.noise[sensor]).collect()),
             score: design.score(),
             score_bound: design.score_bound(),
             optimal: design.optimal(),
             tail: design.options.tail,
             spare: design.options.spare,
+            detect: design.options.detect,
             reduce: design.options.reduce,
-            psi: design.psi(),
-            phi: design.phi(),
-            prior_trace: design.prior_trace,
-            phi_marginal: design.phi_marginal(),
+            detected: design.alarms().map(Alarms::detected),
+            impact: design.alarms().map(Alarms::impact),
+            psi: has_model.then_some(design.psi()),
+            phi: has_model.then_some(design.phi()),
+            prior_trace: has_model.then_some(design.prior_trace),
+            phi_marginal: has_model.then_some(design.phi_marginal()),
             phi_fixed: design.phi_fixed(),
             phi_held_out: design.phi_held_out(),
             lower_bound: design.lower_bound(),
@@ -129,7 +138,7 @@ impl<'a> Outcome<'a> {
                     phi,
                 })
                 .collect(),
-            form: operators.held[0].form_name(),
+            form: operators.held.first().map(Held::form_name),
             compression_error: design.compression_error(),
             confirmed: design.confirmed,
             evaluations: design.evaluations(),

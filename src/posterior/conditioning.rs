@@ -38,6 +38,7 @@ impl Conditioning {
         criterion: Criterion,
         backend: &Backend,
     ) -> Result<Self> {
+        problem.kind().check_has_model()?;
         let mut warnings = Vec::new();
         let mut widened = None;
         let (observed, squares) = match problem.model_error.filter(|_| read.count() > 0) {

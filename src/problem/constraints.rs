@@ -12,6 +12,16 @@ pub(super) fn read(spec: &Spec, sites: &Sites) -> Result<Constraints> {
     let directory = std::cell::LazyCell::new(|| sites.directory());
     let resolve = |key: &str, labels: &[Label]| {
         let index = |label: &Label| match label {
+            // Such tables often number their sensors, and from 1.
+            Label::Number(index) if spec.impacts.is_some() => {
+                let found = directory.find(&index.to_string())?;
+                ensure!(
+                    found == *index || *index >= sites.len(),
+                    "{index} is both an index and the name of candidate {found}",
+                    "give the name in quotes"
+                );
+                Ok(found)
+            }
             Label::Number(index) => sites.check_index(*index),
             Label::Name(name) => directory.find(name),
         };

@@ -8,6 +8,7 @@ mod domain;
 mod episodes;
 mod flows;
 mod goals;
+mod impacts;
 mod labels;
 pub(crate) mod log;
 mod matrix;
@@ -44,6 +45,7 @@ pub(crate) use values::{noise_from_file, values_from_file};
 
 use crate::backend::Backend;
 use crate::error::{Result, bail, ensure};
+use crate::events::{Events, Kind};
 use crate::fingerprint::Fingerprint;
 use crate::linalg::{Dense, dense};
 use crate::model::goal;
@@ -58,7 +60,7 @@ use weather::Weather;
 
 const PAPER: &str = include_str!("../../examples/paper/problem.toml");
 
-/// A linear model, Gaussian priors for its parameters, and candidate sensors.
+/// A linear model, Gaussian priors for its parameters, and candidate sensors; or a table of impacts.
 ///
 /// Parameters keep one order everywhere: sources, boundary fluxes, the background and then the initial
 /// state, or that of a matrix problem's list.
@@ -83,6 +85,8 @@ pub struct Problem {
     pub(crate) sites: Sites,
     /// Without it the model is taken as exact.
     pub(crate) model_error: Option<ModelError>,
+    /// A problem that has these has no parameters.
+    pub(crate) impacts: Option<Arc<Events>>,
     pub(crate) constraints: Constraints,
     pub(crate) notes: Vec<String>,
     /// The text that it was read from, and its folder.
@@ -96,9 +100,13 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// Reads a problem file. Paths in it are relative to its folder.
+    /// Reads a problem file, or an `.impact` file. Paths in it are relative to its folder.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
+        if io::table::is_impact_file(path) {
+            let file = toml::Value::from(path.to_string_lossy().as_ref());
+            return Self::from_toml(&format!("impacts.file = {file}"), "");
+        }
         let text = io::text::read_text(path)?;
         Self::from_toml(&text, path.parent().unwrap_or(Path::new(""))).map_err(|error| error.in_file(path))
     }
@@ -123,7 +131,11 @@ impl Problem {
     }
 
     fn from_spec(spec: &spec::Spec) -> Result<Self> {
-        let problem = if spec.parameter.is_empty() { transport::build(spec) } else { matrix::build(spec) }?;
+        let problem = match &spec.impacts {
+            Some(section) => impacts::build(spec, section)?,
+            None if spec.parameter.is_empty() => transport::build(spec)?,
+            None => matrix::build(spec)?,
+        };
         let mut problem =
             problem.with_model_error(spec.model_error).map_err(|error| error.at("[model_error]"))?;
         problem.constraints =
@@ -162,8 +174,14 @@ impl Problem {
                 "rename one"
             );
         }
-        Ok(Self {
-            fits_format_1: scenarios.len() == 1 && sites.has_white_noise() && !has_goals,
+        let fits_format_1 = scenarios.len() == 1 && sites.has_white_noise() && !has_goals;
+        Ok(Self { fits_format_1, notes, ..Self::bare(scenarios, unknowns, sites) })
+    }
+
+    fn bare(scenarios: Vec<Scenario>, unknowns: Vec<Unknown>, sites: Sites) -> Self {
+        Self {
+            fits_format_1: false,
+            impacts: None,
             model_error: None,
             heaviest_weight: 1.0,
             goals: Arc::new([]),
@@ -178,8 +196,12 @@ impl Problem {
             unknowns: unknowns.into(),
             sites,
             constraints: Constraints::default(),
-            notes,
-        })
+            notes: Vec::new(),
+        }
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        if self.impacts.is_some() { Kind::Table } else { Kind::Model }
     }
 
     fn with_notes(mut self, notes: Vec<String>) -> Self {
@@ -276,6 +298,7 @@ impl Problem {
 
     /// The model, for work that needs to know which scenario occurred.
     pub(crate) fn only_model(&self) -> Result<&Model> {
+        self.kind().check_has_model()?;
         ensure!(
             self.scenarios.len() == 1,
             ("the problem has {} scenarios, and readings come from one of them", self.scenarios.len()),
@@ -289,7 +312,7 @@ impl Problem {
 
     /// Replaces the noise by one standard deviation for all candidates, or one for each. Offsets stay.
     pub fn set_noise(&mut self, noise: &[f64]) -> Result<()> {
-        self.sites.set_noise(noise)
+        self.sites.replace_noise(noise)
     }
 
     /// What was done to the input, and what may be wrong with it, for the user to read.

@@ -126,6 +126,7 @@ fn restart_note(problem: &Problem) -> Option<String> {
 
 impl Cut {
     pub fn new(problem: &Problem, log: Log) -> Result<Self> {
+        problem.kind().check_has_model()?;
         log::check_has_times(problem)?;
         let Some((text, folder)) = problem.source_text.as_deref() else { bail!("the problem has no file") };
         let mut spec = parse::spec(text, folder)?;

@@ -5,7 +5,7 @@ use super::spec::{FenceSpec, NumberOrFile, SensorsSpec, Spec};
 use super::values::{finite, noise_from_file, pairs, point, positive, required};
 use super::zone::{self, Zone};
 use crate::error::{Error, Result, bail, bail_at, ensure, failure};
-use crate::io::table::{self, CandidateTable};
+use crate::io::table::{self, CandidateTable, Expected};
 use crate::limits;
 use crate::mesh::locate::{Locator, Probe};
 use crate::mesh::{Mesh, Point, bounds, show};
@@ -106,7 +106,10 @@ pub(super) fn read_table(
     dimension: Option<usize>,
 ) -> Result<CandidateTable> {
     let path = spec.path(name);
-    let mut table = table::read_candidates(&path, dimension, section.noise.is_some())?;
+    let has_impacts = spec.impacts.is_some();
+    let expected =
+        Expected { dimension, has_noise: section.noise.is_some() || has_impacts, has_names: has_impacts };
+    let mut table = table::read_candidates(&path, expected)?;
     let count = table.positions.len();
     table.positions.append(&mut table.ends);
     spec.place(table.placing, &mut table.positions, &path, true)?;

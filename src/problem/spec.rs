@@ -47,6 +47,7 @@ pub(super) struct Spec {
     pub goal: Vec<GoalSpec>,
     pub sensors: Option<SensorsSpec>,
     pub model_error: Option<ModelError>,
+    pub impacts: Option<ImpactsSpec>,
     #[serde(default)]
     pub constraints: ConstraintsSpec,
 }
@@ -271,7 +272,7 @@ pub(super) enum OneOrMany {
     Many(Vec<String>),
 }
 
-#[derive(Deserialize)]
+#[derive(Default, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct SensorsSpec {
     pub file: Option<String>,
@@ -293,6 +294,13 @@ pub(super) struct SensorsSpec {
 }
 
 #[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct ImpactsSpec {
+    pub file: String,
+    pub events: Option<String>,
+}
+
+#[derive(PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct FenceSpec {
     pub corners: Vec<Vec<f64>>,
@@ -322,7 +330,7 @@ pub(super) struct GroupSpec {
     pub at_most: Option<usize>,
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, PartialEq, Deserialize)]
 #[serde(untagged, expecting = "expected a number, or a file name in quotes")]
 pub(super) enum NumberOrFile {
     Number(f64),

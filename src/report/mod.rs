@@ -1,5 +1,6 @@
 //! Figures as SVG, and pages that hold them and need no network.
 
+mod alarms;
 pub(crate) mod chart;
 mod design;
 #[cfg(feature = "cli")]
@@ -20,8 +21,9 @@ mod wind_rose;
 
 use crate::backend::Backend;
 use crate::error::Result;
+use crate::events::Kind;
 use crate::model::Axis;
-use crate::outcome::{Comparisons, Outcome};
+use crate::outcome::{AlarmStudy, Comparisons, Outcome};
 use chart::{Chart, Style};
 use map::Atlas;
 use page::Figure;
@@ -34,6 +36,9 @@ pub(crate) fn save_design(outcome: Outcome<'_>, folder: &Path, backend: &Backend
     let operators = design.exact_operators.as_ref().unwrap_or(outcome.operators);
     let outcome = Outcome { operators, ..outcome };
 
+    if operators.kind() == Kind::Table {
+        return alarms::page(outcome, &AlarmStudy::of(outcome, backend)?)?.save(folder, "report");
+    }
     let host = backend.host();
     let comparisons =
         Comparisons::of(outcome, if design.exact_operators.is_some() { &host } else { backend })?;

@@ -11,9 +11,11 @@ pub(super) fn sentences(outcome: Outcome<'_>) -> Vec<String> {
 
 /// A value of the score, in the user's terms.
 fn stated(outcome: Outcome<'_>, score: f64) -> String {
-    match outcome.design.options.functional {
+    match outcome.design.options.functional() {
         Functional::Variance => format!("Φ is {}", rounded(score, 3)),
         Functional::Information => format!("the gain is {} nats", rounded(-score, 5)),
+        Functional::Detection => format!("{} of the events are missed", percent(score)),
+        Functional::Impact => format!("the impact is {}", rounded(score, 5)),
     }
 }
 
@@ -21,7 +23,7 @@ fn stated(outcome: Outcome<'_>, score: f64) -> String {
 fn worst_case(outcome: Outcome<'_>) -> Option<String> {
     let Outcome { operators, design, .. } = outcome;
     let risk = design.options.risk();
-    let items = "scenario";
+    let items = if design.options.functional().is_of_events() { "event" } else { "scenario" };
     let tail = risk.tail.map(|share| match share {
         0.0 => format!("in the worst {items}"),
         share => format!("over the worst {} of the {items}s", percent(share)),
@@ -61,7 +63,8 @@ fn cheapness(outcome: Outcome<'_>) -> Option<String> {
 fn floors(outcome: Outcome<'_>) -> String {
     let options = &outcome.design.options;
     let reduce = options.reduce.map(|share| format!("lower the variance by {}", percent(share)));
-    Vec::from_iter(reduce).join(" and ")
+    let detect = options.detect.map(|share| format!("detect {} of the events", percent(share)));
+    Vec::from_iter(detect.into_iter().chain(reduce)).join(" and ")
 }
 
 /// The designs that a claim of optimality speaks of, as in "5-sensor design that respects the budget".
@@ -102,8 +105,12 @@ fn optimality(outcome: Outcome<'_>) -> Option<String> {
         Optimality::Within { gap, bound } => {
             // Rounded up to a hundredth of a percent, so that the sentence stays true.
             let gap = (1e4 * gap).ceil().max(1.0) / 100.0;
-            let least = rounded(rounded_down(bound), 3);
-            format!("No {rivals} can be more than {gap}% better{case} (Φ ≥ {least}).")
+            let least = match options.functional() {
+                Functional::Detection => format!("share missed ≥ {}", percent(rounded_down(bound))),
+                Functional::Variance => format!("Φ ≥ {}", rounded(rounded_down(bound), 3)),
+                functional => format!("{} ≥ {}", functional.name(), rounded(rounded_down(bound), 3)),
+            };
+            format!("No {rivals} can be more than {gap}% better{case} ({least}).")
         }
         Optimality::InformationAtMost(most) => {
             format!("No {rivals} can gain more than {} nats{case}.", rounded(most * (1.0 + 1e-4), 5))

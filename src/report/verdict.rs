@@ -1,8 +1,9 @@
 //! A design in plain words, for the terminal and the page.
 
-use super::standing;
+use super::{alarms, standing};
 use crate::criterion::Criterion;
 use crate::design::{Check, Design, GoalSpread, is_unlike};
+use crate::events::Kind;
 use crate::model::{Axis, ModelError};
 use crate::outcome::{Outcome, share};
 use crate::sites::Sites;
@@ -19,6 +20,10 @@ pub(super) fn quoted<'a>(names: impl IntoIterator<Item = &'a String>) -> String 
 
 pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
     let Outcome { operators, design, .. } = outcome;
+    if operators.kind() == Kind::Table {
+        return [alarms::sentences(outcome), standing::sentences(outcome), vec![alarms::assumption(outcome)]]
+            .concat();
+    }
     let summary = &operators.summary;
     let target = match &summary.goals[..] {
         [] => quoted(summary.primaries.iter().map(|primary| &primary.name)),
@@ -74,7 +79,7 @@ fn variance(phi: f64) -> String {
 fn spreads(Outcome { operators, design, .. }: Outcome<'_>) -> Vec<String> {
     let has_goals = !design.goals().is_empty();
     let spreads = if has_goals { design.goals() } else { design.parameters() };
-    let baseline = design.baseline.as_ref().filter(|fixed| fixed.sensors.len() < design.sensors().len());
+    let baseline = design.baseline.as_ref().filter(|_| design.fixed().len() < design.sensors().len());
     let of_fixed = baseline.map_or(&[][..], |fixed| if has_goals { &fixed.goals } else { &fixed.parameters });
     let line = |(index, spread): (usize, &GoalSpread)| {
         let typical =
@@ -206,7 +211,7 @@ pub(crate) fn sensor_table(
     header.extend(&["x", "y", "z"][..sites.dimension]);
     let end_axes = if sites.ends.is_empty() { 0 } else { sites.dimension };
     header.extend(&["x2", "y2", "z2"][..end_axes]);
-    header.push("noise");
+    header.extend(sites.have_noise().then_some("noise"));
     header.extend(sites.offset.first().map(|_| "offset"));
     header.extend(sites.noise_length.first().map(|_| "noise_length"));
     header.extend(sites.cost.as_ref().map(|_| "cost"));
@@ -216,7 +221,7 @@ pub(crate) fn sensor_table(
         row.extend(sites.names.as_ref().map(|names| text(&names[sensor])));
         row.extend((0..sites.dimension).map(|k| number(sites.positions[sensor][k])));
         row.extend((0..end_axes).map(|k| sites.end(sensor).map_or(String::new(), |end| number(end[k]))));
-        row.push(number(sites.noise[sensor]));
+        row.extend(sites.have_noise().then(|| number(sites.noise[sensor])));
         row.extend(sites.offset.get(sensor).copied().map(number));
         row.extend(sites.noise_length.get(sensor).copied().map(number));
         row.extend(sites.cost.as_ref().map(|cost| number(cost[sensor])));

@@ -135,6 +135,13 @@ impl Rules {
                 .all(|group| !group.contains(sensor) || group.count_in(design) < group.at_most)
     }
 
+    /// Whether the count and the budget let it join too.
+    pub fn admits(&self, design: &[usize], sensor: usize) -> bool {
+        design.len() < self.count
+            && self.spent(design) + self.cost[sensor] <= self.budget
+            && self.can_join(design, sensor)
+    }
+
     /// Whether the constraints but the count would let one more sensor join.
     pub fn has_room(&self, design: &[usize]) -> bool {
         let money = self.budget - self.spent(design);

@@ -3,6 +3,7 @@
 //! How a score is held, and what it costs to know, stays behind [`Score`].
 
 pub(crate) mod gaussian;
+mod impact;
 pub(crate) mod panel;
 
 pub(crate) use crate::backend::{Evaluator, Load};
@@ -146,7 +147,6 @@ pub(crate) struct Relaxation {
     pub appeal: Vec<f64>,
 }
 
-#[expect(dead_code)]
 pub(crate) struct Challenge<'a> {
     /// A good design to start from.
     pub start: &'a [usize],

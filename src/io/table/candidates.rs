@@ -105,31 +105,37 @@ impl CandidateTable {
     }
 }
 
-/// Reads candidates, whose positions are required if the `dimension` of a mesh is given.
-///
-/// If the problem `has_noise` elsewhere, a column such as `variance` or `weight` may mean something else.
-pub(crate) fn read_candidates(
-    path: &Path,
-    dimension: Option<usize>,
-    has_noise: bool,
-) -> Result<CandidateTable> {
-    parse_file(path, |bytes| parse_with(&decode(bytes)?, dimension, has_noise))
+/// What the rest of a problem says about its table of candidates.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Expected {
+    /// That of a mesh or a plume, which then need positions.
+    pub dimension: Option<usize>,
+    /// If the noise is given elsewhere, a column such as `variance` or `weight` may mean something else.
+    pub has_noise: bool,
+    /// If another table names the candidates, even numbers are names.
+    pub has_names: bool,
+}
+
+pub(crate) fn read_candidates(path: &Path, expected: Expected) -> Result<CandidateTable> {
+    parse_file(path, |bytes| parse_with(&decode(bytes)?, expected))
 }
 
 #[cfg(test)]
 pub(super) fn parse(text: &str, dimension: Option<usize>) -> Result<CandidateTable> {
-    parse_with(text, dimension, true)
+    parse_with(text, Expected { dimension, has_noise: true, ..Expected::default() })
 }
 
-fn parse_with(text: &str, dimension: Option<usize>, has_noise: bool) -> Result<CandidateTable> {
+fn parse_with(text: &str, expected: Expected) -> Result<CandidateTable> {
+    let Expected { dimension, has_noise, has_names } = expected;
     let sheet = Sheet::parse(text, &SCHEMA)?;
     limits::check(sheet.rows.len(), limits::CANDIDATES, "candidates")?;
     let example = if dimension == Some(3) { "name,x,y,z,noise,cost" } else { "name,x,y,noise,cost" };
     sheet.refuse_numbered_header(example)?;
     let ((axes, mut placing), name) = match sheet.header {
-        Some(_) => {
-            (sheet.axes(dimension.map_or_else(|| sheet.named_axes(), Ok)?, example)?, name_column(&sheet)?)
-        }
+        Some(_) => (
+            sheet.axes(dimension.map_or_else(|| sheet.named_axes(), Ok)?, example)?,
+            name_column(&sheet, has_names)?,
+        ),
         None => {
             let (axes, name) =
                 unnamed_columns(&sheet, dimension).ok_or_else(|| sheet.unclear("x", example))?;
@@ -178,9 +184,10 @@ fn parse_with(text: &str, dimension: Option<usize>, has_noise: bool) -> Result<C
     })
 }
 
-fn name_column(sheet: &Sheet) -> Result<Option<usize>> {
+fn name_column(sheet: &Sheet, has_names: bool) -> Result<Option<usize>> {
     // A numeric sensor column is an index, as in the tables that this program writes.
-    let titled = sheet.find(NAME)?.or(sheet.find(SENSOR)?.filter(|&column| sheet.is_text(column)));
+    let titled =
+        sheet.find(NAME)?.or(sheet.find(SENSOR)?.filter(|&column| has_names || sheet.is_text(column)));
     // pandas and R leave the names' own column without a title.
     let is_index = |&first: &usize| {
         sheet.header.as_ref().is_some_and(|header| header.cell(first).is_empty()) && sheet.is_text(first)

@@ -26,8 +26,42 @@ pub(super) struct Sheet<'a> {
 impl<'a> Sheet<'a> {
     pub fn parse(text: &'a str, schema: &Schema) -> Result<Self> {
         let (separator, text) = separator::detect(text, schema)?;
+        Self::from_top(&mut Splitter::new(text, separator), usize::MAX, separator, schema)
+    }
+
+    /// Hands a long table to `visit` a part at a time, since all its cells would take ten times its text.
+    pub fn in_parts(
+        text: &'a str,
+        schema: &Schema,
+        mut visit: impl FnMut(&Self) -> Result<()>,
+    ) -> Result<()> {
+        /// Enough rows to tell the notation, and few enough to stay in cache.
+        const PART: usize = 1 << 13;
+        let (separator, text) = separator::detect(text, schema)?;
         let mut splitter = Splitter::new(text, separator);
-        let mut rows: Vec<_> = splitter.by_ref().collect();
+        let mut sheet = Self::from_top(&mut splitter, PART, separator, schema)?;
+        loop {
+            visit(&sheet)?;
+            splitter.comments.clear();
+            // Files that were joined end to end repeat their header.
+            let is_data = |row: &Record| sheet.header.as_ref().is_none_or(|header| header.cells != row.cells);
+            sheet.rows = splitter.by_ref().filter(is_data).take(PART).collect();
+            if sheet.rows.is_empty() {
+                return Ok(());
+            }
+            sheet.check_widths(separator)?;
+            sheet.refuse_hidden_rows(&splitter.comments, separator)?;
+        }
+    }
+
+    /// From the first so many records.
+    fn from_top(
+        splitter: &mut Splitter<'a>,
+        records: usize,
+        separator: Separator,
+        schema: &Schema,
+    ) -> Result<Self> {
+        let mut rows: Vec<_> = splitter.by_ref().take(records).collect();
         let [header, units] = header::extract(&mut rows, &splitter.comments, separator, schema)?;
         ensure!(
             !rows.is_empty(),

@@ -112,5 +112,6 @@ pub(super) fn load(path: &Path) -> Result<Operators> {
         step_error,
         problem: None,
         finer: Default::default(),
+        events: Default::default(),
     })
 }

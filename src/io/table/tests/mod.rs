@@ -82,8 +82,15 @@ fn a_file_is_decoded_and_named_in_errors() {
         placing: super::place::Placing::Lengths(None),
         notes: vec!["these columns are ignored: \"ID\"".into()],
     };
-    assert_eq!(read_candidates(&path, None, true).unwrap(), expected);
-    assert_refused(read_candidates(&path, Some(3), true), &["sites.csv: line 1", "no column z"]);
+    assert_eq!(
+        read_candidates(&path, super::Expected { dimension: None, has_noise: true, ..Default::default() })
+            .unwrap(),
+        expected
+    );
+    assert_refused(
+        read_candidates(&path, super::Expected { dimension: Some(3), has_noise: true, ..Default::default() }),
+        &["sites.csv: line 1", "no column z"],
+    );
 }
 
 #[test]

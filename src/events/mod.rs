@@ -1,0 +1,33 @@
+//! What sensors are to warn of.
+
+mod table;
+
+pub(crate) use table::{Detection, Impacts};
+
+use crate::error::{Result, ensure};
+
+pub(crate) struct Events {
+    pub table: Impacts,
+    /// Of each event.
+    pub names: Vec<String>,
+}
+
+/// What a problem can be asked.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    /// It has parameters to estimate.
+    Model,
+    /// It has only events.
+    Table,
+}
+
+impl Kind {
+    pub fn check_has_model(self) -> Result<()> {
+        ensure!(
+            self != Self::Table,
+            "a table of impacts has no model, parameters or readings",
+            "it serves only to design and to evaluate alarms, and needs no sweeps"
+        );
+        Ok(())
+    }
+}
