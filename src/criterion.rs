@@ -49,6 +49,8 @@ pub enum Functional {
     Information,
     /// The weighted share of the events that no sensor detects.
     Detection,
+    /// The mean time until a leak is detected, which is the final time for one that is missed.
+    Time,
     /// The mean impact of a table's events.
     Impact,
 }
@@ -64,6 +66,7 @@ impl Functional {
             Self::Variance => "variance",
             Self::Information => "information",
             Self::Detection => "detection",
+            Self::Time => "time",
             Self::Impact => "impact",
         }
     }

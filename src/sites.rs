@@ -28,6 +28,9 @@ pub(crate) struct Sites {
     /// Over which each sensor's noise is correlated, or 0. Empty if none's is.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub noise_length: Vec<f64>,
+    /// The rise in each one's readings that raises an alarm. Empty without leaks to detect.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub threshold: Vec<f64>,
     /// The windows' midpoints, if there is a `noise_length`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub reading_times: Vec<f64>,
@@ -153,6 +156,7 @@ impl Sites {
             noise: pick(&self.noise, sensors),
             offset: pick(&self.offset, sensors),
             noise_length: pick(&self.noise_length, sensors),
+            threshold: pick(&self.threshold, sensors),
             reading_times: self.reading_times.clone(),
             origin: self.origin,
         }

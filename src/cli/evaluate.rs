@@ -120,6 +120,7 @@ impl Values {
             ("information", information),
             ("held-out Φ", self.phi_held_out),
             ("detected", alarms.map(Alarms::detected)),
+            ("held-out detected", alarms.and_then(Alarms::detected_held_out)),
             ("impact", alarms.map(Alarms::impact)),
         ];
         cells.extend(more.into_iter().filter_map(|(title, value)| Some((title, rounded(value?, 8)))));
@@ -135,7 +136,9 @@ impl Values {
             "phi_held_out": self.phi_held_out,
             "information": evaluation.and_then(Evaluation::information),
             "detected": alarms.map(Alarms::detected),
+            "detected_held_out": alarms.and_then(Alarms::detected_held_out),
             "impact": alarms.map(Alarms::impact),
+            "reliable_rate": alarms.and_then(Alarms::reliable_rate),
             "gradient": evaluation.map(Evaluation::gradient),
         })
     }

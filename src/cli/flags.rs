@@ -132,6 +132,7 @@ fn functionals() -> impl TypedValueParser<Value = Functional> {
         (Functional::Variance, "Φ, the variance that remains"),
         (Functional::Information, "The expected gain in information, in nats"),
         (Functional::Detection, "The share of the events that are missed"),
+        (Functional::Time, "The mean time until a leak is detected"),
         (Functional::Impact, "The mean impact of a table's events"),
     ];
     one_of(choices.map(|(functional, help)| (functional, functional.name(), help)))

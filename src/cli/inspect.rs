@@ -137,6 +137,15 @@ impl Findings {
         }
         self.sensors(problem.candidates(), problem.readings_per_sensor());
         self.scenarios(problem.scenarios.iter().map(|scenario| &scenario.label).collect());
+        if let Some(leaks) = &problem.leaks {
+            let events = leaks.count() * problem.scenarios.len();
+            let text = format!(
+                "{events} events: {} at the rates {}",
+                crate::words::counted(leaks.sources.len(), "source"),
+                listed(&leaks.rates)
+            );
+            self.add("leaks", text, json!({ "n_events": events }));
+        }
         let plan = Plan::cheapest(problem);
         let bytes = plan.peak_bytes(problem);
         self.add(

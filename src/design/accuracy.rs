@@ -109,7 +109,7 @@ impl Operators {
 
     /// Whether any was in f32.
     pub(super) fn has_f32_sweeps(&self) -> bool {
-        self.step_error.max(self.column_error()) > f64::from(f32::EPSILON)
+        self.step_error.max(self.column_error()).max(self.leak_error()) > f64::from(f32::EPSILON)
     }
 
     fn column_error(&self) -> f64 {

@@ -123,6 +123,11 @@ impl Operators {
         rules: &Rules,
         backend: &Backend,
     ) -> Result<(Design, Option<f64>)> {
+        if options.looks_at_events()
+            && let Some(events) = self.events(backend)?
+        {
+            self.check_detectable(&events)?;
+        }
         let demands = self.demands(options, backend)?;
         demands.iter().try_for_each(|demand| demand.check_reach(rules))?;
         let floors = demands.iter().map(|demand| demand.floor.clone()).collect();

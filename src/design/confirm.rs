@@ -44,8 +44,8 @@ impl Operators {
         let options = &screened.options;
         let rules = options.check(&self.summary.sites, &self.summary.constraints)?;
         let rough = self.fine_enough(&Demand::Count(screened.sensors.len()), backend)?;
-        // Beside a floor, a close swap can be no swap at all.
-        let may_swap = !options.has_floors();
+        // Beside a floor a close swap can be forbidden, and alarms are either raised or not.
+        let may_swap = !options.has_floors() && !options.looks_at_events();
         let swaps = match may_swap {
             true => close_swaps(&rough.judge(options, backend)?, &rules, &screened)?,
             false => Vec::new(),
@@ -88,10 +88,12 @@ impl Operators {
         let all_fixed = DesignOptions { tail: options.tail, spare: options.spare, ..all_fixed };
         let mut values = exact.design_with_findings(&all_fixed, host)?;
         values.standing.lost.iter_mut().for_each(|place| *place = pool[*place]);
-        if !exact.meets_floors(options, values.sensors(), host)? {
+        values.alarms = exact.alarms_of(values.sensors(), host)?;
+        let has_other_alarms = options.functional().is_of_events() && values.score() != screened.score();
+        if has_other_alarms || !exact.meets_floors(options, values.sensors(), host)? {
             return Err(failure!(
                 Precision,
-                "the design that f32 found misses its floor in f64",
+                "f32 and f64 disagree on an alarm or on a floor",
                 "use <backend cpu>"
             ));
         }

@@ -57,12 +57,19 @@ impl Operators {
             let host = &backend.host();
             return self.with_alarms(self.choose(options, &rules, host)?.0, host);
         }
+        let mut laps = Laps::start();
+        if self.events(backend)?.is_some() {
+            laps.end("leaks");
+        }
         let mut design = self.confirmed_design(options, backend)?;
+        design.seconds.splice(0..0, laps.seconds);
         design.provenance = backend.used();
         let host = backend.host();
         let backend = if design.confirmed.is_some() { &host } else { backend };
         design.baseline = self.baseline(&design, backend)?;
         let mut laps = Laps::start();
+        let exact = design.exact_operators.clone();
+        let mut design = exact.as_ref().unwrap_or(self).with_alarms(design, backend)?;
         let batch = Batch::from_iter([binary(&design.sensors)]);
         design.phi_held_out = self.held_out_phi(&batch, options.criterion, backend)?.map(|each| each[0]);
         if let Some(held_out) = design.phi_held_out {

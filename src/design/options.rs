@@ -160,10 +160,15 @@ impl DesignOptions {
                     "use <detect>"
                 );
             }
+            Kind::Detection => ensure!(
+                objective != Functional::Impact,
+                "leaks have no impact but their time to detection",
+                "use <objective time>"
+            ),
             Kind::Model => ensure!(
                 !objective.is_of_events() && self.detect.is_none(),
                 "the problem has no events to detect",
-                "give a table with [impacts]"
+                "add [detection] to a plume or a mesh, or give a table with [impacts]"
             ),
         }
         Ok(self.clone().objective(objective))
@@ -175,6 +180,11 @@ impl DesignOptions {
 
     pub(crate) fn has_floors(&self) -> bool {
         self.detect.or(self.reduce).is_some()
+    }
+
+    /// Whether the choice of sensors depends on them.
+    pub(crate) fn looks_at_events(&self) -> bool {
+        self.functional().is_of_events() || self.detect.is_some()
     }
 
     /// Whether all that counts is the mean of the variance, or of the information.

@@ -101,7 +101,7 @@ impl Design {
     }
 
     /// The value that was minimised, after any [tail](DesignOptions::tail) and [spares](DesignOptions::spare):
-    /// Φ, minus the information, the share of the events that are missed, or their impact.
+    /// Φ, minus the information, the share of the events that are missed, their time or their impact.
     pub fn score(&self) -> f64 {
         self.standing.score
     }

@@ -1,15 +1,19 @@
 //! What sensors are to warn of.
 
+mod leaks;
 mod table;
 
+pub(crate) use leaks::{Leaks, Sightings};
 pub(crate) use table::{Detection, Impacts};
 
 use crate::error::{Result, ensure};
 
 pub(crate) struct Events {
     pub table: Impacts,
-    /// Of each event.
+    /// Of each event of a table. Leaks have none.
     pub names: Vec<String>,
+    /// Of leaks: one for each scenario, and in a file one for each held-out episode after those.
+    pub sightings: Vec<Sightings>,
 }
 
 /// What a problem can be asked.
@@ -17,6 +21,8 @@ pub(crate) struct Events {
 pub(crate) enum Kind {
     /// It has parameters to estimate.
     Model,
+    /// It has those, and leaks to detect.
+    Detection,
     /// It has only events.
     Table,
 }

@@ -243,6 +243,55 @@ impl Model {
         Ok(vec![kept])
     }
 
+    /// Hands `visit` each sensor, the place of each of these parameters, and that sensor's readings if that
+    /// parameter is 1 at all times and nothing else is there. Returns the error of one time step.
+    pub fn unit_responses(
+        &self,
+        parameters: &[usize],
+        backend: &Backend,
+        mut visit: impl FnMut(usize, usize, Vec<f64>),
+    ) -> Result<f64> {
+        backend.stop().check()?;
+        match self {
+            Self::Transport(transport) => {
+                let Prediction { readings, error, .. } = transport.unit_responses(parameters, backend)?;
+                transport.release();
+                let windows = self.per_sensor();
+                for (sensor, place) in itertools::iproduct!(0..transport.probes.len(), 0..parameters.len()) {
+                    visit(
+                        sensor,
+                        place,
+                        readings.view((place, sensor * windows), (1, windows)).iter().copied().collect(),
+                    );
+                }
+                Ok(error)
+            }
+            Self::Plume(plume) => {
+                for (sensor, (place, &parameter)) in
+                    itertools::iproduct!(0..plume.paths.len(), parameters.iter().enumerate())
+                {
+                    visit(sensor, place, plume.map(parameter, &[sensor]).column_sum().data.into());
+                }
+                Ok(0.0)
+            }
+            Self::Linear(_) => crate::error::bail!("a matrix problem has no leaks"),
+        }
+    }
+
+    /// The mean over time of the vector that a wind rose would record.
+    pub fn mean_wind(&self) -> [f64; 2] {
+        let winds: Vec<([f64; 2], f64)> = match self {
+            Self::Transport(transport) => {
+                transport.physics.wind.shares().iter().map(|(flow, share)| (flow.heading(), *share)).collect()
+            }
+            Self::Plume(plume) => {
+                plume.air.shares().iter().map(|(air, share)| (air.velocity, *share)).collect()
+            }
+            Self::Linear(_) => Vec::new(),
+        };
+        [0, 1].map(|k| winds.iter().map(|(wind, share)| share * wind[k]).sum())
+    }
+
     /// Runs the model for each row of the parameters' values.
     pub fn predict(
         &self,

@@ -69,7 +69,7 @@ impl Plume {
     }
 
     /// A step's wind holds throughout that step, while a rate runs linearly through it.
-    fn map(&self, parameter: usize, sensors: &[usize]) -> Dense {
+    pub fn map(&self, parameter: usize, sensors: &[usize]) -> Dense {
         let windows = &self.site.windows;
         let size = self.size(parameter);
         let mut map = Dense::zeros(sensors.len() * windows.len(), size);

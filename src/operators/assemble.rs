@@ -29,6 +29,9 @@ pub(super) struct Blueprint {
     pub roots: Option<Arc<Roots>>,
     /// One for each scenario, if columns come on demand.
     pub fields: Vec<Arc<FieldModel>>,
+    /// Of any leaks, each with its scenario, if they are for a file.
+    #[cfg(feature = "cli")]
+    pub sightings: Vec<(usize, crate::events::Sightings)>,
 }
 
 pub(super) struct Assembled {
@@ -48,6 +51,8 @@ impl Blueprint {
         Self {
             summary: Summary::of(problem),
             plan,
+            #[cfg(feature = "cli")]
+            sightings: Vec::new(),
             roots: plan.needs_roots().then(|| Arc::new(Roots::of(problem))),
             fields: on_demand
                 .filter_map(|scenario| field_model(problem, &scenario.model))
@@ -58,7 +63,7 @@ impl Blueprint {
 
     /// The blocks cover every place once, in order.
     #[cfg(feature = "cli")]
-    pub fn assemble(self, blocks: Vec<Block>, backend: &Backend) -> Result<Operators> {
+    pub fn assemble(mut self, blocks: Vec<Block>, backend: &Backend) -> Result<Operators> {
         use rayon::prelude::*;
         let mut scenarios: Vec<Vec<Block>> = (0..self.summary.all_scenarios()).map(|_| Vec::new()).collect();
         for block in blocks {
@@ -70,7 +75,15 @@ impl Blueprint {
             .with_max_len(1)
             .map(|blocks| self.scenario(blocks, backend).inspect(|_| stage.advance(1)));
         let assembled = each.collect::<Result<_>>()?;
-        self.finish(assembled)
+        let sightings = std::collections::BTreeMap::from_iter(std::mem::take(&mut self.sightings));
+        ensure!(
+            self.summary.leaks.is_none() || sightings.len() == self.summary.all_scenarios(),
+            "the parts lack the leaks of some scenarios",
+            "compute them again"
+        );
+        let operators = self.finish(assembled)?;
+        operators.set_sightings(sightings.into_values().collect());
+        Ok(operators)
     }
 
     /// From every scenario of the design, and then from all held-out episodes or none.

@@ -145,6 +145,7 @@ impl Operators {
     /// Unlike `moed precompute`, neither keeps held-out episodes, since those have not been swept.
     pub fn save_compact(&self, path: impl AsRef<Path>) -> Result<()> {
         self.kind().check_has_model()?;
+        self.events(&Backend::cpu())?;
         let finest = self.last_recompressed().unwrap_or_else(|| self.clone());
         let again = finest.is_for_other_noise().then(|| self.recompressed(1.0, &Backend::cpu())).flatten();
         file::save(&again.unwrap_or(Ok(finest))?, path.as_ref(), None)

@@ -6,6 +6,7 @@ use super::parts::{Part, Run, Shard};
 use super::{Operators, Plan, file, sweeps};
 use crate::backend::Backend;
 use crate::error::{Result, failure};
+use crate::events::Sightings;
 use crate::io::atomic;
 use crate::problem::Problem;
 use std::ops::Range;
@@ -45,6 +46,7 @@ pub(crate) fn run(
         blocks.sort_by_key(|block| block.places.start);
         Ok((blocks, resumed))
     })?;
+    let blueprint = Blueprint { sightings: sightings(problem, &places, backend)?, ..blueprint };
     let scratch = &checkpoints.folder;
     match shard {
         Some(shard) => checkpoints.run.write(out, scratch, &blocks, Some((shard, &blueprint)))?,
@@ -57,6 +59,14 @@ pub(crate) fn run(
     }
     checkpoints.remove();
     Ok(Done { share: places.len(), resumed })
+}
+
+/// Of the scenarios whose first candidate is among the places.
+fn sightings(problem: &Problem, places: &Range<usize>, backend: &Backend) -> Result<Vec<(usize, Sightings)>> {
+    let Some(leaks) = &problem.leaks else { return Ok(Vec::new()) };
+    let numbers = places.start.div_ceil(problem.candidates())..places.end.div_ceil(problem.candidates());
+    let scenarios = Vec::from_iter(problem.all_scenarios().take(numbers.end).skip(numbers.start));
+    Ok(numbers.zip(leaks.sightings(&scenarios, &problem.sites.threshold, backend)?).collect())
 }
 
 /// What some blocks, which are in order, leave of the places.

@@ -1,5 +1,6 @@
 //! What operators remember of their problem, for constraints and reports.
 
+use crate::events::Leaks;
 use crate::linalg::{Dense, dense};
 use crate::mesh::{Mesh, Point};
 use crate::model::{Axis, GoalLabel, ModelError, Role, ScenarioLabel, Source, Transport};
@@ -24,6 +25,8 @@ pub(crate) struct Summary {
     pub sources: Vec<Source>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub model_error: Option<ModelError>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub leaks: Option<Leaks>,
     #[serde(default = "one_scenario", skip_serializing_if = "is_one_scenario")]
     pub scenarios: Vec<ScenarioLabel>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -101,6 +104,7 @@ impl Summary {
             secondaries,
             secondary_widths,
             model_error: problem.model_error,
+            leaks: problem.leaks.clone(),
             goals: problem.goals.iter().map(|goal| goal.label.clone()).collect(),
             sources: problem.sources.clone(),
             held_out: problem.held_out.iter().map(|scenario| scenario.label.clone()).collect(),
@@ -132,7 +136,7 @@ impl Summary {
     }
 
     pub fn needs_format_3(&self) -> bool {
-        self.model_error.is_some() || !self.constraints.groups.is_empty()
+        self.model_error.is_some() || self.leaks.is_some() || !self.constraints.groups.is_empty()
     }
 
     /// Whether format 1 can describe it.

@@ -1,6 +1,6 @@
 //! What a report sets beside a design.
 
-use super::{Growth, MeanPlume, Outcome};
+use super::{AlarmStudy, Growth, MeanPlume, Outcome, TradeOff};
 use crate::backend::Backend;
 use crate::criterion::Criterion;
 use crate::design::{Demand, Design, DesignOptions};
@@ -24,6 +24,9 @@ pub(crate) struct Comparisons {
     pub for_parameters: Option<Result<Substitute>>,
     pub prevailing: Option<Result<Substitute>>,
     pub mean_plume: Option<MeanPlume>,
+    /// These need leaks that some candidate detects.
+    pub alarms: Option<AlarmStudy>,
+    pub trade_off: Option<Result<TradeOff>>,
 }
 
 /// The like design for a simpler problem.
@@ -50,8 +53,12 @@ impl Comparisons {
         let steady = comparable.and_then(Problem::under_prevailing_wind);
         let has_rival =
             design.options.is_plain() && !operators.summary.secondaries.is_empty() && !sensors.is_empty();
+        let has_alarms =
+            design.alarm_limits.as_ref().is_some_and(|limits| limits.detectable > 0.0) && !sensors.is_empty();
         Ok(Self {
             growth,
+            alarms: has_alarms.then(|| AlarmStudy::of(outcome, backend)).transpose()?,
+            trade_off: has_alarms.then(|| TradeOff::of(outcome, &operators, backend)),
             rival: has_rival.then(|| rival(&operators, design, backend)),
             posterior_std: posterior_std(&operators, design.options.criterion, sensors, backend),
             for_parameters: comparable

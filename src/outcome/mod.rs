@@ -6,11 +6,13 @@ mod files;
 mod growth;
 mod mean_plume;
 mod record;
+mod trade_off;
 
 pub(crate) use alarms::AlarmStudy;
 pub(crate) use comparisons::{Comparisons, Substitute};
 pub(crate) use growth::Growth;
 pub(crate) use mean_plume::MeanPlume;
+pub(crate) use trade_off::TradeOff;
 
 use crate::design::{Check, Design};
 use crate::error::Result;

@@ -38,6 +38,7 @@ fn refuse_other_sections(spec: &Spec) -> Result<()> {
         ("[[parameter]]", !spec.parameter.is_empty()),
         ("[[scenario]]", !spec.scenario.is_empty()),
         ("[[goal]]", !spec.goal.is_empty()),
+        ("[detection]", spec.detection.is_some()),
         ("[model_error]", spec.model_error.is_some()),
         ("key but `file` under [sensors]", spec.sensors.as_ref().is_some_and(has_more_than_a_file)),
     ];
@@ -141,7 +142,8 @@ fn read(spec: &Spec, section: &ImpactsSpec, listed: Option<(Sites, PathBuf)>) ->
     };
     let undetected = events.iter().map(|event| event.undetected).collect();
     let table = Impacts::new(weights, undetected, sites.len(), detections);
-    let events = Events { table, names: events.into_iter().map(|event| event.name).collect() };
+    let events =
+        Events { table, names: events.into_iter().map(|event| event.name).collect(), sightings: Vec::new() };
     refuse_duplicates(&events, &sites, &path)?;
     Ok((events, sites))
 }

@@ -26,6 +26,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
                 .iter()
                 .any(|own| own.velocity.is_some() || own.diffusion.is_some() || own.stability.is_some()),
         ),
+        ("[detection]", spec.detection.is_some()),
         ("`fence`", section.fence.is_some()),
         ("[initial_state]", spec.initial_state.is_some()),
         ("`grid`", section.grid.is_some()),

@@ -3,6 +3,7 @@
 mod array;
 mod builder;
 pub(crate) mod constraints;
+mod detection;
 mod diagnostics;
 mod domain;
 mod episodes;
@@ -45,7 +46,7 @@ pub(crate) use values::{noise_from_file, values_from_file};
 
 use crate::backend::Backend;
 use crate::error::{Result, bail, ensure};
-use crate::events::{Events, Kind};
+use crate::events::{Events, Kind, Leaks};
 use crate::fingerprint::Fingerprint;
 use crate::linalg::{Dense, dense};
 use crate::model::goal;
@@ -85,6 +86,7 @@ pub struct Problem {
     pub(crate) sites: Sites,
     /// Without it the model is taken as exact.
     pub(crate) model_error: Option<ModelError>,
+    pub(crate) leaks: Option<Leaks>,
     /// A problem that has these has no parameters.
     pub(crate) impacts: Option<Arc<Events>>,
     pub(crate) constraints: Constraints,
@@ -140,6 +142,8 @@ impl Problem {
             problem.with_model_error(spec.model_error).map_err(|error| error.at("[model_error]"))?;
         problem.constraints =
             constraints::read(spec, &problem.sites).map_err(|error| error.at("[constraints]"))?;
+        let leaks = spec.detection.as_ref().map(|section| detection::read(spec, section, &problem));
+        problem.leaks = leaks.transpose().map_err(|error| error.at("[detection]"))?;
         problem.fits_format_1 &= spec.fits_format_1();
         let goals = goals::read(spec, &problem)?.into();
         problem.notes.extend(spec.findings.take_notes());
@@ -181,6 +185,7 @@ impl Problem {
     fn bare(scenarios: Vec<Scenario>, unknowns: Vec<Unknown>, sites: Sites) -> Self {
         Self {
             fits_format_1: false,
+            leaks: None,
             impacts: None,
             model_error: None,
             heaviest_weight: 1.0,
@@ -201,7 +206,11 @@ impl Problem {
     }
 
     pub(crate) fn kind(&self) -> Kind {
-        if self.impacts.is_some() { Kind::Table } else { Kind::Model }
+        match (&self.impacts, &self.leaks) {
+            (Some(_), _) => Kind::Table,
+            (None, Some(_)) => Kind::Detection,
+            (None, None) => Kind::Model,
+        }
     }
 
     fn with_notes(mut self, notes: Vec<String>) -> Self {

@@ -46,6 +46,7 @@ impl Problem {
         let mut spec = parse::spec(text, folder)?;
         spec.transport.iter_mut().for_each(|section| section.steps *= f64::from(1 << of_steps));
         spec.constraints = Default::default();
+        spec.detection = None;
         spec.origin = self.sites.origin.map(|origin| origin.0.to_vec());
         spec.refinement = Some(Refinement {
             of_edges,

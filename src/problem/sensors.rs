@@ -107,8 +107,12 @@ pub(super) fn read_table(
 ) -> Result<CandidateTable> {
     let path = spec.path(name);
     let has_impacts = spec.impacts.is_some();
-    let expected =
-        Expected { dimension, has_noise: section.noise.is_some() || has_impacts, has_names: has_impacts };
+    let expected = Expected {
+        dimension,
+        has_noise: section.noise.is_some() || has_impacts,
+        has_names: has_impacts,
+        has_thresholds: spec.detection.is_some(),
+    };
     let mut table = table::read_candidates(&path, expected)?;
     let count = table.positions.len();
     table.positions.append(&mut table.ends);
@@ -245,7 +249,17 @@ pub(super) fn sites(
     windows: &[[f64; 2]],
 ) -> Result<Sites> {
     let CandidateTable {
-        lines, dimension, positions, ends, names, noise, offset, noise_length, cost, ..
+        lines,
+        dimension,
+        positions,
+        ends,
+        names,
+        noise,
+        offset,
+        noise_length,
+        cost,
+        threshold,
+        ..
     } = table;
     let mut sites =
         Sites { dimension, positions, ends, names, cost, noise: vec![0.0; lines.len()], ..Sites::default() };
@@ -272,6 +286,7 @@ pub(super) fn sites(
     sites.set_offset(or_general(offset, section.offset))?;
     let midpoints = windows.iter().map(|[start, end]| (start + end) / 2.0).collect();
     sites.set_noise_length(or_general(noise_length, section.noise_length), midpoints)?;
+    sites.threshold = super::detection::thresholds(spec, threshold, &sites)?;
     Ok(sites)
 }
 

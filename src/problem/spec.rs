@@ -47,6 +47,7 @@ pub(super) struct Spec {
     pub goal: Vec<GoalSpec>,
     pub sensors: Option<SensorsSpec>,
     pub model_error: Option<ModelError>,
+    pub detection: Option<DetectionSpec>,
     pub impacts: Option<ImpactsSpec>,
     #[serde(default)]
     pub constraints: ConstraintsSpec,
@@ -62,6 +63,7 @@ impl Spec {
             && !is_plume
             && self.background.is_none()
             && self.goal.is_empty()
+            && self.detection.is_none()
             && self.constraints.groups.is_empty()
             && self.source.iter().all(|own| own.field.is_none())
             && self.sensors.as_ref().is_some_and(|sensors| {
@@ -291,6 +293,21 @@ pub(super) struct SensorsSpec {
     pub windows: Option<Vec<Vec<f64>>>,
     pub every: Option<f64>,
     pub readings_per_sensor: Option<usize>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct DetectionSpec {
+    pub rate: Numbers,
+    pub threshold: Option<f64>,
+    pub readings: Option<usize>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a number, or a list of them")]
+pub(super) enum Numbers {
+    One(f64),
+    Many(Vec<f64>),
 }
 
 #[derive(Deserialize)]

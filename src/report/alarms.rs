@@ -1,4 +1,4 @@
-//! What the terminal and the page say of alarms, and the page for a table of impacts.
+//! What the terminal and the page say of a table of impacts.
 
 use super::chart::{Chart, Style, bars};
 use super::map::Atlas;
@@ -11,9 +11,10 @@ use crate::outcome::{AlarmStudy, Outcome, share};
 use crate::score::{Score, highest};
 use crate::words::{counted, percent, rounded};
 
-const SHOWN_BARS: usize = 16;
+pub(super) const ASSUMPTION: &str =
+    "These figures are for the table's events, to which the design is fitted; on others it may do worse.";
+pub(super) const SHOWN_BARS: usize = 16;
 
-/// Empty if the problem has no events.
 pub(super) fn sentences(Outcome { operators, design, .. }: Outcome<'_>) -> Vec<String> {
     let Some((alarms, limits)) = design.alarms().zip(design.alarm_limits.as_ref()) else { return Vec::new() };
     let mut sentences = vec![
@@ -36,11 +37,6 @@ pub(super) fn sentences(Outcome { operators, design, .. }: Outcome<'_>) -> Vec<S
         limits.detected_by_fixed.map(|fixed| format!("The fixed sensors alone detect {}.", percent(fixed))),
     );
     sentences
-}
-
-pub(super) fn assumption(_: Outcome<'_>) -> String {
-    "These figures are for the table's events, to which the design is fitted; on others it may do worse."
-        .into()
 }
 
 pub(super) fn page(outcome: Outcome<'_>, study: &AlarmStudy) -> Result<Page> {

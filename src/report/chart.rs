@@ -13,7 +13,6 @@ pub(crate) enum Style {
     Line,
     Dashed,
     Faint,
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     Dots,
     /// A large diamond.
     Mark,

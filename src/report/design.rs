@@ -8,7 +8,7 @@ use super::ranges::{self, Row};
 use super::svg::{BLUE, GREEN, GREY, INK, ORANGE, VERMILION, extent};
 use super::verdict::{quoted, sensor_table, verdict};
 use super::weather::{self, against};
-use super::{Curve, compare, file_stem, questions, shares_a_figure};
+use super::{Curve, compare, file_stem, leaks, questions, shares_a_figure};
 use crate::criterion::Criterion;
 use crate::design::Design;
 use crate::error::Result;
@@ -26,6 +26,10 @@ pub(super) fn page(outcome: Outcome<'_>, comparisons: &Comparisons) -> Page {
     let mut page =
         Page::new("Where to put the sensors", &[verdict(outcome), omissions(comparisons)].concat());
     overview(&mut page, outcome, comparisons, atlas.as_ref());
+    if let Some(study) = &comparisons.alarms {
+        let trade_off = comparisons.trade_off.as_ref().and_then(|found| found.as_ref().ok());
+        leaks::sections(&mut page, outcome, study, trade_off);
+    }
     questions::goals(&mut page, design);
     if let Some(Ok(other)) = &comparisons.for_parameters {
         questions::whole_parameters(&mut page, outcome, other, atlas.as_ref());
@@ -52,6 +56,10 @@ pub(super) fn page(outcome: Outcome<'_>, comparisons: &Comparisons) -> Page {
 fn omissions(comparisons: &Comparisons) -> Vec<String> {
     let failures = [
         ("Φ against the number of sensors", comparisons.growth.as_ref().err()),
+        (
+            "The trade-off with detection",
+            comparisons.trade_off.as_ref().and_then(|found| found.as_ref().err()),
+        ),
         ("The other criterion's design", comparisons.rival.as_ref().and_then(|rival| rival.as_ref().err())),
         ("The design for the whole", comparisons.for_parameters.as_ref().and_then(|own| own.as_ref().err())),
         (
@@ -82,8 +90,9 @@ fn overview(page: &mut Page, outcome: Outcome<'_>, comparisons: &Comparisons, at
     let mut figures = atlas.map(map).unwrap_or_default();
     figures.extend(facts.map(|facts| growth(facts, design).draw("phi-by-count")));
     let mut text = format!(
-        "Chosen by the {} method under the {} criterion. Φ is the variance that remains, summed over the \
+        "Chosen for its {} by the {} method, under the {} criterion. Φ is the variance that remains, summed over the \
          {}; smaller is better. No design can pass the bound.",
+        design.options.functional().name(),
         design.options.method.name(),
         design.options.criterion.name(),
         if design.goals().is_empty() { "primary parameters" } else { "weighted goals" }

@@ -1,5 +1,6 @@
 //! How a design stands by what was minimised, in plain words: its worst cases, and what is proven.
 
+use super::leaks::Clock;
 use crate::criterion::Functional;
 use crate::outcome::{Optimality, Outcome};
 use crate::search::Method;
@@ -15,6 +16,7 @@ fn stated(outcome: Outcome<'_>, score: f64) -> String {
         Functional::Variance => format!("Φ is {}", rounded(score, 3)),
         Functional::Information => format!("the gain is {} nats", rounded(-score, 5)),
         Functional::Detection => format!("{} of the events are missed", percent(score)),
+        Functional::Time => format!("an alarm takes {}", Clock::of(outcome).show(score)),
         Functional::Impact => format!("the impact is {}", rounded(score, 5)),
     }
 }
@@ -107,6 +109,10 @@ fn optimality(outcome: Outcome<'_>) -> Option<String> {
             let gap = (1e4 * gap).ceil().max(1.0) / 100.0;
             let least = match options.functional() {
                 Functional::Detection => format!("share missed ≥ {}", percent(rounded_down(bound))),
+                Functional::Time => {
+                    let clock = Clock::of(outcome);
+                    format!("time ≥ {}", clock.show(clock.unit * rounded_down(bound / clock.unit)))
+                }
                 Functional::Variance => format!("Φ ≥ {}", rounded(rounded_down(bound), 3)),
                 functional => format!("{} ≥ {}", functional.name(), rounded(rounded_down(bound), 3)),
             };

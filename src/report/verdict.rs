@@ -1,6 +1,6 @@
 //! A design in plain words, for the terminal and the page.
 
-use super::{alarms, standing};
+use super::{alarms, leaks, standing};
 use crate::criterion::Criterion;
 use crate::design::{Check, Design, GoalSpread, is_unlike};
 use crate::events::Kind;
@@ -21,7 +21,7 @@ pub(super) fn quoted<'a>(names: impl IntoIterator<Item = &'a String>) -> String 
 pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
     let Outcome { operators, design, .. } = outcome;
     if operators.kind() == Kind::Table {
-        return [alarms::sentences(outcome), standing::sentences(outcome), vec![alarms::assumption(outcome)]]
+        return [alarms::sentences(outcome), standing::sentences(outcome), vec![alarms::ASSUMPTION.into()]]
             .concat();
     }
     let summary = &operators.summary;
@@ -29,7 +29,11 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
         [] => quoted(summary.primaries.iter().map(|primary| &primary.name)),
         goals => quoted(goals.iter().map(|goal| &goal.name)),
     };
-    let mut sentences = spreads(outcome);
+    // What the design was made for comes first.
+    let mut of_leaks = leaks::sentences(outcome);
+    let mut sentences =
+        if design.options.functional().is_of_events() { std::mem::take(&mut of_leaks) } else { Vec::new() };
+    sentences.extend(spreads(outcome));
     sentences.push(format!(
         "With {} of {}, the variance of {} falls by {}, from {} to Φ = {}.",
         design.sensors().len(),
@@ -39,7 +43,7 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
         variance(operators.prior_under(design.options.criterion)),
         variance(design.phi())
     ));
-    if outcome.reduction() < NOTHING_SEEN {
+    if outcome.reduction() < NOTHING_SEEN && !design.options.looks_at_events() {
         sentences.push(match design.sensors() {
             [] => "No sensor is worth the penalty; lower gamma.".into(),
             _ => "These sensors see nothing of it, so the choice means nothing; \
@@ -63,10 +67,12 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
             .information()
             .map(|gain| format!("The expected gain in information is {} nats.", rounded(gain, 5))),
     );
+    sentences.extend(of_leaks);
     sentences.extend(standing::sentences(outcome));
     sentences.extend(nuisance(design));
     sentences.extend(outcome.check.into_iter().flat_map(accuracy));
     sentences.push(assumption(summary.model_error));
+    sentences.extend(summary.leaks.as_ref().map(|_| leaks::ASSUMPTION.into()));
     sentences
 }
 
@@ -214,6 +220,7 @@ pub(crate) fn sensor_table(
     header.extend(sites.have_noise().then_some("noise"));
     header.extend(sites.offset.first().map(|_| "offset"));
     header.extend(sites.noise_length.first().map(|_| "noise_length"));
+    header.extend(sites.threshold.first().map(|_| "threshold"));
     header.extend(sites.cost.as_ref().map(|_| "cost"));
     header.extend(design.fixed().first().map(|_| "fixed"));
     let row = |&sensor: &usize| {
@@ -224,6 +231,7 @@ pub(crate) fn sensor_table(
         row.extend(sites.have_noise().then(|| number(sites.noise[sensor])));
         row.extend(sites.offset.get(sensor).copied().map(number));
         row.extend(sites.noise_length.get(sensor).copied().map(number));
+        row.extend(sites.threshold.get(sensor).copied().map(number));
         row.extend(sites.cost.as_ref().map(|cost| number(cost[sensor])));
         let is_fixed = if design.fixed().contains(&sensor) { "yes" } else { "no" };
         row.extend(design.fixed().first().map(|_| is_fixed.to_string()));

@@ -192,6 +192,12 @@ impl<'a> Search<'a> {
     }
 }
 
+/// An allowed design after all the swaps that help it.
+#[cfg(feature = "report")]
+pub(crate) fn polished(judge: &Judge<'_>, rules: &Rules, design: &[usize]) -> Result<Vec<usize>> {
+    Ok(exchange::descend(judge, rules, design)?.sensors)
+}
+
 /// Without the sensors that change nothing, the dearest of them first.
 fn trimmed(judge: &Judge<'_>, rules: &Rules, sensors: Vec<usize>) -> Result<Vec<usize>> {
     let rank = judge.rank(&sensors)?;

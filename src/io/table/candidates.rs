@@ -15,6 +15,7 @@ use crate::limits;
 const COST: Aliases = &["cost", "costs", "price"];
 const OFFSET: Aliases = &["offset"];
 const NOISE_LENGTH: Aliases = &["noiselength"];
+const THRESHOLD: Aliases = &["threshold"];
 const SENSOR: Aliases = &["sensor"];
 const SCHEMA: Schema = Schema {
     columns: &[
@@ -56,6 +57,7 @@ pub(crate) struct CandidateTable {
     /// Zero or more, or `None` for an empty cell.
     pub offset: Option<Vec<Option<f64>>>,
     pub noise_length: Option<Vec<Option<f64>>>,
+    pub threshold: Option<Vec<Option<f64>>>,
     pub cost: Option<Vec<f64>>,
     pub placing: Placing,
     pub notes: Vec<String>,
@@ -73,6 +75,7 @@ impl CandidateTable {
             noise: None,
             offset: None,
             noise_length: None,
+            threshold: None,
             cost: None,
             placing: Placing::Lengths(None),
             notes: Vec::new(),
@@ -98,6 +101,7 @@ impl CandidateTable {
             noise: self.noise.as_ref().map(|column| pick(column, rows)),
             offset: self.offset.as_ref().map(|column| pick(column, rows)),
             noise_length: self.noise_length.as_ref().map(|column| pick(column, rows)),
+            threshold: self.threshold.as_ref().map(|column| pick(column, rows)),
             cost: self.cost.as_ref().map(|column| pick(column, rows)),
             placing: self.placing,
             notes: Vec::new(),
@@ -114,6 +118,8 @@ pub(crate) struct Expected {
     pub has_noise: bool,
     /// If another table names the candidates, even numbers are names.
     pub has_names: bool,
+    /// Whether there are leaks to detect.
+    pub has_thresholds: bool,
 }
 
 pub(crate) fn read_candidates(path: &Path, expected: Expected) -> Result<CandidateTable> {
@@ -126,7 +132,7 @@ pub(super) fn parse(text: &str, dimension: Option<usize>) -> Result<CandidateTab
 }
 
 fn parse_with(text: &str, expected: Expected) -> Result<CandidateTable> {
-    let Expected { dimension, has_noise, has_names } = expected;
+    let Expected { dimension, has_noise, has_names, has_thresholds } = expected;
     let sheet = Sheet::parse(text, &SCHEMA)?;
     limits::check(sheet.rows.len(), limits::CANDIDATES, "candidates")?;
     let example = if dimension == Some(3) { "name,x,y,z,noise,cost" } else { "name,x,y,noise,cost" };
@@ -145,7 +151,8 @@ fn parse_with(text: &str, expected: Expected) -> Result<CandidateTable> {
     let mut notes = Vec::new();
     let (noise, spread) = noise_column(&sheet, has_noise, &mut notes)?.unzip();
     let cost = cost_column(&sheet, &mut notes)?;
-    let others = [name, noise, cost, sheet.find(OFFSET)?, sheet.find(NOISE_LENGTH)?];
+    let threshold = if has_thresholds { sheet.find_optional(THRESHOLD)? } else { None };
+    let others = [name, noise, cost, threshold, sheet.find(OFFSET)?, sheet.find(NOISE_LENGTH)?];
     // A matrix problem's maps say what each sensor reads.
     let end_axes = if dimension.is_some() { sheet.end_axes(&axes, &mut placing)? } else { Vec::new() };
     let used = others.into_iter().flatten().chain(axes.iter().chain(&end_axes).copied());
@@ -178,6 +185,7 @@ fn parse_with(text: &str, expected: Expected) -> Result<CandidateTable> {
             .transpose()?,
         offset,
         noise_length: optional_column(&sheet, NOISE_LENGTH, "noise_length")?,
+        threshold: threshold.map_or(Ok(None), |_| optional_column(&sheet, THRESHOLD, "threshold"))?,
         cost: cost
             .map(|column| rows().map(|row| sheet.non_negative(row, column, "cost")).collect())
             .transpose()?,

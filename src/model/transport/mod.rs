@@ -217,6 +217,25 @@ impl Transport {
         self.sweep_forward(&Cases::of_values(self, values, true), &sensors, &snapshots, backend, stage)
     }
 
+    /// One case for each of these parameters, which are amplitudes: it is 1, and all else is 0.
+    pub fn unit_responses(&self, parameters: &[usize], backend: &Backend) -> Result<Prediction> {
+        let is_input_of = |load: usize, case: usize| matches!(self.layout.terms[parameters[case]], Term::Amplitude { input, .. } if input == load);
+        let cases = Cases {
+            initial: Dense::zeros(parameters.len(), self.nodes()),
+            amplitude: Box::new(move |load, case, _| f64::from(is_input_of(load, case))),
+            source_field: None,
+            starts: vec![0; parameters.len()],
+        };
+        let sensors = Vec::from_iter(0..self.probes.len());
+        self.sweep_forward(
+            &cases,
+            &sensors,
+            &Dense::zeros(0, self.physics.steps + 1),
+            backend,
+            &Stage::unwatched(),
+        )
+    }
+
     /// The mean over time of the state that these values cause, without what is known. One row each.
     #[cfg(feature = "report")]
     pub fn mean_state(&self, values: &[Dense], backend: &Backend) -> Result<Dense> {

@@ -2,6 +2,7 @@
 
 pub(super) mod field;
 pub(super) mod held;
+pub(super) mod sightings;
 pub(super) mod summary;
 
 use super::held::Store;
@@ -18,7 +19,7 @@ pub(super) enum Format {
     Plain = 1,
     /// Any form. Each scenario's arrays end in its index.
     General = 2,
-    /// The same with model error or groups, which an earlier reader would pass over.
+    /// The same with model error, groups or leaks, which an earlier reader would pass over.
     Extended = 3,
 }
 
@@ -64,6 +65,11 @@ pub(super) fn save(operators: &Operators, path: &Path, scratch: Option<&Path>) -
         for (scenario, held) in operators.held.iter().chain(operators.held_out.iter()).enumerate() {
             held::write(file, held, &format.suffix(scenario))?;
         }
+        for (scenario, seen) in
+            operators.known_events().iter().flat_map(|events| &events.sightings).enumerate()
+        {
+            sightings::write(file, seen, scenario)?;
+        }
         file.json(
             "origin",
             &Origin { provenance: operators.provenance.clone(), step_error: operators.step_error },
@@ -103,8 +109,12 @@ pub(super) fn load(path: &Path) -> Result<Operators> {
     if held.iter().any(|own| own.field().is_some() != held[0].field().is_some()) {
         return Err(file.damaged("only some of its scenarios have columns on demand"));
     }
+    let sightings = sightings::read(&mut file, &summary)?;
+    if summary.leaks.is_some() && sightings.len() < summary.all_scenarios() {
+        return Err(file.damaged("only some of its scenarios have their leaks"));
+    }
     let held_out = held.split_off(summary.scenarios.len()).into();
-    Ok(Operators {
+    let operators = Operators {
         held: held.into(),
         held_out,
         summary,
@@ -113,5 +123,7 @@ pub(super) fn load(path: &Path) -> Result<Operators> {
         problem: None,
         finer: Default::default(),
         events: Default::default(),
-    })
+    };
+    operators.set_sightings(sightings.into_iter().map(|(_, seen)| seen).collect());
+    Ok(operators)
 }

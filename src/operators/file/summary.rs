@@ -79,6 +79,8 @@ fn is_consistent(summary: &Summary) -> bool {
         && [0, summary.secondaries.len()].contains(&summary.secondary_widths.len())
         && (!summary.has_shared_error() || !summary.secondaries.is_empty())
         && summary.constraints.groups.iter().all(|group| group.members.is_sorted_by(|a, b| a < b))
+        && summary.leaks.as_ref().is_none_or(|leaks| leaks.count() > 0 && leaks.final_time > 0.0)
+        && summary.sites.threshold.len() == summary.leaks.as_ref().map_or(0, |_| summary.sites.len())
         && is_a_mean(scenarios)
         && (summary.held_out.is_empty() || is_a_mean(&summary.held_out))
 }

@@ -20,14 +20,16 @@ struct Share<'a> {
 /// The parts may come in any order.
 pub(crate) fn merge(paths: &[PathBuf], backend: &Backend) -> Result<Operators> {
     let mut blocks = Vec::new();
+    let mut sightings = Vec::new();
     let mut seen = BTreeMap::<usize, &Path>::new();
     let mut first: Option<Share<'_>> = None;
     let stage = backend.stage("checking parts", paths.len());
     for path in paths {
         let part = Part::read(path)?;
-        let Some((shard, blueprint)) = part.share else {
+        let Some((shard, mut blueprint)) = part.share else {
             bail_at!(path.display(), "is a checkpoint, not a shard", "run `precompute` again to finish it");
         };
+        sightings.append(&mut blueprint.sightings);
         let share = Share { path, fingerprint: part.fingerprint, shard, blueprint };
         first.iter().try_for_each(|first| share.check_against(first))?;
         if let Some(earlier) = seen.insert(shard.index, path) {
@@ -53,7 +55,7 @@ pub(crate) fn merge(paths: &[PathBuf], backend: &Backend) -> Result<Operators> {
     if blocks.iter().any(|block| block.provenance.precision != blocks[0].provenance.precision) {
         backend.warn("some parts were computed in f32 and some in f64, so the result counts as f32");
     }
-    blueprint.assemble(blocks, backend)
+    Blueprint { sightings, ..blueprint }.assemble(blocks, backend)
 }
 
 impl Share<'_> {
@@ -77,9 +79,10 @@ impl Share<'_> {
             own.sites == theirs.sites
                 && own.constraints == theirs.constraints
                 && own.scenarios == theirs.scenarios
-                && own.goals == theirs.goals,
+                && own.goals == theirs.goals
+                && own.leaks == theirs.leaks,
             name,
-            "is from another problem than {other}, with other noise, names, costs, weights or constraints",
+            "is from another problem than {other}, with other noise, names, costs, weights, leaks or constraints",
             "compute it again"
         );
         Ok(())

@@ -121,6 +121,10 @@ fn write_block(out: &mut Writer<'_>, block: &Block) -> io::Result<()> {
 fn write_blueprint(out: &mut Writer<'_>, blueprint: &Blueprint) -> io::Result<()> {
     file::summary::write(out, &blueprint.summary)?;
     blueprint.roots.iter().try_for_each(|roots| file::held::write_roots(out, roots, ""))?;
+    blueprint
+        .sightings
+        .iter()
+        .try_for_each(|(scenario, seen)| file::sightings::write(out, seen, *scenario))?;
     for (scenario, model) in blueprint.fields.iter().enumerate() {
         file::field::write_model(out, model, &format!("_{scenario}"))?;
     }
@@ -185,7 +189,8 @@ fn read_blueprint(archive: &mut Reader, format: Format, plan: Plan) -> Result<Bl
     let fields =
         (0..with_fields).map(|scenario| file::field::read_model(archive, &summary, &format!("_{scenario}")));
     let fields = fields.collect::<Result<_>>()?;
-    Ok(Blueprint { summary, plan, roots: roots.map(Arc::new), fields })
+    let sightings = file::sightings::read(archive, &summary)?;
+    Ok(Blueprint { sightings, summary, plan, roots: roots.map(Arc::new), fields })
 }
 
 impl Blueprint {

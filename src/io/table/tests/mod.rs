@@ -70,6 +70,7 @@ fn a_file_is_decoded_and_named_in_errors() {
     let text = "\u{feff}Cost\tID\tName\tx\ty\tNoise\r\n\r\n0\t7\tCafé\t1\t2\t\r\n2,5\t8\tB\t3\t4\t0,1\r\n";
     std::fs::write(&path, utf16(text, u16::to_le_bytes)).unwrap();
     let expected = CandidateTable {
+        threshold: None,
         ends: Vec::new(),
         lines: vec![3, 4],
         dimension: 2,
