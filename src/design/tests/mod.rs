@@ -3,6 +3,7 @@ mod faint;
 mod forms;
 mod goals;
 mod model_error;
+mod subsets;
 
 use super::DesignOptions;
 use crate::criterion::Criterion;
