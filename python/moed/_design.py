@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 class Evaluation:
     """The value of given weights. For several designs, each field has an entry or a row for each.
 
-    `gradient` is that of Ψ, or of minus the information. It is labelled if the weights were.
+    `gradient` is that of Ψ, or of minus the information. It is labelled if the weights were. For the
+    alarms, any positive weight is a sensor. What does not apply to a problem is None.
     """
 
     psi: Any
@@ -29,6 +30,10 @@ class Evaluation:
     gradient: Any
     information: Any
     phi_held_out: Any
+    detected: Any = None
+    detected_held_out: Any = None
+    impact: Any = None
+    reliable_rate: Any = None
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class Design:
     """Chosen sensors and what they achieve. Φ is the variance that remains, and Ψ is Φ less the prior's.
 
     Every key of the command's JSON is an attribute, and `to_dict` has them all. A pickle holds the
-    finished report.
+    finished report. A table of impacts has no variance, so there Φ and Ψ are None.
     """
 
     def __init__(self, native: _native.Design, sites: Sites, mesh: Mesh | None, hardware: Hardware) -> None:
@@ -60,6 +65,16 @@ class Design:
         self.sensors: list[int] = record["sensors"]
         """Candidates' indices: for greedy in the order chosen, and otherwise ascending."""
         self.names: list[str] | None = record["names"]
+        self.score: float = record["score"]
+        """What was minimised, after any tail and spares. For detection it is the share missed."""
+        self.score_bound: float | None = record["score_bound"]
+        self.optimal: bool = record["optimal"]
+        """Whether it is proven that no allowed design is better."""
+        self.detected: float | None = record["detected"]
+        """The share of the events that the sensors detect."""
+        self.detected_held_out: float | None = record["detected_held_out"]
+        self.impact: float | None = record["impact"]
+        """The mean impact, or the mean time to detection."""
         self.phi: float = record["phi"]
         self.psi: float = record["psi"]
         self.prior_trace: float = record["prior_trace"]

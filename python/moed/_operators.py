@@ -43,7 +43,7 @@ class Operators(HasSites):
 
     def design(self, sensors: int | None = None, **options: Unpack[Options]) -> Design:
         """Chooses sensors, with the keywords of `Problem.design`."""
-        native_options, noise, hardware = split(sensors, options, self.sites)
+        native_options, noise, hardware = split(sensors, options, self)
         own = self._with_noise(noise)
         with runner(hardware) as run:
             return Design(own._native.design(run, native_options), own.sites, own.mesh, hardware)
@@ -57,21 +57,28 @@ class Operators(HasSites):
         noise: Any = None,
         **hardware: Unpack[Hardware],
     ) -> Evaluation:
-        """Ψ, Φ and the gradient of a `Design`, of a weight for each candidate, or of rows of weights.
+        """Ψ, Φ, the gradient and any alarms of a `Design`, of each candidate's weight, or of rows of those.
 
         A weight divides the variance of the candidate's noise. A series or a frame is matched to the
         candidates by its labels, and those that it leaves out have no weight.
         """
         table = weight_table(weights, self.sites)
+        rows = np.atleast_2d(table)
+        psi = phi = gradient = information = held_out = None
         with runner(hardware) as run:
             native = self._with_noise(noise)._native
-            psi, phi, gradient, information, held_out = native.evaluate(
-                run, np.atleast_2d(table), criterion, objective
-            )
-        if table.ndim == 2:
-            return Evaluation(psi, phi, like(weights, gradient, self.sites), information, held_out)
-        first = [None if values is None else float(values[0]) for values in (psi, phi, information, held_out)]
-        return Evaluation(first[0], first[1], like(weights, gradient[0], self.sites), first[2], first[3])
+            if self.sites.noise.any():
+                psi, phi, gradient, information, held_out = native.evaluate(run, rows, criterion, objective)
+            elif rows.shape[1] != len(self.sites) or not (rows >= 0).all():
+                raise InputError(f"weights needs {len(self.sites)} numbers for a design, each 0 or more")
+            alarms = native.alarms(run, [np.flatnonzero(row).tolist() for row in rows])
+        of_alarms = [column_of(values) for values in zip(*alarms or [], strict=True)]
+        values: list[Any] = [psi, phi, information, held_out, *of_alarms]
+        if table.ndim == 1:
+            values = [None if each is None else float(each[0]) for each in values]
+        if gradient is not None:
+            gradient = like(weights, gradient if table.ndim == 2 else gradient[0], self.sites)
+        return Evaluation(values[0], values[1], gradient, *values[2:])
 
     def _with_noise(self, noise: Any) -> "Operators":
         return self if noise is None else Operators(self._native.with_noise(self.sites._noise(noise)))
@@ -84,6 +91,13 @@ class Operators(HasSites):
             path = Path(folder, "operators.npz")
             self.save(path, compact=True)
             return from_bytes, (path.read_bytes(),)
+
+
+def column_of(values: tuple[float | None, ...]) -> Floats | None:
+    """None if no design has the value. A rate that is out of reach for some is infinite there."""
+    if all(value is None for value in values):
+        return None
+    return np.array([np.inf if value is None else value for value in values])
 
 
 def from_bytes(contents: bytes) -> Operators:

@@ -12,7 +12,7 @@ from ._arrays import Floats, is_frame, name_of
 from ._design import Check, Design
 from ._errors import InputError, warn
 from ._inference import Posterior, Simulation
-from ._labels import by_name
+from ._labels import by_name, has_name_column
 from ._operators import Operators, sensors_of
 from ._options import Criterion, Options, split
 from ._parameter import Goal, Parameter
@@ -25,7 +25,7 @@ from ._tables import Scratch
 
 
 class Problem(HasSites):
-    """A linear model, Gaussian priors for its parameters, and candidate sensors.
+    """A linear model, Gaussian priors for its parameters, and candidate sensors; or a table of impacts.
 
     Methods that compute take the keywords `backend` ("auto", "cpu" or "gpu"), `device`, `precision` ("f32" or
     "f64"), `threads` and `progress`.
@@ -37,7 +37,7 @@ class Problem(HasSites):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Problem":
-        """Reads a problem file, or the `problem.toml` in a folder."""
+        """Reads a problem file, an `.impact` file, or the `problem.toml` in a folder."""
         file = Path(path).absolute()
         with runner(ON_THE_HOST) as run:
             return cls(_native.Problem.load(run, file / "problem.toml" if file.is_dir() else file))._noted()
@@ -101,6 +101,18 @@ class Problem(HasSites):
             }
         )
 
+    @classmethod
+    def from_impacts(cls, impacts: Any, events: Any = None, sites: Any = None) -> "Problem":
+        """For alarms, from any simulator. Each argument is a frame or a path, and may have Chama's titles.
+
+        `impacts` has the columns event, sensor and impact: the harm done by the time that this sensor detects
+        that event. `events` has event, undetected and perhaps weight; an `.impact` file needs none. `sites`
+        lists the candidates by name, with any of x, y, z and cost. By default, all in `impacts` are.
+        """
+        if is_frame(sites) and sites.index.name is not None and not has_name_column(sites):
+            sites = sites.rename_axis("name").reset_index()
+        return cls.from_dict({"impacts": {"file": impacts, "events": events}, "sensors": {"file": sites}})
+
     def _noted(self) -> "Problem":
         for note in self._native.notes():
             warn(note if self._scratch is None else self._scratch.reword(note))
@@ -126,11 +138,13 @@ class Problem(HasSites):
     ) -> Design:
         """Chooses so many sensors: by default 20 or all that fit, or as many as a budget buys.
 
-        The keywords are the command's flags: `method`, `criterion`, `objective`, `gamma`, `bound`, `seed`,
-        `noise`, `confirm`, and the constraints `budget`, `min_distance`, `fixed` and `forbidden`, whose lists
-        hold names or indices. `check` also estimates how much of Φ is owed to the mesh and the steps.
+        The keywords are the command's flags: `method`, `criterion`, `objective`, `tail`, `spare`, `gamma`,
+        `time_limit`, `bound`, `seed`, `noise`, `confirm`, and the constraints `budget`, `min_distance`,
+        `fixed`, `forbidden` and `groups`, whose lists hold names or indices. `detect` and `reduce` allow only
+        designs that detect that share of the events, or lower the variance by it; without a count or a budget
+        they ask for the cheapest such. `check` also estimates how much of Φ is owed to the mesh and steps.
         """
-        native_options, noise, hardware = split(sensors, options, self.sites)
+        native_options, noise, hardware = split(sensors, options, self)
         own = (
             self
             if noise is None

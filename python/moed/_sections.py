@@ -30,7 +30,7 @@ from ._labels import warn_of_title, with_numbers_as_names
 from ._tables import Scratch, is_numbered, write_mesh, write_noise, write_places, write_rows
 
 ARRAY_KEYS = {"map", "covariance", "precision", "inner_product", "mean"}
-TABLE_KEYS = {"file", "series", "rose", "mean", "value", "noise"}
+TABLE_KEYS = {"file", "events", "series", "rose", "mean", "value", "noise"}
 
 
 def quoted(text: str) -> str:
@@ -106,6 +106,8 @@ class Sections:
             write_places(value, path)
         elif is_frame(value) or (is_series(value) and names_of(value.index)):
             write_rows(with_its_numbers(value), path)
+        elif section == "impacts":
+            raise InputError(f"{what} needs named columns, such as event; give a frame")
         elif key in ("series", "rose"):
             raise InputError(f"{what} needs named columns, such as speed and direction; give a frame")
         elif key == "file" or np.ndim(value) > 1:

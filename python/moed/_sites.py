@@ -29,7 +29,10 @@ class Mesh:
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """The candidates. `positions` has no columns if they have none, and `noise` is a standard deviation."""
+    """The candidates. `positions` has no columns if they have none, and `noise` is a standard deviation.
+
+    A table of impacts has no readings, so its noise is 0.
+    """
 
     names: list[str] | None
     positions: Floats
@@ -49,7 +52,8 @@ class Sites:
         columns |= zip("xyz", self.positions.T, strict=False)
         if self.ends is not None:
             columns |= zip(["x2", "y2", "z2"], self.ends.T, strict=False)
-        columns["noise"] = self.noise
+        if self.noise.any():
+            columns["noise"] = self.noise
         if self.cost is not None:
             columns["cost"] = self.cost
         return pd.DataFrame(columns).rename_axis("index")

@@ -1,7 +1,7 @@
 //! A design's options, and its result.
 
 use crate::runner::{Runner, choose, exception};
-use moed::{Check, Criterion, DesignOptions, Functional, Method, Outcome};
+use moed::{Check, Criterion, DesignOptions, Functional, Group, Method, Outcome};
 use pyo3::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -19,8 +19,23 @@ pub fn criterion_of(name: &str) -> PyResult<Criterion> {
     choose("criterion", name, &[("marginal", Criterion::Marginal), ("classical", Criterion::Classical)])
 }
 
+const OBJECTIVES: [(&str, Functional); 5] = [
+    ("variance", Functional::Variance),
+    ("information", Functional::Information),
+    ("detection", Functional::Detection),
+    ("time", Functional::Time),
+    ("impact", Functional::Impact),
+];
+
 pub fn objective_of(name: &str) -> PyResult<Functional> {
-    choose("objective", name, &[("variance", Functional::Variance), ("information", Functional::Information)])
+    choose("objective", name, &OBJECTIVES)
+}
+
+/// Its members, and the fewest and the most of them.
+type GroupLimits = (Vec<usize>, Option<usize>, Option<usize>);
+
+fn group((members, at_least, at_most): GroupLimits) -> Group {
+    at_most.into_iter().fold(Group::new(members).at_least(at_least.unwrap_or(0)), Group::at_most)
 }
 
 #[pyclass(frozen, module = "moed._native")]
@@ -46,7 +61,7 @@ impl Options {
         sensors: Option<usize>,
         method: &str,
         criterion: &str,
-        objective: &str,
+        objective: Option<&str>,
         gamma: Option<f64>,
         bound: bool,
         seed: u64,
@@ -55,12 +70,18 @@ impl Options {
         min_distance: Option<f64>,
         fixed: Option<Vec<usize>>,
         forbidden: Option<Vec<usize>>,
+        groups: Option<Vec<GroupLimits>>,
+        tail: Option<f64>,
+        spare: usize,
+        detect: Option<f64>,
+        reduce: Option<f64>,
+        time_limit: Option<f64>,
     ) -> PyResult<Self> {
         let criterion = criterion_of(criterion)?;
         let mut inner = DesignOptions::new()
             .method(choose("method", method, &METHODS)?)
             .criterion(criterion)
-            .objective(objective_of(objective)?)
+            .spare(spare)
             .bound(bound)
             .seed(seed)
             .confirm(confirm);
@@ -70,6 +91,12 @@ impl Options {
         inner = with(inner, min_distance, DesignOptions::min_distance);
         inner = with(inner, fixed, DesignOptions::fixed);
         inner = with(inner, forbidden, DesignOptions::forbidden);
+        inner = with(inner, groups.map(|groups| groups.into_iter().map(group)), DesignOptions::groups);
+        inner = with(inner, objective.map(objective_of).transpose()?, DesignOptions::objective);
+        inner = with(inner, tail, DesignOptions::tail);
+        inner = with(inner, detect, DesignOptions::detect);
+        inner = with(inner, reduce, DesignOptions::reduce);
+        inner = with(inner, time_limit, DesignOptions::time_limit);
         Ok(Self { inner, criterion })
     }
 }

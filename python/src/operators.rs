@@ -12,6 +12,9 @@ use std::sync::Arc;
 /// Ψ, Φ, the gradients, the information, and Φ on held-out episodes.
 type Values<'py> = (Vector<'py>, Vector<'py>, Matrix<'py>, Option<Vector<'py>>, Option<Vector<'py>>);
 
+/// The share detected, that on held-out episodes, the mean impact, and the reliable rate.
+type Alarms = (f64, Option<f64>, f64, Option<f64>);
+
 #[pyclass(frozen, module = "moed._native")]
 pub struct Operators(Arc<moed::Operators>);
 
@@ -58,6 +61,24 @@ impl Operators {
             let inner = Arc::new(operators.design(&options, backend)?);
             Ok(Design { operators, inner, check: None })
         })
+    }
+
+    fn within(&self, corners: Vec<[f64; 2]>) -> PyResult<Vec<usize>> {
+        self.0.sites().within(&corners).map_err(exception)
+    }
+
+    fn alarms(
+        &self,
+        py: Python<'_>,
+        runner: &Runner,
+        designs: Vec<Vec<usize>>,
+    ) -> PyResult<Option<Vec<Alarms>>> {
+        let operators = self.0.clone();
+        let each = runner.run(py, move |backend| operators.alarms(&designs, backend))?;
+        let fields = |found: &moed::Alarms| {
+            (found.detected(), found.detected_held_out(), found.impact(), found.reliable_rate())
+        };
+        Ok(each.map(|each| each.iter().map(fields).collect()))
     }
 
     fn evaluate<'py>(

@@ -73,6 +73,10 @@ impl Problem {
         self.0.mesh().map(|mesh| arrays::mesh(py, mesh))
     }
 
+    fn within(&self, corners: Vec<[f64; 2]>) -> PyResult<Vec<usize>> {
+        self.0.sites().within(&corners).map_err(exception)
+    }
+
     fn parameters(&self) -> Vec<(&str, String)> {
         self.0.parameters().into_iter().map(|(name, role)| (name, role.to_string())).collect()
     }
