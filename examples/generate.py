@@ -100,7 +100,58 @@ def yard_wind() -> None:
     write("yard/met.csv", ["time (s),speed (m/s),direction", *lines])
 
 
+def pipes(rng: np.random.Generator, columns: int, rows: int) -> list[tuple[int, int]]:
+    """A grid of streets. Every row is a main, and the first and some other cross streets close the loops."""
+    along = [(node, node + 1) for node in range(columns * rows) if node % columns < columns - 1]
+    upper = range(columns * (rows - 1))
+    return along + [(node, node + columns) for node in upper if node % columns == 0 or rng.random() < 0.45]
+
+
+def travel_hours(
+    places: NDArray[np.float64], links: list[tuple[int, int]], demand: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Between the junctions, along a steady flow that is linear in the head. Junction 0 supplies it."""
+    incidence = np.zeros((len(links), len(places)))
+    for row, (start, end) in enumerate(links):
+        incidence[row, [start, end]] = 1, -1
+    lengths = np.linalg.norm(incidence @ places, axis=1)
+    drops = incidence[:, 1:] / lengths[:, None]
+    flows = drops @ np.linalg.solve(incidence[:, 1:].T @ drops, -demand[1:])
+    hours = np.where(np.eye(len(places)), 0.0, np.inf)
+    for (start, end), length, flow in zip(links, lengths, flows, strict=True):
+        # A pipe is 0.2 m wide, and flows are in m³/h.
+        hours[(start, end) if flow > 0 else (end, start)] = 0.0314 * length / abs(flow)
+    for via in range(len(places)):
+        hours = np.minimum(hours, hours[:, [via]] + hours[[via]])
+    return hours
+
+
+def network() -> None:
+    """Contamination enters at each junction in turn. Its impact is the m³ of it drawn within a day."""
+    columns, rows = 10, 6
+    rng = np.random.default_rng(4)
+    grid = np.array([(column, row) for row in range(rows) for column in range(columns)])
+    places = (200 * grid + rng.uniform(-50, 50, grid.shape)).round()
+    demand = rng.lognormal(1, 0.5, len(places))
+    hours = travel_hours(places, pipes(rng, columns, rows), demand)
+
+    def drawn(entry: int, until: float) -> float:
+        return float(demand @ np.maximum(until - hours[entry], 0))
+
+    # It takes an hour to act on an alarm.
+    reached = zip(*np.nonzero(hours < 23), strict=True)
+    impacts = [
+        f"at J{entry},J{sensor},{drawn(entry, hours[entry, sensor] + 1):.1f}" for entry, sensor in reached
+    ]
+    write("network/impacts.csv", ["event,sensor,impact", *impacts])
+    events = [f"at J{entry},{drawn(entry, 24):.1f},1" for entry in range(len(places))]
+    write("network/events.csv", ["event,undetected,weight", *events])
+    sites = [f"J{node},{x:.0f},{y:.0f},{rng.choice([8, 10, 15])}" for node, (x, y) in enumerate(places)]
+    write("network/sites.csv", ["name,x,y,cost", *sites])
+
+
 if __name__ == "__main__":
+    network()
     yard_wind()
     room_mesh()
     room_air()

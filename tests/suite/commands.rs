@@ -194,7 +194,9 @@ fn init_writes_a_problem_that_runs_and_never_replaces_one() {
         assert!(super::phi_if_exact(&design) < 0.5 * design["prior_trace"].as_f64().unwrap());
         workspace.assert_refused(&format!("init {folder}"), &["already exists"]);
     }
-    for (folder, _) in templates {
+    workspace.json("init network --template network");
+    assert_eq!(workspace.json("design network --detect 0.9")["optimal"], true);
+    for (folder, _) in templates.into_iter().chain([("network", "")]) {
         assert_eq!(workspace.json(&format!("inspect {folder}"))["warnings"], serde_json::json!([]));
     }
 }

@@ -26,6 +26,12 @@ fn each_example_runs_by_its_command() {
             _ => {}
         }
         let design = workspace.json(&format!("design {arguments} --backend cpu"));
+        if name == "network" {
+            assert!(
+                design["optimal"] == true && workspace.read("out/report.html").contains("Chosen sensors")
+            );
+            continue;
+        }
         let [bound, phi, prior] =
             ["lower_bound", "phi", "prior_trace"].map(|key| design[key].as_f64().unwrap());
         assert!(bound <= phi && phi < prior && phi_if_exact(&design) < 0.3 * prior, "{name}");

@@ -39,6 +39,8 @@ enum Template {
     Room,
     /// Your own linear model
     Matrices,
+    /// Alarms in a water network, from a table of impacts
+    Network,
 }
 
 impl Template {
@@ -56,6 +58,12 @@ impl Template {
                 ("rose.csv", include_str!("rose.csv").into()),
             ],
             Self::Room => vec![(PROBLEM, include_str!("room.toml").into())],
+            Self::Network => vec![
+                (PROBLEM, include_str!("../../../examples/network/problem.toml").into()),
+                ("impacts.csv", include_str!("../../../examples/network/impacts.csv").into()),
+                ("events.csv", include_str!("../../../examples/network/events.csv").into()),
+                ("sites.csv", include_str!("../../../examples/network/sites.csv").into()),
+            ],
             Self::Matrices => vec![
                 (PROBLEM, include_str!("matrices.toml").into()),
                 ("pumping.csv", include_str!("pumping.csv").into()),
