@@ -1,6 +1,7 @@
 //! Tests of the public API and of the command, in one binary so that it is linked once.
 
 mod adapters;
+mod alarms;
 mod bad_input;
 mod cases;
 mod commands;
