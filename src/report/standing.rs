@@ -98,12 +98,17 @@ fn rounded_down(bound: f64) -> f64 {
 fn optimality(outcome: Outcome<'_>) -> Option<String> {
     let options = &outcome.design.options;
     let rivals = rivals(outcome);
+    let is_better = match options.functional() {
+        Functional::Detection => "detects more",
+        Functional::Time => "warns sooner",
+        _ => "is better",
+    };
     let case = if options.risk().is_mean() { "" } else { " in its worst case" };
     Some(match outcome.optimality() {
         Optimality::Proven if options.method == Method::Exhaustive => {
-            format!("No {rivals} is better{case}: all were tried.")
+            format!("No {rivals} {is_better}{case}: all were tried.")
         }
-        Optimality::Proven => format!("It is proven that no {rivals} is better{case}."),
+        Optimality::Proven => format!("It is proven that no {rivals} {is_better}{case}."),
         Optimality::Within { gap, bound } => {
             // Rounded up to a hundredth of a percent, so that the sentence stays true.
             let gap = (1e4 * gap).ceil().max(1.0) / 100.0;

@@ -29,10 +29,14 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
         [] => quoted(summary.primaries.iter().map(|primary| &primary.name)),
         goals => quoted(goals.iter().map(|goal| &goal.name)),
     };
-    // What the design was made for comes first.
+    // What the design was made for comes first, with what is proven of it.
+    let mut sentences = Vec::new();
     let mut of_leaks = leaks::sentences(outcome);
-    let mut sentences =
-        if design.options.functional().is_of_events() { std::mem::take(&mut of_leaks) } else { Vec::new() };
+    let mut standing = standing::sentences(outcome);
+    if design.options.functional().is_of_events() {
+        sentences.append(&mut of_leaks);
+        sentences.append(&mut standing);
+    }
     sentences.extend(spreads(outcome));
     sentences.push(format!(
         "With {} of {}, the variance of {} falls by {}, from {} to Φ = {}.",
@@ -67,9 +71,9 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
             .information()
             .map(|gain| format!("The expected gain in information is {} nats.", rounded(gain, 5))),
     );
-    sentences.extend(of_leaks);
-    sentences.extend(standing::sentences(outcome));
+    sentences.extend(standing);
     sentences.extend(nuisance(design));
+    sentences.extend(of_leaks);
     sentences.extend(outcome.check.into_iter().flat_map(accuracy));
     sentences.push(assumption(summary.model_error));
     sentences.extend(summary.leaks.as_ref().map(|_| leaks::ASSUMPTION.into()));
