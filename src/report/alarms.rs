@@ -88,13 +88,14 @@ pub(super) fn by_count(
         chart.from_zero = true;
         chart.draw(name)
     };
+    let kind = if outcome.operators.summary.leaks.is_some() { "time" } else { "impact" };
     let detected = ("share detected, in %", 0.01);
     page.section(
         "How many sensors the alarms need",
         "Each curve adds the best sensor for its own figure, again and again, whatever the budget and the groups.",
         vec![
             draw("detected-by-count", "Detection against the number of sensors", detected, &study.detected_by_count, alarms.detected()),
-            draw("impact-by-count", "How early, against the number of sensors", impact, &study.impact_by_count, alarms.impact()),
+            draw("impact-by-count", &format!("The {} against the number of sensors", kind), impact, &study.impact_by_count, alarms.impact()),
         ],
     );
 }

@@ -63,9 +63,9 @@ pub(super) fn sentences(outcome: Outcome<'_>) -> Vec<String> {
         return Vec::new();
     };
     let rates = Vec::from_iter(leaks.rates.iter().map(|&rate| rounded(rate, 4)));
-    let unit = leaks.unit.as_ref().map(|unit| format!(" {unit}")).unwrap_or_default();
+    let unit = leaks.unit.as_ref().map_or(" in rate".into(), |unit| format!(" {unit}"));
     let mut sentences = vec![format!(
-        "The sensors detect {} of the leaks at a rate of {}{unit}; all candidates together would detect {}.",
+        "The sensors detect {} of the leaks of {}{unit}; all candidates together would detect {}.",
         percent(alarms.detected()),
         joined(&Vec::from_iter(rates.iter().map(String::as_str))),
         percent(limits.detectable)
