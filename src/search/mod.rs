@@ -160,7 +160,9 @@ impl<'a> Search<'a> {
         found.mean_bound = Some(relaxation.lower_bound);
         drop(stage);
         self.laps.end("bound");
-        if method == Method::Exchange {
+        // On the way to the cheapest design, nobody asks how near a hopeless budget comes.
+        let is_hopeless = quest == Quest::Enough && relaxation.lower_bound > judge.floors[0].most;
+        if method == Method::Exchange && !(is_hopeless && self.request.wants_cheapest) {
             let exchange = Exchange { judge, guide: &guide, seed, backend };
             let improved = exchange.improve(rules, found.selection, &relaxation)?;
             let improved = uncrowd::improve(exchange, rules, improved)?;
