@@ -1,4 +1,4 @@
-//! All that an optimiser sees: Ψ as a weighted mean over scenarios, each held in some [`Form`].
+//! Ψ as a weighted mean over scenarios, each held in some [`Form`].
 //!
 //! Everything here is f64 on the host. Both backends are measured against it.
 
