@@ -53,10 +53,12 @@ pub(crate) fn exact(value: f64) -> String {
     }
 }
 
-/// A fraction in percent.
+/// A fraction in percent. Rounding never turns a little into nothing, or nearly all into all.
 pub(crate) fn percent(fraction: f64) -> String {
     if fraction != 0.0 && fraction.abs() < 1e-4 {
         "under 0.01%".into()
+    } else if (0.9995..1.0 - 1e-12).contains(&fraction) {
+        "over 99.9%".into()
     } else {
         format!("{}%", rounded(100.0 * fraction, if fraction.abs() < 0.1 { 2 } else { 3 }))
     }

@@ -48,6 +48,7 @@ impl Alarms {
 #[cfg_attr(not(feature = "report"), expect(dead_code))]
 pub(crate) struct AlarmLimits {
     pub events: usize,
+    pub has_equal_weights: bool,
     pub undetected_impact: f64,
     /// The share that all candidates together detect.
     pub detectable: f64,
@@ -115,6 +116,7 @@ impl Operators {
         let has_both = (1..design.sensors.len()).contains(&design.fixed.len());
         design.alarm_limits = Some(AlarmLimits {
             events: table.events(),
+            has_equal_weights: table.weights.iter().all(|&weight| weight == table.weights[0]),
             undetected_impact: table.scale().unwatched,
             detectable: table.detected(&Vec::from_iter(0..table.sensors())),
             detected_by_fixed: has_both.then(|| table.detected(&design.fixed)),

@@ -9,7 +9,7 @@ use crate::rules::Rules;
 use crate::score::Score;
 use crate::score::gaussian::{Gaussian, bound};
 use crate::search::{Floor, Found, Judge, Method, Search};
-use crate::words::{counted, percent};
+use crate::words::{counted, rounded};
 use std::sync::Arc;
 
 /// Multiply-adds that it may take to learn how far all candidates together get: some seconds.
@@ -34,15 +34,20 @@ struct Demand<'a> {
     share: f64,
     floor: Floor<'a>,
     /// What sensors do, as in "detect 90% of the events".
-    achieve: fn(f64) -> String,
+    achieve: fn(&str) -> String,
 }
 
 impl Demand<'_> {
     /// What the sensors achieve and what was asked for, unless they meet it.
     fn missed_by(&self, sensors: &[usize]) -> Result<Option<String>> {
         let mean = self.floor.score.mean(sensors)?;
-        let achieved = (self.achieve)((1.0 - mean / self.floor.score.scale().unwatched).max(0.0));
-        Ok((mean > self.floor.most).then(|| format!("{achieved}, short of {}", percent(self.share))))
+        let achieved = (1.0 - mean / self.floor.score.scale().unwatched).max(0.0);
+        // With as many digits as tell the two apart.
+        let shown = |digits: usize| {
+            [achieved, self.share].map(|share| format!("{}%", rounded(100.0 * share, digits)))
+        };
+        let [achieved, asked] = (3..12).map(shown).find(|[a, b]| a != b).unwrap_or_else(|| shown(12));
+        Ok((mean > self.floor.most).then(|| format!("{}, short of {asked}", (self.achieve)(&achieved))))
     }
 
     /// Refuses a floor that no design can meet because all candidates together do not.
@@ -84,12 +89,12 @@ impl Operators {
         let mut demands = Vec::new();
         if let Some(share) = options.detect {
             let floor = Floor::new(self.score_of_events(Functional::Detection, backend)?, share);
-            let achieve = |share| format!("detect {} of the events", percent(share));
+            let achieve = |share: &str| format!("detect {share} of the events");
             demands.push(Demand { setting: "detect", share, floor, achieve });
         }
         if let Some(share) = options.reduce {
             let floor = Floor::new(self.variance(options, backend), share);
-            let achieve = |share| format!("lower the variance by {}", percent(share));
+            let achieve = |share: &str| format!("lower the variance by {share}");
             demands.push(Demand { setting: "reduce", share, floor, achieve });
         }
         Ok(demands)

@@ -27,9 +27,10 @@ pub(super) fn sentences(Outcome { operators, design, .. }: Outcome<'_>) -> Vec<S
             rounded(alarms.impact(), 5)
         ),
         format!(
-            "The sensors detect {} of the {}; all candidates together would detect {}.",
+            "The sensors detect {} of the {}{}; all candidates together would detect {}.",
             percent(alarms.detected()),
             counted(limits.events, "event"),
+            if limits.has_equal_weights { "" } else { ", by weight" },
             percent(limits.detectable)
         ),
     ];

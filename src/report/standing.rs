@@ -15,7 +15,7 @@ fn stated(outcome: Outcome<'_>, score: f64) -> String {
     match outcome.design.options.functional() {
         Functional::Variance => format!("Φ is {}", rounded(score, 3)),
         Functional::Information => format!("the gain is {} nats", rounded(-score, 5)),
-        Functional::Detection => format!("{} of the events are missed", percent(score)),
+        Functional::Detection => format!("the share missed is {}", percent(score)),
         Functional::Time => format!("an alarm takes {}", Clock::of(outcome).show(score)),
         Functional::Impact => format!("the impact is {}", rounded(score, 5)),
     }

@@ -45,7 +45,7 @@ pub(crate) fn count(rules: &Rules) -> Result<usize> {
     ensure!(
         total <= limits::SUBSETS as f64,
         ("exhaustive would try {shown} designs, more than the limit of {}", limits::SUBSETS),
-        "use fewer sensors or <method exchange>"
+        "use <method exchange>, or ask for fewer sensors"
     );
     Ok(total as usize)
 }
