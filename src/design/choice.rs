@@ -8,7 +8,7 @@ use crate::operators::Operators;
 use crate::rules::Rules;
 use crate::score::Score;
 use crate::score::gaussian::{Gaussian, bound};
-use crate::search::{Floor, Found, Judge, Method, Search};
+use crate::search::{Floor, Found, Judge, Method, Search, polished};
 use crate::words::{counted, rounded};
 use std::sync::Arc;
 
@@ -24,6 +24,9 @@ pub(crate) struct Standing {
     pub is_proven: bool,
     /// If the cheapest design was asked for: whether it is proven that no cheaper one meets the floors.
     pub is_cheapest: Option<bool>,
+    /// So many fewer sensors reach the same score.
+    #[cfg_attr(not(feature = "report"), expect(dead_code))]
+    pub idle: usize,
     /// The sensors whose loss gives the score.
     pub lost: Vec<usize>,
 }
@@ -121,6 +124,23 @@ impl Operators {
         Ok(Judge { risk: options.risk(), ..Judge::by_mean(score) })
     }
 
+    /// Many designs detect as much as the rules' witness. Swaps among those lower the time or the impact.
+    fn earliest_of_equals(
+        &self,
+        detection: &Judge<'_>,
+        rules: &Rules,
+        backend: &Backend,
+    ) -> Result<Vec<usize>> {
+        let sensors = &rules.witness;
+        let as_much = Floor::new(detection.score.clone(), 1.0 - detection.score.mean(sensors)?);
+        let floors = [&detection.floors[..], &[as_much]].concat();
+        let judge = Judge { floors, ..Judge::by_mean(self.score_of_events(Functional::Impact, backend)?) };
+        let mut as_many = rules.clone();
+        as_many.count = sensors.len();
+        as_many.exact = true;
+        polished(&judge, &as_many, sensors)
+    }
+
     /// A design with its standing and the account of its search, and the bound on its mean score.
     pub(super) fn choose(
         &self,
@@ -142,7 +162,15 @@ impl Operators {
         if let Some(error) = shortfall(&demands, &found)? {
             return Err(error);
         }
-        let Found { mut selection, mean_bound, bound, is_proven, is_cheapest } = found;
+        let Found { mut selection, mean_bound, bound, is_proven, is_cheapest, idle } = found;
+        if options.functional() == Functional::Detection
+            && options.risk().is_mean()
+            && options.method == Method::Exchange
+        {
+            let budget = is_cheapest.map_or(rules.budget, |_| rules.spent(&selection.sensors));
+            selection.sensors =
+                self.earliest_of_equals(&judge, &rules.with_budget(budget, &selection.sensors), backend)?;
+        }
         // In the order in which the bound took them, so that both round alike.
         let mut ascending = selection.sensors.clone();
         ascending.sort_unstable();
@@ -155,7 +183,7 @@ impl Operators {
         if options.method != Method::Greedy {
             selection.sensors = ascending;
         }
-        let standing = Standing { score: worst.value, bound, is_proven, is_cheapest, lost: worst.lost };
+        let standing = Standing { score: worst.value, bound, is_proven, is_cheapest, idle, lost: worst.lost };
         let mut fixed = rules.fixed.clone();
         fixed.sort_unstable();
         let design = Design { fixed, ..Design::new(selection, standing, options, search.laps, backend) };

@@ -121,10 +121,10 @@ fn with_search_record(screened: Design, exact: Design) -> Design {
     let information_bound = screened.information_bound.zip(exact.information);
     let score = exact.score();
     let widened = |bound: f64| (bound - screened.doubt * bound.abs()).min(score);
-    let Standing { bound, is_proven, is_cheapest, .. } = screened.standing;
+    let Standing { bound, is_proven, is_cheapest, idle, .. } = screened.standing;
     let bound = if is_proven { Some(score) } else { bound.map(widened) };
     Design {
-        standing: Standing { bound, is_proven, is_cheapest, ..exact.standing },
+        standing: Standing { bound, is_proven, is_cheapest, idle, ..exact.standing },
         lower_bound: screened.lower_bound.map(|bound| (bound * (1.0 - screened.doubt)).min(exact.phi)),
         information_bound: information_bound.map(|(bound, own)| (bound * (1.0 + screened.doubt)).max(own)),
         fixed: screened.fixed,

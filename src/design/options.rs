@@ -257,13 +257,20 @@ impl DesignOptions {
         self.check_numbers()?;
         let wants_cheapest = self.wants_cheapest(&constraints);
         let open_count = if wants_cheapest { Count::Any } else { Count::Usual };
-        let rules = Rules::new(sites, &constraints, self.sensors.map_or(open_count, Count::Exactly))?;
+        let mut rules = Rules::new(sites, &constraints, self.sensors.map_or(open_count, Count::Exactly))?;
+        // Events can run out, so the usual count is only the most.
+        rules.exact &= self.sensors.is_some() || !self.functional().is_of_events();
         let most = rules.fixed.len() + rules.most_additions(&rules.fixed, &rules.free);
         ensure!(
             self.spare < most,
             ("losing {} of {} leaves none", self.spare, counted(most, "sensor")),
             "lower <spare>, or allow more sensors"
         );
+        if wants_cheapest && self.spare > 0 {
+            let mut outlasting = constraints;
+            outlasting.groups.push(Group::new(0..sites.len()).at_least(self.spare + 1));
+            rules = Rules::new(sites, &outlasting, Count::Any)?;
+        }
         if rules.exact {
             self.risk().check_size(rules.count)?;
         }

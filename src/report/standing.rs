@@ -7,7 +7,10 @@ use crate::search::Method;
 use crate::words::{counted, joined, listed, percent, rounded};
 
 pub(super) fn sentences(outcome: Outcome<'_>) -> Vec<String> {
-    [worst_case(outcome), cheapness(outcome), optimality(outcome)].into_iter().flatten().collect()
+    [worst_case(outcome), cheapness(outcome), optimality(outcome), surplus(outcome)]
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 /// A value of the score, in the user's terms.
@@ -59,6 +62,13 @@ fn cheapness(outcome: Outcome<'_>) -> Option<String> {
         true => format!("It takes {need} to {floors}; it is proven that {less} will not do."),
         false => format!("With {need} you {floors}; no way with {less} was found, but none is ruled out."),
     })
+}
+
+fn surplus(Outcome { design, .. }: Outcome<'_>) -> Option<String> {
+    let needed = design.sensors().len() - design.standing.idle;
+    let objective = design.options.functional().name();
+    (design.standing.idle > 0)
+        .then(|| format!("For the {objective} alone, {} would do as well.", counted(needed, "sensor")))
 }
 
 /// As in "detect 90% of the events".

@@ -39,7 +39,7 @@ pub(crate) struct Request {
     pub time_limit: f64,
     /// Whether the design is to be the cheapest that meets the floors.
     pub wants_cheapest: bool,
-    /// Whether sensors that change nothing are left out, where the count is open.
+    /// Whether sensors that change nothing are counted, or left out where the count is open.
     pub trims: bool,
 }
 
@@ -80,6 +80,8 @@ pub(crate) struct Found {
     pub is_proven: bool,
     /// If the cheapest design was asked for: whether it is proven that no cheaper one meets the floors.
     pub is_cheapest: Option<bool>,
+    /// How many of its sensors could go without a loss, if the count allowed it.
+    pub idle: usize,
 }
 
 /// What a search is for.
@@ -108,8 +110,14 @@ impl<'a> Search<'a> {
     pub fn run(&mut self, judge: &Judge<'_>, rules: &Rules) -> Result<Found> {
         let mut found =
             if self.request.wants_cheapest { self.cheapest(judge, rules)? } else { self.best(judge, rules)? };
-        if self.request.trims && !rules.exact {
-            found.selection.sensors = trimmed(judge, rules, found.selection.sensors)?;
+        if self.request.trims {
+            let mut at_most = rules.clone();
+            at_most.exact = false;
+            let needed = trimmed(judge, &at_most, found.selection.sensors.clone())?;
+            match rules.exact {
+                true => found.idle = found.selection.sensors.len() - needed.len(),
+                false => found.selection.sensors = needed,
+            }
         }
         Ok(found)
     }
@@ -145,7 +153,8 @@ impl<'a> Search<'a> {
         }
         self.laps.end("selection");
         let is_proven = method == Method::Exhaustive;
-        let mut found = Found { selection, mean_bound: None, bound: None, is_proven, is_cheapest: None };
+        let mut found =
+            Found { selection, mean_bound: None, bound: None, is_proven, is_cheapest: None, idle: 0 };
         let is_done =
             |found: &Found| Ok(quest == Quest::Enough && judge.meets_floors(&found.selection.sensors)?);
         if method == Method::Greedy && !self.request.bound || is_done(&found)? {
@@ -195,7 +204,6 @@ impl<'a> Search<'a> {
 }
 
 /// An allowed design after all the swaps that help it.
-#[cfg(feature = "report")]
 pub(crate) fn polished(judge: &Judge<'_>, rules: &Rules, design: &[usize]) -> Result<Vec<usize>> {
     Ok(exchange::descend(judge, rules, design)?.sensors)
 }

@@ -150,6 +150,18 @@ fn an_impact_file_is_a_problem_alone() {
 }
 
 #[test]
+fn sensors_that_detection_does_not_need_warn_early_and_are_told_of() {
+    let workspace = Workspace::new();
+    workspace.write("net.impact", "4\n1 0\n1 1 0 9\n1 2 0 8\n1 3 0 1\n1 -1 0 10\n2 1 0 9\n2 -1 0 10\n");
+    let names = |flags: &str| workspace.json(&format!("design net.impact {flags}"))["names"].to_string();
+    assert_eq!(names("--objective detection"), r#"["1"]"#);
+    assert_eq!(names("--objective detection --sensors 2"), r#"["1","3"]"#);
+    assert_eq!(names("--detect 1 --spare 1"), r#"["1","3"]"#);
+    let output = workspace.run("design net.impact --sensors 3");
+    assert!(String::from_utf8_lossy(&output.stdout).contains("2 sensors would do as well"));
+}
+
+#[test]
 fn a_table_that_is_read_in_parts_loses_no_row() {
     let workspace = Workspace::with(&data("network"));
     let rows = |events: std::ops::Range<usize>| -> String {

@@ -231,6 +231,7 @@ impl Case {
         let mut sets =
             Vec::from_iter((1..1 << self.problem.candidates()).filter(|&set| self.allows(options, set)));
         if options.has_floors() && options.sensors.is_none() && options.budget.is_none() {
+            sets.retain(|set| set.count_ones() as usize > options.spare);
             let least = sets.iter().map(|&set| self.cost(set)).fold(f64::MAX, f64::min);
             sets.retain(|&set| self.cost(set) == least);
         }
