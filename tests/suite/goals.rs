@@ -124,5 +124,6 @@ fn many_small_parameters_share_one_figure() {
     workspace.json("simulate problem.toml --scenario 0 --design out/design.json --out sim --backend cpu");
     workspace.json("infer problem.toml --scenario 0 --data sim/readings.csv --out estimate --backend cpu");
     let figures = |folder: &str| workspace.path(folder).join("figures").read_dir().unwrap().count();
-    assert!(figures("out") < 15 && figures("estimate") == 1);
+    // The alarms have seven figures, whatever the number of leaks.
+    assert!(figures("out") - 7 < 15 && figures("estimate") == 1);
 }
