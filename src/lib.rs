@@ -49,6 +49,7 @@ mod design;
 mod error;
 mod events;
 mod fem;
+mod field;
 mod fingerprint;
 mod geography;
 mod groups;
@@ -89,15 +90,16 @@ pub use cli::command;
 pub use criterion::{Criterion, Functional};
 pub use design::{Alarms, Check, Design, DesignOptions, Evaluation, GoalSpread, Nuisance};
 pub use error::{Error, ErrorKind, Result};
+pub use field::Validation;
 pub use model::{LinearMap, Role};
 pub use operators::Operators;
 #[cfg(feature = "report")]
 pub use outcome::Outcome;
 pub use posterior::{GoalEstimate, ParameterEstimate, Period, Periods, Posterior, Reading};
-pub use problem::{Array, Goal, MatrixProblem, Parameter, Problem, Simulation};
+pub use problem::{Array, FieldProblem, Goal, MatrixProblem, Parameter, Problem, Simulation};
 pub use search::Method;
 pub use sites::Group;
-pub use views::{Coefficients, MeshView, SiteList};
+pub use views::{Coefficients, FieldView, MeshView, SiteList};
 /// The versions of the matrix crates that the API uses.
 pub use {nalgebra, sprs};
 

@@ -21,7 +21,6 @@ pub(crate) fn normal(generator: &mut Generator, rows: usize, columns: usize) -> 
 }
 
 /// `count` different numbers below `total`.
-#[cfg(any(feature = "report", test))]
 pub(crate) fn subset(generator: &mut Generator, total: usize, count: usize) -> Vec<usize> {
     rand::seq::index::sample(generator, total, count).into_vec()
 }

@@ -31,6 +31,9 @@ pub(crate) struct Sites {
     /// The rise in each one's readings that raises an alarm. Empty without leaks to detect.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub threshold: Vec<f64>,
+    /// Those at which no sensor can stand, whatever the constraints.
+    #[serde(skip)]
+    pub unavailable: Vec<usize>,
     /// The windows' midpoints, if there is a `noise_length`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub reading_times: Vec<f64>,
@@ -157,6 +160,7 @@ impl Sites {
             offset: pick(&self.offset, sensors),
             noise_length: pick(&self.noise_length, sensors),
             threshold: pick(&self.threshold, sensors),
+            unavailable: Vec::new(),
             reading_times: self.reading_times.clone(),
             origin: self.origin,
         }

@@ -1,11 +1,13 @@
 //! Read-only views of a problem's candidates, mesh and coefficients.
 
 use crate::error::Result;
+use crate::field::Field;
 use crate::mesh::Mesh;
 use crate::model::{Axis, Unknown};
 use crate::operators::Operators;
 use crate::problem::Problem;
 use crate::sites::Sites;
+use nalgebra::DMatrix;
 
 /// The candidate sensors, in the order of their indices.
 #[derive(Clone, Copy, Debug)]
@@ -102,7 +104,53 @@ impl<'a> Coefficients<'a> {
     }
 }
 
+/// The prior of a problem from samples or from a kernel. Its places are the candidates, and then any targets.
+#[derive(Clone, Copy)]
+pub struct FieldView<'a>(&'a Problem, &'a Field);
+
+impl std::fmt::Debug for FieldView<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("FieldView").field("places", &self.mean().len()).finish_non_exhaustive()
+    }
+}
+
+impl<'a> FieldView<'a> {
+    /// Of each place. It is 0 at those that are [`missing`](Self::missing).
+    pub fn mean(self) -> &'a [f64] {
+        &self.0.unknowns[0].mean
+    }
+
+    /// Of each place.
+    pub fn variance(self) -> Vec<f64> {
+        self.0.unknowns[0].prior.variance()
+    }
+
+    /// Every place's covariance with some candidates, a column for each of those. No low-rank factor enters.
+    pub fn covariance_with(self, sensors: &[usize]) -> Result<DMatrix<f64>> {
+        sensors.iter().try_for_each(|&sensor| self.0.sites.check_index(sensor).map(drop))?;
+        Ok(match self.1 {
+            Field::Kernel(field) => field.covariance_with(sensors),
+            Field::Sampled(field) => field.covariance_with(sensors),
+        })
+    }
+
+    /// The places that have no value in any sample.
+    pub fn missing(self) -> &'a [usize] {
+        self.1.sampled().map_or(&[], |field| &field.samples.missing)
+    }
+
+    /// The samples' modes, each a row that is scaled by its standard deviation. `None` for a kernel.
+    pub fn modes(self) -> Option<&'a DMatrix<f64>> {
+        self.1.sampled().map(|field| &field.moments.modes)
+    }
+}
+
 impl Problem {
+    /// If it comes from samples or from a kernel.
+    pub fn field(&self) -> Option<FieldView<'_>> {
+        self.field.as_deref().map(|field| FieldView(self, field))
+    }
+
     /// The candidates.
     pub fn sites(&self) -> SiteList<'_> {
         SiteList(&self.sites)

@@ -53,6 +53,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     check_npz_target(&out)?;
     arguments.hardware.threads.apply()?;
     let problem = arguments.problem.load(console)?;
+    problem.check_can_be_saved()?;
     let backend = arguments.hardware.open(arguments.hardware.backend, local_rank, console)?;
     let plan = if arguments.compact { Plan::cheapest(&problem) } else { Plan::for_a_file(&problem) };
     if plan != Plan::cheapest(&problem) {

@@ -6,6 +6,7 @@ mod check;
 mod choice;
 mod confirm;
 mod evaluate;
+mod field;
 mod findings;
 mod options;
 mod result;
@@ -77,7 +78,7 @@ impl Operators {
             design.seconds.extend(laps.seconds);
             warn_if_unlike(design.phi, held_out, backend);
         }
-        Ok(Design { work: backend.work(), ..design })
+        self.with_field_checks(Design { work: backend.work(), ..design }, backend)
     }
 
     /// A [`bare_design`](Self::bare_design), with what it leaves of each parameter and what each nuisance

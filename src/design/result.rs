@@ -5,6 +5,7 @@ use super::choice::Standing;
 use super::findings::Baseline;
 use super::{Alarms, DesignOptions, GoalSpread, Nuisance};
 use crate::backend::{Backend, Provenance, Work};
+use crate::field::Validation;
 use crate::operators::Operators;
 use crate::search::{Laps, Relaxed, Selection};
 
@@ -27,6 +28,8 @@ pub struct Design {
     pub(super) phi_marginal: f64,
     pub(super) phi_by_scenario: Vec<f64>,
     pub(super) phi_held_out: Option<f64>,
+    pub(super) validation: Option<Validation>,
+    pub(super) kernel_error: Option<f64>,
     pub(super) lower_bound: Option<f64>,
     pub(super) information: Option<f64>,
     pub(super) information_bound: Option<f64>,
@@ -75,6 +78,8 @@ impl Design {
             phi_marginal: 0.0,
             phi_by_scenario: Vec::new(),
             phi_held_out: None,
+            validation: None,
+            kernel_error: None,
             lower_bound: None,
             information: None,
             information_bound: None,
@@ -143,9 +148,19 @@ impl Design {
     }
 
     /// Φ on other episodes of the wind record than those that the design was made for, if the problem has
-    /// episodes. It is the better forecast.
+    /// episodes. From samples it is the squared error on those that were held out. It is the better forecast.
     pub fn phi_held_out(&self) -> Option<f64> {
         self.phi_held_out
+    }
+
+    /// If the problem comes from samples, and they were cross-validated.
+    pub fn validation(&self) -> Option<&Validation> {
+        self.validation.as_ref()
+    }
+
+    /// If a kernel was held as a low-rank factor, the share by which Φ differs from that under the kernel itself.
+    pub fn kernel_error(&self) -> Option<f64> {
+        self.kernel_error
     }
 
     /// If faint parts of the readings were left out, the share by which that can have moved Φ at most. The

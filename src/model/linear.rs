@@ -67,6 +67,32 @@ impl Matrix {
         }
     }
 
+    /// The map under which each of so many readings is the coefficient of its own number, times a factor.
+    pub fn selection(readings: usize, size: usize, factor: f64) -> Self {
+        Self::Sparse(sprs::CsMat::new(
+            (readings, size),
+            (0..=readings).collect(),
+            (0..readings).collect(),
+            vec![factor; readings],
+        ))
+    }
+
+    /// Whether it is such a map with the factor 1.
+    pub fn is_selection(&self) -> bool {
+        let (readings, size) = self.shape();
+        let is_right = |value: f64, row: usize, column: usize| value == f64::from(row == column);
+        readings <= size
+            && match self {
+                Self::Dense(matrix) => (0..size).all(|j| {
+                    dense::column(matrix, j).iter().enumerate().all(|(i, &value)| is_right(value, i, j))
+                }),
+                Self::Sparse(matrix) => {
+                    matrix.nnz() == readings && matrix.iter().all(|(&value, (i, j))| i == j && value == 1.0)
+                }
+                Self::Free(_) => false,
+            }
+    }
+
     fn apply(&self, x: &[f64]) -> Vec<f64> {
         let mut y = vec![0.0; self.shape().0];
         match self {

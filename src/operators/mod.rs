@@ -6,6 +6,7 @@
 mod assemble;
 mod block;
 mod data_space;
+mod direct;
 mod errors;
 mod events;
 mod field;
@@ -82,7 +83,8 @@ impl Operators {
     pub fn compute(problem: &Problem, backend: &Backend) -> Result<Self> {
         match &problem.impacts {
             Some(events) => Ok(Self::of_table(problem, events.clone(), backend)),
-            None => Self::compute_as(problem, Plan::cheapest(problem), backend),
+            None => direct::operators(problem, backend)
+                .unwrap_or_else(|| Self::compute_as(problem, Plan::cheapest(problem), backend)),
         }
     }
 
@@ -145,6 +147,7 @@ impl Operators {
     /// Unlike `moed precompute`, neither keeps held-out episodes, since those have not been swept.
     pub fn save_compact(&self, path: impl AsRef<Path>) -> Result<()> {
         self.kind().check_has_model()?;
+        self.problem.iter().try_for_each(Problem::check_can_be_saved)?;
         self.events(&Backend::cpu())?;
         let finest = self.last_recompressed().unwrap_or_else(|| self.clone());
         let again = finest.is_for_other_noise().then(|| self.recompressed(1.0, &Backend::cpu())).flatten();
@@ -302,6 +305,10 @@ impl Operators {
     /// Whether model error was folded in before the noise changed.
     pub(crate) fn is_for_other_noise(&self) -> bool {
         self.held.iter().any(|held| held.is_for_other_noise(&self.summary.sites.noise))
+    }
+
+    pub(crate) fn field(&self) -> Option<&crate::field::Field> {
+        self.problem.as_ref()?.field.as_deref()
     }
 
     pub(crate) fn has_problem(&self) -> bool {

@@ -4,6 +4,7 @@ use super::Outcome;
 use crate::backend::{Provenance, Work};
 use crate::design::{Alarms, Check, GoalSpread, Nuisance};
 use crate::events::Kind;
+use crate::field::Validation;
 use crate::model::{ModelError, Time};
 use crate::operators::Held;
 use serde::Serialize;
@@ -43,6 +44,8 @@ pub(crate) struct Record<'a> {
     phi_marginal: Option<f64>,
     phi_fixed: Option<f64>,
     phi_held_out: Option<f64>,
+    validation: Option<Value>,
+    kernel_error: Option<f64>,
     lower_bound: Option<f64>,
     information: Option<f64>,
     information_bound: Option<f64>,
@@ -86,6 +89,7 @@ impl<'a> Outcome<'a> {
         let Self { operators, design, check, earlier } = self;
         let spread = |spread: &GoalSpread| json!({ "name": spread.name(), "unit": spread.unit(), "prior_std": spread.prior_std(), "std": spread.std() });
         let nuisance = |own: &Nuisance| json!({ "name": own.name(), "phi_if_known": own.phi_if_known() });
+        let validation = |found: &Validation| json!({ "folds": found.folds(), "phi_without_sensors": found.phi_without_sensors(), "shows_gain": found.shows_gain() });
         let sites = &operators.summary.sites;
         let sensors = || design.sensors().iter().copied();
         let scenarios = operators.summary.scenarios.iter().zip(design.phi_by_scenario());
@@ -122,6 +126,8 @@ impl<'a> Outcome<'a> {
             phi_marginal: has_model.then_some(design.phi_marginal()),
             phi_fixed: design.phi_fixed(),
             phi_held_out: design.phi_held_out(),
+            validation: design.validation().map(validation),
+            kernel_error: design.kernel_error(),
             lower_bound: design.lower_bound(),
             information: design.information(),
             information_bound: design.information_bound(),

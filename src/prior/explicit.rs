@@ -24,7 +24,11 @@ impl Root {
     pub fn of_diagonal(diagonal: &[f64], inverse: bool) -> Result<Self> {
         for (i, &value) in diagonal.iter().enumerate() {
             ensure!(value >= 0.0, "is indefinite: diagonal entry {i} is {value}", "none may be negative");
-            ensure!(value > 0.0 || !inverse, "is singular: diagonal entry {i} is 0", "all must be positive");
+            ensure!(
+                value > 0.0 || !inverse,
+                "is singular: diagonal entry {i} is 0",
+                "all must be positive; for a coefficient of which nothing is known, give a wide prior"
+            );
         }
         Ok(Self::Diagonal(
             diagonal.iter().map(|value| if inverse { 1.0 / value.sqrt() } else { value.sqrt() }).collect(),
@@ -49,7 +53,7 @@ impl Root {
             );
             unit[(i, j)] = (below + above) / (2.0 * size);
         }
-        let mut root = match (Cholesky::new(unit.clone()), inverse) {
+        let root = match (Cholesky::new(unit.clone()), inverse) {
             (Some(factor), false) => factor.lower(),
             (Some(factor), true) => factor.backward(Dense::identity(n, n)),
             (None, true) => bail!(
@@ -58,13 +62,20 @@ impl Root {
             ),
             (None, false) => semidefinite_root(&unit)?,
         };
-        for (mut row, &scale) in root.row_iter_mut().zip(&scale) {
-            row *= if inverse { 1.0 / scale } else { scale };
-        }
+        let factors = Vec::from_iter(scale.iter().map(|&scale| if inverse { 1.0 / scale } else { scale }));
+        let root = dense::scale_rows(root, &factors);
         Ok(Self::Full(root))
     }
 
-    fn times(&self, block: &Dense, transposed: bool) -> Dense {
+    /// Its number of columns.
+    pub(super) fn width(&self) -> usize {
+        match self {
+            Self::Diagonal(diagonal) => diagonal.len(),
+            Self::Full(root) => root.ncols(),
+        }
+    }
+
+    pub(super) fn times(&self, block: &Dense, transposed: bool) -> Dense {
         match self {
             Self::Diagonal(diagonal) => dense::scale_columns(block.clone(), diagonal),
             Self::Full(root) => {
@@ -74,7 +85,7 @@ impl Root {
     }
 
     /// The diagonal of R Rᵀ.
-    fn squares(&self) -> Vec<f64> {
+    pub fn squares(&self) -> Vec<f64> {
         match self {
             Self::Diagonal(diagonal) => diagonal.iter().map(|value| value * value).collect(),
             Self::Full(root) => root.component_mul(root).column_sum().data.into(),
@@ -116,10 +127,7 @@ pub(crate) struct Explicit {
 
 impl Prior for Explicit {
     fn root_width(&self) -> usize {
-        match &self.covariance {
-            Root::Diagonal(diagonal) => diagonal.len(),
-            Root::Full(root) => root.ncols(),
-        }
+        self.covariance.width()
     }
 
     fn times_root(&self, block: &Dense) -> Dense {

@@ -4,6 +4,7 @@ mod bilaplacian;
 mod explicit;
 mod mass_root;
 mod matern;
+mod places;
 #[cfg(test)]
 mod tests;
 mod widened;
@@ -11,6 +12,7 @@ mod widened;
 pub(crate) use bilaplacian::{BiLaplacian, FieldPrior};
 pub(crate) use explicit::{Explicit, Root};
 pub(crate) use matern::Matern;
+pub(crate) use places::{Covariance, Places};
 pub(crate) use widened::Widened;
 
 use crate::linalg::Dense;
@@ -44,6 +46,11 @@ pub(crate) trait Prior: Send + Sync {
 
     /// What rebuilds it, if it is the prior of a field on the mesh.
     fn as_field(&self) -> Option<FieldPrior> {
+        None
+    }
+
+    /// Its covariance itself, if it is that of a field at some places.
+    fn as_places(&self) -> Option<&Places> {
         None
     }
 

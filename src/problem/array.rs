@@ -6,6 +6,7 @@ use crate::io::matrix::{self, Labels, MatrixFile};
 use crate::io::table::Spread;
 use crate::limits;
 use crate::linalg::Dense;
+use crate::mesh::Point;
 use crate::model::{LinearMap, Matrix, Unknown};
 use crate::prior::Root;
 use nalgebra::{DMatrix, DVector};
@@ -81,6 +82,45 @@ impl Array {
 
     pub(super) fn read(path: &Path) -> Result<Self> {
         Ok(Self::read_stack(path, false)?.remove(0))
+    }
+
+    /// A row for each sample, in which a table may leave cells empty.
+    pub(super) fn read_samples(path: &Path) -> Result<Self> {
+        let (matrix, labels) = matrix::read_samples(path)?;
+        Ok(Self { file: Some(path.into()), labels, ..matrix.into() })
+    }
+
+    /// Its values, of which NaN is a gap.
+    pub(super) fn into_gappy(self, key: &str) -> Result<Dense> {
+        /// The sums of squares of anything larger could overflow. NetCDF's fill values are larger too.
+        const HUGE: f64 = 1e30;
+        let values = match self.matrix {
+            Matrix::Dense(matrix) => matrix,
+            _ => self.dense(),
+        };
+        let Some(at) = values.iter().position(|value| value.abs() >= HUGE) else { return Ok(values) };
+        let name = |names: &Option<Vec<String>>, index: usize| {
+            names.as_ref().map_or(index.to_string(), |names| format!("\"{}\"", names[index]))
+        };
+        let row = name(&self.labels.rows, at % values.nrows());
+        let column = name(&self.labels.columns, at / values.nrows());
+        crate::error::bail_at!(
+            key,
+            ("row {row}, column {column} is {:e}", values[at]),
+            "make it NaN or leave it empty if it is a gap"
+        )
+    }
+
+    /// In this order.
+    pub(super) fn keep_columns(&mut self, columns: &[usize]) {
+        self.select(None, Some(columns));
+    }
+
+    /// Puts its rows in the order of some names, if both have any. `what` says whose those are.
+    pub(super) fn align_rows(&mut self, wanted: Option<&[String]>, what: &str) -> Result<()> {
+        let rows = self.row_order(wanted, what)?;
+        self.select(rows.as_deref(), None);
+        Ok(())
     }
 
     pub(super) fn row_names(&self) -> Option<&[String]> {
@@ -203,7 +243,21 @@ impl Array {
     }
 
     pub(super) fn from_code(map: impl LinearMap + 'static) -> Self {
-        Self { matrix: Matrix::Free(Box::new(map)), file: None, labels: Labels::default() }
+        Self::from_matrix(Matrix::Free(Box::new(map)))
+    }
+
+    pub(super) fn from_matrix(matrix: Matrix) -> Self {
+        Self { matrix, file: None, labels: Labels::default() }
+    }
+
+    pub(super) fn is_selection(&self) -> bool {
+        self.matrix.is_selection()
+    }
+
+    /// One for each row, which has up to three coordinates.
+    pub(super) fn points(&self) -> Vec<Point> {
+        let table = self.dense();
+        table.row_iter().map(|row| std::array::from_fn(|k| row.get(k).copied().unwrap_or(0.0))).collect()
     }
 
     pub(super) fn into_matrix(self) -> Matrix {
@@ -223,7 +277,10 @@ impl Array {
     }
 
     pub(super) fn dense(&self) -> Dense {
-        self.matrix.rows(&(0..self.shape().0).collect::<Vec<_>>())
+        match &self.matrix {
+            Matrix::Dense(matrix) => matrix.clone(),
+            other => other.rows(&Vec::from_iter(0..self.shape().0)),
+        }
     }
 
     /// A number repeated, or a row or column of that size.
@@ -260,7 +317,15 @@ impl Array {
                 )
             }
             _ => {
-                limits::check(size, limits::DENSE_PRIOR, "rows of a matrix that is not diagonal")?;
+                ensure!(
+                    size <= limits::DENSE_PRIOR,
+                    (
+                        "{size} rows of a matrix that is not diagonal are more than the limit of {}",
+                        limits::DENSE_PRIOR
+                    ),
+                    "describe the field by a kernel or by samples, or take its leading modes as the coefficients, \
+                     with their Gram matrix as inner_product"
+                );
                 Root::of_matrix(&self.dense(), inverse)
             }
         }

@@ -6,7 +6,7 @@ use crate::error::{Result, bail, ensure, failure};
 use crate::limits;
 use crate::model::{Axis, Linear, LinearMap, Matrix, Model, Role, Scenario, ScenarioLabel, Unknown};
 use crate::model::{GoalLabel, ModelError, goal};
-use crate::prior::Explicit;
+use crate::prior::{Covariance, Explicit, Places, Prior, Root};
 use crate::sites::Sites;
 use std::sync::Arc;
 
@@ -21,6 +21,8 @@ pub struct Parameter {
     pub(super) unit: Option<String>,
     /// One for all scenarios, or one for each.
     maps: Vec<Array>,
+    /// Whether each candidate reads one coefficient, in place of any maps.
+    is_read_directly: bool,
     /// With whether it is a precision.
     spread: Option<(Array, bool)>,
     inner_product: Array,
@@ -45,12 +47,19 @@ impl Parameter {
             name: name.into(),
             role,
             maps: maps.into_iter().map(Into::into).collect(),
+            is_read_directly: false,
             unit: None,
             spread: None,
             inner_product: 1.0.into(),
             mean: 0.0.into(),
             names: None,
         }
+    }
+
+    /// A parameter of which each candidate reads one coefficient, such as a field at the candidates. Its
+    /// covariance or precision tells how many there are.
+    pub fn without_map(name: impl Into<String>, role: Role) -> Self {
+        Self { is_read_directly: true, ..Self::new(name, role, 1.0) }
     }
 
     /// A parameter whose map is your own code.
@@ -84,12 +93,28 @@ impl Parameter {
     }
 
     pub(super) fn row_names(&self) -> Option<&[String]> {
-        self.maps.iter().find_map(Array::row_names)
+        let of_coefficients = || self.spread.as_ref().filter(|_| self.is_read_directly)?.0.entry_names();
+        self.maps.iter().find_map(Array::row_names).or_else(of_coefficients)
+    }
+
+    /// Turns a map that is one number, beside a larger prior, into that multiple of the identity.
+    fn with_whole_map(mut self) -> Result<Self> {
+        let size = self.spread.as_ref().map_or(1, |(spread, _)| spread.shape().0.max(spread.shape().1));
+        if let [map] = &mut self.maps[..]
+            && map.shape() == (1, 1)
+            && size > 1
+        {
+            *map =
+                Array::from_matrix(Matrix::selection(size, size, map.checked("map", || map.vector(1))?[0]));
+            self.is_read_directly = true;
+        }
+        Ok(self)
     }
 
     /// Puts all that has names in one order: the readings in the given one, and the coefficients in that of
     /// the first input to name them.
     pub(super) fn aligned(mut self, readings: Option<(&[String], &str)>) -> Result<Self> {
+        self = self.with_whole_map()?;
         let mut others: Vec<(&str, &mut Array)> =
             vec![("mean", &mut self.mean), ("inner_product", &mut self.inner_product)];
         if let Some((spread, inverse)) = &mut self.spread {
@@ -103,7 +128,10 @@ impl Parameter {
         };
         let of_maps =
             self.maps.iter().find_map(|map| map.column_names().filter(is_meant)).map(|(names, _)| names);
-        self.names = of_maps
+        let of_readings =
+            readings.map(|(names, _)| names).filter(|_| self.is_read_directly && named.is_some());
+        self.names = of_readings
+            .or(of_maps)
             .or(named)
             .filter(|names| self.maps.iter().all(|map| map.shape().1 == names.len()))
             .map(<[String]>::to_vec);
@@ -147,13 +175,20 @@ impl Parameter {
     fn resolve(self, readings: usize, scenarios: usize) -> Result<(Vec<Arc<Matrix>>, Unknown)> {
         let size = self.check_maps(readings, scenarios)?;
         let Some((spread, inverse)) = &self.spread else { bail!("give a covariance or a precision") };
-        let prior = Arc::new(Explicit {
-            covariance: spread
-                .checked(if *inverse { "precision" } else { "covariance" }, || spread.root(size, *inverse))?,
-            inner_product: self
-                .inner_product
-                .checked("inner_product", || self.inner_product.root(size, false))?,
-        });
+        let covariance = spread
+            .checked(if *inverse { "precision" } else { "covariance" }, || spread.root(size, *inverse))?;
+        let inner_product =
+            self.inner_product.checked("inner_product", || self.inner_product.root(size, false))?;
+        let is_a_field = !inverse && self.maps.len() == 1 && self.maps[0].is_selection();
+        let prior: Arc<dyn Prior> = match (&covariance, &inner_product) {
+            (Root::Full(_), Root::Diagonal(_)) if is_a_field => {
+                let mut matrix = spread.dense();
+                crate::linalg::dense::mirror(&mut matrix);
+                let covariance = Covariance::Whole { matrix, root: covariance.into() };
+                Arc::new(Places { covariance, weights: inner_product.squares() })
+            }
+            _ => Arc::new(Explicit { covariance, inner_product }),
+        };
         let mean = self.mean.checked("mean", || self.mean.vector(size))?;
         let maps = self.maps.into_iter().map(|map| Arc::new(map.into_matrix())).collect();
         let Self { name, role, unit, names, .. } = self;
@@ -310,25 +345,7 @@ impl MatrixProblem {
                 let mut sites = Sites { noise: vec![0.0; count], ..Sites::default() };
                 self.noise.checked("noise", || sites.set_noise(&self.noise.vector(count)?))?;
                 self.offset.checked("offset", || sites.set_offset(self.offset.vector(count)?))?;
-                if let Some(costs) = &self.costs {
-                    let costs = costs.checked("costs", || costs.vector(count))?;
-                    ensure!(costs.iter().all(|&cost| cost >= 0.0), "costs: none may be negative");
-                    sites.cost = Some(costs);
-                }
-                if let Some(positions) = &self.positions {
-                    let (rows, dimension) = positions.shape();
-                    ensure!(
-                        rows == count && (1..=3).contains(&dimension),
-                        "positions: is {rows} × {dimension}",
-                        "give {count} rows of one to three coordinates"
-                    );
-                    let table = positions.checked("positions", || Ok(positions.dense()))?;
-                    sites.dimension = dimension;
-                    sites.positions = table
-                        .row_iter()
-                        .map(|row| std::array::from_fn(|k| if k < dimension { row[k] } else { 0.0 }))
-                        .collect();
-                }
+                place(&mut sites, self.costs.as_ref(), self.positions.as_ref())?;
                 Ok(sites)
             })?;
         let problem = problem.with_model_error(self.model_error).map_err(|error| error.at("model_error"))?;
@@ -341,6 +358,27 @@ impl MatrixProblem {
             ..problem
         })
     }
+}
+
+/// Gives the candidates any costs and positions.
+pub(super) fn place(sites: &mut Sites, costs: Option<&Array>, positions: Option<&Array>) -> Result<()> {
+    let count = sites.len();
+    if let Some(costs) = costs {
+        let costs = costs.checked("costs", || costs.vector(count))?;
+        ensure!(costs.iter().all(|&cost| cost >= 0.0), "costs: none may be negative");
+        sites.cost = Some(costs);
+    }
+    if let Some(positions) = positions {
+        let (rows, dimension) = positions.shape();
+        ensure!(
+            rows == count && (1..=3).contains(&dimension),
+            "positions: is {rows} × {dimension}",
+            "give {count} rows of one to three coordinates"
+        );
+        sites.dimension = dimension;
+        sites.positions = positions.checked("positions", || Ok(positions.points()))?;
+    }
+    Ok(())
 }
 
 /// `sites` is given the number of candidates that the maps imply.

@@ -1,9 +1,9 @@
 //! A problem that is a table of impacts: the `[impacts]` section.
 
-use super::spec::{ImpactsSpec, SensorsSpec, Spec};
+use super::spec::{ImpactsSpec, Spec};
 use super::values::finite;
 use super::{Problem, sensors};
-use crate::error::{Error, Line, Result, bail, bail_at, ensure, ensure_at, failure};
+use crate::error::{Error, Line, Result, bail_at, ensure, ensure_at, failure};
 use crate::events::{Detection, Events, Impacts};
 use crate::io::table::{self, CandidateTable, EventRow, ImpactRow};
 use crate::limits;
@@ -15,39 +15,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(super) fn build(spec: &Spec, section: &ImpactsSpec) -> Result<Problem> {
-    refuse_other_sections(spec)?;
+    spec.refuse_all_but("[impacts]", &["file"])?;
     let listed = listed_sites(spec).map_err(|error| error.at("[sensors]"))?;
     let (events, sites) = read(spec, section, listed).map_err(|error| error.at("[impacts]"))?;
     let model = Arc::new(Model::Linear(Linear { maps: Vec::new(), per_sensor: 1 }));
     let scenario = Scenario { label: ScenarioLabel::default(), model, start: None };
     Ok(Problem { impacts: Some(Arc::new(events)), ..Problem::bare(vec![scenario], Vec::new(), sites) })
-}
-
-fn refuse_other_sections(spec: &Spec) -> Result<()> {
-    let has_more_than_a_file = |section: &SensorsSpec| {
-        *section != SensorsSpec { file: section.file.clone(), ..SensorsSpec::default() }
-    };
-    let parts = [
-        ("[mesh]", spec.mesh.is_some()),
-        ("[velocity]", spec.velocity.is_some()),
-        ("[transport]", spec.transport.is_some()),
-        ("[[source]]", !spec.source.is_empty()),
-        ("[[boundary]]", !spec.boundary.is_empty()),
-        ("[background]", spec.background.is_some()),
-        ("[initial_state]", spec.initial_state.is_some()),
-        ("[[parameter]]", !spec.parameter.is_empty()),
-        ("[[scenario]]", !spec.scenario.is_empty()),
-        ("[[goal]]", !spec.goal.is_empty()),
-        ("[detection]", spec.detection.is_some()),
-        ("[model_error]", spec.model_error.is_some()),
-        ("key but `file` under [sensors]", spec.sensors.as_ref().is_some_and(has_more_than_a_file)),
-    ];
-    match parts.iter().find(|(_, is_given)| *is_given) {
-        Some((part, _)) => {
-            bail!("[impacts] makes this a table of impacts, which has no {part}", "remove one or the other")
-        }
-        None => Ok(()),
-    }
 }
 
 /// The candidates of `[sensors] file`, with the file.

@@ -138,12 +138,17 @@ fn read_maps(spec: &Spec, names: &OneOrMany) -> Result<Vec<Array>> {
 
 fn read_parameter(spec: &Spec, index: usize, section: &ParameterSpec) -> Result<Parameter> {
     let name = section.name.clone().unwrap_or_else(|| format!("parameter_{}", index + 1));
-    let maps = read_maps(spec, &section.map)?;
-    let size = maps[0].shape().1;
+    let maps = section.map.as_ref().map(|names| read_maps(spec, names)).transpose()?;
+    let columns = maps
+        .as_ref()
+        .map(|maps| maps[0].shape())
+        .filter(|&shape| shape != (1, 1))
+        .map(|(_, columns)| columns);
     let spread = |value: &NumberOrFile, inverse: Option<bool>| match value {
         NumberOrFile::Number(number) => Ok(Array::from(*number)),
         NumberOrFile::File(name) => {
             let mut array = read_array(spec, name)?;
+            let size = columns.unwrap_or(array.shape().0);
             spec.findings.note(
                 &spec.path(name),
                 inverse.map_or(Ok(None), |inverse| array.apply_title(size, inverse))?,
@@ -151,19 +156,26 @@ fn read_parameter(spec: &Spec, index: usize, section: &ParameterSpec) -> Result<
             Ok(array)
         }
     };
+    let (prior, is_precision) = match (&section.covariance, &section.precision) {
+        (Some(covariance), None) => (spread(covariance, Some(false))?, false),
+        (None, Some(precision)) => (spread(precision, Some(true))?, true),
+        _ => bail!("give either `covariance` or `precision`"),
+    };
+    let size = columns.unwrap_or(prior.shape().0.max(prior.shape().1));
     let named_mean = match &section.mean {
         Some(NumberOrFile::File(name)) => given(spec, name).or_else(|| named_vector(&spec.path(name), size)),
         _ => None,
     };
     let listed_mean = || coefficients(spec, section.mean.as_ref(), Axis::Index, size, None).map(Array::from);
     let mean = named_mean.map_or_else(listed_mean, Ok).map_err(|error| error.at("mean"))?;
-    let mut parameter = Parameter::by_scenario(name, section.role.unwrap_or(Role::Primary), maps).mean(mean);
-    parameter.unit.clone_from(&section.unit);
-    let parameter = match (&section.covariance, &section.precision) {
-        (Some(covariance), None) => parameter.covariance(spread(covariance, Some(false))?),
-        (None, Some(precision)) => parameter.precision(spread(precision, Some(true))?),
-        _ => bail!("give either `covariance` or `precision`"),
+    let role = section.role.unwrap_or(Role::Primary);
+    let mut parameter = match maps {
+        Some(maps) => Parameter::by_scenario(name, role, maps),
+        None => Parameter::without_map(name, role),
     };
+    parameter.unit.clone_from(&section.unit);
+    let parameter =
+        if is_precision { parameter.precision(prior) } else { parameter.covariance(prior) }.mean(mean);
     Ok(match &section.inner_product {
         Some(inner_product) => parameter.inner_product(spread(inner_product, None)?),
         None => parameter,

@@ -7,6 +7,7 @@ mod detection;
 mod diagnostics;
 mod domain;
 mod episodes;
+mod field;
 mod flows;
 mod goals;
 mod impacts;
@@ -38,6 +39,7 @@ pub use array::Array;
 pub use builder::{Goal, MatrixProblem, Parameter};
 #[cfg(feature = "cli")]
 pub(crate) use domain::read_mesh;
+pub use field::FieldProblem;
 #[cfg(feature = "cli")]
 pub(crate) use resolution::{Resolution, WindFacts};
 pub use simulation::Simulation;
@@ -47,6 +49,7 @@ pub(crate) use values::{noise_from_file, values_from_file};
 use crate::backend::Backend;
 use crate::error::{Result, bail, ensure};
 use crate::events::{Events, Kind, Leaks};
+use crate::field::Field;
 use crate::fingerprint::Fingerprint;
 use crate::linalg::{Dense, dense};
 use crate::model::goal;
@@ -86,6 +89,8 @@ pub struct Problem {
     pub(crate) sites: Sites,
     /// Without it the model is taken as exact.
     pub(crate) model_error: Option<ModelError>,
+    /// What its one parameter's prior came from, if it has no model.
+    pub(crate) field: Option<Arc<Field>>,
     pub(crate) leaks: Option<Leaks>,
     /// A problem that has these has no parameters.
     pub(crate) impacts: Option<Arc<Events>>,
@@ -133,10 +138,16 @@ impl Problem {
     }
 
     fn from_spec(spec: &spec::Spec) -> Result<Self> {
-        let problem = match &spec.impacts {
-            Some(section) => impacts::build(spec, section)?,
-            None if spec.parameter.is_empty() => transport::build(spec)?,
-            None => matrix::build(spec)?,
+        let problem = match (&spec.impacts, &spec.samples, &spec.kernel) {
+            (Some(section), ..) => impacts::build(spec, section)?,
+            (_, Some(section), _) => {
+                field::from_samples_section(spec, section).map_err(|error| error.at("[samples]"))?
+            }
+            (.., Some(section)) => {
+                field::from_kernel_section(spec, section).map_err(|error| error.at("[kernel]"))?
+            }
+            _ if spec.parameter.is_empty() => transport::build(spec)?,
+            _ => matrix::build(spec)?,
         };
         let mut problem =
             problem.with_model_error(spec.model_error).map_err(|error| error.at("[model_error]"))?;
@@ -145,7 +156,8 @@ impl Problem {
         let leaks = spec.detection.as_ref().map(|section| detection::read(spec, section, &problem));
         problem.leaks = leaks.transpose().map_err(|error| error.at("[detection]"))?;
         problem.fits_format_1 &= spec.fits_format_1();
-        let goals = goals::read(spec, &problem)?.into();
+        let goals =
+            if spec.goal.is_empty() { problem.goals.clone() } else { goals::read(spec, &problem)?.into() };
         problem.notes.extend(spec.findings.take_notes());
         problem.sites.origin = spec.origin()?;
         Ok(Self { goals, ..problem })
@@ -185,6 +197,7 @@ impl Problem {
     fn bare(scenarios: Vec<Scenario>, unknowns: Vec<Unknown>, sites: Sites) -> Self {
         Self {
             fits_format_1: false,
+            field: None,
             leaks: None,
             impacts: None,
             model_error: None,
@@ -203,6 +216,17 @@ impl Problem {
             constraints: Constraints::default(),
             notes: Vec::new(),
         }
+    }
+
+    /// Refuses a problem whose saved operators would lose what its designs are checked against.
+    pub(crate) fn check_can_be_saved(&self) -> Result<()> {
+        self.kind().check_has_model()?;
+        ensure!(
+            self.field.is_none(),
+            "a problem from samples or from a kernel has no sweeps to keep",
+            "design from the problem itself"
+        );
+        Ok(())
     }
 
     pub(crate) fn kind(&self) -> Kind {

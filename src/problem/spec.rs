@@ -2,6 +2,7 @@
 
 use super::places::Findings;
 use super::{Array, Refinement};
+use crate::error::{Result, bail, ensure};
 use crate::model::dispersion::Stability;
 use crate::model::{ModelError, Role};
 use serde::{Deserialize, Serialize};
@@ -49,6 +50,8 @@ pub(super) struct Spec {
     pub model_error: Option<ModelError>,
     pub detection: Option<DetectionSpec>,
     pub impacts: Option<ImpactsSpec>,
+    pub samples: Option<SamplesSpec>,
+    pub kernel: Option<KernelSpec>,
     #[serde(default)]
     pub constraints: ConstraintsSpec,
 }
@@ -72,6 +75,41 @@ impl Spec {
                 !has_zone && !sensors.anywhere && sensors.every.is_none() && sensors.fence.is_none()
             })
     }
+
+    /// For a kind of problem that needs no model: its own section, and the keys of `[sensors]` that it takes.
+    pub fn refuse_all_but(&self, section: &str, sensor_keys: &[&str]) -> Result<()> {
+        let has_other_keys = |given: &SensorsSpec| {
+            let noise = given.noise.clone().filter(|_| sensor_keys.contains(&"noise"));
+            *given != SensorsSpec { file: given.file.clone(), noise, ..SensorsSpec::default() }
+        };
+        let parts = [
+            ("[mesh]", self.mesh.is_some()),
+            ("[velocity]", self.velocity.is_some()),
+            ("[transport]", self.transport.is_some()),
+            ("[[source]]", !self.source.is_empty()),
+            ("[[boundary]]", !self.boundary.is_empty()),
+            ("[background]", self.background.is_some()),
+            ("[initial_state]", self.initial_state.is_some()),
+            ("[[parameter]]", !self.parameter.is_empty()),
+            ("[[scenario]]", !self.scenario.is_empty()),
+            ("[[goal]]", !self.goal.is_empty()),
+            ("[detection]", self.detection.is_some()),
+            ("[model_error]", self.model_error.is_some()),
+            ("[impacts]", self.impacts.is_some()),
+            ("[samples]", self.samples.is_some()),
+            ("[kernel]", self.kernel.is_some()),
+        ];
+        if let Some((part, _)) = parts.iter().find(|&&(part, is_given)| is_given && part != section) {
+            bail!("a problem with {section} has no {part}", "remove one or the other");
+        }
+        ensure!(
+            !self.sensors.as_ref().is_some_and(has_other_keys),
+            ("beside {section}, [sensors] takes only {}", sensor_keys.join(" and ")),
+            "remove the other keys"
+        );
+        Ok(())
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         let as_written = self.folder.join(name);
         // A problem written on Windows should still run on a cluster.
@@ -250,7 +288,7 @@ pub(super) struct ParameterSpec {
     pub name: Option<String>,
     pub unit: Option<String>,
     pub role: Option<Role>,
-    pub map: OneOrMany,
+    pub map: Option<OneOrMany>,
     pub covariance: Option<NumberOrFile>,
     pub precision: Option<NumberOrFile>,
     pub inner_product: Option<NumberOrFile>,
@@ -308,6 +346,26 @@ pub(super) struct DetectionSpec {
 pub(super) enum Numbers {
     One(f64),
     Many(Vec<f64>),
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SamplesSpec {
+    pub file: String,
+    pub targets: Option<String>,
+    pub folds: Option<usize>,
+    pub modes: Option<usize>,
+    pub sensors: Option<usize>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct KernelSpec {
+    pub sigma: Option<f64>,
+    pub length: f64,
+    pub smoothness: Option<f64>,
+    pub mean: Option<f64>,
+    pub targets: Option<String>,
 }
 
 #[derive(Deserialize)]

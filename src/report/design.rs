@@ -103,6 +103,9 @@ fn overview(page: &mut Page, outcome: Outcome<'_>, comparisons: &Comparisons, at
          PROBLEM --design design.json” \
                  does that, and so does the flag --check.";
     }
+    if outcome.operators.field().is_some_and(|field| field.sampled().is_some()) {
+        text += " The figures below are all fitted to the samples; only the first sentence above is from held-out ones.";
+    }
     if let Some(sample) = facts.and_then(|facts| facts.sample) {
         text += &format!(" The random designs come from a random sample of {sample} candidates.");
     }

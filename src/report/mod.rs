@@ -6,6 +6,7 @@ mod design;
 #[cfg(feature = "cli")]
 pub(crate) mod estimate;
 pub(crate) mod estimate_record;
+mod field;
 mod leaks;
 pub(crate) mod map;
 mod marks;

@@ -24,6 +24,9 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
         return [alarms::sentences(outcome), standing::sentences(outcome), vec![alarms::ASSUMPTION.into()]]
             .concat();
     }
+    if let Some(field) = operators.field() {
+        return super::field::sentences(outcome, field);
+    }
     let summary = &operators.summary;
     let target = match &summary.goals[..] {
         [] => quoted(summary.primaries.iter().map(|primary| &primary.name)),
@@ -114,7 +117,7 @@ fn spreads(Outcome { operators, design, .. }: Outcome<'_>) -> Vec<String> {
     spreads.iter().take(SPOKEN).enumerate().map(line).chain(rest).collect()
 }
 
-fn beside_the_fixed(design: &Design) -> Option<String> {
+pub(super) fn beside_the_fixed(design: &Design) -> Option<String> {
     let new = design.sensors().len().saturating_sub(design.fixed().len());
     let phi_fixed = design.phi_fixed().filter(|_| new > 0)?;
     Some(format!(

@@ -230,7 +230,7 @@ fn check_numbers(sites: &Sites, constraints: &Constraints) -> Result<()> {
 
 fn forbidden_mask(sites: &Sites, forbidden: &[usize]) -> Result<Vec<bool>> {
     let mut mask = vec![false; sites.len()];
-    for &sensor in forbidden {
+    for &sensor in forbidden.iter().chain(&sites.unavailable) {
         mask[sites.check_index(sensor).map_err(|error| error.at("forbidden"))?] = true;
     }
     Ok(mask)

@@ -40,6 +40,22 @@ pub(crate) fn read(path: &Path, may_stack: bool) -> Result<(Vec<MatrixFile>, Lab
     parse_file(path, |bytes| parse(bytes, may_stack))
 }
 
+/// Likewise for samples, whose table may have gaps, which become NaN, and may start with their times.
+pub(crate) fn read_samples(path: &Path) -> Result<(DMatrix<f64>, Labels)> {
+    parse_file(path, |bytes| {
+        let is_table = !bytes.starts_with(npy::MAGIC) && !super::has_ending(path, &["npz", "mtx", "mm"]);
+        if is_table {
+            return table::parse_snapshots(&table::decode(bytes)?);
+        }
+        match parse(bytes, false)?.0.remove(0) {
+            MatrixFile::Dense(matrix) => Ok((matrix, Labels::default())),
+            MatrixFile::Sparse(_) => {
+                crate::error::bail!("the samples are a sparse matrix", "save them dense")
+            }
+        }
+    })
+}
+
 pub(super) fn parse(bytes: &[u8], may_stack: bool) -> Result<(Vec<MatrixFile>, Labels)> {
     let unlabelled = |matrices| (matrices, Labels::default());
     if let Some(rest) = bytes.strip_prefix(npy::MAGIC) {

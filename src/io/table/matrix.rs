@@ -2,8 +2,9 @@
 
 use super::columns::{LoneComma, Schema, VALUE, key};
 use super::header::counts_from;
-use super::number::is_digits;
+use super::number::{is_digits, is_number};
 use super::sheet::{Sheet, unguarded};
+use super::split::Record;
 use crate::error::{Line, Result, ensure_at};
 use crate::io::matrix::Labels;
 use crate::limits;
@@ -19,14 +20,52 @@ pub(crate) fn parse_matrix(text: &str) -> Result<(DMatrix<f64>, Labels)> {
     let sheet = Sheet::parse(text, &SCHEMA)?;
     // In a single row without a header, a word is more likely a mistake than a label.
     let has_labels = sheet.has_row_labels() && (sheet.header.is_some() || sheet.rows.len() > 1);
+    entries_of(&sheet, has_labels, |row, column| sheet.number(row, column))
+}
+
+/// A row for each sample, which may start with its time. A cell that is empty or marked as missing gives NaN.
+pub(crate) fn parse_snapshots(text: &str) -> Result<(DMatrix<f64>, Labels)> {
+    const GAPS: [&str; 7] = ["", "nan", "na", "n/a", "#n/a", "null", "none"];
+    const LABELS: [&str; 11] = [
+        "time",
+        "t",
+        "date",
+        "datetime",
+        "timestamp",
+        "day",
+        "year",
+        "sample",
+        "member",
+        "realisation",
+        "realization",
+    ];
+    let sheet = Sheet::parse(text, &SCHEMA)?;
+    let is_gap = |cell: &str| GAPS.iter().any(|mark| cell.trim().eq_ignore_ascii_case(mark));
+    let is_titled = sheet
+        .header
+        .as_ref()
+        .is_some_and(|header| LABELS.contains(&key(header.cell(sheet.first_column)).as_str()));
+    let has_words = sheet.cells(sheet.first_column).all(|cell| !is_gap(cell) && !is_number(cell));
+    let has_labels =
+        sheet.width() > 1 && (is_titled || has_words || sheet.header.is_some() && sheet.has_row_labels());
+    entries_of(&sheet, has_labels, |row, column| {
+        if is_gap(row.cell(column)) { Ok(f64::NAN) } else { sheet.number(row, column) }
+    })
+}
+
+fn entries_of(
+    sheet: &Sheet,
+    has_labels: bool,
+    number: impl Fn(&Record<'_>, usize) -> Result<f64>,
+) -> Result<(DMatrix<f64>, Labels)> {
     let columns = sheet.first_column + usize::from(has_labels)..sheet.end_column;
     limits::check(sheet.rows.len().max(columns.len()), limits::MATRIX_SIDE, "rows or columns")?;
     limits::check(sheet.rows.len().saturating_mul(columns.len()), limits::MATRIX_ENTRIES, "matrix entries")?;
-    refuse_numbering(&sheet, has_labels)?;
+    refuse_numbering(sheet, has_labels)?;
     let mut entries = Vec::new();
     for row in &sheet.rows {
         for column in columns.clone() {
-            entries.push(sheet.number(row, column)?);
+            entries.push(number(row, column)?);
         }
     }
     let titles = sheet.header.as_ref().or(sheet.hint.as_ref());
@@ -95,7 +134,7 @@ fn may_have_row_numbers(sheet: &Sheet) -> bool {
 
 fn may_be_triplets(sheet: &Sheet) -> bool {
     let first = sheet.first_column;
-    let is_titled = |header: &super::split::Record<'_>| {
+    let is_titled = |header: &Record<'_>| {
         matches!(
             [0, 1].map(|k| key(header.cell(first + k))).each_ref().map(String::as_str),
             ["row" | "i" | "rows", "col" | "column" | "j" | "cols"]

@@ -33,7 +33,7 @@ pub(crate) use columns::Spread;
 pub(crate) use date::{Moment, Zone};
 pub(crate) use impacts::{EventRow, ImpactRow, is_impact_file, read_events, read_impacts};
 pub(crate) use log::{Log, read_log};
-pub(super) use matrix::parse_matrix;
+pub(super) use matrix::{parse_matrix, parse_snapshots};
 pub(crate) use met::{Observation, read_met, read_rose};
 pub(crate) use place::Placing;
 pub(crate) use readings::read_noise;
