@@ -4,9 +4,10 @@
 //! target. The derivative of each term by a weight is half the variance that the sensor's channels keep.
 
 use super::data_space::{ColumnUpdates, Columns};
+use super::own_blocks::OwnBlocks;
 use super::{Channels, Form, OnDemandForm, Updates, Weighted};
 use crate::error::Result;
-use crate::linalg::{Dense, add_scaled};
+use crate::linalg::{Cholesky, Dense, add_scaled, dense};
 
 pub(crate) struct InformationForm<'a> {
     all: Box<dyn Columns + 'a>,
@@ -23,6 +24,56 @@ impl<'a> InformationForm<'a> {
     /// Each covariance, with the sign of its term in Ψ.
     pub fn terms(&self) -> impl Iterator<Item = (f64, &dyn Columns)> {
         [(-1.0, self.all.as_ref())].into_iter().chain(self.given_target.as_deref().map(|form| (1.0, form)))
+    }
+}
+
+/// The most that so many of some candidates can gain, in one scenario.
+pub(crate) struct Ceilings {
+    /// What each would gain alone if there were nothing but the target to learn, the most first.
+    alone: Vec<f64>,
+    /// What each of the best combinations of all channels would gain, if that is known.
+    combined: Option<Vec<f64>>,
+    widest: usize,
+}
+
+impl Ceilings {
+    /// By Hadamard's inequality, and because no choice of channels has larger eigenvalues than all have.
+    pub fn at(&self, count: usize) -> f64 {
+        let combined = self
+            .combined
+            .as_ref()
+            .map_or(f64::INFINITY, |gains| gains.iter().take(count * self.widest).sum());
+        combined.min(self.alone.iter().take(count).sum())
+    }
+}
+
+impl InformationForm<'_> {
+    /// Its candidates must all be known. The eigenvalues take the cube of their channels.
+    pub fn ceilings(&self, sensors: &[usize], with_eigenvalues: bool) -> Result<Ceilings> {
+        let of_each = OwnBlocks::clone(&self.all.own_blocks()).information_gains(None);
+        let mut alone = Vec::from_iter(sensors.iter().map(|&sensor| of_each[sensor]));
+        alone.sort_by(|a, b| b.total_cmp(a));
+        let combined =
+            with_eigenvalues.then(|| self.best_combinations(&self.channels().of_all(sensors))).transpose()?;
+        Ok(Ceilings { alone, combined: combined.flatten(), widest: self.channels().widest() })
+    }
+
+    /// From the eigenvalues of I + C beside those of the same given the target. `None` if f64 cannot factor that.
+    fn best_combinations(&self, channels: &[usize]) -> Result<Option<Vec<f64>>> {
+        /// Each eigenvalue may be off by this share of C's trace.
+        const ROUNDING: f64 = 8.0 * f64::EPSILON;
+        let mut signal = self.all.covariance(channels, channels)?;
+        let slack = ROUNDING * signal.trace();
+        if let Some(given_target) = &self.given_target {
+            let rest = given_target.covariance(channels, channels)?;
+            signal -= &rest;
+            let Some(factor) = Cholesky::new(rest + Dense::identity(channels.len(), channels.len())) else {
+                return Ok(None);
+            };
+            signal = factor.forward(factor.forward(signal).transpose());
+        }
+        let (values, _) = dense::symmetric_eigen(&signal)?;
+        Ok(Some(values.iter().rev().map(|value| (value.max(0.0) + slack).ln_1p() / 2.0).collect()))
     }
 }
 

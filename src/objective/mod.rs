@@ -19,7 +19,7 @@ pub(crate) use conditioned::Conditioned;
 pub(crate) use data_space::{Columns, Factored, chosen_variance};
 pub(crate) use dense::DenseForm;
 pub(crate) use form::{Form, Updates, densified};
-pub(crate) use information::InformationForm;
+pub(crate) use information::{Ceilings, InformationForm};
 pub(crate) use on_demand::{ColumnSource, OnDemandForm};
 pub(crate) use parameter::ParameterForm;
 

@@ -7,7 +7,7 @@ use crate::objective::{Batch, Conditioned, Objective, binary};
 use crate::random;
 use crate::rules::{Count, Rules};
 use crate::score::gaussian::Gaussian;
-use crate::score::gaussian::bound::{AllCandidates, Effort, relax};
+use crate::score::gaussian::bound::{AllCandidates, Effort, InformationCeiling, relax};
 use crate::search::{Judge, greedy};
 use crate::sites::Constraints;
 use rayon::prelude::*;
@@ -123,6 +123,10 @@ fn bounds(guide: &Gaussian<'_>, rules: &Rules, order: &[usize], sizes: &[usize])
         for (bound, &size) in bounds.iter_mut().zip(sizes) {
             *bound = bound.max(all.lower_bound(objective, &rules.with_at_most(size)));
         }
+    }
+    let loosest = bounds.iter().copied().fold(f64::INFINITY, f64::min);
+    if let Some(ceiling) = InformationCeiling::if_needed(objective, rules, loosest, objective.phi(order)?)? {
+        bounds.iter_mut().zip(sizes).for_each(|(bound, &size)| *bound = bound.max(ceiling.lower_bound(size)));
     }
     Ok(bounds.iter().zip(sizes).map(|(&bound, &size)| guide.exact_bound(bound, size)).collect())
 }

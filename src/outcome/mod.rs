@@ -53,6 +53,12 @@ pub(crate) fn share(part: f64, whole: f64) -> f64 {
     if whole > 0.0 { part / whole } else { 0.0 }
 }
 
+/// Nats are logarithms, so several times as many leave nearly everything open.
+pub(crate) fn is_useful_ceiling(most: f64, gain: f64) -> bool {
+    const USELESS_FACTOR: f64 = 3.0;
+    most <= USELESS_FACTOR * gain
+}
+
 /// The 5th, 50th and 95th.
 pub(crate) fn percentiles(mut values: Vec<f64>) -> [f64; 3] {
     values.sort_by(f64::total_cmp);
@@ -105,7 +111,8 @@ impl<'a> Outcome<'a> {
         }
         let Some(bound) = self.design.score_bound() else { return Optimality::NotAsked };
         if self.design.information().is_some() {
-            return Optimality::InformationAtMost(-bound);
+            let is_useful = is_useful_ceiling(-bound, -self.design.score());
+            return if is_useful { Optimality::InformationAtMost(-bound) } else { Optimality::NoUsefulBound };
         }
         match share(self.design.score() - bound, self.design.score()) {
             gap if gap > USELESS_GAP => Optimality::NoUsefulBound,

@@ -13,7 +13,7 @@ use crate::criterion::Criterion;
 use crate::design::Design;
 use crate::error::Result;
 use crate::operators::Operators;
-use crate::outcome::{Comparisons, Growth, Outcome, share};
+use crate::outcome::{Comparisons, Growth, Outcome, is_useful_ceiling, share};
 use crate::sites::Sites;
 use crate::words::{percent, rounded};
 
@@ -133,7 +133,10 @@ fn growth(facts: &Growth, design: &Design) -> Chart {
     );
     chart.add("their median", Style::Faint, INK, facts.random.iter().map(|r| (r[0], sign * r[2])));
     chart.add("greedy", Style::Line, ORANGE, facts.greedy.iter().map(signed));
-    chart.add(bound, Style::Dashed, GREEN, facts.bounds.iter().map(signed));
+    let most_gained = -facts.greedy.last().map_or(0.0, |point| point.1);
+    let is_useful =
+        |&(_, bound): &(f64, f64)| design.information().is_none() || is_useful_ceiling(bound, most_gained);
+    chart.add(bound, Style::Dashed, GREEN, facts.bounds.iter().map(signed).filter(is_useful));
     chart.add(
         "this design",
         Style::Mark,

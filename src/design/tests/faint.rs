@@ -50,3 +50,23 @@ fn faint_readings_leave_the_prior() {
         assert_close(&posterior.std("m").unwrap(), &[1.0; 40], 1e-14);
     }
 }
+
+#[test]
+fn with_little_noise_the_bound_on_the_information_stays_near_it_and_above_the_best() {
+    use crate::{Method, Problem};
+    let options = DesignOptions::new().sensors(4).objective(Functional::Information);
+    let with_noise =
+        |mut problem: Problem, noise: f64| problem.set_noise(&[noise]).map(|()| problem).unwrap();
+    for (seed, noise) in (0..12).zip([1e-1, 1e-3, 1e-5].into_iter().cycle()) {
+        let problem = with_noise(crate::testing::random_matrices(seed, 14, 1 + seed as usize % 2, 12), noise);
+        let best =
+            problem.design(&options.clone().method(Method::Exhaustive), &CPU).unwrap().information().unwrap();
+        let bound = problem.design(&options, &CPU).unwrap().information_bound().unwrap();
+        assert!(best <= bound * (1.0 + 1e-9) && bound < 3.0 * best, "seed {seed}: {best} and {bound}");
+    }
+    let independent = crate::Parameter::without_map("field", crate::Role::Primary)
+        .covariance(vec![1.0, 5.0, 2.0, 4.0, 3.0, 6.0]);
+    let design =
+        crate::MatrixProblem::new(1e-8).parameter(independent).build().unwrap().design(&options, &CPU);
+    assert!(design.as_ref().unwrap().optimal() && design.unwrap().sensors() == [1, 3, 4, 5]);
+}

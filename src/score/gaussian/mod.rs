@@ -7,7 +7,7 @@ use crate::backend::{Backend, Evaluator, Load, Purpose};
 use crate::error::Result;
 use crate::objective::{Coarse, Conditioned, Objective, binary};
 use crate::rules::Rules;
-use bound::{AllCandidates, Effort};
+use bound::{AllCandidates, Effort, InformationCeiling};
 
 /// Multiply-adds for a pass of exchange from which a coarser objective pays for its making.
 const COSTLY_PASS: f64 = 5e8;
@@ -104,8 +104,18 @@ impl Score for Gaussian<'_> {
         let needs_more = found.is_cut_short && aim == Aim::Bound;
         let all = needs_more.then(|| AllCandidates::new(objective, rules)).flatten();
         let by_all = all.map_or(objective.floor(), |all| all.lower_bound(objective, rules));
+        let mut lower_bound = found.lower_bound.max(by_all);
+        if aim == Aim::Bound
+            && objective.is_information()
+            && let Some(ceiling) =
+                InformationCeiling::if_needed(objective, rules, lower_bound, self.mean(start)?)?
+        {
+            lower_bound = lower_bound.max(
+                ceiling.lower_bound(rules.fixed.len() + rules.most_additions(&rules.fixed, &rules.free)),
+            );
+        }
         Ok(Relaxation {
-            lower_bound: self.exact_bound(found.lower_bound.max(by_all), rules.count),
+            lower_bound: self.exact_bound(lower_bound, rules.count),
             weights: found.weights,
             appeal: found.gradient.iter().map(|slope| -slope).collect(),
         })

@@ -5,7 +5,10 @@
 //! which only lowers the bound.
 
 mod descent;
+mod information;
 mod tangent;
+
+pub(crate) use information::InformationCeiling;
 
 use crate::error::{Result, failure};
 use crate::objective::{Objective, binary, support};
