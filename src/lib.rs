@@ -96,7 +96,7 @@ pub use operators::Operators;
 #[cfg(feature = "report")]
 pub use outcome::Outcome;
 pub use posterior::{GoalEstimate, ParameterEstimate, Period, Periods, Posterior, Reading};
-pub use problem::{Array, FieldProblem, Goal, MatrixProblem, Parameter, Problem, Simulation};
+pub use problem::{Array, FieldProblem, Goal, Linearisation, MatrixProblem, Parameter, Problem, Simulation};
 pub use search::Method;
 pub use sites::Group;
 pub use views::{Coefficients, FieldView, MeshView, SiteList};

@@ -27,6 +27,9 @@ pub(crate) struct Summary {
     pub model_error: Option<ModelError>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub leaks: Option<Leaks>,
+    /// If the scenarios are a nonlinear model's Jacobians.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failed_draws: Option<usize>,
     #[serde(default = "one_scenario", skip_serializing_if = "is_one_scenario")]
     pub scenarios: Vec<ScenarioLabel>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -104,6 +107,7 @@ impl Summary {
             secondaries,
             secondary_widths,
             model_error: problem.model_error,
+            failed_draws: problem.failed_draws,
             leaks: problem.leaks.clone(),
             goals: problem.goals.iter().map(|goal| goal.label.clone()).collect(),
             sources: problem.sources.clone(),

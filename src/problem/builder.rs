@@ -268,6 +268,7 @@ pub struct MatrixProblem {
     costs: Option<Array>,
     positions: Option<Array>,
     model_error: Option<ModelError>,
+    failed_draws: Option<usize>,
 }
 
 impl MatrixProblem {
@@ -283,6 +284,7 @@ impl MatrixProblem {
             costs: None,
             positions: None,
             model_error: None,
+            failed_draws: None,
         }
     }
 
@@ -333,6 +335,12 @@ impl MatrixProblem {
         Self { model_error: Some(ModelError { scatter, gain, shared }), ..self }
     }
 
+    /// Says that the maps come from a [`Linearisation`](crate::Linearisation), in which so many draws failed. Such a
+    /// problem serves for designs, and refuses to predict or to estimate.
+    pub fn linearised(self, failed: usize) -> Self {
+        Self { failed_draws: Some(failed), ..self }
+    }
+
     /// Checks shapes and priors.
     pub fn build(self) -> Result<Problem> {
         let readings = self.parameters.iter().find_map(Parameter::row_names).map(<[String]>::to_vec);
@@ -354,6 +362,7 @@ impl MatrixProblem {
             own.resolve(&problem).map_err(|error| error.at(format!("goal \"{}\"", own.label.name)))
         });
         Ok(Problem {
+            failed_draws: self.failed_draws,
             goals: goals::checked(resolved.collect::<Result<_>>()?, &problem.unknowns)?.into(),
             ..problem
         })

@@ -12,6 +12,7 @@ mod flows;
 mod goals;
 mod impacts;
 mod labels;
+mod linearisation;
 pub(crate) mod log;
 mod matrix;
 mod model_error;
@@ -40,6 +41,7 @@ pub use builder::{Goal, MatrixProblem, Parameter};
 #[cfg(feature = "cli")]
 pub(crate) use domain::read_mesh;
 pub use field::FieldProblem;
+pub use linearisation::Linearisation;
 #[cfg(feature = "cli")]
 pub(crate) use resolution::{Resolution, WindFacts};
 pub use simulation::Simulation;
@@ -91,6 +93,8 @@ pub struct Problem {
     pub(crate) model_error: Option<ModelError>,
     /// What its one parameter's prior came from, if it has no model.
     pub(crate) field: Option<Arc<Field>>,
+    /// If its scenarios are a nonlinear model's Jacobians: the draws at which that failed.
+    pub(crate) failed_draws: Option<usize>,
     pub(crate) leaks: Option<Leaks>,
     /// A problem that has these has no parameters.
     pub(crate) impacts: Option<Arc<Events>>,
@@ -155,6 +159,7 @@ impl Problem {
             constraints::read(spec, &problem.sites).map_err(|error| error.at("[constraints]"))?;
         let leaks = spec.detection.as_ref().map(|section| detection::read(spec, section, &problem));
         problem.leaks = leaks.transpose().map_err(|error| error.at("[detection]"))?;
+        problem.failed_draws = spec.linearised.as_ref().map(|section| section.failed);
         problem.fits_format_1 &= spec.fits_format_1();
         let goals =
             if spec.goal.is_empty() { problem.goals.clone() } else { goals::read(spec, &problem)?.into() };
@@ -198,6 +203,7 @@ impl Problem {
         Self {
             fits_format_1: false,
             field: None,
+            failed_draws: None,
             leaks: None,
             impacts: None,
             model_error: None,
@@ -332,6 +338,11 @@ impl Problem {
     /// The model, for work that needs to know which scenario occurred.
     pub(crate) fn only_model(&self) -> Result<&Model> {
         self.kind().check_has_model()?;
+        ensure!(
+            self.failed_draws.is_none(),
+            "the problem has only the Jacobians of a nonlinear model, which give no readings",
+            "run or fit that model itself"
+        );
         ensure!(
             self.scenarios.len() == 1,
             ("the problem has {} scenarios, and readings come from one of them", self.scenarios.len()),

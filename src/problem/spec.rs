@@ -52,6 +52,7 @@ pub(super) struct Spec {
     pub impacts: Option<ImpactsSpec>,
     pub samples: Option<SamplesSpec>,
     pub kernel: Option<KernelSpec>,
+    pub linearised: Option<LinearisedSpec>,
     #[serde(default)]
     pub constraints: ConstraintsSpec,
 }
@@ -95,6 +96,7 @@ impl Spec {
             ("[[goal]]", !self.goal.is_empty()),
             ("[detection]", self.detection.is_some()),
             ("[model_error]", self.model_error.is_some()),
+            ("[linearised]", self.linearised.is_some()),
             ("[impacts]", self.impacts.is_some()),
             ("[samples]", self.samples.is_some()),
             ("[kernel]", self.kernel.is_some()),
@@ -346,6 +348,13 @@ pub(super) struct DetectionSpec {
 pub(super) enum Numbers {
     One(f64),
     Many(Vec<f64>),
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct LinearisedSpec {
+    #[serde(default)]
+    pub failed: usize,
 }
 
 #[derive(Deserialize)]

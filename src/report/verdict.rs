@@ -78,6 +78,7 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
     sentences.extend(nuisance(design));
     sentences.extend(of_leaks);
     sentences.extend(outcome.check.into_iter().flat_map(accuracy));
+    sentences.extend(summary.failed_draws.map(|failed| linearised(summary.scenarios.len(), failed)));
     sentences.push(assumption(summary.model_error));
     sentences.extend(summary.leaks.as_ref().map(|_| leaks::ASSUMPTION.into()));
     sentences
@@ -127,6 +128,17 @@ pub(super) fn beside_the_fixed(design: &Design) -> Option<String> {
         counted(new, "new one"),
         percent(share(phi_fixed - design.phi(), phi_fixed))
     ))
+}
+
+fn linearised(draws: usize, failed: usize) -> String {
+    let failures = match failed {
+        0 => String::new(),
+        _ => format!(" It failed at {failed} more, for which this says nothing."),
+    };
+    format!(
+        "The model is taken as linear near each of {} from the prior, which holds if the posterior is narrow.{failures}",
+        counted(draws, "draw")
+    )
 }
 
 pub(super) fn assumption(model_error: Option<ModelError>) -> String {
