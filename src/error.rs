@@ -79,7 +79,11 @@ impl Error {
 
     /// Puts a file, a line or a key in front of the place so far.
     pub(crate) fn at(mut self, place: impl Display) -> Self {
-        self.place.insert(0, place.to_string());
+        let place = place.to_string();
+        self.place.insert(0, place.clone());
+        for text in self.place.iter_mut().chain([&mut self.cause, &mut self.remedy]) {
+            *text = crate::io::memory::in_callers_terms(text, &place);
+        }
         self
     }
 

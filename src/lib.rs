@@ -91,6 +91,7 @@ pub use criterion::{Criterion, Functional};
 pub use design::{Alarms, Check, Design, DesignOptions, Evaluation, GoalSpread, Nuisance};
 pub use error::{Error, ErrorKind, Result};
 pub use field::Validation;
+pub use io::memory::MemoryFile;
 pub use model::{LinearMap, Role};
 pub use operators::Operators;
 #[cfg(feature = "report")]

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::{archive, foreign};
+use super::{archive, foreign, memory};
 use crate::error::{Error, Result, bail, ensure, failure};
 use crate::limits;
 
@@ -32,6 +32,9 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
 /// The first bytes of a file, unpacked. Empty if it cannot be read, which its reader will report.
 pub(super) fn peek(path: &Path) -> Vec<u8> {
     const LENGTH: u64 = 512;
+    if let Some(start) = memory::read(path, LENGTH as usize) {
+        return start;
+    }
     let open = || File::open(path).ok().filter(|_| path.is_file());
     let mut start = Vec::new();
     drop(open().map(|file| file.take(LENGTH).read_to_end(&mut start)));
@@ -48,6 +51,9 @@ pub(super) fn parse_file<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T>)
 }
 
 fn load(path: &Path) -> Result<Vec<u8>> {
+    if let Some(bytes) = memory::read(path, usize::MAX) {
+        return Ok(bytes);
+    }
     ensure!(!path.is_dir(), "this is a directory", "name a file in it");
     let file = File::open(path).map_err(unreadable)?;
     let size = usize::try_from(file.metadata().map_err(unreadable)?.len()).unwrap_or(usize::MAX);

@@ -86,6 +86,11 @@ impl<'a> Outcome<'a> {
         crate::report::verdict::verdict(self)
     }
 
+    /// A page of HTML with those, the map and the sensors. Unlike the [whole report](Self::save), it is ready at once.
+    pub fn brief(self) -> String {
+        crate::report::brief(self)
+    }
+
     /// The share of the prior variance that the design removes.
     pub(crate) fn reduction(self) -> f64 {
         let prior = self.design.prior_trace;

@@ -128,17 +128,35 @@ impl Problem {
     }
 
     /// As [`from_toml`](Self::from_toml), with arrays in place of the files of these names. Each can stand
-    /// for one `map`, `covariance`, `precision`, `inner_product` or `mean` of a `[[parameter]]`, or one
-    /// vector of a goal.
+    /// for one `map`, `covariance`, `precision`, `inner_product` or `mean` of a `[[parameter]]`, one
+    /// vector of a goal, or the `file` or the `targets` of `[samples]`.
     pub fn from_toml_and_arrays(
         text: &str,
         folder: impl AsRef<Path>,
         arrays: impl IntoIterator<Item = (String, Array)>,
     ) -> Result<Self> {
         let folder = folder.as_ref();
-        let spec =
-            spec::Spec { arrays: Mutex::new(arrays.into_iter().collect()), ..parse::spec(text, folder)? };
-        Ok(Self { source_text: Some(Arc::new((text.into(), folder.into()))), ..Self::from_spec(&spec)? })
+        Self::from_source(parse::spec(text, folder)?, text.into(), arrays)
+    }
+
+    /// As [`from_toml_and_arrays`](Self::from_toml_and_arrays), with the sections as a map of values. Errors
+    /// name the keys. A [`MemoryFile`](crate::MemoryFile) can stand for any table.
+    pub fn from_sections(
+        sections: &impl serde::Serialize,
+        folder: impl AsRef<Path>,
+        arrays: impl IntoIterator<Item = (String, Array)>,
+    ) -> Result<Self> {
+        let (spec, text) = parse::spec_of_sections(sections, folder.as_ref())?;
+        Self::from_source(spec, text, arrays)
+    }
+
+    fn from_source(
+        spec: spec::Spec,
+        text: String,
+        arrays: impl IntoIterator<Item = (String, Array)>,
+    ) -> Result<Self> {
+        let spec = spec::Spec { arrays: Mutex::new(arrays.into_iter().collect()), ..spec };
+        Ok(Self { source_text: Some(Arc::new((text, spec.folder.clone()))), ..Self::from_spec(&spec)? })
     }
 
     fn from_spec(spec: &spec::Spec) -> Result<Self> {

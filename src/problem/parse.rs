@@ -3,27 +3,44 @@
 use super::spec::{FORMAT, Spec};
 use crate::error::{Error, Line, Result, failure};
 use crate::words;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer};
 
+/// Places an error at a span of the text. It gets the line there, to explain itself by.
+type Placer = fn(&str, Option<Range<usize>>, &dyn Fn(&str) -> Error) -> Error;
+
 pub(super) fn spec(text: &str, folder: &Path) -> Result<Spec> {
+    parse(text, folder, at_line)
+}
+
+/// From sections that the caller gave as values. Also returns their text, to read them again.
+pub(super) fn spec_of_sections(sections: &impl Serialize, folder: &Path) -> Result<(Spec, String)> {
+    let table = toml::Table::try_from(sections)
+        .map_err(|error| failure!(Input, "the sections are not a map of values ({error})"))?;
+    let assignment =
+        |(key, value): (&String, &toml::Value)| format!("{} = {value}\n", toml::Value::from(key.as_str()));
+    let text: String = table.iter().map(assignment).collect();
+    Ok((parse(&text, folder, at_key)?, text))
+}
+
+fn parse(text: &str, folder: &Path, placed: Placer) -> Result<Spec> {
     let mut table = DeTable::parse(text)
-        .map_err(|error| at_line(text, error.span(), |line| syntax_help(error.message(), line)))?;
+        .map_err(|error| placed(text, error.span(), &|line| syntax_help(error.message(), line)))?;
     fold_case(table.get_mut()).map_err(|span| {
-        at_line(text, Some(span), |_| failure!(Input, "this key is given twice", "remove one"))
+        placed(text, Some(span), &|_| failure!(Input, "this key is given twice", "remove one"))
     })?;
     if let Some(format) = table.get_ref().get("format")
         && text[format.span()].parse() != Ok(FORMAT)
     {
         let error =
             failure!(Input, "this release reads format {FORMAT} only", "a later format needs a later moed");
-        return Err(at_line(text, Some(format.span()), |_| error));
+        return Err(placed(text, Some(format.span()), &|_| error.clone()));
     }
     let spec = Spec::deserialize(Deserializer::from(table));
-    let spec = spec.map_err(|error| at_line(text, error.span(), |line| value_help(error.message(), line)))?;
+    let spec = spec.map_err(|error| placed(text, error.span(), &|line| value_help(error.message(), line)))?;
     Ok(Spec { folder: folder.to_path_buf(), ..spec })
 }
 
@@ -52,12 +69,37 @@ fn fold_value(value: &mut DeValue<'_>, is_keyword: bool) -> Result<(), Range<usi
     Ok(())
 }
 
-fn at_line(text: &str, span: Option<Range<usize>>, explain: impl FnOnce(&str) -> Error) -> Error {
+fn at_line(text: &str, span: Option<Range<usize>>, explain: &dyn Fn(&str) -> Error) -> Error {
     let before = &text.as_bytes()[..span.map_or(0, |span| span.start.min(text.len()))];
     let index = before.iter().filter(|&&byte| byte == b'\n').count();
     let line = text.lines().nth(index).unwrap_or_default();
     let shown: String = line.trim().chars().filter(|c| !c.is_control()).take(100).collect();
     explain(line).at(Line(index + 1)).quoting(shown)
+}
+
+/// The text has each section inline, so every value's span holds those within it.
+fn at_key(text: &str, span: Option<Range<usize>>, explain: &dyn Fn(&str) -> Error) -> Error {
+    let Some((table, span)) = DeTable::parse(text).ok().zip(span) else { return explain("") };
+    let keys = keys_to(&DeValue::Table(table.into_inner()), span.start);
+    if keys.is_empty() { explain("") } else { explain("").at(keys.trim_start_matches('.')) }
+}
+
+/// As in ".source[1].prior".
+fn keys_to(value: &DeValue<'_>, offset: usize) -> String {
+    let holds = |inner: &Spanned<DeValue<'_>>| inner.span().contains(&offset);
+    let step = match value {
+        DeValue::Table(table) => table
+            .iter()
+            .find(|(_, inner)| holds(inner))
+            .map(|(key, inner)| (format!(".{}", key.get_ref()), inner)),
+        DeValue::Array(items) => items
+            .iter()
+            .enumerate()
+            .find(|(_, inner)| holds(inner))
+            .map(|(index, inner)| (format!("[{index}]"), inner)),
+        _ => None,
+    };
+    step.map_or(String::new(), |(key, inner)| key + &keys_to(inner.get_ref(), offset))
 }
 
 fn syntax_help(message: &str, line: &str) -> Error {

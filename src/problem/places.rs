@@ -25,7 +25,9 @@ pub(super) struct Findings {
 impl Findings {
     pub fn note(&self, path: &Path, notes: impl IntoIterator<Item = String>) {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        locked(&self.notes).extend(notes.into_iter().map(|note| format!("{name}: {note}")));
+        locked(&self.notes).extend(notes.into_iter().map(|note| {
+            format!("{name}: {}", crate::io::memory::in_callers_terms(&note, &path.to_string_lossy()))
+        }));
     }
 
     pub fn take_notes(&self) -> Vec<String> {

@@ -113,6 +113,9 @@ impl Spec {
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
+        if crate::io::memory::holds(name) {
+            return name.into();
+        }
         let as_written = self.folder.join(name);
         // A problem written on Windows should still run on a cluster.
         // TOML also reads the backslashes of "data\new.csv" as escapes.

@@ -49,6 +49,26 @@ pub(crate) fn save_design(outcome: Outcome<'_>, folder: &Path, backend: &Backend
     design::page(outcome, &comparisons).save(folder, "report")
 }
 
+/// A page with the verdict, the map and the sensors, which takes no time to make.
+pub(crate) fn brief(outcome: Outcome<'_>) -> String {
+    let Outcome { operators, design, .. } = outcome;
+    let summary = &operators.summary;
+    let mut page = page::Page::new("Where to put the sensors", &verdict::verdict(outcome));
+    let atlas = Atlas::new(summary.scene.as_ref(), &summary.sites, &summary.sources);
+    let map = atlas.iter().flat_map(|atlas| {
+        atlas.map("Chosen sensors").sensors(design.sensors()).fixed(design.fixed()).draw("sensors")
+    });
+    page.section("The design", "", map.collect());
+    let (header, rows) = verdict::sensor_table(
+        &summary.sites,
+        design,
+        |value| crate::words::rounded(value, 7),
+        str::to_string,
+    );
+    page.table(&header, &rows);
+    page.html("The whole report has the comparisons and their figures.")
+}
+
 /// Whether a parameter joins others in one figure: it is a single number, or one of many curves.
 pub(crate) fn shares_a_figure(axis: Axis, size: usize, parameters: usize) -> bool {
     const MOST_FIGURES: usize = 8;

@@ -56,12 +56,12 @@ impl Page {
             atomic::write_text(&folder.join("figures").join(format!("{}.svg", figure.name)), &figure.svg)?;
         }
         let path = folder.join(format!("{name}.html"));
-        atomic::write_text(&path, &self.html())?;
+        atomic::write_text(&path, &self.html("The figures are also in the folder “figures”."))?;
         Ok(path)
     }
 
     /// `footnote` is HTML.
-    fn html(&self) -> String {
+    pub fn html(&self, footnote: &str) -> String {
         let Self { title, body, .. } = self;
         let style = include_str!("page.css");
         let version = env!("CARGO_PKG_VERSION");
@@ -77,7 +77,7 @@ impl Page {
 </head>
 <body>
 <h1>{title}</h1>
-{body}<footer>Made by moed {version}. The figures are also in the folder “figures”.</footer>
+{body}<footer>Made by moed {version}. {footnote}</footer>
 </body>
 </html>
 "#
