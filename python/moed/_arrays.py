@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -41,9 +42,16 @@ def is_operator(value: object) -> bool:
     return is_instance(value, "scipy.sparse.linalg", "LinearOperator")
 
 
+def as_frame(value: Any) -> Any:
+    """pyEMU's matrices give their labels and values as a frame."""
+    return value.to_dataframe() if is_instance(value, "pyemu", "Matrix") else value
+
+
 def numbers(value: Any, what: str) -> NDArray[Any]:
     """Real numbers, copied only if they are neither f32 nor f64. What is masked becomes NaN."""
     try:
+        if is_frame(value) or is_series(value):
+            value = with_nan(value)
         if np.ma.isMaskedArray(value):
             value = np.ma.filled(value.astype(np.result_type(value.dtype, np.float32)), np.nan)
         array = np.asarray(value)
@@ -55,13 +63,19 @@ def numbers(value: Any, what: str) -> NDArray[Any]:
         raise InputError(f"{what} is not an array of real numbers ({error})") from None
 
 
+def with_nan(table: Any) -> Any:
+    """pandas' own types mark what is missing by `pd.NA`, which is no number."""
+    array = table.to_numpy()
+    return table.to_numpy(object, na_value=np.nan) if array.dtype.kind == "O" else array
+
+
 def floats(value: Any, what: str) -> Floats:
     return numbers(value, what).astype(np.float64, copy=False)
 
 
 def names_of(index: Any) -> list[str] | None:
     """The labels of a pandas index, unless they only count from 0."""
-    if list(index) == list(range(len(index))):
+    if index.equals(sys.modules["pandas"].RangeIndex(len(index))):
         return None
     return [name_of(label) for label in index]
 
@@ -78,23 +92,57 @@ def named_values(value: Any, what: str) -> tuple[list[str], Floats] | None:
     return None if names is None else (names, floats(value, what))
 
 
-def matrix(value: Any, what: str) -> _native.Array:
-    """The one copy that the library keeps."""
+@dataclass
+class Matrix:
+    """An array that the library copies. The caller's own is kept, so that the problem can be pickled."""
+
+    name: str
+    values: Any
+    rows: list[str] | None = None
+    columns: list[str] | None = None
+
+    def __post_init__(self) -> None:
+        self.checksum = self.sum_of_bits()
+
+    def sum_of_bits(self) -> int:
+        entries = self.values.data if is_sparse(self.values) else self.values
+        return int(entries.view(f"u{entries.itemsize}").sum(dtype=np.uint64))
+
+    def native(self) -> _native.Array:
+        if not is_sparse(self.values):
+            return _native.Array.dense(self.values, self.rows, self.columns)
+        return _native.Array.sparse(
+            self.values.shape, self.values.indptr, self.values.indices, self.values.data
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self.sum_of_bits() != self.checksum:
+            raise InputError(
+                f"{self.name} has changed since the problem was built; build it again to pickle it"
+            )
+        return self.__dict__
+
+
+def matrix(value: Any, what: str) -> Matrix:
+    value = as_frame(value)
     if is_sparse(value):
         rows = value.reshape(-1, 1).tocsr() if value.ndim == 1 else value.tocsr()
         if not rows.has_canonical_format:
             rows = rows.copy()
             rows.sum_duplicates()
-        return _native.Array.sparse(rows.shape, rows.indptr, rows.indices, floats(rows.data, what))
+        entries = floats(rows.data, what)
+        return Matrix(what, type(rows)((entries, rows.indices, rows.indptr), rows.shape))
     if is_operator(value):
-        return _native.Array.dense(entries_of(value, what), None, None)
+        return Matrix(what, entries_of(value, what))
+    if callable(value):
+        raise InputError(f"{what} is a function; Problem.from_function takes one, and finds its Jacobians")
     if named := named_values(value, what):
-        return _native.Array.dense(named[1].reshape(len(named[0]), -1), named[0], None)
+        return Matrix(what, named[1].reshape(len(named[0]), -1), named[0])
     array = numbers(value, what)
     if array.ndim > 2:
         raise InputError(f"{what} has {array.ndim} dimensions; give a matrix or a vector")
     labels = (names_of(value.index), names_of(value.columns)) if is_frame(value) else (None, None)
-    return _native.Array.dense(array if array.ndim == 2 else array.reshape(-1, 1), *labels)
+    return Matrix(what, array if array.ndim == 2 else array.reshape(-1, 1), *labels)
 
 
 def entries_of(operator: Any, what: str) -> Floats:

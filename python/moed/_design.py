@@ -83,12 +83,13 @@ class Design:
         self.phi_fixed: float | None = record["phi_fixed"]
         """Φ of the fixed sensors alone."""
         self.phi_held_out: float | None = record["phi_held_out"]
-        """Φ on other episodes of the wind record, which is the better forecast."""
+        """Φ on other episodes of the wind record, or on held-out samples. It is the better forecast."""
         self.phi_error: float | None = record["phi_error"]
         """What the mesh and the steps leave in Φ, after `check=True`."""
         self.lower_bound: float | None = record["lower_bound"]
         """No allowed design of this size has a smaller Φ."""
         self.information: float | None = record["information"]
+        self.information_bound: float | None = record["information_bound"]
         self.cost: float = record["cost"]
         self.goals: dict[str, float] = {goal["name"]: goal["std"] for goal in record["goals"]}
         """Each goal's standard deviation after measuring."""
@@ -120,7 +121,7 @@ class Design:
         return frame.assign(fixed=frame.index.isin(self.fixed)) if self.fixed else frame
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draws the sensors among the candidates with matplotlib, from above, and returns the axes."""
+        """Draws the sensors among the candidates with matplotlib, and returns the axes."""
         from ._plot import plot_design
 
         return plot_design(self.sites, self.sensors, self.mesh, ax)
@@ -143,7 +144,7 @@ class Design:
         return self._files
 
     def _repr_html_(self) -> str:
-        return framed(self.report())
+        return framed(self.report() if self._native is None or self._files else self._native.brief())
 
     def __repr__(self) -> str:
         return "\n".join([*self._verdict, f"Sensors: {self.names or self.sensors}"])

@@ -22,8 +22,10 @@ SAME_PLACE = 1e-4
 class Operators(HasSites):
     """What `Problem.operators` computes once, so that any number of designs follow quickly."""
 
-    def __init__(self, native: _native.Operators) -> None:
+    def __init__(self, native: _native.Operators, problem: Any = None) -> None:
         self._native: _native.Operators = native
+        # Those that no file can hold are pickled as their problem.
+        self._problem = problem
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Operators":
@@ -87,6 +89,8 @@ class Operators(HasSites):
         return f"<moed.Operators: {len(self.sites)} candidates>"
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self._problem is not None:
+            return self._problem.operators, ()
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "operators.npz")
             self.save(path, compact=True)

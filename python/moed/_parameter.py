@@ -10,7 +10,8 @@ class Parameter:
     """One Gaussian block of a linear model, with its map to the readings.
 
     `map` has a row for each reading and a column for each coefficient. It is a NumPy array, a SciPy sparse
-    matrix, a pandas frame or a `LinearOperator`, or a list of those with one for each scenario.
+    matrix, a pandas frame or a `LinearOperator`, or a list of those with one for each scenario. Without a
+    map, each candidate reads one coefficient.
 
     Give `covariance` or `precision`. Each of those, and `inner_product`, is a matrix, a vector for its
     diagonal, or a number. `mean` is a vector or a number. A secondary parameter is uncertain, but of no
@@ -18,7 +19,7 @@ class Parameter:
     """
 
     name: str
-    map: Any
+    map: Any = None
     _: KW_ONLY
     covariance: Any = None
     precision: Any = None

@@ -1,18 +1,20 @@
 """Problems, from files, dicts or matrices."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 
 from . import _native
-from ._arrays import Floats, is_frame, name_of
+from ._arrays import Floats, is_frame, is_series
 from ._design import Check, Design
 from ._errors import InputError, warn
 from ._inference import Posterior, Simulation
 from ._labels import by_name, has_name_column
+from ._linearised import linearised
+from ._matrices import matrix_sections
 from ._operators import Operators, sensors_of
 from ._options import Criterion, Options, split
 from ._parameter import Goal, Parameter
@@ -21,7 +23,10 @@ from ._readings import source_of
 from ._running import ON_THE_HOST, Hardware, count, runner
 from ._sections import Sections
 from ._sites import HasSites
-from ._tables import Scratch
+from ._tables import Table
+
+# What a problem was built from: sections, a file, or nothing for the built-in one.
+Recipe = Sections | Path | None
 
 
 class Problem(HasSites):
@@ -31,22 +36,44 @@ class Problem(HasSites):
     "f64"), `threads` and `progress`.
     """
 
-    def __init__(self, native: _native.Problem, scratch: Scratch | None = None) -> None:
+    def __init__(
+        self, native: _native.Problem, recipe: Recipe, files: Iterable[_native.MemoryFile] = ()
+    ) -> None:
         self._native: _native.Problem = native
-        self._scratch = scratch
+        self._recipe = recipe
+        self._files = list(files)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return build, (self._recipe,)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Problem":
         """Reads a problem file, an `.impact` file, or the `problem.toml` in a folder."""
         file = Path(path).absolute()
-        with runner(ON_THE_HOST) as run:
-            return cls(_native.Problem.load(run, file / "problem.toml" if file.is_dir() else file))._noted()
+        return cls._of(file / "problem.toml" if file.is_dir() else file)._noted()
 
     @classmethod
     def paper(cls) -> "Problem":
         """The built-in problem: a release between two buildings, and an uncertain background."""
+        return cls._of(None)
+
+    @classmethod
+    def _of(cls, recipe: Recipe) -> "Problem":
+        if isinstance(recipe, Sections):
+            native, files = recipe.build()
+            return cls(native, recipe, files)
         with runner(ON_THE_HOST) as run:
-            return cls(_native.Problem.paper(run))
+            return cls(
+                _native.Problem.paper(run) if recipe is None else _native.Problem.load(run, recipe), recipe
+            )
+
+    @classmethod
+    def _of_arguments(cls, sections: Mapping[str, Any], **keys: str) -> "Problem":
+        """Each keyword is one of the caller's arguments, with the key that it became."""
+        keys |= {"sites": "sensors.file", "noise": "sensors.noise"}
+        return cls._of(
+            Sections(sections, Path.cwd(), {key: argument for argument, key in keys.items()})
+        )._noted()
 
     @classmethod
     def from_dict(cls, sections: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "Problem":
@@ -55,10 +82,7 @@ class Problem(HasSites):
         A frame may stand for any table, an array for one that needs no header, and `(points, cells)` for a
         mesh.
         """
-        given = Sections(sections)
-        with runner(ON_THE_HOST, given.reword) as run:
-            native = _native.Problem.from_toml(run, given.text, Path(folder).absolute(), given.arrays)
-        return cls(native, given.scratch)._noted()
+        return cls._of(Sections(sections, Path(folder).absolute(), {}))._noted()
 
     @classmethod
     def from_matrices(
@@ -78,28 +102,95 @@ class Problem(HasSites):
         `noise` is the standard deviation of a reading: one number, or one for each candidate. `sites` is an
         array of positions, or a frame with any of the columns name, x, y, z, noise, offset and cost.
         `scenarios` gives the name and the weight of each of the maps. `offset` is the standard deviation of
-        each sensor's own constant error. Each candidate has `readings_per_sensor` consecutive rows. Labels
-        are matched by name. `model_error` gives the shares `scatter`, `gain` and `shared` by which the
+        each sensor's own constant error. Each candidate has `readings_per_sensor` consecutive rows, and
+        then `noise` may have one for each row. Labels are matched by name.
+        `model_error` gives the shares `scatter`, `gain` and `shared` by which the
         primary parameters' maps are wrong; `{}` takes the defaults.
         """
-        listed = [parameters] if isinstance(parameters, Parameter) else list(parameters)
-        if not listed or not all(isinstance(parameter, Parameter) for parameter in listed):
-            raise InputError("parameters needs at least one moed.Parameter, and nothing else")
-        sensors = {
-            "file": sites_of_rows(listed[0].map, readings_per_sensor) if sites is None else sites,
-            "noise": noise,
-            "offset": offset,
-            "readings_per_sensor": readings_per_sensor,
+        sections = matrix_sections(parameters, noise, sites, goals, scenarios, readings_per_sensor)
+        sections["sensors"]["offset"] = offset
+        return cls._of_arguments(sections | {"model_error": model_error})
+
+    @classmethod
+    def from_samples(
+        cls,
+        readings: Any,
+        targets: Any = None,
+        noise: Any = None,
+        sites: Any = None,
+        *,
+        folds: int = 5,
+        modes: int | None = None,
+        sensors: int | None = None,
+    ) -> "Problem":
+        """For a field that is known from snapshots, or for an ensemble with its forecasts.
+
+        `readings` has a row for each sample and a column for each candidate, with NaN or a mask at gaps.
+        `targets` has a column for each forecast; by default the targets are the candidates themselves.
+        `noise` is the standard deviation that real readings add to such values. `sites` is as for
+        `from_matrices`; with positions, neighbours inform each other.
+
+        So many `folds` of cross-validation pick how far to trust the samples, for designs of about `sensors`
+        sensors, and give each design's `phi_held_out`. `modes` keeps only so many leading modes.
+        """
+        given = {"file": readings, "targets": as_columns(targets), "folds": count("folds", folds) or 0}
+        given |= {"modes": count("modes", modes), "sensors": count("sensors", sensors)}
+        sections = {"samples": given, "sensors": {"file": sites, "noise": noise}}
+        return cls._of_arguments(sections, readings="samples.file", targets="samples.targets")
+
+    @classmethod
+    def from_kernel(
+        cls,
+        sites: Any,
+        sigma: float = 1.0,
+        length: float = 0.15,
+        smoothness: float = 1.5,
+        noise: Any = 0.1,
+        targets: Any = None,
+        *,
+        mean: float = 0.0,
+    ) -> "Problem":
+        """For kriging: a field with Matérn's kernel, read at some sites.
+
+        `sites` and `targets` are arrays of positions, or frames with x, y and z; by default the targets are
+        the sites. `sigma` is the field's standard deviation, and `length` is in the positions' unit.
+        `smoothness` is 0.5, 1.5 or 2.5. `noise` is the standard deviation of a reading.
+        """
+        kernel = {
+            "sigma": sigma,
+            "length": length,
+            "smoothness": smoothness,
+            "mean": mean,
+            "targets": targets,
         }
-        return cls.from_dict(
-            {
-                "parameter": [vars(parameter) for parameter in listed],
-                "goal": [vars(goal) for goal in ([goals] if isinstance(goals, Goal) else goals)],
-                "scenario": scenario_sections(scenarios),
-                "sensors": sensors,
-                "model_error": model_error,
-            }
-        )
+        sections = {"kernel": kernel, "sensors": {"file": sites, "noise": noise}}
+        return cls._of_arguments(sections, targets="kernel.targets")
+
+    @classmethod
+    def from_function(
+        cls,
+        model: Callable[[Any], Any],
+        mean: Any,
+        covariance: Any,
+        noise: Any,
+        draws: int = 100,
+        *,
+        jacobian: Callable[[Any], Any] | None = None,
+        sites: Any = None,
+        goals: Goal | Iterable[Goal] = (),
+        readings_per_sensor: int = 1,
+        seed: int = 0,
+    ) -> "Problem":
+        """For a nonlinear model, whose Jacobians at so many draws from the prior become the scenarios.
+
+        `model(parameters)` gives all candidates' readings. It gets an array, or a series or a dict if `mean`
+        is one. It runs twice for each parameter in each draw, unless `jacobian(parameters)` gives the matrix.
+        A run that gives NaN or None has failed: its draw is left out and counted. Exceptions pass through.
+        The one parameter is named "parameters", and the other keywords are those of `from_matrices`.
+        """
+        parameter, failed = linearised(model, jacobian, mean, covariance, draws, seed)
+        sections = matrix_sections(parameter, noise, sites, goals, None, readings_per_sensor)
+        return cls._of_arguments(sections | {"linearised": {"failed": failed}})
 
     @classmethod
     def from_impacts(cls, impacts: Any, events: Any = None, sites: Any = None) -> "Problem":
@@ -111,11 +202,12 @@ class Problem(HasSites):
         """
         if is_frame(sites) and sites.index.name is not None and not has_name_column(sites):
             sites = sites.rename_axis("name").reset_index()
-        return cls.from_dict({"impacts": {"file": impacts, "events": events}, "sensors": {"file": sites}})
+        sections = {"impacts": {"file": impacts, "events": events}, "sensors": {"file": sites}}
+        return cls._of_arguments(sections, impacts="impacts.file", events="impacts.events")
 
     def _noted(self) -> "Problem":
         for note in self._native.notes():
-            warn(note if self._scratch is None else self._scratch.reword(note))
+            warn(note)
         return self
 
     @property
@@ -148,15 +240,16 @@ class Problem(HasSites):
         own = (
             self
             if noise is None
-            else Problem(self._native.with_noise(self.sites._noise(noise)), self._scratch)
+            else Problem(self._native.with_noise(self.sites._noise(noise)), self._recipe, self._files)
         )
         with runner(hardware) as run:
             return Design(own._native.design(run, native_options, check), own.sites, own.mesh, hardware)
 
     def operators(self, **hardware: Unpack[Hardware]) -> Operators:
         """Runs the sweeps, for trying several designs."""
+        can_be_saved = self.sites.noise.any() and not self._native.is_field()
         with runner(hardware) as run:
-            return Operators(self._native.operators(run))
+            return Operators(self._native.operators(run), None if can_be_saved else self)
 
     def check(
         self, design: Any, *, criterion: Criterion | None = None, **hardware: Unpack[Hardware]
@@ -248,14 +341,15 @@ class Problem(HasSites):
         """
         native = self._under(scenario)
         given = self._values(known, "known")
-        scratch = Scratch()
-        source = source_of(readings, self.sites, self.readings_per_sensor, scratch)
+        found = source_of(readings, self.sites, self.readings_per_sensor)
+        file = found.opened() if isinstance(found, Table) else None
+        source: Any = found if file is None else Path(file.path())
         if periods:
             if scenario is not None or not isinstance(source, Path):
                 raise InputError("periods=True takes a logger's table with its times, and no scenario")
-            with runner(hardware, scratch.reword) as run:
+            with runner(hardware) as run:
                 return Periods(native.periods(run, source, criterion, given))
-        with runner(hardware, scratch.reword) as run:
+        with runner(hardware) as run:
             posterior = native.infer(run, source, criterion, given)
         return Posterior(posterior, {name: self._labels(name) for name in self.parameters})
 
@@ -281,15 +375,10 @@ class Problem(HasSites):
         return f"<moed.Problem: {len(self.sites)} candidates, parameters {self.parameters}>"
 
 
-def scenario_sections(scenarios: Any) -> list[dict[str, Any]]:
-    if hasattr(scenarios, "items"):
-        return [{"name": str(name), "weight": weight} for name, weight in scenarios.items()]
-    return [] if scenarios is None else [{"name": str(name)} for name in scenarios]
+def build(recipe: Recipe) -> Problem:
+    return Problem._of(recipe)
 
 
-def sites_of_rows(maps: Any, readings_per_sensor: int) -> Any:
-    """The first level of a map's index names the candidates, where each has several rows."""
-    first = maps[0] if isinstance(maps, list | tuple) and maps else maps
-    if readings_per_sensor == 1 or not is_frame(first) or first.index.nlevels == 1:
-        return None
-    return type(first)({"name": [name_of(label) for label in first.index.unique(0)]})
+def as_columns(targets: Any) -> Any:
+    """A series is one forecast, with its name."""
+    return targets.to_frame() if is_series(targets) else targets

@@ -11,18 +11,17 @@ from ._arrays import is_frame, is_series
 from ._errors import InputError, warn
 from ._labels import by_name
 from ._sites import Sites
-from ._tables import Scratch, is_numbered, write_rows
+from ._tables import Table, is_numbered, of_rows
 
 # A sensor, a window and a value.
 Reading = tuple[int, int, float]
 
 
-def source_of(readings: Any, sites: Sites, windows: int, scratch: Scratch) -> Path | list[Reading]:
+def source_of(readings: Any, sites: Sites, windows: int) -> Path | Table | list[Reading]:
     if isinstance(readings, str | os.PathLike):
         return Path(readings)
     if is_frame(readings) and not has_a_row_for_each_window(readings, sites):
-        write_rows(readings, scratch.folder / "readings")
-        return scratch.folder / "readings"
+        return of_rows("readings", readings)
     if isinstance(readings, Mapping):
         sensors = sites._indices(list(readings), "readings")
     elif is_series(readings) or is_frame(readings):

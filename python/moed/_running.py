@@ -3,9 +3,9 @@
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 from . import _native
 from ._errors import InputError, warn
@@ -30,18 +30,24 @@ ON_THE_HOST: Hardware = {"backend": "cpu"}
 
 
 class Meter:
-    """Progress on standard error."""
+    """Progress as one line: on standard error, or in a notebook as an output that is updated."""
 
     def __init__(self) -> None:
-        self.rewrites = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         self.due = time.monotonic() + QUIET_SECONDS
         self.width = 0
+        self.output: Any = None
 
     def show(self, stage: str, fraction: float) -> None:
         if time.monotonic() < self.due:
             return
         line = f"moed: {stage} {fraction:.0%}"
-        if self.rewrites:
+        if self.output is not None:
+            self.output.update({"text/plain": line}, raw=True)
+        elif is_notebook():
+            self.output = sys.modules["IPython"].display.display(
+                {"text/plain": line}, raw=True, display_id=True
+            )
+        elif sys.stderr is not None and sys.stderr.isatty():
             print("\r" + line.ljust(self.width), end="", file=sys.stderr, flush=True)
             self.width = len(line)
         else:
@@ -49,9 +55,15 @@ class Meter:
             self.due = time.monotonic() + LOG_SECONDS
 
     def clear(self) -> None:
+        if self.output is not None:
+            self.output.update({"text/plain": ""}, raw=True)
         if self.width:
             print("\r" + " " * self.width + "\r", end="", file=sys.stderr, flush=True)
             self.width = 0
+
+
+def is_notebook() -> bool:
+    return "IPython.display" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
 def count(keyword: str, value: object) -> int | None:
@@ -64,7 +76,7 @@ def count(keyword: str, value: object) -> int | None:
 
 
 @contextmanager
-def runner(hardware: Hardware, reword: Callable[[str], str] = str) -> Iterator[_native.Runner]:
+def runner(hardware: Hardware) -> Iterator[_native.Runner]:
     """For one call. Its warnings come when it has ended."""
     for keyword in hardware.keys() - Hardware.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {keyword!r}")
@@ -79,9 +91,7 @@ def runner(hardware: Hardware, reword: Callable[[str], str] = str) -> Iterator[_
     )
     try:
         yield native
-    except InputError as error:
-        raise InputError(reword(str(error))) from None
     finally:
         meter.clear()
         for is_warning, message in native.messages():
-            (warn if is_warning else logging.getLogger("moed").info)(reword(message))
+            (warn if is_warning else logging.getLogger("moed").info)(message)

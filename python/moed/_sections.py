@@ -1,21 +1,16 @@
-"""From nested dicts to the text of a problem file.
+"""From nested dicts to the values, arrays and tables that the library builds a problem from."""
 
-Maps, covariances and goals go to the library as they are. Tables and meshes are small beside the work on
-them, and go through files.
-"""
-
-import json
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from . import _native
+from . import _native, _tables
 from ._arrays import (
-    floats,
+    Matrix,
+    as_frame,
     is_frame,
     is_operator,
     is_series,
@@ -27,98 +22,114 @@ from ._arrays import (
 )
 from ._errors import InputError
 from ._labels import warn_of_title, with_numbers_as_names
-from ._tables import Scratch, is_numbered, write_mesh, write_noise, write_places, write_rows
+from ._running import ON_THE_HOST, runner
+from ._tables import Table, is_numbered
 
 ARRAY_KEYS = {"map", "covariance", "precision", "inner_product", "mean"}
-TABLE_KEYS = {"file", "events", "series", "rose", "mean", "value", "noise"}
-
-
-def quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+TABLE_KEYS = {"file", "events", "targets", "series", "rose", "mean", "value", "noise"}
+Place = tuple[str, ...]
 
 
 class Sections:
-    """The text of a problem, with the arrays and the files that it names."""
+    """A problem's sections as plain values, among which a `Matrix` or a `Table` stands for a file.
 
-    def __init__(self, sections: Mapping[str, Any]) -> None:
-        self.scratch = Scratch()
-        self.arrays: dict[str, _native.Array] = {}
+    `arguments` gives the caller's own names for some keys, such as "sites" for "sensors.file".
+    """
+
+    def __init__(self, sections: Mapping[str, Any], folder: Path, arguments: Mapping[str, str]) -> None:
+        self.folder = folder
+        self.arguments = arguments
         self.has_matrices = any(str(key).lower() == "parameter" for key in sections)
-        self.text = "\n".join(self.assignments(with_numbers_as_names(sections), ()))
+        self.values = self.entries(with_numbers_as_names(sections), ())
 
-    def reword(self, message: str) -> str:
-        """The caller has seen no lines."""
-        return self.scratch.reword(re.sub(r"^line \d+: ", "", message))
+    def build(self) -> tuple[_native.Problem, list[_native.MemoryFile]]:
+        """The files must be kept with the problem, since `check` and periods read them again."""
+        arrays: dict[str, _native.Array] = {}
+        files: list[_native.MemoryFile] = []
 
-    def assignments(self, table: Mapping[str, Any], place: tuple[str, ...]) -> list[str]:
+        def handed_over(value: Any) -> Any:
+            if isinstance(value, Matrix):
+                name = f"<array {len(arrays)}>"
+                arrays[name] = value.native()
+                return name
+            if isinstance(value, Table):
+                files.append(value.opened())
+                return files[-1].path()
+            if isinstance(value, dict):
+                return {key: handed_over(item) for key, item in value.items()}
+            return [handed_over(item) for item in value] if isinstance(value, list) else value
+
+        with runner(ON_THE_HOST) as run:
+            return _native.Problem.from_sections(run, handed_over(self.values), self.folder, arrays), files
+
+    def name(self, place: Place) -> str:
+        return self.arguments.get(".".join(place), ".".join(place))
+
+    def entries(self, table: Mapping[str, Any], place: Place) -> dict[str, Any]:
         given = [(str(key), value) for key, value in table.items() if value is not None]
-        return [f"{quoted(key)} = {self.value(value, (*place, key))}" for key, value in given]
+        return {key: self.value(value, (*place, key)) for key, value in given}
 
-    def value(self, value: Any, place: tuple[str, ...]) -> str:
+    def value(self, value: Any, place: Place) -> Any:
+        value = as_frame(value)
         if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
             value = value.item()
-        if isinstance(value, bool):
-            return str(value).lower()
-        if isinstance(value, int | float):
-            return repr(value)
-        if isinstance(value, str | os.PathLike):
-            return quoted(os.fspath(value))
         key = place[-1].lower()
+        if isinstance(value, str | os.PathLike):
+            return os.fspath(value)
+        if isinstance(value, Table) or (isinstance(value, int | float) and key != "map"):
+            return value
         warn_of_title(value, key)
         if self.is_array(place) and not is_list_of_maps(value, key):
             return self.array(value, place)
         if isinstance(value, Mapping) and key != "noise":
-            return "{ " + ", ".join(self.assignments(value, place)) + " }"
+            return self.entries(value, place)
         if key in TABLE_KEYS or is_goal_vector(place):
-            return quoted(str(self.file(value, place)))
+            return self.table(value, place)
         if is_frame(value):
             value = coordinates(value)
         if not hasattr(value, "__iter__"):
-            raise InputError(f"{'.'.join(place)} is a {type(value).__name__}, which a problem cannot hold")
+            raise InputError(f"{self.name(place)} is a {type(value).__name__}, which a problem cannot hold")
         convert = self.array if key == "map" else self.value
-        return "[\n" + ",\n".join(convert(item, (*place, str(k))) for k, item in enumerate(value)) + "]"
+        return [convert(item, (*place, str(k))) for k, item in enumerate(value)]
 
-    def is_array(self, place: tuple[str, ...]) -> bool:
-        if place[0].lower() == "parameter":
-            return place[-1].lower() in ARRAY_KEYS
+    def is_array(self, place: Place) -> bool:
+        section, key = place[0].lower(), place[-1].lower()
+        if section == "parameter":
+            return key in ARRAY_KEYS
+        if section == "samples":
+            return key in ("file", "targets")
         return self.has_matrices and is_goal_vector(place)
 
-    def array(self, value: Any, place: tuple[str, ...]) -> str:
-        if isinstance(value, str | os.PathLike):
-            return quoted(os.fspath(value))
-        name = "<" + ".".join(place) + ">"
-        self.arrays[name] = matrix(value, ".".join(place))
-        return quoted(name)
+    def array(self, value: Any, place: Place) -> str | Matrix:
+        return os.fspath(value) if isinstance(value, str | os.PathLike) else matrix(value, self.name(place))
 
-    def file(self, value: Any, place: tuple[str, ...]) -> Path:
-        what = ".".join(place)
-        path = self.scratch.folder / re.sub(r"[^\w.]", "_", what)
-        while path.exists():
-            path = path.with_name(path.name + "_")
+    def table(self, value: Any, place: Place) -> Table:
+        name = self.name(place)
         section, key = place[0].lower(), place[-1].lower()
         if section == "mesh":
             if not isinstance(value, tuple | list) or len(value) != 2:
-                raise InputError(f"{what} is neither a path nor (points, cells)")
-            write_mesh(value[0], value[1], path)
-        elif key == "noise" and (named := named_values(value, what)):
-            write_noise(*named, path)
-        elif is_frame(value) and section in ("sensors", "source") and key in ("file", "noise"):
-            write_places(value, path)
-        elif is_frame(value) or (is_series(value) and names_of(value.index)):
-            write_rows(with_its_numbers(value), path)
-        elif section == "impacts":
-            raise InputError(f"{what} needs named columns, such as event; give a frame")
-        elif key in ("series", "rose"):
-            raise InputError(f"{what} needs named columns, such as speed and direction; give a frame")
-        elif key == "file" or np.ndim(value) > 1:
-            np.savetxt(path, floats(value, what), fmt="%.17e", delimiter="\t")
-        else:
-            path = path.with_name(path.name + ".npy")
-            np.save(path, numbers(value, what))
-        return path
+                raise InputError(f"{name} is neither a path nor (points, cells)")
+            return _tables.of_mesh(name, value[0], value[1])
+        if key == "noise" and (named := named_values(value, name)):
+            return _tables.of_noise(name, *named)
+        if (
+            is_frame(value)
+            and section in ("sensors", "source", "kernel")
+            and key in ("file", "noise", "targets")
+        ):
+            return _tables.of_places(name, value)
+        if is_frame(value) or (is_series(value) and names_of(value.index)):
+            return _tables.of_rows(name, with_its_numbers(value))
+        if section == "impacts":
+            raise InputError(f"{name} needs named columns, such as event; give a frame")
+        if key in ("series", "rose"):
+            raise InputError(f"{name} needs named columns, such as speed and direction; give a frame")
+        if key in ("file", "targets") or np.ndim(value) > 1:
+            return _tables.of_numbers(name, value)
+        return _tables.of_vector(name, numbers(value, name))
 
 
-def is_goal_vector(place: tuple[str, ...]) -> bool:
+def is_goal_vector(place: Place) -> bool:
     return place[0].lower() == "goal" and len(place) > 1 and place[-2].lower() == "vector"
 
 
@@ -138,7 +149,7 @@ def is_list_of_maps(value: Any, key: str) -> bool:
     if key != "map":
         return False
     if isinstance(value, list | tuple):
-        first: Any = value[0] if value else None
+        first: Any = as_frame(value[0]) if value else None
         return (
             isinstance(first, str | os.PathLike)
             or is_sparse(first)

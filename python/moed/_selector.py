@@ -1,47 +1,60 @@
 """Sensors for reconstructing a field from snapshots, as a scikit-learn transformer."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from ._arrays import Floats, is_frame, name_of, names_of
-from ._errors import InputError
+from . import _tables
+from ._arrays import Floats, floats, is_frame, is_instance, is_series, name_of, names_of
+from ._errors import InputError, warn
 from ._labels import by_name
-from ._parameter import Parameter
 from ._problem import Problem
-from ._running import count
+from ._reconstruction import Kriging
+from ._running import ON_THE_HOST, count, runner
+from ._sites import is_mask
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 DEFAULT_SENSORS = 10
-# Of the snapshots' spread. It also stands for what a finite sample has not shown.
-DEFAULT_NOISE_SHARE = 0.1
-# A mode with a smaller share of the first one's singular value is rounding.
-NEGLIGIBLE_MODE = 1e-10
+# `phi_` gets a warning if the held-out squared error is this many times as large.
+FLATTERY = 2.0
+# Readings are plainly in one order if it is e to this power times as likely as the other.
+DECISIVE = 10.0
 
 
 class SensorSelector(SelectorMixin, BaseEstimator):
     """Picks the places from whose readings snapshots like the given ones are best reconstructed.
 
-    The snapshots' mean and leading modes are the prior. What the other modes hold counts as noise.
+    Cross-validation finds how far the snapshots can be trusted, and what the error will be on new ones.
 
     Parameters
     ----------
-    n_sensors : By default 10, or all places if there are fewer.
-    noise : The standard deviation of a reading, or one for each place. By default a tenth of the snapshots'
-    spread.
-    n_modes : By default all that the snapshots have.
+    n_sensors : By default 10, or all places if there are fewer, or as many as a budget buys.
+    noise : The standard deviation that real readings add to such values, or one for each place. By default
+        readings are taken to be like the snapshots.
+    n_modes : Keeps only so many leading modes of the snapshots.
     method : "exchange", or "greedy" for an order in which to add sensors.
-    fixed, forbidden : Places that must be, or must not be, chosen, by the columns' labels or else by index.
+    fixed, forbidden : Places that must be, or must not be, chosen: labels of columns, indices, or a mask.
     random_state : The seed of exchange's restarts.
+    positions : One to three coordinates for each place. With them neighbours inform each other, which helps
+        most when snapshots are few. A grid has its own by default: xarray's coordinates, or else its indices.
+    cost, budget : Of each place, and the most that the sensors may cost together.
+    min_distance : Between any two sensors.
+    cv : The number of folds, which are consecutive blocks of snapshots. With None they are trusted untested.
 
     Attributes
     ----------
-    sensors_ : The chosen places: for greedy in their order, and otherwise ascending.
-    phi_ : The expected squared error of a reconstruction, within the modes.
+    sensors_ : The chosen places, ascending, or in greedy's order. A grid's are flat indices.
+    phi_held_out_ : The squared error to expect of a new snapshot, summed over the places. None without `cv`.
+    phi_ : The same as fitted to the given snapshots, which flatters it.
     lower_bound_ : No choice of places has a smaller `phi_`. None for greedy.
-    mean_, modes_ : The prior. Each mode is a row, scaled by its standard deviation.
+    std_ : The error to expect at each place.
+    verdict_ : All that in plain words.
+    mean_, modes_ : Of the snapshots. Each mode is a row, scaled by its standard deviation.
     noise_ : Each place's standard deviation, with what the other modes hold.
     """
 
@@ -54,7 +67,12 @@ class SensorSelector(SelectorMixin, BaseEstimator):
         method: Any = "exchange",
         fixed: Any = None,
         forbidden: Any = None,
-        random_state: int = 0,
+        random_state: Any = 0,
+        positions: Any = None,
+        cost: Any = None,
+        budget: float | None = None,
+        min_distance: float | None = None,
+        cv: int | None = 5,
     ) -> None:
         self.n_sensors = n_sensors
         self.noise = noise
@@ -63,72 +81,180 @@ class SensorSelector(SelectorMixin, BaseEstimator):
         self.fixed = fixed
         self.forbidden = forbidden
         self.random_state = random_state
+        self.positions = positions
+        self.cost = cost
+        self.budget = budget
+        self.min_distance = min_distance
+        self.cv = cv
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """`X` has a row for each snapshot and a column for each place."""
-        snapshots = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
+        """`X` has a row or a grid for each snapshot. NaN or a mask is a gap; empty places are left out."""
+        snapshots = validate_data(
+            self, flat(X), dtype=np.float64, ensure_all_finite="allow-nan", ensure_min_samples=2
+        )
         self._names = names_of(X.columns) if is_frame(X) else None
-        self.mean_ = snapshots.mean(axis=0)
-        anomalies = (snapshots - self.mean_) / np.sqrt(len(snapshots) - 1)
-        variances = np.einsum("ij,ij->j", anomalies, anomalies)
-        if not variances.any():
-            raise InputError("all snapshots are the same")
-        self.modes_ = leading_modes(anomalies, count("n_modes", self.n_modes))
-        left_out = np.maximum(variances - np.einsum("ij,ij->j", self.modes_, self.modes_), 0)
-        self.noise_ = np.sqrt(self._reading_noise(variances) ** 2 + left_out)
-        # The modes are orthogonal, so a coefficient's error counts with its mode's squared norm.
-        squared_norms = np.einsum("ij,ij->i", self.modes_, self.modes_)
-        modes = Parameter("modes", self.modes_.T, covariance=1.0, inner_product=squared_norms)
-        design = Problem.from_matrices(modes, self.noise_).design(
-            min(DEFAULT_SENSORS, len(variances)) if self.n_sensors is None else self.n_sensors,
+        self._shape = tuple(X.shape[1:]) if getattr(X, "ndim", 2) > 2 else snapshots.shape[1:]
+        self._positions = self._given_positions() if self.positions is not None else grid_positions(X)
+        costs = None if self.cost is None else self._for_each_place(self.cost, "cost")
+        forbidden = self._places(self.forbidden)
+        problem = Problem.from_samples(
+            snapshots,
+            noise=self._reading_noise(),
+            sites=sites_table(self._positions, costs),
+            folds=count("cv", self.cv) or 0,
+            modes=count("n_modes", self.n_modes),
+            sensors=self._expected_count(costs),
+        )
+        sensors = self.n_sensors
+        if sensors is None and self.budget is None:
+            sensors = min(DEFAULT_SENSORS, int((~np.isnan(snapshots).all(axis=0)).sum()))
+        design = problem.design(
+            sensors,
             method=self.method,
             fixed=self._places(self.fixed),
-            forbidden=self._places(self.forbidden),
-            seed=self.random_state,
+            forbidden=forbidden,
+            budget=self.budget,
+            min_distance=self.min_distance,
+            seed=seed_of(self.random_state),
             backend="cpu",
         )
         self.sensors_ = np.array(design.sensors)
         self.phi_ = design.phi
+        self.phi_held_out_ = design.phi_held_out
         self.lower_bound_ = design.lower_bound
+        self.verdict_ = "\n".join(design._verdict)
+        self._keep_prior(problem)
+        if design.validation and not design.validation["shows_gain"]:
+            warn(design._verdict[0])
+        elif (self.phi_held_out_ or 0) > FLATTERY * self.phi_:
+            warn(f"phi_ = {self.phi_:.3g} flatters; expect phi_held_out_ = {self.phi_held_out_:.3g}")
         return self
 
-    def reconstruct(self, readings: Any) -> Floats:
-        """The posterior mean at all places, for each row of readings in the order of `transform`."""
+    def _keep_prior(self, problem: Problem) -> None:
+        places = np.sort(self.sensors_)
+        with runner(ON_THE_HOST) as run:
+            field = problem._native.field(run, places.tolist())
+        assert field is not None and field[3] is not None
+        self.mean_, variance, missing, _, covariance = field
+        self.modes_ = field[3]
+        self.mean_[missing] = variance[missing] = np.nan
+        left_out = np.fmax(variance - np.einsum("ij,ij->j", self.modes_, self.modes_), 0)
+        self.noise_ = np.sqrt(problem.sites.noise**2 + left_out)
+        self._kriging = Kriging(places, self.mean_, variance, covariance, problem.sites.noise[places])
+
+    @property
+    def std_(self) -> Floats:
         check_is_fitted(self)
-        places = self.get_support(indices=True)
-        if is_frame(readings) and self._names:
-            readings = self._chosen_columns(readings, [self._names[place] for place in places])
-        readings = check_array(readings, dtype=np.float64)
-        if readings.shape[1] != len(places):
-            raise InputError(f"readings has {readings.shape[1]} columns for {len(places)} sensors")
-        left, values, right = np.linalg.svd(self.modes_[:, places] / self.noise_[places], full_matrices=False)
-        misfits = (readings - self.mean_[places]) / self.noise_[places]
-        coefficients = (misfits @ right.T * (values / (1 + values**2))) @ left.T
-        return np.asarray(self.mean_ + coefficients @ self.modes_)
+        return np.asarray(self._std(np.zeros((1, len(self.sensors_))))[0])
 
-    @staticmethod
-    def _chosen_columns(frame: Any, names: list[str]) -> Any:
-        columns = {name_of(label): column for column, label in enumerate(frame.columns)}
-        missing = [name for name in names if name not in columns]
-        if not missing:
-            return frame.iloc[:, [columns[name] for name in names]]
-        if names_of(frame.columns) is None:
-            return frame
-        raise InputError(f"readings lacks the column {missing[0]!r}")
+    def _std(self, readings: Floats) -> Floats:
+        """Widened to the held-out error."""
+        widening = max(1.0, (self.phi_held_out_ or 0) / self.phi_) ** 0.5
+        return np.asarray(widening * self._kriging.std(readings).reshape(-1, *self._shape))
 
-    def _reading_noise(self, variances: Floats) -> Floats:
-        if self.noise is None:
-            return np.asarray(DEFAULT_NOISE_SHARE * np.sqrt(variances.mean()))
-        noise = by_name(self.noise, self._names, "noise")
-        if noise.shape not in [(), variances.shape] or not np.all(noise > 0):
-            raise InputError(f"noise needs one positive number, or {len(variances)}")
-        return noise
+    def transform(self, X: Any) -> Any:
+        """The sensors' readings of each snapshot, in ascending order of the places."""
+        return super().transform(flat(X))
 
-    def _places(self, labels: Any) -> list[Any] | None:
+    def reconstruct(self, readings: Any, return_std: bool = False, *, sensors: Any = None) -> Any:
+        """The whole field for each row of readings, and with `return_std` its error. NaN is a dead sensor.
+
+        The columns are in the order of `transform`, or of a frame's labels, or of `sensors` if you give them.
+        Greedy's `sensors_` has another order; readings that are plainly in that one are taken so.
+        """
+        check_is_fitted(self)
+        ordered = self._in_order(readings, sensors)
+        estimate = self._kriging.estimate(ordered).reshape(-1, *self._shape)
+        return (estimate, self._std(ordered)) if return_std else estimate
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Minus the root mean square error of reconstructing these snapshots from the sensors' places."""
+        check_is_fitted(self)
+        snapshots = validate_data(self, flat(X), dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
+        errors = self._kriging.estimate(snapshots[:, self._kriging.places]) - snapshots
+        return -float(np.sqrt(np.nanmean(errors**2)))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws the error to expect at each place, and the sensors, with matplotlib. Returns the axes."""
+        from ._plot import plot_error
+
+        return plot_error(self.std_.ravel(), self._positions, self.sensors_, ax)
+
+    def _in_order(self, readings: Any, sensors: Any) -> Floats:
+        places = self._kriging.places
+        if is_frame(readings) and self._names and names_of(readings.columns) is not None:
+            readings = labelled_columns(readings, [self._names[place] for place in places])
+            sensors = places
+        table = np.asarray(check_array(flat(readings), dtype=np.float64, ensure_all_finite="allow-nan"))
+        if table.shape[1] != len(places):
+            raise InputError(f"readings has {table.shape[1]} columns for {len(places)} sensors")
+        if sensors is None:
+            return self._in_likelier_order(table)
+        if not np.array_equal(np.sort(sensors), places):
+            raise InputError("sensors must list each of sensors_ once, in the order of the readings' columns")
+        return table[:, np.argsort(sensors)]
+
+    def _in_likelier_order(self, readings: Floats) -> Floats:
+        if np.array_equal(self.sensors_, self._kriging.places):
+            return readings
+        reordered = readings[:, np.argsort(self.sensors_)]
+        misfits = np.array([self._kriging.misfit(order) for order in (readings, reordered)])
+        # The likelihoods' ratio, whatever the scale of the prior.
+        evidence = np.isfinite(readings).sum() / 2 * -np.diff(np.log(misfits + np.finfo(float).tiny))[0]
+        if abs(evidence) < DECISIVE:
+            warn(
+                "the readings are taken in the order of transform, which is not that of sensors_; "
+                "give reconstruct the keyword sensors to say which they are in"
+            )
+        return reordered if evidence >= DECISIVE else readings
+
+    def _for_each_place(self, values: Any, keyword: str) -> Floats:
+        array = by_name(values, self._names, keyword).ravel()
+        if array.size not in (1, self.n_features_in_):
+            raise InputError(f"{keyword} needs one number, or {self.n_features_in_}")
+        return np.broadcast_to(array, self.n_features_in_)
+
+    def _reading_noise(self) -> Floats | float | None:
+        noise = self._for_each_place(0 if self.noise is None else self.noise, "noise")
+        if not noise.any():
+            return None
+        if not np.all(noise > 0):
+            raise InputError(f"noise needs one positive number, or {self.n_features_in_}")
+        return float(noise[0]) if np.all(noise == noise[0]) else noise
+
+    def _given_positions(self) -> Floats:
+        positions = self.positions
+        if is_frame(positions) and self._names and names_of(positions.index) is not None:
+            positions = labelled_columns(positions.T, self._names, "positions").T
+        table = floats(positions, "positions")
+        if table.size not in [axes * self.n_features_in_ for axes in (1, 2, 3)] or len(table) not in (
+            self.n_features_in_,
+            self._shape[0],
+        ):
+            raise InputError(
+                f"positions needs one to three coordinates for each of {self.n_features_in_} places"
+            )
+        return table.reshape(self.n_features_in_, -1)
+
+    def _expected_count(self, costs: Floats | None) -> int:
+        if self.n_sensors is not None or self.budget is None:
+            return count("n_sensors", self.n_sensors) or DEFAULT_SENSORS
+        usual = 1.0 if costs is None else float(np.median(costs))
+        return int(np.clip(np.nan_to_num(self.budget / usual if usual else np.inf), 1, self.n_features_in_))
+
+    def _places(self, labels: Any) -> Any:
         if labels is None:
             return None
+        is_list = np.iterable(labels) and not isinstance(labels, str)
+        many = list(np.ravel(labels) if getattr(labels, "ndim", 1) > 1 else labels) if is_list else [labels]
+        if is_mask(many, self.n_features_in_):
+            return np.flatnonzero(by_name(labels if is_series(labels) else many, self._names, "the mask"))
         by_label = {name: place for place, name in enumerate(self._names or [])}
-        many = labels if np.iterable(labels) and not isinstance(labels, str) else [labels]
         return [by_label.get(name_of(label), label) for label in many]
 
     def _get_support_mask(self) -> Any:
@@ -136,15 +262,49 @@ class SensorSelector(SelectorMixin, BaseEstimator):
         return np.isin(np.arange(self.n_features_in_), self.sensors_)
 
 
-def leading_modes(anomalies: Floats, most: int | None) -> Floats:
-    """Rows whose outer products sum to the covariance."""
-    if most == 0:
-        raise InputError("n_modes is 0; give at least 1")
-    # A tall matrix is factored several times as fast as a wide one.
-    if anomalies.shape[0] < anomalies.shape[1]:
-        columns, values, _ = np.linalg.svd(anomalies.T, full_matrices=False)
-        directions = columns.T
-    else:
-        _, values, directions = np.linalg.svd(anomalies, full_matrices=False)
-    kept = np.flatnonzero(values > NEGLIGIBLE_MODE * values[0])[:most]
-    return np.asarray(values[kept, None] * directions[kept])
+def flat(snapshots: Any) -> Any:
+    """A row for each, with NaN for what is masked. scikit-learn checks all else."""
+    if not np.ma.isMaskedArray(snapshots) and getattr(snapshots, "ndim", 2) <= 2:
+        return snapshots
+    values = floats(snapshots, "X")
+    return values.reshape(len(values), -1) if values.ndim > 2 else values
+
+
+def grid_positions(snapshots: Any) -> Floats | None:
+    """Of a grid's cells in flat order, with the last axis as x."""
+    if not 3 <= getattr(snapshots, "ndim", 2) <= 4:
+        return None
+    axes = [np.arange(size) for size in snapshots.shape[1:]]
+    if is_instance(snapshots, "xarray", "DataArray"):
+        coordinates = [snapshots[name].to_numpy() for name in snapshots.dims[1:]]
+        axes = [
+            given if given.dtype.kind in "iuf" else index
+            for given, index in zip(coordinates, axes, strict=True)
+        ]
+    cells = np.stack(np.meshgrid(*axes, indexing="ij")[::-1], axis=-1)
+    return cells.reshape(-1, len(axes)).astype(float)
+
+
+def sites_table(positions: Floats | None, costs: Floats | None) -> _tables.Table | None:
+    columns: dict[str, Any] = {} if positions is None else dict(zip("xyz", positions.T, strict=False))
+    if costs is not None:
+        columns["cost"] = costs
+    return (
+        _tables.of_numbers("positions and cost", np.column_stack([*columns.values()]), tuple(columns))
+        if columns
+        else None
+    )
+
+
+def labelled_columns(frame: Any, names: list[str], what: str = "readings") -> Any:
+    columns = {name_of(label): column for column, label in enumerate(frame.columns)}
+    for name in names:
+        if name not in columns:
+            raise InputError(f"{what} lacks the column {name!r}")
+    return frame.iloc[:, [columns[name] for name in names]]
+
+
+def seed_of(random_state: Any) -> Any:
+    if isinstance(random_state, np.random.RandomState):
+        return random_state.randint(2**31)
+    return random_state.integers(2**31) if isinstance(random_state, np.random.Generator) else random_state

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._arrays import Floats, name_of
+from ._arrays import Floats, is_series, name_of
 from ._errors import InputError
 from ._labels import by_name, warn_of_title
 
@@ -82,7 +82,13 @@ class Sites:
         return int(label)
 
     def _indices(self, labels: Any, what: str) -> list[int]:
-        many = labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
+        many = list(labels) if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
+        if what in ("fixed", "forbidden", "groups") and is_mask(many, len(self)):
+            return list(
+                np.flatnonzero(by_name(labels if is_series(labels) else many, self.names, what)).tolist()
+            )
+        if many and all(isinstance(label, bool | np.bool_) for label in many):
+            raise InputError(f"{what} is a mask of {len(many)}, but there are {len(self)} candidates")
         return [self._index(label, what) for label in many]
 
     def _labelled(self, axis: Any, what: str) -> list[int]:
@@ -93,6 +99,12 @@ class Sites:
     def _noise(self, noise: Any) -> list[float]:
         warn_of_title(noise, "noise")
         return list(by_name(noise, self.names, "noise").ravel())
+
+
+def is_mask(values: list[Any], count: int) -> bool:
+    """One truth value for each candidate, or zeros and ones that could not be different indices."""
+    kinds = (bool | np.bool_) if count <= 2 else (bool | np.bool_ | int | np.integer | float)
+    return len(values) == count and all(isinstance(value, kinds) and value in (0, 1) for value in values)
 
 
 class HasSites:

@@ -80,7 +80,7 @@ impl Array {
     }
 }
 
-fn copy<T: Copy + Into<f64>>(array: ArrayView2<'_, T>) -> PyResult<DMatrix<f64>> {
+pub fn copy<T: Copy + Into<f64>>(array: ArrayView2<'_, T>) -> PyResult<DMatrix<f64>> {
     let (rows, columns) = array.dim();
     // A broadcast view can be far larger than memory, and a failed allocation would end the interpreter.
     Vec::<f64>::new().try_reserve_exact(array.len()).map_err(|_| {

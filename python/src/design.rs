@@ -16,6 +16,12 @@ const METHODS: [(&str, Method); 6] = [
 ];
 
 pub fn criterion_of(name: &str) -> PyResult<Criterion> {
+    if ["a", "d"].contains(&name.to_lowercase().as_str()) {
+        let remedy = "objective=\"variance\" is A-optimal, and objective=\"information\" is D-optimal";
+        return Err(crate::runner::InputError::new_err(format!(
+            "criterion is {name:?}; leave it out: {remedy}"
+        )));
+    }
     choose("criterion", name, &[("marginal", Criterion::Marginal), ("classical", Criterion::Classical)])
 }
 
@@ -123,6 +129,10 @@ impl Design {
 
     fn verdict(&self) -> PyResult<Vec<String>> {
         self.outcome().map(Outcome::verdict).map_err(exception)
+    }
+
+    fn brief(&self) -> PyResult<String> {
+        self.outcome().map(Outcome::brief).map_err(exception)
     }
 
     fn save(&self, py: Python<'_>, runner: &Runner, folder: PathBuf) -> PyResult<()> {

@@ -2,11 +2,13 @@
 
 mod arrays;
 mod design;
+mod linearisation;
 mod operators;
 mod periods;
 mod posterior;
 mod problem;
 mod runner;
+mod sections;
 
 use pyo3::prelude::*;
 
@@ -17,8 +19,8 @@ mod _native {
 
     #[pymodule_export]
     use super::{
-        arrays::Array, design::Design, design::Options, operators::Operators, periods::Periods,
-        posterior::Posterior, problem::Problem, runner::Runner,
+        arrays::Array, design::Design, design::Options, linearisation::jacobians, operators::Operators,
+        periods::Periods, posterior::Posterior, problem::Problem, runner::Runner, sections::MemoryFile,
     };
 
     #[pymodule_init]

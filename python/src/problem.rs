@@ -6,6 +6,7 @@ use crate::operators::Operators;
 use crate::periods::Periods;
 use crate::posterior::Posterior;
 use crate::runner::{InputError, Runner, exception};
+use crate::sections::Value;
 use moed::{Criterion, Reading};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
@@ -19,6 +20,9 @@ type Values = Vec<(String, Vec<f64>)>;
 type Coefficients = (usize, Option<Vec<String>>, Option<Vec<f64>>);
 /// The truth, all readings, and the snapshots' times and states.
 type Simulated<'py> = (Vec<Vector<'py>>, Vector<'py>, Vector<'py>, Matrix<'py>);
+
+/// Each place's mean and variance, the missing places, the samples' modes, and the covariance with some candidates.
+type Field<'py> = (Vector<'py>, Vector<'py>, Vec<usize>, Option<Matrix<'py>>, Matrix<'py>);
 
 #[derive(FromPyObject)]
 enum Readings {
@@ -49,16 +53,17 @@ impl Problem {
     }
 
     #[staticmethod]
-    fn from_toml(
+    fn from_sections(
         py: Python<'_>,
         runner: &Runner,
-        text: String,
+        sections: &Bound<'_, PyAny>,
         folder: PathBuf,
         arrays: HashMap<String, Py<Array>>,
     ) -> PyResult<Self> {
         let arrays =
             Vec::from_iter(arrays.into_iter().filter_map(|(name, array)| Some((name, array.get().take()?))));
-        runner.run(py, move |_| moed::Problem::from_toml_and_arrays(&text, folder, arrays).map(Self::from))
+        let sections = Value::of(sections)?;
+        runner.run(py, move |_| moed::Problem::from_sections(&sections, folder, arrays).map(Self::from))
     }
 
     fn notes(&self) -> Vec<String> {
@@ -75,6 +80,27 @@ impl Problem {
 
     fn within(&self, corners: Vec<[f64; 2]>) -> PyResult<Vec<usize>> {
         self.0.sites().within(&corners).map_err(exception)
+    }
+
+    fn is_field(&self) -> bool {
+        self.0.field().is_some()
+    }
+
+    fn field<'py>(
+        &self,
+        py: Python<'py>,
+        runner: &Runner,
+        sensors: Vec<usize>,
+    ) -> PyResult<Option<Field<'py>>> {
+        let problem = self.0.clone();
+        let columns = runner
+            .run(py, move |_| problem.field().map(|field| field.covariance_with(&sensors)).transpose())?;
+        Ok(self.0.field().zip(columns).map(|(field, columns)| {
+            let modes = field.modes().map(|modes| arrays::from_matrix(py, modes.clone()));
+            let [mean, variance] =
+                [field.mean().to_vec(), field.variance()].map(|values| values.into_pyarray(py));
+            (mean, variance, field.missing().into(), modes, arrays::from_matrix(py, columns))
+        }))
     }
 
     fn parameters(&self) -> Vec<(&str, String)> {
