@@ -131,13 +131,19 @@ impl Sites {
         self.noise[0] > 0.0
     }
 
-    /// As [`set_noise`](Self::set_noise), for the user of a finished problem.
-    pub fn replace_noise(&mut self, noise: &[f64]) -> Result<()> {
+    /// For the user of a finished problem, who wants another noise.
+    pub fn check_noise_matters(&self) -> Result<()> {
         ensure!(
             self.have_noise(),
             "a table of impacts has no readings, and so no noise",
             "leave <noise> out"
         );
+        Ok(())
+    }
+
+    /// As [`set_noise`](Self::set_noise), for the user of a finished problem.
+    pub fn replace_noise(&mut self, noise: &[f64]) -> Result<()> {
+        self.check_noise_matters()?;
         self.set_noise(noise)
     }
 

@@ -124,8 +124,9 @@ impl ProblemOrOperators {
                 Source::Problem(problem) => &mut problem.sites,
                 Source::Saved(operators) => &mut operators.summary.sites,
             };
+            sites.check_noise_matters()?;
             let outcome = match noise.parse() {
-                Ok(number) => sites.replace_noise(&[number]),
+                Ok(number) => sites.set_noise(&[number]),
                 Err(_) => noise_from_file(Path::new(noise), sites),
             };
             outcome.map_err(|error| error.at("--noise"))?;

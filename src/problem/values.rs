@@ -121,7 +121,7 @@ pub(crate) fn noise_from_file(path: &Path, sites: &mut Sites) -> Result<()> {
         table::read_noise(path, sites.len(), sites.names.as_deref())?
     };
     let noise = labelled.map_or_else(|| listed_noise(path, sites.len()), Ok)?;
-    sites.replace_noise(&noise).map_err(|error| error.in_file(path))
+    sites.set_noise(&noise).map_err(|error| error.in_file(path))
 }
 
 /// A parameter's coefficients: listed in order, or given at times or points and interpolated.

@@ -59,3 +59,15 @@ fn each_recipe_gives_the_best_design_for_what_it_describes() {
         assert_close(&numbers(&design["phi"]), &[phi(&best)], 1e-9);
     }
 }
+
+#[test]
+fn a_problem_may_keep_its_noise_in_a_file() {
+    let workspace = Workspace::new();
+    workspace.write("map.csv", "1\n1\n1\n");
+    workspace.write("noise.csv", "2\n0.5\n1\n");
+    let problem = "parameter = [{ map = 'map.csv', covariance = 1.0 }]\nsensors = { noise = 'noise.csv' }";
+    workspace.write("problem.toml", problem);
+    let design = workspace.json("design problem.toml --sensors 1 --backend cpu");
+    assert_eq!(indices(&design["sensors"]), [1]);
+    assert_close(&numbers(&design["phi"]), &[1.0 / (1.0 + 4.0)], 1e-12);
+}
