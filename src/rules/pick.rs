@@ -56,6 +56,21 @@ impl Rules {
         Some(Addition { sensor, witness: from_spare(sensor)? })
     }
 
+    /// A design's sensors and a random part of the free candidates, ascending.
+    pub fn thinned(&self, design: &[usize], seed: u64) -> Vec<usize> {
+        /// A whole search among one in so many costs less than one pass over all.
+        const THINNING: usize = 16;
+        let drawn = crate::random::subset(
+            &mut crate::random::generator(seed, 1),
+            self.free.len(),
+            self.free.len() / THINNING,
+        );
+        let mut pool = Vec::from_iter(drawn.iter().map(|&k| self.free[k]).chain(design.iter().copied()));
+        pool.sort_unstable();
+        pool.dedup();
+        pool
+    }
+
     /// What the next sensor may cost if the cheapest `reserved` are still to be bought.
     fn money_for_next(&self, design: &[usize], reserved: usize) -> f64 {
         if !self.budget.is_finite() {

@@ -24,6 +24,12 @@ const SINGLE_DESCENT: f64 = 1e9;
 /// this, a descent ends once a pass gains less than the next share of the score.
 const COSTLY_PASS: f64 = 5e8;
 const WORTHWHILE_PASS: f64 = 1e-3;
+/// After each costly pass over all, a descent keeps to so many of the best in each sensor's place.
+const RUNNERS_UP: usize = 16;
+/// A candidate with less than this share of a sensor's own gain is no runner-up, and need not be ranked.
+const RIVAL: f64 = 0.9;
+/// Each such round gains about a fifth of what the one before did.
+const WORTHWHILE_ROUND: f64 = 5.0 * WORTHWHILE_PASS;
 /// Rounding could otherwise let swaps go round in a circle.
 const PASSES: usize = 100;
 /// A swap that gains less than this share of the score's magnitude may be rounding.
@@ -82,23 +88,71 @@ fn favoured(judge: &Judge<'_>, rules: &Rules, relaxation: &Relaxation, size: usi
 
 /// Searches within a pool, and then lets every candidate challenge the result.
 fn search_among(
-    mut pool: Vec<usize>,
+    pool: Vec<usize>,
     judge: &Judge<'_>,
     rules: &Rules,
     starts: &[Vec<usize>],
     seed: u64,
     backend: &Backend,
 ) -> Result<LocalOptimum> {
+    let in_rounds = judge.settled().is_none() && pass_work(judge, &starts[0]) > COSTLY_PASS;
+    let found = within(pool, judge, rules, starts, |judge, rules, starts| {
+        // The rounds move most sensors again, so a lone restart would be wasted.
+        if in_rounds && restarts(pass_work(judge, &starts[0])) == 1 {
+            let rank = judge.rank(&starts[0])?;
+            return Ok(LocalOptimum { sensors: starts[0].clone(), rank, evaluations: 0 });
+        }
+        search(judge, rules, starts, seed, backend)
+    })?;
+    let _stage = backend.stage("exchange among all candidates", 1);
+    let polished = match in_rounds {
+        true => descend_in_rounds(judge, rules, &found.sensors, seed)?,
+        false => descend(judge, rules, &found.sensors)?,
+    };
+    Ok(LocalOptimum { evaluations: found.evaluations + polished.evaluations, ..polished })
+}
+
+/// Runs a search on a pool and the starts' sensors alone.
+fn within(
+    mut pool: Vec<usize>,
+    judge: &Judge<'_>,
+    rules: &Rules,
+    starts: &[Vec<usize>],
+    search: impl FnOnce(&Judge<'_>, &Rules, Vec<Vec<usize>>) -> Result<LocalOptimum>,
+) -> Result<LocalOptimum> {
     pool.extend(starts.iter().flatten());
     pool.sort_unstable();
     pool.dedup();
     let place = |sensor: &usize| pool.partition_point(|other| other < sensor);
     let pool_starts = starts.iter().map(|start| start.iter().map(place).collect()).collect();
-    let pool_rules = rules.restricted_to(&pool, &starts[0]);
-    let found = search(&judge.among(&pool)?, &pool_rules, pool_starts, seed, backend)?;
-    let _stage = backend.stage("exchange among all candidates", 1);
-    let polished = descend(judge, rules, &Vec::from_iter(found.sensors.iter().map(|&j| pool[j])))?;
-    Ok(LocalOptimum { evaluations: found.evaluations + polished.evaluations, ..polished })
+    let found = search(&judge.among(&pool)?, &rules.restricted_to(&pool, &starts[0]), pool_starts)?;
+    Ok(LocalOptimum { sensors: found.sensors.iter().map(|&j| pool[j]).collect(), ..found })
+}
+
+/// A descent for when a pass over all candidates is costly. Most of the sensors' creeping is done within pools.
+fn descend_in_rounds(judge: &Judge<'_>, rules: &Rules, start: &[usize], seed: u64) -> Result<LocalOptimum> {
+    let among = |pool: Vec<usize>, start: &[usize]| {
+        within(pool, judge, rules, &[start.to_vec()], |judge, rules, starts| {
+            descend_until(judge, rules, &starts[0], true)
+        })
+    };
+    let mut best = among(rules.thinned(start, seed), start)?;
+    for _ in 0..PASSES {
+        let mut draft = Draft::new(judge, &best.sensors)?;
+        let mut runners_up = Vec::new();
+        for &sensor in best.sensors.iter().filter(|sensor| !rules.fixed.contains(sensor)) {
+            replace(&mut draft, rules, sensor, Some(&mut runners_up))?;
+        }
+        let found = among(runners_up, draft.sensors())?;
+        let is_last =
+            best.rank - found.rank <= WORTHWHILE_ROUND * found.rank.abs() && draft.shortfall() == 0.0;
+        let is_stuck = found.rank >= best.rank;
+        best = best.or_better(LocalOptimum { evaluations: found.evaluations + draft.evaluations(), ..found });
+        if is_last || is_stuck {
+            break;
+        }
+    }
+    Ok(best)
 }
 
 /// Descends from the starts and from random designs, then from variations of the best so far.
@@ -114,7 +168,7 @@ fn search(
         let _stage = backend.stage("exchange", 1);
         return descend(judge, rules, &starts[0]);
     }
-    let restarts = ((RESTART_WORK / pass_work) as usize).clamp(1, RESTARTS);
+    let restarts = restarts(pass_work);
     let stage = backend.stage("exchange", starts.len() + 2 * restarts);
     let mut generator = random::generator(seed, 0);
 
@@ -126,6 +180,10 @@ fn search(
     let variations: Vec<_> =
         (0..restarts).filter_map(|_| vary(&best.sensors, rules, &mut generator)).collect();
     Ok(descend_from_each(judge, rules, &variations, &stage)?.into_iter().fold(best, LocalOptimum::or_better))
+}
+
+fn restarts(pass_work: f64) -> usize {
+    ((RESTART_WORK / pass_work) as usize).clamp(1, RESTARTS)
 }
 
 /// Multiply-adds for giving each sensor of a design one turn.
@@ -155,8 +213,12 @@ fn vary(design: &[usize], rules: &Rules, generator: &mut Generator) -> Option<Ve
 
 /// Takes each sensor out in turn, and fills its place with the best that fits.
 pub(super) fn descend(judge: &Judge<'_>, rules: &Rules, start: &[usize]) -> Result<LocalOptimum> {
+    descend_until(judge, rules, start, judge.settled().is_some() || pass_work(judge, start) > COSTLY_PASS)
+}
+
+/// If it is costly, it ends once a pass gains little.
+fn descend_until(judge: &Judge<'_>, rules: &Rules, start: &[usize], is_costly: bool) -> Result<LocalOptimum> {
     let mut draft = Draft::new(judge, start)?;
-    let is_costly = judge.settled().is_some() || pass_work(judge, start) > COSTLY_PASS;
     let mut turns_without_gain = 0;
     let mut before_pass = draft.progress()?;
     for turn in 1..=PASSES * start.len() {
@@ -167,7 +229,8 @@ pub(super) fn descend(judge: &Judge<'_>, rules: &Rules, start: &[usize]) -> Resu
         let Some(&oldest) = draft.sensors().iter().find(|sensor| !rules.fixed.contains(sensor)) else {
             break;
         };
-        turns_without_gain = if replace(&mut draft, rules, oldest)? { 0 } else { turns_without_gain + 1 };
+        turns_without_gain =
+            if replace(&mut draft, rules, oldest, None)? { 0 } else { turns_without_gain + 1 };
         if is_costly && turn.is_multiple_of(start.len()) {
             let progress = draft.progress()?;
             let gained = progress - std::mem::replace(&mut before_pass, progress);
@@ -181,12 +244,23 @@ pub(super) fn descend(judge: &Judge<'_>, rules: &Rules, start: &[usize]) -> Resu
     Ok(LocalOptimum { rank: judge.rank(&sensors)?, sensors, evaluations: draft.evaluations() })
 }
 
-/// Returns whether something better took the sensor's place.
-fn replace(draft: &mut Draft<'_>, rules: &Rules, sensor: usize) -> Result<bool> {
+/// Returns whether something better took the sensor's place. The best in that place join any `runners_up`.
+fn replace(
+    draft: &mut Draft<'_>,
+    rules: &Rules,
+    sensor: usize,
+    runners_up: Option<&mut Vec<usize>>,
+) -> Result<bool> {
     let before = draft.progress()?;
     let missed_floors = if draft.shortfall() > 0.0 { before.abs() } else { 0.0 };
     let to_beat = before + LEAST_IMPROVEMENT * draft.judge.score.scale().magnitude.max(missed_floors);
     draft.remove(sensor)?;
+    if let Some(runners_up) = runners_up {
+        let gains = draft.gains()?;
+        let to_match = RIVAL * gains[sensor];
+        let rivals = rules.free.iter().copied().filter(|&j| gains[j] >= to_match);
+        runners_up.extend(highest(rivals.collect(), RUNNERS_UP, |j| gains[j]));
+    }
     let kept = draft.sensors().len();
     let merits = Merit::worth_trying(rules);
     for &merit in merits {

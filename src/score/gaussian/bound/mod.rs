@@ -19,6 +19,9 @@ use tangent::Tangent;
 
 /// The solver stops when the bound is this close to the relaxed Φ.
 const GAP: f64 = 2e-5;
+/// Where the rounds' planes alone would outrun the effort, it stops at this share of the way from the relaxed Φ to
+/// that of the start. No bound from the relaxation can close that way.
+const GAP_IF_COSTLY: f64 = 0.05;
 /// A round ends at this share of the gap that it began with, since its newcomers are only a guess.
 const GAP_A_ROUND: f64 = 0.05;
 /// At least this many candidates join the working set in each round.
@@ -67,9 +70,41 @@ pub(crate) fn relax(
     start: &[usize],
     effort: Effort,
 ) -> Result<Solution> {
-    let Effort { multiply_adds: mut work, mut panels } = effort;
     let mut weights = vec![0.0; objective.sensors()];
     start.iter().for_each(|&sensor| weights[sensor] = 1.0);
+    let is_costly = !start.is_empty()
+        && !objective.is_on_demand()
+        && rules.free.len() > CANDIDATES_A_SENSOR * start.len()
+        && ROUNDS as f64 * objective.evaluation_work(&binary(start)) > effort.multiply_adds;
+    if !is_costly {
+        return relax_from(objective, rules, start, weights, effort, None);
+    }
+    // Near neighbours make poor newcomers, so most rounds are better spent among few that are spread out.
+    let pool = rules.thinned(start, 0);
+    let place = |sensor: &usize| pool.partition_point(|other| other < sensor);
+    let phi = Some(objective.phi(start)?);
+    let rough = relax_from(
+        &objective.restricted_to(&pool)?,
+        &rules.restricted_to(&pool, &[]),
+        &Vec::from_iter(start.iter().map(place)),
+        pool.iter().map(|&j| weights[j]).collect(),
+        effort,
+        phi,
+    )?;
+    pool.iter().zip(rough.weights).for_each(|(&j, weight)| weights[j] = weight);
+    relax_from(objective, rules, start, weights, effort, phi)
+}
+
+/// With the start's Φ, it settles for a gap that is small beside the way to that.
+fn relax_from(
+    objective: &Objective<'_>,
+    rules: &Rules,
+    start: &[usize],
+    weights: Vec<f64>,
+    effort: Effort,
+    phi_of_start: Option<f64>,
+) -> Result<Solution> {
+    let Effort { multiply_adds: mut work, mut panels } = effort;
     // The descent works among few more candidates than the start has.
     let own = Vec::from_iter(0..start.len());
     if !start.is_empty()
@@ -83,6 +118,7 @@ pub(crate) fn relax(
         let gap = here.gap(rules);
         lower_bound = lower_bound.max(here.lower_bound(&gap, objective));
         if gap.size <= GAP * here.phi.abs()
+            || phi_of_start.is_some_and(|phi| gap.size <= GAP_IF_COSTLY * (phi - here.phi))
             || here.phi == 0.0 && !objective.is_information()
             || round == ROUNDS
             || work <= 0.0
