@@ -16,8 +16,8 @@ pub type Sites<'py> =
 /// Points and cells.
 pub type Mesh<'py> = (Matrix<'py>, Bound<'py, PyArray2<u32>>);
 
-/// Rows of a C-ordered array that are copied together, so that reading and writing both stay in cache.
-const ROWS_AT_ONCE: usize = 64;
+/// Of the squares in which a C-ordered array is copied, so that reading and writing both stay in cache.
+const SIDE: usize = 64;
 
 #[derive(FromPyObject)]
 enum Reals<'py> {
@@ -87,10 +87,11 @@ pub fn copy<T: Copy + Into<f64>>(array: ArrayView2<'_, T>) -> PyResult<DMatrix<f
         pyo3::exceptions::PyMemoryError::new_err(format!("there is no room for {rows} × {columns} numbers"))
     })?;
     let mut matrix = DMatrix::zeros(rows, columns);
-    for first in (0..rows).step_by(ROWS_AT_ONCE) {
-        for column in 0..columns {
-            for row in first..rows.min(first + ROWS_AT_ONCE) {
-                matrix[(row, column)] = array[(row, column)].into();
+    for left in (0..columns).step_by(SIDE) {
+        for top in (0..rows).step_by(SIDE) {
+            for column in left..columns.min(left + SIDE) {
+                let wanted = &mut matrix.as_mut_slice()[column * rows..][top..rows.min(top + SIDE)];
+                wanted.iter_mut().zip(top..).for_each(|(entry, row)| *entry = array[(row, column)].into());
             }
         }
     }

@@ -89,7 +89,8 @@ impl SampledField {
             (None, true) => Modes::Any,
             (most, _) => Modes::Leading(most.unwrap_or(usize::MAX)),
         };
-        let moments = Moments::of(samples.values.clone(), (0..samples.values.ncols()).collect(), kept)?;
+        let values = dense::owned_in_parallel(dense::view(&samples.values));
+        let moments = Moments::of(values, (0..samples.values.ncols()).collect(), kept)?;
         let varies = |place: usize| moments.spread[place] > 0.0;
         ensure!(
             (0..samples.candidates).any(varies),

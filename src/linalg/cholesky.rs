@@ -58,6 +58,11 @@ impl Cholesky {
         self.0.lower_triangle()
     }
 
+    pub fn into_lower(mut self) -> Dense {
+        self.0.fill_upper_triangle(0.0, 1);
+        self.0
+    }
+
     /// ½ log det A
     pub fn half_log_det(&self) -> f64 {
         (0..self.0.nrows()).map(|i| self.0[(i, i)].abs().ln()).sum()

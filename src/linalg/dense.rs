@@ -32,6 +32,24 @@ pub(crate) fn owned(matrix: MatRef<'_, f64>) -> Dense {
     copy
 }
 
+/// As [`owned`], on all threads if it is large, and by squares that stay in cache if it is a transpose.
+pub(crate) fn owned_in_parallel(matrix: MatRef<'_, f64>) -> Dense {
+    const SIDE: usize = 64;
+    let rows = matrix.nrows();
+    if rows * matrix.ncols() < SHARED_WORK {
+        return owned(matrix);
+    }
+    let height = if matrix.row_stride() == 1 { rows } else { SIDE };
+    let mut copy = Dense::zeros(rows, matrix.ncols());
+    for_each_tile(view_mut(&mut copy), SIDE, |left, mut tile| {
+        for top in (0..rows).step_by(height) {
+            let square = matrix.submatrix(top, left, height.min(rows - top), tile.ncols());
+            tile.as_mut().subrows_mut(top, square.nrows()).copy_from(square);
+        }
+    });
+    copy
+}
+
 pub(crate) fn column(matrix: &Dense, j: usize) -> &[f64] {
     &matrix.as_slice()[j * matrix.nrows()..][..matrix.nrows()]
 }

@@ -106,6 +106,8 @@ impl Matrix {
     /// Refuses entries that are not finite, and code whose transpose is not one.
     pub fn check(&self) -> Result<()> {
         let flaw = match self {
+            // Without a branch for each entry, this goes at the speed of memory.
+            Self::Dense(matrix) if matrix.as_slice().iter().fold(true, |all, v| all & v.is_finite()) => None,
             Self::Dense(matrix) => matrix
                 .iter()
                 .position(|v| !v.is_finite())

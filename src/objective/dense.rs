@@ -32,7 +32,10 @@ impl<'a> DenseForm<'a> {
             channels,
             primary,
             secondary,
-            signal: dense::scale_columns(h.transpose(), &inverse_noise),
+            signal: dense::scale_columns(
+                dense::owned_in_parallel(dense::view(h).transpose()),
+                &inverse_noise,
+            ),
             inverse_noise,
             own_blocks: OnceLock::new(),
         }

@@ -15,6 +15,8 @@ type Block<'a> = (Range<usize>, &'a mut [f64]);
 const LOOP_CHANNELS: usize = 4;
 /// With more than this, sensors are worth sharing among threads, and factoring by blocks.
 const WIDE: usize = 32;
+/// A signal of so many entries is worth reading on all threads.
+const SHARED_ENTRIES: usize = 1 << 20;
 
 /// A true pivot is at least the noise variance, 1.
 const LEAST_PIVOT: f64 = 0.5;
@@ -160,6 +162,13 @@ impl OwnBlocks {
             return Vec::from_iter(self.each_mut()).into_par_iter().map(own).collect();
         }
         let rank = signal.nrows();
+        if self.channels.widest() == 1 && signal.len() >= SHARED_ENTRIES {
+            let gain = |(channels, block): (Range<usize>, &mut [f64])| {
+                let row = &signal.as_slice()[channels.start * rank..channels.end * rank];
+                block.first().map_or(0.0, |&variance| dot(row, row) / pivot(variance))
+            };
+            return Vec::from_iter(self.each_mut()).into_par_iter().map(gain).collect();
+        }
         let mut gains = Vec::with_capacity(self.channels.sensors());
         let mut rows = Vec::new();
         Arch::new().dispatch(

@@ -60,14 +60,14 @@ fn held(candidates: usize, store: Store) -> Held {
 }
 
 fn whole(Places { weights, .. }: &Places, matrix: &Dense, candidates: usize) -> Held {
-    let cross = dense::owned(view(matrix).subrows(0, candidates));
+    let cross = dense::owned_in_parallel(view(matrix).subrows(0, candidates));
     // A column of zeros stands in if no place counts.
     let first = weights.iter().position(|&weight| weight > 0.0).unwrap_or(0);
     let roots = Vec::from_iter(weights[first..].iter().map(|weight| weight.sqrt()));
     let space = DataSpace {
-        c_primary: dense::owned(view(&cross).subcols(0, candidates)),
+        c_primary: dense::owned_in_parallel(view(&cross).subcols(0, candidates)),
         c_secondary: Dense::zeros(candidates, candidates),
-        h: dense::scale_columns(dense::owned(view(&cross).subcols(first, roots.len())), &roots),
+        h: dense::scale_columns(dense::owned_in_parallel(view(&cross).subcols(first, roots.len())), &roots),
         cross: Some(cross),
         secondary: None,
         secondary_goals: None,
@@ -81,10 +81,15 @@ fn split(problem: &Problem, places: &Places, factor: &Dense, nugget: &[f64]) -> 
     let candidates = problem.candidates();
     let goals = goal_roots(problem, factor, nugget);
     let parameters = goals.as_ref().map_or(factor.nrows(), Dense::nrows);
-    let padded = |matrix: Dense| matrix.resize_vertically(parameters, 0.0);
-    let roots =
-        Roots { coefficients: padded(factor.clone()), target: padded(target(factor, &places.weights)?) };
-    let map = padded(dense::owned(view(factor).subcols(0, candidates)));
+    let padded = |matrix: Dense| match matrix.nrows() == parameters {
+        true => matrix,
+        false => matrix.resize_vertically(parameters, 0.0),
+    };
+    let roots = Roots {
+        coefficients: padded(dense::owned_in_parallel(view(factor))),
+        target: padded(target(factor, &places.weights)?),
+    };
+    let map = padded(dense::owned_in_parallel(view(factor).subcols(0, candidates)));
     let errors = ErrorChannels::Rotated {
         excess: nugget[..candidates].into(),
         offsets: vec![0.0; candidates],

@@ -40,27 +40,17 @@ impl Root {
         let n = matrix.nrows();
         Self::of_diagonal(matrix.diagonal().as_slice(), inverse)?;
         // Judged with a unit diagonal, so that coefficients in different units count alike.
-        let for_zero = matrix.amax().max(f64::MIN_POSITIVE);
+        let for_zero = matrix.diagonal().amax().max(f64::MIN_POSITIVE);
         let scale: Vec<f64> =
             matrix.diagonal().iter().map(|&own| if own > 0.0 { own } else { for_zero }.sqrt()).collect();
-        let mut unit = Dense::zeros(n, n);
-        for (i, j) in (0..n).flat_map(|j| (j..n).map(move |i| (i, j))) {
-            let (below, above, size) = (matrix[(i, j)], matrix[(j, i)], scale[i] * scale[j]);
-            ensure!(
-                (below - above).abs() <= ROUNDING * size,
-                "is not symmetric: entry ({i}, {j}) is {below} but ({j}, {i}) is {above}",
-                "give the whole symmetric matrix"
-            );
-            unit[(i, j)] = (below + above) / (2.0 * size);
-        }
-        let root = match (Cholesky::new(unit.clone()), inverse) {
-            (Some(factor), false) => factor.lower(),
+        let root = match (Cholesky::new(with_unit_diagonal(matrix, &scale)?), inverse) {
+            (Some(factor), false) => factor.into_lower(),
             (Some(factor), true) => factor.backward(Dense::identity(n, n)),
             (None, true) => bail!(
                 "is singular or indefinite",
                 "a precision must be positive definite, so give a covariance instead"
             ),
-            (None, false) => semidefinite_root(&unit)?,
+            (None, false) => semidefinite_root(&with_unit_diagonal(matrix, &scale)?)?,
         };
         let factors = Vec::from_iter(scale.iter().map(|&scale| if inverse { 1.0 / scale } else { scale }));
         let root = dense::scale_rows(root, &factors);
@@ -98,6 +88,27 @@ impl Root {
             Self::Full(root) => root.as_slice(),
         }
     }
+}
+
+/// The lower triangle of a symmetric matrix, over the scales of its row and its column.
+fn with_unit_diagonal(matrix: &Dense, scale: &[f64]) -> Result<Dense> {
+    let mut unit = dense::owned_in_parallel(dense::view(matrix).transpose());
+    for j in 0..scale.len() {
+        let column = dense::column_mut(&mut unit, j);
+        column[..j].fill(0.0);
+        for i in j..scale.len() {
+            let below = matrix[(i, j)];
+            let above = column[i];
+            let size = scale[i] * scale[j];
+            ensure!(
+                (below - above).abs() <= ROUNDING * size,
+                "is not symmetric: entry ({i}, {j}) is {below} but ({j}, {i}) is {above}",
+                "give the whole symmetric matrix"
+            );
+            column[i] = (below + above) / (2.0 * size);
+        }
+    }
+    Ok(unit)
 }
 
 fn semidefinite_root(lower: &Dense) -> Result<Dense> {

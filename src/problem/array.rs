@@ -278,7 +278,9 @@ impl Array {
 
     pub(super) fn dense(&self) -> Dense {
         match &self.matrix {
-            Matrix::Dense(matrix) => matrix.clone(),
+            Matrix::Dense(matrix) => {
+                crate::linalg::dense::owned_in_parallel(crate::linalg::dense::view(matrix))
+            }
             other => other.rows(&Vec::from_iter(0..self.shape().0)),
         }
     }
@@ -326,7 +328,10 @@ impl Array {
                     "describe the field by a kernel or by samples, or take its leading modes as the coefficients, \
                      with their Gram matrix as inner_product"
                 );
-                Root::of_matrix(&self.dense(), inverse)
+                match &self.matrix {
+                    Matrix::Dense(matrix) => Root::of_matrix(matrix, inverse),
+                    _ => Root::of_matrix(&self.dense(), inverse),
+                }
             }
         }
     }
