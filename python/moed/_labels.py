@@ -44,7 +44,8 @@ def by_name(value: Any, wanted: list[str] | None, what: str) -> Floats:
     if wanted is None and is_series(value) and value.index.dtype.kind in "Mmf":
         return floats(value.sort_index(), what)
     given = [name_of(label) for label, _ in value.items()]
-    values = floats([number for _, number in value.items()], what)
+    is_flat = is_series(value) and value.dtype != object
+    values = floats(value if is_flat else [number for _, number in value.items()], what)
     indices = [str(index) for index in range(len(given))]
     if wanted is None and is_series(value) and not all(name.isdigit() for name in given):
         return values

@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from ._arrays import as_frame, floats, is_frame, name_of
-from ._errors import InputError
+from ._errors import InputError, warn
 from ._parameter import Goal, Parameter
 
 # A sensor has up to so many axes. So many maps with only that many rows are more likely such sensors.
 MOST_AXES = 3
 MANY_MAPS = 10
+# Rows with fewer entries may well sum to zero by design, as differences do.
+FEWEST_MEMBERS = 5
+# Of a row's size. It allows for anomalies in f32.
+CENTRED = 1e-5
 
 
 def matrix_sections(
@@ -26,6 +30,11 @@ def matrix_sections(
     listed = [parameters] if isinstance(parameters, Parameter) else list(parameters)
     if not listed or not all(isinstance(parameter, Parameter) for parameter in listed):
         raise InputError("parameters needs at least one moed.Parameter, and nothing else")
+    for parameter in filter(is_an_ensemble, listed):
+        warn(
+            f"the coefficients of {parameter.name!r} look like an ensemble's members, to which Φ would be "
+            "fitted, and so far too small; Problem.from_samples tests a design on held-out members"
+        )
     if scenarios is None:
         listed = [with_axes_as_rows(parameter, per_sensor) for parameter in listed]
     if per_sensor > 1 and is_noise_by_reading(noise, listed[0].map, per_sensor):
@@ -38,6 +47,21 @@ def matrix_sections(
         "scenario": scenario_sections(scenarios),
         "sensors": {"file": sites, "noise": noise, "readings_per_sensor": per_sensor},
     }
+
+
+def is_an_ensemble(parameter: Parameter) -> bool:
+    """Whether its first rows are full of anomalies from their own means, which all have one variance."""
+    maps = parameter.map.to_numpy() if is_frame(parameter.map) else parameter.map
+    if not isinstance(maps, np.ndarray) or maps.ndim != 2 or maps.dtype.kind != "f":
+        return False
+    rows = maps[:FEWEST_MEMBERS]
+    if (
+        not np.isscalar(parameter.covariance)
+        or min(rows.shape) < FEWEST_MEMBERS
+        or not np.isfinite(rows).all()
+    ):
+        return False
+    return bool(rows.all() and np.all(abs(rows.sum(axis=1)) < CENTRED * abs(rows).sum(axis=1)))
 
 
 def with_axes_as_rows(parameter: Parameter, per_sensor: int) -> Parameter:
@@ -58,7 +82,7 @@ def with_axes_as_rows(parameter: Parameter, per_sensor: int) -> Parameter:
 
 def is_noise_by_reading(noise: Any, maps: Any, per_sensor: int) -> bool:
     first = as_frame(maps[0] if isinstance(maps, list | tuple) and maps and np.ndim(maps[0]) == 2 else maps)
-    shape = getattr(first, "shape", ())
+    shape: tuple[int, ...] = getattr(first, "shape", ())
     is_plain = isinstance(noise, np.ndarray | list | tuple)
     return is_plain and len(shape) > 1 and np.size(noise) == shape[-2] and shape[-2] % per_sensor == 0
 

@@ -40,6 +40,7 @@ class Sections:
         self.folder = folder
         self.arguments = arguments
         self.has_matrices = any(str(key).lower() == "parameter" for key in sections)
+        self.titles: dict[Place, str] = {}
         self.values = self.entries(with_numbers_as_names(sections), ())
 
     def build(self) -> tuple[_native.Problem, list[_native.MemoryFile]]:
@@ -63,9 +64,13 @@ class Sections:
             return _native.Problem.from_sections(run, handed_over(self.values), self.folder, arrays), files
 
     def name(self, place: Place) -> str:
+        if place[0].lower() in ("parameter", "goal") and len(place) > 2:
+            return f"{place[2]} of {place[0]} {self.titles.get(place[:2], place[1])}"
         return self.arguments.get(".".join(place), ".".join(place))
 
     def entries(self, table: Mapping[str, Any], place: Place) -> dict[str, Any]:
+        if isinstance(table.get("name"), str):
+            self.titles[place] = repr(table["name"])
         given = [(str(key), value) for key, value in table.items() if value is not None]
         return {key: self.value(value, (*place, key)) for key, value in given}
 

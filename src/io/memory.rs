@@ -75,7 +75,8 @@ pub(super) fn read(path: &Path, most: usize) -> Option<Vec<u8>> {
 pub(crate) fn in_callers_terms(text: &str, place: &str) -> String {
     let mut text = text.to_string();
     while let Some((before, _, after)) = split(&text) {
-        text = [before, after].concat();
+        // An array's name has this ending only to pick its reader.
+        text = [before, &after.replacen(".npy", "", 1)].concat();
     }
     match contents_in(place) {
         Some(contents) => {
