@@ -45,7 +45,7 @@ jobs:
         with:
           args: --release --out dist
           manylinux: "2_28"
-      - run: pip install pytest numpy scipy pandas matplotlib scikit-learn
+      - run: pip install pytest numpy scipy pandas matplotlib scikit-learn xarray pyemu nbclient ipykernel
       - run: pip install --no-index --find-links dist moed
       - run: pytest -q
       - uses: actions/upload-artifact@v4

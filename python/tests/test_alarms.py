@@ -51,7 +51,7 @@ def test_a_table_refuses_what_needs_a_model(frames, tmp_path):
     problem = moed.Problem.from_impacts(*frames)
     for call in [
         problem.simulate,
-        lambda: problem.infer({}),
+        lambda: problem.infer({0: 1.0}),
         lambda: problem.check([0]),
         lambda: problem.operators().save(tmp_path / "table.npz"),
         lambda: problem.design(2, noise=1.0),

@@ -176,7 +176,7 @@ def test_python_makes_no_copy_of_a_large_map(form):
         (lambda: problem().design(method="best"), "greedy"),
         (lambda: problem().design(gamma=1.0), "`method = l0`"),
         (lambda: problem().design(fixed=["z"]), "fixed"),
-        (lambda: problem().design(fixed=[True]), "neither a name nor an index"),
+        (lambda: problem().design(fixed=[True]), "is a mask"),
         (lambda: problem().design(2, check=True), "refine"),
         (lambda: problem(F[:5]), "rows"),
         (lambda: problem(F * np.nan), "finite"),

@@ -29,7 +29,7 @@ def test_it_finds_the_best_places_and_reconstructs_as_the_textbook_does():
         own: (prior - gain(own) @ prior[list(own)]).trace() for own in itertools.combinations(range(8), 3)
     }
     best = min(phis, key=phis.get)
-    selector = moed.SensorSelector(3, noise=0.5).fit(snapshots)
+    selector = moed.SensorSelector(3, noise=0.5, cv=None).fit(snapshots)
     assert tuple(selector.get_support(indices=True)) == best and selector.phi_ == pytest.approx(phis[best])
     new = random.normal(size=(4, 8))
     expected = snapshots.mean(0) + (new - snapshots.mean(0))[:, best] @ gain(best).T
