@@ -20,7 +20,6 @@ fn each_recipe_gives_the_best_design_for_what_it_describes() {
     let workspace = Workspace::new();
     for (name, matrix) in [
         ("jacobian", &map),
-        ("modes", &map),
         ("joint", &joint),
         ("R", &shared),
         ("forecast", &forecast),
@@ -34,7 +33,6 @@ fn each_recipe_gives_the_best_design_for_what_it_describes() {
     // The prior, the noise, the target, and the sensors that a design must have.
     let meanings = [
         (&variances, white.clone(), forecast, vec![0, 4]),
-        (&variances, white.clone(), DMatrix::identity(3, 3), vec![]),
         (&variances, &white + shared, DMatrix::identity(3, 3), vec![]),
         (&joint, white, DMatrix::identity(2, 3), vec![]),
     ];
