@@ -33,19 +33,18 @@ def pivoted_qr(snapshots: np.ndarray, sensors: int) -> Any:
     return pysensors.SSPOR(basis, n_sensors=sensors).fit(snapshots, seed=0)
 
 
-def compare(
-    title: str, seen: np.ndarray, held_out: np.ndarray, sensors: int, noise: float, modes: int
-) -> None:
+def compare(title: str, seen: np.ndarray, held_out: np.ndarray, sensors: int, noise: float) -> None:
     print(f"{title}, {sensors} sensors")
     mean = seen.mean(axis=0)
 
     def selector(**keywords: Any) -> moed.SensorSelector:
-        return moed.SensorSelector(sensors, noise=noise, n_modes=modes, **keywords).fit(seen)
+        return moed.SensorSelector(sensors, noise=noise, **keywords).fit(seen)
 
     fitted = in_turn(
         {
             "PySensors": lambda: pivoted_qr(seen - mean, sensors),
-            "moed, greedy": lambda: selector(method="greedy"),
+            "moed, cv=None, greedy": lambda: selector(method="greedy", cv=None),
+            "moed, cv=None": lambda: selector(cv=None),
             "moed": selector,
         },
         ROUNDS,
@@ -68,9 +67,9 @@ def main() -> None:
     warnings.simplefilter("ignore")
     digits = np.random.default_rng(0).permutation(load_digits().data)
     for sensors in (10, 20):
-        compare("digits", digits[:1000], digits[1000:], sensors, noise=1.0, modes=64)
+        compare("digits", digits[:1000], digits[1000:], sensors, noise=1.0)
     fields = smooth_fields(500)
-    compare("44,000 places", fields[:300], fields[300:], 100, noise=0.05, modes=100)
+    compare("44,000 places", fields[:300], fields[300:], 100, noise=0.05)
 
 
 if __name__ == "__main__":
