@@ -28,8 +28,9 @@ const WORTHWHILE_PASS: f64 = 1e-3;
 const RUNNERS_UP: usize = 16;
 /// A candidate with less than this share of a sensor's own gain is no runner-up, and need not be ranked.
 const RIVAL: f64 = 0.9;
-/// Each such round gains about a fifth of what the one before did.
-const WORTHWHILE_ROUND: f64 = 5.0 * WORTHWHILE_PASS;
+/// Each such round gains about a fifth of what the one before did, so one that gains this share leaves about as
+/// little as a plain descent does.
+const WORTHWHILE_ROUND: f64 = 1e-2;
 /// Rounding could otherwise let swaps go round in a circle.
 const PASSES: usize = 100;
 /// A swap that gains less than this share of the score's magnitude may be rounding.

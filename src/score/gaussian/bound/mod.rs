@@ -21,7 +21,7 @@ use tangent::Tangent;
 const GAP: f64 = 2e-5;
 /// Where the rounds' planes alone would outrun the effort, it stops at this share of the way from the relaxed Φ to
 /// that of the start. No bound from the relaxation can close that way.
-const GAP_IF_COSTLY: f64 = 0.05;
+const GAP_IF_COSTLY: f64 = 0.1;
 /// A round ends at this share of the gap that it began with, since its newcomers are only a guess.
 const GAP_A_ROUND: f64 = 0.05;
 /// At least this many candidates join the working set in each round.
