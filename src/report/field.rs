@@ -86,9 +86,11 @@ fn of_samples(outcome: Outcome<'_>, field: &SampledField, proven: Vec<String>) -
             chosen(outcome)
         ),
     }];
+    let flatters = design.phi_held_out().is_none_or(|held_out| design.phi() < held_out);
     sentences.push(format!(
-        "Fitted to the same {samples}, Φ is {}, which flatters the design.",
-        rounded(design.phi(), 3)
+        "Fitted to the same {samples}, Φ is {}{}.",
+        rounded(design.phi(), 3),
+        if flatters { ", which flatters the design" } else { "" }
     ));
     sentences.extend(proven.into_iter().map(|sentence| format!("By that fit: {sentence}")));
     sentences.push(trust(field));
