@@ -60,20 +60,21 @@ impl InformationForm<'_> {
 
     /// From the eigenvalues of I + C beside those of the same given the target. `None` if f64 cannot factor that.
     fn best_combinations(&self, channels: &[usize]) -> Result<Option<Vec<f64>>> {
-        /// Each eigenvalue may be off by this share of C's trace.
+        /// Each eigenvalue may be off by this share of the trace.
         const ROUNDING: f64 = 8.0 * f64::EPSILON;
         let mut signal = self.all.covariance(channels, channels)?;
-        let slack = ROUNDING * signal.trace();
+        let identity = Dense::identity(channels.len(), channels.len());
+        let slack = ROUNDING * (signal.trace() + identity.trace());
         if let Some(given_target) = &self.given_target {
             let rest = given_target.covariance(channels, channels)?;
             signal -= &rest;
-            let Some(factor) = Cholesky::new(rest + Dense::identity(channels.len(), channels.len())) else {
+            let Some(factor) = Cholesky::new(rest + &identity) else {
                 return Ok(None);
             };
             signal = factor.forward(factor.forward(signal).transpose());
         }
-        let (values, _) = dense::symmetric_eigen(&signal)?;
-        Ok(Some(values.iter().rev().map(|value| (value.max(0.0) + slack).ln_1p() / 2.0).collect()))
+        let (values, _) = dense::symmetric_eigen(&(signal + identity))?;
+        Ok(Some(values.iter().rev().map(|value| (value.max(1.0) + slack).ln() / 2.0).collect()))
     }
 }
 

@@ -52,7 +52,7 @@ fn faint_readings_leave_the_prior() {
 }
 
 #[test]
-fn with_little_noise_the_bound_on_the_information_stays_near_it_and_above_the_best() {
+fn with_little_noise_the_bound_on_the_information_lies_between_the_best_and_that_of_all() {
     use crate::{Method, Problem};
     let options = DesignOptions::new().sensors(4).objective(Functional::Information);
     let with_noise =
@@ -62,7 +62,13 @@ fn with_little_noise_the_bound_on_the_information_stays_near_it_and_above_the_be
         let best =
             problem.design(&options.clone().method(Method::Exhaustive), &CPU).unwrap().information().unwrap();
         let bound = problem.design(&options, &CPU).unwrap().information_bound().unwrap();
-        assert!(best <= bound * (1.0 + 1e-9) && bound < 3.0 * best, "seed {seed}: {best} and {bound}");
+        let all = options.clone().sensors(14).method(Method::Greedy);
+        let of_all = problem.design(&all, &CPU).unwrap().information().unwrap();
+        // The slack for the eigenvalues' rounding is felt where the noise is least.
+        assert!(
+            best <= bound * (1.0 + 1e-9) && bound < 1.01 * of_all,
+            "seed {seed}: {best}, {bound}, {of_all}"
+        );
     }
     let independent = crate::Parameter::without_map("field", crate::Role::Primary)
         .covariance(vec![1.0, 5.0, 2.0, 4.0, 3.0, 6.0]);
