@@ -4,6 +4,8 @@ import moed
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
+from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
 from sklearn.model_selection import GridSearchCV
 
@@ -123,3 +125,21 @@ def test_the_documented_example_keeps_its_promise(root):
     exec((root / "docs/fields.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0], names)
     found = error(names["estimate"], names["images"][100:])
     assert 0.67 < found / np.sqrt(np.mean(names["std"] ** 2)) < 1.5
+
+
+@pytest.mark.parametrize("count", [30, 300])
+def test_the_promise_allows_for_exchange_on_smooth_fields(count):
+    cells = np.indices((15, 15)).reshape(2, -1).T / 15
+    root = np.linalg.cholesky(np.exp(-((cdist(cells, cells) / 0.4) ** 2)) + 1e-8 * np.eye(225))
+    snapshots = np.random.default_rng(0).normal(size=(count + 500, 225)) @ root.T
+    selector = moed.SensorSelector(20).fit(snapshots[:count])
+    assert 0.67 < -selector.score(snapshots[count:]) / (selector.phi_held_out_ / 225) ** 0.5 < 1.5
+
+
+def test_the_promise_allows_for_snapshots_that_are_like_their_neighbours():
+    def ratio(seed):
+        series = lfilter([0.51**0.5], [1, -0.7], draw(100, seed), axis=0)
+        selector = moed.SensorSelector(20).fit(series[-15:])
+        return -selector.score(NEW) / (selector.phi_held_out_ / 200) ** 0.5
+
+    assert 0.67 < np.median([ratio(seed) for seed in range(7)]) < 1.5

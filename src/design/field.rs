@@ -3,7 +3,7 @@
 use super::Design;
 use crate::backend::Backend;
 use crate::error::Result;
-use crate::field::Field;
+use crate::field::{Field, Search};
 use crate::operators::Operators;
 use crate::rules::{Count, Rules};
 use crate::search::Laps;
@@ -18,7 +18,12 @@ impl Operators {
                 let count = design.sensors.len();
                 let mut rules = Rules::new(sites, &constraints, Count::Any)?;
                 rules = rules.with_exactly(count).unwrap_or_else(|| rules.with_at_most(count));
-                design.validation = field.validate(&rules, &sites.noise, backend.stop())?;
+                let search = if design.options.method == crate::Method::Greedy {
+                    Search::Greedy
+                } else {
+                    Search::Exchange
+                };
+                design.validation = field.validate(&rules, &sites.noise, search, backend.stop())?;
                 design.phi_held_out = design.validation.as_ref().map(|validation| validation.phi);
             }
             Some(Field::Kernel(field)) if field.is_factored() => {

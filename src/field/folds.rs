@@ -1,11 +1,12 @@
 //! Choosing sensors from some of the samples, and trying them on the others.
 
+use super::choice::{Prior, Search};
 use super::moments::{Moments, Trust};
 use super::thinning::thinned;
 use super::{SampledField, Samples};
 use crate::error::Result;
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Cholesky, Dense, add_scaled, dot};
+use crate::linalg::{Cholesky, Dense, dot};
 use crate::random;
 use crate::rules::Rules;
 use std::ops::Range;
@@ -31,6 +32,8 @@ pub(super) struct Scope {
     /// Each with the number of targets that it stands for.
     steering: Vec<(usize, f64)>,
     measuring: Vec<(usize, f64)>,
+    /// Samples on each side of a block that are too like it to learn from.
+    margin: usize,
 }
 
 impl Scope {
@@ -51,7 +54,8 @@ impl Scope {
         pool.sort_unstable();
         pool.dedup();
         let measuring = thinned(&targets, &variances, MEASURING, &mut generator);
-        Self { rules: rules.restricted_to(&pool, &rules.witness), pool, steering, measuring }
+        let margin = memory(field, &steering);
+        Self { rules: rules.restricted_to(&pool, &rules.witness), pool, steering, measuring, margin }
     }
 }
 
@@ -83,7 +87,9 @@ impl<'a> Fold<'a> {
         let mut places = [&scope.pool[..], &steering, &measuring].concat();
         places.sort_unstable();
         places.dedup();
-        let seen = samples.values.select_columns(&places).remove_rows(held_out.start, held_out.len());
+        let unseen =
+            held_out.start.saturating_sub(scope.margin)..samples.count().min(held_out.end + scope.margin);
+        let seen = samples.values.select_columns(&places).remove_rows(unseen.start, unseen.len());
         let all = Moments::of(seen, places, samples.modes_for_folds())?;
         let of = |some: &[usize]| {
             all.select(&Vec::from_iter(
@@ -94,10 +100,17 @@ impl<'a> Fold<'a> {
         Ok(Self { samples, scope, held_out, products: steering.products(&pool), pool, steering, measuring })
     }
 
-    /// For each of some numbers of sensors, each held-out sample's squared error over all targets.
-    pub fn errors(&self, trust: Trust, noise: &Noise<'_>, counts: &[usize]) -> Result<Vec<Vec<f64>>> {
+    /// For each of some numbers of sensors, each held-out sample's squared error over all targets. Only greedy's
+    /// first sensors are a design too.
+    pub fn errors(
+        &self,
+        trust: Trust,
+        noise: &Noise<'_>,
+        counts: &[usize],
+        search: Search,
+    ) -> Result<Vec<Vec<f64>>> {
         let positions = &self.samples.positions;
-        let sensors = self.pool.select(&self.greedy(trust, noise.assumed));
+        let sensors = self.pool.select(&self.choose(trust, noise.assumed, search));
         let mut system = sensors.covariance(&sensors, trust, positions);
         sensors
             .places
@@ -156,50 +169,35 @@ impl<'a> Fold<'a> {
             .collect()
     }
 
-    /// Places in the pool, in the order chosen. It conditions the covariance with the steering targets on one
-    /// sensor after another.
-    fn greedy(&self, trust: Trust, noise: &[f64]) -> Vec<usize> {
+    /// Places in the pool.
+    fn choose(&self, trust: Trust, noise: &[f64], search: Search) -> Vec<usize> {
         let Self { pool, scope: Scope { rules, steering, .. }, .. } = self;
         let positions = &self.samples.positions;
         let roots = Vec::from_iter(steering.iter().map(|(_, weight)| weight.sqrt()));
-        let mut signal =
-            dense::scale_rows(self.steering.shrunk(self.products.clone(), pool, trust, positions), &roots);
-        let mut strengths = dense::column_squares(&signal);
-        let mut variances = Vec::from_iter(pool.spread.iter().map(|spread| spread * spread));
-        let mut columns: Vec<Vec<f64>> = Vec::new();
-        let costs_matter = rules.costs_matter();
-        let mut chosen = Vec::new();
-        let mut witness = rules.witness.clone();
-        loop {
-            let reading_variance = |j: usize| variances[j].max(0.0) + noise[pool.places[j]].powi(2);
-            let price =
-                |j: usize| if costs_matter { rules.cost[j].max(f64::EPSILON * rules.budget) } else { 1.0 };
-            let sensor = match rules.fixed.get(chosen.len()) {
-                Some(&fixed) => fixed,
-                None => {
-                    let gains = Vec::from_iter(
-                        (0..strengths.len()).map(|j| strengths[j] / reading_variance(j) / price(j)),
-                    );
-                    let Some(addition) = rules.best_addition(&chosen, &witness, &gains) else {
-                        return chosen;
-                    };
-                    witness = addition.witness;
-                    addition.sensor
-                }
-            };
-            let scale = reading_variance(sensor).sqrt().recip();
-            let mut column: Vec<f64> = pool.covariance(&pool.select(&[sensor]), trust, positions).data.into();
-            columns.iter().for_each(|earlier| add_scaled(&mut column, -earlier[sensor], earlier));
-            column.iter_mut().for_each(|entry| *entry *= scale);
-            let learnt = Vec::from_iter(dense::column(&signal, sensor).iter().map(|entry| scale * entry));
-            for (j, share) in column.iter().enumerate() {
-                let left = dense::column_mut(&mut signal, j);
-                add_scaled(left, -share, &learnt);
-                strengths[j] = dot(left, left);
-                variances[j] -= share * share;
-            }
-            columns.push(column);
-            chosen.push(sensor);
-        }
+        let signal = self.steering.shrunk(self.products.clone(), pool, trust, positions);
+        let prior = Prior {
+            signal: dense::scale_rows(signal, &roots),
+            variances: pool.spread.iter().map(|spread| spread * spread).collect(),
+            noise_variances: pool.places.iter().map(|&place| noise[place].powi(2)).collect(),
+            column: &|sensor| pool.covariance(&pool.select(&[sensor]), trust, positions).data.into(),
+        };
+        prior.choose(rules, search)
     }
+}
+
+/// The lags at which samples are still alike, but no more than leaves most to learn from.
+fn memory(field: &SampledField, places: &[(usize, f64)]) -> usize {
+    /// A neighbour with a lower correlation explains a sixteenth of a sample's variance at most.
+    const ALIKE: f64 = 0.25;
+    const SAMPLES_A_LAG: usize = 10;
+    let covariance = |lag: usize| -> f64 {
+        let of_place = |&(place, weight): &(usize, f64)| {
+            let values = dense::column(&field.samples.values, place);
+            let mean = field.moments.mean[place];
+            weight * values.iter().zip(&values[lag..]).map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>()
+        };
+        places.iter().map(of_place).sum()
+    };
+    let least = ALIKE * covariance(0);
+    (1..=field.samples.count() / SAMPLES_A_LAG).take_while(|&lag| covariance(lag) > least).count()
 }

@@ -1,5 +1,6 @@
 //! Fields that have no model: their prior comes from a kernel or from samples.
 
+mod choice;
 mod folds;
 mod gaps;
 mod kernel;
@@ -10,6 +11,7 @@ mod tests;
 mod thinning;
 mod tuning;
 
+pub(crate) use choice::Search;
 pub(crate) use kernel::{Kernel, KernelField};
 pub(crate) use moments::Trust;
 pub(crate) use samples::{SampledField, Samples};

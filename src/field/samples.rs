@@ -2,7 +2,7 @@
 
 use super::moments::{Modes, Moments, Trust};
 use super::tuning::{self, Validation};
-use super::{WHOLE_PLACES, gaps};
+use super::{Search, WHOLE_PLACES, gaps};
 use crate::error::{Result, ensure};
 use crate::linalg::{Dense, dense};
 use crate::mesh::Point;
@@ -113,10 +113,18 @@ impl SampledField {
 
     /// How designs under these rules and with this noise fare on samples that they have not seen. `None`
     /// without cross-validation.
-    pub fn validate(&self, rules: &Rules, noise: &[f64], stop: &Stop) -> Result<Option<Validation>> {
+    pub fn validate(
+        &self,
+        rules: &Rules,
+        noise: &[f64],
+        search: Search,
+        stop: &Stop,
+    ) -> Result<Option<Validation>> {
         let is_replaced = noise != self.noise(self.trust);
         let given = if is_replaced { Some(noise) } else { self.given_noise.as_deref() };
-        (!self.trust_by_fold.is_empty()).then(|| tuning::validate(self, rules, given, stop)).transpose()
+        (!self.trust_by_fold.is_empty())
+            .then(|| tuning::validate(self, rules, given, search, stop))
+            .transpose()
     }
 
     /// Of each candidate. An ensemble's may be in different units, so each goes by its own spread.

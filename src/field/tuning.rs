@@ -1,7 +1,7 @@
 //! Blocked cross-validation: how far to trust the samples, and what a design's error will be.
 
 use super::folds::{Fold, Noise, Scope};
-use super::{SampledField, Trust};
+use super::{SampledField, Search, Trust};
 use crate::error::Result;
 use crate::mesh::{bounds, distance};
 use crate::rules::Rules;
@@ -87,7 +87,7 @@ pub(super) fn tune(
     let folds = all_folds(field, &scope, folds)?;
     let trial = |trust: Trust| {
         let noise = Noise { assumed: &field.noise(trust), is_added: field.given_noise.is_some() };
-        let sums = |fold: &Fold<'_>| match fold.errors(trust, &noise, counts) {
+        let sums = |fold: &Fold<'_>| match fold.errors(trust, &noise, counts, Search::Greedy) {
             Ok(errors) => errors.iter().map(|each| each.iter().sum()).collect(),
             // Too little noise for f64 is one more way of doing badly.
             Err(_) => vec![f64::INFINITY; counts.len()],
@@ -124,6 +124,7 @@ pub(super) fn validate(
     field: &SampledField,
     rules: &Rules,
     given_noise: Option<&[f64]>,
+    search: Search,
     stop: &Stop,
 ) -> Result<Validation> {
     let scope = Scope::new(field, rules);
@@ -135,6 +136,7 @@ pub(super) fn validate(
             trust,
             &Noise { assumed: given_noise.unwrap_or(&chosen), is_added: given_noise.is_some() },
             &[0, rules.count],
+            search,
         )
     };
     let by_fold: Vec<_> = folds.par_iter().zip(&field.trust_by_fold).map(of_fold).collect::<Result<_>>()?;
