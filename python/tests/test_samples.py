@@ -143,3 +143,10 @@ def test_the_promise_allows_for_snapshots_that_are_like_their_neighbours():
         return -selector.score(NEW) / (selector.phi_held_out_ / 200) ** 0.5
 
     assert 0.67 < np.median([ratio(seed) for seed in range(7)]) < 1.5
+
+
+def test_few_candidates_get_the_trust_that_suits_a_smaller_design():
+    random = np.random.default_rng(0)
+    samples = random.normal(size=(30, 2)) @ random.normal(size=(2, 5)) + 0.2 * random.normal(size=(30, 5))
+    by_default, told = (moed.Problem.from_samples(samples, sensors=count).design(2) for count in (None, 2))
+    assert by_default.phi_held_out == pytest.approx(told.phi_held_out)

@@ -237,7 +237,9 @@ fn sampled(
     };
     if folds > 0 {
         let available = sites.len() - sites.unavailable.len();
-        let counts = sensors.map_or(USUAL_COUNTS.into(), |count| vec![count]);
+        // With a sensor at nearly every place, any trust does as well as any other.
+        let usual = USUAL_COUNTS.map(|count| count.min(available / 2));
+        let counts = sensors.map_or(usual.into(), |count| vec![count]);
         let counts = Vec::from_iter(counts.iter().map(|&count| count.clamp(1, available)));
         let rules = Rules::new(&sites, &Constraints::default(), Count::Exactly(counts[counts.len() - 1]))?;
         field = field.tuned(folds, &rules, &counts)?;
