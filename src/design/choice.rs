@@ -25,7 +25,6 @@ pub(crate) struct Standing {
     /// If the cheapest design was asked for: whether it is proven that no cheaper one meets the floors.
     pub is_cheapest: Option<bool>,
     /// So many fewer sensors reach the same score.
-    #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub idle: usize,
     /// The sensors whose loss gives the score.
     pub lost: Vec<usize>,

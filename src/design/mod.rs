@@ -29,9 +29,7 @@ use crate::events::Kind;
 use crate::objective::{Batch, binary};
 use crate::operators::Operators;
 use crate::problem::Problem;
-use crate::score::gaussian::Gaussian;
-use crate::search::{Judge, Laps, Search};
-use std::sync::Arc;
+use crate::search::Laps;
 
 impl Problem {
     /// Computes the [`Operators`] and chooses sensors. Keep the operators instead to try several designs.
@@ -147,12 +145,15 @@ impl Operators {
     /// Sweeps the columns that the default design asks for, if they come on demand, so that a file has them.
     #[cfg(feature = "cli")]
     pub(crate) fn sweep_ahead(&self, backend: &Backend) {
+        use crate::score::gaussian::Gaussian;
+        use crate::search::{Judge, Search};
+
         let score = Gaussian::new(self.objective(Criterion::Marginal, backend), backend);
         let options = DesignOptions::new();
         if !score.objective.is_on_demand() {
             return;
         }
-        let judge = Judge::by_mean(Arc::new(score));
+        let judge = Judge::by_mean(std::sync::Arc::new(score));
         let mut search = Search::new(options.request(&self.summary.constraints), backend);
         // Another count, other constraints or other noise may still work when the file is used.
         let rules = options.check(&self.summary.sites, &self.summary.constraints);

@@ -19,7 +19,6 @@ pub struct Design {
     pub(super) fixed: Vec<usize>,
     pub(crate) standing: Standing,
     pub(super) alarms: Option<Alarms>,
-    #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub(crate) alarm_limits: Option<AlarmLimits>,
     #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub(crate) prior_trace: f64,
@@ -45,7 +44,6 @@ pub struct Design {
     /// The candidates that the host swept again in f64.
     pub(crate) confirmed: Option<usize>,
     /// If that was all of them, the operators that take the place of those from f32.
-    #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub(crate) exact_operators: Option<Operators>,
     pub(crate) provenance: Provenance,
     /// Of its backend, up to its end.
