@@ -17,6 +17,8 @@ pub(crate) struct MeshFile {
     pub fields: Vec<Field>,
     /// What was done to the file's cells, for the user to know.
     pub notes: Vec<String>,
+    /// Those notes that matter for a file of data too: on cells that it marks as ghosts or as hidden.
+    pub omissions: Vec<String>,
     /// Nodes that gave way to others at their place.
     pub joined: usize,
 }

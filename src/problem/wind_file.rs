@@ -36,6 +36,7 @@ pub(super) fn read(
         if file.joined > 0 && !file.fields[components[0].0].on_cells {
             file = read(false)?;
         }
+        notes.append(&mut file.omissions);
         (
             from_cells(&file, &components, mesh, &mut notes).map_err(|error| error.in_file(path))?,
             bounds(&file.points),

@@ -30,6 +30,8 @@ pub(super) struct MeshBuilder {
     pub group_names: BTreeMap<(usize, i64), String>,
     /// Cell fields have a tuple for each element until `finish`.
     pub fields: Vec<Field>,
+    /// Notes on the cells that the file itself marks as no part of the data.
+    pub omissions: Vec<String>,
 }
 
 impl MeshBuilder {
@@ -77,12 +79,19 @@ impl MeshBuilder {
 
     pub fn finish(mut self, reading: ReadOptions) -> Result<MeshFile> {
         let dimension = self.elements.iter().map(|element| element.shape.dimension()).max().unwrap_or(0);
+        let points_suffice = !reading.is_domain && self.fields.iter().any(|field| !field.on_cells);
+        ensure!(
+            dimension >= 2 || self.omissions.is_empty() || points_suffice,
+            ("no cell remains: {}", self.omissions.join("; ")),
+            "name the file that lists all pieces, or export the data without the array vtkGhostType"
+        );
         if dimension < 2 && !reading.is_domain && !self.points.is_empty() {
             self.fields.retain(|field| !field.on_cells);
             return Ok(MeshFile {
                 points: self.points,
                 node_labels: self.node_labels,
                 fields: self.fields,
+                omissions: self.omissions,
                 ..MeshFile::default()
             });
         }
@@ -114,6 +123,7 @@ impl MeshBuilder {
             boundaries,
             fields: self.fields,
             notes,
+            omissions: self.omissions,
             joined,
         })
     }
@@ -236,6 +246,8 @@ impl MeshBuilder {
             ),
             ("repeated cells were left out", self.elements_of(dimension).count() - used().count()),
         ];
-        counts.iter().filter(|(_, count)| *count > 0).map(|(what, count)| format!("{count} {what}")).collect()
+        let notes =
+            counts.iter().filter(|(_, count)| *count > 0).map(|(what, count)| format!("{count} {what}"));
+        self.omissions.iter().cloned().chain(notes).collect()
     }
 }

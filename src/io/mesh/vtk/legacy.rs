@@ -1,5 +1,6 @@
 //! Legacy VTK files, in text or binary.
 
+use super::ghosts::{FLAGS, HIDDEN_POINT};
 use super::structured::Lattice;
 use super::{Array, Cells, POLYGONAL, Piece};
 use crate::error::{Result, bail, ensure};
@@ -86,6 +87,7 @@ impl Reader<'_> {
                 let count = self.scanner.text_count(limits::NODES, "nodes")?;
                 self.axes[usize::from(keyword.as_bytes()[0] - b'X')] = self.typed_values(count, 1)?;
             }
+            "BLANKING" => self.blanking()?,
             "CELLS" => self.piece.cells = self.cells()?,
             "CELL_TYPES" => {
                 let count = self.scanner.text_count(limits::CELLS, "cells")?;
@@ -96,6 +98,16 @@ impl Reader<'_> {
             "FIELD" => self.field_arrays()?,
             _ => self.attribute(keyword)?,
         }
+        Ok(())
+    }
+
+    /// Before VTK 6.3, a structured grid had a section that is 0 for each hidden point.
+    fn blanking(&mut self) -> Result<()> {
+        let count = self.scanner.text_count(limits::NODES, "nodes")?;
+        let flag = |visibility| if visibility == 0.0 { f64::from(HIDDEN_POINT) } else { 0.0 };
+        let values = self.typed_values(count, 1)?.into_iter().map(flag).collect();
+        let field = Field { name: FLAGS.into(), on_cells: false, components: 1, values };
+        self.piece.arrays.push(Array { field, is_integer: true });
         Ok(())
     }
 
