@@ -15,6 +15,8 @@ struct Reader<'a> {
     piece: Piece,
     polygonal: [Cells; 4],
     lattice: Option<Lattice>,
+    /// The indices of the lattice's first point. An image's origin is where they are 0.
+    first_index: [f64; 3],
     /// Of an image.
     origin: Vec<f64>,
     spacing: Vec<f64>,
@@ -32,6 +34,7 @@ pub(crate) fn parse(mut scanner: Scanner) -> Result<Piece> {
         polygonal: Default::default(),
         section: None,
         lattice: None,
+        first_index: [0.0; 3],
         origin: vec![0.0; 3],
         spacing: vec![1.0; 3],
         axes: Default::default(),
@@ -81,6 +84,7 @@ impl Reader<'_> {
                 self.piece.coordinates = self.typed_values(count, 3)?;
             }
             "DIMENSIONS" => self.lattice = Some(Lattice::new([self.size()?, self.size()?, self.size()?])?),
+            "EXTENT" => self.extent()?,
             "ORIGIN" => self.origin = self.scanner.as_text(|text| text.numbers(F64, 3))?,
             "SPACING" | "ASPECT_RATIO" => self.spacing = self.scanner.as_text(|text| text.numbers(F64, 3))?,
             "X_COORDINATES" | "Y_COORDINATES" | "Z_COORDINATES" => {
@@ -98,6 +102,22 @@ impl Reader<'_> {
             "FIELD" => self.field_arrays()?,
             _ => self.attribute(keyword)?,
         }
+        Ok(())
+    }
+
+    /// In place of DIMENSIONS: the first and the last index along each axis.
+    fn extent(&mut self) -> Result<()> {
+        let mut counts = [0; 3];
+        for (count, first_index) in counts.iter_mut().zip(&mut self.first_index) {
+            let first = self.scanner.as_text(|text| text.integer(I32))?;
+            let last = self.scanner.as_text(|text| text.integer(I32))?;
+            let Ok(steps) = usize::try_from(last.saturating_sub(first)) else {
+                return Err(self.scanner.damaged(format_args!("the EXTENT runs back from {first} to {last}")));
+            };
+            *count = steps.saturating_add(1);
+            *first_index = first as f64;
+        }
+        self.lattice = Some(Lattice::new(counts).map_err(|error| self.scanner.locate(error))?);
         Ok(())
     }
 
@@ -284,12 +304,12 @@ impl Reader<'_> {
                 piece.coordinates = lattice.coordinates(|index| [0, 1, 2].map(|k| self.axes[k][index[k]]));
             } else if piece.coordinates.is_empty() && self.axes.iter().all(Vec::is_empty) {
                 piece.coordinates = lattice.coordinates(|index| {
-                    [0, 1, 2].map(|k| self.origin[k] + self.spacing[k] * index[k] as f64)
+                    [0, 1, 2].map(|k| self.origin[k] + self.spacing[k] * (self.first_index[k] + index[k] as f64))
                 });
             }
             ensure!(
                 piece.coordinates.len() == 3 * lattice.points(),
-                "the points do not fit the DIMENSIONS",
+                "the points do not fit the DIMENSIONS or the EXTENT",
                 "{REMEDY}"
             );
             lattice.add_cells(&mut piece);
