@@ -1,11 +1,12 @@
 //! Mesh files: Gmsh, VTK in its XML and legacy forms, and DOLFIN XML.
 
 mod builder;
+mod collection;
 mod dolfin;
 mod gmsh;
 mod join;
 mod node_index;
-mod pvd;
+mod series;
 mod shape;
 mod split;
 #[cfg(test)]
@@ -13,7 +14,7 @@ mod tests;
 mod vtk;
 mod xml;
 
-pub(crate) use pvd::read_collection;
+pub(crate) use collection::{is_collection, read_collection};
 
 use super::mesh_file::MeshFile;
 use super::scan::Scanner;
@@ -44,7 +45,7 @@ pub(crate) fn read(path: &Path, reading: ReadOptions) -> Result<MeshFile> {
 
 /// By its ending or by its first bytes.
 pub(crate) fn is_mesh_path(path: &Path) -> bool {
-    super::has_ending(path, &ENDINGS) || is_mesh(&text::peek(path))
+    super::has_ending(path, &ENDINGS) || is_collection(path) || is_mesh(&text::peek(path))
 }
 
 pub(super) fn is_mesh(bytes: &[u8]) -> bool {
@@ -65,6 +66,8 @@ fn elements(bytes: &[u8], path: &Path) -> Result<MeshBuilder> {
         vtk::assemble(vec![vtk::legacy::parse(scanner)?])
     } else if scanner.sees("<") {
         parse_xml(&bytes, path)
+    } else if series::is_index(&bytes) && series::is_index_path(path) {
+        vtk::assemble(vtk::listing::of_series(&bytes, path)?)
     } else {
         bail!("this is not a mesh in a known format", "{REMEDY}")
     }

@@ -1,8 +1,8 @@
-//! VTK files that list others: parallel pieces, a collection of one time, or blocks.
+//! VTK files that list others: parallel pieces, a collection or a series of one time, or blocks.
 
 use super::{Piece, legacy, markup};
 use crate::error::{Result, ensure};
-use crate::io::mesh::xml;
+use crate::io::mesh::{series, xml};
 use crate::io::scan::Scanner;
 use crate::io::text::parse_file;
 use crate::limits;
@@ -24,11 +24,7 @@ pub(crate) fn pieces(root: Node, appended: &[u8], path: &Path, depth: usize) -> 
     ensure!(depth < DEEPEST, "the files list each other", "export the data again");
     let entries = || root.descendants().filter(|node| matches!(node.tag_name().name(), "Piece" | "DataSet"));
     let times: BTreeSet<&str> = entries().filter_map(|node| node.attribute("timestep")).collect();
-    ensure!(
-        times.len() < 2,
-        ("the collection has {} times", times.len()),
-        "name one of its files, or for a changing wind give it as `series`"
-    );
+    ensure_one_time(times.len())?;
     let names: BTreeSet<&str> =
         entries().filter_map(|node| node.attribute("Source").or(node.attribute("file"))).collect();
     ensure!(!names.is_empty(), "it lists no files", "export the data again");
@@ -37,12 +33,33 @@ pub(crate) fn pieces(root: Node, appended: &[u8], path: &Path, depth: usize) -> 
     listed.sort_by_key(|name| name.len());
     let mut all = Vec::new();
     for name in listed {
-        let own = path.with_file_name(name.replace('\\', "/"));
-        ensure!(own.is_file(), "the listed file \"{name}\" is missing", "keep it beside this one");
-        all.extend(parse_file(&own, |bytes| of_listed(bytes, &own, depth + 1))?);
+        all.extend(read_listed(name, path, depth)?);
         limits::check(all.iter().map(|piece: &Piece| piece.types.len()).sum(), limits::CELLS, "cells")?;
     }
     Ok(all)
+}
+
+/// The pieces of the only file in the index of a series.
+pub(crate) fn of_series(bytes: &[u8], path: &Path) -> Result<Vec<Piece>> {
+    let entries = series::parse(bytes)?;
+    ensure_one_time(entries.len())?;
+    read_listed(&entries[0].1, path, 0)
+}
+
+fn ensure_one_time(times: usize) -> Result<()> {
+    ensure!(
+        times < 2,
+        "the collection has {times} times",
+        "name one of its files, or for a changing wind give it as `series`"
+    );
+    Ok(())
+}
+
+/// `depth` is that of the file at `listing`.
+fn read_listed(name: &str, listing: &Path, depth: usize) -> Result<Vec<Piece>> {
+    let path = listing.with_file_name(name.replace('\\', "/"));
+    ensure!(path.is_file(), "the listed file \"{name}\" is missing", "keep it beside this one");
+    parse_file(&path, |bytes| of_listed(bytes, &path, depth + 1))
 }
 
 fn of_listed(bytes: &[u8], path: &Path, depth: usize) -> Result<Vec<Piece>> {
