@@ -14,6 +14,7 @@ pub(crate) struct MeshFile {
     /// The number by which the file knows each cell; the parts of a split cell share it.
     pub cell_labels: Vec<u64>,
     pub boundaries: Vec<Boundary>,
+    pub patches: Vec<Patch>,
     pub fields: Vec<Field>,
     /// What was done to the file's cells, for the user to know.
     pub notes: Vec<String>,
@@ -29,6 +30,14 @@ pub(crate) struct Boundary {
     pub tag: i64,
     pub name: Option<String>,
     /// `dimension` node indices for each facet.
+    pub facets: Vec<u32>,
+}
+
+/// The facets that a named block of the file covers. There are some.
+#[derive(Clone, Debug)]
+pub(crate) struct Patch {
+    pub name: String,
+    /// `dimension` node indices for each facet, in rising order.
     pub facets: Vec<u32>,
 }
 

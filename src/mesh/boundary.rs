@@ -70,6 +70,12 @@ impl Mesh {
         names
     }
 
+    /// The facets on the side of the box with this name, in the order of `outer_facets`.
+    pub(super) fn side(&self, name: &str) -> Option<Vec<u32>> {
+        let side = self.sides().iter().position(|side| side.eq_ignore_ascii_case(name))?;
+        Some(self.along_side(side, ALONG))
+    }
+
     /// `reach` is a share of the box's length.
     fn along_side(&self, side: usize, reach: f64) -> Vec<u32> {
         let axis = side / 2;
@@ -116,8 +122,8 @@ impl Mesh {
             .or_else(|| self.boundaries.iter().find(|b| b.tag.to_string() == name));
         let facets = if let Some(boundary) = own {
             boundary.facets.clone()
-        } else if let Some(side) = self.sides().iter().position(|side| side.eq_ignore_ascii_case(name)) {
-            self.along_side(side, ALONG)
+        } else if let Some(facets) = self.side(name) {
+            facets
         } else {
             bail!(
                 "the mesh has no boundary \"{name}\"",

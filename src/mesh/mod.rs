@@ -4,6 +4,7 @@ mod boundary;
 pub(crate) mod generate;
 pub(crate) mod interpolate;
 pub(crate) mod locate;
+mod patches;
 pub(crate) mod polygon;
 pub(crate) mod refine;
 mod region;

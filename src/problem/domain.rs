@@ -16,8 +16,11 @@ use std::path::Path;
 
 /// The checked mesh, and the file as it was read.
 pub(crate) fn read_mesh(path: &Path, reading: ReadOptions) -> Result<(Mesh, MeshFile)> {
-    let file = io::mesh::read(path, reading)?;
-    Ok((Mesh::new(&file).map_err(|error| error.in_file(path))?, file))
+    let mut file = io::mesh::read(path, reading)?;
+    let mut mesh = Mesh::new(&file).map_err(|error| error.in_file(path))?;
+    let notes = mesh.add_patches(&file);
+    file.notes.extend(notes);
+    Ok((mesh, file))
 }
 
 pub(super) fn mesh(spec: &Spec, section: &MeshSpec, notes: &mut Vec<String>) -> Result<Mesh> {

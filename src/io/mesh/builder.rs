@@ -3,13 +3,15 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 
+use super::patches::{Face, Matcher};
 use super::shape::Shape;
-use super::split::Splitter;
+use super::split::{Splitter, are_distinct};
 use super::{ReadOptions, join};
 use crate::error::{Result, bail, ensure};
-use crate::io::mesh_file::{Boundary, Field, MeshFile};
-use crate::io::text::reserve;
+use crate::io::mesh_file::{Boundary, Field, MeshFile, Patch};
+use crate::io::text::{quoted, reserve};
 use crate::limits;
+use crate::words::counted;
 
 struct Element {
     shape: Shape,
@@ -26,6 +28,8 @@ pub(super) struct MeshBuilder {
     corners: Vec<u32>,
     /// Runs of elements, by their tag.
     groups: BTreeMap<i64, Vec<Range<usize>>>,
+    /// Runs of elements with points of their own, by the name of their block.
+    patches: BTreeMap<String, Vec<Range<usize>>>,
     /// By dimension and tag.
     pub group_names: BTreeMap<(usize, i64), String>,
     /// Cell fields have a tuple for each element until `finish`.
@@ -72,6 +76,11 @@ impl MeshBuilder {
         self.groups.entry(tag).or_default().push(elements);
     }
 
+    /// Puts elements in a patch. The facets that they turn out to cover form a boundary.
+    pub fn add_to_patch(&mut self, elements: Range<usize>, name: String) {
+        self.patches.entry(name).or_default().push(elements);
+    }
+
     /// Each element's place, by its label.
     pub fn element_places(&self) -> HashMap<u64, usize> {
         self.elements.iter().enumerate().map(|(place, element)| (element.label, place)).collect()
@@ -112,7 +121,9 @@ impl MeshBuilder {
         let joined = if reading.joins_nodes { self.join_nodes(dimension) } else { 0 };
         let (cells, parents) = self.cells(dimension)?;
         let boundaries = self.boundaries(dimension - 1)?;
-        let notes = self.notes(dimension, &parents, joined);
+        let mut notes = self.notes(dimension, &parents, joined);
+        let patches =
+            if reading.is_domain { self.patches(&cells, dimension, &mut notes)? } else { Vec::new() };
         self.split_cell_fields(&parents)?;
         Ok(MeshFile {
             dimension,
@@ -121,6 +132,7 @@ impl MeshBuilder {
             node_labels: self.node_labels,
             cells,
             boundaries,
+            patches,
             fields: self.fields,
             notes,
             omissions: self.omissions,
@@ -210,6 +222,48 @@ impl MeshBuilder {
             facets: Vec::new(),
         }));
         Ok(boundaries)
+    }
+
+    /// Those that cover facets of the cells.
+    fn patches(&self, cells: &[u32], dimension: usize, notes: &mut Vec<String>) -> Result<Vec<Patch>> {
+        if self.patches.is_empty() {
+            return Ok(Vec::new());
+        }
+        let members = self.patches.values().flatten().map(Range::len).sum();
+        limits::check(members, limits::CELLS, "faces of patches")?;
+        let faces = Vec::from_iter(self.patches.values().map(|runs| self.faces(runs, dimension - 1)));
+        let covers = Matcher::new(&self.points, cells, dimension).covers(&faces);
+        let mut patches = Vec::new();
+        for (name, cover) in self.patches.keys().zip(covers) {
+            if cover.strays > 0 {
+                notes.push(format!(
+                    "the block {} has {} that no cell of the mesh has; only its other faces form a boundary",
+                    quoted(name),
+                    counted(cover.strays, "face")
+                ));
+            }
+            if !cover.facets.is_empty() {
+                patches.push(Patch { name: name.clone(), facets: cover.facets });
+            }
+        }
+        Ok(patches)
+    }
+
+    /// The edges or polygons that these elements of a dimension consist of.
+    fn faces(&self, runs: &[Range<usize>], dimension: usize) -> Vec<Face> {
+        let elements = runs.iter().flat_map(|run| &self.elements[run.clone()]);
+        let mut faces = Vec::new();
+        for element in elements.filter(|element| element.shape.dimension() == dimension) {
+            match (element.shape, &self.corners[element.corners.clone()]) {
+                (Shape::Polyline | Shape::TriangleStrip, corners) => {
+                    let parts = corners.windows(dimension + 1).filter(|part| are_distinct(part));
+                    faces.extend(parts.map(<[u32]>::to_vec));
+                }
+                (Shape::Pixel, &[a, b, d, c]) => faces.push(vec![a, b, c, d]),
+                (_, corners) => faces.push(corners.to_vec()),
+            }
+        }
+        faces
     }
 
     fn split(&self, element: &Element, dimension: usize, simplices: &mut Vec<u32>) -> Result<()> {

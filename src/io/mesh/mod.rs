@@ -6,6 +6,7 @@ mod dolfin;
 mod gmsh;
 mod join;
 mod node_index;
+mod patches;
 mod series;
 mod shape;
 mod split;

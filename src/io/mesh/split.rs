@@ -13,7 +13,7 @@ pub(super) struct Splitter<'a> {
 }
 
 /// Strips turn, and larger cells stand in for smaller ones, by repeating a node.
-fn are_distinct(nodes: &[u32]) -> bool {
+pub(super) fn are_distinct(nodes: &[u32]) -> bool {
     nodes.iter().enumerate().all(|(k, node)| !nodes[..k].contains(node))
 }
 

@@ -61,7 +61,13 @@ impl Grid {
             self.earlier_nodes.extend(points.iter().map(place).zip(nodes.iter().copied()));
         }
         let ghosts = Ghosts::of(&piece.arrays);
+        let first_element = self.mesh.element_count();
         let is_used = self.add_cells(&piece, &nodes, &ghosts)?;
+        if !is_domain {
+            for name in piece.names {
+                self.mesh.add_to_patch(first_element..self.mesh.element_count(), name);
+            }
+        }
         for (point, &node) in nodes.iter().enumerate() {
             let claim = if is_domain { claim(&ghosts, point, is_used[point]) } else { Claim::Outside };
             self.offer(node, Source { claim, piece: self.data.len() as u32, point: point as u32 });

@@ -112,7 +112,9 @@ impl Reader<'_> {
             let first = self.scanner.as_text(|text| text.integer(I32))?;
             let last = self.scanner.as_text(|text| text.integer(I32))?;
             let Ok(steps) = usize::try_from(last.saturating_sub(first)) else {
-                return Err(self.scanner.damaged(format_args!("the EXTENT runs back from {first} to {last}")));
+                return Err(self
+                    .scanner
+                    .damaged(format_args!("the EXTENT runs back from {first} to {last}")));
             };
             *count = steps.saturating_add(1);
             *first_index = first as f64;
@@ -304,7 +306,8 @@ impl Reader<'_> {
                 piece.coordinates = lattice.coordinates(|index| [0, 1, 2].map(|k| self.axes[k][index[k]]));
             } else if piece.coordinates.is_empty() && self.axes.iter().all(Vec::is_empty) {
                 piece.coordinates = lattice.coordinates(|index| {
-                    [0, 1, 2].map(|k| self.origin[k] + self.spacing[k] * (self.first_index[k] + index[k] as f64))
+                    [0, 1, 2]
+                        .map(|k| self.origin[k] + self.spacing[k] * (self.first_index[k] + index[k] as f64))
                 });
             }
             ensure!(

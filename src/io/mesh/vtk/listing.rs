@@ -7,7 +7,7 @@ use crate::io::scan::Scanner;
 use crate::io::text::parse_file;
 use crate::limits;
 use roxmltree::Node;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// A collection may list blocks, and those parallel files.
@@ -25,18 +25,39 @@ pub(crate) fn pieces(root: Node, appended: &[u8], path: &Path, depth: usize) -> 
     let entries = || root.descendants().filter(|node| matches!(node.tag_name().name(), "Piece" | "DataSet"));
     let times: BTreeSet<&str> = entries().filter_map(|node| node.attribute("timestep")).collect();
     ensure_one_time(times.len())?;
-    let names: BTreeSet<&str> =
-        entries().filter_map(|node| node.attribute("Source").or(node.attribute("file"))).collect();
-    ensure!(!names.is_empty(), "it lists no files", "export the data again");
-    let mut listed: Vec<&str> = names.into_iter().collect();
+    let files = block_names_by_file(entries());
+    ensure!(!files.is_empty(), "it lists no files", "export the data again");
+    let mut listed = Vec::from_iter(files);
     // In the order of their numbers.
-    listed.sort_by_key(|name| name.len());
+    listed.sort_by_key(|(file, _)| file.len());
     let mut all = Vec::new();
-    for name in listed {
-        all.extend(read_listed(name, path, depth)?);
+    for (file, names) in listed {
+        let mut pieces = read_listed(file, path, depth)?;
+        for piece in pieces.iter_mut().filter(|piece| piece.names.is_empty()) {
+            piece.names = names.iter().map(|&name| name.to_owned()).collect();
+        }
+        all.extend(pieces);
         limits::check(all.iter().map(|piece: &Piece| piece.types.len()).sum(), limits::CELLS, "cells")?;
     }
     Ok(all)
+}
+
+/// Each listed file, with the names under which it is listed.
+fn block_names_by_file<'a, 'i: 'a>(
+    entries: impl Iterator<Item = Node<'a, 'i>>,
+) -> BTreeMap<&'a str, BTreeSet<&'a str>> {
+    let mut files = BTreeMap::<_, BTreeSet<_>>::new();
+    for entry in entries {
+        if let Some(file) = entry.attribute("Source").or(entry.attribute("file")) {
+            files.entry(file).or_default().extend(block_name(entry));
+        }
+    }
+    files
+}
+
+/// An entry without a name, such as a partition, takes that of the nearest block around it.
+fn block_name<'a>(entry: Node<'a, '_>) -> Option<&'a str> {
+    entry.ancestors().filter_map(|node| node.attribute("name")).map(str::trim).find(|name| !name.is_empty())
 }
 
 /// The pieces of the only file in the index of a series.

@@ -32,6 +32,8 @@ pub(super) struct Piece {
     arrays: Vec<Array>,
     /// By cell: the number of faces, and then each one's number of points and the points.
     polyhedra: HashMap<usize, Vec<f64>>,
+    /// Of the blocks as which it is listed. If it holds the facets of a domain, they name boundaries.
+    names: Vec<String>,
 }
 
 #[derive(Default)]
