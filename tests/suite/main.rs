@@ -19,6 +19,7 @@ mod recipes;
 mod reference;
 mod stored;
 mod verdict;
+mod vtk_cases;
 mod weather;
 
 use moed::{Backend, Precision, devices};

@@ -13,6 +13,8 @@ mod split;
 #[cfg(test)]
 mod tests;
 mod vtk;
+#[cfg(test)]
+mod vtk_tests;
 mod xml;
 
 pub(crate) use collection::{is_collection, read_collection};

@@ -21,7 +21,7 @@ fn parse(bytes: &[u8]) -> Result<MeshFile> {
     elements(bytes, &fixture("mesh"))?.finish(ReadOptions::DOMAIN)
 }
 
-fn simplex_measure(mesh: &MeshFile, nodes: &[u32]) -> f64 {
+pub(super) fn simplex_measure(mesh: &MeshFile, nodes: &[u32]) -> f64 {
     let point = |corner: usize| Vector3::from(mesh.points[nodes[corner] as usize]);
     let edge = |corner| point(corner) - point(0);
     match nodes.len() {
@@ -32,19 +32,20 @@ fn simplex_measure(mesh: &MeshFile, nodes: &[u32]) -> f64 {
 }
 
 #[track_caller]
-fn assert_cells(mesh: &MeshFile, count: usize, measure: f64) {
+pub(super) fn assert_cells(mesh: &MeshFile, count: usize, measure: f64) {
     assert_valid(mesh);
     let found: f64 = mesh.cells.chunks(mesh.dimension + 1).map(|cell| simplex_measure(mesh, cell)).sum();
     assert_eq!(mesh.cell_labels.len(), count);
     assert!((found - measure).abs() < 1e-9, "the measure is {found}");
 }
 
-fn assert_valid(mesh: &MeshFile) {
+pub(super) fn assert_valid(mesh: &MeshFile) {
     assert!(matches!(mesh.dimension, 2 | 3) && !mesh.cells.is_empty());
     assert_eq!(mesh.node_labels.len(), mesh.points.len());
     assert_eq!(mesh.cells.len(), mesh.cell_labels.len() * (mesh.dimension + 1));
     assert!(mesh.points.as_flattened().iter().all(|coordinate| coordinate.is_finite()));
     let facets = mesh.boundaries.iter().flat_map(|boundary| &boundary.facets);
+    let facets = facets.chain(mesh.patches.iter().flat_map(|patch| &patch.facets));
     assert!(facets.chain(&mesh.cells).all(|&node| (node as usize) < mesh.points.len()));
     assert!(mesh.boundaries.iter().all(|boundary| boundary.facets.len() % mesh.dimension == 0));
     for field in &mesh.fields {
@@ -61,7 +62,7 @@ fn boundaries(mesh: &MeshFile) -> Vec<(i64, Option<&str>, f64)> {
     mesh.boundaries.iter().map(|group| (group.tag, group.name.as_deref(), rounded(&group.facets))).collect()
 }
 
-fn field<'m>(mesh: &'m MeshFile, name: &str) -> &'m Field {
+pub(super) fn field<'m>(mesh: &'m MeshFile, name: &str) -> &'m Field {
     mesh.fields.iter().find(|field| field.name == name).unwrap()
 }
 
