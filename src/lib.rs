@@ -92,6 +92,7 @@ pub use design::{Alarms, Check, Design, DesignOptions, Evaluation, GoalSpread, N
 pub use error::{Error, ErrorKind, Result};
 pub use field::Validation;
 pub use io::memory::MemoryFile;
+pub use io::table::WindRecord;
 pub use model::{LinearMap, Role};
 pub use operators::Operators;
 #[cfg(feature = "report")]

@@ -127,7 +127,7 @@ impl ProblemOrOperators {
             sites.check_noise_matters()?;
             let outcome = match noise.parse() {
                 Ok(number) => sites.set_noise(&[number]),
-                Err(_) => noise_from_file(Path::new(noise), sites),
+                Err(_) => noise_from_file(&Path::new(noise).into(), sites),
             };
             outcome.map_err(|error| error.at("--noise"))?;
         }

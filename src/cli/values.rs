@@ -19,7 +19,7 @@ fn assignment<'a>(problem: &Problem, text: &'a str) -> Result<(&'a str, Vec<f64>
     let (unknown, mesh) = (&problem.unknowns[index], problem.model().mesh());
     let values = match value.parse() {
         Ok(number) => vec![number; unknown.mean.len()],
-        Err(_) => values_from_file(Path::new(value), unknown, unknown.axis, mesh)?,
+        Err(_) => values_from_file(&Path::new(value).into(), unknown, unknown.axis, mesh)?,
     };
     crate::problem::as_row(unknown, &values).map(|_| (name, values))
 }

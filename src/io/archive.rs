@@ -103,7 +103,8 @@ mod tests {
                     files[place].1 = bytes.to_vec();
                     let archive = zipped(&files, zip::CompressionMethod::Stored);
                     match files[place].0.ends_with(".npy") {
-                        true => matrix::parse(&archive, false).map(|(matrices, _)| matrices.len()),
+                        true => matrix::parse(&archive, &Default::default(), false)
+                            .map(|(matrices, _)| matrices.len()),
                         false => table::decode(&archive).map(|text| text.len()),
                     }
                 };

@@ -56,8 +56,13 @@ impl Measured {
 /// From either kind of table. A log's readings are means of rows, and so have no line.
 fn read_rows(problem: &Problem, path: &Path, backend: &Backend) -> Result<Vec<ReadingRow>> {
     let names = problem.sites.names.as_deref();
-    let Some(log) = table::read_log(path, problem.candidates(), names)? else {
-        return table::read_readings(path, problem.candidates(), names, problem.readings_per_sensor());
+    let Some(log) = problem.read_log(path, problem.wind_dates())? else {
+        return table::read_readings(
+            &problem.readings_table(path),
+            problem.candidates(),
+            names,
+            problem.readings_per_sensor(),
+        );
     };
     let binned = crate::problem::log::bin(problem, log).map_err(|error| error.in_file(path))?;
     binned.notes.iter().for_each(|note| backend.warn(&format!("{}: {note}", path.display())));

@@ -3,8 +3,7 @@
 use super::{GoalEstimate, ParameterEstimate, Posterior, Reading};
 use crate::backend::{Backend, Provenance};
 use crate::criterion::Criterion;
-use crate::error::{Result, bail_at};
-use crate::io::table;
+use crate::error::Result;
 use crate::model::Time;
 use crate::problem::Problem;
 use crate::problem::periods::{Cut, Lack};
@@ -138,14 +137,7 @@ impl Periods {
         known: &[(&str, &[f64])],
         backend: &Backend,
     ) -> Result<Self> {
-        let Some(log) = table::read_log(path, problem.candidates(), problem.sites.names.as_deref())? else {
-            bail_at!(
-                path.display(),
-                "periods need a logger's table",
-                "give a time in each row, and a column for each sensor"
-            );
-        };
-        let cut = Cut::new(problem, log).map_err(|error| error.in_file(path))?;
+        let cut = Cut::read(problem, path)?;
         cut.problem_notes()
             .iter()
             .filter(|note| !problem.notes().contains(note))

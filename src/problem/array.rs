@@ -3,14 +3,14 @@
 use super::labels;
 use crate::error::{Result, bail, ensure};
 use crate::io::matrix::{self, Labels, MatrixFile};
-use crate::io::table::Spread;
+use crate::io::table::{Spread, Table};
 use crate::limits;
 use crate::linalg::Dense;
 use crate::mesh::Point;
 use crate::model::{LinearMap, Matrix, Unknown};
 use crate::prior::Root;
 use nalgebra::{DMatrix, DVector};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 const COEFFICIENTS: &str = "the parameter's coefficients";
 
@@ -64,30 +64,38 @@ impl Array {
             let given = names.as_ref().map_or(count, Vec::len);
             ensure!(given == count, "there are {given} names for {count} {side}");
         }
-        Ok(Self { labels: Labels { rows, columns, are_columns_certain: true }, ..matrix.into() })
+        Ok(Self {
+            labels: Labels { rows, columns, are_columns_certain: true, notes: Vec::new() },
+            ..matrix.into()
+        })
     }
 
     /// If it `may_stack`, a file can hold one for each scenario.
-    pub(super) fn read_stack(path: &Path, may_stack: bool) -> Result<Vec<Self>> {
-        let (matrices, labels) = matrix::read(path, may_stack)?;
+    pub(super) fn read_stack(file: &Table, may_stack: bool) -> Result<Vec<Self>> {
+        let (matrices, labels) = matrix::read(file, may_stack)?;
         let array = |matrix| match matrix {
             MatrixFile::Dense(matrix) => Self::from(matrix),
             MatrixFile::Sparse(matrix) => Self::from(matrix),
         };
         Ok(matrices
             .into_iter()
-            .map(|matrix| Self { file: Some(path.into()), labels: labels.clone(), ..array(matrix) })
+            .map(|matrix| Self { file: Some(file.path.clone()), labels: labels.clone(), ..array(matrix) })
             .collect())
     }
 
-    pub(super) fn read(path: &Path) -> Result<Self> {
-        Ok(Self::read_stack(path, false)?.remove(0))
+    pub(super) fn read(file: &Table) -> Result<Self> {
+        Ok(Self::read_stack(file, false)?.remove(0))
     }
 
     /// A row for each sample, in which a table may leave cells empty.
-    pub(super) fn read_samples(path: &Path) -> Result<Self> {
-        let (matrix, labels) = matrix::read_samples(path)?;
-        Ok(Self { file: Some(path.into()), labels, ..matrix.into() })
+    pub(super) fn read_samples(file: &Table) -> Result<Self> {
+        let (matrix, labels) = matrix::read_samples(file)?;
+        Ok(Self { file: Some(file.path.clone()), labels, ..matrix.into() })
+    }
+
+    /// On what its table has besides.
+    pub(super) fn notes(&self) -> &[String] {
+        &self.labels.notes
     }
 
     /// Its values, of which NaN is a gap.

@@ -1,12 +1,11 @@
 //! Stretches of a wind record.
 
 use crate::error::{Result, ensure};
+use crate::io::table::LONGEST_HOLD;
 use crate::limits;
 use crate::words::{percent, rounded};
 use std::ops::Range;
 
-/// A row may stand in for two missing ones after it. A longer wait for the next is a gap.
-const LONGEST_HOLD: f64 = 3.0;
 /// Where in its share of the slack the first episode starts, and the first held-out one.
 const PHASES: [f64; 2] = [0.25, 0.75];
 /// Each later one starts this much further into its share. The golden ratio keeps time with no cycle, so the

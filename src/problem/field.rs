@@ -1,7 +1,7 @@
 //! Problems from samples or from a kernel: the `[samples]` and `[kernel]` sections, and their builder.
 
 use super::builder::place;
-use super::spec::{KernelSpec, SamplesSpec, SensorsSpec, Spec};
+use super::spec::{KernelSpec, SamplesSpec, SensorsSpec, Spec, TableSpec};
 use super::values::{finite, positive};
 use super::{Array, Problem, labels, matrix, sensors};
 use crate::error::{Result, bail, ensure};
@@ -319,9 +319,10 @@ fn assemble(
 
 pub(super) fn from_samples_section(spec: &Spec, section: &SamplesSpec) -> Result<Problem> {
     spec.refuse_all_but("[samples]", &["file", "noise"])?;
-    let read =
-        |name: &String| matrix::given(spec, name).map_or_else(|| Array::read_samples(&spec.path(name)), Ok);
-    let mut readings = read(&section.file)?;
+    let read = |key: &'static str, named: &TableSpec| -> Result<Array> {
+        Ok(matrix::arrays(spec, (key, named), |file| Ok(vec![Array::read_samples(file)?]))?.remove(0))
+    };
+    let mut readings = read("file", &section.file)?;
     let count = readings.shape().1;
     ensure!(count > 0, "there is no candidate", "give the samples a column for each");
     let mut table = listed(spec)?.unwrap_or_else(|| CandidateTable::bare(count, 0, Vec::new()));
@@ -341,7 +342,7 @@ pub(super) fn from_samples_section(spec: &Spec, section: &SamplesSpec) -> Result
         "give a column for each, and a row for each sample"
     );
     let builder = FieldProblem {
-        targets: section.targets.as_ref().map(read).transpose()?,
+        targets: section.targets.as_ref().map(|named| read("targets", named)).transpose()?,
         folds: section.folds.unwrap_or(USUAL_FOLDS),
         modes: section.modes,
         sensors: section.sensors,
@@ -355,8 +356,9 @@ pub(super) fn from_kernel_section(spec: &Spec, section: &KernelSpec) -> Result<P
     let Some(table) = listed(spec)? else {
         bail!("a kernel needs the candidates' positions", "give [sensors] a file with columns x, y");
     };
-    let read = |name: &String| -> Result<Array> {
-        let targets = sensors::read_table(spec, &SensorsSpec::default(), name, None)?;
+    let read = |named: &TableSpec| -> Result<Array> {
+        let targets =
+            sensors::read_table(spec, &SensorsSpec::default(), &spec.table(named, "targets"), None)?;
         Ok(Dense::from_fn(targets.positions.len(), targets.dimension, |row, axis| {
             targets.positions[row][axis]
         })
@@ -376,7 +378,9 @@ pub(super) fn from_kernel_section(spec: &Spec, section: &KernelSpec) -> Result<P
 
 fn listed(spec: &Spec) -> Result<Option<CandidateTable>> {
     let named = spec.sensors.as_ref().and_then(|section| Some((section, section.file.as_ref()?)));
-    named.map(|(section, name)| sensors::read_table(spec, section, name, None)).transpose()
+    named
+        .map(|(section, named)| sensors::read_table(spec, section, &spec.table(named, "file"), None))
+        .transpose()
 }
 
 /// Their noise is 0 if none is given.

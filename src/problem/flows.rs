@@ -123,7 +123,7 @@ impl Winds for MeshWinds<'_> {
             limits::WIND_VALUES,
             "nodal winds in the fields that are used",
         )?;
-        let velocity = wind_file::read(self.spec, path, field, self.given_mesh())?.0;
+        let velocity = wind_file::read(self.spec, &path.into(), field, self.given_mesh())?.0;
         let fingerprint = Fingerprint::default().add(&velocity).finish();
         Ok(State { flow: self.nodal(velocity), fingerprint })
     }

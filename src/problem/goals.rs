@@ -201,9 +201,9 @@ impl Reader<'_> {
                 values.iter().map(|&value| finite("an entry", value)).collect::<Result<_>>()?
             }
             // Factors belong to coefficients, so they are never interpolated.
-            VectorSpec::Other(NumberOrFile::File(name)) => match super::matrix::given(self.spec, name) {
+            VectorSpec::Other(NumberOrFile::File(named)) => match super::matrix::given(self.spec, named)? {
                 Some(array) => array.values_for(unknown)?,
-                None => values_from_file(&self.spec.path(name), unknown, Axis::Index, None)?,
+                None => values_from_file(&self.spec.table(named, "NAME"), unknown, Axis::Index, None)?,
             },
             VectorSpec::Other(NumberOrFile::Number(number)) => vec![finite("the value", *number)?; size],
         };

@@ -5,7 +5,7 @@ use super::values::finite;
 use super::{Problem, sensors};
 use crate::error::{Error, Line, Result, bail_at, ensure, ensure_at, failure};
 use crate::events::{Detection, Events, Impacts};
-use crate::io::table::{self, CandidateTable, EventRow, ImpactRow};
+use crate::io::table::{self, CandidateTable, EventRow, ImpactRow, Table};
 use crate::limits;
 use crate::model::{Linear, Model, Scenario, ScenarioLabel};
 use crate::sites::Sites;
@@ -25,14 +25,15 @@ pub(super) fn build(spec: &Spec, section: &ImpactsSpec) -> Result<Problem> {
 
 /// The candidates of `[sensors] file`, with the file.
 fn listed_sites(spec: &Spec) -> Result<Option<(Sites, PathBuf)>> {
-    let Some((section, name)) =
+    let Some((section, named)) =
         spec.sensors.as_ref().and_then(|section| Some((section, section.file.as_ref()?)))
     else {
         return Ok(None);
     };
+    let file = spec.table(named, "file");
     let CandidateTable { lines, dimension, positions, names, cost, .. } =
-        sensors::read_table(spec, section, name, None)?;
-    let path = spec.path(name);
+        sensors::read_table(spec, section, &file, None)?;
+    let path = file.path;
     let Some(names) = names else {
         bail_at!(
             path.display(),
@@ -63,14 +64,14 @@ fn places<'a>(
     Ok(places)
 }
 
-fn events_path(spec: &Spec, section: &ImpactsSpec) -> Result<PathBuf> {
-    let path = spec.path(section.events.as_ref().unwrap_or(&section.file));
+fn events_file(spec: &Spec, section: &ImpactsSpec) -> Result<Table> {
+    let file = spec.table(section.events.as_ref().unwrap_or(&section.file), "events");
     ensure!(
-        section.events.is_some() || table::is_impact_file(&path),
+        section.events.is_some() || table::is_impact_file(&file.path),
         "the key `events` is missing here",
         "name a table with the columns event and undetected: each one's impact if no sensor detects it"
     );
-    Ok(path)
+    Ok(file)
 }
 
 /// Scaled to a sum of 1.
@@ -89,9 +90,10 @@ fn weights(events: &[EventRow]) -> Result<Vec<f64>> {
 }
 
 fn read(spec: &Spec, section: &ImpactsSpec, listed: Option<(Sites, PathBuf)>) -> Result<(Events, Sites)> {
-    let events_path = events_path(spec, section)?;
-    let (events, note) = table::read_events(&events_path)?;
-    spec.findings.note(&events_path, note);
+    let events_file = events_file(spec, section)?;
+    let (events, notes) = table::read_events(&events_file)?;
+    let events_path = events_file.path;
+    spec.findings.note(&events_path, notes);
     let lines = Vec::from_iter(events.iter().map(|event| event.line));
     let in_events = |error: Error| error.in_file(&events_path);
     let weights = weights(&events).map_err(in_events)?;
@@ -105,10 +107,10 @@ fn read(spec: &Spec, section: &ImpactsSpec, listed: Option<(Sites, PathBuf)>) ->
         sensors_path: listed.as_ref().map(|(_, path)| path.as_path()),
         detections: Vec::new(),
     };
-    let path = spec.path(&section.file);
-    spec.findings.note(&path, table::read_impacts(&path, |row| rows.add(row))?);
+    let file = spec.table(&section.file, "file");
+    spec.findings.note(&file.path, table::read_impacts(&file, |row| rows.add(row))?);
     let Rows { events, sensor_places, mut detections, .. } = rows;
-    ensure_at!(!detections.is_empty(), path.display(), "no sensor detects any event", "add rows");
+    ensure_at!(!detections.is_empty(), file.path.display(), "no sensor detects any event", "add rows");
     let sites = match listed {
         Some((sites, _)) => sites,
         None => Sites::named(in_natural_order(sensor_places, &mut detections)),
@@ -117,7 +119,7 @@ fn read(spec: &Spec, section: &ImpactsSpec, listed: Option<(Sites, PathBuf)>) ->
     let table = Impacts::new(weights, undetected, sites.len(), detections);
     let events =
         Events { table, names: events.into_iter().map(|event| event.name).collect(), sightings: Vec::new() };
-    refuse_duplicates(&events, &sites, &path)?;
+    refuse_duplicates(&events, &sites, &file)?;
     Ok((events, sites))
 }
 
@@ -194,7 +196,7 @@ fn in_natural_order(places: HashMap<String, u32>, detections: &mut [Detection]) 
 }
 
 /// The lines of ten million rows are not worth keeping, so the file is read again for a pair that repeats.
-fn refuse_duplicates(events: &Events, sites: &Sites, path: &Path) -> Result<()> {
+fn refuse_duplicates(events: &Events, sites: &Sites, file: &Table) -> Result<()> {
     let mut last_event = vec![u32::MAX; sites.len()];
     let mut all = (0..events.table.events()).flat_map(|event| events.table.of_event(event));
     let repeats =
@@ -210,11 +212,11 @@ fn refuse_duplicates(events: &Events, sites: &Sites, path: &Path) -> Result<()> 
         )
     };
     let mut first_line = None;
-    table::read_impacts(path, |row| {
+    table::read_impacts(file, |row| {
         match (row.event == event && row.sensor == sensor).then(|| first_line.replace(row.line)) {
             Some(Some(first)) => Err(duplicate(format!(" on line {first}"))),
             _ => Ok(()),
         }
     })?;
-    Err(duplicate(String::new()).in_file(path))
+    Err(duplicate(String::new()).in_file(&file.path))
 }

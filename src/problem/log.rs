@@ -1,9 +1,10 @@
 //! From a logger's rows to a reading for each sensor and window.
 
 use super::Problem;
-use crate::error::{Result, bail, ensure};
-use crate::io::table::{Log, Zone};
-use crate::words::{counted, listed, rounded};
+use crate::error::{Result, ensure};
+use crate::io::table::{self, Home, Listening, Log, Stamps, Table, WindDates};
+use crate::words::{counted, rounded};
+use std::path::Path;
 
 /// Times that differ by less than this share of the last window's end are the same.
 const ROUNDING: f64 = 1e-9;
@@ -66,22 +67,50 @@ pub(super) fn check_has_times(problem: &Problem) -> Result<()> {
     Ok(())
 }
 
-/// What was made of the log's times and columns.
-pub(super) fn first_notes(log: &Log) -> Vec<String> {
-    let ignored = (!log.ignored.is_empty()).then(|| {
-        format!("no candidate has the title of these columns, so they are left out: {}", listed(&log.ignored))
-    });
-    log.clock.note.iter().cloned().chain(ignored).collect()
+impl Problem {
+    /// A file of its readings, with what `[readings]` says.
+    pub(crate) fn readings_table(&self, path: &Path) -> Table {
+        Table { path: path.into(), description: self.readings.clone(), home: Home::Readings }
+    }
+
+    /// `None` if the file is no log.
+    pub(crate) fn read_log(&self, path: &Path, wind: Option<WindDates>) -> Result<Option<Log>> {
+        let listening = Listening {
+            candidates: self.candidates(),
+            names: self.sites.names.as_deref(),
+            has_one_window: self.readings_per_sensor() == 1,
+            wind,
+        };
+        table::read_log(&self.readings_table(path), &listening)
+    }
+
+    /// Those of the first scenario's windows.
+    pub(crate) fn wind_dates(&self) -> Option<WindDates> {
+        let start = self.scenarios[0].start.clone()?;
+        let length = self.windows.iter().map(|[_, end]| *end).fold(0.0, f64::max);
+        let order = self.records.first().and_then(|record| record.order);
+        Some(WindDates {
+            span: [start.seconds, start.seconds + length],
+            zone: start.zone,
+            order,
+            is_one_run: true,
+        })
+    }
+}
+
+/// Whether each row's time is the end of its reading, if the log says so.
+pub(super) fn stated_end(log: &Log) -> Option<bool> {
+    log.clock.stamps.map(|stamps| stamps == Stamps::End)
 }
 
 /// The problem has one scenario.
 pub(crate) fn bin(problem: &Problem, log: Log) -> Result<Binned> {
     check_has_times(problem)?;
     let windows = &problem.windows;
-    let mut notes = first_notes(&log);
-    let times = model_times(problem, &log, &mut notes)?;
+    let mut notes = log.notes.clone();
+    let times = model_times(problem, &log, &mut notes);
     let sorted = Rows::new(&times, windows);
-    let marks_end = log.marks_end.unwrap_or_else(|| guess_marks_end(&times, windows, sorted.rounding));
+    let marks_end = stated_end(&log).unwrap_or_else(|| guess_marks_end(&times, windows, sorted.rounding));
     let rows = sorted.within(windows, 0.0, marks_end);
     let [first, last] = sorted.span().map(|time| rounded(time, 6));
     ensure!(
@@ -92,20 +121,15 @@ pub(crate) fn bin(problem: &Problem, log: Log) -> Result<Binned> {
     );
     notes.extend(guess_note(&log, windows, marks_end));
     notes.extend(unused_note(&rows, times.len()));
-    let columns =
-        log.columns.iter().map(|(sensor, values)| (*sensor, means(values, &rows, windows))).collect();
-    Ok(Binned { columns, notes })
+    Ok(Binned { columns: means_by_sensor(&log, &rows, windows), notes })
 }
 
 /// Dates count from the start of the wind's episode, or from the first row if the wind has none.
-fn model_times(problem: &Problem, log: &Log, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+fn model_times(problem: &Problem, log: &Log, notes: &mut Vec<String>) -> Vec<f64> {
     let times = &log.clock.times;
-    let start = match (log.clock.is_dated, problem.scenarios[0].start) {
+    let start = match (log.clock.is_dated, &problem.scenarios[0].start) {
         (false, _) => 0.0,
-        (true, Some(start)) => {
-            notes.extend(compare_zones(log.clock.zone, start.zone)?);
-            start.seconds
-        }
+        (true, Some(start)) => start.seconds,
         (true, None) => {
             notes.push(
                 "the wind has no dates, so the first row's date is taken as the start of the first window"
@@ -113,27 +137,10 @@ fn model_times(problem: &Problem, log: &Log, notes: &mut Vec<String>) -> Result<
             );
             let [start, end] = problem.windows[0];
             times.iter().copied().fold(f64::INFINITY, f64::min)
-                - if log.marks_end == Some(true) { end } else { start }
+                - if stated_end(log) == Some(true) { end } else { start }
         }
     };
-    Ok(times.iter().map(|time| time - start).collect())
-}
-
-/// A date without a zone may be local time or UTC, and the wrong guess would pair readings with other winds.
-pub(super) fn compare_zones(of_log: Zone, of_wind: Zone) -> Result<Option<String>> {
-    let (stated, whose, other) = match (of_log, of_wind) {
-        (Zone::Unstated, zone) => (zone, "the wind record's", "the readings'"),
-        (zone, Zone::Unstated) => (zone, "the readings'", "the wind record's"),
-        _ => return Ok(None),
-    };
-    match stated {
-        Zone::Unstated => Ok(None),
-        Zone::Utc => Ok(Some(format!("{whose} dates are in UTC, so {other} are taken to be so too"))),
-        Zone::Offset => bail!(
-            "{whose} dates have a time zone, but {other} have none",
-            "give both a zone, as in 2024-01-31 15:30+01:00, or neither"
-        ),
-    }
+    times.iter().map(|time| time - start).collect()
 }
 
 /// Loggers stamp a mean with its start or with its end. The first row or the last gives that away.
@@ -145,10 +152,10 @@ fn guess_marks_end(times: &[f64], windows: &[[f64; 2]], rounding: f64) -> bool {
 
 pub(super) fn guess_note(log: &Log, windows: &[[f64; 2]], marks_end: bool) -> Option<String> {
     let [taken, other] = if marks_end { ["end", "start"] } else { ["start", "end"] };
-    (log.marks_end.is_none() && windows.iter().any(|[start, end]| start < end)).then(|| {
+    (log.clock.stamps.is_none() && windows.iter().any(|[start, end]| start < end)).then(|| {
         format!(
             "each row's time is taken as the {taken} of its reading; title the column \
-             \"time {other}\" if it is the {other}"
+             \"time {other}\" if it is the {other}, or give [readings] stamps = \"{other}\""
         )
     })
 }
@@ -163,18 +170,31 @@ fn unused_note(rows: &[&[usize]], count: usize) -> Option<String> {
     })
 }
 
+/// Each sensor, with its value in each window, whose rows these are.
+pub(super) fn means_by_sensor(
+    log: &Log,
+    rows: &[&[usize]],
+    windows: &[[f64; 2]],
+) -> Vec<(usize, Vec<Option<f64>>)> {
+    let of_sensor = |(place, &sensor): (usize, &usize)| {
+        let values = Vec::from_iter(rows.iter().map(|rows| log.values(place, rows)));
+        (sensor, means(&values, windows))
+    };
+    log.sensors.iter().enumerate().map(of_sensor).collect()
+}
+
 /// A window with under half of its usual rows has no mean worth the name.
-pub(super) fn means(values: &[Option<f64>], rows: &[&[usize]], windows: &[[f64; 2]]) -> Vec<Option<f64>> {
-    let lasting = rows.iter().zip(windows).filter(|(own, [start, end])| !own.is_empty() && start < end);
+fn means(values: &[Vec<Option<f64>>], windows: &[[f64; 2]]) -> Vec<Option<f64>> {
+    let lasting =
+        values.iter().zip(windows).filter(|(values, [start, end])| !values.is_empty() && start < end);
     let mut densities: Vec<f64> =
-        lasting.map(|(own, [start, end])| own.len() as f64 / (end - start)).collect();
+        lasting.map(|(values, [start, end])| values.len() as f64 / (end - start)).collect();
     densities.sort_by(f64::total_cmp);
     let usual_density = densities.get(densities.len() / 2).copied().unwrap_or(0.0);
-    let mean = |(own, [start, end]): (&&[usize], &[f64; 2])| {
-        let present: Vec<f64> = own.iter().filter_map(|&row| values[row]).collect();
-        let count = present.len() as f64;
+    let mean = |(values, [start, end]): (&Vec<Option<f64>>, &[f64; 2])| {
+        let count = values.iter().flatten().count() as f64;
         (count > 0.0 && 2.0 * count >= (usual_density * (end - start)).round())
-            .then(|| present.iter().sum::<f64>() / count)
+            .then(|| values.iter().flatten().sum::<f64>() / count)
     };
-    rows.iter().zip(windows).map(mean).collect()
+    values.iter().zip(windows).map(mean).collect()
 }

@@ -2,12 +2,12 @@
 
 use super::builder::{Parameter, assemble};
 use super::scenarios::Listed;
-use super::spec::{NumberOrFile, OneOrMany, ParameterSpec, Spec};
+use super::spec::{Maps, NumberOrFile, ParameterSpec, Spec, TableSpec};
 use super::values::{coefficients, named_vector};
 use super::{Array, Problem, labels, sensors};
 use crate::error::{Result, bail, ensure, ensure_at};
 
-use crate::io::table::CandidateTable;
+use crate::io::table::{CandidateTable, Table};
 
 use crate::model::{Axis, Role};
 
@@ -50,7 +50,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
     let table = section
         .file
         .as_ref()
-        .map(|name| sensors::read_table(spec, section, name, None))
+        .map(|named| sensors::read_table(spec, section, &spec.table(named, "file"), None))
         .transpose()
         .map_err(|error| error.at("[sensors]"))?;
     let per_sensor = section.readings_per_sensor.unwrap_or(1);
@@ -71,7 +71,7 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
         let rows = table.lines.len();
         ensure_at!(
             rows == count,
-            spec.path(section.file.as_deref().unwrap_or_default()).display(),
+            spec.path(section.file.as_ref().map_or("", TableSpec::name)).display(),
             "lists {rows} candidates, but the maps have rows for {count}",
             "check it, and readings_per_sensor"
         );
@@ -116,22 +116,43 @@ fn reading_names(
     Some(grouped.map_or_else(as_listed, |names| (names, "the readings")))
 }
 
-pub(super) fn given(spec: &Spec, name: &str) -> Option<Array> {
-    crate::sync::locked(&spec.arrays).remove(name)
+/// The array that stands in for a file.
+pub(super) fn given(spec: &Spec, named: &TableSpec) -> Result<Option<Array>> {
+    let array = crate::sync::locked(&spec.arrays).remove(named.name());
+    ensure!(
+        array.is_none() || named.0.is_bare(),
+        "an array takes no description",
+        "give it alone, with only the columns that count"
+    );
+    Ok(array)
 }
 
-fn read_array(spec: &Spec, name: &str) -> Result<Array> {
-    given(spec, name).map_or_else(|| Array::read(&spec.path(name)), Ok)
+/// From what stands in for the file, or else from the file.
+pub(super) fn arrays(
+    spec: &Spec,
+    (key, named): (&'static str, &TableSpec),
+    read: impl FnOnce(&Table) -> Result<Vec<Array>>,
+) -> Result<Vec<Array>> {
+    if let Some(array) = given(spec, named)? {
+        return Ok(vec![array]);
+    }
+    let file = spec.table(named, key);
+    let arrays = read(&file)?;
+    spec.findings.note(&file.path, arrays[0].notes().to_vec());
+    Ok(arrays)
+}
+
+fn read_array(spec: &Spec, key: &'static str, named: &TableSpec) -> Result<Array> {
+    Ok(arrays(spec, (key, named), |file| Array::read_stack(file, false))?.remove(0))
 }
 
 /// One map for all scenarios, or one for each.
-fn read_maps(spec: &Spec, names: &OneOrMany) -> Result<Vec<Array>> {
-    match names {
-        OneOrMany::One(name) => given(spec, name)
-            .map_or_else(|| Array::read_stack(&spec.path(name), true), |array| Ok(vec![array])),
-        OneOrMany::Many(names) => {
-            ensure!(!names.is_empty(), "map is an empty list", "name a file for each scenario");
-            names.iter().map(|name| read_array(spec, name)).collect()
+fn read_maps(spec: &Spec, maps: &Maps) -> Result<Vec<Array>> {
+    match maps {
+        Maps::ForAll(named) => arrays(spec, ("map", named), |file| Array::read_stack(file, true)),
+        Maps::ByScenario(list) => {
+            ensure!(!list.is_empty(), "map is an empty list", "name a file for each scenario");
+            list.iter().map(|named| read_array(spec, "map", named)).collect()
         }
     }
 }
@@ -144,29 +165,32 @@ fn read_parameter(spec: &Spec, index: usize, section: &ParameterSpec) -> Result<
         .map(|maps| maps[0].shape())
         .filter(|&shape| shape != (1, 1))
         .map(|(_, columns)| columns);
-    let spread = |value: &NumberOrFile, inverse: Option<bool>| match value {
+    let spread = |key: &'static str, value: &NumberOrFile, inverse: Option<bool>| match value {
         NumberOrFile::Number(number) => Ok(Array::from(*number)),
-        NumberOrFile::File(name) => {
-            let mut array = read_array(spec, name)?;
+        NumberOrFile::File(named) => {
+            let mut array = read_array(spec, key, named)?;
             let size = columns.unwrap_or(array.shape().0);
             spec.findings.note(
-                &spec.path(name),
+                &spec.path(named.name()),
                 inverse.map_or(Ok(None), |inverse| array.apply_title(size, inverse))?,
             );
             Ok(array)
         }
     };
     let (prior, is_precision) = match (&section.covariance, &section.precision) {
-        (Some(covariance), None) => (spread(covariance, Some(false))?, false),
-        (None, Some(precision)) => (spread(precision, Some(true))?, true),
+        (Some(covariance), None) => (spread("covariance", covariance, Some(false))?, false),
+        (None, Some(precision)) => (spread("precision", precision, Some(true))?, true),
         _ => bail!("give either `covariance` or `precision`"),
     };
     let size = columns.unwrap_or(prior.shape().0.max(prior.shape().1));
     let named_mean = match &section.mean {
-        Some(NumberOrFile::File(name)) => given(spec, name).or_else(|| named_vector(&spec.path(name), size)),
+        Some(NumberOrFile::File(named)) => {
+            given(spec, named)?.or_else(|| named_vector(&spec.table(named, "mean"), size))
+        }
         _ => None,
     };
-    let listed_mean = || coefficients(spec, section.mean.as_ref(), Axis::Index, size, None).map(Array::from);
+    let listed_mean =
+        || coefficients(spec, ("mean", section.mean.as_ref()), Axis::Index, size, None).map(Array::from);
     let mean = named_mean.map_or_else(listed_mean, Ok).map_err(|error| error.at("mean"))?;
     let role = section.role.unwrap_or(Role::Primary);
     let mut parameter = match maps {
@@ -177,7 +201,7 @@ fn read_parameter(spec: &Spec, index: usize, section: &ParameterSpec) -> Result<
     let parameter =
         if is_precision { parameter.precision(prior) } else { parameter.covariance(prior) }.mean(mean);
     Ok(match &section.inner_product {
-        Some(inner_product) => parameter.inner_product(spread(inner_product, None)?),
+        Some(inner_product) => parameter.inner_product(spread("inner_product", inner_product, None)?),
         None => parameter,
     })
 }

@@ -28,6 +28,7 @@ mod scenarios;
 mod sensors;
 mod simulation;
 mod spec;
+mod table_spec;
 #[cfg(test)]
 mod tests;
 mod transport;
@@ -53,6 +54,7 @@ use crate::error::{Result, bail, ensure};
 use crate::events::{Events, Kind, Leaks};
 use crate::field::Field;
 use crate::fingerprint::Fingerprint;
+use crate::io::table::{Description, WindRecord};
 use crate::linalg::{Dense, dense};
 use crate::model::goal;
 use crate::model::{Model, ModelError, Role, Scenario, ScenarioLabel, Source, Unknown};
@@ -80,6 +82,9 @@ pub struct Problem {
     pub(crate) held_out: Vec<Scenario>,
     /// Unless there is at most one steady wind.
     pub(crate) rose: Option<Rose>,
+    pub(crate) records: Vec<WindRecord>,
+    /// Of the files that hold its readings.
+    readings: Description,
     /// The model under the rose's prevailing wind.
     prevailing: Option<Arc<Model>>,
     pub(crate) unknowns: Arc<[Unknown]>,
@@ -183,7 +188,8 @@ impl Problem {
             if spec.goal.is_empty() { problem.goals.clone() } else { goals::read(spec, &problem)?.into() };
         problem.notes.extend(spec.findings.take_notes());
         problem.sites.origin = spec.origin()?;
-        Ok(Self { goals, ..problem })
+        ensure!(spec.readings.file.is_empty(), "[readings] takes no `file`", "give it as <data>");
+        Ok(Self { goals, readings: spec.readings.clone(), ..problem })
     }
 
     /// The model problem of Alexanderian, Petra, Stadler and Sunseri: a release between two buildings,
@@ -232,6 +238,8 @@ impl Problem {
             scenarios,
             held_out: Vec::new(),
             rose: None,
+            records: Vec::new(),
+            readings: Description::default(),
             prevailing: None,
             sources: Vec::new(),
             windows: Vec::new(),
@@ -272,10 +280,11 @@ impl Problem {
         unknowns: Vec<Unknown>,
         sites: Sites,
     ) -> Result<Self> {
-        let Weather { scenarios, held_out, rose, prevailing } = weather;
+        let Weather { scenarios, held_out, rose, records, prevailing } = weather;
         Ok(Self {
             held_out,
             rose,
+            records,
             prevailing,
             ..Self::new(scenarios, unknowns, sites, !spec.goal.is_empty())?
         })
@@ -380,6 +389,11 @@ impl Problem {
     /// What was done to the input, and what may be wrong with it, for the user to read.
     pub fn notes(&self) -> &[String] {
         &self.notes
+    }
+
+    /// How each wind record was read.
+    pub fn records(&self) -> &[WindRecord] {
+        &self.records
     }
 
     /// One draw of each parameter's coefficients from its prior.

@@ -2,12 +2,16 @@
 
 use super::spec::{FORMAT, Spec};
 use crate::error::{Error, Line, Result, failure};
+use crate::io::table::DESCRIPTION_KEYS;
 use crate::words;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer};
+
+/// The keys in these are the user's names of parameters, sensors or columns.
+const WITH_NAMES_FOR_KEYS: [&str; 5] = ["vector", "columns", "units", "where", "no_data"];
 
 /// Places an error at a span of the text. It gets the line there, to explain itself by.
 type Placer = fn(&str, Option<Range<usize>>, &dyn Fn(&str) -> Error) -> Error;
@@ -39,6 +43,7 @@ fn parse(text: &str, folder: &Path, placed: Placer) -> Result<Spec> {
             failure!(Input, "this release reads format {FORMAT} only", "a later format needs a later moed");
         return Err(placed(text, Some(format.span()), &|_| error.clone()));
     }
+    gather_descriptions(table.get_mut());
     let spec = Spec::deserialize(Deserializer::from(table));
     let spec = spec.map_err(|error| placed(text, error.span(), &|line| value_help(error.message(), line)))?;
     Ok(Spec { folder: folder.to_path_buf(), ..spec })
@@ -48,9 +53,10 @@ fn parse(text: &str, folder: &Path, placed: Placer) -> Result<Spec> {
 fn fold_case(table: &mut DeTable<'_>) -> Result<(), Range<usize>> {
     for (key, mut value) in std::mem::take(table) {
         let (span, name) = (key.span(), key.get_ref().to_lowercase());
-        // A goal's vector has the names of parameters for keys.
-        if name != "vector" {
-            fold_value(value.get_mut(), name == "role" || name == "model" || name.starts_with("stabili"))?;
+        if !WITH_NAMES_FOR_KEYS.contains(&name.as_str()) {
+            let is_keyword =
+                ["role", "model", "stamps"].contains(&name.as_str()) || name.starts_with("stabili");
+            fold_value(value.get_mut(), is_keyword)?;
         }
         if table.insert(Spanned::new(span.clone(), name.into()), value).is_some() {
             return Err(span);
@@ -67,6 +73,34 @@ fn fold_value(value: &mut DeValue<'_>, is_keyword: bool) -> Result<(), Range<usi
         _ => {}
     }
     Ok(())
+}
+
+/// In a section with a `file`, the keys of its description may stand beside it.
+fn gather_descriptions(parent: &mut DeTable<'_>) {
+    const SECTIONS: [&str; 6] = ["velocity", "source", "sensors", "impacts", "samples", "scenario"];
+    for (_, value) in parent.iter_mut().filter(|(key, _)| SECTIONS.contains(&key.get_ref().as_ref())) {
+        let sections = match value.get_mut() {
+            DeValue::Array(items) => Vec::from_iter(items.iter_mut().map(Spanned::get_mut)),
+            only => vec![only],
+        };
+        for section in sections {
+            if let DeValue::Table(section) = section {
+                gather_description(section);
+                gather_descriptions(section);
+            }
+        }
+    }
+}
+
+fn gather_description(section: &mut DeTable<'_>) {
+    let has_name = |key: &&str| section.get(*key).is_some_and(|value| value.get_ref().is_str());
+    let Some(key) = ["file", "series", "rose"].into_iter().find(has_name) else { return };
+    let mut description =
+        DeTable::from_iter(DESCRIPTION_KEYS.iter().filter_map(|&key| section.remove_entry(key)));
+    if let Some(name) = section.get_mut(key).filter(|_| !description.is_empty()) {
+        description.insert(Spanned::new(name.span(), "file".into()), name.clone());
+        *name.get_mut() = DeValue::Table(description);
+    }
 }
 
 fn at_line(text: &str, span: Option<Range<usize>>, explain: &dyn Fn(&str) -> Error) -> Error {

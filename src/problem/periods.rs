@@ -4,11 +4,12 @@ use super::episodes::Timeline;
 use super::log::{self, Rows};
 use super::spec::Spec;
 use super::{Problem, parse};
-use crate::error::{Result, bail, ensure};
-use crate::io::table::{self, Log, Moment, Zone};
+use crate::error::{Result, bail, bail_at, ensure};
+use crate::io::table::{self, Log, Moment, Months, WindDates};
 use crate::model::{Model, Term, Time};
 use crate::words::counted;
 use crate::{io, limits};
+use std::path::Path;
 
 pub(crate) struct Cut {
     log: Log,
@@ -41,7 +42,7 @@ struct WindClock {
     timeline: Timeline,
     first_time: f64,
     /// If it has dates.
-    zone: Option<Zone>,
+    dates: Option<WindDates>,
 }
 
 impl WindClock {
@@ -54,32 +55,31 @@ impl WindClock {
             "periods need the wind of their own times, and the problem has a rose or several scenarios",
             "give [velocity] a `series` instead"
         );
-        let Some(name) = velocity.and_then(|velocity| velocity.series.as_ref()) else { return Ok(None) };
-        let path = spec.path(name);
-        if io::has_ending(&path, &["pvd"]) {
-            let times = Vec::from_iter(io::mesh::read_collection(&path)?.into_iter().map(|(time, _)| time));
+        let Some(named) = velocity.and_then(|velocity| velocity.series.as_ref()) else { return Ok(None) };
+        let file = spec.table(named, "series");
+        if io::mesh::is_collection(&file.path) {
+            let times =
+                Vec::from_iter(io::mesh::read_collection(&file.path)?.into_iter().map(|(time, _)| time));
             return Ok(Some(Self {
                 timeline: Timeline::new(&times, |_| true),
                 first_time: times[0],
-                zone: None,
+                dates: None,
             }));
         }
-        let record = table::read_met(&path)?;
+        let record = table::read_met(&file, Months::ByDate)?;
+        let span = [record.times[0], record.times[record.times.len() - 1]];
+        let dates = WindDates { span, zone: record.zone, order: record.understood.order, is_one_run: false };
         Ok(Some(Self {
             timeline: Timeline::new(&record.times, |row| record.observations[row].is_some()),
             first_time: record.times[0],
-            zone: record.is_dated.then_some(record.zone),
+            dates: record.is_dated.then_some(dates),
         }))
     }
 
     /// Its first row's time by the log's clock, if the two can be related.
-    fn start_in(&self, log: &Log, notes: &mut Vec<String>) -> Result<Option<f64>> {
-        Ok(match (log.clock.is_dated, self.zone) {
-            (true, Some(zone)) => {
-                notes.extend(log::compare_zones(log.clock.zone, zone)?);
-                Some(self.first_time)
-            }
-            (false, None) => Some(self.first_time),
+    fn start_in(&self, log: &Log, notes: &mut Vec<String>) -> Option<f64> {
+        match (log.clock.is_dated, &self.dates) {
+            (true, Some(_)) | (false, None) => Some(self.first_time),
             (false, Some(_)) => {
                 notes.push(
                     "the readings have no dates, so their times count from the wind's first row".into(),
@@ -90,7 +90,7 @@ impl WindClock {
                 notes.push("the wind has no dates, so it is taken to start with the readings".into());
                 None
             }
-        })
+        }
     }
 }
 
@@ -109,7 +109,7 @@ fn first_period(
     let lag = (first - origin.unwrap_or(0.0)).rem_euclid(final_time);
     let lags_by = |time: f64| (lag - time).abs() <= rows.rounding;
     let marks_end =
-        log.marks_end.unwrap_or(!lags_by(start) && (lags_by(spacing) || lags_by(start + spacing)));
+        log::stated_end(log).unwrap_or(!lags_by(start) && (lags_by(spacing) || lags_by(start + spacing)));
     let begun = if marks_end && start < end { first - spacing } else { first };
     let earliest = origin.filter(|&origin| origin <= begun).unwrap_or(f64::NEG_INFINITY);
     ((begun - start).max(earliest), marks_end)
@@ -125,15 +125,31 @@ fn restart_note(problem: &Problem) -> Option<String> {
 }
 
 impl Cut {
-    pub fn new(problem: &Problem, log: Log) -> Result<Self> {
+    pub fn read(problem: &Problem, path: &Path) -> Result<Self> {
+        let in_log = |error: crate::Error| error.in_file(path);
+        let spec = Self::spec_of(problem).map_err(in_log)?;
+        let clock = WindClock::read(&spec).map_err(in_log)?;
+        let Some(log) = problem.read_log(path, clock.as_ref().and_then(|clock| clock.dates.clone()))? else {
+            bail_at!(
+                path.display(),
+                "periods need a logger's table",
+                "give a time in each row, and a column for each sensor"
+            );
+        };
+        Self::new(problem, spec, clock, log).map_err(in_log)
+    }
+
+    fn spec_of(problem: &Problem) -> Result<Spec> {
         problem.kind().check_has_model()?;
         log::check_has_times(problem)?;
         let Some((text, folder)) = problem.source_text.as_deref() else { bail!("the problem has no file") };
-        let mut spec = parse::spec(text, folder)?;
+        parse::spec(text, folder)
+    }
+
+    fn new(problem: &Problem, mut spec: Spec, clock: Option<WindClock>, log: Log) -> Result<Self> {
         let final_time = spec.transport.as_ref().map_or(0.0, |section| section.final_time);
-        let mut notes = log::first_notes(&log);
-        let clock = WindClock::read(&spec)?;
-        let wind_start = clock.as_ref().map(|clock| clock.start_in(&log, &mut notes)).transpose()?.flatten();
+        let mut notes = log.notes.clone();
+        let wind_start = clock.as_ref().and_then(|clock| clock.start_in(&log, &mut notes));
 
         let rows = Rows::new(&log.clock.times, &problem.windows);
         let [_, last] = rows.span();
@@ -215,7 +231,7 @@ impl Cut {
 
     pub fn time(&self, seconds: f64) -> Time {
         match self.log.clock.is_dated {
-            true => Time::Date(Moment { seconds, zone: self.log.clock.zone }.to_string()),
+            true => Time::Date(Moment { seconds, zone: self.log.clock.zone.clone() }.to_string()),
             false => Time::Number(seconds),
         }
     }
@@ -254,9 +270,9 @@ impl Cut {
         };
         let has_wind = Vec::from_iter(windows.iter().map(is_covered));
         let mut readings = [Vec::new(), Vec::new()];
-        for (sensor, values) in &self.log.columns {
-            for (window, value) in log::means(values, &rows, windows).into_iter().enumerate() {
-                readings[usize::from(!has_wind[window])].extend(value.map(|value| (*sensor, window, value)));
+        for (sensor, means) in log::means_by_sensor(&self.log, &rows, windows) {
+            for (window, value) in means.into_iter().enumerate() {
+                readings[usize::from(!has_wind[window])].extend(value.map(|value| (sensor, window, value)));
             }
         }
         readings

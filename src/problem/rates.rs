@@ -28,7 +28,8 @@ pub(super) fn rate(spec: &Spec, span: Span, name: String, role: Role, prior: &Ma
         "give its mean as a number"
     );
     let size = if is_constant { 1 } else { steps + 1 };
-    let mean = coefficients(spec, prior.mean.as_ref(), axis, size, None).map_err(|error| error.at("mean"))?;
+    let mean = coefficients(spec, ("mean", prior.mean.as_ref()), axis, size, None)
+        .map_err(|error| error.at("mean"))?;
     let prior: Arc<dyn crate::prior::Prior> = if is_constant {
         // Its variance counts over the whole time, as that of any rate does.
         Arc::new(Explicit {
@@ -54,27 +55,28 @@ pub(super) fn point_sources(
 ) -> Result<Vec<(Source, Rate)>> {
     let section = &spec.source[index];
     let name = section.name.clone().unwrap_or_else(|| default_name(spec, index));
-    let Some(file) = &section.file else {
+    let Some(named) = &section.file else {
         required("prior", section.prior.as_ref())?;
         let row = SourceRow { center: required("center", section.center.clone())?, ..SourceRow::default() };
         return Ok(vec![point_source(spec, span, section, name, &row, dimension)?]);
     };
     ensure!(section.center.is_none(), "`file` and `center` both place the source", "remove one");
-    let path = spec.path(file);
+    let file = spec.table(named, "file");
+    let path = &file.path;
     let of_row = |(number, row): (usize, &SourceRow)| {
         let name = row.name.clone().unwrap_or_else(|| format!("{name}_{number}"));
         point_source(spec, span, section, name, row, dimension)
-            .map_err(|error| error.at(Line(row.line)).in_file(&path))
+            .map_err(|error| error.at(Line(row.line)).in_file(path))
     };
-    let table = table::read_sources(&path, dimension)?;
+    let table = table::read_sources(&file, dimension)?;
     let mut rows = table.rows;
     let mut centers =
         rows.iter().map(|row| point("center", &row.center, dimension)).collect::<Result<Vec<_>>>()?;
-    spec.place(table.placing, &mut centers, &path, false)?;
-    spec.findings.note(&path, table.note);
+    spec.place(table.placing, &mut centers, path, false)?;
+    spec.findings.note(path, table.notes);
     rows.iter_mut().zip(centers).for_each(|(row, center)| row.center = center[..dimension].to_vec());
     crate::limits::check(rows.len(), crate::limits::PLUME_SOURCES, "sources")
-        .map_err(|error| error.in_file(&path))?;
+        .map_err(|error| error.in_file(path))?;
     (1..).zip(&rows).map(of_row).collect()
 }
 

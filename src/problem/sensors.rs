@@ -5,7 +5,7 @@ use super::spec::{FenceSpec, NumberOrFile, SensorsSpec, Spec};
 use super::values::{finite, noise_from_file, pairs, point, positive, required};
 use super::zone::{self, Zone};
 use crate::error::{Error, Result, bail, bail_at, ensure, failure};
-use crate::io::table::{self, CandidateTable, Expected};
+use crate::io::table::{self, CandidateTable, Expected, Table};
 use crate::limits;
 use crate::mesh::locate::{Locator, Probe};
 use crate::mesh::{Mesh, Point, bounds, show};
@@ -102,10 +102,9 @@ fn fence(section: &FenceSpec, dimension: usize) -> Result<Vec<Point>> {
 pub(super) fn read_table(
     spec: &Spec,
     section: &SensorsSpec,
-    name: &str,
+    file: &Table,
     dimension: Option<usize>,
 ) -> Result<CandidateTable> {
-    let path = spec.path(name);
     let has_impacts = spec.impacts.is_some();
     let expected = Expected {
         dimension,
@@ -113,12 +112,12 @@ pub(super) fn read_table(
         has_names: has_impacts,
         has_thresholds: spec.detection.is_some(),
     };
-    let mut table = table::read_candidates(&path, expected)?;
+    let mut table = table::read_candidates(file, expected)?;
     let count = table.positions.len();
     table.positions.append(&mut table.ends);
-    spec.place(table.placing, &mut table.positions, &path, true)?;
+    spec.place(table.placing, &mut table.positions, &file.path, true)?;
     table.ends = table.positions.split_off(count);
-    spec.findings.note(&path, std::mem::take(&mut table.notes));
+    spec.findings.note(&file.path, std::mem::take(&mut table.notes));
     Ok(table)
 }
 
@@ -137,7 +136,9 @@ fn offered(
     let unnamed = |positions: Vec<Point>| CandidateTable::bare(positions.len(), dimension, positions);
     let table = match (&section.file, &section.grid, &section.points, &section.fence, section.anywhere, mesh)
     {
-        (Some(name), None, None, None, false, _) => read_table(spec, section, name, Some(dimension))?,
+        (Some(named), None, None, None, false, _) => {
+            read_table(spec, section, &spec.table(named, "file"), Some(dimension))?
+        }
         (None, Some(counts), None, None, false, Some((mesh, locator))) => {
             unnamed(grid(counts, mesh)?.filter(|p| locator.probe(p).is_some()).collect())
         }
@@ -191,7 +192,7 @@ fn refuse_outside(
 ) -> Result<()> {
     let Some((&(row, exit), others)) = outside.split_first() else { return Ok(()) };
     let place = match &section.file {
-        Some(name) => format!("{}: line {}", spec.path(name).display(), table.lines[row]),
+        Some(named) => format!("{}: line {}", spec.path(named.name()).display(), table.lines[row]),
         None => if section.fence.is_some() { "fence" } else { "points" }.into(),
     };
     let [low, high] = bounds(&mesh.points).map(|corner| show(&corner, mesh.dimension));
@@ -265,7 +266,7 @@ pub(super) fn sites(
         Sites { dimension, positions, ends, names, cost, noise: vec![0.0; lines.len()], ..Sites::default() };
     match &section.noise {
         Some(NumberOrFile::Number(noise)) => sites.set_noise(&[*noise])?,
-        Some(NumberOrFile::File(name)) => noise_from_file(&spec.path(name), &mut sites)?,
+        Some(NumberOrFile::File(named)) => noise_from_file(&spec.table(named, "noise"), &mut sites)?,
         None => {}
     }
     let own = noise.unwrap_or_else(|| vec![None; lines.len()]);

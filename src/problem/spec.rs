@@ -1,8 +1,10 @@
 //! The keys of a problem file, unchecked. `docs/problem-file.md` describes them.
 
 use super::places::Findings;
+pub(super) use super::table_spec::{Maps, NumberOrFile, TableSpec};
 use super::{Array, Refinement};
 use crate::error::{Result, bail, ensure};
+use crate::io::table::{Description, Home, Table};
 use crate::model::dispersion::Stability;
 use crate::model::{ModelError, Role};
 use serde::{Deserialize, Serialize};
@@ -54,14 +56,15 @@ pub(super) struct Spec {
     pub kernel: Option<KernelSpec>,
     pub linearised: Option<LinearisedSpec>,
     #[serde(default)]
+    pub readings: Description,
+    #[serde(default)]
     pub constraints: ConstraintsSpec,
 }
 
 impl Spec {
     /// Whether it has only keys that format 1 of the `.npz` knows.
     pub fn fits_format_1(&self) -> bool {
-        let has_weather =
-            self.velocity.as_ref().is_some_and(|own| own.series.is_some() || own.rose.is_some());
+        let has_weather = self.velocity.as_ref().and_then(VelocitySpec::weather).is_some();
         let is_plume = self.transport.as_ref().is_some_and(|own| own.model == ModelKind::Plume);
         !has_weather
             && !is_plume
@@ -112,6 +115,11 @@ impl Spec {
         Ok(())
     }
 
+    /// `key` is the one that has named it.
+    pub fn table(&self, named: &TableSpec, key: &'static str) -> Table {
+        Table { path: self.path(named.name()), description: named.0.clone(), home: Home::Key(key) }
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         if crate::io::memory::holds(name) {
             return name.into();
@@ -147,7 +155,7 @@ pub(super) struct MeshSpec {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct VelocitySpec {
-    pub file: Option<String>,
+    pub file: Option<TableSpec>,
     pub field: Option<OneOrMany>,
     pub constant: Option<Vec<f64>>,
     pub reynolds: Option<f64>,
@@ -155,9 +163,19 @@ pub(super) struct VelocitySpec {
     pub walls: Vec<WallSpec>,
     #[serde(default)]
     pub outlets: Vec<Label>,
-    pub series: Option<String>,
+    pub series: Option<TableSpec>,
     pub episodes: Option<usize>,
-    pub rose: Option<String>,
+    pub rose: Option<TableSpec>,
+}
+
+impl VelocitySpec {
+    /// Its record or its rose, with the key.
+    pub fn weather(&self) -> Option<(&TableSpec, &'static str)> {
+        self.series
+            .as_ref()
+            .map(|named| (named, "series"))
+            .or(self.rose.as_ref().map(|named| (named, "rose")))
+    }
 }
 
 #[derive(Deserialize)]
@@ -213,7 +231,7 @@ pub(super) struct SourceSpec {
     pub role: Option<Role>,
     #[serde(alias = "centre")]
     pub center: Option<Vec<f64>>,
-    pub file: Option<String>,
+    pub file: Option<TableSpec>,
     pub width: Option<f64>,
     #[serde(default)]
     pub unit_mass: bool,
@@ -293,7 +311,7 @@ pub(super) struct ParameterSpec {
     pub name: Option<String>,
     pub unit: Option<String>,
     pub role: Option<Role>,
-    pub map: Option<OneOrMany>,
+    pub map: Option<Maps>,
     pub covariance: Option<NumberOrFile>,
     pub precision: Option<NumberOrFile>,
     pub inner_product: Option<NumberOrFile>,
@@ -320,7 +338,7 @@ pub(super) enum OneOrMany {
 #[derive(Default, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct SensorsSpec {
-    pub file: Option<String>,
+    pub file: Option<TableSpec>,
     pub grid: Option<Vec<usize>>,
     pub points: Option<Vec<Vec<f64>>>,
     pub fence: Option<FenceSpec>,
@@ -363,8 +381,8 @@ pub(super) struct LinearisedSpec {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct SamplesSpec {
-    pub file: String,
-    pub targets: Option<String>,
+    pub file: TableSpec,
+    pub targets: Option<TableSpec>,
     pub folds: Option<usize>,
     pub modes: Option<usize>,
     pub sensors: Option<usize>,
@@ -377,14 +395,14 @@ pub(super) struct KernelSpec {
     pub length: f64,
     pub smoothness: Option<f64>,
     pub mean: Option<f64>,
-    pub targets: Option<String>,
+    pub targets: Option<TableSpec>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct ImpactsSpec {
-    pub file: String,
-    pub events: Option<String>,
+    pub file: TableSpec,
+    pub events: Option<TableSpec>,
 }
 
 #[derive(PartialEq, Deserialize)]
@@ -415,13 +433,6 @@ pub(super) struct GroupSpec {
     pub region: Option<Vec<Vec<f64>>>,
     pub at_least: Option<usize>,
     pub at_most: Option<usize>,
-}
-
-#[derive(Clone, PartialEq, Deserialize)]
-#[serde(untagged, expecting = "expected a number, or a file name in quotes")]
-pub(super) enum NumberOrFile {
-    Number(f64),
-    File(String),
 }
 
 #[derive(Deserialize)]

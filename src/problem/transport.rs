@@ -197,8 +197,14 @@ impl<'a> Parts<'a> {
     ) -> Result<()> {
         let space = self.physics.space.clone();
         let FieldPrior { epsilon, alpha } = field_prior(prior, space.mesh.dimension)?;
-        let mean = coefficients(self.spec, prior.mean.as_ref(), Axis::Nodes, space.size(), Some(&space.mesh))
-            .map_err(|error| error.at("mean"))?;
+        let mean = coefficients(
+            self.spec,
+            ("mean", prior.mean.as_ref()),
+            Axis::Nodes,
+            space.size(),
+            Some(&space.mesh),
+        )
+        .map_err(|error| error.at("mean"))?;
         self.fingerprint.add(&[u8::from(term == Term::SourceField)]);
         self.terms.push(term);
         self.unknowns.push(Unknown {
@@ -256,7 +262,8 @@ impl<'a> Parts<'a> {
     /// Returns the initial state if it is known.
     fn add_initial_state(&mut self) -> Result<Option<Vec<f64>>> {
         let space = self.physics.space.clone();
-        let nodal = |value| coefficients(self.spec, value, Axis::Nodes, space.size(), Some(&space.mesh));
+        let nodal =
+            |value| coefficients(self.spec, ("value", value), Axis::Nodes, space.size(), Some(&space.mesh));
         match &self.spec.initial_state {
             None => Ok(None),
             Some(InitialSpec { value: Some(value), prior: None, role: None }) => nodal(Some(value)).map(Some),

@@ -3,7 +3,7 @@
 use super::Array;
 use super::spec::{NumberOrFile, Spec};
 use crate::error::{Result, ensure, ensure_at, failure};
-use crate::io::table::{self, Quantity, Spread};
+use crate::io::table::{self, Quantity, Spread, Table};
 use crate::mesh::{Mesh, Point, interpolate};
 use crate::model::{Axis, Unknown};
 use crate::sites::Sites;
@@ -50,10 +50,10 @@ pub(super) fn pairs(key: &str, values: &[Vec<f64>]) -> Result<Vec<[f64; 2]>> {
     values.iter().map(|pair| point(&format!("an entry of {key}"), pair, 2).map(|p| [p[0], p[1]])).collect()
 }
 
-/// A constant, a file, or zero if nothing is given.
+/// The constant or the file that a key gives, or zero if it is left out.
 pub(super) fn coefficients(
     spec: &Spec,
-    value: Option<&NumberOrFile>,
+    (key, value): (&'static str, Option<&NumberOrFile>),
     axis: Axis,
     size: usize,
     mesh: Option<&Mesh>,
@@ -61,7 +61,13 @@ pub(super) fn coefficients(
     match value.filter(|_| spec.refinement.is_none()) {
         None => Ok(vec![0.0; size]),
         Some(NumberOrFile::Number(number)) => Ok(vec![finite("the value", *number)?; size]),
-        Some(NumberOrFile::File(name)) => coefficients_from_file(&spec.path(name), axis, size, mesh),
+        Some(NumberOrFile::File(named)) => {
+            let file = spec.table(named, key);
+            let mut notes = Vec::new();
+            let values = coefficients_from_file(&file, axis, size, mesh, &mut notes)?;
+            spec.findings.note(&file.path, notes);
+            Ok(values)
+        }
     }
 }
 
@@ -77,8 +83,8 @@ fn numbers_of(array: &Array, path: &Path) -> Result<Vec<f64>> {
 }
 
 /// `None` unless the file is a table that names its values. Any other reader then says what is wrong with it.
-pub(super) fn named_vector(path: &Path, size: usize) -> Option<Array> {
-    let mut array = Array::read(path).ok()?;
+pub(super) fn named_vector(file: &Table, size: usize) -> Option<Array> {
+    let mut array = Array::read(file).ok()?;
     array.keep_column(size, |title| {
         ["value", "values", "mean"].contains(&title.to_lowercase().as_str()).then_some(())
     });
@@ -90,15 +96,15 @@ pub(super) fn named_vector(path: &Path, size: usize) -> Option<Array> {
 
 /// As [`coefficients_from_file`], and by name if both the file and the parameter name them.
 pub(crate) fn values_from_file(
-    path: &Path,
+    file: &Table,
     unknown: &Unknown,
     axis: Axis,
     mesh: Option<&Mesh>,
 ) -> Result<Vec<f64>> {
     let size = unknown.mean.len();
-    let as_one_row = || Array::read(path).ok().filter(|array| size > 1 && array.shape() == (1, size));
-    let Some(array) = named_vector(path, size).or_else(as_one_row).filter(|_| axis == Axis::Index) else {
-        return coefficients_from_file(path, axis, size, mesh);
+    let as_one_row = || Array::read(file).ok().filter(|array| size > 1 && array.shape() == (1, size));
+    let Some(array) = named_vector(file, size).or_else(as_one_row).filter(|_| axis == Axis::Index) else {
+        return coefficients_from_file(file, axis, size, mesh, &mut Vec::new());
     };
     array.values_for(unknown)
 }
@@ -107,29 +113,37 @@ fn is_matrix_file(path: &Path) -> bool {
     io::has_ending(path, &["npy", "npz", "mtx", "mm"])
 }
 
-fn listed_noise(path: &Path, count: usize) -> Result<Vec<f64>> {
-    let mut array = Array::read(path)?;
+fn listed_noise(file: &Table, count: usize) -> Result<Vec<f64>> {
+    let mut array = Array::read(file)?;
     let spread = array.keep_column(count, Spread::of_title).map_or(Spread::Deviation, |(spread, _)| spread);
-    Ok(numbers_of(&array, path)?.into_iter().map(|value| spread.deviation(value)).collect())
+    Ok(numbers_of(&array, &file.path)?.into_iter().map(|value| spread.deviation(value)).collect())
 }
 
 /// Sets the noise from values that are listed in order, or by each candidate's index or name.
-pub(crate) fn noise_from_file(path: &Path, sites: &mut Sites) -> Result<()> {
-    let labelled = if is_matrix_file(path) {
+pub(crate) fn noise_from_file(file: &Table, sites: &mut Sites) -> Result<()> {
+    let labelled = if is_matrix_file(&file.path) {
         None
     } else {
-        table::read_noise(path, sites.len(), sites.names.as_deref())?
+        table::read_noise(file, sites.len(), sites.names.as_deref())?
     };
-    let noise = labelled.map_or_else(|| listed_noise(path, sites.len()), Ok)?;
-    sites.set_noise(&noise).map_err(|error| error.in_file(path))
+    let noise = labelled.map_or_else(|| listed_noise(file, sites.len()), Ok)?;
+    sites.set_noise(&noise).map_err(|error| error.in_file(&file.path))
 }
 
 /// A parameter's coefficients: listed in order, or given at times or points and interpolated.
-fn coefficients_from_file(path: &Path, axis: Axis, size: usize, mesh: Option<&Mesh>) -> Result<Vec<f64>> {
+fn coefficients_from_file(
+    file: &Table,
+    axis: Axis,
+    size: usize,
+    mesh: Option<&Mesh>,
+    notes: &mut Vec<String>,
+) -> Result<Vec<f64>> {
+    let path = &file.path;
     let values = match (axis, mesh) {
-        _ if is_matrix_file(path) => numbers_of(&Array::read(path)?, path)?,
+        _ if is_matrix_file(path) => numbers_of(&Array::read(file)?, path)?,
         (Axis::Nodes, Some(mesh)) => {
-            let samples = table::read_samples(path, mesh.dimension, Quantity::Scalar)?;
+            let samples = table::read_samples(file, mesh.dimension, Quantity::Scalar)?;
+            notes.extend(samples.notes);
             let values = match samples.positions.is_empty() {
                 true => samples.values,
                 false => {
@@ -140,7 +154,7 @@ fn coefficients_from_file(path: &Path, axis: Axis, size: usize, mesh: Option<&Me
             };
             values.iter().map(|value| value[0]).collect()
         }
-        _ => match (table::read_series(path)?, axis) {
+        _ => match (table::read_series(file)?, axis) {
             (table::Series { times: Some(times), values }, Axis::Time { .. }) => {
                 at_times(&times, &values, &axis.abscissae(size)).map_err(|error| error.in_file(path))?
             }

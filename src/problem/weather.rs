@@ -4,12 +4,14 @@ use super::episodes::{Starts, Timeline};
 use super::scenarios::{self, Listed};
 use super::spec::{OneOrMany, ScenarioSpec, Spec, VelocitySpec};
 use crate::error::{Result, ensure};
+use crate::io::table::{Months, Table, WindRecord};
 use crate::io::{self, table};
 use crate::limits;
 use crate::model::dispersion::Stability;
 use crate::model::{Model, Scenario, ScenarioLabel, Schedule, Time};
 use crate::rose::Rose;
 use crate::words::rounded;
+use itertools::Itertools;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -57,6 +59,7 @@ pub(super) struct Episodes<'a, State> {
     /// A scenario without episodes stands here too, as it is.
     held_out: Vec<Episode<'a, State>>,
     has_episodes: bool,
+    records: Vec<WindRecord>,
 }
 
 /// All of a problem that follows from its winds.
@@ -65,6 +68,7 @@ pub(super) struct Weather {
     pub held_out: Vec<Scenario>,
     /// Unless there is one steady wind.
     pub rose: Option<Rose>,
+    pub records: Vec<WindRecord>,
     pub prevailing: Option<Arc<Model>>,
 }
 
@@ -92,7 +96,8 @@ pub(super) fn episodes<'a, W: Winds>(
     }
     let listed: Vec<_> =
         spec.scenario.iter().map(|own| Listed { name: own.name.clone(), weight: own.weight }).collect();
-    let mut all = Episodes { for_design: Vec::new(), held_out: Vec::new(), has_episodes: false };
+    let mut all =
+        Episodes { for_design: Vec::new(), held_out: Vec::new(), has_episodes: false, records: Vec::new() };
     for (section, ScenarioLabel { name, weight, .. }) in spec.scenario.iter().zip(scenarios::labels(&listed)?)
     {
         let mut reader = Reader { spec, span, section, winds: &mut *winds, notes: &mut *notes };
@@ -102,6 +107,7 @@ pub(super) fn episodes<'a, W: Winds>(
         all.for_design.extend(own.for_design);
         all.held_out.extend(own.held_out);
         all.has_episodes |= own.has_episodes;
+        all.records.extend(own.records);
         limits::check(all.for_design.len(), limits::SCENARIOS, "scenarios")?;
     }
     Ok(all)
@@ -142,7 +148,7 @@ impl<'a, State: Clone> Episodes<'a, State> {
                     start: own.shown_start.clone(),
                 },
                 model,
-                start: own.start,
+                start: own.start.clone(),
             })
         };
 
@@ -155,6 +161,7 @@ impl<'a, State: Clone> Episodes<'a, State> {
                 .map(scenario)
                 .collect::<Result<_>>()?,
             rose,
+            records: self.records.iter().dedup().cloned().collect(),
             prevailing: prevailing.transpose()?.map(Arc::new),
         })
     }
@@ -194,7 +201,8 @@ struct Reader<'a, 'b, W> {
 
 impl<'a, W: Winds> Reader<'a, '_, W> {
     fn read(&mut self, velocity: Option<&VelocitySpec>) -> Result<Episodes<'a, W::State>> {
-        let Some(own) = velocity.filter(|own| own.series.is_some() || own.rose.is_some()) else {
+        let Some((own, (named, key))) = velocity.and_then(|section| Some((section, section.weather()?)))
+        else {
             ensure!(velocity.is_none_or(|own| own.episodes.is_none()), "`episodes` goes with `series`");
             let state = self.winds.steady(velocity, self.section, self.notes)?;
             return Ok(self.steady_ones(vec![(String::new(), 1.0, state)]));
@@ -208,9 +216,8 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
         ];
         ensure!(forms.iter().filter(|&&is_given| is_given).count() == 1, "{ONE_FORM}");
         ensure!(own.walls.is_empty() && own.outlets.is_empty(), "`walls` and `outlets` go with `reynolds`");
-        let name = own.series.as_ref().or(own.rose.as_ref()).map_or("", String::as_str);
-        let path = self.spec.path(name);
-        let is_collection = own.series.is_some() && io::has_ending(&path, &["pvd"]);
+        let table = self.spec.table(named, key);
+        let is_collection = own.series.is_some() && io::mesh::is_collection(&table.path);
         ensure!(
             own.field.is_none() || is_collection,
             "`field` names an array of a VTU file",
@@ -219,13 +226,14 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
         let mut notes = Vec::new();
         let episodes = if own.rose.is_some() {
             ensure!(own.episodes.is_none(), "`episodes` goes with `series`");
-            self.rose(&path, &mut notes)?
+            self.rose(&table, &mut notes)?
         } else if is_collection {
-            self.collection(&path, own, &mut notes)?
+            table.refuse_description().map_err(|error| error.in_file(&table.path))?;
+            self.collection(&table.path, own, &mut notes)?
         } else {
-            self.record(&path, own, &mut notes)?
+            self.record(&table, own, &mut notes)?
         };
-        self.notes.extend(notes.iter().map(|note| format!("{name}: {note}")));
+        self.notes.extend(notes.iter().map(|note| format!("{}: {note}", named.name())));
         Ok(episodes)
     }
 
@@ -242,13 +250,14 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
             for_design: states.iter().map(episode).collect(),
             held_out: states.iter().map(episode).collect(),
             has_episodes: false,
+            records: Vec::new(),
         }
     }
 
-    fn rose(&mut self, path: &Path, notes: &mut Vec<String>) -> Result<Episodes<'a, W::State>> {
-        let table = table::read_rose(path)?;
+    fn rose(&mut self, file: &Table, notes: &mut Vec<String>) -> Result<Episodes<'a, W::State>> {
+        let table = table::read_rose(file)?;
         limits::check(table.rows.len(), limits::SCENARIOS, "rows of a rose")
-            .map_err(|error| error.in_file(path))?;
+            .map_err(|error| error.in_file(&file.path))?;
         notes.extend(table.notes);
         let total: f64 = table.rows.iter().map(|(_, frequency)| frequency).sum();
         let mut states: Vec<(String, f64, W::State)> = Vec::new();
@@ -270,21 +279,22 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
 
     fn record(
         &mut self,
-        path: &Path,
+        file: &Table,
         own: &VelocitySpec,
         notes: &mut Vec<String>,
     ) -> Result<Episodes<'a, W::State>> {
-        let record = table::read_met(path)?;
-        notes.extend(record.notes);
+        let months = if self.spec.period_starts.is_some() { Months::ByDate } else { Months::Joined };
+        let mut record = table::read_met(file, months)?;
+        notes.append(&mut record.notes);
         let timeline = Timeline::new(&record.times, |row| record.observations[row].is_some());
-        let first_date =
-            record.is_dated.then_some(table::Moment { seconds: record.times[0], zone: record.zone });
         let section = self.section;
-        self.sample(path, &timeline, own.episodes, first_date, notes, |winds, rows| {
+        let date_at = |start: f64| record.date_after(start);
+        let episodes = self.sample(&file.path, &timeline, own.episodes, date_at, notes, |winds, rows| {
             let observations: Vec<table::Observation> =
                 rows.iter().filter_map(|&row| record.observations[row]).collect();
             Schedule::from_steps(&observations, |&observation| winds.observed(observation, section))
-        })
+        })?;
+        Ok(Episodes { records: vec![record.understood], ..episodes })
     }
 
     fn collection(
@@ -295,14 +305,21 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
     ) -> Result<Episodes<'a, W::State>> {
         let (times, files): (Vec<f64>, Vec<_>) = io::mesh::read_collection(path)?.into_iter().unzip();
         let mut read = std::collections::BTreeMap::<usize, W::State>::new();
-        self.sample(path, &Timeline::new(&times, |_| true), own.episodes, None, notes, |winds, rows| {
-            Schedule::from_steps(rows, |&row| match read.get(&row) {
-                Some(state) => Ok(state.clone()),
-                None => winds
-                    .field(&files[row], own.field.as_ref(), read.len() + 1)
-                    .inspect(|state| drop(read.insert(row, state.clone()))),
-            })
-        })
+        self.sample(
+            path,
+            &Timeline::new(&times, |_| true),
+            own.episodes,
+            |_| None,
+            notes,
+            |winds, rows| {
+                Schedule::from_steps(rows, |&row| match read.get(&row) {
+                    Some(state) => Ok(state.clone()),
+                    None => winds
+                        .field(&files[row], own.field.as_ref(), read.len() + 1)
+                        .inspect(|state| drop(read.insert(row, state.clone()))),
+                })
+            },
+        )
     }
 
     /// `wind` is given the record's row for each step.
@@ -311,7 +328,7 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
         path: &Path,
         timeline: &Timeline,
         count: Option<usize>,
-        first_date: Option<table::Moment>,
+        date_at: impl Fn(f64) -> Option<table::Moment>,
         notes: &mut Vec<String>,
         mut wind: impl FnMut(&mut W, &[usize]) -> Result<Schedule<W::State>>,
     ) -> Result<Episodes<'a, W::State>> {
@@ -322,8 +339,8 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
         };
         let mut episodes = |starts: &[f64], prefix: &str| {
             let episode = |(number, &start): (usize, &f64)| {
-                let date = first_date.map(|date| table::Moment { seconds: date.seconds + start, ..date });
-                let shown = date.map_or(Time::Number(start), |date| Time::Date(date.to_string()));
+                let date = date_at(start);
+                let shown = date.as_ref().map_or(Time::Number(start), |date| Time::Date(date.to_string()));
                 Ok(Episode {
                     name: count.map_or(String::new(), |_| format!("{prefix}{number}")),
                     weight: 1.0 / starts.len() as f64,
@@ -340,7 +357,7 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
             [] => episodes(&starts.for_design, "episode_")?,
             own => episodes(own, "held_out_")?,
         };
-        Ok(Episodes { for_design, held_out, has_episodes: !starts.held_out.is_empty() })
+        Ok(Episodes { for_design, held_out, has_episodes: !starts.held_out.is_empty(), records: Vec::new() })
     }
 }
 

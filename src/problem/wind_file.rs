@@ -4,11 +4,10 @@ use super::spec::{OneOrMany, Spec};
 use crate::error::{Result, bail, ensure, ensure_at};
 use crate::io::mesh::ReadOptions;
 use crate::io::mesh_file::{Field, MeshFile};
-use crate::io::table::{self, Quantity, velocity_component};
+use crate::io::table::{self, Quantity, Table, velocity_component};
 use crate::io::{self, no_data};
 use crate::mesh::{Mesh, Point, bounds, distance, interpolate};
 use crate::words::{counted, listed, rounded};
-use std::path::Path;
 
 /// An array with one of these in its name is plainly no wind.
 const OTHER_VECTORS: [&str; 18] = [
@@ -23,12 +22,14 @@ const MASKS: [&str; 2] = ["vtkValidPointMask", "valid"];
 /// The nodal velocity, and what was done to get it.
 pub(super) fn read(
     spec: &Spec,
-    path: &Path,
+    source: &Table,
     field: Option<&OneOrMany>,
     mesh: &Mesh,
 ) -> Result<(Vec<Point>, Vec<String>)> {
+    let path = &source.path;
     let mut notes = Vec::new();
     let ((velocity, is_interpolated), span) = if io::mesh::is_mesh_path(path) {
+        source.refuse_description().map_err(|error| error.in_file(path))?;
         let read = |joins_nodes: bool| io::mesh::read(path, ReadOptions { joins_nodes, is_domain: false });
         let mut file = read(true)?;
         let components = choose(&file, field, mesh.dimension).map_err(|error| error.in_file(path))?;
@@ -43,7 +44,7 @@ pub(super) fn read(
         )
     } else {
         ensure!(field.is_none(), "`field` names an array of a VTK or Gmsh file", "a table needs none");
-        let samples = table::read_samples(path, mesh.dimension, Quantity::Velocity)?;
+        let samples = table::read_samples(source, mesh.dimension, Quantity::Velocity)?;
         spec.agree_on(samples.unit, path)?;
         notes = samples.notes;
         if samples.positions.is_empty() {

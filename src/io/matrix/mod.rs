@@ -6,14 +6,13 @@ mod npz;
 #[cfg(test)]
 mod tests;
 
-use std::path::Path;
-
 use nalgebra::DMatrix;
 use sprs::CsMat;
 
+use super::archive;
 use super::scan::Scanner;
+use super::table::{self, Table};
 use super::text::parse_file;
-use super::{archive, table};
 use crate::error::{Result, ensure};
 use crate::limits;
 
@@ -32,22 +31,25 @@ pub(crate) struct Labels {
     pub columns: Option<Vec<String>>,
     /// Otherwise they are the words of a comment, which may be a mere title.
     pub are_columns_certain: bool,
+    /// On what the table has besides.
+    pub notes: Vec<String>,
 }
 
 /// Reads a matrix in the format that its content shows. If it `may_stack`, an array with three dimensions
 /// gives a matrix for each of its first.
-pub(crate) fn read(path: &Path, may_stack: bool) -> Result<(Vec<MatrixFile>, Labels)> {
-    parse_file(path, |bytes| parse(bytes, may_stack))
+pub(crate) fn read(file: &Table, may_stack: bool) -> Result<(Vec<MatrixFile>, Labels)> {
+    parse_file(&file.path, |bytes| parse(bytes, file, may_stack))
 }
 
 /// Likewise for samples, whose table may have gaps, which become NaN, and may start with their times.
-pub(crate) fn read_samples(path: &Path) -> Result<(DMatrix<f64>, Labels)> {
+pub(crate) fn read_samples(file: &Table) -> Result<(DMatrix<f64>, Labels)> {
+    let path = &file.path;
     parse_file(path, |bytes| {
         let is_table = !bytes.starts_with(npy::MAGIC) && !super::has_ending(path, &["npz", "mtx", "mm"]);
         if is_table {
-            return table::parse_snapshots(&table::decode(bytes)?);
+            return table::parse_snapshots(&table::decode(bytes)?, file);
         }
-        match parse(bytes, false)?.0.remove(0) {
+        match parse(bytes, file, false)?.0.remove(0) {
             MatrixFile::Dense(matrix) => Ok((matrix, Labels::default())),
             MatrixFile::Sparse(_) => {
                 crate::error::bail!("the samples are a sparse matrix", "save them dense")
@@ -56,23 +58,23 @@ pub(crate) fn read_samples(path: &Path) -> Result<(DMatrix<f64>, Labels)> {
     })
 }
 
-pub(super) fn parse(bytes: &[u8], may_stack: bool) -> Result<(Vec<MatrixFile>, Labels)> {
-    let unlabelled = |matrices| (matrices, Labels::default());
+pub(super) fn parse(bytes: &[u8], file: &Table, may_stack: bool) -> Result<(Vec<MatrixFile>, Labels)> {
+    let unlabelled = |matrices| file.refuse_description().map(|()| (matrices, Labels::default()));
     if let Some(rest) = bytes.strip_prefix(npy::MAGIC) {
-        return Ok(unlabelled(npy::parse(rest, may_stack)?.into_iter().map(MatrixFile::Dense).collect()));
+        return unlabelled(npy::parse(rest, may_stack)?.into_iter().map(MatrixFile::Dense).collect());
     }
     if bytes.starts_with(archive::ZIP)
         && let files = archive::unzip(bytes)?
         && npz::is_npz(&files)
     {
-        return npz::parse(&files, may_stack).map(unlabelled);
+        return npz::parse(&files, may_stack).and_then(unlabelled);
     }
     let text = table::decode(bytes)?;
     let scanner = Scanner::new(text.as_bytes());
     if scanner.sees("%%MatrixMarket") || scanner.sees("%MatrixMarket") {
-        return Ok(unlabelled(vec![market::parse(scanner)?]));
+        return unlabelled(vec![market::parse(scanner)?]);
     }
-    table::parse_matrix(&text).map(|(matrix, labels)| (vec![MatrixFile::Dense(matrix)], labels))
+    table::parse_matrix(&text, file).map(|(matrix, labels)| (vec![MatrixFile::Dense(matrix)], labels))
 }
 
 fn check_sides(rows: usize, columns: usize) -> Result<()> {

@@ -3,12 +3,12 @@ use std::fs;
 use super::*;
 use crate::io::testing::{assert_refused, assert_survives_damage, exports, fixture, fixtures};
 
-fn read(path: &Path) -> Result<MatrixFile> {
-    Ok(super::read(path, false)?.0.remove(0))
+fn read(path: &std::path::Path) -> Result<MatrixFile> {
+    Ok(super::read(&path.into(), false)?.0.remove(0))
 }
 
 fn parse(bytes: &[u8]) -> Result<MatrixFile> {
-    Ok(super::parse(bytes, false)?.0.remove(0))
+    Ok(super::parse(bytes, &Table::default(), false)?.0.remove(0))
 }
 
 fn by_rows<const R: usize, const C: usize>(rows: [[f64; C]; R]) -> DMatrix<f64> {

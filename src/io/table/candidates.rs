@@ -1,15 +1,15 @@
 //! The table of sites at which a sensor may stand.
 
-use std::path::Path;
-
-use super::columns::{Aliases, LoneComma, NAME, NOISE, POSITION, Schema, Spread};
-use super::decode;
+use super::columns::{Aliases, HEIGHT, LoneComma, NAME, NOISE, POSITION, Schema, Spread};
+use super::description::Table;
+use super::header::counts_from;
 use super::logged::words;
+use super::number::is_digits;
 use super::place::{DEGREES, END, END_DEGREES, Placing, START};
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
-use crate::error::{Line, Result, bail_at, failure};
-use crate::io::text::{parse_file, quoted};
+use crate::error::{Line, Result, failure};
+use crate::io::text::quoted;
 use crate::limits;
 
 const COST: Aliases = &["cost", "costs", "price"];
@@ -17,8 +17,8 @@ const OFFSET: Aliases = &["offset"];
 const NOISE_LENGTH: Aliases = &["noiselength"];
 const THRESHOLD: Aliases = &["threshold"];
 const SENSOR: Aliases = &["sensor"];
-const SCHEMA: Schema = Schema {
-    columns: &[
+const SCHEMA: Schema = Schema::new(
+    &[
         POSITION[0],
         POSITION[1],
         POSITION[2],
@@ -39,8 +39,9 @@ const SCHEMA: Schema = Schema {
         NOISE_LENGTH,
         COST,
     ],
-    lone_comma: LoneComma::Separates,
-};
+    LoneComma::Separates,
+)
+.with_roles(&[HEIGHT, THRESHOLD]);
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct CandidateTable {
@@ -122,18 +123,13 @@ pub(crate) struct Expected {
     pub has_thresholds: bool,
 }
 
-pub(crate) fn read_candidates(path: &Path, expected: Expected) -> Result<CandidateTable> {
-    parse_file(path, |bytes| parse_with(&decode(bytes)?, expected))
+pub(crate) fn read_candidates(table: &Table, expected: Expected) -> Result<CandidateTable> {
+    table.read(|text| parse(text, table, expected))
 }
 
-#[cfg(test)]
-pub(super) fn parse(text: &str, dimension: Option<usize>) -> Result<CandidateTable> {
-    parse_with(text, Expected { dimension, has_noise: true, ..Expected::default() })
-}
-
-fn parse_with(text: &str, expected: Expected) -> Result<CandidateTable> {
+pub(super) fn parse(text: &str, table: &Table, expected: Expected) -> Result<CandidateTable> {
     let Expected { dimension, has_noise, has_names, has_thresholds } = expected;
-    let sheet = Sheet::parse(text, &SCHEMA)?;
+    let sheet = Sheet::parse(text, &SCHEMA, table)?;
     limits::check(sheet.rows.len(), limits::CANDIDATES, "candidates")?;
     let example = if dimension == Some(3) { "name,x,y,z,noise,cost" } else { "name,x,y,noise,cost" };
     sheet.refuse_numbered_header(example)?;
@@ -145,6 +141,7 @@ fn parse_with(text: &str, expected: Expected) -> Result<CandidateTable> {
         None => {
             let (axes, name) =
                 unnamed_columns(&sheet, dimension).ok_or_else(|| sheet.unclear("x", example))?;
+            refuse_row_numbers(&sheet, &axes)?;
             ((axes, Placing::Lengths(None)), name)
         }
     };
@@ -156,7 +153,7 @@ fn parse_with(text: &str, expected: Expected) -> Result<CandidateTable> {
     // A matrix problem's maps say what each sensor reads.
     let end_axes = if dimension.is_some() { sheet.end_axes(&axes, &mut placing)? } else { Vec::new() };
     let used = others.into_iter().flatten().chain(axes.iter().chain(&end_axes).copied());
-    notes.extend(sheet.ignored(&Vec::from_iter(used)));
+    notes.extend(sheet.dropped(&Vec::from_iter(used)));
     if let Some((header, column)) =
         sheet.header.as_ref().zip(noise).filter(|(header, column)| header.cell(*column).contains('%'))
     {
@@ -210,23 +207,30 @@ fn mentioning<'s>(
     what: &str,
 ) -> Result<Option<(usize, &'s str)>> {
     let Some(header) = &sheet.header else { return Ok(None) };
+    let titles = sheet.free_titles();
     match Vec::from_iter(
-        (0..header.width()).filter(|&column| is_meant(header.cell(column)) && !sheet.is_text(column)),
+        (0..header.width()).filter(|&column| is_meant(titles[column]) && !sheet.is_text(column)),
     )[..]
     {
         [] => Ok(None),
         [only] => Ok(Some((only, header.cell(only)))),
-        [first, second, ..] => bail_at!(
-            Line(header.line),
-            ("{} and {} could both be the {what}", quoted(header.cell(first)), quoted(header.cell(second))),
-            "title one `{what}`"
-        ),
+        [first, second, ..] => {
+            let error = failure!(
+                Input,
+                ("{} and {} could both be the {what}", sheet.label(first), sheet.label(second)),
+                "title one `{what}`"
+            );
+            Err(sheet.advise(error.at(Line(header.line)), &[(what, Some(first))]))
+        }
     }
 }
 
 fn noise_column(sheet: &Sheet, has_noise: bool, notes: &mut Vec<String>) -> Result<Option<(usize, Spread)>> {
     if let Some(column) = sheet.find_optional(NOISE)? {
-        return Ok(Some((column, Spread::Deviation)));
+        // A described column may have any title.
+        let spread = Spread::of_title(sheet.title(column)).unwrap_or(Spread::Deviation);
+        notes.extend((spread != Spread::Deviation).then(|| spread.note(sheet.title(column))));
+        return Ok(Some((column, spread)));
     }
     let is_noise = |title: &str| {
         Spread::of_title(title).is_some() && (!has_noise || words(&title.to_lowercase()).contains(&"noise"))
@@ -259,6 +263,28 @@ fn unnamed_columns(sheet: &Sheet, dimension: Option<usize>) -> Option<(Vec<usize
     }
     let fits = dimension.map_or(axes.len() <= 3, |dimension| axes.len() == dimension);
     (fits && words.len() <= 1).then(|| (axes, words.first().copied()))
+}
+
+/// Three columns may be a number, x and y. Sites at x = 1, 2, 3 are more likely if they lie on a line.
+fn refuse_row_numbers(sheet: &Sheet, axes: &[usize]) -> Result<()> {
+    let &[first, second, third] = axes else { return Ok(()) };
+    let counts = sheet.cells(first).all(is_digits)
+        && [0, 1].iter().any(|&start| counts_from(sheet.cells(first), start));
+    let points = sheet.vectors(axes)?;
+    let is_straight = |run: &[[f64; 3]]| {
+        (1..3)
+            .all(|axis| (run[0][axis] - 2.0 * run[1][axis] + run[2][axis]).abs() <= 1e-9 * run[1][axis].abs())
+    };
+    if !counts || points.windows(3).all(is_straight) {
+        return Ok(());
+    }
+    let error = failure!(
+        Input,
+        "the first column is ambiguous: it could be x or the numbers of the rows",
+        "add a header such as \"x,y,z\", or \"name,x,y,z\" and a column of heights"
+    );
+    let as_axes = [("x", Some(first)), ("y", Some(second)), ("z", Some(third))];
+    Err(sheet.advise(error.at(Line(sheet.rows[0].line)), &as_axes))
 }
 
 /// A column whose cells are empty, or zero or more.

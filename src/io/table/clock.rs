@@ -1,29 +1,18 @@
-//! The times of a log's rows, from one column or several.
+//! The times of a table's rows, as its description has them.
 
-use super::columns::key;
-use super::date::{DAY, Order, Stamp, Zone};
-use super::logged::{Logged, words};
-use super::number::parse_number;
-use super::split::Record;
-use crate::error::{Result, failure};
+use super::date::{DAY, Order, Stamp, in_full};
+use super::description::{Description, Stamps, is_same_word};
+use super::measure::{Dimension, Measure};
+use super::number::is_digits;
+use super::sheet::Sheet;
+use super::zone::{self, Zone};
+use crate::error::{Error, Result, bail, ensure, failure};
 use crate::io::text::quoted;
 
-const DATE_AND_TIME: [&str; 6] = ["datetime", "timestamp", "valid", "validtime", "obstime", "dt"];
-const TIME: [&str; 10] =
-    ["time", "t", "seconds", "minutes", "hours", "elapsed", "elapsedtime", "hour", "start", "end"];
-/// Words that may follow those in a title.
-const QUALIFIERS: [&str; 9] = ["utc", "gmt", "local", "lst", "iso", "start", "end", "begin", "hr"];
-/// Columns in a row that give a date piece by piece.
-const PIECES: [&[&str]; 5] = [
-    &["year", "yyyy", "yy", "yr"],
-    &["month", "mm", "mo"],
-    &["day", "dd", "dy"],
-    &["hour", "hh", "hr"],
-    &["minute", "mm", "mn", "min"],
-];
-/// Spreadsheets count days from 1899-12-30. These are the years 1982 to 2064.
-const SPREADSHEET_DAYS: std::ops::Range<f64> = 30_000.0..60_000.0;
-const SPREADSHEET_1970: f64 = 25_569.0;
+pub(super) const TIME: &str = "time";
+pub(super) const UNIX: &str = "unix";
+/// In seconds since 1970: about the years 1000 to 9000, which dates can show.
+const DATES: std::ops::Range<f64> = -3e10..2.2e11;
 
 pub(crate) struct Clock {
     /// For each row.
@@ -31,45 +20,48 @@ pub(crate) struct Clock {
     /// Whether they are seconds since 1970.
     pub is_dated: bool,
     pub zone: Zone,
-    pub note: Option<String>,
+    /// Unless nothing says so.
+    pub stamps: Option<Stamps>,
+    /// If the dates could have another.
+    pub order: Option<Order>,
 }
 
-/// The columns that tell the time. Empty if there are none.
-pub(super) fn columns(header: &Record<'_>) -> Vec<usize> {
-    let stem = |title: &str| {
-        let is_date_time = title.to_lowercase().replace(' ', "").starts_with("date/time");
-        let key = if is_date_time { "datetime".into() } else { key(title) };
-        QUALIFIERS
-            .iter()
-            .find_map(|word| key.strip_suffix(word).filter(|rest| !rest.is_empty()))
-            .unwrap_or(&key)
-            .to_string()
-    };
-    let keys: Vec<String> = header.cells.iter().map(|title| stem(title)).collect();
-    let find = |names: &[&str]| names.iter().find_map(|name| keys.iter().position(|key| key == name));
-    let pieces = find(PIECES[0]).map_or(Vec::new(), |year| {
-        let is_piece = |(column, names): &(usize, &[&str])| {
-            keys.get(*column).is_some_and(|key| names.contains(&key.as_str()))
+/// What the key `dates` says.
+enum Dates<'d> {
+    /// Numbers that count from the start.
+    Elapsed,
+    /// Numbers that count from this date.
+    Since(Stamp),
+    Usual(Option<Order>),
+    Format(&'d str),
+}
+
+impl<'d> Dates<'d> {
+    fn of(description: &'d Description) -> Result<Self> {
+        let Some(text) = description.dates.as_deref().map(str::trim) else {
+            return Ok(if description.unit_of(TIME).is_some() { Self::Elapsed } else { Self::Usual(None) });
         };
-        (year..).zip(PIECES).take_while(is_piece).map(|(column, _)| column).collect()
-    });
-    let time = find(&TIME).or_else(|| find(&["starttime", "endtime", "localtime", "utc"]));
-    match (find(&DATE_AND_TIME), find(&["date"]), time) {
-        (Some(both), ..) => vec![both],
-        (None, Some(date), Some(time)) => vec![date, time],
-        _ if pieces.len() > 3 => pieces,
-        (None, date, time) => date.or(time).into_iter().collect(),
+        let origin =
+            if counts_from_1970(text) { Some("1970-01-01 00:00Z") } else { text.strip_prefix("since ") };
+        if let Some(origin) =
+            origin.and_then(Stamp::parse).filter(|stamp| stamp.has_date() && !stamp.needs_order())
+        {
+            return Ok(Self::Since(origin));
+        }
+        match Order::ALL.into_iter().find(|order| is_same_word(order.name(), text)) {
+            Some(order) => Ok(Self::Usual(Some(order))),
+            None if text.contains('%') => Ok(Self::Format(text)),
+            None => bail!(
+                ("`dates` is {}", quoted(text)),
+                "give a format such as \"%d.%m.%Y %H:%M\", \"day first\", \"month first\", \"year first\", \
+                 \"unix\", or a start such as \"since 2000-01-01\""
+            ),
+        }
     }
 }
 
-/// Whether the title says that a row's time marks the end of its interval, or the start.
-pub(super) fn marks_end(table: &Logged<'_>, columns: &[usize]) -> Option<bool> {
-    let caption = columns.iter().map(|&column| table.caption(column)).collect::<Vec<_>>().join(" ");
-    words(&caption).iter().find_map(|word| match *word {
-        "end" | "ending" => Some(true),
-        "start" | "begin" => Some(false),
-        _ => None,
-    })
+pub(super) fn counts_from_1970(dates: &str) -> bool {
+    is_same_word(dates, UNIX) || dates == "%s"
 }
 
 /// The median wait between some times that do not fall, if any two differ.
@@ -80,107 +72,240 @@ pub(crate) fn spacing(times: &[f64]) -> Option<f64> {
     (count > 0).then(|| (waits[(count - 1) / 2] + waits[count / 2]) / 2.0)
 }
 
-impl Clock {
-    pub(super) fn read(table: &Logged<'_>, columns: &[usize]) -> Result<Self> {
-        let sheet = &table.sheet;
-        let texts: Vec<String> = sheet.rows.iter().map(|row| joined(row, columns)).collect();
-        let stamps: Vec<Option<Stamp>> = texts.iter().map(|text| Stamp::parse(text)).collect();
-        let is_a_day =
-            |stamp: &Option<Stamp>| stamp.is_some_and(|own| own.seconds(Order::DayFirst).is_some());
-        if parse_number(&texts[0]).is_some() && !stamps.iter().all(is_a_day) {
-            return Self::from_numbers(table, columns[0]);
-        }
-        let unreadable = |row: usize| {
-            let error = failure!(
-                Input,
-                ("{} is no date or time", quoted(&texts[row])),
-                "write it as 2024-01-31 15:30:00"
-            );
-            sheet.error(&sheet.rows[row], columns[0], error)
-        };
-        let is_dated = stamps[0].is_some_and(Stamp::has_date);
-        let in_order = |order: Order| -> Result<Vec<f64>, usize> {
-            let seconds = |stamp: Stamp| stamp.seconds(order).filter(|_| stamp.has_date() == is_dated);
-            stamps.iter().enumerate().map(|(row, stamp)| stamp.and_then(seconds).ok_or(row)).collect()
-        };
-        let (times, note) = match [Order::DayFirst, Order::MonthFirst].map(in_order) {
-            [Ok(day_first), Ok(month_first)] => likelier(day_first, month_first),
-            [Ok(only), Err(_)] | [Err(_), Ok(only)] => (only, None),
-            [Err(first), Err(second)] => return Err(unreadable(first.max(second))),
-        };
-        let zone =
-            stamps.iter().flatten().map(|stamp| stamp.zone).fold(titled_zone(table, columns), Zone::max);
-        Ok(Self { times: if is_dated { times } else { past_midnight(times) }, is_dated, zone, note })
-    }
+/// The cells of a table that tell the time.
+pub(super) struct Face<'s, 'a> {
+    pub sheet: &'s Sheet<'a>,
+    pub columns: Vec<usize>,
+}
 
-    fn from_numbers(table: &Logged<'_>, column: usize) -> Result<Self> {
-        let times: Vec<f64> =
-            table.sheet.rows.iter().map(|row| table.sheet.number(row, column)).collect::<Result<_>>()?;
-        let caption = table.caption(column);
-        let unit = words(&caption).into_iter().find_map(|word| match word {
-            "ms" => Some(("milliseconds", 1e-3)),
-            "s" | "sec" | "seconds" => Some(("seconds", 1.0)),
-            "min" | "minutes" => Some(("minutes", 60.0)),
-            "h" | "hr" | "hour" | "hours" => Some(("hours", 3600.0)),
-            "d" | "days" => Some(("days", DAY)),
-            _ => None,
-        });
-        let is_fine = times.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 1.0);
-        if unit.is_none() && is_fine && times.iter().all(|time| SPREADSHEET_DAYS.contains(time)) {
-            let times = times.iter().map(|days| ((days - SPREADSHEET_1970) * DAY).round()).collect();
-            return Ok(Self {
-                times,
-                is_dated: true,
-                zone: titled_zone(table, &[column]),
-                note: Some("the times are read as a spreadsheet's dates".into()),
-            });
-        }
-        let (name, factor) = unit.unwrap_or(("", 1.0));
-        let note = (factor != 1.0).then(|| format!("the times are in {name}, and were converted to seconds"));
-        Ok(Self {
-            times: times.iter().map(|time| time * factor).collect(),
+/// A row's time on its own clock, with what it says of its zone.
+struct Local {
+    seconds: f64,
+    stamp: Stamp,
+}
+
+impl Clock {
+    pub(super) fn read(sheet: &Sheet<'_>, description: &Description) -> Result<Self> {
+        let face = Face { sheet, columns: sheet.locate(description, TIME)? };
+        let undated = |times| Self {
+            times,
             is_dated: false,
             zone: Zone::Unstated,
-            note,
-        })
+            stamps: description.stamps,
+            order: None,
+        };
+        let (stamps, order) = match Dates::of(description)? {
+            Dates::Elapsed => {
+                ensure!(
+                    description.zone.is_none(),
+                    "the times are no dates, so they have no zone",
+                    "remove `zone`, or say under `dates` from when they count"
+                );
+                return Ok(undated(face.numbers(description)?));
+            }
+            Dates::Since(origin) => {
+                let (times, zone) = face.in_utc(face.counted_from(&origin, description)?, description)?;
+                return Ok(Self { is_dated: true, zone, ..undated(times) });
+            }
+            Dates::Usual(order) => (face.usual_stamps(), order),
+            Dates::Format(format) => (face.formatted_stamps(format), None),
+        };
+        let is_dated = stamps[0].as_ref().is_some_and(Stamp::has_date);
+        let local = |(row, stamp): (usize, Option<Stamp>)| {
+            let stamp = stamp.filter(|stamp| stamp.has_date() == is_dated);
+            let local = stamp.and_then(|stamp| {
+                Some(Local { seconds: stamp.seconds(order.unwrap_or(Order::Day))?, stamp })
+            });
+            local.ok_or_else(|| face.unreadable(row, description))
+        };
+        let locals = stamps.into_iter().enumerate().map(local).collect::<Result<_>>()?;
+        let (times, zone) = face.in_utc(locals, description)?;
+        Ok(Self { is_dated, zone, order, ..undated(if is_dated { times } else { past_midnight(times) }) })
     }
-}
 
-fn titled_zone(table: &Logged<'_>, columns: &[usize]) -> Zone {
-    let says_utc =
-        |&column: &usize| words(&table.caption(column)).iter().any(|word| ["utc", "gmt"].contains(word));
-    if columns.iter().any(says_utc) { Zone::Utc } else { Zone::Unstated }
-}
-
-/// A row's cells of time as one text.
-fn joined(row: &Record<'_>, columns: &[usize]) -> String {
-    let cells: Vec<&str> = columns.iter().map(|&column| row.cell(column)).collect();
-    match cells[..] {
-        [year, month, day, hour] => format!("{year}-{month}-{day} {hour}:00"),
-        [year, month, day, hour, minute] => format!("{year}-{month}-{day} {hour}:{minute}"),
-        // A spreadsheet may have given the date a midnight of its own.
-        [date, time] if time.contains(':') => format!("{} {time}", date.trim_end_matches(" 00:00:00")),
-        [date, hour] if hour.len() <= 2 => format!("{date} {hour}:00"),
-        [date, digits] if digits.is_ascii() => {
-            format!("{date} {}:{}", &digits[..digits.len() - 2], &digits[digits.len() - 2..])
+    /// Gives the dates back as they were written, for use beside dates that have no zone.
+    pub(super) fn forget_zone(&mut self) -> Result<()> {
+        if let Zone::Named(name) = std::mem::replace(&mut self.zone, Zone::Unstated) {
+            let zone = zone::parse(&name)?;
+            self.times
+                .iter_mut()
+                .for_each(|time| *time += f64::from(zone.to_offset(zone::instant(*time)).seconds()));
         }
-        _ => cells.join(" "),
+        Ok(())
     }
 }
 
-/// Of two readings of the same dates, that which leaves no months empty between the days.
-fn likelier(day_first: Vec<f64>, month_first: Vec<f64>) -> (Vec<f64>, Option<String>) {
-    let span = |times: &[f64]| {
-        times.iter().copied().fold(f64::MIN, f64::max) - times.iter().copied().fold(f64::MAX, f64::min)
-    };
-    let note = |first: &str| {
-        Some(format!("the dates are read with the {first} first, since they then follow each other"))
-    };
-    match span(&day_first).total_cmp(&span(&month_first)) {
-        std::cmp::Ordering::Less => (day_first, note("day")),
-        std::cmp::Ordering::Equal => (day_first, None),
-        std::cmp::Ordering::Greater => (month_first, note("month")),
+impl Face<'_, '_> {
+    fn error(&self, row: usize, error: Error) -> Error {
+        self.sheet.error(&self.sheet.rows[row], self.columns[0], error)
     }
+
+    pub fn unreadable(&self, row: usize, description: &Description) -> Error {
+        let text = quoted(&self.cells(row).join(" "));
+        self.error(
+            row,
+            match &description.dates {
+                Some(dates) => failure!(
+                    Input,
+                    ("{text} is no date or time as {}", quoted(dates)),
+                    "correct it, or change `dates`"
+                ),
+                None => failure!(
+                    Input,
+                    "{text} is no date or time",
+                    "write it as 2024-01-31 15:30:00, or give its format under `dates`"
+                ),
+            },
+        )
+    }
+
+    fn cells(&self, row: usize) -> Vec<&str> {
+        self.columns.iter().map(|&column| self.sheet.rows[row].cell(column).trim()).collect()
+    }
+
+    /// In seconds.
+    fn numbers(&self, description: &Description) -> Result<Vec<f64>> {
+        ensure!(
+            self.columns.len() == 1,
+            "a time that is a number has one column",
+            "name one, or give a format under `dates`"
+        );
+        let unit = description.unit_of(TIME).map(|unit| Measure::parse(&unit, Dimension::Time));
+        let size = unit.transpose().map_err(|error| error.at("units.time"))?.map_or(1.0, Measure::size);
+        let seconds =
+            |row: usize| match self.sheet.plain_number(&self.sheet.rows[row], self.columns[0])? * size {
+                seconds if seconds.is_finite() => Ok(seconds),
+                _ => Err(self.unreadable(row, description)),
+            };
+        (0..self.sheet.rows.len()).map(seconds).collect()
+    }
+
+    fn counted_from(&self, origin: &Stamp, description: &Description) -> Result<Vec<Local>> {
+        let start = origin.seconds(Order::Year).unwrap_or(f64::NAN);
+        // Days come with too few digits to hit the second, and other units with rounding errors.
+        let in_days = description
+            .unit_of(TIME)
+            .is_some_and(|unit| Measure::parse(&unit, Dimension::Time).is_ok_and(|unit| unit.size() == DAY));
+        let ticks = if in_days { 1.0 } else { 1e3 };
+        let local = |(row, elapsed): (usize, f64)| match start + (elapsed * ticks).round() / ticks {
+            seconds if DATES.contains(&seconds) => Ok(Local { seconds, stamp: origin.clone() }),
+            _ => Err(self.unreadable(row, description)),
+        };
+        self.numbers(description)?.into_iter().enumerate().map(local).collect()
+    }
+
+    /// Whether a column has times such as 930 for half past nine. Its 10 is then no hour.
+    fn has_packed_minutes(&self, piece: usize) -> bool {
+        let has_minutes = |cell: &str| cell.bytes().take_while(u8::is_ascii_digit).count() > 2;
+        self.columns.get(piece).is_some_and(|&column| self.sheet.cells(column).any(has_minutes))
+    }
+
+    pub fn usual_stamps(&self) -> Vec<Option<Stamp>> {
+        let first = self.cells(0);
+        let is_in_pieces =
+            first.len() > 2 && first[..3].iter().all(|cell| is_digits(cell) && cell.len() <= 4);
+        let date_pieces = if is_in_pieces { 3 } else { 1 };
+        let has_packed_minutes = self.has_packed_minutes(date_pieces);
+        let stamp = |row: usize| match self.cells(row).split_at(date_pieces) {
+            ([whole], []) => Stamp::parse(whole),
+            (date, time) => {
+                Stamp::parse(&format!("{} {}", joined_date(date)?, joined_time(time, has_packed_minutes)))
+            }
+        };
+        (0..self.sheet.rows.len()).map(stamp).collect()
+    }
+
+    pub fn formatted_stamps(&self, format: &str) -> Vec<Option<Stamp>> {
+        let packs_minutes = format.ends_with("%H%M") && self.columns.len() > 1;
+        // The format may put anything between the pieces, or nothing.
+        let spaced = |text: &str| text.replace(|c: char| c.is_ascii_punctuation() && c != '%', " ");
+        let stamp = |row: usize| {
+            let mut cells = Vec::from_iter(self.cells(row).into_iter().map(String::from));
+            if let Some(last) = cells.last_mut().filter(|_| packs_minutes) {
+                *last = format!("{last:0>4}");
+            }
+            let text = cells.join(" ");
+            let in_pieces = || Stamp::parse_as(&spaced(&text), &spaced(format)).filter(|_| cells.len() > 1);
+            Stamp::parse_as(&text, format).or_else(in_pieces)
+        };
+        (0..self.sheet.rows.len()).map(stamp).collect()
+    }
+
+    /// A date's own offset counts before the table's zone.
+    fn in_utc(&self, locals: Vec<Local>, description: &Description) -> Result<(Vec<f64>, Zone)> {
+        let name = description.zone.as_deref();
+        let table_zone = name.map(zone::parse).transpose()?;
+        let mut times: Vec<f64> = Vec::with_capacity(locals.len());
+        let mut is_shifted = false;
+        for (row, Local { seconds, stamp }) in locals.iter().enumerate() {
+            let stated = stamp.offset.or_else(|| zone::fixed_offset(stamp.letters.as_deref()?));
+            let offset = match (stated, &table_zone) {
+                (Some(offset), _) => f64::from(offset),
+                (None, Some(zone)) => {
+                    zone::offset_at(zone, *seconds, times.last().copied()).ok_or_else(|| {
+                        self.error(
+                            row,
+                            failure!(
+                                Input,
+                                ("the clocks of {} skipped this time", name.unwrap_or_default()),
+                                "if the logger keeps no summer time, give `zone` an offset such as \"+01:00\""
+                            ),
+                        )
+                    })?
+                }
+                (None, None) if stamp.letters == locals[0].stamp.letters => 0.0,
+                (None, None) => {
+                    return Err(self.error(
+                        row,
+                        failure!(
+                            Input,
+                            "the zone's letters change here, and not all tell an offset",
+                            "give `zone` a name such as \"America/Chicago\""
+                        ),
+                    ));
+                }
+            };
+            is_shifted |= offset != 0.0;
+            times.push(seconds - offset);
+        }
+        let first = &locals[0].stamp;
+        let has_offsets = locals.iter().any(|local| local.stamp.offset.is_some());
+        let has_known_letters =
+            |local: &Local| local.stamp.letters.as_deref().and_then(zone::fixed_offset).is_some();
+        let zone = match (name, &first.letters) {
+            (Some(name), _) if is_shifted && first.offset.is_none() => Zone::Named(name.into()),
+            _ if is_shifted => Zone::Offsets,
+            _ if name.is_some() || has_offsets || locals.iter().any(has_known_letters) => Zone::Utc,
+            (_, Some(letters)) => Zone::Unclear(letters.to_uppercase().into()),
+            (_, None) => Zone::Unstated,
+        };
+        Ok((times, zone))
+    }
+}
+
+fn joined_date(pieces: &[&str]) -> Option<String> {
+    match pieces {
+        [year, month, day] => Some(format!("{}-{month}-{day}", in_full(year.parse().ok()?))),
+        // A spreadsheet may have given the date a midnight of its own.
+        _ => Some(pieces.concat().trim_end_matches(" 00:00:00").into()),
+    }
+}
+
+/// From hours, minutes and seconds, and whatever follows them, such as a zone.
+fn joined_time(pieces: &[&str], has_packed_minutes: bool) -> String {
+    let Some(first) = pieces.first().filter(|first| !first.contains(':')) else { return pieces.join(" ") };
+    let words = Vec::from_iter(first.split(' ').chain(pieces[1..].iter().copied()));
+    let (numbers, rest) = words.split_at(words.iter().take_while(|word| is_digits(word)).count());
+    let time = match numbers {
+        [] => ":".into(),
+        [packed] if has_packed_minutes => {
+            let digits = format!("{packed:0>width$}", width = if packed.len() > 4 { 6 } else { 4 });
+            format!("{}:{}:0{}", &digits[..2], &digits[2..4], &digits[4..])
+        }
+        [hour] => format!("{hour}:00"),
+        _ => numbers.join(":"),
+    };
+    format!("{time} {}", rest.join(" "))
 }
 
 /// Times of day that jump back by over half a day have passed midnight.

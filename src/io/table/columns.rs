@@ -85,18 +85,47 @@ pub(super) enum LoneComma {
     IsAmbiguous,
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Schema<'s> {
+    /// A header is known by these.
     pub columns: &'s [Aliases],
+    /// A description may name these too.
+    pub more_roles: &'s [Aliases],
+    /// The titles that a description names.
+    pub described: &'s [&'s str],
     pub lone_comma: LoneComma,
 }
 
-impl Schema<'_> {
+impl<'s> Schema<'s> {
+    pub const fn new(columns: &'s [Aliases], lone_comma: LoneComma) -> Self {
+        Self { columns, more_roles: &[], described: &[], lone_comma }
+    }
+
+    pub const fn with_roles(self, more_roles: &'s [Aliases]) -> Self {
+        Self { more_roles, ..self }
+    }
+
     pub fn knows(&self, title: &str) -> bool {
+        let is_described =
+            self.described.iter().any(|described| super::description::is_same_word(described, title));
         // Spares the many cells that are numbers the cost of a key.
-        title.contains(char::is_alphabetic) && {
-            let key = key(title);
-            self.columns.iter().any(|aliases| aliases.contains(&key.as_str()))
-        }
+        is_described
+            || title.contains(char::is_alphabetic) && {
+                let key = key(title);
+                self.columns.iter().any(|aliases| aliases.contains(&key.as_str()))
+            }
+    }
+
+    pub fn aliases_of(&self, role: &str) -> Option<Aliases> {
+        self.columns
+            .iter()
+            .chain(self.more_roles)
+            .copied()
+            .find(|aliases| aliases.contains(&key(role).as_str()))
+    }
+
+    pub fn has_role(&self, role: &str) -> bool {
+        self.aliases_of(role).is_some()
     }
 }
 

@@ -1,5 +1,6 @@
 //! Tells the titles and the header of a table from its data.
 
+use itertools::Itertools;
 use std::cmp::Reverse;
 
 use super::columns::{Schema, is_unit};
@@ -29,15 +30,18 @@ pub(super) fn extract<'a>(
     }
     let width = usual_width(sample, Record::width);
     let start = records.iter().position(|record| looks_like_data(record, width)).unwrap_or(records.len());
-    let unknown_header = records.drain(..start).next_back();
+    let mut above = Vec::from_iter(records.drain(..start));
+    let has_units =
+        matches!(&above[..], [.., header, last] if header.width() == width && gives_units(last, header));
+    let units = above.pop_if(|_| has_units);
     let unknown_header =
-        unknown_header.map(|last| with_corner(last, records)).filter(|last| last.width() == width);
+        above.pop().map(|last| with_corner(last, records)).filter(|last| last.width() == width);
     let Some(first) = records.first() else { return Ok([None, None]) };
     let mut above = comments.iter().rev().filter(|comment| comment.line < first.line).take(SAMPLE);
     Ok([
         unknown_header
             .or_else(|| above.find_map(|comment| commented_header(comment, first, separator, schema))),
-        None,
+        units,
     ])
 }
 
@@ -94,6 +98,11 @@ fn is_unit_row(record: &Record) -> bool {
             || cell.chars().all(|c| matches!(c, '-' | '=' | ':' | '$' | '€' | '£'))
     };
     record.filled().count() > 1 && record.filled().all(is_unit_or_rule)
+}
+
+/// Whether the lower of two rows of words has the units. Those repeat, as the titles above them do not.
+fn gives_units(lower: &Record, upper: &Record) -> bool {
+    upper.filled().all_unique() && (is_unit_row(lower) || !lower.filled().all_unique())
 }
 
 /// Errs towards data: a title taken for data is reported, but data taken for a title would be lost.

@@ -1,7 +1,7 @@
 //! Tables of events and of their impacts, and the `.impact` files of TEVA-SPOT and Chama.
 
 use super::columns::{Aliases, LoneComma, Schema};
-use super::decode;
+use super::description::Table;
 use super::sheet::{Sheet, unguarded};
 use super::split::{Record, Separator, Splitter};
 use crate::error::{Line, Result, bail_at, ensure, ensure_at, failure};
@@ -16,9 +16,8 @@ const IMPACT: Aliases = &["impact", "harm", "damage"];
 const UNDETECTED: Aliases = &["undetected", "undetectedimpact"];
 const WEIGHT: Aliases = &["weight", "probability", "weights", "frequency"];
 const NAME: Aliases = &["name"];
-const IMPACTS: Schema = Schema { columns: &[EVENT, SENSOR, IMPACT], lone_comma: LoneComma::Separates };
-const EVENTS: Schema =
-    Schema { columns: &[EVENT, NAME, UNDETECTED, WEIGHT], lone_comma: LoneComma::Separates };
+const IMPACTS: Schema = Schema::new(&[EVENT, SENSOR, IMPACT], LoneComma::Separates);
+const EVENTS: Schema = Schema::new(&[EVENT, NAME, UNDETECTED, WEIGHT], LoneComma::Separates);
 /// In an `.impact` file, this sensor's row gives the impact if none detects the event.
 const NO_SENSOR: &str = "-1";
 
@@ -40,46 +39,51 @@ pub(crate) fn is_impact_file(path: &Path) -> bool {
     io::has_ending(path, &["impact"])
 }
 
-/// From a table of events or from an `.impact` file, with a note on the columns that are not used.
-pub(crate) fn read_events(path: &Path) -> Result<(Vec<EventRow>, Option<String>)> {
+/// From a table of events or from an `.impact` file, with notes on the columns that are not used.
+pub(crate) fn read_events(table: &Table) -> Result<(Vec<EventRow>, Vec<String>)> {
+    let path = &table.path;
     let mut events = Vec::new();
-    let mut note = None;
+    let mut notes = Vec::new();
     if is_impact_file(path) {
-        read_rows(path, |ImpactRow { line, event, sensor, impact }| {
+        read_rows(table, |ImpactRow { line, event, sensor, impact }| {
             let row = || EventRow { line, name: event.into(), undetected: impact, weight: 1.0 };
             events.extend((sensor == NO_SENSOR).then(row));
             Ok(())
         })?;
     } else {
-        (events, note) = parse_file(path, |bytes| parse_events(&decode(bytes)?))?;
+        (events, notes) = table.read(|text| parse_events(text, table))?;
     }
     limits::check(events.len(), limits::EVENTS, "events").map_err(|error| error.in_file(path))?;
-    Ok((events, note))
+    Ok((events, notes))
 }
 
-/// Hands each detection to `visit`, whose errors get the file and the line. Returns a note on the columns that
+/// Hands each detection to `visit`, whose errors get the file and the line. Returns notes on the columns that
 /// are not used.
 pub(crate) fn read_impacts(
-    path: &Path,
+    table: &Table,
     mut visit: impl FnMut(ImpactRow<'_>) -> Result<()>,
-) -> Result<Option<String>> {
-    let has_undetected_rows = is_impact_file(path);
-    read_rows(path, |row| if has_undetected_rows && row.sensor == NO_SENSOR { Ok(()) } else { visit(row) })
+) -> Result<Vec<String>> {
+    let has_undetected_rows = is_impact_file(&table.path);
+    read_rows(table, |row| if has_undetected_rows && row.sensor == NO_SENSOR { Ok(()) } else { visit(row) })
 }
 
-fn read_rows(path: &Path, mut visit: impl FnMut(ImpactRow<'_>) -> Result<()>) -> Result<Option<String>> {
-    let text = parse_file(path, decode)?;
+fn read_rows(table: &Table, mut visit: impl FnMut(ImpactRow<'_>) -> Result<()>) -> Result<Vec<String>> {
+    let path = &table.path;
+    if is_impact_file(path) {
+        table.refuse_description()?;
+    }
+    let text = parse_file(path, super::decode)?;
     let lines = text.bytes().filter(|&byte| byte == b'\n').count();
     limits::check(lines, limits::DETECTIONS, "rows").map_err(|error| error.in_file(path))?;
     let placed = |row: ImpactRow<'_>| {
         let line = Line(row.line);
         visit(row).map_err(|error| error.at(line))
     };
-    let note = match is_impact_file(path) {
-        true => parse_impact_file(&text, placed).map(|()| None),
-        false => parse_impacts(&text, placed),
+    let notes = match is_impact_file(path) {
+        true => parse_impact_file(&text, placed).map(|()| Vec::new()),
+        false => parse_impacts(&text, table, placed),
     };
-    note.map_err(|error| error.in_file(path))
+    notes.map_err(|error| error.in_file(path))
 }
 
 fn name_in<'r>(sheet: &Sheet, row: &'r Record, column: usize) -> Result<&'r str> {
@@ -89,9 +93,9 @@ fn name_in<'r>(sheet: &Sheet, row: &'r Record, column: usize) -> Result<&'r str>
     }
 }
 
-fn parse_events(text: &str) -> Result<(Vec<EventRow>, Option<String>)> {
+fn parse_events(text: &str, table: &Table) -> Result<(Vec<EventRow>, Vec<String>)> {
     const EXAMPLE: &str = "event,undetected,weight";
-    let sheet = Sheet::parse(text, &EVENTS)?;
+    let sheet = Sheet::parse(text, &EVENTS, table)?;
     let event = sheet.find(EVENT)?.or(sheet.find(NAME)?).ok_or_else(|| sheet.unclear("event", EXAMPLE))?;
     let undetected = sheet.require(&[UNDETECTED], EXAMPLE)?[0];
     let weight = sheet.find_optional(WEIGHT)?;
@@ -103,17 +107,21 @@ fn parse_events(text: &str) -> Result<(Vec<EventRow>, Option<String>)> {
             weight: weight.map_or(Ok(1.0), |column| sheet.non_negative(row, column, "weight"))?,
         })
     };
-    let note = sheet.ignored(&Vec::from_iter([event, undetected].into_iter().chain(weight)));
-    Ok((sheet.rows.iter().map(read).collect::<Result<_>>()?, note))
+    let notes = sheet.dropped(&Vec::from_iter([event, undetected].into_iter().chain(weight)));
+    Ok((sheet.rows.iter().map(read).collect::<Result<_>>()?, notes))
 }
 
-fn parse_impacts(text: &str, mut visit: impl FnMut(ImpactRow<'_>) -> Result<()>) -> Result<Option<String>> {
-    let mut note = None;
+fn parse_impacts(
+    text: &str,
+    table: &Table,
+    mut visit: impl FnMut(ImpactRow<'_>) -> Result<()>,
+) -> Result<Vec<String>> {
+    let mut notes = Vec::new();
     let mut columns = Vec::new();
-    Sheet::in_parts(text, &IMPACTS, |sheet| {
+    Sheet::in_parts(text, &IMPACTS, table, |sheet| {
         if columns.is_empty() {
             columns = sheet.require(&[EVENT, SENSOR, IMPACT], "event,sensor,impact")?;
-            note = sheet.ignored(&columns);
+            notes = sheet.dropped(&columns);
         }
         sheet.rows.iter().try_for_each(|row| {
             visit(ImpactRow {
@@ -124,7 +132,7 @@ fn parse_impacts(text: &str, mut visit: impl FnMut(ImpactRow<'_>) -> Result<()>)
             })
         })
     })?;
-    Ok(note)
+    Ok(notes)
 }
 
 /// The number of nodes, then the number of response times and each of them, and then the rows.

@@ -1,32 +1,39 @@
 //! Tables that are a matrix or a vector.
 
-use super::columns::{LoneComma, Schema, VALUE, key};
+use super::columns::{Aliases, LoneComma, NAME, Schema, VALUE, key};
+use super::date::Stamp;
+use super::description::Table;
 use super::header::counts_from;
-use super::number::{is_digits, is_number};
+use super::logged::says_no_data;
+use super::number::{is_digits, is_number, resembles_number};
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
-use crate::error::{Line, Result, ensure_at};
+use crate::error::{Line, Result, ensure, ensure_at};
 use crate::io::matrix::Labels;
 use crate::limits;
+use itertools::Itertools;
 use nalgebra::DMatrix;
 use std::collections::HashSet;
 
-const SCHEMA: Schema =
-    Schema { columns: &[VALUE, &["noise", "variance", "sigma", "std"]], lone_comma: LoneComma::Separates };
+/// A description may name the column of the rows' labels, and those of the entries.
+const LABELS: Aliases = &["name", "time"];
+const ENTRIES: Aliases = &["values"];
+const SCHEMA: Schema = Schema::new(&[VALUE, &["noise", "variance", "sigma", "std"]], LoneComma::Separates)
+    .with_roles(&[LABELS, ENTRIES]);
 /// With fewer rows, whole numbers that count up may well be chance.
 const TELLING_ROWS: usize = 4;
 
-pub(crate) fn parse_matrix(text: &str) -> Result<(DMatrix<f64>, Labels)> {
-    let sheet = Sheet::parse(text, &SCHEMA)?;
+pub(crate) fn parse_matrix(text: &str, table: &Table) -> Result<(DMatrix<f64>, Labels)> {
+    let sheet = Sheet::parse(text, &SCHEMA, table)?;
     // In a single row without a header, a word is more likely a mistake than a label.
     let has_labels = sheet.has_row_labels() && (sheet.header.is_some() || sheet.rows.len() > 1);
     entries_of(&sheet, has_labels, |row, column| sheet.number(row, column))
 }
 
 /// A row for each sample, which may start with its time. A cell that is empty or marked as missing gives NaN.
-pub(crate) fn parse_snapshots(text: &str) -> Result<(DMatrix<f64>, Labels)> {
+pub(crate) fn parse_snapshots(text: &str, table: &Table) -> Result<(DMatrix<f64>, Labels)> {
     const GAPS: [&str; 7] = ["", "nan", "na", "n/a", "#n/a", "null", "none"];
-    const LABELS: [&str; 11] = [
+    const TITLES: [&str; 11] = [
         "time",
         "t",
         "date",
@@ -39,12 +46,12 @@ pub(crate) fn parse_snapshots(text: &str) -> Result<(DMatrix<f64>, Labels)> {
         "realisation",
         "realization",
     ];
-    let sheet = Sheet::parse(text, &SCHEMA)?;
+    let sheet = Sheet::parse(text, &SCHEMA, table)?;
     let is_gap = |cell: &str| GAPS.iter().any(|mark| cell.trim().eq_ignore_ascii_case(mark));
     let is_titled = sheet
         .header
         .as_ref()
-        .is_some_and(|header| LABELS.contains(&key(header.cell(sheet.first_column)).as_str()));
+        .is_some_and(|header| TITLES.contains(&key(header.cell(sheet.first_column)).as_str()));
     let has_words = sheet.cells(sheet.first_column).all(|cell| !is_gap(cell) && !is_number(cell));
     let has_labels =
         sheet.width() > 1 && (is_titled || has_words || sheet.header.is_some() && sheet.has_row_labels());
@@ -53,26 +60,62 @@ pub(crate) fn parse_snapshots(text: &str) -> Result<(DMatrix<f64>, Labels)> {
     })
 }
 
+/// Whether a titled column has words or dates, and nothing like a number or the mark of a missing one.
+fn is_remarks(sheet: &Sheet, column: usize) -> bool {
+    let is_word = |cell: &str| {
+        !is_number(cell) && !says_no_data(cell) && (!resembles_number(cell) || Stamp::parse(cell).is_some())
+    };
+    let mut filled = sheet.cells(column).filter(|cell| !cell.is_empty()).peekable();
+    !sheet.title(column).is_empty() && filled.peek().is_some() && filled.all(is_word)
+}
+
+/// The column of the rows' labels, and those of the entries.
+fn layout(sheet: &Sheet, starts_with_labels: bool) -> (Option<usize>, Vec<usize>) {
+    let all = sheet.first_column..sheet.end_column;
+    let remarks =
+        Vec::from_iter(all.clone().filter(|&column| sheet.rows.len() > 1 && is_remarks(sheet, column)));
+    let is_titled = |&column: &usize| NAME.contains(&key(sheet.title(column)).as_str());
+    let could_name = |&column: &usize| {
+        sheet.cells(column).all(|cell| !cell.is_empty()) && sheet.cells(column).all_unique()
+    };
+    let is_first = |&column: &usize| starts_with_labels && column == sheet.first_column;
+    let of_words = || remarks.iter().copied();
+    let first = all.clone().find(is_first);
+    // A first column that only numbers the rows gives way to one that names them.
+    let named = first.filter(|&column| sheet.is_text(column)).or(of_words().find(is_titled)).or(first);
+    let labels = sheet.claimed(LABELS).or(named).or(of_words().filter(could_name).exactly_one().ok());
+    let described = Vec::from_iter(
+        sheet.claims.iter().filter(|(role, _)| !LABELS.contains(&role.as_str())).map(|&(_, column)| column),
+    );
+    let others =
+        all.filter(|column| Some(*column) != labels && !is_first(column) && !remarks.contains(column));
+    (labels, if described.is_empty() { others.collect() } else { described })
+}
+
 fn entries_of(
     sheet: &Sheet,
     has_labels: bool,
     number: impl Fn(&Record<'_>, usize) -> Result<f64>,
 ) -> Result<(DMatrix<f64>, Labels)> {
-    let columns = sheet.first_column + usize::from(has_labels)..sheet.end_column;
+    let (of_labels, columns) = layout(sheet, has_labels);
+    ensure!(!columns.is_empty(), "no column has numbers", "check the separator and the decimal mark");
     limits::check(sheet.rows.len().max(columns.len()), limits::MATRIX_SIDE, "rows or columns")?;
     limits::check(sheet.rows.len().saturating_mul(columns.len()), limits::MATRIX_ENTRIES, "matrix entries")?;
-    refuse_numbering(sheet, has_labels)?;
+    if sheet.claims.is_empty() {
+        refuse_numbering(sheet, has_labels)?;
+    }
     let mut entries = Vec::new();
     for row in &sheet.rows {
-        for column in columns.clone() {
+        for &column in &columns {
             entries.push(number(row, column)?);
         }
     }
     let titles = sheet.header.as_ref().or(sheet.hint.as_ref());
     let labels = Labels {
-        rows: names(sheet.cells(sheet.first_column).filter(|_| has_labels)),
-        columns: titles.and_then(|header| names(columns.clone().map(|column| header.cell(column)))),
+        rows: of_labels.and_then(|column| names(sheet.cells(column))),
+        columns: titles.and_then(|header| names(columns.iter().map(|&column| header.cell(column)))),
         are_columns_certain: sheet.header.is_some(),
+        notes: sheet.dropped(&Vec::from_iter(columns.iter().copied().chain(of_labels))),
     };
     Ok((DMatrix::from_row_slice(sheet.rows.len(), columns.len(), &entries), labels))
 }

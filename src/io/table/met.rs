@@ -1,152 +1,191 @@
-//! A met station's record, and a wind rose.
+//! A met station's record.
 
-use super::clock::{self, Clock};
-use super::date::Zone;
-use super::decode;
+use super::clock::{self, Clock, TIME};
+use super::date::{DAY, Moment};
+use super::description::{Stamps, Table};
+use super::guess::{Guess, is_wind_header, titled_time};
 use super::logged::Logged;
 use super::split::Record;
-use super::wind::{self, WindColumns};
-use crate::error::{Result, ensure, failure};
-use crate::io::text::{parse_file, quoted};
-use crate::words::counted;
-use std::path::Path;
+use super::understood::{self, WindRecord};
+use super::wind::{COMPONENTS, DIRECTION, Observation, SPEED, STABILITY, WindColumns};
+use super::zone::Zone;
+use crate::error::{Result, ensure};
+use crate::io::text::quoted;
+use crate::words::{counted, listed};
+use itertools::Itertools;
 
-const STABILITY: [&str; 4] = ["stability", "stabilityclass", "pasquill", "pgclass"];
-const FREQUENCY: [&str; 8] =
-    ["frequency", "freq", "weight", "probability", "percent", "share", "count", "hours"];
+const ROLES: [&str; 6] = [TIME, SPEED, DIRECTION, COMPONENTS[0], COMPONENTS[1], STABILITY];
 /// More than this share of rows that contradict another at the same time is more than a change of clocks.
 const CONTRADICTIONS: f64 = 0.05;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Observation {
-    /// Towards the east and the north.
-    pub velocity: [f64; 2],
-    /// From 0 for A to 5 for F.
-    pub stability: Option<usize>,
-}
-
 #[derive(Debug)]
 pub(crate) struct MetRecord {
-    /// They rise strictly.
+    /// Of the start of each row's interval. They rise strictly.
     pub times: Vec<f64>,
+    /// The same, unless the months of a typical year have been joined.
+    pub dates: Vec<f64>,
     /// `None` where there is no data.
     pub observations: Vec<Option<Observation>>,
     pub is_dated: bool,
     pub zone: Zone,
     pub notes: Vec<String>,
+    pub understood: WindRecord,
 }
 
-#[derive(Debug)]
-pub(crate) struct RoseTable {
-    /// With their frequencies, which are positive.
-    pub rows: Vec<(Observation, f64)>,
-    pub notes: Vec<String>,
-}
-
-pub(crate) fn read_met(path: &Path) -> Result<MetRecord> {
-    parse_file(path, |bytes| parse_met(&decode(bytes)?))
-}
-
-pub(crate) fn read_rose(path: &Path) -> Result<RoseTable> {
-    parse_file(path, |bytes| parse_rose(&decode(bytes)?))
-}
-
-/// A table of winds, with its header.
-struct Winds<'a> {
-    table: Logged<'a>,
-    header: Record<'a>,
-    columns: WindColumns,
-    stability: Option<usize>,
-}
-
-impl<'a> Winds<'a> {
-    fn parse(text: &'a str, example: &str) -> Result<Self> {
-        let merit = |row: &Record<'_>| {
-            if wind::is_header(row) { 1 + usize::from(!clock::columns(row).is_empty()) } else { 0 }
-        };
-        let missing = || {
-            failure!(
-                Input,
-                "no header names a speed and a direction, or vx and vy",
-                "start with \"{example}\""
-            )
-        };
-        let table = Logged::parse(text, merit)?.ok_or_else(missing)?;
-        let header = table.sheet.header.clone().ok_or_else(missing)?;
-        Ok(Self {
-            columns: WindColumns::new(&table, &header)?,
-            stability: table.sheet.find(&STABILITY)?,
-            header,
-            table,
-        })
-    }
-
-    fn observation(&self, row: &Record<'_>) -> Result<Option<Observation>> {
-        let stability = self.stability.map(|column| self.stability_in(row, column)).transpose()?.flatten();
-        Ok(self.columns.velocity(&self.table, row)?.map(|velocity| Observation { velocity, stability }))
-    }
-
-    fn stability_in(&self, row: &Record<'_>, column: usize) -> Result<Option<usize>> {
-        match row.cell(column).to_ascii_uppercase().as_bytes() {
-            [letter @ b'A'..=b'F'] => Ok(Some(usize::from(letter - b'A'))),
-            [digit @ b'1'..=b'6'] => Ok(Some(usize::from(digit - b'1'))),
-            _ if self.table.value(row, column, &[]).is_ok_and(|value| value.is_none()) => Ok(None),
-            _ => {
-                let error = failure!(
-                    Input,
-                    ("{} is no stability class", quoted(row.cell(column))),
-                    "give a letter from A to F"
-                );
-                Err(self.table.sheet.error(row, column, error))
-            }
-        }
+impl MetRecord {
+    /// So many seconds after its first row, if it has dates.
+    pub fn date_after(&self, seconds: f64) -> Option<Moment> {
+        let time = self.times[0] + seconds;
+        let row = self.times.partition_point(|&start| start <= time).saturating_sub(1);
+        let seconds = time + (self.dates[row] - self.times[row]);
+        self.is_dated.then(|| Moment { seconds, zone: self.zone.clone() })
     }
 }
 
-pub(super) fn parse_met(text: &str) -> Result<MetRecord> {
-    const EXAMPLE: &str = "time,speed,direction";
-    let winds = Winds::parse(text, EXAMPLE)?;
-    let sheet = &winds.table.sheet;
-    let time_columns = clock::columns(&winds.header);
-    if time_columns.is_empty() {
-        return Err(sheet.unclear("time", EXAMPLE));
+/// What becomes of a typical year, whose months are taken from different years.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Months {
+    Joined,
+    ByDate,
+}
+
+#[derive(Clone, Copy)]
+struct Row {
+    time: f64,
+    date: f64,
+    observation: Option<Observation>,
+}
+
+pub(crate) fn read_met(table: &Table, months: Months) -> Result<MetRecord> {
+    table.read(|text| parse(text, table, months))
+}
+
+pub(super) fn parse(text: &str, table: &Table, months: Months) -> Result<MetRecord> {
+    let merit = |row: &Record<'_>| {
+        if is_wind_header(row) { 1 + usize::from(!titled_time(row).is_empty()) } else { 0 }
+    };
+    let is_numbered = table.description.titles().is_empty() && table.description.has(TIME);
+    let titled = Logged::by_titles(text, table, |row| if is_numbered { 0 } else { merit(row) })?;
+    let logged = titled.map_or_else(|| Logged::by_shape(text, table), Ok)?;
+    let mut guess = Guess::new(&logged);
+    read(&logged, &mut guess, months).map_err(|error| {
+        guess.redraft();
+        guess.draft_clock();
+        guess.draft_wind();
+        guess.dividing_column(&[TIME]).inspect(|&column| guess.draft_filter(column));
+        guess.advise(error)
+    })
+}
+
+fn read(table: &Logged<'_>, guess: &mut Guess<'_, '_>, months: Months) -> Result<MetRecord> {
+    guess.description.check_roles(|role| ROLES.contains(&role.to_lowercase().as_str()), &ROLES)?;
+    guess.time_columns()?;
+    guess.wind()?;
+    guess.clock(None)?;
+    let clock = guess.read_clock()?;
+    let winds = WindColumns::new(table, &guess.description)?;
+    let observations: Vec<_> =
+        table.sheet.rows.iter().map(|row| winds.observation(table, row)).try_collect()?;
+    let mut notes = guess.notes.clone();
+    let (rows, is_typical) = in_order(&clock, observations, months, &mut notes);
+    let mut rows =
+        without_repeats(&rows, &mut notes).map_err(|error| match guess.dividing_column(&[TIME]) {
+            Some(column) => error.or_else(&format!("choose under `where`: {}", kinds_in(table, column))),
+            None => error,
+        })?;
+    if let (Some(Stamps::End), Some(spacing)) =
+        (clock.stamps, clock::spacing(&Vec::from_iter(rows.iter().map(|row| row.time))))
+    {
+        rows.iter_mut()
+            .for_each(|row| *row = Row { time: row.time - spacing, date: row.date - spacing, ..*row });
     }
-    let Clock { times, is_dated, zone, note } = Clock::read(&winds.table, &time_columns)?;
-    let mut notes: Vec<String> = note.into_iter().chain(winds.columns.note.clone()).collect();
+    let missing = rows.iter().filter(|row| row.observation.is_none()).count();
+    ensure!(missing < rows.len(), "no row has a wind", "check the columns of speed and direction");
+    notes.extend((missing > 0).then(|| format!("no data in {missing} of {}", counted(rows.len(), "row"))));
+    notes.extend(several_stations(table));
+    let (times, dates, observations): (Vec<_>, Vec<_>, Vec<_>) =
+        rows.into_iter().map(|row| (row.time, row.date, row.observation)).multiunzip();
+    notes
+        .extend(understood::doubts(&Vec::from_iter(observations.iter().flatten().map(|wind| wind.velocity))));
+    let understood = WindRecord::new(
+        &table.sheet,
+        guess,
+        &clock,
+        understood::Rows { times: &times, dates: &dates, observations: &observations, is_typical },
+    )?;
+    let Clock { is_dated, zone, .. } = clock;
+    Ok(MetRecord { times, dates, observations, is_dated, zone, notes, understood })
+}
+
+fn kinds_in(table: &Logged<'_>, column: usize) -> String {
+    format!("{} has {}", table.sheet.label(column), listed(table.sheet.cells(column).unique().map(quoted)))
+}
+
+/// Stations that report at different minutes never contradict each other.
+fn several_stations(table: &Logged<'_>) -> Option<String> {
+    const STATION: [&str; 7] =
+        ["station", "stn", "stationid", "stationsid", "stationname", "site", "location"];
+    let column =
+        table.sheet.find(&STATION).ok().flatten().filter(|&column| !table.sheet.cells(column).all_equal())?;
+    Some(format!(
+        "the rows of several stations are mixed, since {}; keep one under `where`",
+        kinds_in(table, column)
+    ))
+}
+
+/// Also says whether they are a typical year, and have been joined.
+fn in_order(
+    clock: &Clock,
+    observations: Vec<Option<Observation>>,
+    months: Months,
+    notes: &mut Vec<String>,
+) -> (Vec<Row>, bool) {
+    let joined = (clock.is_dated && months == Months::Joined).then(|| joined_months(&clock.times)).flatten();
+    let times = joined.as_ref().unwrap_or(&clock.times);
+    let rows = itertools::izip!(times, &clock.times, observations);
+    let mut rows = Vec::from_iter(rows.map(|(&time, &date, observation)| Row { time, date, observation }));
     if !times.is_sorted() {
         notes.push("the rows were not in the order of time, and were sorted".into());
+        rows.sort_by(|a, b| a.time.total_cmp(&b.time));
     }
-    let observations = sheet.rows.iter().map(|row| winds.observation(row));
-    let mut rows: Vec<(f64, Option<Observation>)> =
-        times.into_iter().zip(observations.collect::<Result<Vec<_>>>()?).collect();
-    rows.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (mut times, observations): (Vec<f64>, Vec<_>) =
-        without_repeats(&rows, &mut notes)?.into_iter().unzip();
-    if let (Some(true), Some(spacing)) =
-        (clock::marks_end(&winds.table, &time_columns), clock::spacing(&times))
-    {
-        times.iter_mut().for_each(|time| *time -= spacing);
-    }
+    (rows, joined.is_some())
+}
 
-    let missing = observations.iter().filter(|own| own.is_none()).count();
-    ensure!(missing < times.len(), "no row has a wind", "check the columns of speed and direction");
-    if missing > 0 {
-        notes.push(format!("no data in {} of {}", missing, counted(times.len(), "row")));
-    }
-    Ok(MetRecord { times, observations, is_dated, zone, notes })
+/// If the rows go once through the calendar while their year jumps about: their times, with each piece straight
+/// after the last.
+fn joined_months(dates: &[f64]) -> Option<Vec<f64>> {
+    const YEAR: f64 = 365.2425 * DAY;
+    /// By which leap days move a date within its year.
+    const SLACK: f64 = 2.0 * DAY;
+    let spacing = clock::spacing(dates)?;
+    let waits = Vec::from_iter(dates.windows(2).map(|pair| pair[1] - pair[0]));
+    let years = |wait: f64| ((wait + SLACK) / YEAR).floor();
+    let in_calendar = |wait: f64| wait - years(wait) * YEAR;
+    let (seams, steps): (Vec<f64>, Vec<f64>) = waits.iter().partition(|&&wait| years(wait) != 0.0);
+    // Two campaigns in different years neither go back nor meet in the calendar.
+    let is_deliberate = seams.iter().any(|&wait| wait < 0.0)
+        || seams.iter().all(|&wait| in_calendar(wait) <= SLACK + spacing);
+    let is_one_year = waits.iter().map(|&wait| in_calendar(wait)).sum::<f64>() <= YEAR + SLACK;
+    let is_typical =
+        !seams.is_empty() && is_deliberate && is_one_year && steps.iter().all(|&wait| wait >= 0.0);
+    let later = waits.iter().scan(dates[0], |time, &wait| {
+        *time += if years(wait) == 0.0 { wait } else { spacing };
+        Some(*time)
+    });
+    is_typical.then(|| [dates[0]].into_iter().chain(later).collect())
 }
 
 /// Of several rows at one time, the first that has data counts.
-fn without_repeats(
-    rows: &[(f64, Option<Observation>)],
-    notes: &mut Vec<String>,
-) -> Result<Vec<(f64, Option<Observation>)>> {
+fn without_repeats(rows: &[Row], notes: &mut Vec<String>) -> Result<Vec<Row>> {
     let mut kept = Vec::new();
     let mut contradictions = 0;
-    for same_time in rows.chunk_by(|a, b| a.0 == b.0) {
-        let first = same_time.iter().find_map(|row| row.1);
-        contradictions += same_time.iter().filter(|row| row.1.is_some() && row.1 != first).count();
-        kept.push((same_time[0].0, first));
+    for same_time in rows.chunk_by(|a, b| a.time == b.time) {
+        let observation = same_time.iter().find_map(|row| row.observation);
+        contradictions += same_time
+            .iter()
+            .filter(|row| row.observation.is_some() && row.observation != observation)
+            .count();
+        kept.push(Row { observation, ..same_time[0] });
     }
     ensure!(
         contradictions as f64 <= (CONTRADICTIONS * rows.len() as f64).max(1.0),
@@ -160,33 +199,4 @@ fn without_repeats(
         ));
     }
     Ok(kept)
-}
-
-pub(super) fn parse_rose(text: &str) -> Result<RoseTable> {
-    const EXAMPLE: &str = "direction,speed,frequency";
-    let winds = Winds::parse(text, EXAMPLE)?;
-    let sheet = &winds.table.sheet;
-    let column = sheet.find(&FREQUENCY)?.ok_or_else(|| sheet.unclear("frequency", EXAMPLE))?;
-    let mut rows = Vec::new();
-    for row in &sheet.rows {
-        let mut row = row.clone();
-        row.cells
-            .iter_mut()
-            .skip(column)
-            .take(1)
-            .for_each(|cell| *cell = cell.trim_end_matches(['%', ' ']).to_string().into());
-        let frequency = sheet.non_negative(&row, column, "frequency")?;
-        let without_wind = || {
-            sheet.error(
-                &row,
-                column,
-                failure!(Input, "this frequency has no wind", "give its direction and speed"),
-            )
-        };
-        if frequency > 0.0 {
-            rows.push((winds.observation(&row)?.ok_or_else(without_wind)?, frequency));
-        }
-    }
-    ensure!(!rows.is_empty(), "every frequency is 0", "give the share of the time for each wind");
-    Ok(RoseTable { rows, notes: winds.columns.note.into_iter().collect() })
 }

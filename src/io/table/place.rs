@@ -31,7 +31,8 @@ pub(crate) enum Placing {
 
 impl Sheet<'_> {
     fn has_degrees(&self) -> Result<bool> {
-        Ok(self.find(POSITION[0])?.is_none() && self.find(DEGREES[0])?.is_some())
+        let is_titled = self.find(POSITION[0])?.is_none() && self.find(DEGREES[0])?.is_some();
+        Ok(is_titled || self.claimed(DEGREES[0]).is_some())
     }
 
     /// How many coordinates the header names.

@@ -1,24 +1,21 @@
 //! Tables with a value for each sensor: what it measured, or its noise.
 
 use std::collections::HashMap;
-use std::path::Path;
 
 use super::columns::{Aliases, INDEX, LoneComma, NAME, NOISE, Schema, Spread, VALUE, key};
-use super::decode;
+use super::description::Table;
 use super::number::parse_number;
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
 use crate::error::{Line, Result, bail, bail_at, failure};
 use crate::io::scan::as_index;
-use crate::io::text::{parse_file, quoted};
+use crate::io::text::quoted;
 
-const SENSOR: Aliases = &["sensor", "candidate"];
-const WINDOW: Aliases = &["window", "windowindex"];
-const READING: Aliases = &["reading", "measurement"];
-const SCHEMA: Schema = Schema {
-    columns: &[SENSOR, NAME, INDEX, WINDOW, VALUE, READING, NOISE],
-    lone_comma: LoneComma::Separates,
-};
+pub(super) const SENSOR: Aliases = &["sensor", "candidate"];
+pub(super) const WINDOW: Aliases = &["window", "windowindex"];
+pub(super) const READING: Aliases = &["reading", "measurement"];
+pub(super) const SCHEMA: Schema =
+    Schema::new(&[SENSOR, NAME, INDEX, WINDOW, VALUE, READING, NOISE], LoneComma::Separates);
 const EXAMPLE: &str = "sensor,window,value";
 
 #[derive(Clone, Debug, PartialEq)]
@@ -40,40 +37,50 @@ struct Columns {
 
 /// Reads at most one row for each sensor and window.
 pub(crate) fn read_readings(
-    path: &Path,
+    table: &Table,
     candidates: usize,
     names: Option<&[String]>,
     windows: usize,
 ) -> Result<Vec<ReadingRow>> {
-    parse_file(path, |bytes| parse(&decode(bytes)?, candidates, names, windows))
+    // What `simulate` writes must stay readable beside the description of a logger's files.
+    let table = if super::log::describes_a_log(&table.description) {
+        &Table::from(table.path.as_path())
+    } else {
+        table
+    };
+    table.read(|text| parse(text, table, candidates, names, windows))
 }
 
 pub(super) fn parse(
     text: &str,
+    table: &Table,
     candidates: usize,
     names: Option<&[String]>,
     windows: usize,
 ) -> Result<Vec<ReadingRow>> {
-    let sheet = Sheet::parse(text, &SCHEMA)?;
+    let sheet = Sheet::parse(text, &SCHEMA, table)?;
     rows(&sheet, &columns(&sheet, windows, READING)?, (candidates, names), windows)
 }
 
 /// The noise of every candidate, or `None` if the table does not say which row is whose.
 pub(crate) fn read_noise(
-    path: &Path,
+    table: &Table,
     candidates: usize,
     names: Option<&[String]>,
 ) -> Result<Option<Vec<f64>>> {
-    parse_file(path, |bytes| parse_noise(&decode(bytes)?, candidates, names))
+    table.read(|text| parse_noise(text, table, candidates, names))
 }
 
 pub(super) fn parse_noise(
     text: &str,
+    table: &Table,
     candidates: usize,
     names: Option<&[String]>,
 ) -> Result<Option<Vec<f64>>> {
-    let Some(sheet) = Sheet::parse(text, &SCHEMA).ok().filter(|sheet| sheet.width() > 1) else {
-        return Ok(None);
+    let sheet = match Sheet::parse(text, &SCHEMA, table) {
+        Ok(sheet) if sheet.width() > 1 => sheet,
+        Err(error) if table.description.has(NOISE[0]) => return Err(error),
+        _ => return Ok(None),
     };
     if sheet.find(&[SENSOR, NAME, INDEX].concat())?.is_none() && !sheet.is_text(sheet.first_column) {
         return Ok(None);
@@ -136,12 +143,16 @@ fn columns(sheet: &Sheet, windows: usize, quantity: &[&str]) -> Result<Columns> 
     }
     let (name, window) = (sheet.find(NAME)?, sheet.find(WINDOW)?);
     let sensor = sheet
-        .find(SENSOR)?
+        .claimed(&[SENSOR, NAME, INDEX].concat())
+        .or(sheet.find(SENSOR)?)
         .or(name)
         .or(sheet.find(INDEX)?)
         .ok_or_else(|| sheet.unclear("sensor", EXAMPLE))?;
-    let value =
-        sheet.find(VALUE)?.or(sheet.find(quantity)?).ok_or_else(|| sheet.unclear("value", EXAMPLE))?;
+    let value = sheet
+        .claimed(quantity)
+        .or(sheet.find(VALUE)?)
+        .or(sheet.find(quantity)?)
+        .ok_or_else(|| sheet.unclear("value", EXAMPLE))?;
     if window.is_none() && windows > 1 {
         return Err(sheet.unclear(&format!("window, which {windows} windows need"), EXAMPLE));
     }
@@ -165,7 +176,7 @@ fn window_in(sheet: &Sheet, row: &Record, column: usize, windows: usize) -> Resu
 
 /// The candidates, by index and by name.
 pub(super) struct Roster<'n> {
-    count: usize,
+    pub count: usize,
     names: &'n [String],
     by_name: HashMap<&'n str, Vec<usize>>,
 }
@@ -177,6 +188,14 @@ impl<'n> Roster<'n> {
             by_name.entry(name.as_str()).or_default().push(index);
         }
         Self { count, names, by_name }
+    }
+
+    /// A candidate as a description names it.
+    pub fn key(&self, sensor: usize) -> String {
+        let names_it = |name: &&String| {
+            name.as_str() != "time" && self.titled(name).is_some_and(|found| found.ok() == Some(sensor))
+        };
+        self.names.get(sensor).filter(names_it).cloned().unwrap_or(sensor.to_string())
     }
 
     /// The candidate that a column's title stands for, with or without its unit. `None` if it is no

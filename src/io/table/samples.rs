@@ -1,17 +1,15 @@
 //! Tables of a velocity or a scalar, at points or at the nodes of the mesh.
 
-use std::path::Path;
-
 use super::columns::{Aliases, LoneComma, POSITION, Schema, VALUE, key};
-use super::decode;
+use super::description::Table;
+use super::guess::{self, Guess};
 use super::logged::{Logged, says_no_data};
 use super::sheet::Sheet;
 use super::split::Record;
 use super::units::LengthUnit;
-use super::wind::{self, WindColumns};
+use super::wind::{DIRECTION, POLAR, SPEED, WindColumns};
 use crate::error::{Line, Result, ensure, ensure_at};
 use crate::io::no_data;
-use crate::io::text::parse_file;
 use crate::limits;
 use crate::words::counted;
 
@@ -37,22 +35,24 @@ pub(crate) struct Samples {
     pub notes: Vec<String>,
 }
 
-pub(crate) fn read_samples(path: &Path, dimension: usize, quantity: Quantity) -> Result<Samples> {
-    parse_file(path, |bytes| parse(&decode(bytes)?, dimension, quantity))
+pub(crate) fn read_samples(table: &Table, dimension: usize, quantity: Quantity) -> Result<Samples> {
+    table.read(|text| parse(text, table, dimension, quantity))
 }
 
-pub(super) fn parse(text: &str, dimension: usize, quantity: Quantity) -> Result<Samples> {
+pub(super) fn parse(text: &str, table: &Table, dimension: usize, quantity: Quantity) -> Result<Samples> {
     let (components, lone_comma) = match quantity {
         Quantity::Velocity => (&VELOCITY[..dimension], LoneComma::Separates),
         Quantity::Scalar => (&[VALUE][..], LoneComma::IsDecimal),
     };
     let columns = [&POSITION[..dimension], components].concat();
     let example = columns.iter().map(|aliases| aliases[0]).collect::<Vec<_>>().join(",");
-    let mut sheet = Sheet::parse(text, &Schema { columns: &columns, lone_comma })?;
+    let polar: &[Aliases] = if quantity == Quantity::Velocity { &[&[SPEED], &[DIRECTION]] } else { &[] };
+    let mut sheet = Sheet::parse(text, &Schema::new(&columns, lone_comma).with_roles(polar), table)?;
     limits::check(sheet.rows.len(), limits::CELLS, "rows")?;
     sheet.refuse_numbered_header(&example)?;
-    let is_polar = quantity == Quantity::Velocity
-        && sheet.header.as_ref().or(sheet.hint.as_ref()).is_some_and(wind::is_polar);
+    let is_described_so = POLAR.iter().any(|role| table.description.has(role));
+    let is_titled_so = sheet.header.as_ref().or(sheet.hint.as_ref()).is_some_and(guess::is_polar);
+    let is_polar = quantity == Quantity::Velocity && (is_described_so || is_titled_so);
 
     if is_polar && sheet.header.is_none() {
         sheet.header = sheet.hint.take();
@@ -60,7 +60,7 @@ pub(super) fn parse(text: &str, dimension: usize, quantity: Quantity) -> Result<
     let is_named = sheet.header.is_some() && sheet.width() > 1;
     let has_positions = sheet.find(POSITION[0])?.or(sheet.find(POSITION[1])?).is_some();
     let named_axes = || sheet.require(&POSITION[..if has_positions { dimension } else { 0 }], &example);
-    if is_polar && sheet.find(VELOCITY[0])?.is_none() {
+    if is_described_so || is_polar && sheet.find(VELOCITY[0])?.is_none() {
         let axes = named_axes()?;
         return from_speed_and_direction(sheet, &axes);
     }
@@ -81,23 +81,26 @@ pub(super) fn parse(text: &str, dimension: usize, quantity: Quantity) -> Result<
         Ok(vector)
     };
     let values = sheet.rows.iter().map(vector).collect::<Result<_>>()?;
-    without_gaps(&sheet, &axes, values, unit, sheet.ignored(&used).filter(|_| is_named))
+    without_gaps(&sheet, &axes, values, unit, if is_named { sheet.dropped(&used) } else { Vec::new() })
 }
 
 fn from_speed_and_direction(sheet: Sheet<'_>, axes: &[usize]) -> Result<Samples> {
     let unit = sheet.length_unit(axes)?;
-    let Some(header) = sheet.header.clone() else {
-        return Err(sheet.unclear("speed", "x,y,speed,direction"));
-    };
     let table = Logged::from_sheet(sheet);
-    let columns = WindColumns::new(&table, &header)?;
+    let mut guess = Guess::new(&table);
+    if let Err(error) = guess.wind() {
+        guess.draft_wind();
+        return Err(guess.advise(error));
+    }
+    let columns = WindColumns::new(&table, &guess.description)?;
     let vector =
         |row| Ok(columns.velocity(&table, row)?.map_or([f64::NAN; 3], |[east, north]| [east, north, 0.0]));
     let values = table.sheet.rows.iter().map(vector).collect::<Result<_>>()?;
-    let mut samples = without_gaps(&table.sheet, axes, values, unit, columns.note.clone())?;
+    let mut samples =
+        without_gaps(&table.sheet, axes, values, unit, [guess.notes.clone(), guess.conversions()].concat())?;
     samples.notes.push("the direction is taken as where the wind comes from, clockwise from +y".into());
     ensure!(
-        !columns.names_unit || unit.is_none_or(|own| own == LengthUnit::METRE),
+        guess.assumed.contains(&SPEED) || unit.is_none_or(|own| own == LengthUnit::METRE),
         "the speeds are read in m/s, but the positions are not in metres",
         "convert them"
     );
@@ -109,10 +112,9 @@ fn without_gaps(
     axes: &[usize],
     mut values: Vec<[f64; 3]>,
     unit: Option<LengthUnit>,
-    note: Option<String>,
+    mut notes: Vec<String>,
 ) -> Result<Samples> {
     no_data::blank(&mut values);
-    let mut notes = Vec::from_iter(note);
     let Some(first_gap) = values.iter().position(|value| value[0].is_nan()) else {
         return Ok(Samples {
             positions: if axes.is_empty() { Vec::new() } else { sheet.vectors(axes)? },

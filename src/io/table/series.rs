@@ -1,16 +1,13 @@
 //! Tables of one quantity over time or over an index.
 
-use std::path::Path;
-
 use super::columns::{Aliases, INDEX, LoneComma, Schema, VALUE};
-use super::decode;
+use super::description::Table;
 use super::header::counts_from;
 use super::sheet::Sheet;
 use crate::error::{Line, Result, bail_at, failure};
-use crate::io::text::parse_file;
 
 const TIME: Aliases = &["time", "t", "times"];
-const SCHEMA: Schema = Schema { columns: &[TIME, INDEX, VALUE], lone_comma: LoneComma::IsAmbiguous };
+const SCHEMA: Schema = Schema::new(&[TIME, INDEX, VALUE], LoneComma::IsAmbiguous);
 const EXAMPLE: &str = "time,value\" or \"index,value";
 
 /// Values in the order of their times or indices.
@@ -28,12 +25,12 @@ enum Order {
     AsListed,
 }
 
-pub(crate) fn read_series(path: &Path) -> Result<Series> {
-    parse_file(path, |bytes| parse(&decode(bytes)?))
+pub(crate) fn read_series(table: &Table) -> Result<Series> {
+    table.read(|text| parse(text, table))
 }
 
-pub(super) fn parse(text: &str) -> Result<Series> {
-    let sheet = Sheet::parse(text, &SCHEMA)?;
+pub(super) fn parse(text: &str, table: &Table) -> Result<Series> {
+    let sheet = Sheet::parse(text, &SCHEMA, table)?;
     let (order, value_column) = columns(&sheet)?;
     let values = sheet.rows.iter().map(|row| sheet.number(row, value_column)).collect::<Result<Vec<_>>>()?;
     let (Order::Time(column) | Order::Index(column)) = order else {

@@ -1,7 +1,9 @@
 //! A table's header and rows, with access to cells that names the place of any error.
 
 use super::columns::{Aliases, INDEX, NAME, Schema, key};
+use super::description::Table;
 use super::header::{self, counts_from};
+use super::measure::Measure;
 use super::number::{Notation, is_digits, is_number};
 use super::separator;
 use super::split::{COMMA, Comment, Record, Separator, Splitter};
@@ -21,27 +23,45 @@ pub(super) struct Sheet<'a> {
     /// One past the last column.
     pub end_column: usize,
     notation: Notation,
+    pub table: &'a Table,
+    /// The columns that the description names, each with its role's key.
+    pub(super) claims: Vec<(String, usize)>,
+    /// Those to which it gives a unit.
+    pub(super) measures: Vec<(usize, Measure)>,
+    /// How many cells its `no_data` has emptied.
+    pub(super) blanked: usize,
 }
 
 impl<'a> Sheet<'a> {
-    pub fn parse(text: &'a str, schema: &Schema) -> Result<Self> {
+    pub fn parse(text: &'a str, schema: &Schema, table: &'a Table) -> Result<Self> {
+        let schema = &Schema { described: &table.description.titles(), ..*schema };
         let (separator, text) = separator::detect(text, schema)?;
-        Self::from_top(&mut Splitter::new(text, separator), usize::MAX, separator, schema)
+        let mut sheet =
+            Self::from_top(&mut Splitter::new(text, separator), usize::MAX, separator, schema, table)?;
+        let followed = sheet.apply_filter().and_then(|()| sheet.blank_codes(schema));
+        followed.map_err(|error| sheet.advise(error, &[]))?;
+        Ok(sheet)
     }
 
     /// Hands a long table to `visit` a part at a time, since all its cells would take ten times its text.
     pub fn in_parts(
         text: &'a str,
         schema: &Schema,
+        table: &'a Table,
         mut visit: impl FnMut(&Self) -> Result<()>,
     ) -> Result<()> {
         /// Enough rows to tell the notation, and few enough to stay in cache.
         const PART: usize = 1 << 13;
+        let schema = &Schema { described: &table.description.titles(), ..*schema };
         let (separator, text) = separator::detect(text, schema)?;
         let mut splitter = Splitter::new(text, separator);
-        let mut sheet = Self::from_top(&mut splitter, PART, separator, schema)?;
+        let mut sheet = Self::from_top(&mut splitter, PART, separator, schema, table)?;
         loop {
-            visit(&sheet)?;
+            sheet.keep_wanted_rows()?;
+            sheet.blank_codes(schema)?;
+            if !sheet.rows.is_empty() {
+                visit(&sheet)?;
+            }
             splitter.comments.clear();
             // Files that were joined end to end repeat their header.
             let is_data = |row: &Record| sheet.header.as_ref().is_none_or(|header| header.cells != row.cells);
@@ -60,6 +80,7 @@ impl<'a> Sheet<'a> {
         records: usize,
         separator: Separator,
         schema: &Schema,
+        table: &'a Table,
     ) -> Result<Self> {
         let mut rows: Vec<_> = splitter.by_ref().take(records).collect();
         let [header, units] = header::extract(&mut rows, &splitter.comments, separator, schema)?;
@@ -81,32 +102,42 @@ impl<'a> Sheet<'a> {
             .map(|own| Record { line: rows[0].line - 1, ..own });
         let records = || header.iter().chain(&rows);
         let margin = |record: &Record| record.cells.iter().take_while(|cell| cell.is_empty()).count();
+        let first_column = records().map(margin).min().unwrap_or(0);
+        let end_column = records().map(Record::width).max().unwrap_or(0);
         let mut sheet = Self {
-            first_column: records().map(margin).min().unwrap_or(0),
-            end_column: records().map(Record::width).max().unwrap_or(0),
-            notation: Notation::of(&rows, separator),
-            header,
+            first_column,
+            end_column,
             units,
             hint,
-            rows,
+            ..Self::from_parts(header, rows, separator, table)
         };
         sheet.check_widths(separator)?;
         sheet.refuse_totals()?;
         sheet.drop_pandas_numbering();
         sheet.refuse_hidden_rows(&splitter.comments, separator)?;
+        sheet.adopt_description(schema).map_err(|error| sheet.advise(error, &[]))?;
         Ok(sheet)
     }
 
     /// For a reader that has found the header and the rows itself. There is at least one row.
-    pub fn from_parts(header: Record<'a>, rows: Vec<Record<'a>>, separator: Separator) -> Self {
+    pub fn from_parts(
+        header: Option<Record<'a>>,
+        rows: Vec<Record<'a>>,
+        separator: Separator,
+        table: &'a Table,
+    ) -> Self {
         Self {
             first_column: 0,
-            end_column: header.width(),
+            end_column: header.iter().chain(&rows).map(Record::width).max().unwrap_or(0),
             notation: Notation::of(&rows, separator),
-            header: Some(header),
+            header,
             units: None,
             hint: None,
             rows,
+            table,
+            claims: Vec::new(),
+            measures: Vec::new(),
+            blanked: 0,
         }
     }
 
@@ -119,12 +150,12 @@ impl<'a> Sheet<'a> {
             Separator::Spaces => "give each row the same columns, with quotes around text that has a space",
             Separator::Mark(_) => "give each row the same columns",
         };
-        let model = self.header.as_ref().unwrap_or(&self.rows[0]);
+        let header = self.header.as_ref().filter(|header| !header.cells.is_empty());
+        let model = header.unwrap_or(&self.rows[0]);
         let long = self.rows.iter().find(|row| row.width() > model.cells.len()).map(|row| (row, model));
         // Rows may leave out their last cells only where a header says which those are.
         let short = || {
-            let row =
-                self.rows.iter().find(|row| self.header.is_none() && row.cells.len() < self.end_column)?;
+            let row = self.rows.iter().find(|row| header.is_none() && row.cells.len() < self.end_column)?;
             Some((row, self.rows.iter().find(|full| full.width() == self.end_column)?))
         };
         if let Some((row, model)) = long.or_else(short) {
@@ -210,10 +241,22 @@ impl<'a> Sheet<'a> {
                 || self.cells(self.first_column).all(is_word))
     }
 
-    /// The column that has the best of these names.
+    /// The column that the description gives one of these roles.
+    pub fn claimed(&self, aliases: &[&str]) -> Option<usize> {
+        self.claims.iter().find(|(role, _)| aliases.contains(&role.as_str())).map(|&(_, column)| column)
+    }
+
+    /// The titles of the columns that the description leaves alone, and an empty one for each of the others.
+    pub fn free_titles(&self) -> Vec<&str> {
+        let is_claimed = |column: usize| self.claims.iter().any(|&(_, claimed)| claimed == column);
+        (0..self.end_column).map(|column| if is_claimed(column) { "" } else { self.title(column) }).collect()
+    }
+
+    /// The column that is described as one of these names, or else has the best of them.
     pub fn find(&self, aliases: &[&str]) -> Result<Option<usize>> {
-        let Some(header) = &self.header else { return Ok(None) };
-        let keys: Vec<_> = header.cells.iter().map(|title| key(title)).collect();
+        let claimed = self.claimed(aliases);
+        let Some(header) = self.header.as_ref().filter(|_| claimed.is_none()) else { return Ok(claimed) };
+        let keys: Vec<_> = self.free_titles().into_iter().map(key).collect();
         for alias in aliases {
             let mut columns = (0..keys.len()).filter(|&column| keys[column] == *alias);
             let first = columns.next();
@@ -225,17 +268,13 @@ impl<'a> Sheet<'a> {
             });
             match (first, other) {
                 (Some(first), Some(second)) => {
-                    bail_at!(
-                        Line(header.line),
-                        (
-                            "columns {} and {} are both {alias}: {} and {}",
-                            first + 1,
-                            second + 1,
-                            quoted(header.cell(first)),
-                            quoted(header.cell(second))
-                        ),
+                    let [one, other] = [first, second].map(|column| quoted(header.cell(column)));
+                    let error = failure!(
+                        Input,
+                        ("columns {} and {} are both {alias}: {one} and {other}", first + 1, second + 1),
                         "keep one, as of one time, or rename the other"
-                    )
+                    );
+                    return Err(self.advise(error.at(Line(header.line)), &[(aliases[0], Some(first))]));
                 }
                 (Some(column), None) => return Ok(Some(column)),
                 (None, _) => {}
@@ -251,13 +290,14 @@ impl<'a> Sheet<'a> {
             key(title).starts_with(&wanted[..1]) && strsim::damerau_levenshtein(&key(title), wanted) == 1
         };
         if let (None, Some(header)) = (found, &self.header)
-            && let Some(title) = header.filled().find(is_near)
+            && let Some(column) = self.free_titles().iter().position(is_near)
         {
-            bail_at!(
-                Line(header.line),
-                ("the column {} may be a misspelling of {wanted}", quoted(title)),
+            let error = failure!(
+                Input,
+                ("the column {} may be a misspelling of {wanted}", self.label(column)),
                 "correct it, or name it less alike"
             );
+            return Err(self.advise(error.at(Line(header.line)), &[(wanted, Some(column))]));
         }
         Ok(found)
     }
@@ -278,12 +318,23 @@ impl<'a> Sheet<'a> {
 
     /// The columns with these names, all of which must be there. `example` is a header that would do.
     pub fn require(&self, columns: &[Aliases], example: &str) -> Result<Vec<usize>> {
-        let column = |aliases: &Aliases| self.find(aliases)?.ok_or_else(|| self.unclear(aliases[0], example));
-        columns.iter().map(column).collect()
+        let found = columns.iter().map(|aliases| Ok((aliases[0], self.find(aliases)?)));
+        let found: Vec<(&str, Option<usize>)> = found.collect::<Result<_>>()?;
+        let column = |&(role, column): &(&str, Option<usize>)| {
+            column.ok_or_else(|| self.advise(self.lacks(role, example), &found))
+        };
+        found.iter().map(column).collect()
+    }
+
+    /// Notes on all that is dropped when only these columns are used.
+    pub fn dropped(&self, used: &[usize]) -> Vec<String> {
+        let blanked = (self.blanked > 0)
+            .then(|| format!("`no_data` emptied {}", crate::words::counted(self.blanked, "cell")));
+        self.ignored(used).into_iter().chain(blanked).collect()
     }
 
     /// A note that names the columns with a title and data, other than these and a numbering.
-    pub fn ignored(&self, used: &[usize]) -> Option<String> {
+    fn ignored(&self, used: &[usize]) -> Option<String> {
         let header = self.header.as_ref()?;
         let is_ignored = |&column: &usize| {
             let numbers_rows = [0, 1].iter().any(|&first| counts_from(self.cells(column), first));
@@ -299,9 +350,15 @@ impl<'a> Sheet<'a> {
         (!titles.is_empty()).then(|| format!("these columns are ignored: {}", crate::words::listed(titles)))
     }
 
-    /// The error for a table in which the column `wanted` cannot be made out.
+    /// The error for a table in which the column `wanted` cannot be made out. That text starts with its role.
     pub fn unclear(&self, wanted: &str, example: &str) -> Error {
-        let Some(header) = self.header.as_ref().or(self.hint.as_ref()) else {
+        let role = wanted.split([' ', ',']).next().unwrap_or(wanted);
+        self.advise(self.lacks(wanted, example), &[(role, None)])
+    }
+
+    fn lacks(&self, wanted: &str, example: &str) -> Error {
+        let Some(header) = self.header.as_ref().or(self.hint.as_ref()).filter(|header| header.width() > 0)
+        else {
             let error = failure!(
                 Input,
                 ("it is ambiguous what the {} column(s) hold", self.width()),
@@ -325,7 +382,14 @@ impl<'a> Sheet<'a> {
         error.at(format!("line {}, column {}{title}", row.line, column + 1))
     }
 
+    /// In metres and seconds, if the description gives the column a unit.
     pub fn number(&self, row: &Record, column: usize) -> Result<f64> {
+        let measure = self.measures.iter().find(|(measured, _)| *measured == column);
+        Ok(self.plain_number(row, column)? * measure.map_or(1.0, |(_, measure)| measure.size()))
+    }
+
+    /// As it is written.
+    pub fn plain_number(&self, row: &Record, column: usize) -> Result<f64> {
         self.notation.parse(row.cell(column)).map_err(|error| self.error(row, column, error))
     }
 

@@ -1,34 +1,20 @@
 //! The table of point sources.
 
 use super::columns::{Aliases, HEIGHT, LoneComma, NAME, POSITION, Schema};
-use super::decode;
+use super::description::Table;
 use super::place::{DEGREES, Placing};
 use super::sheet::{Sheet, unguarded};
 use crate::error::Result;
-use crate::io::text::parse_file;
-use std::path::Path;
 
 const WIDTH: Aliases = &["width"];
 const MEAN: Aliases = &["mean"];
 const SIGMA: Aliases = &["sigma", "std", "sd"];
 const LENGTH: Aliases = &["length"];
 const ROLE: Aliases = &["role"];
-const SCHEMA: Schema = Schema {
-    columns: &[
-        POSITION[0],
-        POSITION[1],
-        DEGREES[0],
-        DEGREES[1],
-        HEIGHT,
-        NAME,
-        WIDTH,
-        MEAN,
-        SIGMA,
-        LENGTH,
-        ROLE,
-    ],
-    lone_comma: LoneComma::Separates,
-};
+const SCHEMA: Schema = Schema::new(
+    &[POSITION[0], POSITION[1], DEGREES[0], DEGREES[1], HEIGHT, NAME, WIDTH, MEAN, SIGMA, LENGTH, ROLE],
+    LoneComma::Separates,
+);
 
 /// An empty cell or a missing column is `None`.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -47,15 +33,15 @@ pub(crate) struct SourceRow {
 pub(crate) struct SourceTable {
     pub rows: Vec<SourceRow>,
     pub placing: Placing,
-    pub note: Option<String>,
+    pub notes: Vec<String>,
 }
 
-pub(crate) fn read_sources(path: &Path, dimension: usize) -> Result<SourceTable> {
-    parse_file(path, |bytes| parse(&decode(bytes)?, dimension))
+pub(crate) fn read_sources(table: &Table, dimension: usize) -> Result<SourceTable> {
+    table.read(|text| parse(text, table, dimension))
 }
 
-pub(super) fn parse(text: &str, dimension: usize) -> Result<SourceTable> {
-    let sheet = Sheet::parse(text, &SCHEMA)?;
+pub(super) fn parse(text: &str, table: &Table, dimension: usize) -> Result<SourceTable> {
+    let sheet = Sheet::parse(text, &SCHEMA, table)?;
     let example = if dimension == 3 { "name,x,y,z" } else { "name,x,y" };
     let (axes, placing) = sheet.axes(dimension, example)?;
     let name = sheet.find(&[NAME, &["source", "leak"]].concat())?;
@@ -84,6 +70,6 @@ pub(super) fn parse(text: &str, dimension: usize) -> Result<SourceTable> {
     Ok(SourceTable {
         rows: sheet.rows.iter().map(source).collect::<Result<_>>()?,
         placing,
-        note: sheet.ignored(&used),
+        notes: sheet.dropped(&used),
     })
 }

@@ -1,8 +1,9 @@
 //! The units that a table's titles name, which must agree.
 
 use super::logged::words;
+use super::measure::{Dimension, Measure};
 use super::sheet::Sheet;
-use crate::error::{Line, Result, bail_at};
+use crate::error::{Line, Result, bail, bail_at};
 use crate::io::text::quoted;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -48,16 +49,42 @@ fn unit_in(caption: &str) -> Option<Unit> {
 }
 
 impl Sheet<'_> {
+    /// Only described units are converted, so a title such as `x (100 m)` needs one.
+    fn refuse_factor(&self, column: usize) -> Result<()> {
+        let caption =
+            format!("{} {{{}}}", self.title(column), self.units.as_ref().map_or("", |row| row.cell(column)));
+        let in_title = |dimension| Measure::in_title(&caption, dimension).ok().flatten();
+        // A velocity's "(10 m)" is the height at which it was measured.
+        let is_velocity = super::velocity_component(self.title(column)).is_some();
+        match in_title(if is_velocity { Dimension::Speed } else { Dimension::Length })
+            .filter(|measure| measure.has_factor())
+        {
+            Some(measure) => bail!(
+                ("{} is in {measure}", self.label(column)),
+                (
+                    "say so in the table's description, as in units = {{ {} = \"{measure}\" }}",
+                    self.label(column)
+                )
+            ),
+            None => Ok(()),
+        }
+    }
+
     /// The unit of length of some columns of positions or velocities, if they name one.
     pub fn length_unit(&self, columns: &[usize]) -> Result<Option<LengthUnit>> {
         let Some(header) = &self.header else { return Ok(None) };
         let caption = |column: usize| {
             format!("{} {}", header.cell(column), self.units.as_ref().map_or("", |row| row.cell(column)))
         };
-        let named: Vec<(usize, Unit)> = columns
-            .iter()
-            .filter_map(|&column| Some((column, unit_in(&caption(column).to_lowercase())?)))
-            .collect();
+        let mut named: Vec<(usize, Unit)> = Vec::new();
+        for &column in columns {
+            if self.measures.iter().any(|(measured, _)| *measured == column) {
+                named.push((column, (LengthUnit::METRE, None)));
+                continue;
+            }
+            self.refuse_factor(column)?;
+            named.extend(unit_in(&caption(column).to_lowercase()).map(|unit| (column, unit)));
+        }
         for (index, &(column, (length, time))) in named.iter().enumerate() {
             let differs = |(_, (other_length, other_time)): &&(usize, Unit)| {
                 length != *other_length || time.zip(*other_time).is_some_and(|(a, b)| a != b)
@@ -67,7 +94,7 @@ impl Sheet<'_> {
                 bail_at!(
                     Line(header.line),
                     "the units of {first} and {second} disagree",
-                    "convert them to one unit of length and one of time"
+                    "convert them to one unit of length and one of time, or give each under `units`"
                 );
             }
         }

@@ -5,24 +5,24 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::columns::{Aliases, LoneComma, Schema};
-use super::decode;
+use super::description::Table;
 use super::header::counts_from;
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
 use crate::error::{Result, bail};
-use crate::io::text::parse_file;
 
 const WEIGHT: Aliases = &["weight", "weights", "w"];
 
 /// Reads designs of `candidates` weights each, none of them negative. A header of the candidates' names
 /// may have them in any order.
 pub(crate) fn read_weights(path: &Path, candidates: usize, names: &[String]) -> Result<Vec<Vec<f64>>> {
-    parse_file(path, |bytes| parse(&decode(bytes)?, candidates, names))
+    Table::from(path).read(|text| parse(text, candidates, names))
 }
 
 pub(super) fn parse(text: &str, candidates: usize, names: &[String]) -> Result<Vec<Vec<f64>>> {
     let lone_comma = if candidates == 2 { LoneComma::Separates } else { LoneComma::IsDecimal };
-    let sheet = Sheet::parse(text, &Schema { columns: &[WEIGHT], lone_comma })?;
+    let table = Table::default();
+    let sheet = Sheet::parse(text, &Schema::new(&[WEIGHT], lone_comma), &table)?;
     let weight = |row, column| sheet.non_negative(row, column, "weight");
     if let Some(column) = single_design(&sheet).filter(|_| candidates > 1) {
         let count = sheet.rows.len();

@@ -1,242 +1,169 @@
-//! The columns that give a wind: speed and direction, or components, with their units.
+//! The columns that give a wind: speed and direction, or components, as a description has them.
 
-use super::columns::key;
-use super::logged::{Logged, words};
+use super::description::{Cell, Description};
+use super::logged::Logged;
+use super::measure::{Dimension, Measure};
+use super::number::parse_number;
 use super::split::Record;
-use crate::error::{Line, Result, bail_at, failure};
+use crate::error::{Result, bail, failure};
 use crate::io::text::quoted;
+use std::ops::RangeInclusive;
 
-const SPEED: [&str; 12] = [
-    "speed",
-    "windspeed",
-    "wspd",
-    "ws",
-    "windspd",
-    "spd",
-    "wspeed",
-    "ff",
-    "sknt",
-    "sped",
-    "windvelocity",
-    "windgeschwindigkeit",
-];
-const DIRECTION: [&str; 10] = [
-    "direction",
-    "winddirection",
-    "wdir",
-    "wd",
-    "winddir",
-    "dir",
-    "dd",
-    "drct",
-    "windfromdirection",
-    "windrichtung",
-];
-const COMPONENTS: [&[&str]; 2] =
-    [&["vx", "u", "ux", "u10", "uwind", "windu"], &["vy", "v", "uy", "v10", "vwind", "windv"]];
-/// A title with one of these is about something else than the mean wind.
-const OTHER_STATISTICS: [&str; 8] = ["gust", "max", "min", "std", "sd", "sigma", "flag", "qc"];
+pub(super) const SPEED: &str = "speed";
+pub(super) const DIRECTION: &str = "direction";
+pub(super) const STABILITY: &str = "stability";
+pub(super) const POLAR: [&str; 2] = [SPEED, DIRECTION];
+pub(super) const COMPONENTS: [&str; 2] = ["vx", "vy"];
+pub(super) const DEGREES: RangeInclusive<f64> = -180.0..=360.0;
 const COMPASS: [&str; 16] =
     ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"];
-/// Besides the usual codes for a missing value. No mean wind is this fast.
-const NO_SPEED: [f64; 3] = [99.0, 99.9, 99.99];
 /// In m/s. Observers call a wind variable only below 3 to 6 knots.
 const VARIABLE_IS_CALM: f64 = 3.1;
 
-struct Unit {
-    name: &'static str,
-    spellings: &'static [&'static str],
-    in_metres_a_second: f64,
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Observation {
+    /// Towards the east and the north.
+    pub velocity: [f64; 2],
+    /// From 0 for A to 5 for F.
+    pub stability: Option<usize>,
 }
 
-const UNITS: [Unit; 7] = [
-    Unit {
-        name: "m/s",
-        spellings: &["ms", "mps", "ms1", "msec", "meterssecond", "metressecond"],
-        in_metres_a_second: 1.0,
-    },
-    Unit {
-        name: "knots",
-        spellings: &["kt", "kts", "kn", "knot", "knots", "sknt"],
-        in_metres_a_second: 1852.0 / 3600.0,
-    },
-    Unit {
-        name: "mph",
-        spellings: &["mph", "mih", "mileshour", "milesperhour", "sped"],
-        in_metres_a_second: 0.44704,
-    },
-    Unit {
-        name: "km/h",
-        spellings: &["kmh", "kph", "kmph", "kmhr", "kmh1", "kilometersperhour"],
-        in_metres_a_second: 1.0 / 3.6,
-    },
-    Unit { name: "ft/s", spellings: &["fts", "fps"], in_metres_a_second: 0.3048 },
-    Unit { name: "ft/min", spellings: &["ftmin", "fpm"], in_metres_a_second: 0.3048 / 60.0 },
-    Unit { name: "cm/s", spellings: &["cms"], in_metres_a_second: 0.01 },
-];
-
-/// The last unit that a caption names, in up to three words.
-fn unit_in(caption: &str) -> Option<&'static Unit> {
-    let words = words(caption);
-    let phrases = (1..=3).flat_map(|length| words.windows(length).map(<[&str]>::concat));
-    phrases
-        .filter_map(|phrase| UNITS.iter().find(|unit| unit.spellings.contains(&phrase.as_str())))
-        .next_back()
+/// The two roles that give a table's wind.
+pub(super) fn roles(description: &Description) -> [&'static str; 2] {
+    if COMPONENTS.iter().any(|role| description.has(role)) { COMPONENTS } else { POLAR }
 }
 
-/// The columns whose title is one of the names, or else starts with one, as `wind_speed_10m` does.
-fn titled(header: &Record<'_>, names: &[&str]) -> Vec<usize> {
-    let is_mean = |title: &str| {
-        let name = title.split(['(', '[', '/']).next().unwrap_or_default().to_lowercase();
-        !words(&name).iter().any(|word| OTHER_STATISTICS.contains(word))
-    };
-    let with = |fits: &dyn Fn(&str, &str) -> bool| -> Vec<usize> {
-        let columns = |name: &&str| {
-            Vec::from_iter(
-                (0..header.width()).filter(|&k| is_mean(header.cell(k)) && fits(header.cell(k), name)),
-            )
-        };
-        names.iter().map(columns).find(|found| !found.is_empty()).unwrap_or_default()
-    };
-    let exact = with(&|title, name| key(title) == name);
-    let has_phrase = |title: &str, name: &str| {
-        let title = title.to_lowercase();
-        let words = words(&title);
-        !title.contains([',', ';', '\t', '|'])
-            && name.len() > 1
-            && (1..=2).any(|length| words.windows(length).any(|run| run.concat() == name))
-    };
-    if exact.is_empty() { with(&has_phrase) } else { exact }
+pub(super) fn dimension(role: &str) -> Dimension {
+    if role == DIRECTION { Dimension::Angle } else { Dimension::Speed }
 }
 
-/// Whether a row could be the header of a table of winds.
-pub(super) fn is_header(row: &Record<'_>) -> bool {
-    is_polar(row) || COMPONENTS.iter().all(|names| !titled(row, names).is_empty())
+pub(super) fn measure(description: &Description, role: &str) -> Result<Measure> {
+    let Some(unit) = description.unit_of(role) else { return Ok(Measure::standard(dimension(role))) };
+    Measure::parse(&unit, dimension(role)).map_err(|error| error.at(format!("units.{role}")))
 }
 
-pub(super) fn is_polar(row: &Record<'_>) -> bool {
-    titled(row, &SPEED).first().zip(titled(row, &DIRECTION).first()).is_some_and(|(a, b)| a != b)
+/// One of the two columns.
+struct Part<'d> {
+    column: usize,
+    measure: Measure,
+    codes: &'d [Cell],
 }
 
-pub(super) struct WindColumns {
+pub(super) struct WindColumns<'d> {
     /// Speed and direction, or the two components.
-    columns: [usize; 2],
+    parts: [Part<'d>; 2],
     is_polar: bool,
-    speed_factor: f64,
-    degrees_factor: f64,
-    pub names_unit: bool,
-    pub note: Option<String>,
+    stability: Option<(usize, &'d [Cell])>,
 }
 
-impl WindColumns {
-    pub fn new(table: &Logged<'_>, header: &Record<'_>) -> Result<Self> {
-        let polar = [titled(header, &SPEED), titled(header, &DIRECTION)];
-        let is_polar = polar.iter().all(|found| !found.is_empty());
-        let found = if is_polar { polar } else { COMPONENTS.map(|names| titled(header, names)) };
-        if let Some([first, second, ..]) = found.iter().map(Vec::as_slice).find(|found| found.len() > 1) {
-            bail_at!(
-                Line(header.line),
-                (
-                    "the columns {} and {} could both be the wind",
-                    quoted(header.cell(*first)),
-                    quoted(header.cell(*second))
-                ),
-                "delete or rename one"
-            );
+impl<'d> WindColumns<'d> {
+    /// A role that the description gives no column is read from the cell just past the table's last.
+    pub fn new(table: &Logged<'_>, description: &'d Description) -> Result<Self> {
+        let codes = |role: &str| description.codes_of(role).unwrap_or_default();
+        let part = |role: &str| -> Result<Part<'d>> {
+            let column = table.sheet.locate_single(description, role)?.unwrap_or(table.sheet.end_column);
+            Ok(Part { column, measure: measure(description, role)?, codes: codes(role) })
+        };
+        let [first, second] = roles(description);
+        if first != SPEED && POLAR.iter().any(|role| description.has(role)) {
+            bail!("the description has both kinds of wind", "keep speed and direction, or vx and vy");
         }
-        let columns = found.map(|own| own[0]);
-        let unit = speed_unit(table, header, columns[0])?;
-        if !is_polar && speed_unit(table, header, columns[1])?.map(|own| own.name) != unit.map(|own| own.name)
-        {
-            return Err(table.sheet.error(
-                header,
-                columns[1],
-                failure!(Input, "the two components' units disagree", "give both in one"),
-            ));
-        }
-        let caption = table.caption(columns[1]);
-        let says = |these: &[&str]| is_polar && words(&caption).iter().any(|word| these.contains(word));
-        if says(&["to", "toward", "towards"]) {
-            let error =
-                failure!(Input, "this is where the wind blows to", "give where it comes from, 180° round");
-            return Err(table.sheet.error(header, columns[1], error));
-        }
-        let speed_factor = unit.map_or(1.0, |unit| unit.in_metres_a_second);
-        let note = unit
-            .filter(|_| speed_factor != 1.0)
-            .map(|unit| format!("the speeds are in {}, and were converted to m/s", unit.name));
-        let degrees_factor = if says(&["rad", "radians"]) { 1f64.to_degrees() } else { 1.0 };
-        Ok(Self { columns, is_polar, speed_factor, degrees_factor, names_unit: unit.is_some(), note })
+        Ok(Self {
+            parts: [part(first)?, part(second)?],
+            is_polar: first == SPEED,
+            stability: table
+                .sheet
+                .locate_single(description, STABILITY)?
+                .map(|column| (column, codes(STABILITY))),
+        })
     }
 
-    /// Towards the east and the north. `None` if the row has no data.
+    pub fn columns(&self) -> [usize; 2] {
+        [self.parts[0].column, self.parts[1].column]
+    }
+
+    /// `None` if the row has no data.
+    pub fn observation(&self, table: &Logged<'_>, row: &Record<'_>) -> Result<Option<Observation>> {
+        let stability = self.stability_in(table, row)?;
+        Ok(self.velocity(table, row)?.map(|velocity| Observation { velocity, stability }))
+    }
+
+    /// Towards the east and the north.
     pub fn velocity(&self, table: &Logged<'_>, row: &Record<'_>) -> Result<Option<[f64; 2]>> {
-        let [first, second] = self.columns;
-        let speed_in =
-            |column: usize| Ok(table.value(row, column, &NO_SPEED)?.map(|speed| speed * self.speed_factor));
         if !self.is_polar {
-            return Ok(speed_in(first)?.zip(speed_in(second)?).map(<[f64; 2]>::from));
+            return Ok(self.part(0, table, row)?.zip(self.part(1, table, row)?).map(<[f64; 2]>::from));
         }
-        let word = |column: usize| row.cell(column).trim().trim_end_matches('°').to_lowercase();
-        if self.columns.iter().any(|&column| matches!(word(column).as_str(), "calm" | "c")) {
+        let says = |part: &Part<'_>, words: &[&str]| {
+            let cell = row.cell(part.column).trim();
+            words.iter().any(|word| cell.eq_ignore_ascii_case(word))
+                && !part.codes.iter().any(|code| code.matches(cell))
+        };
+        if self.parts.iter().any(|part| says(part, &["calm", "calms", "c"])) {
             return Ok(Some([0.0; 2]));
         }
-        let Some(speed) = speed_in(first)?.filter(|&speed| speed >= 0.0) else { return Ok(None) };
-        let direction = word(second);
-        let is_variable = matches!(direction.as_str(), "vrb" | "var" | "variable");
-        if speed == 0.0 || is_variable {
+        let Some(speed) = self.part(0, table, row)?.filter(|&speed| speed >= 0.0) else { return Ok(None) };
+        if speed == 0.0 || says(&self.parts[1], &["vrb", "var", "variable"]) {
             return Ok((speed <= VARIABLE_IS_CALM).then_some([0.0; 2]));
         }
-        let degrees = match compass_point(&direction)
-            .or_else(|| direction.parse().ok().filter(|_| row.cell(second).contains('°')))
-        {
-            Some(degrees) => Some(degrees),
-            None => table.value(row, second, &[])?.map(|angle| angle * self.degrees_factor),
-        };
-        let Some(degrees) = degrees.filter(|&degrees| degrees != -99.0) else { return Ok(None) };
-        if !(-180.0..=360.0).contains(&degrees) {
-            let error = failure!(
-                Input,
-                "{degrees} is no direction",
-                "give degrees from 0 to 360, or leave the cell empty"
-            );
-            return Err(table.sheet.error(row, second, error));
-        }
+        let Some(degrees) = self.part(1, table, row)? else { return Ok(None) };
         let (sin, cos) = degrees.to_radians().sin_cos();
         Ok(Some([-speed * sin, -speed * cos]))
+    }
+
+    /// The first or the second value: a speed in m/s, or the degrees from which the wind comes.
+    pub fn part(&self, index: usize, table: &Logged<'_>, row: &Record<'_>) -> Result<Option<f64>> {
+        /// Sums and squares of anything faster could overflow.
+        const FASTEST: f64 = 1e30;
+        let Part { column, measure, codes } = self.parts[index];
+        let converted = || Ok(table.value(row, column, codes)?.map(|value| value * measure.size()));
+        let refusal = |what: &str, remedy: &str| {
+            let error =
+                failure!(Input, ("{} is no {what} in {measure}", quoted(row.cell(column))), "{remedy}");
+            Err(table.sheet.error(row, column, error))
+        };
+        if !(self.is_polar && index == 1) {
+            let speed: Result<Option<f64>> = converted();
+            return match speed? {
+                Some(speed) if speed.abs() > FASTEST => refusal(SPEED, "list it under `no_data`"),
+                speed => Ok(speed),
+            };
+        }
+        let cell = row.cell(column).trim().to_lowercase();
+        let spelt = compass_point(&cell).or_else(|| parse_number(cell.strip_suffix('°')?));
+        match spelt.map_or_else(converted, |degrees| Ok(Some(degrees)))? {
+            Some(degrees) if !DEGREES.contains(&degrees) => {
+                refusal(DIRECTION, "correct the unit, or list it under `no_data` if it stands for none")
+            }
+            Some(degrees) if measure.is_towards => Ok(Some((degrees + 180.0) % 360.0)),
+            degrees => Ok(degrees),
+        }
+    }
+
+    fn stability_in(&self, table: &Logged<'_>, row: &Record<'_>) -> Result<Option<usize>> {
+        let Some((column, codes)) = self.stability else { return Ok(None) };
+        match row.cell(column).to_ascii_uppercase().as_bytes() {
+            _ if table.value(row, column, codes).is_ok_and(|value| value.is_none()) => Ok(None),
+            [letter @ b'A'..=b'F'] => Ok(Some(usize::from(letter - b'A'))),
+            [digit @ b'1'..=b'6'] => Ok(Some(usize::from(digit - b'1'))),
+            _ => {
+                let error = failure!(
+                    Input,
+                    ("{} is no stability class", quoted(row.cell(column))),
+                    "give a letter from A to F"
+                );
+                Err(table.sheet.error(row, column, error))
+            }
+        }
     }
 }
 
 /// `nne`, or `north-northeast`.
-fn compass_point(text: &str) -> Option<f64> {
+pub(super) fn compass_point(text: &str) -> Option<f64> {
+    if !text.starts_with(char::is_alphabetic) {
+        return None;
+    }
     let short = ["north", "east", "south", "west"]
         .iter()
-        .fold(text.replace([' ', '-'], ""), |text, word| text.replace(word, &word[..1]));
+        .fold(text.to_lowercase().replace([' ', '-'], ""), |text, word| text.replace(word, &word[..1]));
     COMPASS.iter().position(|&point| point == short).map(|index| 22.5 * index as f64)
-}
-
-/// From the column's caption, or else from a line above the header.
-fn speed_unit(table: &Logged<'_>, header: &Record<'_>, column: usize) -> Result<Option<&'static Unit>> {
-    let caption = table.caption(column);
-    if let Some(unit) = unit_in(&caption) {
-        return Ok(Some(unit));
-    }
-    // A height in brackets is no unit.
-    let is_height = |rest: &str| rest.starts_with(|c: char| c.is_ascii_digit()) && !rest.contains('/');
-    let has_unit = caption.split_once(['(', '[']).is_some_and(|(_, rest)| !is_height(rest));
-    if has_unit || words(&caption).iter().any(|word| matches!(*word, "bft" | "beaufort")) {
-        let error = failure!(Input, "this unit of speed is not known", "use m/s, knots, mph or km/h");
-        return Err(table.sheet.error(header, column, error));
-    }
-    let mut named: Vec<&Unit> = table.preamble.iter().filter_map(|line| unit_in(line)).collect();
-    named.dedup_by_key(|unit| unit.name);
-    if let [first, second, ..] = named[..] {
-        let error = failure!(
-            Input,
-            ("the lines above the header name both {} and {}", first.name, second.name),
-            "put the unit in the title, as in \"speed (m/s)\""
-        );
-        return Err(table.sheet.error(header, column, error));
-    }
-    Ok(named.pop())
 }

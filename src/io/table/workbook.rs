@@ -70,20 +70,24 @@ fn sheet_text(workbook: &mut Workbook<'_>, name: &str, room: usize) -> Result<St
     Ok(text)
 }
 
+pub(super) fn in_quotes(text: &str) -> String {
+    if text.trim().is_empty() {
+        String::new()
+    } else {
+        format!("\"{}\"", text.trim().replace('"', "\"\"").replace(['\n', '\r'], " "))
+    }
+}
+
+/// With an exponent, a point cannot pass for a thousands separator.
+pub(super) fn number_text(number: f64) -> String {
+    if number.fract() == 0.0 { number.to_string() } else { format!("{number:e}") }
+}
+
 fn cell_text(value: &DataRef<'_>) -> String {
-    let in_quotes = |text: &str| {
-        if text.trim().is_empty() {
-            String::new()
-        } else {
-            format!("\"{}\"", text.trim().replace('"', "\"\"").replace(['\n', '\r'], " "))
-        }
-    };
     match value {
         DataRef::Empty => String::new(),
         DataRef::Int(number) => number.to_string(),
-        // With an exponent, a point cannot pass for a thousands separator.
-        DataRef::Float(number) if number.fract() != 0.0 => format!("{number:e}"),
-        DataRef::Float(number) => number.to_string(),
+        DataRef::Float(number) => number_text(*number),
         DataRef::Bool(flag) => u8::from(*flag).to_string(),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => in_quotes(text),
         DataRef::SharedString(text) => in_quotes(text),

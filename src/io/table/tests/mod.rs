@@ -7,7 +7,15 @@ use crate::io::testing::{assert_refused, assert_survives_damage, utf16};
 use crate::io::text::decode;
 
 fn sites(text: &str) -> Result<CandidateTable> {
-    candidates::parse(text, Some(2))
+    sites_in(text, Some(2))
+}
+
+fn sites_in(text: &str, dimension: Option<usize>) -> Result<CandidateTable> {
+    candidates::parse(text, &Table::default(), Expected { dimension, ..Expected::default() })
+}
+
+fn series(text: &str) -> Result<Series> {
+    series::parse(text, &Table::default())
 }
 
 fn names(text: &str) -> Vec<String> {
@@ -16,7 +24,7 @@ fn names(text: &str) -> Vec<String> {
 
 fn readings(text: &str, names: &[&str], windows: usize) -> Result<Vec<(usize, usize, Option<f64>)>> {
     let names: Vec<_> = names.iter().map(|name| name.to_string()).collect();
-    let rows = readings::parse(text, 3, (!names.is_empty()).then_some(&names), windows)?;
+    let rows = readings::parse(text, &Table::default(), 3, (!names.is_empty()).then_some(&names), windows)?;
     Ok(rows.iter().map(|row| (row.sensor, row.window, row.value)).collect())
 }
 
@@ -84,12 +92,18 @@ fn a_file_is_decoded_and_named_in_errors() {
         notes: vec!["these columns are ignored: \"ID\"".into()],
     };
     assert_eq!(
-        read_candidates(&path, super::Expected { dimension: None, has_noise: true, ..Default::default() })
-            .unwrap(),
+        read_candidates(
+            &path.as_path().into(),
+            super::Expected { dimension: None, has_noise: true, ..Default::default() }
+        )
+        .unwrap(),
         expected
     );
     assert_refused(
-        read_candidates(&path, super::Expected { dimension: Some(3), has_noise: true, ..Default::default() }),
+        read_candidates(
+            &path.as_path().into(),
+            super::Expected { dimension: Some(3), has_noise: true, ..Default::default() },
+        ),
         &["sites.csv: line 1", "no column z"],
     );
 }
@@ -102,7 +116,7 @@ fn a_mistyped_first_row_is_not_a_title() {
         assert_refused(sites(&format!("{first}\n2.5,3\n4,5.5")), &["line 1"]);
         assert_refused(sites(&format!("x,y\n{first}\n2.5,3\n4,5.5")), &["line 2"]);
     }
-    assert_refused(series::parse("1.5x\n2\n3"), &["line 1", "\"1.5x\""]);
+    assert_refused(series("1.5x\n2\n3"), &["line 1", "\"1.5x\""]);
     assert_refused(sites("1,2\nx,y\n3,4"), &["line 1", "header is on line 2"]);
 }
 
@@ -142,11 +156,11 @@ fn names_are_kept_as_written() {
 
 #[test]
 fn positions_are_optional_without_a_mesh() {
-    let table = candidates::parse("name\nNorth gate 1\nRoof 2", None).unwrap();
+    let table = sites_in("name\nNorth gate 1\nRoof 2", None).unwrap();
     assert_eq!((table.dimension, table.positions.len()), (0, 0));
     assert_eq!(table.names.unwrap(), ["North gate 1", "Roof 2"]);
-    assert_eq!(candidates::parse("x,cost\n1,2", None).unwrap().dimension, 1);
-    assert_refused(candidates::parse("x,z\n1,2", None), &["no column y"]);
+    assert_eq!(sites_in("x,cost\n1,2", None).unwrap().dimension, 1);
+    assert_refused(sites_in("x,z\n1,2", None), &["no column y"]);
 }
 
 #[test]
@@ -158,7 +172,7 @@ fn noise_and_cost_are_checked() {
 
 #[test]
 fn samples_come_with_or_without_positions() {
-    let velocity = |text| samples::parse(text, 2, Quantity::Velocity);
+    let velocity = |text| samples::parse(text, &Table::default(), 2, Quantity::Velocity);
     let expected = Samples {
         positions: vec![[1.0, 2.0, 0.0]],
         values: vec![[3.0, 4.0, 0.0]],
@@ -179,7 +193,7 @@ fn samples_come_with_or_without_positions() {
     assert_refused(velocity("x,y\n1,2"), &["no column vx"]);
     assert_refused(velocity("x,vx,vy\n1,2,3"), &["no column y"]);
     for text in ["1.5\n2", "1,5\n2", "c\n1.5\n2", "x,y,z,Concentration\n0,0,0,1.5\n1,1,1,2"] {
-        let values = samples::parse(text, 3, Quantity::Scalar).unwrap().values;
+        let values = samples::parse(text, &Table::default(), 3, Quantity::Scalar).unwrap().values;
         assert_eq!(values, [[1.5, 0.0, 0.0], [2.0, 0.0, 0.0]], "{text:?}");
     }
 }
@@ -188,15 +202,15 @@ fn samples_come_with_or_without_positions() {
 fn series_are_ordered_by_time_or_index() {
     let timed = Series { times: Some(vec![0.0, 0.5]), values: vec![1.5, 2.0] };
     for text in ["time,value\n0,1.5\n0.5,2", "rate;t [s]\n2;0,5\n1,5;0", "0 1.5\n0.5 2"] {
-        assert_eq!(series::parse(text).unwrap(), timed, "{text:?}");
+        assert_eq!(series(text).unwrap(), timed, "{text:?}");
     }
     for text in ["1.5\n2", "value\n1,5\n2", "index,value\n1,2\n0,1.5", ",value\n0,1.5\n1,2"] {
-        assert_eq!(series::parse(text).unwrap(), Series { times: None, ..timed.clone() }, "{text:?}");
+        assert_eq!(series(text).unwrap(), Series { times: None, ..timed.clone() }, "{text:?}");
     }
-    assert_refused(series::parse("1,5\n2,5"), &["line 1", "one number or two"]);
-    assert_refused(series::parse("0,1.5\n1,2.5"), &["ambiguous", "index,value"]);
-    assert_refused(series::parse("t,value\n1,2\n1,3"), &["line 3", "line 2"]);
-    assert_refused(series::parse("index,value\n0,2\n2,3"), &["line 3", "index 2 follows 0"]);
+    assert_refused(series("1,5\n2,5"), &["line 1", "one number or two"]);
+    assert_refused(series("0,1.5\n1,2.5"), &["ambiguous", "index,value"]);
+    assert_refused(series("t,value\n1,2\n1,3"), &["line 3", "line 2"]);
+    assert_refused(series("index,value\n0,2\n2,3"), &["line 3", "index 2 follows 0"]);
 }
 
 #[test]
@@ -226,7 +240,7 @@ fn weights_are_rows_or_one_column() {
 fn names_count_before_the_order_of_rows_and_columns() {
     let names = ["A".to_string(), "B".to_string()];
     assert_eq!(weights::parse("B,A\n1,0", 2, &names).unwrap(), [[0.0, 1.0]]);
-    let noise = |text| readings::parse_noise(text, 2, Some(&names));
+    let noise = |text| readings::parse_noise(text, &Table::default(), 2, Some(&names));
     for text in
         ["name,noise\nB,5\nA,0.5", "index;value\n1;5\n0;0,5", "sensor,sigma\n1,5\n0,0.5", "B 5\nA 0.5"]
     {
@@ -277,14 +291,14 @@ fn damaged_tables_give_valid_values_or_an_input_error() {
         );
     }
     for text in ["x,y,vx,vy\n1,2,3,4\n5,6,7,8", "1 2 0 3 4 0\n5 6 0 7 8 0"] {
-        let parse = |bytes: &[u8]| samples::parse(&decode(bytes)?, 2, Quantity::Velocity);
+        let parse = |bytes: &[u8]| samples::parse(&decode(bytes)?, &Table::default(), 2, Quantity::Velocity);
         assert_survives_damage(text.as_bytes(), parse, |samples| {
             assert!(are_finite(samples.values.as_flattened()))
         });
     }
     assert_survives_damage(
         b"t;value\n0;1,5\n1;2\n2;3",
-        |bytes| series::parse(&decode(bytes)?),
+        |bytes| series(&decode(bytes)?),
         |series| {
             assert!(
                 are_finite(&series.values)

@@ -1,11 +1,21 @@
 //! Wind records, roses, logs and tables of sources.
 
-use super::super::met::{parse_met, parse_rose};
-use super::super::sources;
+use super::super::met::{self, MetRecord};
+use super::super::rose::{self, RoseTable};
+use super::super::{Listening, Months, Table, log, sources};
+use crate::error::Result;
 use crate::testing::{assert_close, assert_refused, assert_survives_damage};
 
 /// 2 m/s from the west, then 3 from the south, then 1 from the east, ten minutes apart.
 const WINDS: [f64; 6] = [2.0, 0.0, 0.0, 3.0, -1.0, 0.0];
+
+fn parse_met(text: &str) -> Result<MetRecord> {
+    met::parse(text, &Table::default(), Months::Joined)
+}
+
+fn parse_rose(text: &str) -> Result<RoseTable> {
+    rose::parse(text, &Table::default())
+}
 
 #[track_caller]
 fn assert_usual(text: &str, note: Option<&str>) {
@@ -14,7 +24,8 @@ fn assert_usual(text: &str, note: Option<&str>) {
     assert_eq!(times, [0.0, 600.0, 1200.0], "{text}");
     let winds = Vec::from_iter(record.observations.iter().flat_map(|own| own.unwrap().velocity));
     assert_close(&winds, &WINDS, 2e-3);
-    assert!(note.is_none_or(|part| record.notes.concat().contains(part)), "{text}: {:?}", record.notes);
+    let said = record.notes.concat() + &record.understood.sentences().concat();
+    assert!(note.is_none_or(|part| said.contains(part)), "{text}: {said}");
 }
 
 #[test]
@@ -67,6 +78,7 @@ fn records_read_as_stations_write_them() {
         ("time [min]\tspeed [km/h]\tdirection\n0\t7.2\t270\n10\t10.8\t180\n20\t3.6\t90\n", Some("km/h")),
         ("Speeds in mph\ntime,speed,direction\n0,4.474,270\n600,6.711,180\n1200,2.237,90\n", Some("mph")),
         ("time,wind_speed_kts,wind_dir\n0,3.888,-90\n600,5.832,180\n1200,1.944,90\n", Some("knots")),
+        ("time,speed,direction_to\n0,2,90\n600,3,0\n1200,1,270\n", Some("to")),
         ("T,VX,VY\n0,2,0\n600,0,3\n1200,-1,0\n", None),
     ];
     records.iter().for_each(|(text, note)| assert_usual(text, *note));
@@ -85,12 +97,11 @@ fn calms_are_still_air_and_codes_are_gaps() {
 
 #[test]
 fn a_record_that_cannot_be_understood_is_refused_with_the_cause() {
-    let cases: [(&str, &[&str]); 9] = [
+    let cases: [(&str, &[&str]); 8] = [
         ("0,2,270\n1,2,270\n", &["no header names"]),
         ("speed,direction\n2,270\n", &["time"]),
         ("time,speed (Bft),direction\n0,2,270\n", &["unit of speed"]),
         ("time,speed,direction\n0,2,400\n", &["line 2", "no direction"]),
-        ("time,speed,direction_to\n0,2,40\n", &["blows to"]),
         ("time,ws_10m,ws_50m,wd\n0,2,3,40\n", &["could both be"]),
         ("time,speed,direction\n2024-01-31 10:00,2,40\n2024-13-31 10:00,2,40\n", &["line 3", "no date"]),
         ("date,speed,direction\n2024-01-31,2,40\n2024-01-31,3,40\n2024-01-31,4,40\n", &["another wind"]),
@@ -123,13 +134,13 @@ fn damaged_tables_give_a_value_or_an_input_error() {
     let leaks = b"name,x,y,z,sigma,length\na,1,2,3,0.5,inf\nb,4,5,6,,9\n";
     assert_survives_damage(
         leaks,
-        |bytes| sources::parse(&text(bytes), 3),
+        |bytes| sources::parse(&text(bytes), &Table::default(), 3),
         |found| assert!(found.rows.iter().all(|own| own.center.len() == 3)),
     );
-    #[cfg(feature = "cli")]
+    let listening = Listening { candidates: 2, names: None, has_one_window: false, wind: None };
     assert_survives_damage(
         b"timestamp,0,1\n2024-01-31 10:00,1.5,\n2024-01-31 10:01,NaN,2\n",
-        |bytes| super::super::log::parse(&text(bytes), 2, None),
-        |found| assert!(found.iter().all(|log| log.columns[0].1.len() == log.clock.times.len())),
+        |bytes| log::parse(&text(bytes), &Table::default(), &listening),
+        |found| assert!(found.iter().all(|log| log.values(0, &[log.clock.times.len() - 1]).len() == 1)),
     );
 }
