@@ -5,6 +5,7 @@ use super::date::{DAY, Moment};
 use super::description::{Stamps, Table};
 use super::guess::{Guess, is_wind_header, titled_time};
 use super::logged::Logged;
+use super::services;
 use super::split::Record;
 use super::understood::{self, WindRecord};
 use super::wind::{COMPONENTS, DIRECTION, Observation, SPEED, STABILITY, WindColumns};
@@ -61,6 +62,7 @@ pub(crate) fn read_met(table: &Table, months: Months) -> Result<MetRecord> {
 }
 
 pub(super) fn parse(text: &str, table: &Table, months: Months) -> Result<MetRecord> {
+    let table = &services::described(text, table)?;
     let merit = |row: &Record<'_>| {
         if is_wind_header(row) { 1 + usize::from(!titled_time(row).is_empty()) } else { 0 }
     };

@@ -21,6 +21,7 @@ mod rose;
 mod samples;
 mod separator;
 mod series;
+mod services;
 mod sheet;
 mod sources;
 mod split;
