@@ -18,6 +18,7 @@ const FROM_NETCDF: &str =
 const FROM_PEST: &str = "convert the matrix in Python, with its names: \
                          pyemu.Matrix.from_ascii(FILE).to_dataframe().to_csv(\"F.csv\"), or \
                           from_binary for a .jco";
+const FROM_KML: &str = "convert its points with GDAL: ogr2ogr -f GeoJSON sites.geojson FILE";
 const BY_MESHIO: &str = "run `meshio convert FILE mesh.vtu`";
 
 /// Fails if the file is in a known format that no reader takes.
@@ -48,6 +49,7 @@ fn recognise(bytes: &[u8], path: &Path) -> Option<(&'static str, &'static str)> 
         _ if is_hdf5 && has_ending(path, &["nc", "nc4"]) => ("a NetCDF file", FROM_NETCDF),
         _ if is_hdf5 => ("an HDF5 file", FROM_HDF5),
         _ if start.starts_with(b"<") && has(b"<xdmf") => ("an XDMF file", BY_MESHIO),
+        _ if has(b"<kml") || has_ending(path, &["kmz"]) => ("a KML file", FROM_KML),
         _ if start.starts_with(b"#!tdv") => {
             ("a binary Tecplot file", "save it as ASCII, and run `meshio convert FILE mesh.vtu`")
         }

@@ -6,6 +6,7 @@ mod columns;
 mod date;
 mod description;
 mod following;
+mod geojson;
 mod guess;
 mod header;
 mod impacts;
@@ -76,7 +77,12 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String> {
     text::decode(bytes)
 }
 
-/// Hands a table's text to `parse`.
+/// Hands a table's text to `parse`. GeoJSON becomes such a text too.
 fn with_text<T>(bytes: &[u8], parse: impl FnOnce(&str) -> Result<T>) -> Result<T> {
-    parse(&decode(bytes)?)
+    let text = decode(bytes)?;
+    if !geojson::is_json(&text) {
+        return parse(&text);
+    }
+    parse(&geojson::as_text(&text)?)
+        .map_err(|error| error.at("as a table with a header and a line for each feature"))
 }
