@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::events::Impacts;
 use crate::io;
 use crate::io::mesh::ReadOptions;
+use crate::io::table::WindRecord;
 use crate::mesh::survey::Survey;
 use crate::mesh::{Mesh, bounds, show};
 use crate::model::ScenarioLabel;
@@ -79,6 +80,13 @@ impl Findings {
         }
     }
 
+    fn records(&mut self, records: &[WindRecord]) {
+        let fields = json!({ "record": records.first(), "records": records });
+        for sentence in records.iter().flat_map(WindRecord::sentences) {
+            self.add("record", sentence.clone(), fields.clone());
+        }
+    }
+
     fn problem(&mut self, problem: &Problem) -> Result<()> {
         // Groups can ask for more sensors than a design has by default.
         let asked: usize = problem.constraints.groups.iter().map(|group| group.at_least).sum();
@@ -136,6 +144,7 @@ impl Findings {
             self.add("goals", listed(problem.goals()), json!({ "goals": problem.goals() }));
         }
         self.sensors(problem.candidates(), problem.readings_per_sensor());
+        self.records(problem.records());
         self.scenarios(problem.scenarios.iter().map(|scenario| &scenario.label).collect());
         if let Some(leaks) = &problem.leaks {
             let events = leaks.count() * problem.scenarios.len();
@@ -189,6 +198,7 @@ impl Findings {
         let form = operators.held[0].form_name();
         summary.scene.iter().for_each(|scene| self.mesh(&scene.mesh));
         self.sensors(operators.candidates(), summary.per_sensor);
+        self.records(&summary.records);
         self.scenarios(summary.scenarios.iter().collect());
         let text = format!(
             "{form}, prior trace {}, rank {rank}, from {}",

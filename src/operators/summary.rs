@@ -1,6 +1,7 @@
 //! What operators remember of their problem, for constraints and reports.
 
 use crate::events::Leaks;
+use crate::io::table::WindRecord;
 use crate::linalg::{Dense, dense};
 use crate::mesh::{Mesh, Point};
 use crate::model::{Axis, GoalLabel, ModelError, Role, ScenarioLabel, Source, Transport};
@@ -36,6 +37,8 @@ pub(crate) struct Summary {
     pub held_out: Vec<ScenarioLabel>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rose: Option<Rose>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub records: Vec<WindRecord>,
     /// Whether the problem has one steady wind that is not still. Format 1 may leave it out.
     #[serde(default)]
     pub has_one_wind: bool,
@@ -113,6 +116,7 @@ impl Summary {
             sources: problem.sources.clone(),
             held_out: problem.held_out.iter().map(|scenario| scenario.label.clone()).collect(),
             rose: problem.rose.clone(),
+            records: problem.records.clone(),
             has_one_wind: problem.scenarios.len() == 1 && problem.model().has_steady_wind(),
             scenarios: problem.scenarios.iter().map(|scenario| scenario.label.clone()).collect(),
             per_sensor: problem.model().per_sensor(),

@@ -5,6 +5,7 @@ use crate::backend::{Provenance, Work};
 use crate::design::{Alarms, Check, GoalSpread, Nuisance};
 use crate::events::Kind;
 use crate::field::Validation;
+use crate::io::table::WindRecord;
 use crate::model::{ModelError, Time};
 use crate::operators::Held;
 use serde::Serialize;
@@ -59,6 +60,8 @@ pub(crate) struct Record<'a> {
     gamma: Option<f64>,
     relaxed_weights: Option<&'a [f64]>,
     scenarios: Vec<ScenarioRecord<'a>>,
+    record: Option<&'a WindRecord>,
+    records: &'a [WindRecord],
     form: Option<&'static str>,
     compression_error: Option<f64>,
     confirmed: Option<usize>,
@@ -148,6 +151,8 @@ impl<'a> Outcome<'a> {
                     phi,
                 })
                 .collect(),
+            record: operators.summary.records.first(),
+            records: &operators.summary.records,
             form: operators.held.first().map(Held::form_name),
             compression_error: design.compression_error(),
             confirmed: design.confirmed,

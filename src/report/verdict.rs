@@ -4,6 +4,7 @@ use super::{alarms, leaks, standing};
 use crate::criterion::Criterion;
 use crate::design::{Check, Design, GoalSpread, is_unlike};
 use crate::events::Kind;
+use crate::io::table::WindRecord;
 use crate::model::{Axis, ModelError};
 use crate::outcome::{Outcome, share};
 use crate::sites::Sites;
@@ -50,6 +51,7 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
         variance(operators.prior_under(design.options.criterion)),
         variance(design.phi())
     ));
+    let of_records = summary.records.iter().flat_map(WindRecord::sentences).cloned();
     if outcome.reduction() < NOTHING_SEEN && !design.options.looks_at_events() {
         sentences.push(match design.sensors() {
             [] => "No sensor is worth the penalty; lower gamma.".into(),
@@ -57,6 +59,7 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
                   check the windows, the positions and the noise."
                 .into(),
         });
+        sentences.extend(of_records);
         return sentences;
     }
     sentences.extend(scenarios(outcome));
@@ -79,6 +82,7 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
     sentences.extend(of_leaks);
     sentences.extend(outcome.check.into_iter().flat_map(accuracy));
     sentences.extend(summary.failed_draws.map(|failed| linearised(summary.scenarios.len(), failed)));
+    sentences.extend(of_records);
     sentences.push(assumption(summary.model_error));
     sentences.extend(summary.leaks.as_ref().map(|_| leaks::ASSUMPTION.into()));
     sentences
