@@ -1,5 +1,6 @@
 """Problems, from files, dicts or matrices."""
 
+import json
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -80,7 +81,7 @@ class Problem(HasSites):
         """Takes the sections of a problem file, with paths relative to `folder`.
 
         A frame may stand for any table, an array for one that needs no header, and `(points, cells)` for a
-        mesh.
+        mesh. So may a description, such as `{"file": frame, "columns": {"speed": "F"}}`.
         """
         return cls._of(Sections(sections, Path(folder).absolute(), {}))._noted()
 
@@ -219,6 +220,16 @@ class Problem(HasSites):
     def scenarios(self) -> dict[str, float]:
         """Each scenario's weight."""
         return dict(self._native.scenarios())
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        """How each wind record was read, with the keys of the command's `record`."""
+        return list(json.loads(self._native.records()))
+
+    @property
+    def record(self) -> dict[str, Any] | None:
+        """The first of `records`."""
+        return next(iter(self.records), None)
 
     @property
     def readings_per_sensor(self) -> int:

@@ -1,7 +1,8 @@
 """From nested dicts to the values, arrays and tables that the library builds a problem from."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from ._tables import Table, is_numbered
 
 ARRAY_KEYS = {"map", "covariance", "precision", "inner_product", "mean"}
 TABLE_KEYS = {"file", "events", "targets", "series", "rose", "mean", "value", "noise"}
+DESCRIPTION_KEYS = {"columns", "units", "dates", "zone", "stamps", "no_data", "where"}
 Place = tuple[str, ...]
 
 
@@ -79,6 +81,10 @@ class Sections:
         if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
             value = value.item()
         key = place[-1].lower()
+        if key in DESCRIPTION_KEYS and not is_goal_vector(place):
+            return plain(value)
+        if is_description(value, place):
+            return self.described(value, place)
         if isinstance(value, str | os.PathLike):
             return os.fspath(value)
         if isinstance(value, Table) or (isinstance(value, int | float) and key != "map"):
@@ -97,6 +103,15 @@ class Sections:
         convert = self.array if key == "map" else self.value
         return [convert(item, (*place, str(k))) for k, item in enumerate(value)]
 
+    def described(self, description: Mapping[str, Any], place: Place) -> dict[str, Any]:
+        file = as_frame(description["file"])
+        if isinstance(file, str | os.PathLike):
+            file = os.fspath(file)
+        elif not isinstance(file, Table):
+            file = self.table(file, place)
+        words: dict[str, Any] = plain({key: value for key, value in description.items() if key != "file"})
+        return words | {"file": file}
+
     def is_array(self, place: Place) -> bool:
         section, key = place[0].lower(), place[-1].lower()
         if section == "parameter":
@@ -105,7 +120,9 @@ class Sections:
             return key in ("file", "targets")
         return self.has_matrices and is_goal_vector(place)
 
-    def array(self, value: Any, place: Place) -> str | Matrix:
+    def array(self, value: Any, place: Place) -> str | Matrix | dict[str, Any]:
+        if isinstance(value, Mapping) and names_a_file(value):
+            return self.described(value, place)
         return os.fspath(value) if isinstance(value, str | os.PathLike) else matrix(value, self.name(place))
 
     def table(self, value: Any, place: Place) -> Table:
@@ -138,6 +155,27 @@ def is_goal_vector(place: Place) -> bool:
     return place[0].lower() == "goal" and len(place) > 1 and place[-2].lower() == "vector"
 
 
+def names_a_file(keys: Mapping[Any, Any]) -> bool:
+    """A sensor or a coefficient that is named "file" has a number."""
+    return not is_sparse(keys) and "file" in keys and not isinstance(keys["file"], Number)
+
+
+def is_description(value: Any, place: Place) -> bool:
+    takes_a_table = place[-1].lower() in TABLE_KEYS | ARRAY_KEYS or is_goal_vector(place)
+    return takes_a_table and isinstance(value, Mapping) and names_a_file(value)
+
+
+def plain(value: Any) -> Any:
+    """What a description says, in the types of TOML. A time zone or a date becomes its text."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str | int | float):
+        return value
+    return [plain(item) for item in value] if isinstance(value, Iterable) else str(value)
+
+
 def coordinates(frame: Any) -> Any:
     """Columns that are named for the axes go in their order."""
     titles = [str(title).lower() for title in frame.columns]
@@ -156,7 +194,7 @@ def is_list_of_maps(value: Any, key: str) -> bool:
     if isinstance(value, list | tuple):
         first: Any = as_frame(value[0]) if value else None
         return (
-            isinstance(first, str | os.PathLike)
+            isinstance(first, str | os.PathLike | Mapping)
             or is_sparse(first)
             or is_operator(first)
             or np.ndim(first) == 2

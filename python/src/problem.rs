@@ -70,6 +70,11 @@ impl Problem {
         self.0.notes().to_vec()
     }
 
+    /// As JSON.
+    fn records(&self) -> String {
+        serde_json::json!(self.0.records()).to_string()
+    }
+
     fn sites<'py>(&self, py: Python<'py>) -> arrays::Sites<'py> {
         arrays::sites(py, self.0.sites())
     }
