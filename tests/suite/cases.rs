@@ -12,7 +12,7 @@ fn design_of(file: &str) -> String {
 }
 
 #[track_caller]
-fn assert_warns(result: &Value, part: &str) {
+pub(super) fn assert_warns(result: &Value, part: &str) {
     assert!(result["warnings"].to_string().contains(part), "{part:?} is not in {}", result["warnings"]);
 }
 

@@ -18,6 +18,7 @@ mod periods;
 mod recipes;
 mod reference;
 mod stored;
+mod table_cases;
 mod verdict;
 mod vtk_cases;
 mod weather;

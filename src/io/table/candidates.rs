@@ -283,8 +283,8 @@ fn refuse_row_numbers(sheet: &Sheet, axes: &[usize]) -> Result<()> {
         "the first column is ambiguous: it could be x or the numbers of the rows",
         "add a header such as \"x,y,z\", or \"name,x,y,z\" and a column of heights"
     );
-    let as_axes = [("x", Some(first)), ("y", Some(second)), ("z", Some(third))];
-    Err(sheet.advise(error.at(Line(sheet.rows[0].line)), &as_axes))
+    let as_numbered = [("name", Some(first)), ("x", Some(second)), ("y", Some(third)), ("z", None)];
+    Err(sheet.advise(error.at(Line(sheet.rows[0].line)), &as_numbered))
 }
 
 /// A column whose cells are empty, or zero or more.

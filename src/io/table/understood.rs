@@ -85,7 +85,7 @@ impl WindRecord {
         let description = &guess.description;
         let source = |role: &str| -> Result<String> {
             let labels =
-                sheet.locate(description, role)?.into_iter().map(|column| sheet.label(column)).join(" and ");
+                sheet.locate(description, role)?.into_iter().map(|column| sheet.label(column)).join(" + ");
             let assumed = if guess.assumed.contains(&role) { " (assumed)" } else { "" };
             let unit = description.unit_of(role).map(|unit| format!(" in {unit}{assumed}"));
             Ok(format!("{role} from {labels}{}", unit.unwrap_or_default()))

@@ -1,3 +1,4 @@
+mod described;
 mod weather;
 
 use super::samples::Samples;
