@@ -116,7 +116,7 @@ fn a_jacobian_reads_alike_in_each_layout() {
         ["column-order", "extra-column", "units-row"].map(|name| design(&workspace, name));
     for other in [&remarks, &units] {
         assert_eq!(other["names"], last["names"]);
-assert_close(&numbers(&other["phi"]), &numbers(&last["phi"]), 1e-12);
+        assert_close(&numbers(&other["phi"]), &numbers(&last["phi"]), 1e-12);
     }
     assert_warns(&workspace.json("inspect extra-column.toml"), "Remarks");
 }

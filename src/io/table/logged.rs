@@ -187,13 +187,21 @@ fn best_header<'a>(
 ) -> Option<(Score, Record<'a>)> {
     let mut splitter = Splitter::new(text, separator);
     let rows: Vec<Record<'a>> = splitter.by_ref().take(PREAMBLE).collect();
-    let fits_below = |row: &Record<'_>| {
-        let next = rows.get(rows.partition_point(|next| next.line <= row.line));
-        next.is_some_and(|next| next.cells.len() == row.cells.len())
-    };
+    let below = |row: &Record<'_>| rows.get(rows.partition_point(|next| next.line <= row.line));
+    let fits_below = |row: &Record<'_>| below(row).is_some_and(|next| next.cells.len() == row.cells.len());
     // `numpy.savetxt` writes any text for a header, so its separator need not be that of the data.
     let by_any = commented(&splitter, &SEPARATORS).into_iter().filter(|row| fits_below(row));
     let candidates = by_any.chain(commented(&splitter, &[separator])).chain(rows.iter().cloned());
+    // "stop time,a,b" has as many spaces as "2024-01-31 10:00,1,2".
+    let is_miscut = |row: &Record<'_>| {
+        let has =
+            |row: &Record<'_>, mark: char| row.filled().any(|cell| cell.contains(mark) && !is_number(cell));
+        let is_uncut_at = |mark: char| has(row, mark) && below(row).is_some_and(|next| has(next, mark));
+        separator == Separator::Spaces && [',', ';'].into_iter().any(is_uncut_at)
+    };
+    let has_a_date =
+        |row: &Record<'_>| Stamp::parse(row.cell(0)).is_some_and(|stamp| stamp.has_date()) && is_data(row);
+    let candidates = candidates.filter(|row| !is_miscut(row) && !has_a_date(row));
     let scored = candidates.map(|row| ((merits(&row), fits_below(&row)), row));
     scored.filter(|((merits, _), _)| *merits != [0; 2]).max_by_key(|(score, row)| (*score, Reverse(row.line)))
 }

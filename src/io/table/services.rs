@@ -1,6 +1,7 @@
 //! Weather files without usable titles, known by their first lines. An EPW file is read, and the others are named.
 
 use super::description::{Description, Table};
+use super::header::SAMPLE;
 use super::number::{is_digits, parse_number};
 use crate::error::{Result, bail, failure};
 
@@ -23,10 +24,12 @@ fn parsed(description: &str) -> Result<Description> {
 
 /// The table, with what its kind of file says of it. The user's own words stand.
 pub(super) fn described(text: &str, table: &Table) -> Result<Table> {
-    let first = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
-    let cells = Vec::from_iter(first.split(',').map(str::trim));
+    let first = text.lines().find(|line| line.contains(char::is_alphanumeric)).unwrap_or_default();
+    // A spreadsheet may have saved it with another separator.
+    let separator = [';', '\t'].into_iter().find(|&mark| first.contains(mark)).unwrap_or(',');
+    let cells = Vec::from_iter(first.split(separator).map(|cell| cell.trim_matches([' ', '"'])));
     let is_epw = cells[0].eq_ignore_ascii_case("location")
-        && text.lines().take(8).any(|line| line.to_uppercase().starts_with("DATA PERIODS"));
+        && text.lines().take(SAMPLE).any(|line| line.to_uppercase().contains("DATA PERIODS"));
     if is_epw {
         // A city's name may have a comma, so the zone is counted from the end, where the elevation stands.
         let hours =

@@ -85,7 +85,8 @@ fn titled(header: &Record<'_>, among: &[usize], role: &str) -> Vec<usize> {
         // A row that was cut at the wrong separator has all its titles in one cell.
         let may_be_loose = |title: &str| {
             name.len() > 1
-                && !title.split(['(', '[']).next().unwrap_or_default().contains([',', ';', '\t', '|'])
+                && title.split(['(', '[']).next().unwrap_or_default().matches([',', ';', '\t', '|']).count()
+                    < 2
         };
         let passes = |&column: &usize| {
             let title = header.cell(column);
@@ -113,12 +114,13 @@ pub(in crate::io::table) fn is_wind_header(row: &Record<'_>) -> bool {
 
 impl Guess<'_, '_> {
     pub(super) fn candidates(&self, role: &str) -> Vec<usize> {
-        self.table
-            .sheet
-            .header
-            .as_ref()
-            .map(|header| titled(header, &self.free_columns(), role))
-            .unwrap_or_default()
+        let sheet = &self.table.sheet;
+        let mut free = self.free_columns();
+        // Beside the synoptic code's FF and DD, a DIR is direct radiation.
+        if ["ff", "dd"].iter().all(|name| sheet.titles().iter().any(|title| key(title) == *name)) {
+            free.retain(|&column| key(sheet.title(column)) != "dir");
+        }
+        sheet.header.as_ref().map(|header| titled(header, &free, role)).unwrap_or_default()
     }
 
     fn choose(&mut self, role: &str) -> Result<()> {

@@ -186,3 +186,17 @@ fn damaged_tables_of_each_layout_give_a_value_or_an_input_error() {
         |(matrix, _)| assert!(matrix.iter().all(|value| value.is_finite())),
     );
 }
+
+#[test]
+fn a_header_is_cut_at_its_own_separator() {
+    let hobo = "\"#\",\"Date Time, GMT-05:00\",\"Wind Speed, mph (S/N: 1, 2)\",\"Wind Direction, ø (S/N: 1, 2)\"\n\
+        1,01/31/24 05:00:00 AM,10,270";
+    let found = record(hobo, "").unwrap();
+    assert_eq!(found.times, [START]);
+    assert_close(&velocities(&found), &[4.4704, 0.0], 1e-12);
+    assert_eq!(
+        velocities(&record(&EPW.replace(',', ";"), "").unwrap()),
+        velocities(&record(EPW, "").unwrap())
+    );
+    assert_close(&velocities(&record("time;FF;DD;DIR\n0;2;270;90", "").unwrap()), &[2.0, 0.0], 1e-12);
+}
