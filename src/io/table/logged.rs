@@ -122,10 +122,10 @@ impl<'a> Logged<'a> {
         Self { units: Vec::from_iter(sheet.units.take()), sheet, legend: Vec::new(), notes: Vec::new() }
     }
 
-    /// A column's title, and in braces what each row of units says of it.
+    /// A column's title in words, and in braces what each row of units says of it.
     pub fn caption(&self, column: usize) -> String {
         let units = self.units.iter().map(|row| row.cell(column)).filter(|cell| !cell.is_empty());
-        units.fold(self.sheet.title(column).into(), |caption, unit| format!("{caption} {{{unit}}}"))
+        units.fold(in_words(self.sheet.title(column)), |caption, unit| format!("{caption} {{{unit}}}"))
     }
 
     /// As it is written. `None` for an empty cell, a word for one, or one of the codes.
@@ -214,4 +214,16 @@ pub(super) fn says_no_data(cell: &str) -> bool {
 /// The words of a caption.
 pub(super) fn words(caption: &str) -> Vec<&str> {
     caption.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect()
+}
+
+/// `windSpeedKmh` gives `wind Speed Kmh`.
+pub(super) fn in_words(title: &str) -> String {
+    let mut spaced = String::new();
+    for letter in title.chars() {
+        if letter.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+            spaced.push(' ');
+        }
+        spaced.push(letter);
+    }
+    spaced
 }

@@ -96,7 +96,10 @@ pub(super) struct Token {
 
 /// `WS10m (0,1 m/s)` gives ws, 10, m, 0.1, m and s.
 pub(super) fn tokens(text: &str) -> Vec<Token> {
-    const RESPELT: [(&str, &str); 9] = [
+    const RESPELT: [(&str, &str); 12] = [
+        ("(.", "(0."),
+        ("[.", "[0."),
+        ("{.", "{0."),
         ("1/100", " 0.01"),
         ("1/10", " 0.1"),
         ("1e-1", " 0.1"),

@@ -3,7 +3,7 @@
 use super::{FREQUENCY, Guess};
 use crate::error::{Result, bail, ensure};
 use crate::io::table::description::Cell;
-use crate::io::table::logged::{says_no_data, words};
+use crate::io::table::logged::{in_words, says_no_data, words};
 use crate::io::table::measure::{Dimension, Measure, Token, tokens};
 use crate::io::table::wind::{self, COMPONENTS, DIRECTION};
 use crate::io::text::quoted;
@@ -168,7 +168,7 @@ impl Guess<'_, '_> {
     /// The unit that a column of units gives another column.
     fn unit_beside(&self, column: usize, dimension: Dimension) -> Result<Option<String>> {
         let sheet = &self.table.sheet;
-        let name = |column: usize| sheet.title(column).to_lowercase();
+        let name = |column: usize| in_words(sheet.title(column)).to_lowercase();
         let is_of_units = |word: &&str| ["unit", "units", "uom", "einheit"].contains(word);
         let is_its_own = |&other: &usize| {
             let title = name(other);

@@ -200,3 +200,19 @@ fn a_header_is_cut_at_its_own_separator() {
     );
     assert_close(&velocities(&record("time;FF;DD;DIR\n0;2;270;90", "").unwrap()), &[2.0, 0.0], 1e-12);
 }
+
+#[test]
+fn nothing_in_a_title_is_dropped() {
+    for (titles, cells) in [
+        ("speed (.1 m/s),direction", "20,270"),
+        ("ws,wd,WindSpeedUnit", "7.2,270,km/h"),
+        ("wind_speedKmph,wind_dirTo", "7.2,90"),
+    ] {
+        let keys = "columns = { speed = 2, direction = 3, time = 'time' }";
+        assert_close(
+            &velocities(&record(&format!("time,{titles}\n0,{cells}"), keys).unwrap()),
+            &[2.0, 0.0],
+            1e-12,
+        );
+    }
+}
