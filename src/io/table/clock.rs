@@ -208,6 +208,9 @@ impl Face<'_, '_> {
         let has_packed_minutes = self.has_packed_minutes(date_pieces);
         let stamp = |row: usize| match self.cells(row).split_at(date_pieces) {
             ([whole], []) => Stamp::parse(whole),
+            ([whole], [zone]) if !zone.starts_with(|c: char| c.is_ascii_digit()) && whole.contains(':') => {
+                Stamp::parse(&format!("{whole} {zone}"))
+            }
             (date, time) => {
                 Stamp::parse(&format!("{} {}", joined_date(date)?, joined_time(time, has_packed_minutes)))
             }

@@ -164,8 +164,8 @@ fn joined_months(dates: &[f64]) -> Option<Vec<f64>> {
     let years = |wait: f64| ((wait + SLACK) / YEAR).floor();
     let in_calendar = |wait: f64| wait - years(wait) * YEAR;
     let (seams, steps): (Vec<f64>, Vec<f64>) = waits.iter().partition(|&&wait| years(wait) != 0.0);
-    // Two campaigns in different years neither go back nor meet in the calendar.
-    let is_deliberate = seams.iter().any(|&wait| wait < 0.0)
+    // Two campaigns in different years have one seam, and do not meet in the calendar.
+    let is_deliberate = seams.len() > 1 && seams.iter().any(|&wait| wait < 0.0)
         || seams.iter().all(|&wait| in_calendar(wait) <= SLACK + spacing);
     let is_one_year = waits.iter().map(|&wait| in_calendar(wait)).sum::<f64>() <= YEAR + SLACK;
     let is_typical =

@@ -2,6 +2,7 @@
 
 use crate::error::{Result, bail};
 use crate::io::text::quoted;
+use itertools::Itertools;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{Timestamp, civil::DateTime};
 use std::sync::Arc;
@@ -109,23 +110,34 @@ pub(super) fn is_letters(word: &str) -> bool {
 pub(super) fn in_title(title: &str) -> Option<String> {
     let phrases = || title.split(|c: char| c.is_whitespace() || "()[]{},;".contains(c));
     let name = phrases().find(|phrase| phrase.contains('/') && TimeZone::get(phrase).is_ok());
-    let packed = title.replace(' ', "");
+    let spelt = [(" ", ""), ("_", ""), ("–", "-"), ("minus", "-"), ("plus", "+")];
+    let packed = spelt.iter().fold(title.to_lowercase(), |text, (from, to)| text.replace(from, to));
     let signed = packed.match_indices(['+', '-', '−']).find_map(|(start, sign)| {
         let digits = &packed[start + sign.len()..];
         let length =
             digits.find(|c: char| !c.is_ascii_digit() && c != ':' && c != '.').unwrap_or(digits.len());
-        let before = packed[..start].to_lowercase();
+        let before = &packed[..start];
         let is_announced = before.ends_with(['(', '[', '{', ','])
             || ["utc", "gmt"].iter().any(|word| before.ends_with(word));
         let text = &packed[start..start + sign.len() + length];
         offset(text).filter(|_| is_announced).map(|_| format!("UTC{text}"))
     });
-    // A lone "z" is part of a pattern, such as "%z".
-    let letters = || {
-        let mut words = title.split(|c: char| !c.is_alphabetic());
-        words.find(|word| word.len() > 1 && is_letters(&word.to_lowercase())).map(str::to_uppercase)
+    // Neither "UTC_1" nor "CET/CEST" tells the offset, so they are returned whole.
+    let unsigned = || {
+        let after = packed.split_once("utc").or(packed.split_once("gmt"))?.1;
+        let hours = after.split(|c: char| !c.is_ascii_digit()).next()?;
+        (hours.parse::<u32>().ok()? > 0).then(|| format!("UTC {hours}"))
     };
-    name.map(String::from).or(signed).or_else(letters)
+    let words = title.split(|c: char| !c.is_alphabetic()).map(str::to_lowercase);
+    // A lone "z" is part of a pattern, such as "%z".
+    let letters = words
+        .filter(|word| word.len() > 1 && is_letters(word))
+        .unique_by(|word| fixed_offset(word))
+        .join("/");
+    name.map(String::from)
+        .or(signed)
+        .or_else(unsigned)
+        .or((!letters.is_empty()).then(|| letters.to_uppercase()))
 }
 
 /// The clock's face at so many seconds since 1970.

@@ -1,7 +1,7 @@
 //! Which columns tell the time, and how: in which unit or order, in which zone, and of which end.
 
 use super::Guess;
-use crate::error::Result;
+use crate::error::{Result, failure};
 use crate::io::table::clock::{Clock, Face, TIME, UNIX, counts_from_1970};
 use crate::io::table::date::{DAY, Order, Stamp};
 use crate::io::table::description::{Cell, Stamps};
@@ -34,8 +34,12 @@ const TIMES: [&str; 13] = [
 const TIME_OF_DAY: [&str; 10] =
     ["time", "hour", "hours", "hh", "hr", "hhmm", "start", "starttime", "end", "endtime"];
 /// Words of a title that say more about its time.
-const QUALIFIERS: [&str; 10] =
-    ["local", "lst", "iso", "start", "end", "ending", "begin", "hr", "unix", "epoch"];
+const QUALIFIERS: [&str; 14] = [
+    "local", "lst", "iso", "start", "end", "ending", "begin", "hr", "unix", "epoch", "stop", "until", "from",
+    "to",
+];
+/// Of a time whose year has two digits. They have as many digits as Unix times.
+const SHORT_FORMATS: [&str; 2] = ["%y%m%d%H%M", "%y%m%d%H%M%S"];
 /// Columns in a row that give a date piece by piece.
 const PIECES: [&[&str]; 6] = [
     &["year", "yyyy", "yy", "yr"],
@@ -180,9 +184,10 @@ impl Guess<'_, '_> {
             }
         };
         if is_count {
+            self.refuse_short_dates(face.columns[0], &caption)?;
             self.count(face.columns[0], &caption)?;
         } else if self.description.dates.is_none() {
-            self.order(&face, &stamps, wind);
+            self.order(&face, &stamps, order_in(&caption), wind);
         }
         let stamps = Vec::from_iter(stamps.into_iter().flatten().filter(|_| !is_count));
         self.description.stamps = self.description.stamps.or_else(|| marked_end(&caption, &stamps));
@@ -200,6 +205,27 @@ impl Guess<'_, '_> {
             clock.zone = Zone::Unclear(letters.as_str().into());
         }
         Ok(clock)
+    }
+
+    fn refuse_short_dates(&self, column: usize, caption: &str) -> Result<()> {
+        let says_unix = words(&caption.to_lowercase()).iter().any(|word| [UNIX, "epoch"].contains(word));
+        let is_described = self.description.dates.is_some() || self.description.unit_of(TIME).is_some();
+        let fits = |format: &&str| {
+            self.table
+                .sheet
+                .cells(column)
+                .all(|cell| cell.len() == format.len() && Stamp::parse_as(cell, format).is_some())
+        };
+        let Some(format) = SHORT_FORMATS.into_iter().find(fits).filter(|_| !says_unix && !is_described)
+        else {
+            return Ok(());
+        };
+        let error = failure!(
+            Input,
+            "these times are ambiguous: each spells a date",
+            "give dates = \"{format}\", or \"unix\""
+        );
+        Err(self.at_title(column, error))
     }
 
     /// For times that are numbers: their unit, and from when they count.
@@ -243,9 +269,15 @@ impl Guess<'_, '_> {
         Ok(())
     }
 
-    /// Of the orders that make valid dates: one that meets the wind's dates, then one in which they follow each
+    /// Of the orders that make valid dates: the title's, or one that meets the wind's dates, then one in which they follow each
     /// other most closely, then the wind's own, and then the one that starts with the wind.
-    fn order(&mut self, face: &Face<'_, '_>, stamps: &[Option<Stamp>], wind: Option<&WindDates>) {
+    fn order(
+        &mut self,
+        face: &Face<'_, '_>,
+        stamps: &[Option<Stamp>],
+        titled: Option<Order>,
+        wind: Option<&WindDates>,
+    ) {
         let stamps = Vec::from_iter(stamps.iter().flatten());
         if !stamps.iter().any(|stamp| stamp.needs_order()) {
             return;
@@ -258,6 +290,10 @@ impl Guess<'_, '_> {
         let mut readings = Vec::from_iter(orders.map(|order| (order, times(order))));
         let most = readings.iter().map(|(_, times)| times.len()).max().unwrap_or(0);
         readings.retain(|(_, times)| times.len() == most);
+        if let Some(order) = titled.filter(|titled| readings.iter().any(|(order, _)| order == titled)) {
+            self.description.dates = Some(order.name().into());
+            return;
+        }
         let rank = |(order, times): &(Order, Vec<f64>)| {
             // A day either side allows for any zone.
             let meets = |[from, to]: [f64; 2]| times.iter().any(|time| (from - DAY..to + DAY).contains(time));
@@ -311,9 +347,17 @@ fn marked_end(caption: &str, stamps: &[Stamp]) -> Option<Stamps> {
     let caption = caption.to_lowercase();
     let name = caption.split("since").next().unwrap_or_default();
     let titled = words(name).into_iter().find_map(|word| match word {
-        "end" | "ending" | "endtime" | "timeend" => Some(Stamps::End),
+        "end" | "ending" | "ende" | "endtime" | "timeend" | "stop" | "until" => Some(Stamps::End),
+        "to" if words(name).last() == Some(&word) => Some(Stamps::End),
         "start" | "starting" | "begin" | "beginning" | "starttime" | "timestart" => Some(Stamps::Start),
         _ => None,
     });
     titled.or(stamps.iter().any(Stamp::ends_day).then_some(Stamps::End))
+}
+
+/// From a pattern such as `mm/dd/yyyy`.
+fn order_in(caption: &str) -> Option<Order> {
+    let letters = words(&caption.to_lowercase()).concat();
+    let patterns = [("ddmmyy", Order::Day), ("mmddyy", Order::Month), ("yymmdd", Order::Year)];
+    patterns.into_iter().find(|(pattern, _)| letters.contains(pattern)).map(|(_, order)| order)
 }

@@ -216,3 +216,27 @@ fn nothing_in_a_title_is_dropped() {
         );
     }
 }
+
+#[test]
+fn nothing_in_a_time_is_dropped() {
+    let first_time = |titles: &str, [first, second]: [&str; 2]| {
+        record(&format!("speed,direction,{titles}\n2,90,{first}\n2,90,{second}"), "")
+            .map(|found| found.times[0])
+    };
+    let later = ["2024-01-31 11:00", "2024-01-31 12:00"];
+    for title in ["time_utc_plus_1", "time (UTC+1)", "DateEnd", "stop time", "time to"] {
+        assert_eq!(first_time(title, later).unwrap(), START, "{title}");
+    }
+    assert_eq!(first_time("time (UTC–3)", ["2024-01-31 07:00", "2024-01-31 08:00"]).unwrap(), START);
+    for zone in ["+1", "UTC+1", "Europe/Berlin"] {
+        let [first, second] = later.map(|time| format!("{time},{zone}"));
+        assert_eq!(first_time("time,timezone", [&first, &second]).unwrap(), START, "{zone}");
+    }
+    let next_day = START + 86_400.0;
+    assert_eq!(first_time("time (mm/dd/yyyy)", ["02/01/2024 10:00", "02/01/2024 11:00"]).unwrap(), next_day);
+    assert_refused(first_time("time", ["2401311000", "2401311100"]), &["ambiguous", "%y%m%d%H%M"]);
+    for title in ["time (CET/CEST)", "time UTC_1"] {
+        let found = record(&format!("{title},speed,direction\n2024-07-01 10:00,2,90"), "").unwrap();
+        assert!(!found.zone.is_known(), "{title}");
+    }
+}
