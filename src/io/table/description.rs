@@ -1,6 +1,7 @@
 //! What a table holds: as a problem says it, or as it has been guessed. `docs/tables.md` describes the keys.
 
 use super::number::parse_number;
+use super::wind::SPEED;
 use crate::error::{Error, Result, bail, ensure};
 use crate::io::memory;
 use crate::io::text::{parse_file, quoted};
@@ -273,6 +274,12 @@ impl Table {
             let shown = Vec::from_iter(titles.iter().take(SHOWN).map(|title| quoted(title)));
             let more = if titles.len() > SHOWN { ", ..." } else { "" };
             lines.push(format!("Its titles are {}{more}.", shown.join(", ")));
+        }
+        if draft.has(SPEED) && draft.unit_of(SPEED).is_none() {
+            lines.push(
+                "It gives no unit of speed. Unless that is m/s, add one such as units.speed = \"knots\"."
+                    .into(),
+            );
         }
         let assignments = draft.assignments();
         let to_do = if assignments.concat().contains(&quoted(UNKNOWN)) { "Fill in" } else { "Check" };

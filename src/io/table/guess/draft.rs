@@ -2,7 +2,7 @@
 
 use super::Guess;
 use super::wind::is_mean;
-use crate::io::table::clock::TIME;
+use crate::io::table::clock::{Face, TIME};
 use crate::io::table::description::{Cell, Column, List, UNKNOWN};
 use crate::io::table::logged::says_no_data;
 use crate::io::table::measure::{Measure, tokens};
@@ -34,9 +34,26 @@ impl Guess<'_, '_> {
         if self.time_columns().is_err() {
             self.draft_role(TIME, self.dated_columns().first().copied());
         }
+        self.draft_time_of_day();
         let has_columns = self.clock(None).is_ok();
         if has_columns && self.description.dates.is_none() && self.read_clock().is_err() {
             self.description.dates = Some(UNKNOWN.into());
+        }
+    }
+
+    /// Where dates repeat, the next column may have their hours.
+    fn draft_time_of_day(&mut self) {
+        let sheet = &self.table.sheet;
+        let Ok(Some(date)) = self.column(TIME) else { return };
+        let both = Face { sheet, columns: vec![date, date + 1] };
+        let has_hours =
+            self.free_columns().contains(&(date + 1)) && both.usual_stamps().iter().all(Option::is_some);
+        if has_hours
+            && !sheet.cells(date).all_unique()
+            && !sheet.cells(date + 1).all_equal()
+            && !sheet.table.description.has(TIME)
+        {
+            self.set(TIME, &both.columns);
         }
     }
 
@@ -53,9 +70,10 @@ impl Guess<'_, '_> {
         if self.wind_values().is_ok() {
             return self.draft_codes(roles);
         }
-        for role in roles {
-            let usual = if role == DIRECTION { "deg" } else { UNKNOWN };
-            self.description.units.entry(role.into()).or_insert(Cell::Text(usual.into()));
+        for role in roles.into_iter().filter(|role| self.description.unit_of(role).is_none()).collect_vec() {
+            let unit =
+                self.stated_unit(role).map_or(Some(UNKNOWN.into()), |unit| unit.map(|unit| unit.to_string()));
+            self.description.units.extend(unit.map(|unit| (role.into(), Cell::Text(unit))));
         }
     }
 

@@ -71,6 +71,9 @@ impl<'t, 'a> Guess<'t, 'a> {
     /// Adds the titles and the description so far to an error.
     pub fn advise(&self, error: Error) -> Error {
         let sheet = &self.table.sheet;
-        sheet.table.advise(error, &sheet.titles(), &self.description)
+        let mut draft = self.description.clone();
+        // Pasted, an assumed unit would pass for a known one.
+        draft.units.retain(|role, _| !self.assumed.contains(&role.as_str()));
+        sheet.table.advise(error, &sheet.titles(), &draft)
     }
 }

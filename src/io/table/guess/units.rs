@@ -118,7 +118,7 @@ impl Guess<'_, '_> {
     }
 
     /// What the file says.
-    fn stated_unit(&mut self, role: &str) -> Result<Option<Measure>> {
+    pub(super) fn stated_unit(&mut self, role: &str) -> Result<Option<Measure>> {
         let dimension = wind::dimension(role);
         let Some(column) = self.column(role)? else { return self.unit_of_classes(dimension) };
         let caption = match self.unit_beside(column, dimension)? {

@@ -240,3 +240,12 @@ fn nothing_in_a_time_is_dropped() {
         assert!(!found.zone.is_known(), "{title}");
     }
 }
+
+#[test]
+fn a_draft_states_only_what_the_file_does() {
+    let draft = |text: &str| record(text, "").unwrap_err().to_string().lines().last().unwrap().to_string();
+    assert!(!draft("time,A,B\n0,2,270\n1,3,90").contains("units"));
+    assert!(draft("time,speed,direction (ccw from east)\n0,2,270").contains("direction = \"?\""));
+    let hours = "Data;Hora;A;B\n2024/01/31;0000 UTC;2;270\n2024/01/31;0100 UTC;3;90";
+    assert!(draft(hours).contains("time = [\"Data\", \"Hora\"]"));
+}
