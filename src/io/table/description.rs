@@ -50,6 +50,7 @@ pub(super) enum Cell {
     Whole(i64),
     Number(f64),
     Text(String),
+    Flag(bool),
 }
 
 /// Which end of its interval a row's time marks.
@@ -95,6 +96,7 @@ impl Cell {
             Self::Whole(value) => parse_number(cell) == Some(*value as f64),
             Self::Number(value) => parse_number(cell) == Some(*value),
             Self::Text(text) => is_same_word(text, cell),
+            Self::Flag(flag) => is_same_word(&flag.to_string(), cell),
         }
     }
 }
@@ -105,6 +107,7 @@ impl std::fmt::Display for Cell {
             Self::Whole(value) => value.fmt(f),
             Self::Number(value) => value.fmt(f),
             Self::Text(text) => text.fmt(f),
+            Self::Flag(flag) => flag.fmt(f),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! How a sheet follows its description: which columns and rows count, in which units.
 
-use super::columns::{Schema, key};
+use super::columns::{Schema, Spread, key};
 use super::description::{Column, Description, List, UNKNOWN, is_same_word};
 use super::measure::{Dimension, Measure};
 use super::sheet::Sheet;
@@ -120,6 +120,18 @@ impl Sheet<'_> {
             self.rows.retain(|row| wanted.items().iter().any(|value| value.matches(row.cell(column))));
         }
         Ok(())
+    }
+
+    /// Those that `where` looks at.
+    pub fn filtered_columns(&self) -> Vec<usize> {
+        self.table.description.filter.keys().filter_map(|name| self.filtered_column(name).ok()).collect()
+    }
+
+    /// The role of a column that is described as a kind of spread, such as `variance`.
+    pub fn spread_role(&self, column: usize) -> Option<&str> {
+        let claim =
+            self.claims.iter().find(|(role, claimed)| *claimed == column && Spread::of_title(role).is_some());
+        claim.map(|(role, _)| role.as_str())
     }
 
     /// By its title, its role or its number.

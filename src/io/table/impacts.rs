@@ -122,8 +122,12 @@ fn parse_impacts(
         if columns.is_empty() {
             columns = sheet.require(&[EVENT, SENSOR, IMPACT], "event,sensor,impact")?;
             notes = sheet.dropped(&columns);
+        } else if sheet.blanked > 0 {
+            notes = sheet.dropped(&columns);
         }
-        sheet.rows.iter().try_for_each(|row| {
+        // An impact that `no_data` lists is no detection.
+        let is_detection = |row: &&Record<'_>| sheet.blanked == 0 || !row.cell(columns[2]).is_empty();
+        sheet.rows.iter().filter(is_detection).try_for_each(|row| {
             visit(ImpactRow {
                 line: row.line,
                 event: name_in(sheet, row, columns[0])?,

@@ -19,7 +19,7 @@ use std::collections::HashSet;
 const LABELS: Aliases = &["name", "time"];
 const ENTRIES: Aliases = &["values"];
 const SCHEMA: Schema = Schema::new(&[VALUE, &["noise", "variance", "sigma", "std"]], LoneComma::Separates)
-    .with_roles(&[LABELS, ENTRIES]);
+    .with_roles(&[LABELS, ENTRIES, &["std"], &["variance"], &["precision"], &["weight"]]);
 /// With fewer rows, whole numbers that count up may well be chance.
 const TELLING_ROWS: usize = 4;
 
@@ -87,8 +87,8 @@ fn layout(sheet: &Sheet, starts_with_labels: bool) -> (Option<usize>, Vec<usize>
     let described = Vec::from_iter(
         sheet.claims.iter().filter(|(role, _)| !LABELS.contains(&role.as_str())).map(|&(_, column)| column),
     );
-    let others =
-        all.filter(|column| Some(*column) != labels && !is_first(column) && !remarks.contains(column));
+    let aside = [remarks.clone(), sheet.filtered_columns()].concat();
+    let others = all.filter(|column| Some(*column) != labels && !is_first(column) && !aside.contains(column));
     (labels, if described.is_empty() { others.collect() } else { described })
 }
 
@@ -113,7 +113,9 @@ fn entries_of(
     let titles = sheet.header.as_ref().or(sheet.hint.as_ref());
     let labels = Labels {
         rows: of_labels.and_then(|column| names(sheet.cells(column))),
-        columns: titles.and_then(|header| names(columns.iter().map(|&column| header.cell(column)))),
+        columns: titles.and_then(|header| {
+            names(columns.iter().map(|&column| sheet.spread_role(column).unwrap_or(header.cell(column))))
+        }),
         are_columns_certain: sheet.header.is_some(),
         notes: sheet.dropped(&Vec::from_iter(columns.iter().copied().chain(of_labels))),
     };

@@ -77,21 +77,21 @@ pub(super) fn parse_noise(
     candidates: usize,
     names: Option<&[String]>,
 ) -> Result<Option<Vec<f64>>> {
-    let sheet = match Sheet::parse(text, &SCHEMA, table) {
+    const SPREADS: Aliases = &["variance", "precision", "weight"];
+    let sheet = match Sheet::parse(text, &SCHEMA.with_roles(&[SPREADS]), table) {
         Ok(sheet) if sheet.width() > 1 => sheet,
-        Err(error) if table.description.has(NOISE[0]) => return Err(error),
+        Err(error) if !table.description.is_bare() && !table.description.has("values") => return Err(error),
         _ => return Ok(None),
     };
     if sheet.find(&[SENSOR, NAME, INDEX].concat())?.is_none() && !sheet.is_text(sheet.first_column) {
         return Ok(None);
     }
     let titles = sheet.header.iter().flat_map(|header| header.filled());
-    let (title, spread) = titles
-        .filter_map(|title| Some((key(title), Spread::of_title(title)?)))
-        .next()
-        .filter(|_| sheet.find(NOISE).is_ok_and(|own| own.is_none()))
-        .unzip();
-    let quantity: Vec<&str> = NOISE.iter().copied().chain(title.as_deref()).collect();
+    let other_title = titles.filter(|title| Spread::of_title(title).is_some()).map(key).next();
+    let quantity = Vec::from_iter(NOISE.iter().chain(SPREADS).copied().chain(other_title.as_deref()));
+    let spread_of =
+        |column: usize| Spread::of_title(sheet.spread_role(column).unwrap_or(sheet.title(column)));
+    let spread = sheet.find(&quantity)?.and_then(spread_of);
     let mut noise = vec![None; candidates];
     for row in rows(&sheet, &columns(&sheet, 1, &quantity)?, (candidates, names), 1)? {
         noise[row.sensor] = row.value.map(|value| spread.map_or(value, |own| own.deviation(value)));

@@ -390,7 +390,15 @@ impl<'a> Sheet<'a> {
 
     /// As it is written.
     pub fn plain_number(&self, row: &Record, column: usize) -> Result<f64> {
-        self.notation.parse(row.cell(column)).map_err(|error| self.error(row, column, error))
+        let may_be_blanked = self.blanked > 0 && row.cell(column).is_empty();
+        self.notation.parse(row.cell(column)).map_err(|error| {
+            let error = if may_be_blanked {
+                error.or_else("keep only complete rows under `where`, if `no_data` emptied it")
+            } else {
+                error
+            };
+            self.error(row, column, error)
+        })
     }
 
     pub fn optional_number(&self, row: &Record, column: usize) -> Result<Option<f64>> {

@@ -2,7 +2,7 @@
 
 use super::super::met::{self, MetRecord};
 use super::super::{
-    Expected, Home, Listening, Months, Table, candidates, log, parse_matrix, rose, with_text,
+    Expected, Home, Listening, Months, Table, candidates, log, parse_matrix, readings, rose, with_text,
 };
 use crate::error::Result;
 use crate::testing::{assert_close, assert_refused, assert_survives_damage};
@@ -248,4 +248,19 @@ fn a_draft_states_only_what_the_file_does() {
     assert!(draft("time,speed,direction (ccw from east)\n0,2,270").contains("direction = \"?\""));
     let hours = "Data;Hora;A;B\n2024/01/31;0000 UTC;2;270\n2024/01/31;0100 UTC;3;90";
     assert!(draft(hours).contains("time = [\"Data\", \"Hora\"]"));
+}
+
+#[test]
+fn a_matrix_and_a_noise_follow_their_description() {
+    let (matrix, labels) =
+        parse_matrix("name,p,q,k\na,1,2,1\nb,3,4,0\nc,5,6,1", &described("where.k = 1")).unwrap();
+    assert_eq!((matrix.as_slice(), labels.rows.unwrap().concat()), (&[1.0, 5.0, 2.0, 6.0][..], "ac".into()));
+    let (_, labels) = parse_matrix("name,s\np,2\nq,3", &described("columns.std = 's'")).unwrap();
+    assert_eq!(labels.columns.unwrap(), ["std"]);
+    let names = ["a", "b"].map(String::from);
+    for (title, keys) in [("v", "columns.variance = 'v'"), ("variance", "columns.noise = 'variance'")] {
+        let noise =
+            readings::parse_noise(&format!("name,{title}\nb,9\na,4"), &described(keys), 2, Some(&names));
+        assert_eq!(noise.unwrap().unwrap(), [2.0, 3.0]);
+    }
 }
