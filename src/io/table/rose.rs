@@ -5,7 +5,7 @@ use super::description::Table;
 use super::guess::{FREQUENCY, Guess, is_wind_header};
 use super::logged::{Logged, says_no_data};
 use super::measure::{Dimension, Measure, tokens};
-use super::number::is_number;
+use super::number::{is_number, parse_number};
 use super::split::Record;
 use super::understood;
 use super::wind::{self, COMPONENTS, DIRECTION, Observation, SPEED, STABILITY, WindColumns, compass_point};
@@ -34,7 +34,9 @@ impl Class {
     /// From `1-3 m/s`, `1 to 3`, `< 1`, `>= 7`, `7+`, `2` or `calm`.
     fn parse(text: &str) -> Option<Self> {
         let lower = text.to_lowercase().replace("s-1", "s").replace("h-1", "h");
-        let tokens = tokens(&lower);
+        // pandas titles a class "[1,3)".
+        let is_interval = lower.starts_with(['(', '[']) && lower.matches(',').count() == 1;
+        let tokens = tokens(&if is_interval { lower.replace(',', " ") } else { lower.clone() });
         let numbers = Vec::from_iter(tokens.iter().filter_map(|token| token.value));
         let has = |marks: &[&str]| marks.iter().any(|mark| lower.contains(mark));
         match numbers[..] {
@@ -110,6 +112,8 @@ fn read(table: &Logged<'_>, guess: &mut Guess<'_, '_>) -> Result<RoseTable> {
     if wind::roles(description) == wind::POLAR {
         notes.extend(take_middles(&mut entries, winds.columns()));
     }
+    notes.extend(drop_closing_sector(&mut entries, winds.columns()));
+    notes.extend(uncounted_calms(table, &entries));
     let mut rows = Vec::new();
     for Entry { row, column, frequency } in entries.iter().filter(|entry| entry.frequency > 0.0) {
         let without_wind = || {
@@ -124,6 +128,28 @@ fn read(table: &Logged<'_>, guess: &mut Guess<'_, '_>) -> Result<RoseTable> {
     ensure!(!rows.is_empty(), "every frequency is 0", "give the share of the time for each wind");
     notes.extend(understood::doubts(&Vec::from_iter(rows.iter().map(|(wind, _)| wind.velocity))));
     Ok(RoseTable { rows, notes })
+}
+
+/// A table for plotting repeats 0° as 360°, to close the circle.
+fn drop_closing_sector(entries: &mut Vec<Entry<'_>>, [of_speed, of_direction]: [usize; 2]) -> Option<String> {
+    let is_at = |entry: &Entry<'_>, degrees: f64| parse_number(entry.row.cell(of_direction)) == Some(degrees);
+    let sector = |degrees: f64| {
+        let within = entries.iter().filter(|entry| is_at(entry, degrees));
+        Vec::from_iter(within.map(|entry| (entry.row.cell(of_speed).to_string(), entry.frequency)))
+    };
+    let closing = sector(360.0);
+    (!closing.is_empty() && closing == sector(0.0)).then(|| {
+        entries.retain(|entry| !is_at(entry, 360.0));
+        "left out 360°, which repeats 0°".into()
+    })
+}
+
+fn uncounted_calms(table: &Logged<'_>, entries: &[Entry<'_>]) -> Option<String> {
+    let is_mentioned = table.legend.iter().any(|line| line.contains("calm"));
+    let is_listed = entries.iter().any(|entry| entry.row.filled().any(is_calm))
+        || table.sheet.titles().into_iter().any(is_calm);
+    (is_mentioned && !is_listed)
+        .then(|| "the calms outside the table are not counted; give them a row \"calm\"".into())
 }
 
 /// One frequency. Its row has its column's title as one more cell.

@@ -43,6 +43,7 @@ const HARMLESS: [&str; 30] = [
     "tens",
     "tenths",
 ];
+const BEAUFORT: [&str; 2] = ["bft", "beaufort"];
 /// A direction with one of these is not a compass bearing.
 const OTHER_ANGLES: [&str; 7] =
     ["counterclockwise", "anticlockwise", "counter", "anti", "ccw", "math", "mathematical"];
@@ -160,6 +161,10 @@ impl Guess<'_, '_> {
         let without_numbers =
             |column: usize| self.table.caption(column).replace(|c: char| c.is_ascii_digit(), " ");
         let titles = Vec::from_iter(classes.into_iter().chain([sheet.first_column]).map(without_numbers));
+        let is_beaufort = titles
+            .iter()
+            .any(|title| words(&title.to_lowercase()).iter().any(|word| BEAUFORT.contains(word)));
+        ensure!(!is_beaufort, "the classes are in Beaufort", "give their limits as speeds");
         let in_titles = unit_in_lines(&titles, dimension)?;
         let legend = if dimension == Dimension::Speed { &self.table.legend[..] } else { &[] };
         in_titles.map_or_else(|| unit_in_lines(legend, dimension), |measure| Ok(Some(measure)))
@@ -232,7 +237,7 @@ fn check_title(
     let is_height = |rest: &str| rest.starts_with(|c: char| c.is_ascii_digit()) && !rest.contains('/');
     let has_unit = caption.split_once(['(', '[']).is_some_and(|(_, rest)| !is_height(rest));
     ensure!(
-        found.is_some() || !has_unit && !has(&["bft", "beaufort"]),
+        found.is_some() || !has_unit && !has(&BEAUFORT),
         "this unit of speed is not known",
         "give it under `units`, such as m/s, knots, mph or km/h"
     );

@@ -264,3 +264,13 @@ fn a_matrix_and_a_noise_follow_their_description() {
         assert_eq!(noise.unwrap().unwrap(), [2.0, 3.0]);
     }
 }
+
+#[test]
+fn a_rose_counts_each_wind_once() {
+    let parse = |text: &str| rose::parse(text, &Table::default());
+    let clean = parse("direction,1-3,3-5\n0,1,2\n180,3,4").unwrap().rows;
+    assert_eq!(parse("direction,\"[1,3)\",\"[3,5)\"\n0,1,2\n180,3,4\n360,1,2").unwrap().rows, clean);
+    assert_eq!(parse("direction / speed (m/s),1-3,3-5\nN,1,2\nS,3,4").unwrap().rows, clean);
+    assert!(parse("# Calm: 9%\ndirection,1-3,3-5\nN,1,2").unwrap().notes.concat().contains("calms"));
+    assert_refused(parse("direction,1-3 Bft,4-5 Bft\nN,1,2"), &["Beaufort"]);
+}
