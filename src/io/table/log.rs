@@ -182,6 +182,7 @@ fn long(
             "keep one kind under `where`"
         );
     }
+    guess.note_mixed_rows(of_sensors);
     let mut known = HashMap::new();
     for row in sheet.rows.iter().unique_by(|row| row.cell(of_sensors)) {
         let sensor = roster.titled(unguarded(row.cell(of_sensors))).transpose();

@@ -41,8 +41,12 @@ impl Guess<'_, '_> {
         let free = self.free_columns();
         let has_sensor_titles =
             free.iter().any(|&column| roster.titled(unguarded(sheet.title(column))).is_some());
-        let of_sensors =
+        let has_names = |&column: &usize| {
+            sheet.is_text(column) && sheet.cells(column).any(|cell| roster.titled(cell).is_some())
+        };
+        let titled =
             sheet.find(&[readings::SENSOR, NAME, INDEX].concat())?.filter(|column| free.contains(column));
+        let of_sensors = titled.or_else(|| free.iter().copied().find(has_names));
         if !is_wide && (self.description.has(SENSOR) || of_sensors.is_some() && !has_sensor_titles) {
             self.draft_role(SENSOR, of_sensors);
             return self.value_column();
@@ -77,6 +81,21 @@ impl Guess<'_, '_> {
             ));
         }
         Ok(())
+    }
+
+    /// Columns of words that change within one sensor's rows, which may then be of several quantities.
+    pub fn note_mixed_rows(&mut self, of_sensors: usize) {
+        let sheet = &self.table.sheet;
+        let sensors = sheet.cells(of_sensors).unique().count();
+        for column in self.free_columns().into_iter().filter(|&column| sheet.is_text(column)) {
+            if sheet.cells(of_sensors).zip(sheet.cells(column)).unique().count() > sensors {
+                let kinds = listed(sheet.cells(column).unique().map(quoted));
+                self.notes.push(format!(
+                    "rows with {kinds} in {} are averaged alike; to keep some, list them under `where`",
+                    sheet.label(column)
+                ));
+            }
+        }
     }
 
     /// By its title, or as the only other column of numbers.

@@ -274,3 +274,14 @@ fn a_rose_counts_each_wind_once() {
     assert!(parse("# Calm: 9%\ndirection,1-3,3-5\nN,1,2").unwrap().notes.concat().contains("calms"));
     assert_refused(parse("direction,1-3 Bft,4-5 Bft\nN,1,2"), &["Beaufort"]);
 }
+
+#[test]
+fn a_long_log_is_known_by_its_names_and_warns_of_mixed_rows() {
+    let names = ["a", "b"].map(String::from);
+    let text = "time,device,ch4,kind\n0,b,1,gas\n1,b,20,heat\n0,a,2,gas";
+    let found = log::parse(text, &Table::default(), &Listening { names: Some(&names), ..LISTENING })
+        .unwrap()
+        .unwrap();
+    assert_eq!(found.sensors, [1, 0]);
+    assert!(found.notes.concat().contains("\"gas\", \"heat\" in \"kind\""));
+}
