@@ -2,7 +2,6 @@
 
 use super::columns::{Aliases, HEIGHT, LoneComma, NAME, NOISE, POSITION, Schema, Spread};
 use super::description::Table;
-use super::header::counts_from;
 use super::logged::words;
 use super::number::is_digits;
 use super::place::{DEGREES, END, END_DEGREES, Placing, START};
@@ -268,9 +267,12 @@ fn unnamed_columns(sheet: &Sheet, dimension: Option<usize>) -> Option<(Vec<usize
 /// Three columns may be a number, x and y. Sites at x = 1, 2, 3 are more likely if they lie on a line.
 fn refuse_row_numbers(sheet: &Sheet, axes: &[usize]) -> Result<()> {
     let &[first, second, third] = axes else { return Ok(()) };
-    let counts = sheet.cells(first).all(is_digits)
-        && [0, 1].iter().any(|&start| counts_from(sheet.cells(first), start));
     let points = sheet.vectors(axes)?;
+    // A numbering may start anywhere, and lack some numbers.
+    let steps = Vec::from_iter(points.windows(2).map(|pair| pair[1][0] - pair[0][0]));
+    let counts = sheet.cells(first).all(is_digits)
+        && steps.iter().all(|&step| step > 0.0)
+        && 2 * steps.iter().filter(|&&step| step == 1.0).count() > steps.len();
     let is_straight = |run: &[[f64; 3]]| {
         (1..3)
             .all(|axis| (run[0][axis] - 2.0 * run[1][axis] + run[2][axis]).abs() <= 1e-9 * run[1][axis].abs())

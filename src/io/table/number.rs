@@ -56,6 +56,17 @@ pub(super) fn resembles_number(cell: &str) -> bool {
         || MISSING.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
 }
 
+/// Whether a column has both `837` and `1.040`, whose point then groups digits.
+fn counts_past_a_thousand(rows: &[Record]) -> bool {
+    let has = |column: usize, test: fn(&str) -> bool| {
+        rows.iter().any(|row| test(row.cell(column).trim_start_matches(SIGNS)))
+    };
+    let mut columns = 0..rows.first().map_or(0, Record::width);
+    columns.any(|column| {
+        has(column, |cell| is_grouped(cell, '.')) && has(column, |cell| cell.len() == 3 && is_digits(cell))
+    })
+}
+
 /// What the rest of a table says about `1,234` and `1.234`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Notation {
@@ -82,6 +93,7 @@ impl Notation {
             (false, false) if separator == SEMICOLON && cells().any(|cell| is_grouped(cell, ',')) => {
                 Self::DecimalComma
             }
+            (false, false) if separator != COMMA && counts_past_a_thousand(rows) => Self::DecimalComma,
             _ => Self::DecimalPoint,
         }
     }

@@ -285,3 +285,13 @@ fn a_long_log_is_known_by_its_names_and_warns_of_mixed_rows() {
     assert_eq!(found.sensors, [1, 0]);
     assert!(found.notes.concat().contains("\"gas\", \"heat\" in \"kind\""));
 }
+
+#[test]
+fn numbers_that_could_mean_two_things_are_refused() {
+    let sites = |text| {
+        candidates::parse(text, &Table::default(), Expected { dimension: Some(3), ..Expected::default() })
+    };
+    assert_refused(sites("101 50 10\n102 40 30\n104 30 40\n105 9 9"), &["numbers of the rows"]);
+    assert_refused(sites("x;y;z\n837;1;2\n1.040;3;2"), &["line 3", "1.04 or 1040"]);
+    assert_eq!(sites("x;y;z\n8.375;1;2\n1.040;3;2").unwrap().positions[1][0], 1.04);
+}
