@@ -145,8 +145,8 @@ impl Stamp {
             after.split(|c: char| c.is_whitespace() || "()[]".contains(c)).filter(|word| !word.is_empty())
         {
             match word.replace('.', "").as_str() {
-                "am" => self.seconds %= NOON,
-                "pm" => self.seconds = self.seconds % NOON + NOON,
+                "am" | "a" => self.seconds %= NOON,
+                "pm" | "p" => self.seconds = self.seconds % NOON + NOON,
                 "z" | "utc" | "gmt" => self.offset = self.offset.or(Some(0)),
                 // Words for the time itself, and for the place's own.
                 "" | "h" | "hrs" | "uhr" | "lt" | "lst" | "local" => {}

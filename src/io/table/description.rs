@@ -1,6 +1,6 @@
 //! What a table holds: as a problem says it, or as it has been guessed. `docs/tables.md` describes the keys.
 
-use super::number::parse_number;
+use super::number::{is_digits, parse_number};
 use super::wind::SPEED;
 use crate::error::{Error, Result, bail, ensure};
 use crate::io::memory;
@@ -190,7 +190,7 @@ impl Description {
             Column::Title(title) => Some(title.as_str()),
             Column::Number(_) => None,
         });
-        titles.chain(self.filter.keys().map(String::as_str)).collect()
+        titles.chain(self.filter.keys().map(String::as_str).filter(|name| !is_digits(name))).collect()
     }
 
     /// The roles of which it says something.

@@ -295,3 +295,10 @@ fn numbers_that_could_mean_two_things_are_refused() {
     assert_refused(sites("x;y;z\n837;1;2\n1.040;3;2"), &["line 3", "1.04 or 1040"]);
     assert_eq!(sites("x;y;z\n8.375;1;2\n1.040;3;2").unwrap().positions[1][0], 1.04);
 }
+
+#[test]
+fn a_filter_may_number_its_column() {
+    let keys = "columns = { time = 1, speed = 3, direction = 4 }\nwhere.2 = 10";
+    let found = record("0 10 2 270\n0 60 5 280\n1 10 3 270\n1 60 2 280", keys).unwrap();
+    assert_close(&velocities(&found), &[2.0, 0.0, 3.0, 0.0], 1e-12);
+}
