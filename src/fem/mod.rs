@@ -25,6 +25,14 @@ pub(crate) struct Space {
     fill: OnceLock<Fill>,
     elimination: OnceLock<Elimination>,
     local_order: OnceLock<Vec<u32>>,
+    mirrored_places: OnceLock<Vec<usize>>,
+    elements: OnceLock<Vec<Element>>,
+}
+
+/// A cell's geometry, and where its entries lie among a matrix's values.
+pub(crate) struct Element {
+    pub cell: Simplex,
+    pub places: [[usize; 4]; 4],
 }
 
 impl Space {
@@ -40,6 +48,8 @@ impl Space {
             fill: OnceLock::new(),
             elimination: OnceLock::new(),
             local_order: OnceLock::new(),
+            mirrored_places: OnceLock::new(),
+            elements: OnceLock::new(),
         }
     }
 
@@ -67,6 +77,31 @@ impl Space {
     /// For sparse products: neighbours are near each other.
     pub fn local_order(&self) -> &[u32] {
         self.local_order.get_or_init(|| ordering::most_local(&self.mass))
+    }
+
+    /// Of a matrix with this space's pattern.
+    pub fn transposed(&self, matrix: &Sparse) -> Sparse {
+        let places = self.mirrored_places.get_or_init(|| sparse::mirrored_places(&self.mass));
+        let mut transposed = matrix.clone();
+        transposed
+            .data_mut()
+            .iter_mut()
+            .zip(places)
+            .for_each(|(value, &place)| *value = matrix.data()[place]);
+        transposed
+    }
+
+    pub fn element(&self, nodes: &[u32]) -> Element {
+        let mut places = [[0; 4]; 4];
+        for (row, &i) in places.iter_mut().zip(nodes) {
+            row.iter_mut().zip(nodes).for_each(|(place, &j)| *place = sparse::place(&self.mass, i, j));
+        }
+        Element { cell: self.mesh.simplex(nodes), places }
+    }
+
+    /// One for each cell. They are kept, which pays where many matrices are assembled.
+    pub fn elements(&self) -> &[Element] {
+        self.elements.get_or_init(|| self.mesh.cells().map(|nodes| self.element(nodes)).collect())
     }
 
     /// ∫ φ_i φ_j over the outer boundary.

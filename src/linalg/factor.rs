@@ -4,14 +4,15 @@
 //! fill when advection dominates and hides the factors from the panel solver. Callers whose matrix is not
 //! positive definite check [`Elimination::backward_error`].
 
-use super::banded::{BAND, Banded, Triangle};
-use super::{Sparse, largest, ordering, sparse};
+use super::banded::{BAND, Banded, Layout};
+use super::{Sparse, add_scaled, dot, largest, ordering, sparse};
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
-use faer::reborrow::ReborrowMut;
 use faer::{Accum, MatMut, Par};
+use pulp::{Arch, Simd, WithSimd};
 use sprs::CsMatI;
-use std::ops::{Div, Mul, MulAssign, Range, SubAssign};
+use std::ops::{AddAssign, Div, Mul, MulAssign, Range, SubAssign};
+use std::sync::OnceLock;
 
 /// Real numbers, or complex ones that carry a derivative.
 pub(crate) trait Scalar:
@@ -21,6 +22,7 @@ pub(crate) trait Scalar:
     + From<f64>
     + Mul<Output = Self>
     + Div<Output = Self>
+    + AddAssign
     + MulAssign
     + SubAssign
 {
@@ -36,6 +38,20 @@ pub(crate) struct Elimination {
     later: Vec<u32>,
     /// Runs of pivots that are eliminated in one dense front.
     pub supernodes: Vec<Range<usize>>,
+    /// For each pivot, the matrix's entries that join the factors with it.
+    arrows: Vec<Arrow>,
+    arrow_starts: Vec<usize>,
+    /// Of L and of U.
+    triangles: OnceLock<[Layout; 2]>,
+    of_matrix: OnceLock<Layout>,
+}
+
+/// The two entries that couple a pivot with itself or a later one, by their places among the matrix's values.
+#[derive(Debug)]
+struct Arrow {
+    later: u32,
+    right: usize,
+    below: usize,
 }
 
 impl Elimination {
@@ -69,7 +85,29 @@ impl Elimination {
             later.extend(row);
             starts.push(later.len());
         }
-        Self { order, starts, later, supernodes }
+        let mirrored = sparse::mirrored_places(pattern);
+        let mut arrows = Vec::new();
+        let mut arrow_starts = vec![0];
+        for (i, &node) in order.iter().enumerate() {
+            let places = pattern.indptr().outer_inds_sz(node as usize);
+            let arrow = |right: usize| Arrow {
+                later: position[pattern.indices()[right] as usize],
+                right,
+                below: mirrored[right],
+            };
+            arrows.extend(places.map(arrow).filter(|arrow| arrow.later as usize >= i));
+            arrow_starts.push(arrows.len());
+        }
+        Self {
+            order,
+            starts,
+            later,
+            supernodes,
+            arrows,
+            arrow_starts,
+            triangles: OnceLock::new(),
+            of_matrix: OnceLock::new(),
+        }
     }
 
     /// Where pivot `i`'s row of U, or column of L, lies among the stored entries.
@@ -82,23 +120,24 @@ impl Elimination {
         &self.later[self.span(i)]
     }
 
-    fn upper_triangle(&self, values: Vec<f64>) -> Sparse {
-        let n = self.order.len();
-        Sparse::new((n, n), self.starts.clone(), self.later.clone(), values)
-    }
-
     /// Factors a matrix with the pattern that this order was made for.
     pub fn eliminate<T: Scalar>(&self, matrix: &CsMatI<T, u32, usize>) -> Eliminated<T> {
-        let by_rows = sparse::permute(matrix, &self.order);
-        let by_columns = sparse::transpose(&by_rows);
+        Arch::new().dispatch(Eliminating(self, matrix.data()))
+    }
+
+    #[inline(always)]
+    fn eliminate_values<T: Scalar>(&self, values: &[T]) -> Eliminated<T> {
         let mut factors = Eliminated {
             lower: Vec::with_capacity(self.later.len()),
             pivots: Vec::with_capacity(self.order.len()),
             upper: Vec::with_capacity(self.later.len()),
         };
-        // For each pivot, the negated Schur complements that wait for it, each with the pivot that left it.
+        // For each pivot, the Schur complements that wait for it, each with the pivot that left it.
         let mut waiting: Vec<Vec<(usize, Vec<T>)>> = vec![Vec::new(); self.order.len()];
-        let (mut slot, mut front) = (vec![0; self.order.len()], Vec::new());
+        let mut slot = vec![0; self.order.len()];
+        let mut slots = Vec::new();
+        let mut front = Vec::new();
+        let mut spare: Vec<Vec<T>> = Vec::new();
         for run in &self.supernodes {
             let (width, size) = (run.len(), 1 + self.coupled(run.start).len());
             slot[run.start] = 0;
@@ -106,30 +145,34 @@ impl Elimination {
             front.clear();
             front.resize(size * size, T::default());
             for (a, i) in run.clone().enumerate() {
-                let (columns, in_row) = sparse::row(&by_rows, i);
-                for ((&j, &right), &below) in columns.iter().zip(in_row).zip(sparse::row(&by_columns, i).1) {
-                    if j as usize >= i {
-                        front[a + size * slot[j as usize]] = right;
-                        front[slot[j as usize] + size * a] = below;
-                    }
+                for &Arrow { later, right, below } in
+                    &self.arrows[self.arrow_starts[i]..self.arrow_starts[i + 1]]
+                {
+                    front[a + size * slot[later as usize]] = values[right];
+                    front[slot[later as usize] + size * a] = values[below];
                 }
             }
             for (child, complement) in run.clone().flat_map(|i| std::mem::take(&mut waiting[i])) {
-                let slots: Vec<usize> = self.coupled(child).iter().map(|&j| slot[j as usize]).collect();
+                slots.clear();
+                slots.extend(self.coupled(child).iter().map(|&j| slot[j as usize]));
                 for (&b, column) in slots.iter().zip(complement.chunks_exact(slots.len())) {
-                    slots.iter().zip(column).for_each(|(&a, &value)| front[a + size * b] -= value);
+                    let sums = &mut front[size * b..][..size];
+                    slots.iter().zip(column).for_each(|(&a, &value)| sums[a] += value);
                 }
+                spare.push(complement);
             }
-            eliminate_front(MatMut::from_column_major_slice_mut(&mut front, size, size), width);
+            eliminate_front(&mut front, size, width);
             for a in 0..width {
                 factors.pivots.push(front[a + size * a]);
                 factors.lower.extend_from_slice(&front[a + 1 + size * a..size * (a + 1)]);
                 factors.upper.extend((a + 1..size).map(|b| front[a + size * b]));
             }
             if let Some(&parent) = self.coupled(run.end - 1).first() {
-                let mut complement = Vec::with_capacity((size - width).pow(2));
+                let mut complement = spare.pop().unwrap_or_default();
+                complement.clear();
+                complement.reserve_exact((size - width).pow(2));
                 for column in front.chunks_exact(size).skip(width) {
-                    complement.extend(column[width..].iter().map(|&value| value * T::from(-1.0)));
+                    complement.extend_from_slice(&column[width..]);
                 }
                 waiting[parent as usize].push((run.end - 1, complement));
             }
@@ -140,37 +183,61 @@ impl Elimination {
     /// Solves for one vector. [`Self::for_panels`] is for many.
     pub fn solve(&self, factors: &Eliminated<f64>, b: &[f64]) -> Vec<f64> {
         let mut x: Vec<f64> = self.order.iter().map(|&i| b[i as usize]).collect();
-        for i in 0..x.len() {
-            let known = x[i];
-            self.coupled(i)
-                .iter()
-                .zip(&factors.lower[self.span(i)])
-                .for_each(|(&j, l)| x[j as usize] -= l * known);
+        // A supernode's columns share their rows, so its front is gathered once.
+        let mut front = Vec::new();
+        let gather = |front: &mut Vec<f64>, x: &[f64], first: usize| {
+            front.clear();
+            front.push(x[first]);
+            front.extend(self.coupled(first).iter().map(|&j| x[j as usize]));
+        };
+        for run in &self.supernodes {
+            gather(&mut front, &x, run.start);
+            for (a, i) in run.clone().enumerate() {
+                let known = front[a];
+                add_scaled(&mut front[a + 1..], -known, &factors.lower[self.span(i)]);
+            }
+            self.coupled(run.start).iter().zip(&front[1..]).for_each(|(&j, &value)| x[j as usize] = value);
         }
-        for i in (0..x.len()).rev() {
-            let known: f64 = self
-                .coupled(i)
-                .iter()
-                .zip(&factors.upper[self.span(i)])
-                .map(|(&j, u)| u * x[j as usize])
-                .sum();
-            x[i] = (x[i] - known) / factors.pivots[i];
+        for run in self.supernodes.iter().rev() {
+            gather(&mut front, &x, run.start);
+            for (a, i) in run.clone().enumerate().rev() {
+                front[a] =
+                    (front[a] - dot(&front[a + 1..], &factors.upper[self.span(i)])) / factors.pivots[i];
+            }
+            x[run.clone()].copy_from_slice(&front[..run.len()]);
         }
         ordering::invert(&self.order).into_iter().map(|i| x[i as usize]).collect()
     }
 
     /// The largest residual of a trial solve, each row's relative to the size of its terms.
     pub fn backward_error(&self, factors: &Eliminated<f64>, matrix: &Sparse) -> f64 {
-        let trial: Vec<f64> = (0..matrix.rows()).map(|i| 1.5 + (i as f64).sin()).collect();
+        let trial: Vec<f64> = (0..matrix.rows()).map(|i| 0.5 + (i * 37 % 101) as f64 / 50.0).collect();
         let b = sparse::multiply(matrix, &trial);
         let reached = sparse::multiply(matrix, &self.solve(factors, &b));
-        let scale = sparse::multiply(&matrix.map(|value| value.abs()), &trial);
-        largest(&(0..b.len()).map(|i| (reached[i] - b[i]) / scale[i]).collect::<Vec<_>>())
+        let scale =
+            |i: usize| sparse::entries(matrix, i).map(|(j, value)| value.abs() * trial[j]).sum::<f64>();
+        largest(&(0..b.len()).map(|i| (reached[i] - b[i]) / scale(i)).collect::<Vec<_>>())
     }
 
     /// A matrix in elimination order, for the panel kernels.
     pub fn banded(&self, matrix: &Sparse) -> Banded {
-        Banded::new(&sparse::permute(matrix, &self.order))
+        let layout = self.of_matrix.get_or_init(|| {
+            let position = ordering::invert(&self.order);
+            let entries = matrix.iter().map(|(_, (i, j))| [i, j].map(|node| position[node as usize]));
+            Layout::new(position.len(), &Vec::from_iter(entries))
+        });
+        layout.filled(1.0, matrix.data())
+    }
+
+    fn triangles(&self) -> &[Layout; 2] {
+        self.triangles.get_or_init(|| {
+            let size = self.order.len();
+            let mut entries = Vec::with_capacity(self.later.len());
+            (0..size).for_each(|i| entries.extend(self.coupled(i).iter().map(|&j| [j, i as u32])));
+            let lower = Layout::of_triangle(size, &entries);
+            entries.iter_mut().for_each(|entry| entry.reverse());
+            [lower, Layout::of_triangle(size, &entries)]
+        })
     }
 
     pub fn for_panels(&self, Eliminated { lower, pivots, upper }: Eliminated<f64>) -> Factors {
@@ -180,12 +247,12 @@ impl Elimination {
             .iter_mut()
             .zip(pivots)
             .for_each(|(inverse, pivot)| *inverse = 1.0 / pivot);
-        let lower = Triangle::new(&sparse::transpose(&self.upper_triangle(lower)));
+        let [of_lower, of_upper] = self.triangles();
         Factors {
             order: self.order.clone(),
-            lower,
+            lower: of_lower.filled(-1.0, &lower),
             inverse_pivots,
-            upper: Triangle::new(&self.upper_triangle(upper)),
+            upper: of_upper.filled(-1.0, &upper),
         }
     }
 
@@ -204,27 +271,49 @@ impl Elimination {
     }
 }
 
+/// Has the fronts' loops compiled for the processor's widest registers.
+struct Eliminating<'a, T>(&'a Elimination, &'a [T]);
+
+impl<T: Scalar> WithSimd for Eliminating<'_, T> {
+    type Output = Eliminated<T>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Eliminated<T> {
+        self.0.eliminate_values(self.1)
+    }
+}
+
 /// Eliminates the first `width` unknowns of a dense front in place.
-fn eliminate_front<T: Scalar>(mut front: MatMut<'_, T>, width: usize) {
-    const BLOCK: usize = 32;
-    let size = front.nrows();
+#[inline(always)]
+fn eliminate_front<T: Scalar>(front: &mut [T], size: usize, width: usize) {
+    const BLOCK: usize = 16;
+    /// Fewer multiply-adds take less time than setting up a matrix product.
+    const BLOCKED_WORK: usize = 2000;
+    if width * size * size < BLOCKED_WORK {
+        return eliminate_columns(front, size, 0..width);
+    }
     for start in (0..width).step_by(BLOCK) {
         let end = (start + BLOCK).min(width);
-        for k in start..end {
-            let (done, mut rest) = front.rb_mut().submatrix_mut(k, k, size - k, end - k).split_at_col_mut(1);
-            let column = done.col_mut(0).try_as_col_major_mut().expect("column-major").as_slice_mut();
-            let inverse = T::from(1.0) / column[0];
-            column[1..].iter_mut().for_each(|value| *value *= inverse);
-            for other in rest.rb_mut().col_iter_mut() {
-                let other = other.try_as_col_major_mut().expect("column-major").as_slice_mut();
-                let factor = other[0];
-                other[1..].iter_mut().zip(&column[1..]).for_each(|(value, &l)| *value -= l * factor);
-            }
-        }
-        let trailing = front.rb_mut().submatrix_mut(start, start, size - start, size - start);
+        eliminate_columns(&mut front[..size * end], size, start..end);
+        let whole = MatMut::from_column_major_slice_mut(front, size, size);
+        let trailing = whole.submatrix_mut(start, start, size - start, size - start);
         let (corner, mut right, below, rest) = trailing.split_at_mut(end - start, end - start);
-        solve_unit_lower_triangular_in_place(corner.as_ref(), right.rb_mut(), Par::Seq);
+        solve_unit_lower_triangular_in_place(corner.as_ref(), right.as_mut(), Par::Seq);
         matmul(rest, Accum::Add, below.as_ref(), right.as_ref(), T::from(-1.0), Par::Seq);
+    }
+}
+
+/// Eliminates some pivots from all the columns that follow them.
+#[inline(always)]
+fn eliminate_columns<T: Scalar>(columns: &mut [T], size: usize, pivots: Range<usize>) {
+    for k in pivots {
+        let (column, rest) = columns[size * k..].split_at_mut(size);
+        let inverse = T::from(1.0) / column[k];
+        column[k + 1..].iter_mut().for_each(|value| *value *= inverse);
+        for other in rest.chunks_exact_mut(size) {
+            let factor = other[k];
+            other[k + 1..].iter_mut().zip(&column[k + 1..]).for_each(|(value, &l)| *value -= l * factor);
+        }
     }
 }
 
@@ -235,11 +324,11 @@ pub(crate) struct Eliminated<T> {
     upper: Vec<T>,
 }
 
-/// Unit L and U in elimination order, laid out for the panel kernels.
+/// Unit L and U in elimination order, laid out for the panel kernels. They are negated, so that substitution only adds.
 #[derive(Debug)]
 pub(crate) struct Factors {
     pub order: Vec<u32>,
-    pub lower: Triangle,
+    pub lower: Banded,
     pub inverse_pivots: Vec<[f64; BAND]>,
-    pub upper: Triangle,
+    pub upper: Banded,
 }

@@ -135,40 +135,50 @@ fn add_band<'a, S: Simd, const N: usize>(
     sums
 }
 
-/// y = A x
+/// The values of a panel's vectors at the nodes of one band.
+pub(crate) type Band<S, const N: usize> = [Lanes<S, N>; BAND];
+
+/// One band of A x.
 #[inline(always)]
-pub(crate) fn apply<S: Simd, const N: usize>(
+pub(crate) fn band_of_product<S: Simd, const N: usize>(
     simd: S,
     matrix: &Banded,
+    band: usize,
     x: &[Lanes<S, N>],
-    y: &mut [Lanes<S, N>],
-) {
-    for (band, y) in y.as_chunks_mut().0.iter_mut().enumerate() {
-        *y = add_band(simd, Zeroable::zeroed(), matrix.band(band), x);
-    }
+) -> Band<S, N> {
+    add_band(simd, Zeroable::zeroed(), matrix.band(band), x)
 }
 
-/// Solves L U x = x in place, in elimination order.
+/// Solves L U x = b in elimination order. `right` makes each band of b, from what x has there so far. `solved` gets
+/// each band of x while it is still in registers. Both must be `#[inline(always)]`.
 #[inline(always)]
-pub(crate) fn substitute<S: Simd, const N: usize>(simd: S, factors: &Factors, x: &mut [Lanes<S, N>]) {
-    for (band, inner) in factors.lower.inner.iter().enumerate() {
-        let mut own = add_band(simd, x.as_chunks().0[band], factors.lower.outer.band(band), x);
+pub(crate) fn substitute<S: Simd, const N: usize>(
+    simd: S,
+    factors: &Factors,
+    x: &mut [Lanes<S, N>],
+    right: impl Fn(usize, &Band<S, N>) -> Band<S, N>,
+    mut solved: impl FnMut(usize, &Band<S, N>),
+) {
+    for band in 0..factors.inverse_pivots.len() {
+        let mut rows = add_band(simd, right(band, &x.as_chunks().0[band]), factors.lower.band(band), x);
+        let block = factors.lower.block(band);
         for (a, b) in [(1, 0), (2, 0), (3, 0), (2, 1), (3, 1), (3, 2)] {
-            own[a] = add_scaled(simd, own[a], inner[a][b], &own[b]);
+            rows[a] = add_scaled(simd, rows[a], block[a][b], &rows[b]);
         }
-        x.as_chunks_mut().0[band] = own;
+        x.as_chunks_mut().0[band] = rows;
     }
-    for (band, (inner, inverses)) in factors.upper.inner.iter().zip(&factors.inverse_pivots).enumerate().rev()
-    {
+    for (band, inverses) in factors.inverse_pivots.iter().enumerate().rev() {
         // Backwards, so that what was solved last is needed last.
-        let mut own = add_band(simd, x.as_chunks().0[band], factors.upper.outer.band(band).rev(), x);
+        let mut rows = add_band(simd, x.as_chunks().0[band], factors.upper.band(band).rev(), x);
+        let block = factors.upper.block(band);
         for b in (0..BAND).rev() {
-            own[b] = add_scaled(simd, Zeroable::zeroed(), inverses[b], &own[b]);
+            rows[b] = add_scaled(simd, Zeroable::zeroed(), inverses[b], &rows[b]);
             for a in 0..b {
-                own[a] = add_scaled(simd, own[a], inner[a][b], &own[b]);
+                rows[a] = add_scaled(simd, rows[a], block[a][b], &rows[b]);
             }
         }
-        x.as_chunks_mut().0[band] = own;
+        x.as_chunks_mut().0[band] = rows;
+        solved(band, &rows);
     }
 }
 
@@ -180,7 +190,14 @@ impl Kernel for Solve<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&self, simd: S, vectors: Range<usize>) -> Dense {
         let mut x = load::<S, N>(self.1, &vectors, Some(&self.0.order));
-        substitute(simd, self.0, &mut x);
+        substitute(
+            simd,
+            self.0,
+            &mut x,
+            #[inline(always)]
+            |_, right| *right,
+            |_, _| {},
+        );
         store::<S, N>(&x[..self.1.ncols()], vectors.len(), Some(&self.0.order))
     }
 }

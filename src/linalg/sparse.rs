@@ -66,6 +66,16 @@ pub(crate) fn transpose<T: Clone + Default>(matrix: &CsMatI<T, u32, usize>) -> C
     matrix.transpose_view().to_csr()
 }
 
+/// For each entry of a symmetric pattern, the place of the one across the diagonal.
+pub(crate) fn mirrored_places(pattern: &Sparse) -> Vec<usize> {
+    let mut next = pattern.proper_indptr().to_vec();
+    let place = |&j: &u32| {
+        next[j as usize] += 1;
+        next[j as usize] - 1
+    };
+    pattern.indices().iter().map(place).collect()
+}
+
 /// The matrix with row and column `order[i]` moved to `i`.
 pub(crate) fn permute<T: Copy>(matrix: &CsMatI<T, u32, usize>, order: &[u32]) -> CsMatI<T, u32, usize> {
     let position = super::ordering::invert(order);

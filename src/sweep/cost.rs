@@ -37,7 +37,7 @@ impl Stepper {
 
     /// The mean sizes of a row of A's symmetric part and of its skew part, beside the mass matrix's.
     fn stiffness_and_courant(&self) -> [f64; 2] {
-        let transposed = sparse::transpose(&self.step);
+        let transposed = self.space.transposed(&self.step);
         let mut stiffness = 0.0;
         let mut courant = 0.0;
         for row in 0..self.size() {

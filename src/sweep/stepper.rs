@@ -47,7 +47,7 @@ impl Stepper {
     }
 
     pub fn transposed(&self) -> Self {
-        let [step, carry] = [&self.step, &self.carry].map(sparse::transpose);
+        let [step, carry] = [&self.step, &self.carry].map(|matrix| self.space.transposed(matrix));
         Self::new(self.space.clone(), step, carry, self.diagonal.clone(), self.symmetric)
     }
 

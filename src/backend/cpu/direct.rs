@@ -2,10 +2,10 @@
 
 use crate::backend::Advance;
 use crate::error::{Result, failure};
-use crate::linalg::banded::Banded;
+use crate::linalg::banded::{BAND, Banded};
 use crate::linalg::factor::Factors;
-use crate::linalg::panel::{self, Kernel, Lanes};
-use crate::linalg::{Dense, Sparse, ordering, sparse};
+use crate::linalg::panel::{self, Band, Kernel, Lanes};
+use crate::linalg::{Dense, Sparse, dense, ordering, sparse};
 use crate::sweep::{Sweep, Swept};
 use bytemuck::Zeroable;
 use faer::linalg::solvers::Solve;
@@ -16,6 +16,10 @@ use rayon::prelude::*;
 use std::ops::Range;
 
 const STEPS_A_REPORT: usize = 16;
+/// A vector that has fallen to this share of its peak holds no more than the rounding of the steps before.
+const FADED: f64 = 1e-13;
+/// A look at the sizes costs a tenth of a step.
+const STEPS_A_LOOK: usize = 4;
 
 enum Solver<'a> {
     Panels(&'a Factors),
@@ -27,7 +31,7 @@ enum Solver<'a> {
 struct Prepared<'a> {
     solver: Solver<'a>,
     carry: &'a Banded,
-    loads: Vec<Vec<f64>>,
+    loads: Vec<Vec<[f64; BAND]>>,
 }
 
 /// A sweep with its nodes in elimination order.
@@ -49,7 +53,7 @@ pub(super) fn run(sweep: &Sweep<'_>, advance: Advance<'_>) -> Result<Swept> {
             None => Solver::Pivoting(Box::new(pivoting_lu(&sparse::permute(&stepper.step, order))?)),
         };
         let rows = sweep.loads.get(index).into_iter().flat_map(Dense::row_iter);
-        let loads = rows.map(|load| order.iter().map(|&i| load[i as usize]).collect()).collect();
+        let loads = rows.map(|load| in_bands(order, |node| load[node])).collect();
         Ok(Prepared { solver, carry: stepper.banded_carry(), loads })
     };
     let steppers = (0..sweep.steppers.len()).into_par_iter().map(prepare).collect::<Result<_>>()?;
@@ -61,6 +65,13 @@ pub(super) fn run(sweep: &Sweep<'_>, advance: Advance<'_>) -> Result<Swept> {
     Ok(Swept::stack(panels.into_iter().collect::<Result<_>>()?))
 }
 
+/// A value for each node, in this order and padded.
+fn in_bands(order: &[u32], value: impl Fn(usize) -> f64) -> Vec<[f64; BAND]> {
+    let band =
+        |nodes: &[u32]| std::array::from_fn(|a| nodes.get(a).map_or(0.0, |&node| value(node as usize)));
+    order.chunks(BAND).map(band).collect()
+}
+
 fn pivoting_lu(matrix: &Sparse) -> Result<Lu<usize, f64>> {
     let entries: Vec<_> =
         matrix.iter().map(|(&value, (i, j))| Triplet::new(i as usize, j as usize, value)).collect();
@@ -70,58 +81,133 @@ fn pivoting_lu(matrix: &Sparse) -> Result<Lu<usize, f64>> {
         .ok_or_else(|| failure!(Numerical, "the step matrix is singular", "use more steps"))
 }
 
-impl Ordered<'_> {
-    /// Whether a drive acts on any of these vectors in a step.
-    fn is_driven(drive: &Dense, vectors: &Range<usize>, step: usize) -> bool {
-        drive.view((vectors.start, step), (vectors.len(), 1)).iter().any(|&amplitude| amplitude != 0.0)
-    }
+/// Of the pulses' shapes, unless all are zero there, as probes nearly everywhere are.
+type ShapeBand<S, const N: usize> = Option<Box<Band<S, N>>>;
 
-    /// Until this step, these vectors are zero.
-    fn first_step(&self, vectors: &Range<usize>) -> usize {
-        let sweep = self.sweep;
-        if sweep.first.rows_range(vectors.clone()).iter().any(|&value| value != 0.0) {
-            return 0;
-        }
-        let drives = || {
-            sweep.amplitudes.unwrap_or_default().iter().chain(sweep.pulses.map(|pulses| pulses.amplitudes))
-        };
-        (0..sweep.steps())
-            .find(|&step| drives().any(|drive| Self::is_driven(drive, vectors, step)))
-            .unwrap_or(sweep.steps())
-    }
+/// What enters the state in one step.
+struct Inflow<'a, S: Simd, const N: usize> {
+    /// B, and the state that it carries over. The first step has its right-hand side in place.
+    carried: Option<(&'a Banded, &'a [Lanes<S, N>])>,
+    /// Each with its amplitude.
+    loads: Vec<(&'a [[f64; BAND]], Lanes<S, N>)>,
+    /// With their amplitude.
+    pulses: Option<(&'a [ShapeBand<S, N>], Lanes<S, N>)>,
+}
 
+impl<S: Simd, const N: usize> Inflow<'_, S, N> {
     #[inline(always)]
-    fn solve<S: Simd, const N: usize>(&self, simd: S, solver: &Solver<'_>, state: &mut [Lanes<S, N>]) {
+    fn band(&self, simd: S, band: usize, in_place: &Band<S, N>) -> Band<S, N> {
+        let mut rows = match self.carried {
+            Some((carry, previous)) => panel::band_of_product(simd, carry, band, previous),
+            None => *in_place,
+        };
+        for (load, amplitude) in &self.loads {
+            for a in 0..BAND {
+                rows[a] = panel::add_scaled(simd, rows[a], load[band][a], amplitude);
+            }
+        }
+        if let Some((shapes, amplitude)) = &self.pulses
+            && let Some(shape) = &shapes[band]
+        {
+            for a in 0..BAND {
+                for k in 0..N {
+                    rows[a][k] = simd.mul_add_e_f64s(amplitude[k], shape[a][k], rows[a][k]);
+                }
+            }
+        }
+        rows
+    }
+}
+
+/// What is taken from the state of one step.
+struct Outflow<'a, S: Simd, const N: usize> {
+    /// Each load, with its response so far.
+    responses: Vec<(&'a [[f64; BAND]], &'a mut Lanes<S, N>)>,
+    /// Each with its weight.
+    sums: Vec<(&'a mut [Band<S, N>], f64)>,
+}
+
+impl<S: Simd, const N: usize> Outflow<'_, S, N> {
+    #[inline(always)]
+    fn take(&mut self, simd: S, band: usize, rows: &Band<S, N>) {
+        for (load, response) in &mut self.responses {
+            let mut sum = **response;
+            for a in 0..BAND {
+                sum = panel::add_scaled(simd, sum, load[band][a], &rows[a]);
+            }
+            **response = sum;
+        }
+        for (sum, weight) in &mut self.sums {
+            let sum = &mut sum[band];
+            for a in 0..BAND {
+                sum[a] = panel::add_scaled(simd, sum[a], *weight, &rows[a]);
+            }
+        }
+    }
+}
+
+/// Sets the vectors that have faded to zero, and raises the peaks. Returns whether all are zero.
+#[inline(always)]
+fn drop_faded<S: Simd, const N: usize>(simd: S, state: &mut [Lanes<S, N>], peaks: &mut Lanes<S, N>) -> bool {
+    // Sums of sizes, since a maximum would lose NaN.
+    let mut sizes: Lanes<S, N> = Zeroable::zeroed();
+    for x in state.iter() {
+        for k in 0..N {
+            sizes[k] = simd.add_f64s(sizes[k], simd.abs_f64s(x[k]));
+        }
+    }
+    let sizes: &mut [f64] = bytemuck::cast_slice_mut(&mut sizes);
+    for (lane, (size, peak)) in sizes.iter_mut().zip(bytemuck::cast_slice_mut::<_, f64>(peaks)).enumerate() {
+        *peak = peak.max(*size);
+        if 0.0 < *size && *size < FADED * *peak {
+            state.iter_mut().for_each(|x| bytemuck::cast_slice_mut(x)[lane] = 0.0_f64);
+            *size = 0.0;
+        }
+    }
+    sizes.iter().all(|&size| size == 0.0)
+}
+
+impl Ordered<'_> {
+    #[inline(always)]
+    fn solve<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        solver: &Solver<'_>,
+        state: &mut [Lanes<S, N>],
+        inflow: &Inflow<'_, S, N>,
+        outflow: &mut Outflow<'_, S, N>,
+    ) {
         match solver {
-            Solver::Panels(factors) => panel::substitute(simd, factors, state),
+            Solver::Panels(factors) => panel::substitute(
+                simd,
+                factors,
+                state,
+                #[inline(always)]
+                |band, in_place| inflow.band(simd, band, in_place),
+                #[inline(always)]
+                |band, rows| outflow.take(simd, band, rows),
+            ),
             Solver::Pivoting(lu) => {
+                for (band, rows) in state.as_chunks_mut().0.iter_mut().enumerate() {
+                    *rows = inflow.band(simd, band, rows);
+                }
                 let nodes = self.order.len();
                 let values = bytemuck::cast_slice_mut(&mut state[..nodes]);
                 lu.solve_in_place(faer::MatMut::from_row_major_slice_mut(values, nodes, N * S::F64_LANES));
+                for (band, rows) in state.as_chunks().0.iter().enumerate() {
+                    outflow.take(simd, band, rows);
+                }
             }
         }
     }
 
     #[inline(always)]
-    fn add_to_sum<S: Simd, const N: usize>(
-        &self,
-        simd: S,
-        sum: &mut [Lanes<S, N>],
-        weight: f64,
-        state: &[Lanes<S, N>],
-    ) {
-        match &self.watched {
-            None => {
-                for (sum, x) in sum.iter_mut().zip(state) {
-                    *sum = panel::add_scaled(simd, *sum, weight, x);
-                }
-            }
-            Some(nodes) => {
-                for (sum, &node) in sum.iter_mut().zip(nodes) {
-                    *sum = panel::add_scaled(simd, *sum, weight, &state[node]);
-                }
-            }
-        }
+    fn pulse_shapes<S: Simd, const N: usize>(&self, vectors: &Range<usize>) -> Vec<ShapeBand<S, N>> {
+        let shapes =
+            self.sweep.pulses.map(|pulses| panel::load::<S, N>(pulses.shapes, vectors, Some(self.order)));
+        let unless_zero =
+            |band: &Band<S, N>| (!band.iter().all(panel::is_zero::<S, N>)).then(|| Box::new(*band));
+        shapes.unwrap_or_default().as_chunks().0.iter().map(unless_zero).collect()
     }
 }
 
@@ -134,58 +220,67 @@ impl Kernel for Ordered<'_> {
         let count = vectors.len();
         let mut state = panel::load::<S, N>(sweep.first, &vectors, Some(self.order));
         let mut previous = panel::zeros::<S, N>(sweep.nodes());
-        let mut sums = vec![panel::zeros::<S, N>(sweep.summed_nodes()); sweep.weights.nrows()];
+        let mut sums =
+            Vec::from_iter((0..sweep.weights.nrows()).map(|_| panel::zeros::<S, N>(sweep.summed_nodes())));
         let by_step = |block: &Dense| panel::load::<S, N>(block, &vectors, None);
         let amplitudes: Vec<_> = sweep.amplitudes.unwrap_or_default().iter().map(by_step).collect();
         let observers = if sweep.amplitudes.is_some() { 0 } else { sweep.load_count() };
         let mut responses = vec![panel::zeros::<S, N>(sweep.steps()); observers];
-        let pulse_shapes =
-            sweep.pulses.map(|pulses| panel::load::<S, N>(pulses.shapes, &vectors, Some(self.order)));
-        let pulse_amplitudes = sweep.pulses.map(|pulses| by_step(pulses.amplitudes)).unwrap_or_default();
+        let pulse_shapes = self.pulse_shapes::<S, N>(&vectors);
+        let pulse_amplitudes = sweep.pulses.map(|pulses| by_step(pulses.amplitudes));
+        let is_on = |amplitude: &Lanes<S, N>| !panel::is_zero::<S, N>(amplitude);
 
-        let start = self.first_step(&vectors);
-        let mut reported = 0;
-        for step in start..sweep.steps() {
+        let mut is_zero = !state.iter().any(is_on);
+        let mut peaks: Lanes<S, N> = Zeroable::zeroed();
+        for step in 0..sweep.steps() {
+            if step > 0 && step % STEPS_A_REPORT == 0 {
+                (self.advance)(count * STEPS_A_REPORT)?;
+            }
             let turn = sweep.turn(step);
             let Prepared { solver, loads, .. } = &self.steppers[turn.solve];
-            if step > start {
+            let loads = || loads.iter().map(Vec::as_slice);
+            let driving = Vec::from_iter(
+                loads().zip(amplitudes.iter().map(|all| all[step])).filter(|(_, amplitude)| is_on(amplitude)),
+            );
+            let pulses = pulse_amplitudes
+                .as_ref()
+                .map(|all| all[step])
+                .filter(is_on)
+                .map(|amplitude| (&pulse_shapes[..], amplitude));
+            if is_zero && driving.is_empty() && pulses.is_none() {
+                continue;
+            }
+            let carries = step > 0 && !is_zero;
+            if carries {
                 std::mem::swap(&mut state, &mut previous);
-                panel::apply(simd, self.steppers[turn.carry].carry, &previous, &mut state);
             }
-            for (load, amplitudes) in
-                loads.iter().zip(&amplitudes).filter(|(_, own)| !panel::is_zero::<S, N>(&own[step]))
-            {
-                for (right, &share) in state.iter_mut().zip(load) {
-                    *right = panel::add_scaled(simd, *right, share, &amplitudes[step]);
+            is_zero = false;
+            let carried = carries.then_some((self.steppers[turn.carry].carry, &previous[..]));
+            let weights = dense::column(sweep.weights, step).iter().copied();
+            let weighted = sums
+                .iter_mut()
+                .map(|sum| sum.as_chunks_mut().0)
+                .zip(weights)
+                .filter(|(_, weight)| *weight != 0.0);
+            let (at_all_nodes, at_watched): (Vec<_>, Vec<_>) = weighted.partition(|_| self.watched.is_none());
+            let mut outflow = Outflow {
+                responses: loads().zip(responses.iter_mut().map(|all| &mut all[step])).collect(),
+                sums: at_all_nodes,
+            };
+            self.solve(simd, solver, &mut state, &Inflow { carried, loads: driving, pulses }, &mut outflow);
+            for (sum, weight) in at_watched {
+                for (sum, &node) in sum.as_flattened_mut().iter_mut().zip(self.watched.iter().flatten()) {
+                    *sum = panel::add_scaled(simd, *sum, weight, &state[node]);
                 }
             }
-            if let Some(shapes) =
-                pulse_shapes.as_ref().filter(|_| !panel::is_zero::<S, N>(&pulse_amplitudes[step]))
-            {
-                for (right, shape) in state.iter_mut().zip(shapes) {
-                    for k in 0..N {
-                        right[k] = simd.mul_add_e_f64s(pulse_amplitudes[step][k], shape[k], right[k]);
-                    }
-                }
-            }
-            self.solve(simd, solver, &mut state);
-            for (load, responses) in loads.iter().zip(&mut responses) {
-                let mut response = Zeroable::zeroed();
-                for (x, &share) in state.iter().zip(load) {
-                    response = panel::add_scaled(simd, response, share, x);
-                }
-                responses[step] = response;
-            }
-            for (sum, &weight) in
-                sums.iter_mut().zip(&sweep.weights.column(step)).filter(|(_, weight)| **weight != 0.0)
-            {
-                self.add_to_sum(simd, sum, weight, &state);
-            }
-            if (step + 1) % STEPS_A_REPORT == 0 {
-                (self.advance)(count * (step + 1 - std::mem::replace(&mut reported, step + 1)))?;
+            // Only under a changing wind do vectors start at many times, and outlast their effect.
+            if !sweep.schedule.is_empty() && step % STEPS_A_LOOK == 0 {
+                is_zero = drop_faded(simd, &mut state, &mut peaks);
             }
         }
-        (self.advance)(count * (sweep.steps() - reported))?;
+        (self.advance)(
+            count * (sweep.steps() - sweep.steps().saturating_sub(1) / STEPS_A_REPORT * STEPS_A_REPORT),
+        )?;
 
         let sum_order = self.watched.is_none().then_some(self.order);
         Ok(Swept {
