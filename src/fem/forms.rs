@@ -13,10 +13,24 @@ pub(crate) fn stiffness(cell: &Simplex, i: usize, j: usize) -> f64 {
     cell.measure * cell.gradients[i].dot(&cell.gradients[j])
 }
 
-/// ∫ φ_i v · ∇φ_j, with v linear between the nodes.
-pub(crate) fn advection(velocity: &[Point], nodes: &[u32], cell: &Simplex, i: usize, j: usize) -> f64 {
-    let along = |k: usize| Vector3::from(velocity[nodes[k] as usize]).dot(&cell.gradients[j]);
-    (0..cell.corners).map(|k| mass(cell.measure, cell.corners, i, k) * along(k)).sum()
+/// ∫ φ_i v, with v linear between the nodes. Its product with ∇φ_j is the advection.
+pub(crate) fn weighted_velocity(velocity: &[Point], nodes: &[u32], cell: &Simplex, i: usize) -> Vector3<f64> {
+    let at = |&node: &u32| Vector3::from(velocity[node as usize]);
+    let sum: Vector3<f64> = nodes.iter().map(at).sum();
+    (sum + at(&nodes[i])) * (cell.measure / (cell.corners * (cell.corners + 1)) as f64)
+}
+
+/// coth x − 1/x
+fn langevin(x: f64) -> f64 {
+    /// Below this the difference cancels, and the series has twelve digits.
+    const SMALL: f64 = 0.1;
+    if x < SMALL {
+        return x * [-1.0 / 4725.0, 2.0 / 945.0, -1.0 / 45.0, 1.0 / 3.0]
+            .iter()
+            .fold(0.0, |sum, term| sum * x * x + term);
+    }
+    let decay = (-2.0 * x).exp();
+    (1.0 + decay) / (1.0 - decay) - 1.0 / x
 }
 
 /// The mean flow through one cell.
@@ -36,15 +50,12 @@ impl CellFlow {
     pub fn new(velocity: &[Point], nodes: &[u32], cell: &Simplex, diffusion: f64) -> Self {
         let sum: Vector3<f64> = nodes.iter().map(|&node| Vector3::from(velocity[node as usize])).sum();
         let velocity = sum / nodes.len() as f64;
-        let speed = velocity.norm();
-        if speed == 0.0 {
-            return Self { velocity, crossing_time: f64::INFINITY, peclet: 0.0, tau: 0.0 };
+        let crossing_time = cell.crossing_time(&velocity);
+        if crossing_time == f64::INFINITY {
+            return Self { velocity, crossing_time, peclet: 0.0, tau: 0.0 };
         }
-        let length = cell.length_along(&velocity);
-        let crossing_time = length / speed;
-        let peclet = speed * length / (2.0 * diffusion);
-        // The difference cancels for small numbers, where its series serves.
-        let share = if peclet < 1e-3 { peclet / 3.0 } else { 1.0 / peclet.tanh() - 1.0 / peclet };
+        let peclet = velocity.norm_squared() * crossing_time / (2.0 * diffusion);
+        let share = langevin(peclet);
         Self { velocity, crossing_time, peclet, tau: share * crossing_time / 2.0 }
     }
 
@@ -58,8 +69,8 @@ impl CellFlow {
         self.upwind(cell, i) * cell.measure / cell.corners as f64
     }
 
-    /// ∫ τ (v · ∇φ_i) (v · ∇φ_j)
-    pub fn upwind_advection(&self, cell: &Simplex, i: usize, j: usize) -> f64 {
-        self.upwind(cell, i) * cell.measure * self.velocity.dot(&cell.gradients[j])
+    /// ∫ τ (v · ∇φ_i) v. Its product with ∇φ_j adds to the advection.
+    pub fn upwind_velocity(&self, cell: &Simplex, i: usize) -> Vector3<f64> {
+        self.upwind(cell, i) * cell.measure * self.velocity
     }
 }

@@ -42,8 +42,8 @@ impl Simplex {
         std::array::from_fn(|a| f64::from(a == 0) + self.gradients[a].dot(&offset))
     }
 
-    /// The cell's length along a direction that is not zero.
-    pub fn length_along(&self, direction: &Vector3<f64>) -> f64 {
-        2.0 * direction.norm() / self.gradients.iter().map(|g| g.dot(direction).abs()).sum::<f64>()
+    /// The cell's length along a flow, over its speed.
+    pub fn crossing_time(&self, velocity: &Vector3<f64>) -> f64 {
+        2.0 / self.gradients.iter().map(|g| g.dot(velocity).abs()).sum::<f64>()
     }
 }

@@ -1,9 +1,9 @@
 //! u_t − κ Δu + v·∇u + λ u = sources, discretised by P1 elements and implicit Euler.
 
 use super::{Flow, Schedule};
-use crate::fem::Space;
 use crate::fem::forms::{self, CellFlow};
 use crate::fem::opening::Opening;
+use crate::fem::{Element, Space};
 use crate::linalg::{Dense, Sparse, add_scaled, sparse};
 use crate::mesh::Point;
 use crate::sweep::Stepper;
@@ -114,21 +114,24 @@ impl Physics {
         let mut carry = space.mass.clone();
         let mut step = sparse::combine(&[(decayed, &space.mass), (dt * self.diffusion, &space.stiffness)]);
         let mut diagonal = sparse::diagonal(&step);
-        for nodes in space.mesh.cells() {
-            let cell = space.mesh.simplex(nodes);
-            let upwind = self.supg.then(|| CellFlow::new(velocity, nodes, &cell, self.diffusion));
+        let mut add = |nodes: &[u32], Element { cell, places }: &Element| {
+            let upwind = self.supg.then(|| CellFlow::new(velocity, nodes, cell, self.diffusion));
             for (i, &row) in nodes.iter().enumerate() {
-                let upwind_mass = upwind.as_ref().map_or(0.0, |flow| flow.upwind_mass(&cell, i));
-                let upwind_advection =
-                    |j: usize| upwind.as_ref().map_or(0.0, |flow| flow.upwind_advection(&cell, i, j));
-                diagonal[row as usize] += dt * upwind_advection(i);
-                for (j, &column) in nodes.iter().enumerate() {
-                    let advection = forms::advection(velocity, nodes, &cell, i, j) + upwind_advection(j);
-                    let place = sparse::place(&space.mass, row, column);
-                    step.data_mut()[place] += decayed * upwind_mass + dt * advection;
+                let upwind_mass = upwind.as_ref().map_or(0.0, |flow| flow.upwind_mass(cell, i));
+                let upwind_velocity =
+                    upwind.as_ref().map(|flow| flow.upwind_velocity(cell, i)).unwrap_or_default();
+                diagonal[row as usize] += dt * upwind_velocity.dot(&cell.gradients[i]);
+                let advecting = forms::weighted_velocity(velocity, nodes, cell, i) + upwind_velocity;
+                for (&place, gradient) in places[i][..nodes.len()].iter().zip(&cell.gradients) {
+                    step.data_mut()[place] += decayed * upwind_mass + dt * advecting.dot(gradient);
                     carry.data_mut()[place] += upwind_mass;
                 }
             }
+        };
+        if self.wind.is_steady() {
+            space.mesh.cells().for_each(|nodes| add(nodes, &space.element(nodes)));
+        } else {
+            space.mesh.cells().zip(space.elements()).for_each(|(nodes, element)| add(nodes, element));
         }
         let mut inflow = vec![0.0; space.size()];
         if let Some(opening) = &self.opening {
@@ -163,6 +166,9 @@ impl Physics {
 
     /// Held nodes leave both the rows and the columns, which keeps a symmetric matrix symmetric.
     fn hold_nodes(&self, Matrices { step, carry, diagonal, .. }: &mut Matrices) {
+        if self.held.iter().all(Option::is_none) {
+            return;
+        }
         let is_held = |node: usize| self.held[node].is_some();
         sparse::update(
             step,
