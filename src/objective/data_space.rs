@@ -23,6 +23,21 @@ pub(crate) trait Columns: Form {
     /// The columns of C for all channels of these sensors.
     fn columns(&self, sensors: &[usize]) -> Result<Dense>;
 
+    /// Those columns in the form's own terms, which may be far shorter. They combine as the columns do.
+    fn short_columns(&self, sensors: &[usize]) -> Result<Dense> {
+        self.columns(sensors)
+    }
+
+    /// Some rows of the columns that short ones stand for.
+    fn rows_of(&self, short: &Dense, channels: &[usize]) -> Dense {
+        short.select_rows(channels)
+    }
+
+    /// All their rows.
+    fn in_full(&self, short: Dense) -> Dense {
+        short
+    }
+
     /// The diagonal blocks of C.
     fn own_blocks(&self) -> Arc<OwnBlocks>;
 
@@ -173,7 +188,7 @@ pub(super) fn swap_work(form: &dyn Form, chosen: f64) -> f64 {
 pub(super) struct ColumnUpdates<'a> {
     form: &'a dyn Columns,
     chosen: Vec<usize>,
-    /// The columns of C and of Hᵀ for K.
+    /// The short columns of C, and those of Hᵀ, for K.
     columns: Dense,
     chosen_signal: Dense,
     /// Of I + C_KK.
@@ -190,7 +205,7 @@ pub(super) struct ColumnUpdates<'a> {
 /// The terms of one sensor, given the others in K.
 struct Change {
     sensor: usize,
-    /// Its columns of C.
+    /// Its short columns of C.
     columns: Dense,
     /// The rows that it adds to the factor.
     across: Dense,
@@ -204,10 +219,10 @@ impl<'a> ColumnUpdates<'a> {
         Self {
             form,
             chosen: Vec::new(),
-            columns: Dense::zeros(form.channels().len(), 0),
+            columns: Dense::zeros(0, 0),
             chosen_signal: Dense::zeros(form.rank(), 0),
             factor: Cholesky::default(),
-            signal: form.whole_signal().clone(),
+            signal: form.signal(&Vec::from_iter(0..form.channels().len())),
             block_changes: OwnBlocks::zeros(form.channels()),
             explained: 0.0,
             last_removal: None,
@@ -226,19 +241,21 @@ impl<'a> ColumnUpdates<'a> {
 
     /// For a sensor that is not in K, whose columns of C these are.
     fn change(&self, sensor: usize, columns: Dense) -> Result<Change> {
-        let own = self.form.channels().of(sensor);
-        let across = self.factor.forward(columns.select_rows(&self.chosen));
-        let mut corner = plus_identity(columns.rows_range(own.clone()).into_owned());
+        let own = Vec::from_iter(self.form.channels().of(sensor));
+        let across = self.factor.forward(self.form.rows_of(&columns, &self.chosen));
+        let mut corner = plus_identity(self.form.rows_of(&columns, &own));
         dense::add_product(view_mut(&mut corner), -1.0, view(&across).transpose(), view(&across));
         let corner = Cholesky::new(corner).ok_or_else(dense::too_little_noise)?;
 
         // C̃_J = C_J − C_K X and H̃_Jᵀ = H_Jᵀ − H_Kᵀ X, with X = (I + C_KK)⁻¹ C_KJ.
         let regression = self.factor.backward(across.clone());
         let mut covariance = columns.clone();
-        let mut signal = self.form.whole_signal().columns_range(own).into_owned();
-        dense::add_product(view_mut(&mut covariance), -1.0, view(&self.columns), view(&regression));
-        dense::add_product(view_mut(&mut signal), -1.0, view(&self.chosen_signal), view(&regression));
-        let u = corner.divide_rows(covariance);
+        let mut signal = self.form.signal(&own);
+        if !self.chosen.is_empty() {
+            dense::add_product(view_mut(&mut covariance), -1.0, view(&self.columns), view(&regression));
+            dense::add_product(view_mut(&mut signal), -1.0, view(&self.chosen_signal), view(&regression));
+        }
+        let u = self.form.in_full(corner.divide_rows(covariance));
         let v = corner.divide_rows(signal);
         Ok(Change { sensor, columns, across, corner, u, v })
     }
@@ -260,16 +277,16 @@ impl Updates for ColumnUpdates<'_> {
     fn add(&mut self, sensor: usize) -> Result<()> {
         let change = match self.last_removal.take().filter(|change| change.sensor == sensor) {
             Some(change) => change,
-            None => self.change(sensor, self.form.columns(&[sensor])?)?,
+            None => self.change(sensor, self.form.short_columns(&[sensor])?)?,
         };
         self.apply(&change, -1.0);
         let own = self.form.channels().of(sensor);
         self.factor.append(&change.across, &change.corner);
+        if self.chosen.is_empty() {
+            self.columns = Dense::zeros(change.columns.nrows(), 0);
+        }
         dense::push_columns(&mut self.columns, view(&change.columns));
-        dense::push_columns(
-            &mut self.chosen_signal,
-            view(self.form.whole_signal()).subcols(own.start, own.len()),
-        );
+        dense::push_columns(&mut self.chosen_signal, view(&self.form.signal(&Vec::from_iter(own.clone()))));
         self.chosen.extend(own);
         Ok(())
     }
@@ -282,7 +299,7 @@ impl Updates for ColumnUpdates<'_> {
         dense::take_columns(&mut self.chosen_signal, slots.clone());
         let columns = dense::take_columns(&mut self.columns, slots.clone());
         if slots.len() > 1 && slots.len() * CHANNELS_AN_UPDATE > self.chosen.len() {
-            let system = plus_identity(self.columns.select_rows(&self.chosen));
+            let system = plus_identity(self.form.rows_of(&self.columns, &self.chosen));
             self.factor = Cholesky::new(system).ok_or_else(dense::too_little_noise)?;
         } else {
             self.factor.remove(slots)?;

@@ -139,7 +139,11 @@ impl Form for ParameterForm<'_> {
     }
 
     fn signal(&self, channels: &[usize]) -> Dense {
-        dense::product(view(&self.target).transpose(), view(&self.whitened(channels.iter().copied())))
+        let of_tile = |tile: &[usize]| {
+            dense::product(view(&self.target).transpose(), view(&self.whitened(tile.iter().copied())))
+        };
+        let tiles = channels.par_chunks((TILE_ENTRIES / self.parameters().max(1)).max(1));
+        dense::join(tiles.map(of_tile).collect(), self.rank())
     }
 
     fn rank(&self) -> usize {
@@ -250,16 +254,41 @@ impl Columns for ParameterForm<'_> {
     }
 
     fn columns(&self, sensors: &[usize]) -> Result<Dense> {
-        let seen = self.whitened(self.channels.of_all(sensors));
-        let columns = dense::product(self.unscaled(0..self.channels.len()).transpose(), view(&seen));
-        Ok(dense::scale_rows(columns, &self.inverse_noise))
+        Ok(self.in_full(self.short_columns(sensors)?))
+    }
+
+    /// Z times these gives the columns.
+    fn short_columns(&self, sensors: &[usize]) -> Result<Dense> {
+        Ok(self.whitened(self.channels.of_all(sensors)))
+    }
+
+    fn rows_of(&self, short: &Dense, channels: &[usize]) -> Dense {
+        dense::product(view(&self.whitened(channels.iter().copied())).transpose(), view(short))
+    }
+
+    fn in_full(&self, short: Dense) -> Dense {
+        let columns = dense::product(self.unscaled(0..self.channels.len()).transpose(), view(&short));
+        dense::scale_rows(columns, &self.inverse_noise)
     }
 
     fn own_blocks(&self) -> Arc<OwnBlocks> {
-        let own = |channel: usize| &dense::column(&self.map, channel)[..self.parameters()];
-        let entry = |i: usize, j: usize| {
-            crate::linalg::dot(own(i), own(j)) * self.inverse_noise[i] * self.inverse_noise[j]
+        let compute = || {
+            let mut blocks = OwnBlocks::zeros(&self.channels);
+            for (channels, block) in blocks.each_mut() {
+                let seen = self.whitened(channels);
+                let block = faer::MatMut::from_column_major_slice_mut(block, seen.ncols(), seen.ncols());
+                // On this thread, since one that waits for others may come back to this lock.
+                faer::linalg::matmul::matmul(
+                    block,
+                    faer::Accum::Replace,
+                    view(&seen).transpose(),
+                    view(&seen),
+                    1.0,
+                    faer::Par::Seq,
+                );
+            }
+            Arc::new(blocks)
         };
-        self.own_blocks.get_or_init(|| Arc::new(OwnBlocks::from_fn(&self.channels, entry))).clone()
+        self.own_blocks.get_or_init(compute).clone()
     }
 }

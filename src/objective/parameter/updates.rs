@@ -19,7 +19,7 @@ pub(super) struct ParameterUpdates<'a> {
     posterior: Option<Covariance>,
     /// From the first call for gains on, if every sensor has one channel.
     tracker: Option<Tracker>,
-    /// If sensors have a few channels, while its columns take no more memory than Z.
+    /// If sensors have a few channels, and the design has no more of them than there are parameters.
     by_columns: Option<ColumnUpdates<'a>>,
     explained: f64,
 }
@@ -65,25 +65,34 @@ impl<'a> ParameterUpdates<'a> {
 
 impl Updates for ParameterUpdates<'_> {
     fn add(&mut self, sensor: usize) -> Result<()> {
-        let without = self.take_posterior()?;
-        self.apply(sensor, &without, -1.0)?;
-        self.sensors.push(sensor);
-        if self.form.channels.count_in(&binary(&self.sensors)) > self.form.parameters() {
-            self.by_columns = None;
+        let channels =
+            self.form.channels.count_in(&binary(&self.sensors)) + self.form.channels.of(sensor).len();
+        if let Some(updates) = self.by_columns.take_if(|_| channels > self.form.parameters()) {
+            self.explained = updates.explained();
         }
-        self.by_columns.iter_mut().try_for_each(|updates| updates.add(sensor))
+        if let Some(updates) = &mut self.by_columns {
+            updates.add(sensor)?;
+        } else {
+            let without = self.take_posterior()?;
+            self.apply(sensor, &without, -1.0)?;
+        }
+        self.sensors.push(sensor);
+        Ok(())
     }
 
     fn remove(&mut self, sensor: usize) -> Result<()> {
         self.sensors.retain(|&own| own != sensor);
+        if let Some(updates) = &mut self.by_columns {
+            return updates.remove(sensor);
+        }
         let without = self.form.posterior(&binary(&self.sensors))?;
         self.apply(sensor, &without, 1.0)?;
         self.posterior = Some(without);
-        self.by_columns.iter_mut().try_for_each(|updates| updates.remove(sensor))
+        Ok(())
     }
 
     fn explained(&self) -> f64 {
-        self.explained
+        self.by_columns.as_ref().map_or(self.explained, Updates::explained)
     }
 
     fn gains(&mut self) -> Result<Vec<f64>> {
