@@ -35,16 +35,24 @@ pub(crate) struct Compression {
 }
 
 impl Compression {
-    /// `whitened` holds each parameter's map times its prior's root, and the sensor has these rows in all.
-    pub fn new(whitened: &[Dense], rows: Range<usize>, allowance: Allowance) -> Result<Self> {
+    /// `whitened` holds each parameter's map times its prior's root, to be taken times a factor. The sensor has
+    /// these rows in all.
+    pub fn new(
+        whitened: &[Dense],
+        factors: &[f64],
+        rows: Range<usize>,
+        allowance: Allowance,
+    ) -> Result<Self> {
         let apart = usize::from(allowance.keeps_first);
         let rotated = rows.start + apart..rows.end;
         if rotated.is_empty() {
             return Ok(Self { rows, basis: Dense::identity(apart, apart), dropped: 0.0 });
         }
         let mut own = Dense::zeros(rotated.len(), 0);
-        for map in whitened {
+        for (map, &factor) in whitened.iter().zip(factors) {
+            let first = own.len();
             dense::push_columns(&mut own, view(map).subrows(rotated.start, rotated.len()));
+            own.as_mut_slice()[first..].iter_mut().for_each(|entry| *entry *= factor);
         }
         let signal = own.norm_squared();
         ensure!(signal.is_finite(), "the readings' variance overflows", "rescale the maps or the priors");

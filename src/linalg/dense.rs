@@ -5,7 +5,7 @@
 use super::Dense;
 use crate::error::{Error, Result, failure};
 use faer::linalg::matmul::matmul;
-
+use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -201,19 +201,24 @@ pub(crate) fn add_gram(sum: &mut Dense, y: &Dense) {
     add_scaled_gram(view_mut(sum), 1.0, view(y));
 }
 
-/// Adds factor · Y Yᵀ to the lower triangle. Entries above the diagonal may change too.
+/// Adds factor · Y Yᵀ to the lower triangle.
 pub(crate) fn add_scaled_gram(sum: MatMut<'_, f64>, factor: f64, y: MatRef<'_, f64>) {
     for_each_tile(sum, TILE, |start, tile| {
-        let below = y.subrows(start, y.nrows() - start);
-        let across = y.subrows(start, tile.ncols());
-        matmul(
-            tile.subrows_mut(start, below.nrows()),
+        let (across, below) = y.subrows(start, y.nrows() - start).split_at_row(tile.ncols());
+        let (square, rest) = tile.split_at_row_mut(start).1.split_at_row_mut(across.nrows());
+        let [lower, full] = [BlockStructure::TriangularLower, BlockStructure::Rectangular];
+        triangular::matmul(
+            square,
+            lower,
             Accum::Add,
-            below,
+            across,
+            full,
             across.transpose(),
+            full,
             factor,
             Par::Seq,
         );
+        matmul(rest, Accum::Add, below, across.transpose(), factor, Par::Seq);
     });
 }
 

@@ -25,9 +25,9 @@ impl Default for ModelError {
 }
 
 impl ModelError {
-    /// What it adds to a sensor's noise, if the sources' parts have the second moments `signal` · `signal`ᵀ.
-    pub fn covariance(self, signal: &Dense) -> Dense {
-        let mut covariance = dense::product(dense::view(signal), dense::view(signal).transpose());
+    /// What it adds to a sensor's noise, if the sources' parts have these second moments.
+    pub fn covariance(self, moments: Dense) -> Dense {
+        let mut covariance = moments;
         let scatter = self.scatter.powi(2) * covariance.diagonal();
         covariance *= self.gain.powi(2);
         covariance.set_diagonal(&(covariance.diagonal() + scatter));
@@ -35,7 +35,7 @@ impl ModelError {
     }
 
     /// Turns a sensor's readings into channels that have its plain noise, although the
-    /// readings have that covariance and the other errors too.
+    /// readings have that covariance and the other errors too. `signal` is a root of the moments.
     pub fn folding(self, signal: &Dense, errors: SensorErrors) -> Folding {
         let SensorErrors { times, noise, noise_length, offset, mut independent } = errors;
         add_scaled(&mut independent, self.scatter.powi(2), &dense::row_squares(signal));

@@ -145,7 +145,14 @@ impl Blueprint {
             let noise = self.summary.channel_noise(&channels, errors.as_ref());
             let (goals, directions) =
                 blocks[0].goals.as_ref().map(|whole| Goals::in_their_span(whole, primaries)).unzip();
-            let mut space = DataSpace::assemble(&blocks, &noise, step_error, directions.as_ref(), backend)?;
+            let mut space = DataSpace::assemble(
+                &blocks,
+                &noise,
+                step_error,
+                directions.as_ref(),
+                self.summary.repeats_primaries,
+                backend,
+            )?;
             if (widths.len() > 1 || self.summary.has_shared_error())
                 && sizes.scenarios * sizes.channels * blocks[0].width(Product::Secondary) <= SECONDARY_ENTRIES
             {

@@ -2,7 +2,7 @@
 
 use super::errors::{Erring, ErrorChannels};
 use super::plan::Plan;
-use super::stored::Stored;
+use super::stored::{Scaled, Stored};
 use super::truncation;
 use crate::backend::Provenance;
 use crate::compression::{self, Allowance, Compression};
@@ -69,9 +69,7 @@ impl Block {
         for (map, unknown) in maps.iter_mut().zip(problem.unknowns.iter()).take(raw_maps) {
             *map = unknown.prior.times_root(map);
         }
-        let shared = erring.as_ref().and_then(|erring| erring.shared(&maps));
-        let parameters = maps.len();
-        maps.extend(shared);
+        maps.extend(erring.as_ref().and_then(Erring::shared_mean));
         let errors = match erring {
             Some(erring) if plan.compresses() => Some(erring.fold(&mut maps)),
             Some(erring) => Some(erring.rotate(&mut maps, plan == Plan::OnDemand)?),
@@ -83,8 +81,7 @@ impl Block {
         };
         let compressed =
             plan.compresses().then(|| compress(problem, sensors, &mut maps, step_error)).transpose()?;
-        let shared = maps.split_off(parameters);
-        let products = products(problem, plan, maps, shared).map(Stored::Memory).into();
+        let products = products(problem, plan, maps).into();
         Ok(Self { places, provenance, step_error, compressed, errors, products, goals: None })
     }
 
@@ -114,11 +111,15 @@ fn compress(
 ) -> Result<Compressed> {
     let sites = &problem.sites;
     let per_sensor = problem.readings_per_sensor();
+    // The shared model error repeats each source's map, which counts as making that so much larger.
+    let with_copy = problem.model_error.map_or(1.0, |error| error.shared.hypot(1.0));
+    let mut factors = vec![1.0; whitened.len()];
+    problem.emitters().for_each(|(index, _)| factors[index] = with_copy);
     let of_sensor = |(slot, sensor): (usize, usize)| {
         let variance = truncation::allowance(problem, sensor);
         let keeps_first = sites.offset(sensor) > 0.0 && problem.model_error.is_none();
         let allowance = Allowance { variance, error, keeps_first };
-        Compression::new(whitened, slot * per_sensor..(slot + 1) * per_sensor, allowance)
+        Compression::new(whitened, &factors, slot * per_sensor..(slot + 1) * per_sensor, allowance)
     };
     let compressions = sensors.enumerate().map(of_sensor).collect::<Result<Vec<_>>>()?;
     whitened.iter_mut().for_each(|map| *map = compression::apply(&compressions, map));
@@ -141,13 +142,21 @@ pub(super) fn goal_roots(problem: &Problem, whitened: Vec<Dense>) -> Option<Arc<
     Some(Arc::new(dense::join(columns, problem.goals.len()).transpose()))
 }
 
-/// `whitened` holds F S of each parameter. What the plan does not need has no columns.
-fn products(problem: &Problem, plan: Plan, whitened: Vec<Dense>, shared: Vec<Dense>) -> [Dense; 4] {
+/// `whitened` holds F S of each parameter, and then any shared error's map from the sources' means. What the plan
+/// does not need has no columns.
+fn products(problem: &Problem, plan: Plan, whitened: Vec<Dense>) -> [Stored; 4] {
     let channels = whitened[0].nrows();
+    let whole = |map: Dense| Scaled(Arc::new(map), 1.0);
+    let mut whitened = Vec::from_iter(whitened.into_iter().map(whole));
     let mut primary = Vec::new();
-    let mut secondary = shared;
+    let mut secondary = Vec::new();
     let mut weighted = Vec::new();
     let mut cross = Vec::new();
+    if let Some(error) = problem.model_error.filter(|error| error.shared > 0.0) {
+        secondary
+            .extend(problem.emitters().map(|(index, _)| Scaled(whitened[index].0.clone(), error.shared)));
+        secondary.extend(whitened.pop());
+    }
     for (unknown, map) in problem.unknowns.iter().zip(whitened) {
         if unknown.role == Role::Secondary {
             secondary.push(map);
@@ -155,11 +164,11 @@ fn products(problem: &Problem, plan: Plan, whitened: Vec<Dense>, shared: Vec<Den
         }
         let is_target = problem.goals.is_empty();
         if plan.may_be_dense() && (is_target || plan.keeps_cross(problem)) {
-            let own_cross = unknown.prior.times_root_transposed(&map);
-            weighted.extend(is_target.then(|| unknown.prior.times_inner_root(&own_cross)));
-            cross.extend(plan.keeps_cross(problem).then_some(own_cross));
+            let own_cross = unknown.prior.times_root_transposed(&map.0);
+            weighted.extend(is_target.then(|| whole(unknown.prior.times_inner_root(&own_cross))));
+            cross.extend(plan.keeps_cross(problem).then(|| whole(own_cross)));
         }
         primary.push(map);
     }
-    [primary, secondary, weighted, cross].map(|parts| dense::join(parts, channels))
+    [primary, secondary, weighted, cross].map(|parts| Stored::side_by_side(parts, channels))
 }

@@ -4,8 +4,9 @@ use super::block::{Block, Product};
 use super::truncation::rank_tolerance;
 use crate::backend::Backend;
 use crate::error::{Result, ensure};
-use crate::linalg::Dense;
 use crate::linalg::dense::{self, view, view_mut};
+use crate::linalg::{Dense, add_scaled};
+use faer::{MatMut, MatRef};
 use std::ops::Range;
 
 /// 16 MiB.
@@ -37,37 +38,43 @@ pub(super) fn check_variance(is_in_range: bool) -> Result<()> {
 }
 
 impl DataSpace {
-    /// The blocks cover every candidate of one scenario once, in order. `noise` is that of each channel.
+    /// The blocks cover every candidate of one scenario once, in order. `noise` is that of each channel. See
+    /// [`Summary::repeats_primaries`](super::Summary::repeats_primaries).
     pub(super) fn assemble(
         blocks: &[Block],
         noise: &[f64],
         step_error: f64,
         directions: Option<&[Dense; 2]>,
+        repeats_primaries: Option<f64>,
         backend: &Backend,
     ) -> Result<Self> {
+        let repeated = repeats_primaries.map_or(0, |_| blocks[0].width(Product::Primary));
         let summed = [Product::Primary, Product::Secondary, Product::Weighted];
-        let stage = backend.stage("operators", summed.iter().map(|&product| blocks[0].width(product)).sum());
+        let columns: usize = summed.iter().map(|&product| blocks[0].width(product)).sum();
+        let stage = backend.stage("operators", columns - repeated);
         let advance = |columns: usize| {
             stage.advance(columns);
             backend.stop().check()
         };
         let strips = Strips { blocks, channels: noise.len(), advance: &advance };
-        let (c_secondary, (c_primary, weighted)) = rayon::join(
-            || strips.gram(Product::Secondary),
-            || (strips.gram(Product::Primary), strips.narrowed(Product::Weighted)),
+        let [of_primary, of_secondary] = [0, 1].map(|role| directions.map(|both| &both[role]));
+        // No goal depends on the shared model error, so its columns add nothing to H.
+        let (secondary, (primary, weighted)) = rayon::join(
+            || strips.gram_and_product(Product::Secondary, repeated, of_secondary),
+            || (strips.gram_and_product(Product::Primary, 0, of_primary), strips.narrowed(Product::Weighted)),
         );
-        let c_primary = c_primary?;
-        let c_secondary = c_secondary?;
+        let [c_primary, h_primary] = primary?;
+        let [mut c_secondary, h_secondary] = secondary?;
+        if let Some(factor) = repeats_primaries {
+            add_scaled(c_secondary.as_mut_slice(), factor * factor, c_primary.as_slice());
+        }
         let spread = |i: usize| (c_primary[(i, i)] + c_secondary[(i, i)] + noise[i].powi(2)).sqrt();
         let spreads: Vec<f64> = (0..noise.len()).map(spread).collect();
         let weighted = weighted?;
         check_variance(spreads.iter().chain(&weighted).all(|value| value.abs() < HUGE))?;
         let h = match directions {
             None => signal(weighted, spreads, step_error),
-            Some([primary, secondary]) => dense::join(
-                vec![strips.times(Product::Primary, primary)?, strips.times(Product::Secondary, secondary)?],
-                noise.len(),
-            ),
+            Some(_) => dense::join(vec![h_primary, h_secondary], noise.len()),
         };
         let cross_width = blocks[0].width(Product::Cross);
         let cross = (cross_width > 0).then(|| strips.read(Product::Cross, 0..cross_width)).transpose()?;
@@ -101,53 +108,72 @@ struct Strips<'a> {
 impl Strips<'_> {
     /// Some columns of a product, for all channels.
     fn read(&self, product: Product, columns: Range<usize>) -> Result<Dense> {
-        let parts = self.blocks.iter().map(|block| block.product(product).columns(columns.clone()));
-        Ok(dense::stack(parts.collect::<Result<_>>()?, columns.len()))
+        let mut strip = Dense::zeros(self.channels, columns.len());
+        self.read_into(product, columns.start, view_mut(&mut strip)).map(|()| strip)
     }
 
-    /// The width depends on nothing but the problem, so sums come out the same however it was shared out.
-    fn for_each(&self, product: Product, narrowest: usize, mut work: impl FnMut(Dense)) -> Result<()> {
-        let total = self.blocks[0].width(product);
-        let width = (STRIP_ENTRIES / self.channels).max(narrowest);
-        for start in (0..total).step_by(width) {
-            let columns = start..total.min(start + width);
-            work(self.read(product, columns.clone())?);
-            (self.advance)(columns.len())?;
+    fn read_into(&self, product: Product, first: usize, mut strip: MatMut<'_, f64>) -> Result<()> {
+        for stored in self.blocks.iter().map(|block| block.product(product)) {
+            let (rows, later) = strip.split_at_row_mut(stored.shape().0);
+            stored.copy_columns(first, rows)?;
+            strip = later;
         }
         Ok(())
     }
 
-    fn gram(&self, product: Product) -> Result<Dense> {
-        let mut sum = Dense::zeros(self.channels, self.channels);
-        self.for_each(product, NARROWEST_STRIP, |strip| dense::add_gram(&mut sum, &strip))?;
-        if self.blocks[0].width(product) > 0 {
-            dense::mirror(&mut sum);
+    /// Hands over the strips from a column on, each with its first. The width depends on nothing but the problem, so
+    /// sums come out the same however it was shared out.
+    fn for_each(
+        &self,
+        product: Product,
+        first: usize,
+        narrowest: usize,
+        mut work: impl FnMut(usize, MatRef<'_, f64>),
+    ) -> Result<()> {
+        let total = self.blocks[0].width(product);
+        let width = (STRIP_ENTRIES / self.channels).max(narrowest);
+        let mut buffer = Dense::zeros(self.channels, width.min(total.saturating_sub(first)));
+        for start in (first..total).step_by(width) {
+            let mut strip = view_mut(&mut buffer).subcols_mut(0, width.min(total - start));
+            self.read_into(product, start, strip.as_mut())?;
+            work(start, strip.as_ref());
+            (self.advance)(strip.ncols())?;
         }
-        Ok(sum)
+        Ok(())
     }
 
-    /// A product times some columns.
-    fn times(&self, product: Product, columns: &Dense) -> Result<Dense> {
-        let mut sum = Dense::zeros(self.channels, columns.ncols());
-        let mut first = 0;
-        let unwatched = Strips { advance: &|_| Ok(()), ..*self };
-        unwatched.for_each(product, NARROWEST_STRIP, |strip| {
-            dense::add_product(
-                view_mut(&mut sum),
-                1.0,
-                view(&strip),
-                view(columns).subrows(first, strip.ncols()),
-            );
-            first += strip.ncols();
+    /// Of a product from a column on: its Gram matrix, and itself times any directions.
+    fn gram_and_product(
+        &self,
+        product: Product,
+        first: usize,
+        directions: Option<&Dense>,
+    ) -> Result<[Dense; 2]> {
+        let mut gram = Dense::zeros(self.channels, self.channels);
+        let mut along = Dense::zeros(self.channels, directions.map_or(0, Dense::ncols));
+        self.for_each(product, first, NARROWEST_STRIP, |start, strip| {
+            dense::add_scaled_gram(view_mut(&mut gram), 1.0, strip);
+            if let Some(directions) = directions {
+                dense::add_product(
+                    view_mut(&mut along),
+                    1.0,
+                    strip,
+                    view(directions).subrows(start, strip.ncols()),
+                );
+            }
         })?;
-        Ok(sum)
+        if self.blocks[0].width(product) > first {
+            dense::mirror(&mut gram);
+        }
+        Ok([gram, along])
     }
 
     /// The same Gram matrix from no more columns than channels.
     fn narrowed(&self, product: Product) -> Result<Dense> {
         let mut kept = Dense::zeros(self.channels, 0);
-        self.for_each(product, self.channels, |strip| {
-            kept = dense::narrow(dense::join(vec![std::mem::take(&mut kept), strip], self.channels));
+        self.for_each(product, 0, self.channels, |_, strip| {
+            dense::push_columns(&mut kept, strip);
+            kept = dense::narrow(std::mem::take(&mut kept));
         })?;
         Ok(kept)
     }

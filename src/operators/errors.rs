@@ -14,6 +14,9 @@ use std::ops::Range;
 /// Beside a covariance's largest entry. Anything fainter is nothing, and would underflow in a factorisation.
 const FAINTEST: f64 = 1e-30;
 
+/// A matrix product takes fewer rows no faster.
+const ROWS_A_PRODUCT: usize = 32;
+
 #[derive(Clone, PartialEq)]
 pub(crate) enum ErrorChannels {
     /// Along the eigenvectors of all error but the plain noise, which can therefore still change.
@@ -44,13 +47,10 @@ pub(super) struct Erring<'a> {
 }
 
 impl Erring<'_> {
-    /// The map of the shared error. `maps` holds F S of each parameter.
-    pub fn shared(&self, maps: &[Dense]) -> Option<Dense> {
-        (self.error.shared > 0.0).then(|| {
-            let mut columns = Vec::from_iter(self.problem.emitters().map(|(index, _)| maps[index].clone()));
-            columns.push(Dense::from_vec(self.means.nrows(), 1, self.means.column_sum().data.into()));
-            dense::join(columns, self.means.nrows()) * self.error.shared
-        })
+    /// The shared error's map from the sources' means. The rest of that map repeats the sources' own.
+    pub fn shared_mean(&self) -> Option<Dense> {
+        let total = || Dense::from_vec(self.means.nrows(), 1, self.means.column_sum().data.into());
+        (self.error.shared > 0.0).then(|| total() * self.error.shared)
     }
 
     /// Each sensor with its rows.
@@ -63,6 +63,16 @@ impl Erring<'_> {
     fn signal(&self, maps: &[Dense], rows: &Range<usize>) -> Dense {
         let parts = self.problem.emitters().map(|(index, _)| &maps[index]).chain([&self.means]);
         dense::join(parts.map(|part| part.rows_range(rows.clone()).into_owned()).collect(), rows.len())
+    }
+
+    /// Those moments themselves.
+    fn moments(&self, maps: &[Dense], rows: &Range<usize>) -> Dense {
+        let mut moments = Dense::zeros(rows.len(), rows.len());
+        for part in self.problem.emitters().map(|(index, _)| &maps[index]).chain([&self.means]) {
+            let part = view(part).subrows(rows.start, rows.len());
+            dense::add_product(view_mut(&mut moments), 1.0, part, part.transpose());
+        }
+        moments
     }
 
     pub fn fold(&self, maps: &mut [Dense]) -> ErrorChannels {
@@ -82,22 +92,28 @@ impl Erring<'_> {
         let mut excess = Vec::new();
         let mut offsets = Vec::new();
         let mut rotations = Vec::new();
+        let mut changes = Vec::new();
         for (sensor, rows) in self.each() {
             let whitening = self.problem.sites.whitening(sensor, 0..rows.len());
-            let mut covariance = self.error.covariance(&self.signal(maps, &rows));
+            let mut covariance = self.error.covariance(self.moments(maps, &rows));
             whitening.apply_to_rows(&mut covariance, 0..rows.len());
             covariance.transpose_mut();
             whitening.apply_to_rows(&mut covariance, 0..rows.len());
             covariance[(0, 0)] += whitening.offset_variance();
 
             let (variances, rotation) = principal_axes(covariance)?;
-            for map in maps.iter_mut() {
-                whitening.apply_to_rows(map, rows.clone());
-                rotate_rows(map, rows.start, &rotation);
-            }
+            let mut whitened = Dense::identity(rows.len(), rows.len());
+            whitening.apply_to_rows(&mut whitened, 0..rows.len());
+            changes.push(dense::product(view(&whitened).transpose(), view(&rotation)));
             excess.extend(variances);
             offsets.extend(rotation.row(0).iter().map(|share| share * whitening.offset_variance().sqrt()));
             rotations.extend(rotation.iter().filter(|_| keeps_rotations));
+        }
+        let together = (ROWS_A_PRODUCT / self.problem.readings_per_sensor()).max(1);
+        let mut first = 0;
+        for change in changes.chunks(together).map(dense::block_diagonal) {
+            maps.iter_mut().for_each(|map| rotate_rows(map, first, &change));
+            first += change.nrows();
         }
         Ok(ErrorChannels::Rotated { excess, offsets, rotations })
     }

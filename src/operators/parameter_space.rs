@@ -130,10 +130,9 @@ fn transpose_into(values: &mut [f64], mut products: Vec<Stored>) -> Result<()> {
     let parameters = values.len() / channels;
     let mut columns = faer::MatMut::from_column_major_slice_mut(values, parameters, channels);
     for product in products {
-        let matrix = product.into_matrix()?;
-        check_variance(matrix.norm_squared() < HUGE * HUGE)?;
-        let (mut own, later) = columns.split_at_row_mut(matrix.ncols());
-        own.copy_from(view(&matrix).transpose());
+        let (mut rows, later) = columns.split_at_row_mut(product.shape().1);
+        product.copy_columns(0, rows.as_mut().transpose_mut())?;
+        check_variance(rows.squared_norm_l2() < HUGE * HUGE)?;
         columns = later;
     }
     Ok(())

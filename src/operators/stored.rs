@@ -3,22 +3,24 @@
 use crate::error::{Error, Result, failure};
 use crate::io::atomic::cannot_write;
 use crate::linalg::Dense;
+use crate::linalg::dense::{view, view_mut};
 use crate::sync::locked;
+use faer::{MatMut, unzip, zip};
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
-use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 pub(super) enum Stored {
-    Memory(Dense),
+    /// Side by side. At least one, so that the rows are known.
+    Memory(Vec<Scaled>),
     /// Column by column from `offset`.
-    Disk {
-        place: Place,
-        offset: u64,
-        shape: (usize, usize),
-    },
+    Disk { place: Place, offset: u64, shape: (usize, usize) },
 }
+
+/// A matrix that several products may share, and a factor.
+#[derive(Clone)]
+pub(super) struct Scaled(pub Arc<Dense>, pub f64);
 
 pub(super) enum Place {
     /// Opened for each read, since a merge can have more parts than a process may have open files.
@@ -28,33 +30,45 @@ pub(super) enum Place {
 }
 
 impl Stored {
+    pub fn side_by_side(mut parts: Vec<Scaled>, rows: usize) -> Self {
+        parts.push(Scaled(Arc::new(Dense::zeros(rows, 0)), 1.0));
+        Self::Memory(parts)
+    }
+
     pub fn shape(&self) -> (usize, usize) {
         match self {
-            Self::Memory(matrix) => matrix.shape(),
+            Self::Memory(parts) => (parts[0].0.nrows(), parts.iter().map(|part| part.0.ncols()).sum()),
             Self::Disk { shape, .. } => *shape,
         }
     }
 
-    pub fn columns(&self, range: Range<usize>) -> Result<Dense> {
-        let rows = self.shape().0;
+    /// Fills a matrix with as many columns as it has, from this one on.
+    pub fn copy_columns(&self, mut first: usize, mut to: MatMut<'_, f64>) -> Result<()> {
         match self {
-            Self::Memory(matrix) => {
-                let values = &matrix.as_slice()[rows * range.start..rows * range.end];
-                Ok(Dense::from_column_slice(rows, range.len(), values))
+            Self::Memory(parts) => {
+                for Scaled(matrix, factor) in parts {
+                    let skipped = first.min(matrix.ncols());
+                    first -= skipped;
+                    let count = to.ncols().min(matrix.ncols() - skipped);
+                    let (filled, rest) = to.split_at_col_mut(count);
+                    zip!(filled, view(matrix).subcols(skipped, count))
+                        .for_each(|unzip!(to, from)| *to = factor * from);
+                    to = rest;
+                }
             }
-            Self::Disk { place, offset, .. } => {
-                let mut part = Dense::zeros(rows, range.len());
-                place.read(offset + (8 * rows * range.start) as u64, part.as_mut_slice())?;
-                Ok(part)
+            Self::Disk { place, offset, shape } => {
+                let mut part = Dense::zeros(shape.0, to.ncols());
+                place.read(offset + (8 * shape.0 * first) as u64, part.as_mut_slice())?;
+                to.copy_from(view(&part));
             }
         }
+        Ok(())
     }
 
-    pub fn into_matrix(self) -> Result<Dense> {
-        match self {
-            Self::Memory(matrix) => Ok(matrix),
-            on_disk => on_disk.columns(0..on_disk.shape().1),
-        }
+    pub fn to_matrix(&self) -> Result<Dense> {
+        let (rows, columns) = self.shape();
+        let mut matrix = Dense::zeros(rows, columns);
+        self.copy_columns(0, view_mut(&mut matrix)).map(|()| matrix)
     }
 }
 
@@ -96,13 +110,15 @@ impl Spill {
     }
 
     pub fn admit(&self, stored: &mut Stored) -> Result<()> {
-        let Stored::Memory(matrix) = stored else { return Ok(()) };
-        let bytes: &[u8] = bytemuck::cast_slice(matrix.as_slice());
+        let Stored::Memory(parts) = stored else { return Ok(()) };
+        let share = |part: &Scaled| size_of_val(part.0.as_slice()) / Arc::strong_count(&part.0);
         let mut state = locked(&self.0);
-        if let Some(left) = state.bytes_left.checked_sub(bytes.len()) {
+        if let Some(left) = state.bytes_left.checked_sub(parts.iter().map(share).sum()) {
             state.bytes_left = left;
             return Ok(());
         }
+        let matrix = stored.to_matrix()?;
+        let bytes: &[u8] = bytemuck::cast_slice(matrix.as_slice());
         let shared = match &state.file {
             Some(file) => file.clone(),
             None => {

@@ -26,6 +26,9 @@ pub(crate) struct Summary {
     pub sources: Vec<Source>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub model_error: Option<ModelError>,
+    /// If the shared model error's map starts with the primary parameters' times a factor: that factor.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub repeats_primaries: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub leaks: Option<Leaks>,
     /// If the scenarios are a nonlinear model's Jacobians.
@@ -110,6 +113,13 @@ impl Summary {
             secondaries,
             secondary_widths,
             model_error: problem.model_error,
+            repeats_primaries: problem.model_error.map(|error| error.shared).filter(|&shared| {
+                shared > 0.0
+                    && problem
+                        .unknowns
+                        .iter()
+                        .all(|unknown| unknown.is_source == (unknown.role == Role::Primary))
+            }),
             failed_draws: problem.failed_draws,
             leaks: problem.leaks.clone(),
             goals: problem.goals.iter().map(|goal| goal.label.clone()).collect(),

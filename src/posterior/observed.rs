@@ -117,7 +117,7 @@ impl Observed {
             error: self.rows.error,
             keeps_first,
         };
-        let compression = [Compression::new(&whitened, 0..count, allowance)?];
+        let compression = [Compression::new(&whitened, &vec![1.0; whitened.len()], 0..count, allowance)?];
         let squares_before = self.squares(guess);
         self.rows.maps.iter_mut().for_each(|map| *map = compression::apply(&compression, map));
         self.rows.known =

@@ -106,12 +106,7 @@ fn write_block(out: &mut Writer<'_>, block: &Block) -> io::Result<()> {
     let suffix = format!("_{}", block.places.start);
     for (name, product) in PRODUCTS.iter().zip(&block.products) {
         let name = format!("{name}{suffix}");
-        match product {
-            Stored::Memory(matrix) => out.matrix(&name, matrix)?,
-            on_disk => {
-                out.matrix(&name, &on_disk.columns(0..on_disk.shape().1).map_err(io::Error::other)?)?
-            }
-        }
+        out.matrix(&name, &product.to_matrix().map_err(io::Error::other)?)?;
     }
     block.goals.iter().try_for_each(|roots| out.matrix(&format!("goals{suffix}"), roots))?;
     block.errors.iter().try_for_each(|errors| file::held::write_errors(out, errors, &suffix))?;
