@@ -269,6 +269,13 @@ impl Elimination {
         }
         Sparse::new_from_unsorted((n, n), starts, columns, values).expect("an order repeats no index")
     }
+
+    /// Such a root with its columns in elimination order, for the panel kernels.
+    pub fn banded_root(&self, root: &Sparse) -> Banded {
+        let position = ordering::invert(&self.order);
+        let entries = Vec::from_iter(root.iter().map(|(_, (i, j))| [i, position[j as usize]]));
+        Layout::new(position.len(), &entries).filled(1.0, root.data())
+    }
 }
 
 /// Has the fronts' loops compiled for the processor's widest registers.

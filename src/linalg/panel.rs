@@ -6,10 +6,13 @@
 use super::banded::{BAND, Banded};
 use super::factor::Factors;
 use super::{Dense, Sparse, sparse};
+use crate::sync::locked;
 use bytemuck::Zeroable;
+use faer::MatMut;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 use std::ops::Range;
+use std::sync::Mutex;
 
 /// The values of a panel's vectors at one node.
 pub(crate) type Lanes<S, const N: usize> = [<S as Simd>::f64s; N];
@@ -182,14 +185,63 @@ pub(crate) fn substitute<S: Simd, const N: usize>(
     }
 }
 
-struct Solve<'a>(&'a Factors, &'a Dense);
+/// Turns each vector of a panel into another.
+trait Map: Sync {
+    /// Of the panels that it takes, and of those that it gives.
+    fn orders(&self) -> [Option<&[u32]>; 2];
 
-impl Kernel for Solve<'_> {
-    type Output = Dense;
+    /// Must be `#[inline(always)]`.
+    fn apply<S: Simd, const N: usize>(&self, simd: S, x: Vec<Lanes<S, N>>) -> Vec<Lanes<S, N>>;
+}
+
+struct Mapping<'a, M> {
+    map: M,
+    block: &'a Dense,
+    /// The result's rows, for each panel.
+    parts: Vec<Mutex<MatMut<'a, f64>>>,
+}
+
+impl<M: Map> Kernel for Mapping<'_, M> {
+    type Output = ();
 
     #[inline(always)]
-    fn run<S: Simd, const N: usize>(&self, simd: S, vectors: Range<usize>) -> Dense {
-        let mut x = load::<S, N>(self.1, &vectors, Some(&self.0.order));
+    fn run<S: Simd, const N: usize>(&self, simd: S, vectors: Range<usize>) {
+        let [from, to] = self.map.orders();
+        let panel = self.map.apply(simd, load::<S, N>(self.block, &vectors, from));
+        let mut part = locked(&self.parts[vectors.start / (registers::<S>() * S::F64_LANES)]);
+        for (i, lanes) in panel[..part.ncols()].iter().enumerate() {
+            let column = part.as_mut().col_mut(to.map_or(i, |order| order[i] as usize));
+            let column = column.try_as_col_major_mut().expect("a block is column-major").as_slice_mut();
+            column.copy_from_slice(&bytemuck::cast_slice(lanes)[..vectors.len()]);
+        }
+    }
+}
+
+fn mapped(map: impl Map, block: &Dense, columns: usize) -> Dense {
+    let width = Arch::new().dispatch(PanelWidth);
+    let mut result = Dense::zeros(block.nrows(), columns);
+    let mut rest = super::dense::view_mut(&mut result);
+    let mut parts = Vec::new();
+    while rest.nrows() > 0 {
+        let rows = rest.nrows().min(width);
+        let (part, later) = rest.split_at_row_mut(rows);
+        parts.push(Mutex::new(part));
+        rest = later;
+    }
+    for_each(block.nrows(), &Mapping { map, block, parts });
+    result
+}
+
+/// With a matrix to apply afterwards, whose columns are in elimination order.
+struct Solve<'a>(&'a Factors, Option<&'a Banded>);
+
+impl Map for Solve<'_> {
+    fn orders(&self) -> [Option<&[u32]>; 2] {
+        [Some(&self.0.order), self.1.is_none().then_some(&self.0.order)]
+    }
+
+    #[inline(always)]
+    fn apply<S: Simd, const N: usize>(&self, simd: S, mut x: Vec<Lanes<S, N>>) -> Vec<Lanes<S, N>> {
         substitute(
             simd,
             self.0,
@@ -198,36 +250,46 @@ impl Kernel for Solve<'_> {
             |_, right| *right,
             |_, _| {},
         );
-        store::<S, N>(&x[..self.1.ncols()], vectors.len(), Some(&self.0.order))
+        if let Some(upper) = self.1 {
+            // In place, since no band needs an earlier one.
+            for band in 0..x.len() / BAND {
+                x.as_chunks_mut().0[band] = band_of_product(simd, upper, band, &x);
+            }
+        }
+        x
     }
 }
 
 /// A⁻¹x for each row x of the block.
 pub(crate) fn solve(factors: &Factors, block: &Dense) -> Dense {
-    super::dense::stack(for_each(block.nrows(), &Solve(factors, block)), block.ncols())
+    mapped(Solve(factors, None), block, block.ncols())
 }
 
-struct Multiply<'a>(&'a Sparse, &'a Dense);
+/// R A⁻¹x for each row x of the block, where R is upper triangular in elimination order.
+pub(crate) fn solve_and_multiply(factors: &Factors, upper: &Banded, block: &Dense) -> Dense {
+    mapped(Solve(factors, Some(upper)), block, block.ncols())
+}
 
-impl Kernel for Multiply<'_> {
-    type Output = Dense;
+impl Map for &Sparse {
+    fn orders(&self) -> [Option<&[u32]>; 2] {
+        [None; 2]
+    }
 
     #[inline(always)]
-    fn run<S: Simd, const N: usize>(&self, simd: S, vectors: Range<usize>) -> Dense {
-        let (x, mut y) = (load::<S, N>(self.1, &vectors, None), zeros::<S, N>(self.0.rows()));
-        y.truncate(self.0.rows());
-        for (i, y) in y.iter_mut().enumerate() {
-            let mut sum = *y;
-            for (j, value) in sparse::entries(self.0, i) {
+    fn apply<S: Simd, const N: usize>(&self, simd: S, x: Vec<Lanes<S, N>>) -> Vec<Lanes<S, N>> {
+        let mut y = Vec::with_capacity(self.rows());
+        for i in 0..self.rows() {
+            let mut sum = Zeroable::zeroed();
+            for (j, value) in sparse::entries(self, i) {
                 sum = add_scaled(simd, sum, value, &x[j]);
             }
-            *y = sum;
+            y.push(sum);
         }
-        store::<S, N>(&y, vectors.len(), None)
+        y
     }
 }
 
 /// A x for each row x of the block.
 pub(crate) fn multiply(matrix: &Sparse, block: &Dense) -> Dense {
-    super::dense::stack(for_each(block.nrows(), &Multiply(matrix, block)), matrix.rows())
+    mapped(matrix, block, matrix.rows())
 }

@@ -4,6 +4,7 @@ use super::Prior;
 use super::mass_root::MassRoot;
 use crate::fem::Space;
 use crate::fingerprint::Fingerprint;
+use crate::linalg::banded::Banded;
 use crate::linalg::factor::Factors;
 use crate::linalg::krylov::System;
 use crate::linalg::{Dense, Sparse, dot, inverse, panel, sparse};
@@ -46,6 +47,7 @@ pub(crate) struct BiLaplacian {
     factors: OnceLock<Factors>,
     mass_root: OnceLock<Sparse>,
     mass_root_transposed: OnceLock<Sparse>,
+    banded_mass_root: OnceLock<Banded>,
     /// Σ where M has entries.
     covariance: OnceLock<Sparse>,
 }
@@ -71,6 +73,7 @@ impl BiLaplacian {
             factors: OnceLock::new(),
             mass_root: OnceLock::new(),
             mass_root_transposed: OnceLock::new(),
+            banded_mass_root: OnceLock::new(),
             covariance: OnceLock::new(),
         }
     }
@@ -98,15 +101,12 @@ impl BiLaplacian {
     fn solve(&self, block: &Dense) -> Dense {
         let iterated =
             self.unfactored().and_then(|own| own.operator.solve_block(block, self.space.local_order()));
-        iterated.unwrap_or_else(|| self.solve_by_factors(block))
+        iterated.unwrap_or_else(|| panel::solve(self.factors(), block))
     }
 
-    fn solve_by_factors(&self, block: &Dense) -> Dense {
+    fn factors(&self) -> &Factors {
         let elimination = self.space.elimination();
-        panel::solve(
-            self.factors.get_or_init(|| elimination.for_panels(elimination.eliminate(&self.operator))),
-            block,
-        )
+        self.factors.get_or_init(|| elimination.for_panels(elimination.eliminate(&self.operator)))
     }
 
     fn mass_root(&self) -> &Sparse {
@@ -125,7 +125,12 @@ impl Prior for BiLaplacian {
     }
 
     fn times_root(&self, block: &Dense) -> Dense {
-        self.times_inner_root(&self.solve(block))
+        if self.unfactored().is_some() {
+            return self.times_inner_root(&self.solve(block));
+        }
+        let root =
+            self.banded_mass_root.get_or_init(|| self.space.elimination().banded_root(self.mass_root()));
+        panel::solve_and_multiply(self.factors(), root, block)
     }
 
     fn times_root_transposed(&self, block: &Dense) -> Dense {
