@@ -161,7 +161,10 @@ impl Transport {
                 Some(shortcut) => self.sweep_by_shortcut(shortcut, sensors, backend, stage)?,
                 None => self.sweep_by_lags(sensors, backend, stage)?,
             };
-            groups.map(|group| finish(group.clone(), self.parts_from_lags(sensors, group, &swept))).collect()
+            let by_group = groups.clone().zip(steady::by_groups(swept, &Vec::from_iter(groups)));
+            by_group
+                .map(|(group, swept)| finish(group.clone(), self.parts_from_lags(&sensors[group], swept)))
+                .collect()
         } else {
             let found = self.sweep_changing(sensors, backend, stage)?;
             groups.map(|group| finish(group.clone(), found.parts(group))).collect()
@@ -172,12 +175,18 @@ impl Transport {
         if let (Some(map), Some(state)) = (&parts.initial_state, &self.layout.known_initial) {
             dense::add_applied(&mut parts.known, map, state);
         }
-        let map = |term: &Term| match term {
+        let last_field = self.layout.terms.iter().rposition(|&term| term == Term::SourceField);
+        let map = |(place, term): (usize, &Term)| match term {
             Term::Amplitude { input, .. } => std::mem::take(&mut parts.inputs[*input]),
+            Term::SourceField if last_field == Some(place) => parts.source_field.take().unwrap_or_default(),
             Term::SourceField => parts.source_field.clone().unwrap_or_default(),
             Term::InitialState => parts.initial_state.take().unwrap_or_default(),
         };
-        Rows { maps: self.layout.terms.iter().map(map).collect(), known: parts.known, error: parts.error }
+        Rows {
+            maps: self.layout.terms.iter().enumerate().map(map).collect(),
+            known: parts.known,
+            error: parts.error,
+        }
     }
 
     fn is_constant(&self, input: usize) -> bool {

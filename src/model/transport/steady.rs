@@ -3,7 +3,7 @@
 use super::{Parts, Term, Transport};
 use crate::backend::{Backend, Stage};
 use crate::error::Result;
-use crate::linalg::{Dense, add_scaled, dense, panel, sparse};
+use crate::linalg::{Dense, add_scaled, dense, panel};
 use crate::model::Rows;
 use crate::sweep::{Stepper, Sweep, Swept};
 use crate::sync::locked;
@@ -12,6 +12,8 @@ use std::sync::Arc;
 
 /// A forward sweep for responses hands back its states this many steps at a time.
 const STATES_AT_ONCE: usize = 32;
+/// By which the sums of two windows' weights may differ, though both are 1.
+const WEIGHT_ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 pub(crate) struct Steady {
     pub forward: Stepper,
@@ -49,28 +51,33 @@ impl Transport {
         let of_steps = self.windows().columns(1, lags).into_owned();
         let mut weights = vec![Dense::zeros(0, lags)];
         weights.extend(self.has_initial_state().then(|| of_steps.clone()));
-        weights.extend(self.has(Term::SourceField).then(|| sums_from_each_column(of_steps)));
+        weights.extend(self.has(Term::SourceField).then(|| differences(sums_from_each_column(of_steps))));
         let steady = self.steady();
         let steppers = [&steady.adjoint];
         let first = self.probe_rows(sensors);
         let weights = dense::stack(weights, lags);
         let loads = std::slice::from_ref(&steady.loads);
-        backend.sweep(&Sweep { loads, ..Sweep::new(&steppers, &first, &weights) }, stage)
+        let mut swept = backend.sweep(&Sweep { loads, ..Sweep::new(&steppers, &first, &weights) }, stage)?;
+        if self.has(Term::SourceField) {
+            let first = swept.sums.len() - self.windows().nrows();
+            for window in first + 1..swept.sums.len() {
+                let (earlier, later) = swept.sums.split_at_mut(window);
+                later[0] += &earlier[window - 1];
+            }
+        }
+        Ok(swept)
     }
 
-    pub(super) fn parts_from_lags(&self, sensors: &[usize], group: Range<usize>, swept: &Swept) -> Parts {
+    pub(super) fn parts_from_lags(&self, sensors: &[usize], swept: Swept) -> Parts {
         let windows = self.windows().nrows();
-        let by_time = |responses: &Dense| self.by_time(&responses.rows_range(group.clone()).into_owned());
+        let by_time = |responses: &Dense| self.by_time(responses);
         let (of_inputs, of_known) = swept.responses.split_at(self.layout.inputs.len());
-        let initial_state = self.has_initial_state().then(|| {
-            self.initial_state_map(
-                &sensors[group.clone()],
-                &interleave(&swept.sums[..windows], group.clone()),
-            )
-        });
+        let initial_state = self
+            .has_initial_state()
+            .then(|| self.initial_state_map(sensors, &interleave(&swept.sums[..windows])));
         let source_field = self.has(Term::SourceField).then(|| {
-            let sums = interleave(&swept.sums[swept.sums.len() - windows..], group.clone());
-            panel::multiply(&sparse::transpose(&self.physics.field_load()), &sums)
+            let sums = interleave(&swept.sums[swept.sums.len() - windows..]);
+            panel::multiply(&self.physics.space.transposed(&self.physics.field_load()), &sums)
         });
         Parts {
             inputs: of_inputs
@@ -82,7 +89,7 @@ impl Transport {
             initial_state,
             known: of_known
                 .first()
-                .map_or(vec![0.0; group.len() * windows], |own| by_time(own).column_sum().data.into()),
+                .map_or(vec![0.0; sensors.len() * windows], |own| by_time(own).column_sum().data.into()),
             error: swept.error,
         }
     }
@@ -104,7 +111,7 @@ impl Transport {
     fn by_time(&self, responses: &Dense) -> Dense {
         let by_window: Vec<Dense> =
             (0..self.windows().nrows()).map(|window| self.convolve(responses, window)).collect();
-        interleave(&by_window, 0..responses.nrows())
+        interleave(&by_window)
     }
 
     /// A window's dependence on the amplitude at each step. That of step 0 has no effect.
@@ -193,16 +200,47 @@ fn sums_from_each_column(mut weights: Dense) -> Dense {
     weights
 }
 
-/// Turns a block for each window into rows that run sensor by sensor, for some of the blocks' rows.
-fn interleave(blocks: &[Dense], sensors: Range<usize>) -> Dense {
+/// Each row less the one before. Windows that follow each other then differ at few lags, and each step adds to few sums.
+fn differences(mut weights: Dense) -> Dense {
+    for lag in 0..weights.ncols() {
+        let column = dense::column_mut(&mut weights, lag);
+        for window in (1..column.len()).rev() {
+            let difference = column[window] - column[window - 1];
+            let is_rounding = difference.abs() <= WEIGHT_ROUNDING * column[window];
+            column[window] = if is_rounding { 0.0 } else { difference };
+        }
+    }
+    weights
+}
+
+/// The rows of each group of sensors. One pass over a block serves them all.
+pub(super) fn by_groups(swept: Swept, groups: &[Range<usize>]) -> Vec<Swept> {
+    if groups.len() == 1 {
+        return vec![swept];
+    }
+    let mut parts = Vec::from_iter(groups.iter().map(|_| Swept { error: swept.error, ..Swept::default() }));
+    let rows_of = |block: &Dense, group: &Range<usize>| {
+        dense::owned(dense::view(block).subrows(group.start, group.len()))
+    };
+    for block in swept.sums {
+        parts.iter_mut().zip(groups).for_each(|(part, group)| part.sums.push(rows_of(&block, group)));
+    }
+    for block in swept.responses {
+        parts.iter_mut().zip(groups).for_each(|(part, group)| part.responses.push(rows_of(&block, group)));
+    }
+    parts
+}
+
+/// Turns a block for each window into rows that run sensor by sensor.
+fn interleave(blocks: &[Dense]) -> Dense {
     /// Windows that fill a cache line of the result.
     const TOGETHER: usize = 8;
     let windows = blocks.len();
-    let height = sensors.len() * windows;
+    let height = blocks[0].nrows() * windows;
     let mut rows = Dense::zeros(height, blocks[0].ncols());
     for (first, blocks) in (0..).step_by(TOGETHER).zip(blocks.chunks(TOGETHER)) {
         for (j, column) in rows.as_mut_slice().chunks_exact_mut(height).enumerate() {
-            for (own, sensor) in column.chunks_exact_mut(windows).zip(sensors.clone()) {
+            for (sensor, own) in column.chunks_exact_mut(windows).enumerate() {
                 own[first..].iter_mut().zip(blocks).for_each(|(place, block)| *place = block[(sensor, j)]);
             }
         }
