@@ -1,8 +1,9 @@
 //! Quadratic velocity and linear pressure on simplices, and the Navier–Stokes forms on them.
 
-use crate::linalg::{Sparse, sparse};
+use crate::linalg::{Sparse, add_scaled, sparse};
 use crate::mesh::Mesh;
-use nalgebra::{Matrix3, Vector3};
+use nalgebra::{SMatrix, SVector};
+use rayon::prelude::*;
 use std::collections::HashMap;
 
 /// A triangle's edges are the first three.
@@ -17,6 +18,9 @@ pub(super) struct TaylorHood<'a> {
     per_cell: usize,
     pub velocities: usize,
     pub pattern: Sparse,
+    /// Of each cell's entries among the pattern's, of which the limit on the nodes leaves few enough.
+    places: Vec<u32>,
+    rule: Vec<([f64; 4], f64)>,
 }
 
 fn edges(simplex: &[u32]) -> impl Iterator<Item = (u32, u32)> {
@@ -41,7 +45,17 @@ impl<'a> TaylorHood<'a> {
         }
         let per_cell = unknowns.len() / mesh.cells().len();
         let pattern = sparse::pattern(velocities + vertices, &unknowns, per_cell);
-        Self { mesh, midpoints, unknowns, per_cell, velocities, pattern }
+        let places = places_in(&pattern, &unknowns, per_cell);
+        Self {
+            mesh,
+            midpoints,
+            unknowns,
+            per_cell,
+            velocities,
+            pattern,
+            places,
+            rule: quadrature(mesh.dimension),
+        }
     }
 
     /// The velocity nodes on some facets.
@@ -51,43 +65,64 @@ impl<'a> TaylorHood<'a> {
         facets.iter().chain(on_edges).map(|&node| node as usize).collect()
     }
 
-    /// Calls `integrand` with each cell's unknowns and the flow at its quadrature points.
-    fn integrate(&self, state: &[f64], mut integrand: impl FnMut(&[u32], &[Flow])) {
-        let (d, rule) = (self.mesh.dimension, quadrature(self.mesh.dimension));
-        for (cell, unknowns) in self.mesh.cells().zip(self.unknowns.chunks_exact(self.per_cell)) {
-            let (cell, (velocities, pressures)) =
-                (self.mesh.simplex(cell), unknowns.split_at(self.per_cell - d - 1));
-            let flow = |&(lambda, weight): &([f64; 4], f64)| {
-                let basis = quadratic_basis(&lambda, &cell.gradients[..=d]);
-                let (mut v, mut grad_v) = (Vector3::zeros(), Matrix3::zeros());
-                for ((phi, grad), node) in basis.iter().zip(velocities.chunks_exact(d)) {
-                    let value = Vector3::from_fn(|k, _| node.get(k).map_or(0.0, |&i| state[i as usize]));
-                    v += *phi * value;
-                    grad_v += value * grad.transpose();
-                }
-                let pressure =
-                    pressures.iter().zip(lambda).map(|(&i, share)| share * state[i as usize]).sum();
-                Flow { weight: weight * cell.measure, lambda, basis, v, grad_v, pressure }
-            };
-            integrand(unknowns, &rule.iter().map(flow).collect::<Vec<_>>());
+    /// Computes `size` values for each cell on all threads, and hands them on in the order of the cells.
+    fn integrate(
+        &self,
+        size: usize,
+        local: impl Fn(usize, &mut [f64]) + Sync,
+        mut add: impl FnMut(usize, &[f64]),
+    ) {
+        /// Enough to share among threads, and few enough to stay in cache.
+        const VALUES_AT_ONCE: usize = 1 << 17;
+        let cells = self.mesh.cells().len();
+        let mut values = Vec::new();
+        for first in (0..cells).step_by(VALUES_AT_ONCE / size) {
+            values.clear();
+            values.resize(size * (VALUES_AT_ONCE / size).min(cells - first), 0.0);
+            values.par_chunks_mut(size).enumerate().for_each(|(k, values)| local(first + k, values));
+            (first..).zip(values.chunks(size)).for_each(|(cell, values)| add(cell, values));
         }
+    }
+
+    fn unknowns_of(&self, cell: usize) -> &[u32] {
+        &self.unknowns[cell * self.per_cell..][..self.per_cell]
+    }
+
+    /// At each quadrature point of a cell, which has N velocity nodes in D dimensions.
+    fn flows<const D: usize, const N: usize>(
+        &self,
+        cell: usize,
+        state: &[f64],
+    ) -> impl Iterator<Item = Flow<D, N>> {
+        let simplex = self.mesh.simplex(self.mesh.cell(cell));
+        let gradients = simplex.gradients.map(|gradient| gradient.fixed_rows::<D>(0).into_owned());
+        let value = |local: usize| self.unknowns_of(cell).get(local).map_or(0.0, |&i| state[i as usize]);
+        let velocities = SMatrix::<f64, D, N>::from_fn(|k, node| value(node * D + k));
+        let pressures: [f64; 4] = std::array::from_fn(|corner| value(N * D + corner));
+        self.rule.iter().map(move |&(lambda, weight)| {
+            let (phi, grad_phi) = quadratic_basis::<D, N>(&lambda, &gradients);
+            Flow {
+                weight: weight * simplex.measure,
+                lambda,
+                phi,
+                grad_phi,
+                v: velocities * phi,
+                grad_v: velocities * grad_phi.transpose(),
+                pressure: pressures.iter().zip(lambda).map(|(pressure, share)| share * pressure).sum(),
+            }
+        })
     }
 
     /// ν ∇v:∇w + inertia (v·∇v)·w − p ∇·w − q ∇·v, for each test function.
     pub fn residual(&self, state: &[f64], viscosity: f64, inertia: f64) -> Vec<f64> {
-        let (d, mut residual) = (self.mesh.dimension, vec![0.0; state.len()]);
-        self.integrate(state, |unknowns, points| {
-            for Flow { weight, lambda, basis, v, grad_v, pressure } in points {
-                let forces = basis.iter().map(|(phi, grad)| {
-                    viscosity * grad_v * grad + inertia * phi * grad_v * v - *pressure * grad
-                });
-                for (force, node) in forces.zip(unknowns.chunks_exact(d)) {
-                    node.iter().zip(&force).for_each(|(&i, force)| residual[i as usize] += weight * force);
-                }
-                for (&i, share) in unknowns[d * basis.len()..].iter().zip(lambda) {
-                    residual[i as usize] -= weight * share * grad_v.trace();
-                }
-            }
+        let fluid = Fluid { viscosity, inertia };
+        let local = |cell: usize, values: &mut [f64]| match self.mesh.dimension {
+            2 => self.flows::<2, 6>(cell, state).for_each(|flow| flow.add_residual(fluid, values)),
+            _ => self.flows::<3, 10>(cell, state).for_each(|flow| flow.add_residual(fluid, values)),
+        };
+        let mut residual = vec![0.0; state.len()];
+        self.integrate(self.per_cell, local, |cell, values| {
+            self.unknowns_of(cell).iter().zip(values).for_each(|(&i, value)| residual[i as usize] += value);
         });
         residual
     }
@@ -95,54 +130,101 @@ impl<'a> TaylorHood<'a> {
     /// The residual's derivative, plus a tiny pressure diagonal. That lets pivots come in any order and
     /// settles the free constant of an enclosed flow's pressure, and it does not change the solution.
     pub fn jacobian(&self, state: &[f64], viscosity: f64, inertia: f64) -> Sparse {
-        let (d, size, mut jacobian) = (self.mesh.dimension, self.per_cell, self.pattern.clone());
-        self.integrate(state, |unknowns, points| {
-            let mut local = vec![0.0; size * size];
-            for Flow { weight, lambda, basis, v, grad_v, .. } in points {
-                let pressures = d * basis.len();
-                for (a, (phi, grad)) in basis.iter().enumerate() {
-                    for (b, (trial, trial_grad)) in basis.iter().enumerate() {
-                        let same_component =
-                            viscosity * grad.dot(trial_grad) + inertia * phi * v.dot(trial_grad);
-                        for k in 0..d {
-                            let row = &mut local[(a * d + k) * size + b * d..][..d];
-                            row[k] += weight * same_component;
-                            (0..d).for_each(|l| row[l] += weight * inertia * phi * trial * grad_v[(k, l)]);
-                        }
-                    }
-                    for (k, c) in (0..d).flat_map(|k| (0..=d).map(move |c| (k, c))) {
-                        local[(a * d + k) * size + pressures + c] -= weight * lambda[c] * grad[k];
-                        local[(pressures + c) * size + a * d + k] -= weight * lambda[c] * grad[k];
-                    }
-                }
-                (0..=d).for_each(|c| {
-                    local[(pressures + c) * (size + 1)] -= 1e-8 * weight * lambda[c] / viscosity
-                });
-            }
-            sparse::scatter(&mut jacobian, unknowns, |i, j| local[i * size + j]);
+        let fluid = Fluid { viscosity, inertia };
+        let local = |cell: usize, values: &mut [f64]| match self.mesh.dimension {
+            2 => self.flows::<2, 6>(cell, state).for_each(|flow| flow.add_jacobian(fluid, values)),
+            _ => self.flows::<3, 10>(cell, state).for_each(|flow| flow.add_jacobian(fluid, values)),
+        };
+        let size = self.per_cell.pow(2);
+        let mut jacobian = self.pattern.clone();
+        let entries = jacobian.data_mut();
+        self.integrate(size, local, |cell, values| {
+            self.places[cell * size..]
+                .iter()
+                .zip(values)
+                .for_each(|(&place, value)| entries[place as usize] += value);
         });
         jacobian
     }
 }
 
+/// Of each cell's entries, row by row.
+fn places_in(pattern: &Sparse, unknowns: &[u32], per_cell: usize) -> Vec<u32> {
+    let mut places = vec![0; unknowns.len() * per_cell];
+    places.par_chunks_mut(per_cell * per_cell).zip(unknowns.par_chunks(per_cell)).for_each(
+        |(places, unknowns)| {
+            for (place, (&i, &j)) in places.iter_mut().zip(itertools::iproduct!(unknowns, unknowns)) {
+                *place = sparse::place(pattern, i, j) as u32;
+            }
+        },
+    );
+    places
+}
+
+#[derive(Clone, Copy)]
+struct Fluid {
+    viscosity: f64,
+    inertia: f64,
+}
+
 /// The state and the basis at one quadrature point.
-struct Flow {
+struct Flow<const D: usize, const N: usize> {
     weight: f64,
     lambda: [f64; 4],
-    basis: Vec<(f64, Vector3<f64>)>,
-    v: Vector3<f64>,
-    grad_v: Matrix3<f64>,
+    phi: SVector<f64, N>,
+    grad_phi: SMatrix<f64, D, N>,
+    v: SVector<f64, D>,
+    grad_v: SMatrix<f64, D, D>,
     pressure: f64,
 }
 
+impl<const D: usize, const N: usize> Flow<D, N> {
+    fn add_residual(&self, Fluid { viscosity, inertia }: Fluid, residual: &mut [f64]) {
+        let stress = viscosity * self.grad_v - self.pressure * SMatrix::<f64, D, D>::identity();
+        let forces = stress * self.grad_phi + inertia * (self.grad_v * self.v) * self.phi.transpose();
+        let (of_velocities, of_pressures) = residual.split_at_mut(N * D);
+        add_scaled(of_velocities, self.weight, forces.as_slice());
+        add_scaled(of_pressures, -self.weight * self.grad_v.trace(), &self.lambda);
+    }
+
+    /// Row by row.
+    fn add_jacobian(&self, Fluid { viscosity, inertia }: Fluid, jacobian: &mut [f64]) {
+        /// Beside the viscous terms.
+        const PRESSURE_DIAGONAL: f64 = 1e-8;
+        let Self { weight, lambda, phi, grad_phi, v, grad_v, .. } = self;
+        let size = N * D + D + 1;
+        let same_component = viscosity * grad_phi.tr_mul(grad_phi) + inertia * phi * v.tr_mul(grad_phi);
+        let (of_velocities, of_pressures) = jacobian.split_at_mut(N * D * size);
+        for (row, entries) in of_velocities.chunks_exact_mut(size).enumerate() {
+            let [a, k] = [row / D, row % D];
+            let mut terms = inertia * phi[a] * grad_v.row(k).transpose() * phi.transpose();
+            (0..N).for_each(|b| terms[(k, b)] += same_component[(a, b)]);
+            add_scaled(&mut entries[..N * D], *weight, terms.as_slice());
+            add_scaled(&mut entries[N * D..], -weight * grad_phi[(k, a)], lambda);
+        }
+        for (c, entries) in of_pressures.chunks_exact_mut(size).enumerate() {
+            add_scaled(entries, -weight * lambda[c], grad_phi.as_slice());
+            entries[N * D + c] -= PRESSURE_DIAGONAL * weight * lambda[c] / viscosity;
+        }
+    }
+}
+
 /// The values and gradients of the vertices' functions, then the edges'.
-fn quadratic_basis(lambda: &[f64; 4], gradients: &[Vector3<f64>]) -> Vec<(f64, Vector3<f64>)> {
-    let vertex = |a: usize| (lambda[a] * (2.0 * lambda[a] - 1.0), (4.0 * lambda[a] - 1.0) * gradients[a]);
-    let edge = |&(a, b): &(usize, usize)| {
-        (4.0 * lambda[a] * lambda[b], 4.0 * (lambda[a] * gradients[b] + lambda[b] * gradients[a]))
-    };
-    let edges = EDGES.iter().filter(|edge| edge.1 < gradients.len());
-    (0..gradients.len()).map(vertex).chain(edges.map(edge)).collect()
+fn quadratic_basis<const D: usize, const N: usize>(
+    lambda: &[f64; 4],
+    gradients: &[SVector<f64, D>; 4],
+) -> (SVector<f64, N>, SMatrix<f64, D, N>) {
+    let mut phi = SVector::<f64, N>::zeros();
+    let mut grad_phi = SMatrix::<f64, D, N>::zeros();
+    for a in 0..=D {
+        phi[a] = lambda[a] * (2.0 * lambda[a] - 1.0);
+        grad_phi.set_column(a, &((4.0 * lambda[a] - 1.0) * gradients[a]));
+    }
+    for (node, (a, b)) in (D + 1..N).zip(EDGES) {
+        phi[node] = 4.0 * lambda[a] * lambda[b];
+        grad_phi.set_column(node, &(4.0 * (lambda[a] * gradients[b] + lambda[b] * gradients[a])));
+    }
+    (phi, grad_phi)
 }
 
 /// The Grundmann–Möller rule of degree 5: barycentric points, and weights that sum to 1.

@@ -119,6 +119,7 @@ impl Newton<'_> {
         for step in 0..NEWTON_STEPS {
             let factors = kept.take().or_else(|| self.factor(&state, reynolds, 1.0))?;
             let change = self.step(&mut state, &factors, reynolds, 1.0);
+
             if change <= 1e-9 * speed {
                 return Some(state);
             }

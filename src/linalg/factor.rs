@@ -64,15 +64,14 @@ impl Elimination {
         let (mut starts, mut later) = (vec![0], Vec::<u32>::new());
         let mut supernodes: Vec<Range<usize>> = Vec::new();
         let (mut children, mut seen) = (vec![Vec::<usize>::new(); n], vec![usize::MAX; n]);
+        let mut row = Vec::new();
         for i in 0..n {
-            let mut row = Vec::new();
             let own = sparse::row(pattern, order[i] as usize).0.iter().map(|&j| position[j as usize]);
-            let inherited = children[i].iter().flat_map(|&child| &later[starts[child]..starts[child + 1]]);
-            for j in inherited.copied().chain(own) {
-                if j as usize > i && std::mem::replace(&mut seen[j as usize], i) != i {
-                    row.push(j);
-                }
+            let mut is_new = |&j: &u32| j as usize > i && std::mem::replace(&mut seen[j as usize], i) != i;
+            for &child in &children[i] {
+                row.extend(later[starts[child]..starts[child + 1]].iter().copied().filter(&mut is_new));
             }
+            row.extend(own.filter(is_new));
             row.sort();
             if let Some(&parent) = row.first() {
                 children[parent as usize].push(i);
@@ -82,7 +81,7 @@ impl Elimination {
                 Some(run) if continues && starts[i] - starts[i - 1] == row.len() + 1 => run.end += 1,
                 _ => supernodes.push(i..i + 1),
             }
-            later.extend(row);
+            later.append(&mut row);
             starts.push(later.len());
         }
         let mirrored = sparse::mirrored_places(pattern);

@@ -16,15 +16,18 @@ pub(crate) fn entries(matrix: &Sparse, i: usize) -> impl Iterator<Item = (usize,
 
 /// Zeros that couple every pair of indices in each group, and each index with itself.
 pub(crate) fn pattern(size: usize, groups: &[u32], group_size: usize) -> Sparse {
-    let mut rows: Vec<Vec<u32>> = (0..size as u32).map(|i| vec![i]).collect();
+    let mut groups_of = vec![Vec::new(); size];
     for group in groups.chunks_exact(group_size) {
-        group.iter().for_each(|&i| rows[i as usize].extend_from_slice(group));
+        group.iter().for_each(|&i| groups_of[i as usize].push(group));
     }
-    let (mut starts, mut columns) = (vec![0], Vec::new());
-    for mut row in rows {
-        row.sort_unstable();
-        row.dedup();
-        columns.extend(row);
+    let mut starts = vec![0];
+    let mut columns = Vec::new();
+    let mut last_row = vec![u32::MAX; size];
+    for (i, groups) in (0..).zip(groups_of) {
+        let start = columns.len();
+        let coupled = groups.into_iter().flatten().copied().chain([i]);
+        columns.extend(coupled.filter(|&j| std::mem::replace(&mut last_row[j as usize], i) != i));
+        columns[start..].sort_unstable();
         starts.push(columns.len());
     }
     let zeros = vec![0.0; columns.len()];
