@@ -15,6 +15,9 @@ use std::ops::Range;
 /// Sensors whose rows follow from the inputs' responses together: a few MB for the usual steps.
 const READINGS_FROM_RESPONSES: usize = 512;
 
+/// With fewer, threads wait long for the last portion.
+const PORTIONS_A_THREAD: usize = 3;
+
 /// Where a problem's sweeps are best run.
 pub(super) fn backend_for(problem: &Problem, plan: Plan, backend: &Backend) -> Backend {
     backend.for_job(|precision| {
@@ -136,10 +139,18 @@ pub(super) fn by_scenarios<T: Send>(
     }
     let stage = backend.stage("scenarios", numbers.len());
     let scenarios = problem.all_scenarios().enumerate().skip(numbers.start).take(numbers.len());
-    backend.portions(1).run(Vec::from_iter(scenarios).into_iter(), |(number, scenario)| {
-        let done = work(number);
-        scenario.model.transport().iter().for_each(|transport| transport.release());
-        stage.advance(1);
-        done
-    })
+    // Where one scenario's portions keep all threads busy, a second in work would only take memory.
+    let portions = problem.model().portions(backend, problem.candidates());
+    let fills_threads = portions.concurrent
+        && problem.candidates() >= PORTIONS_A_THREAD * portions.vectors * rayon::current_num_threads();
+    let one_each = backend.portions(1);
+    Portions { concurrent: one_each.concurrent && !fills_threads, ..one_each }.run(
+        Vec::from_iter(scenarios).into_iter(),
+        |(number, scenario)| {
+            let done = work(number);
+            scenario.model.transport().iter().for_each(|transport| transport.release());
+            stage.advance(1);
+            done
+        },
+    )
 }

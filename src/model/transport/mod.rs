@@ -21,7 +21,7 @@ use steady::Steady;
 /// True transport keeps a reading within the range of the initial state. Wiggles exceed it a few times over.
 const UNSTABLE_GAIN: f64 = 300.0;
 /// The most that the rows of one portion of sensors take, unless it has the fewest.
-const PORTION_BYTES: usize = 96 << 20;
+const PORTION_BYTES: usize = 48 << 20;
 /// Likewise for a GPU, which has only one portion in work.
 const GPU_PORTION_BYTES: usize = 256 << 20;
 /// The GPU sweeps four vectors as cheaply as one.
