@@ -316,7 +316,7 @@ impl Backend {
     /// All sweeps so far.
     pub(crate) fn work(&self) -> Work {
         let gpu = self.shared.gpu.get().and_then(Option::as_ref);
-        locked(&self.shared.tally).work(gpu.map(|gpu| *gpu.counters()))
+        locked(&self.shared.tally).work(gpu.map(Gpu::totals))
     }
 
     pub(crate) fn portions(&self, vectors: usize) -> Portions {

@@ -3,6 +3,7 @@
 mod adapter;
 mod buffers;
 mod checked;
+mod clock;
 mod evaluate;
 mod excerpts;
 mod imports;

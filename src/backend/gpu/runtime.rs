@@ -2,6 +2,7 @@
 
 use super::adapter::Request;
 use super::buffers::Pool;
+use super::clock::HostClock;
 use super::kernels::{Family, Kernel};
 use super::matrices::Uploaded;
 use crate::backend::Precision;
@@ -61,6 +62,8 @@ pub(crate) struct Counters {
     pub bytes_uploaded: u64,
     /// That were created.
     pub buffers: usize,
+    /// Since the device was asked for, less the time in which a thread did nothing but wait for it.
+    pub host_seconds: f64,
     /// Summed over groups of four columns.
     #[serde(skip)]
     pub products: usize,
@@ -85,6 +88,7 @@ pub(crate) struct Gpu {
     /// The first thing that went wrong. Nothing that the device returns afterwards is trusted.
     fault: Arc<OnceLock<String>>,
     counters: Mutex<Counters>,
+    clock: Mutex<HostClock>,
 }
 
 impl Drop for Gpu {
@@ -109,6 +113,7 @@ impl Gpu {
     }
 
     pub(super) fn open_within(request: &Request<'_>, mut budget: Budget) -> Result<Self> {
+        let clock = HostClock::start();
         let (adapter, info) = request.adapter()?;
         let coherent = adapter.features() & wgpu::Features::MEMORY_DECORATION_COHERENT;
         // The resident kernel's lanes read each other's writes. FXC, the compiler that Windows ships,
@@ -157,11 +162,25 @@ impl Gpu {
             pipelines: Mutex::default(),
             fault,
             counters: Mutex::default(),
+            clock: Mutex::new(clock),
         })
     }
 
     pub fn counters(&self) -> MutexGuard<'_, Counters> {
         locked(&self.counters)
+    }
+
+    /// The counters as they are now.
+    pub fn totals(&self) -> Counters {
+        Counters { host_seconds: locked(&self.clock).seconds(), ..*self.counters() }
+    }
+
+    /// Runs a call that only waits for the device.
+    pub(super) fn waiting<T>(&self, wait: impl FnOnce() -> T) -> T {
+        locked(&self.clock).pause();
+        let outcome = wait();
+        locked(&self.clock).resume();
+        outcome
     }
 
     pub(super) fn fail(&self, what: String) -> Error {

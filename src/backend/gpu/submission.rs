@@ -108,7 +108,8 @@ impl Gpu {
         let staged = reads.iter().chain([&(&receipt, 0..size_of::<u32>())]).map(stage).collect();
         let commands = encoder.finish();
         self.healthy()?;
-        let index = self.queue.submit([commands]);
+        // A driver may hold this call until its last submission has ended.
+        let index = self.waiting(|| self.queue.submit([commands]));
         drop(uniforms);
         let mut counters = self.counters();
         counters.dispatches += launches.len();
@@ -139,7 +140,8 @@ impl Gpu {
         // wgpu panics, rather than returning an error, if the device is lost during a wait.
         let until = wgpu::PollType::Wait { submission_index: index.clone(), timeout: None };
         let wait = std::panic::AssertUnwindSafe(|| self.device.poll(until));
-        let waited = std::panic::catch_unwind(wait).map_err(|_| self.fail("was lost".into()))?;
+        let waited =
+            self.waiting(|| std::panic::catch_unwind(wait)).map_err(|_| self.fail("was lost".into()))?;
         waited.map_err(|error| self.fail(format!("failed ({error})")))?;
         self.healthy()?;
         let copy_out = |((staging, length), mapped): (&(Buffer, usize), _)| {
