@@ -210,6 +210,7 @@ impl Backend {
     /// The backend for one stage. `job` is asked only if there is a choice, with the GPU's precision.
     pub(crate) fn for_job(&self, job: impl FnOnce(Precision) -> Job) -> Self {
         if self.place != Place::Undecided {
+            self.active_gpu().inspect(|gpu| self.pass_on_warning(gpu));
             return self.at(self.place);
         }
         let job = job(self.shared.request.precision);
@@ -223,7 +224,12 @@ impl Backend {
         if !self.shared.has_used_gpu.swap(true, Relaxed) {
             self.note(&format!("using {} in {} where it should be faster", gpu.name, gpu.precision));
         }
+        self.pass_on_warning(gpu);
         self.at(Place::Gpu)
+    }
+
+    fn pass_on_warning(&self, gpu: &Gpu) {
+        locked(&gpu.warning).take().inspect(|warning| self.warn(warning));
     }
 
     /// The GPU if it has done any of the work so far, and the CPU has not had to take over.

@@ -82,10 +82,13 @@ impl Request<'_> {
     pub fn hardware(precision: Precision, rank: usize) -> Self {
         Self { name: None, precision, software: false, rank }
     }
-    pub(super) fn adapter(&self) -> Result<(wgpu::Adapter, Device)> {
+
+    /// Also any warning that it may not be this job's.
+    pub(super) fn adapter(&self) -> Result<(wgpu::Adapter, Device, Option<String>)> {
         let (mut found, devices): (Vec<_>, Vec<_>) = adapters().into_iter().unzip();
         let index = self.choose(&devices)?;
-        Ok((found.swap_remove(index), devices[index].clone()))
+        let warning = super::visibility::warning(&devices[index], &devices).filter(|_| self.name.is_none());
+        Ok((found.swap_remove(index), devices[index].clone(), warning))
     }
 
     pub(super) fn choose(&self, devices: &[Device]) -> Result<usize> {

@@ -18,6 +18,7 @@ mod sweep_tile;
 #[cfg(test)]
 mod tests;
 pub(crate) mod throughput;
+mod visibility;
 
 pub(crate) use adapter::Request;
 pub use adapter::{Device, devices};

@@ -76,6 +76,8 @@ pub(crate) struct Gpu {
     pub precision: Precision,
     /// See [`Device::kind`](super::Device::kind).
     pub kind: &'static str,
+    /// Until the user has had it.
+    pub warning: Mutex<Option<String>>,
     pub(super) has_f64: bool,
     pub(super) budget: Budget,
     pub(super) device: wgpu::Device,
@@ -114,7 +116,7 @@ impl Gpu {
 
     pub(super) fn open_within(request: &Request<'_>, mut budget: Budget) -> Result<Self> {
         let clock = HostClock::start();
-        let (adapter, info) = request.adapter()?;
+        let (adapter, info, warning) = request.adapter()?;
         let coherent = adapter.features() & wgpu::Features::MEMORY_DECORATION_COHERENT;
         // The resident kernel's lanes read each other's writes. FXC, the compiler that Windows ships,
         // rejects its barriers.
@@ -152,6 +154,7 @@ impl Gpu {
             name: info.name,
             precision: request.precision,
             kind: info.kind,
+            warning: Mutex::new(warning),
             has_f64: info.f64,
             budget,
             device,
