@@ -1,14 +1,14 @@
 //! How long a stage of work would take on the CPU and on a GPU. `docs/gpu.md` explains the choice.
 
 use super::Precision;
+use super::gpu::Speed;
 use crate::objective::{Objective, Weighted};
 use crate::sweep::Stepper;
 
 /// Opening a driver and compiling the shaders would take a good part of any shorter work.
 const BRIEF_SECONDS: f64 = 1.0;
-/// Assumed, since no card has been measured: one dispatch that waits for the last, and one wait of the host.
-const DISPATCH_SECONDS: f64 = 10e-6;
-const WAIT_SECONDS: f64 = 300e-6;
+/// A wait of the host takes as long as so many dispatches.
+const DISPATCHES_A_WAIT: f64 = 10.0;
 /// To scale, pack, check and unpack one value of a vector on the host.
 const HOST_SECONDS_A_VALUE: f64 = 60e-9;
 /// Of one core, in the small dense products of an evaluation.
@@ -21,9 +21,11 @@ const VALUES_A_TILE: f64 = 30e6;
 
 pub(crate) struct Job {
     cpu_seconds: f64,
-    /// On the device: the numbers that it moves, and the time that no bandwidth shortens.
+    /// That the device moves.
     numbers: f64,
-    latency: f64,
+    dispatches: f64,
+    /// Beside the device.
+    host_seconds: f64,
 }
 
 /// What an evaluator will be asked.
@@ -35,18 +37,9 @@ pub(crate) struct Load<'a> {
     pub gradients: bool,
 }
 
-/// Assumed bytes a second, on the low side for each kind of adapter.
-pub(super) fn bandwidth(kind: &str) -> f64 {
-    match kind {
-        "discrete" => 150e9,
-        "software" => 1e9,
-        _ => 25e9,
-    }
-}
-
 impl Job {
     /// Work that only the host can do.
-    pub const NOTHING: Self = Self { cpu_seconds: 0.0, numbers: 0.0, latency: 0.0 };
+    pub const NOTHING: Self = Self { cpu_seconds: 0.0, numbers: 0.0, dispatches: 0.0, host_seconds: 0.0 };
 
     pub fn sweeps(stepper: &Stepper, vectors: usize, steps: usize, precision: Precision) -> Self {
         let digits = if precision == Precision::F64 { 12.0 } else { 6.0 };
@@ -59,7 +52,8 @@ impl Job {
         Self {
             cpu_seconds: lanes_a_core * steps * stepper.cpu_seconds(),
             numbers: values * steps * (NUMBERS_A_PRODUCT * products + NUMBERS_A_STEP),
-            latency: dispatches * DISPATCH_SECONDS + values * HOST_SECONDS_A_VALUE,
+            dispatches,
+            host_seconds: values * HOST_SECONDS_A_VALUE,
         }
     }
 
@@ -77,7 +71,8 @@ impl Job {
             cpu_seconds: work * SECONDS_A_MULTIPLY_ADD / rayon::current_num_threads() as f64,
             // The kernels take four designs at once, and read both factors of each product from memory.
             numbers: 2.0 * batches as f64 * designs_a_batch.next_multiple_of(4) as f64 * multiply_adds,
-            latency: batches as f64 * (WAIT_SECONDS + 2.0 * channels as f64 * DISPATCH_SECONDS),
+            dispatches: batches as f64 * (DISPATCHES_A_WAIT + 2.0 * channels as f64),
+            host_seconds: 0.0,
         }
     }
 
@@ -87,7 +82,8 @@ impl Job {
         Self {
             cpu_seconds: count * self.cpu_seconds,
             numbers: count * self.numbers,
-            latency: count * self.latency,
+            dispatches: count * self.dispatches,
+            host_seconds: count * self.host_seconds,
         }
     }
 
@@ -95,9 +91,10 @@ impl Job {
         self.cpu_seconds < BRIEF_SECONDS
     }
 
-    pub(super) fn is_faster_at(&self, bandwidth: f64, precision: Precision) -> bool {
+    pub(super) fn is_faster_at(&self, speed: Speed, precision: Precision) -> bool {
         let bytes = self.numbers * if precision == Precision::F64 { 8.0 } else { 4.0 };
-        bytes / bandwidth + self.latency < self.cpu_seconds
+        bytes / speed.bytes_a_second + self.dispatches * speed.dispatch_seconds + self.host_seconds
+            < self.cpu_seconds
     }
 }
 
@@ -108,19 +105,21 @@ mod tests {
 
     #[test]
     fn a_card_gets_long_sweeps_and_large_batches_only() {
-        let suits = |job: Job, kind| !job.is_brief() && job.is_faster_at(bandwidth(kind), Precision::F32);
+        let [card, software] =
+            [150e9, 1e9].map(|bytes_a_second| Speed { bytes_a_second, dispatch_seconds: 1e-5 });
+        let suits = |job: Job, speed| !job.is_brief() && job.is_faster_at(speed, Precision::F32);
         let sweeps = |problem: crate::Problem, vectors| {
             Job::sweeps(&problem.model().transport().unwrap().steady().adjoint, vectors, 254, Precision::F32)
         };
         let two_cores = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
         two_cores.install(|| {
             assert!(sweeps(reference("paper"), 124).is_brief());
-            assert!(suits(sweeps(reference("paper"), 20_000), "discrete"));
-            assert!(!suits(sweeps(reference("paper"), 20_000), "software"));
+            assert!(suits(sweeps(reference("paper"), 20_000), card));
+            assert!(!suits(sweeps(reference("paper"), 20_000), software));
             let stiff = edited("paper", &[("diffusion = 0.001", "diffusion = 10")]).unwrap();
-            assert!(!suits(sweeps(stiff, 20_000), "discrete"));
-            assert!(!suits(Job::evaluations(100_000, 1, 124, 2e6), "discrete"));
-            assert!(suits(Job::evaluations(800, 131_072, 20, 1e4), "discrete"));
+            assert!(!suits(sweeps(stiff, 20_000), card));
+            assert!(!suits(Job::evaluations(100_000, 1, 124, 2e6), card));
+            assert!(suits(Job::evaluations(800, 131_072, 20, 1e4), card));
         });
     }
 }

@@ -217,7 +217,7 @@ impl Backend {
         if job.is_brief() {
             return self.host();
         }
-        let is_faster = |gpu: &&Gpu| job.is_faster_at(job::bandwidth(gpu.kind), gpu.precision);
+        let is_faster = |gpu: &&Gpu| gpu.speed().is_some_and(|speed| job.is_faster_at(speed, gpu.precision));
         let Some(gpu) = self.usable_gpu().filter(is_faster) else {
             return self.host();
         };

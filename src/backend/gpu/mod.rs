@@ -11,6 +11,7 @@ mod information;
 mod kernels;
 mod matrices;
 mod pace;
+mod probe;
 mod runtime;
 mod submission;
 mod sweep;
@@ -22,6 +23,7 @@ mod visibility;
 
 pub(crate) use adapter::Request;
 pub use adapter::{Device, devices};
+pub(crate) use probe::Speed;
 pub(crate) use runtime::{Counters, Gpu};
 
 use super::{Advance, Engine, Evaluator, Portions, Precision, Purpose};

@@ -5,6 +5,7 @@ use super::buffers::Pool;
 use super::clock::HostClock;
 use super::kernels::{Family, Kernel};
 use super::matrices::Uploaded;
+use super::probe::Speed;
 use crate::backend::Precision;
 use crate::error::{Error, Result, failure};
 use crate::sync::locked;
@@ -78,6 +79,9 @@ pub(crate) struct Gpu {
     pub kind: &'static str,
     /// Until the user has had it.
     pub warning: Mutex<Option<String>>,
+    /// With its interface and its driver.
+    pub(super) identity: String,
+    pub(super) speed: OnceLock<Option<Speed>>,
     pub(super) has_f64: bool,
     pub(super) budget: Budget,
     pub(super) device: wgpu::Device,
@@ -123,6 +127,7 @@ impl Gpu {
         if coherent.is_empty() || info.api == "dx12" {
             budget.resident_rows = 0;
         }
+        let wgpu::AdapterInfo { driver, driver_info, .. } = adapter.get_info();
         let offered = adapter.limits();
         budget.binding_bytes =
             budget.binding_bytes.min(offered.max_storage_buffer_binding_size).min(offered.max_buffer_size);
@@ -151,6 +156,8 @@ impl Gpu {
         });
         Ok(Self {
             layouts: [Family::Sweep, Family::Dense, Family::Receipt].map(|family| bindings(&device, family)),
+            identity: format!("{}, {}, {driver} {driver_info}", info.name, info.api),
+            speed: OnceLock::new(),
             name: info.name,
             precision: request.precision,
             kind: info.kind,

@@ -1,4 +1,4 @@
-//! The sparse product and a plain copy on their own, for benchmarks.
+//! The sparse product and a plain copy on their own, for benchmarks and the probe.
 
 use super::Gpu;
 use super::kernels::Kernel;
@@ -13,7 +13,6 @@ use std::time::Instant;
 #[derive(Clone, Copy)]
 pub(crate) struct Pass {
     pub seconds: f64,
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub bytes: usize,
 }
 

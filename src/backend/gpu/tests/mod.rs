@@ -118,6 +118,14 @@ fn units_do_not_matter_in_f32() {
 }
 
 #[test]
+fn the_probe_times_the_adapter_in_each_precision() {
+    for precision in precisions() {
+        let speed = gpu_within(precision, Budget::default()).probe().unwrap();
+        assert!([speed.bytes_a_second, speed.dispatch_seconds].iter().all(|value| value.is_normal()));
+    }
+}
+
+#[test]
 fn processes_on_one_machine_take_its_best_gpus_in_turn() {
     let device = |name: &str, api: &str, kind| super::Device {
         name: name.into(),
