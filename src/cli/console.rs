@@ -17,13 +17,14 @@ const JSON_FORMAT: u32 = 1;
 #[derive(Clone)]
 pub(super) struct Console {
     quiet: bool,
+    as_json: bool,
     meter: Arc<Mutex<Meter>>,
 }
 
 impl Console {
-    pub fn new(quiet: bool) -> Self {
+    pub fn new(quiet: bool, as_json: bool) -> Self {
         let meter = Meter::new(std::io::stderr().is_terminal());
-        Self { quiet, meter: Arc::new(Mutex::new(meter)) }
+        Self { quiet, as_json, meter: Arc::new(Mutex::new(meter)) }
     }
 
     fn say(&self, kind: &str, message: &str) {
@@ -47,6 +48,27 @@ impl Console {
 
     pub fn fail(&self, error: &Error) {
         self.say("error", &error.worded(as_flag));
+    }
+
+    /// Prints a result at once, so that it is not lost if `save` fails. That returns a last line for people.
+    pub fn print_and_save(&self, reply: &Reply, save: impl FnOnce() -> Result<String>) -> Result<Reply> {
+        self.print(reply)?;
+        Ok(Reply { json: Value::Null, lines: vec![save()?] })
+    }
+
+    pub fn print(&self, reply: &Reply) -> Result<()> {
+        let text = match self.as_json {
+            true if reply.json.is_null() => return Ok(()),
+            true => reply.json.to_string(),
+            false => reply.lines.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n"),
+        };
+        locked(&self.meter).clear();
+        match writeln!(std::io::stdout(), "{text}") {
+            Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+                Err(atomic::cannot_write(Path::new("standard output"), error))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub fn observe(&self, event: Event<'_>) {
@@ -88,24 +110,6 @@ impl Reply {
 
     pub fn save_json(&self, path: &Path) -> Result<()> {
         atomic::write_text(path, &format!("{:#}\n", self.json))
-    }
-
-    pub fn add_line(&mut self, line: String) {
-        self.lines.push(line);
-    }
-
-    pub fn print(&self, as_json: bool) -> Result<()> {
-        let text = if as_json {
-            self.json.to_string()
-        } else {
-            self.lines.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n")
-        };
-        match writeln!(std::io::stdout(), "{text}") {
-            Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-                Err(atomic::cannot_write(Path::new("standard output"), error))
-            }
-            _ => Ok(()),
-        }
     }
 }
 

@@ -5,7 +5,7 @@ use super::flags::{CriterionFlag, Hardware, ObjectiveFlag, methods};
 use super::source::ProblemOrOperators;
 use crate::design::DesignOptions;
 use crate::error::Result;
-use crate::io::atomic;
+use crate::io::staging;
 use crate::outcome::Outcome;
 use crate::report::verdict::{sensor_table, verdict};
 use crate::search::Method;
@@ -14,6 +14,9 @@ use crate::words::{counted, rounded};
 use serde_json::json;
 use std::path::PathBuf;
 use std::time::Instant;
+
+const FILES: [&str; 5] =
+    ["design.json", "sensors.csv", "sensors.geojson", "report.html", "figures/sensors.svg"];
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -142,7 +145,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let options = arguments.options(sites)?.suited_to(source.kind())?;
     options.check(sites, constraints)?;
     let to_check = arguments.check.then(|| source.refinable()).transpose()?;
-    arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
+    arguments.out.iter().try_for_each(|folder| staging::check(folder, &FILES))?;
     let works_on_host = matches!(options.method, Method::Greedy | Method::Exchange) || !options.is_plain();
     if backend.active_gpu().is_some() && !source.has_sweeps() && works_on_host {
         console
@@ -172,12 +175,9 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         start.elapsed().as_secs_f64(),
         describe(provenance)
     ));
-    let mut reply = Reply::new(None, json!(outcome.record()), lines);
-    if let Some(folder) = &arguments.out {
-        let page = outcome.save(folder, &backend)?;
-        reply.add_line(format!("Report: {}", page.display()));
-    }
-    Ok(reply)
+    let reply = Reply::new(None, json!(outcome.record()), lines);
+    let Some(folder) = &arguments.out else { return Ok(reply) };
+    console.print_and_save(&reply, || Ok(format!("Report: {}", outcome.save(folder, &backend)?.display())))
 }
 
 /// The verdict and the table of sensors.

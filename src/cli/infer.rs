@@ -7,7 +7,7 @@ use super::values::{assignments, write_table};
 use crate::backend::Backend;
 use crate::criterion::Criterion;
 use crate::error::{Result, ensure};
-use crate::io::{atomic, vtu_writer};
+use crate::io::{staging, vtu_writer};
 use crate::model::Axis;
 use crate::posterior::{Measured, ParameterEstimate, Periods, Posterior, sensors_of};
 use crate::problem::Problem;
@@ -16,6 +16,8 @@ use crate::report::{estimate_record, file_stem};
 use crate::words::counted;
 use serde_json::json;
 use std::path::{Path, PathBuf};
+
+const FILES: [&str; 3] = ["posterior.json", "posterior.html", "figures/posterior.svg"];
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -53,7 +55,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let known = assignments(&problem, &arguments.known).map_err(|error| error.at("--known"))?;
     let known = Vec::from_iter(known.iter().map(|(name, values)| (*name, &values[..])));
     if arguments.periods {
-        return by_periods(arguments, &problem, &known, &backend);
+        return by_periods(arguments, &problem, &known, &backend, console);
     }
     let measured = Measured::load(data, &problem, &backend)?;
     let Measured { readings, missing } = &measured;
@@ -61,7 +63,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let mut about =
         format!("From {} of {}.", counted(readings.len(), "reading"), counted(sensors.len(), "sensor"));
     about.extend(measured.notice(&problem).map(|notice| format!(" {notice}.")));
-    arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
+    arguments.out.iter().try_for_each(|folder| staging::check(folder, &FILES))?;
 
     let posterior = match criterion {
         Criterion::Classical => Posterior::classical(&problem, readings, &known, &backend)?,
@@ -82,16 +84,16 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     });
     let mut lead = verdict(&problem, &estimates, posterior.goals(), posterior.misfit());
     lead.push(about);
-    let mut reply = Reply::new(Some(&backend.used()), fields, lead.clone());
-    if let Some(folder) = &arguments.out {
-        reply.save_json(&folder.join("posterior.json"))?;
-        write_estimates(folder, &problem, &estimates)?;
-        reply.add_line(format!(
-            "Figures: {}",
-            page(&problem, &estimates, &sensors, &lead).save(folder, "posterior")?.display()
-        ));
-    }
-    Ok(reply)
+    let reply = Reply::new(Some(&backend.used()), fields, lead.clone());
+    let Some(folder) = &arguments.out else { return Ok(reply) };
+    console.print_and_save(&reply, || {
+        staging::write_together(folder, |folder| {
+            reply.save_json(&folder.join("posterior.json"))?;
+            write_estimates(folder, &problem, &estimates)?;
+            page(&problem, &estimates, &sensors, &lead).save(folder, "posterior")
+        })?;
+        Ok(format!("Figures: {}", folder.join("posterior.html").display()))
+    })
 }
 
 fn by_periods(
@@ -99,17 +101,16 @@ fn by_periods(
     problem: &Problem,
     known: &[(&str, &[f64])],
     backend: &Backend,
+    console: &Console,
 ) -> Result<Reply> {
-    arguments.out.iter().try_for_each(|folder| atomic::create_folder(folder))?;
+    arguments.out.iter().try_for_each(|folder| staging::check(folder, &FILES))?;
     let periods = match arguments.criterion.criterion {
         Criterion::Classical => Periods::classical(problem, &arguments.data, known, backend)?,
         Criterion::Marginal => Periods::new(problem, &arguments.data, backend)?,
     };
-    let mut reply = Reply::new(None, periods.record(), periods.verdict());
-    if let Some(folder) = &arguments.out {
-        reply.add_line(format!("Figures: {}", periods.save(folder)?.display()));
-    }
-    Ok(reply)
+    let reply = Reply::new(None, periods.record(), periods.verdict());
+    let Some(folder) = &arguments.out else { return Ok(reply) };
+    console.print_and_save(&reply, || Ok(format!("Figures: {}", periods.save(folder)?.display())))
 }
 
 fn write_estimates(folder: &Path, problem: &Problem, estimates: &[ParameterEstimate]) -> Result<()> {

@@ -103,13 +103,13 @@ pub fn command(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>)
             return if usage.use_stderr() { BAD_INPUT } else { 0 };
         }
     };
-    let (console, report_panic) = (Console::new(quiet), std::panic::take_hook());
+    let (console, report_panic) = (Console::new(quiet, json), std::panic::take_hook());
     std::panic::set_hook(Box::new(move |panic| {
         if !crate::backend::gpu::is_device_loss(panic) {
             report_panic(panic);
         }
     }));
-    match run(command, &console).and_then(|reply| reply.print(json)) {
+    match run(command, &console).and_then(|reply| console.print(&reply)) {
         Ok(()) => 0,
         Err(error) => {
             console.fail(&error);

@@ -6,7 +6,7 @@ use super::source::OneScenario;
 use super::stored_design::StoredDesign;
 use super::values::{assignments, write_table};
 use crate::error::Result;
-use crate::io::{atomic, csv_writer, vtu_writer};
+use crate::io::{csv_writer, staging, vtu_writer};
 use crate::mesh::Mesh;
 use crate::problem::Simulation;
 
@@ -48,7 +48,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     };
     let given = assignments(&problem, &arguments.truth).map_err(|error| error.at("--truth"))?;
     let truth = Vec::from_iter(given.iter().map(|(name, values)| (*name, &values[..])));
-    atomic::create_folder(out)?;
+    staging::check(out, &["readings.csv"])?;
     let simulation = problem.simulate(&truth, arguments.snapshots.into(), arguments.seed, &backend)?;
     let row = |reading: usize| {
         let sensor = reading / windows;
@@ -56,17 +56,20 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
         let name = sites.names.as_ref().map(|names| csv_writer::text(&names[sensor]));
         [sensor.to_string(), (reading % windows).to_string(), exact(value)].into_iter().chain(name).collect()
     };
-    let mut files = vec![out.join("readings.csv")];
-    let header = &["sensor", "window", "value", "name"][..3 + usize::from(sites.names.is_some())];
-    csv_writer::write(&files[0], header, readings_of(&sensors, windows).into_iter().map(row))?;
-    for (index, (unknown, values)) in problem.unknowns.iter().zip(simulation.truth()).enumerate() {
-        let path = out.join(format!("truth-{}.csv", file_stem(index, &unknown.name)));
-        write_table(&path, &problem, unknown, &[("value", values)])?;
-        files.push(path);
-    }
-    if let Some(mesh) = problem.model().mesh().filter(|_| !simulation.times().is_empty()) {
-        files.push(write_snapshots(out, mesh, &simulation)?);
-    }
+    let files = staging::write_together(out, |staging| {
+        let mut files = vec![staging.join("readings.csv")];
+        let header = &["sensor", "window", "value", "name"][..3 + usize::from(sites.names.is_some())];
+        csv_writer::write(&files[0], header, readings_of(&sensors, windows).into_iter().map(row))?;
+        for (index, (unknown, values)) in problem.unknowns.iter().zip(simulation.truth()).enumerate() {
+            let path = staging.join(format!("truth-{}.csv", file_stem(index, &unknown.name)));
+            write_table(&path, &problem, unknown, &[("value", values)])?;
+            files.push(path);
+        }
+        if let Some(mesh) = problem.model().mesh().filter(|_| !simulation.times().is_empty()) {
+            files.push(write_snapshots(staging, mesh, &simulation)?);
+        }
+        Ok(Vec::from_iter(files.iter().filter_map(|path| path.file_name()).map(|name| out.join(name))))
+    })?;
 
     let (provenance, readings) = (backend.used(), sensors.len() * windows);
     let files: Vec<String> = files.iter().map(|path| path.display().to_string()).collect();

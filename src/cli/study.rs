@@ -4,7 +4,7 @@ use super::console::{Console, Reply};
 use super::flags::Hardware;
 use super::source::OneScenario;
 use crate::error::Result;
-use crate::io::atomic;
+use crate::io::staging;
 use crate::study::{self, figures};
 use std::path::PathBuf;
 
@@ -35,13 +35,14 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     if problem.model_error.take().is_some() {
         console.warn("the study repeats the paper's experiments, and so leaves out [model_error]");
     }
-    atomic::create_folder(&arguments.out)?;
+    staging::check(&arguments.out, &["study.json", "study.html"])?;
     let study = backend.attempt(|| study::run(&problem, arguments.sensors, arguments.seed, &backend))?;
-    let mut reply = Reply::new(Some(&backend.used()), serde_json::json!(study), figures::verdict(&study));
-    reply.save_json(&arguments.out.join("study.json"))?;
-    reply.add_line(format!(
-        "Figures: {}",
-        figures::page(&problem, &study).save(&arguments.out, "study")?.display()
-    ));
-    Ok(reply)
+    let reply = Reply::new(Some(&backend.used()), serde_json::json!(study), figures::verdict(&study));
+    console.print_and_save(&reply, || {
+        staging::write_together(&arguments.out, |folder| {
+            reply.save_json(&folder.join("study.json"))?;
+            figures::page(&problem, &study).save(folder, "study")
+        })?;
+        Ok(format!("Figures: {}", arguments.out.join("study.html").display()))
+    })
 }

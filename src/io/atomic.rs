@@ -9,7 +9,6 @@ pub(crate) fn cannot_write(path: &Path, cause: impl std::fmt::Display) -> Error 
     failure!(Output, "cannot be written ({cause})", "check the path and the free space").in_file(path)
 }
 
-#[cfg(feature = "report")]
 pub(crate) fn create_folder(path: &Path) -> Result<()> {
     std::fs::create_dir_all(path).map_err(|error| cannot_write(path, error))
 }

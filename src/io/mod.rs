@@ -12,6 +12,8 @@ pub(crate) mod mesh_file;
 pub(crate) mod no_data;
 pub(crate) mod npz;
 mod scan;
+#[cfg(feature = "report")]
+pub(crate) mod staging;
 pub(crate) mod table;
 #[cfg(test)]
 pub(crate) mod testing;

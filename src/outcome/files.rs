@@ -3,8 +3,8 @@
 use super::Outcome;
 use crate::backend::Backend;
 use crate::error::Result;
-use crate::io::{atomic, csv_writer};
-use crate::report::save_design;
+use crate::io::{atomic, csv_writer, staging};
+use crate::report;
 use crate::report::verdict::sensor_table;
 use crate::sites::Sites;
 use crate::words::exact;
@@ -13,19 +13,23 @@ use std::path::{Path, PathBuf};
 
 impl Outcome<'_> {
     /// Writes `design.json`, `sensors.csv`, any `sensors.geojson`, and `report.html` with its figures.
-    /// Returns the path of the report, which takes about as long as the design did.
+    /// Returns the path of the report, which can take longer than the design did. If writing fails, the
+    /// folder keeps its old files.
     pub fn save(self, folder: impl AsRef<Path>, backend: &Backend) -> Result<PathBuf> {
         let folder = folder.as_ref();
         let sites = &self.operators.summary.sites;
         let sensors = self.design.sensors();
-        atomic::create_folder(folder)?;
-        atomic::write_text(&folder.join("design.json"), &self.json())?;
-        let (header, rows) = sensor_table(sites, self.design, exact, csv_writer::text);
-        csv_writer::write(&folder.join("sensors.csv"), &header, rows)?;
-        if let Some(collection) = geojson(sites, sensors) {
-            atomic::write_text(&folder.join("sensors.geojson"), &format!("{collection:#}\n"))?;
-        }
-        save_design(self, folder, backend)
+        let page = report::full(self, backend)?;
+        staging::write_together(folder, |folder| {
+            atomic::write_text(&folder.join("design.json"), &self.json())?;
+            let (header, rows) = sensor_table(sites, self.design, exact, csv_writer::text);
+            csv_writer::write(&folder.join("sensors.csv"), &header, rows)?;
+            if let Some(collection) = geojson(sites, sensors) {
+                atomic::write_text(&folder.join("sensors.geojson"), &format!("{collection:#}\n"))?;
+            }
+            page.save(folder, "report")
+        })?;
+        Ok(folder.join("report.html"))
     }
 }
 

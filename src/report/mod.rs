@@ -29,24 +29,22 @@ use crate::outcome::{AlarmStudy, Comparisons, Outcome};
 use chart::{Chart, Style};
 use map::Atlas;
 use page::Figure;
-use std::path::{Path, PathBuf};
 
-/// Writes the page on a design as `report.html`, and each figure as SVG in the folder `figures`. Returns the
-/// page's path. Its comparisons take about as long as the design did.
-pub(crate) fn save_design(outcome: Outcome<'_>, folder: &Path, backend: &Backend) -> Result<PathBuf> {
+/// The whole page on a design, with its comparisons.
+pub(crate) fn full(outcome: Outcome<'_>, backend: &Backend) -> Result<page::Page> {
     let design = outcome.design;
     let operators = design.exact_operators.as_ref().unwrap_or(outcome.operators);
     let outcome = Outcome { operators, ..outcome };
 
     if operators.kind() == Kind::Table {
-        return alarms::page(outcome, &AlarmStudy::of(outcome, backend)?)?.save(folder, "report");
+        return alarms::page(outcome, &AlarmStudy::of(outcome, backend)?);
     }
     let host = backend.host();
     let comparisons =
         Comparisons::of(outcome, if design.exact_operators.is_some() { &host } else { backend })?;
     // An interrupted comparison has failed alone.
     backend.stop().check()?;
-    design::page(outcome, &comparisons).save(folder, "report")
+    Ok(design::page(outcome, &comparisons))
 }
 
 /// A page with the verdict, the map and the sensors, which takes no time to make.

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::io::atomic;
 use crate::words::escape;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 pub(crate) struct Figure {
     /// Of its file, without the ending.
@@ -50,14 +50,15 @@ impl Page {
         self.body += &format!("<table>\n{}{rows}</table>\n", cells("th", &mut header.iter().copied()));
     }
 
-    /// Writes `<name>.html`, and each figure as SVG in `figures`. Returns the page's path.
-    pub fn save(&self, folder: &Path, name: &str) -> Result<PathBuf> {
+    /// Writes `<name>.html`, and each figure as SVG in `figures`.
+    pub fn save(&self, folder: &Path, name: &str) -> Result<()> {
         for figure in &self.figures {
             atomic::write_text(&folder.join("figures").join(format!("{}.svg", figure.name)), &figure.svg)?;
         }
-        let path = folder.join(format!("{name}.html"));
-        atomic::write_text(&path, &self.html("The figures are also in the folder “figures”."))?;
-        Ok(path)
+        atomic::write_text(
+            &folder.join(format!("{name}.html")),
+            &self.html("The figures are also in the folder “figures”."),
+        )
     }
 
     /// `footnote` is HTML.

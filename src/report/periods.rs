@@ -6,7 +6,7 @@ use super::svg::BLUE;
 use super::verdict::assumption;
 use super::{estimate_record, file_stem};
 use crate::error::Result;
-use crate::io::{atomic, csv_writer};
+use crate::io::{atomic, csv_writer, staging};
 use crate::model::{Axis, Role, Time};
 use crate::posterior::{Period, Periods};
 use crate::words::{amount, counted, estimated, exact, listed};
@@ -76,11 +76,13 @@ impl Periods {
     /// Writes `posterior.json`, `periods.csv`, and `posterior.html` with its figures. Returns the page's path.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<PathBuf> {
         let folder = folder.as_ref();
-        atomic::create_folder(folder)?;
-        atomic::write_text(&folder.join("posterior.json"), &self.json())?;
         let quantities = self.quantities();
-        self.write_table(&folder.join("periods.csv"), &quantities)?;
-        self.page(&quantities).save(folder, "posterior")
+        staging::write_together(folder, |folder| {
+            atomic::write_text(&folder.join("posterior.json"), &self.json())?;
+            self.write_table(&folder.join("periods.csv"), &quantities)?;
+            self.page(&quantities).save(folder, "posterior")
+        })?;
+        Ok(folder.join("posterior.html"))
     }
 
     pub(crate) fn record(&self) -> Value {
