@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -32,6 +33,20 @@ class Operators(HasSites):
         """Opens an `.npz` from `save` or from `moed precompute`."""
         with runner(ON_THE_HOST) as run:
             return cls(_native.Operators.load(run, Path(path)))
+
+    @classmethod
+    def merge(cls, parts: Iterable[str | os.PathLike[str]]) -> "Operators":
+        """Joins the shards of one run.
+
+        Parameters
+        ----------
+        parts : paths
+            Every part that `Problem.precompute` or `moed precompute --shard` wrote, in any order.
+        """
+        if isinstance(parts, str | os.PathLike):
+            raise InputError("parts is one path; give a list of all parts")
+        with runner(ON_THE_HOST) as run:
+            return cls(_native.Operators.merge(run, [Path(part) for part in parts]))
 
     def save(self, path: str | os.PathLike[str], *, compact: bool = False) -> None:
         """Writes an `.npz`. `compact` picks the cheapest form, even where all of C would fit."""

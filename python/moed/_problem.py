@@ -262,6 +262,38 @@ class Problem(HasSites):
         with runner(hardware) as run:
             return Operators(self._native.operators(run), None if can_be_saved else self)
 
+    def precompute(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        shard: tuple[int, int] | None = None,
+        compact: bool = False,
+        **hardware: Unpack[Hardware],
+    ) -> Path:
+        """Runs the sweeps, or a share of them, and writes the result. An interrupted run resumes.
+
+        Parameters
+        ----------
+        path : path
+            The `.npz` to write, for `Operators.load`. With a shard it is a part for `Operators.merge`.
+        shard : (int, int), optional
+            Which share to run, counting from 0, and of how many.
+        compact : bool
+            Write the cheapest form, even where all of C would fit.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+        """
+        if shard is not None:
+            if np.shape(shard) != (2,):
+                raise InputError(f"shard is {shard!r}; give (index, count), as in (0, 4)")
+            shard = (count("shard", shard[0]) or 0, count("shard", shard[1]) or 0)
+        with runner(hardware) as run:
+            self._native.precompute(run, Path(path), shard, compact)
+        return Path(path)
+
     def check(
         self, design: Any, *, criterion: Criterion | None = None, **hardware: Unpack[Hardware]
     ) -> Check:

@@ -31,6 +31,11 @@ impl Operators {
         runner.run(py, |_| moed::Operators::load(path).map(Self::from))
     }
 
+    #[staticmethod]
+    fn merge(py: Python<'_>, runner: &Runner, parts: Vec<PathBuf>) -> PyResult<Self> {
+        runner.run(py, |backend| moed::Operators::merge(parts, backend).map(Self::from))
+    }
+
     fn save(&self, py: Python<'_>, runner: &Runner, path: PathBuf, compact: bool) -> PyResult<()> {
         let own = self.0.clone();
         runner.run(py, move |_| if compact { own.save_compact(path) } else { own.save(path) })

@@ -140,6 +140,18 @@ impl Problem {
         runner.run(py, move |backend| moed::Operators::compute(&own, backend).map(Operators::from))
     }
 
+    fn precompute(
+        &self,
+        py: Python<'_>,
+        runner: &Runner,
+        path: PathBuf,
+        shard: Option<(usize, usize)>,
+        compact: bool,
+    ) -> PyResult<()> {
+        let problem = self.0.clone();
+        runner.run(py, move |backend| problem.precompute(path, shard, compact, backend))
+    }
+
     fn design(&self, py: Python<'_>, runner: &Runner, options: &Options, check: bool) -> PyResult<Design> {
         let own = self.0.clone();
         let criterion = options.criterion;

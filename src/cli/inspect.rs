@@ -1,12 +1,13 @@
 //! `moed inspect`
 
 use super::console::{Console, Reply, describe};
-use super::source::{is_npz, load_problem};
+use super::source::load_problem;
 use crate::design::DesignOptions;
 use crate::error::Result;
 use crate::events::Impacts;
 use crate::io;
 use crate::io::mesh::ReadOptions;
+use crate::io::npz::is_npz;
 use crate::io::table::WindRecord;
 use crate::mesh::survey::Survey;
 use crate::mesh::{Mesh, bounds, show};

@@ -4,7 +4,8 @@ use super::console::{Console, Reply};
 use super::flags::{Threads, observed};
 use crate::backend::Backend;
 use crate::error::{Result, ensure_at};
-use crate::operators::parts;
+use crate::io::npz;
+use crate::operators::Operators;
 use crate::words::counted;
 use serde_json::json;
 use std::path::PathBuf;
@@ -23,14 +24,13 @@ pub(super) struct Arguments {
 
 pub(super) fn run(Arguments { parts, out, threads }: &Arguments, console: &Console) -> Result<Reply> {
     threads.apply()?;
-    super::source::check_npz_target(out)?;
+    npz::check_target(out)?;
     let is_a_part = out
         .canonicalize()
         .is_ok_and(|out| parts.iter().any(|part| part.canonicalize().is_ok_and(|part| part == out)));
     ensure_at!(!is_a_part, out.display(), "is one of the parts", "give --out another name");
     let backend = observed(Backend::cpu(), console);
-    let operators = parts::merge(parts, &backend)?;
-    operators.sweep_ahead(&backend);
+    let operators = Operators::merge(parts, &backend)?;
     operators.save(out)?;
     let line = format!(
         "Wrote {}: {} from {}.",

@@ -3,11 +3,10 @@
 use super::console::{Console, Reply, describe};
 use super::flags::Hardware;
 use super::launcher::{self, Placement};
-use super::source::{ProblemFile, check_npz_target};
+use super::source::ProblemFile;
 use crate::error::{Result, bail};
-use crate::operators::Plan;
 use crate::operators::parts::Shard;
-use crate::operators::precompute::{self, Done};
+use crate::operators::precompute::Done;
 use crate::words::counted;
 use serde_json::json;
 use std::path::PathBuf;
@@ -50,17 +49,10 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
             (shard, shard.map_or(0, |shard| shard.index), arguments.out.clone())
         }
     };
-    check_npz_target(&out)?;
     arguments.hardware.threads.apply()?;
     let problem = arguments.problem.load(console)?;
-    problem.check_can_be_saved()?;
     let backend = arguments.hardware.open(arguments.hardware.backend, local_rank, console)?;
-    let plan = if arguments.compact { Plan::cheapest(&problem) } else { Plan::for_a_file(&problem) };
-    if plan != Plan::cheapest(&problem) {
-        console.note("this writes all of C, as format 1 has it; --compact would be faster and smaller");
-    }
-    let Done { share: sensors, resumed } =
-        precompute::run(&problem, plan, &backend, shard, &out, |whole| whole.sweep_ahead(&backend))?;
+    let Done { share: sensors, resumed } = problem.write_sweeps(&out, shard, arguments.compact, &backend)?;
 
     let (seconds, provenance) = (start.elapsed().as_secs_f64(), backend.used());
     let share = shard.map_or(String::new(), |shard| format!("shard {shard}, "));

@@ -4,33 +4,13 @@ use super::console::Console;
 use crate::backend::Backend;
 use crate::error::{Result, ensure_at};
 use crate::events::Kind;
+use crate::io::npz::is_npz;
 use crate::operators::Operators;
 use crate::problem::{Problem, noise_from_file};
 use crate::sites::{Constraints, Sites};
 use clap::Args;
 use std::borrow::Cow;
-use std::io::Read;
 use std::path::{Path, PathBuf};
-
-/// By its ending, or by the first bytes of a zip archive.
-pub(super) fn is_npz(path: &Path) -> bool {
-    let mut start = [0; 4];
-    crate::io::has_ending(path, &["npz"])
-        || path.is_file()
-            && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-            && start == *b"PK\x03\x04"
-}
-
-/// Refuses to put an archive in the place of a file of another kind, such as the problem.
-pub(super) fn check_npz_target(out: &Path) -> Result<()> {
-    ensure_at!(
-        !out.is_dir() && (!out.exists() || is_npz(out)),
-        out.display(),
-        "exists and is no .npz file",
-        "give --out a name that ends in .npz"
-    );
-    Ok(())
-}
 
 /// A folder stands for the `problem.toml` in it.
 pub(super) fn load_problem(path: Option<&Path>) -> Result<Problem> {

@@ -11,6 +11,7 @@ mod findings;
 mod options;
 mod result;
 mod rivals;
+mod shards;
 #[cfg(test)]
 mod tests;
 
@@ -143,7 +144,6 @@ impl Operators {
     }
 
     /// Sweeps the columns that the default design asks for, if they come on demand, so that a file has them.
-    #[cfg(feature = "cli")]
     pub(crate) fn sweep_ahead(&self, backend: &Backend) {
         use crate::score::gaussian::Gaussian;
         use crate::search::{Judge, Search};

@@ -115,13 +115,32 @@ impl Writer<'_> {
     }
 }
 
+/// By its ending, or by the first bytes of a zip archive.
+pub(crate) fn is_npz(path: &Path) -> bool {
+    let mut start = [0; 4];
+    super::has_ending(path, &["npz"])
+        || path.is_file()
+            && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+            && start == *b"PK\x03\x04"
+}
+
+/// Refuses to put an archive in the place of a file of another kind, such as the problem.
+pub(crate) fn check_target(out: &Path) -> Result<()> {
+    crate::error::ensure_at!(
+        !out.is_dir() && (!out.exists() || is_npz(out)),
+        out.display(),
+        "exists and is no .npz file",
+        "give it a name that ends in .npz"
+    );
+    Ok(())
+}
+
 pub(crate) struct Reader {
     path: PathBuf,
     archive: ZipArchive<BufReader<File>>,
 }
 
 /// Where a matrix's values lie in a file, column by column.
-#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) struct Located {
     pub offset: u64,
     pub shape: (usize, usize),
@@ -218,7 +237,6 @@ impl Reader {
     }
 
     /// Verifies a matrix without keeping it.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn locate(&mut self, name: &str) -> Result<Located> {
         self.entry::<f64, _>(name, |header, _, offset| {
             let offset =

@@ -30,7 +30,6 @@ pub(super) struct Blueprint {
     /// One for each scenario, if columns come on demand.
     pub fields: Vec<Arc<FieldModel>>,
     /// Of any leaks, each with its scenario, if they are for a file.
-    #[cfg(feature = "cli")]
     pub sightings: Vec<(usize, crate::events::Sightings)>,
 }
 
@@ -51,7 +50,6 @@ impl Blueprint {
         Self {
             summary: Summary::of(problem),
             plan,
-            #[cfg(feature = "cli")]
             sightings: Vec::new(),
             roots: plan.needs_roots().then(|| Arc::new(Roots::of(problem))),
             fields: on_demand
@@ -62,7 +60,6 @@ impl Blueprint {
     }
 
     /// The blocks cover every place once, in order.
-    #[cfg(feature = "cli")]
     pub fn assemble(mut self, blocks: Vec<Block>, backend: &Backend) -> Result<Operators> {
         use rayon::prelude::*;
         let mut scenarios: Vec<Vec<Block>> = (0..self.summary.all_scenarios()).map(|_| Vec::new()).collect();

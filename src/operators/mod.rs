@@ -17,10 +17,8 @@ mod held;
 mod memory;
 mod nuisance;
 mod parameter_space;
-#[cfg(feature = "cli")]
 pub(crate) mod parts;
 mod plan;
-#[cfg(feature = "cli")]
 pub(crate) mod precompute;
 mod stored;
 mod summary;

@@ -24,7 +24,6 @@ pub(super) struct Scaled(pub Arc<Dense>, pub f64);
 
 pub(super) enum Place {
     /// Opened for each read, since a merge can have more parts than a process may have open files.
-    #[cfg(feature = "cli")]
     Path(PathBuf),
     Open(Arc<Mutex<File>>),
 }
@@ -82,7 +81,6 @@ impl Place {
             failure!(Output, "cannot be read back ({error})", "run again").in_file(&path)
         };
         match self {
-            #[cfg(feature = "cli")]
             Self::Path(path) => File::open(path)
                 .and_then(|mut file| read(&mut file))
                 .map_err(|error| lost(error, path.clone())),

@@ -440,7 +440,6 @@ impl Problem {
     }
 
     /// Of all that determines the sweeps' results. Noise, costs and constraints do not.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub(crate) fn fingerprint(&self) -> String {
         let mut hasher = Fingerprint::default();
         hasher.add(env!("CARGO_PKG_VERSION").as_bytes());
