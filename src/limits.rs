@@ -1,6 +1,9 @@
 //! Sizes past which input is refused at once. `docs/files.md` lists them for users.
 
-use crate::error::{Result, ensure};
+use crate::error::{Result, bail, ensure};
+use crate::words::{mebibytes, percent};
+use std::path::Path;
+use std::sync::LazyLock;
 
 pub(crate) const FILE_BYTES: usize = 4 << 30;
 pub(crate) const NODES: usize = 5_000_000;
@@ -53,19 +56,65 @@ pub(crate) fn check(count: usize, limit: usize, what: &str) -> Result<()> {
 
 /// Refuses what the system would not grant.
 pub(crate) fn check_memory(bytes: usize) -> Result<()> {
-    check_allocation(bytes, "this takes", "use fewer candidates, windows or scenarios")
+    check_room(bytes as f64, "this takes", |share| {
+        format!("use at most {} of the candidates, windows or scenarios", percent(share))
+    })
 }
 
 /// Likewise for sparse factors.
 pub(crate) fn check_factors(bytes: f64) -> Result<()> {
-    check_allocation(bytes as usize, "this needs the mesh's sparse factors, which take", "use a coarser mesh")
+    check_room(bytes, "this needs the mesh's sparse factors, which take", |share| {
+        format!("use a coarser mesh, with at most {} of the nodes", percent(share))
+    })
 }
 
-fn check_allocation(bytes: usize, what: &str, remedy: &str) -> Result<()> {
-    ensure!(
-        std::hint::black_box(Vec::<u8>::new()).try_reserve_exact(bytes).is_ok(),
-        ("{what} about {} of memory, which is more than there is", crate::words::mebibytes(bytes as u64)),
-        "{remedy}"
-    );
-    Ok(())
+/// Likewise. `remedy` is told what share of the bytes would fit.
+pub(crate) fn check_room(bytes: f64, what: &str, remedy: impl FnOnce(f64) -> String) -> Result<()> {
+    /// Of the free memory. The rest allows for the error of a prediction.
+    const OFFERED: f64 = 0.7;
+    if is_granted(bytes as usize) {
+        return Ok(());
+    }
+    let free = most_granted(bytes as usize);
+    bail!(
+        (
+            "{what} about {} of memory, and there is room for {}",
+            mebibytes(bytes as u64),
+            mebibytes(free as u64)
+        ),
+        ("{}", remedy(OFFERED * free as f64 / bytes))
+    )
+}
+
+fn is_granted(bytes: usize) -> bool {
+    static CAP: LazyLock<Option<usize>> = LazyLock::new(control_groups_cap);
+    CAP.is_none_or(|cap| bytes <= cap)
+        && std::hint::black_box(Vec::<u8>::new()).try_reserve_exact(bytes).is_ok()
+}
+
+/// By bisection, to a thousandth.
+fn most_granted(mut refused: usize) -> usize {
+    let mut granted = 0;
+    while refused - granted > 1 + refused / 1000 {
+        let middle = granted + (refused - granted) / 2;
+        *if is_granted(middle) { &mut granted } else { &mut refused } = middle;
+    }
+    granted
+}
+
+/// Slurm and containers cap memory in this way. They grant any request, and kill the process that uses it.
+fn control_groups_cap() -> Option<usize> {
+    let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
+    let caps_of = |line: &str| {
+        let (root, file, group) = match line.split_once(':')?.1.split_once(':')? {
+            ("", group) => ("/sys/fs/cgroup", "memory.max", group),
+            ("memory", group) => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
+            _ => return None,
+        };
+        let cap = |group: &Path| {
+            std::fs::read_to_string(Path::new(root).join(group).join(file)).ok()?.trim().parse::<usize>().ok()
+        };
+        Path::new(group.trim_start_matches('/')).ancestors().filter_map(cap).min()
+    };
+    groups.lines().filter_map(caps_of).min()
 }

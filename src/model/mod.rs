@@ -223,6 +223,19 @@ impl Model {
         }
     }
 
+    /// While each of the CPU's threads has a portion of so many sensors' rows, in the copies that it passes through.
+    pub fn bytes_of_rows_in_work(&self, sensors: usize) -> f64 {
+        /// Fitted to measurements.
+        const COPIES: f64 = 5.0;
+        let bytes_a_sensor = match self {
+            Self::Transport(transport) => transport.bytes_a_sensor(),
+            Self::Plume(plume) => plume.bytes_a_sensor(),
+            Self::Linear(linear) => linear.bytes_a_sensor(),
+        };
+        let at_once = self.portions(&Backend::cpu(), sensors).vectors * rayon::current_num_threads();
+        COPIES * at_once.min(sensors) as f64 * bytes_a_sensor as f64
+    }
+
     /// The rows go to `keep` in one or more groups, each with its range among the sensors.
     pub fn rows<T>(
         &self,
@@ -270,7 +283,7 @@ impl Model {
                 for (sensor, (place, &parameter)) in
                     itertools::iproduct!(0..plume.paths.len(), parameters.iter().enumerate())
                 {
-                    visit(sensor, place, plume.map(parameter, &[sensor]).column_sum().data.into());
+                    visit(sensor, place, plume.unit_response(parameter, sensor));
                 }
                 Ok(0.0)
             }

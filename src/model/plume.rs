@@ -3,7 +3,7 @@
 use super::dispersion::{Air, Stability};
 use super::windows::{self, Share};
 use super::{Rows, Schedule, Source};
-use crate::linalg::{Dense, dense};
+use crate::linalg::{Dense, add_scaled, dense};
 use crate::mesh::Point;
 use std::cell::LazyCell;
 use std::sync::Arc;
@@ -68,23 +68,37 @@ impl Plume {
         }
     }
 
-    /// A step's wind holds throughout that step, while a rate runs linearly through it.
-    pub fn map(&self, parameter: usize, sensors: &[usize]) -> Dense {
-        let windows = &self.site.windows;
-        let size = self.size(parameter);
-        let mut map = Dense::zeros(sensors.len() * windows.len(), size);
+    fn map(&self, parameter: usize, sensors: &[usize]) -> Dense {
+        let windows = self.site.windows.len();
+        let mut map = Dense::zeros(sensors.len() * windows, self.size(parameter));
         for (slot, &sensor) in sensors.iter().enumerate() {
-            let gains = self.gains(parameter, sensor);
-            for (row, shares) in (slot * windows.len()..).zip(windows) {
-                for &Share { step, weights } in shares {
-                    let gain = gains[self.air.index_at(step)];
-                    for (time, weight) in [step - 1, step].into_iter().zip(weights) {
-                        map[(row, time.min(size - 1))] += weight * gain;
-                    }
+            self.for_each_entry(parameter, sensor, |window, coefficient, entry| {
+                map[(slot * windows + window, coefficient)] += entry
+            });
+        }
+        map
+    }
+
+    /// A sensor's readings if a parameter is 1 at all times.
+    pub fn unit_response(&self, parameter: usize, sensor: usize) -> Vec<f64> {
+        let mut readings = vec![0.0; self.site.windows.len()];
+        self.for_each_entry(parameter, sensor, |window, _, entry| readings[window] += entry);
+        readings
+    }
+
+    /// Visits the terms of a sensor's rows, each with its window and its coefficient. A step's wind holds throughout that
+    /// step, while a rate runs linearly through it.
+    fn for_each_entry(&self, parameter: usize, sensor: usize, mut visit: impl FnMut(usize, usize, f64)) {
+        let last = self.size(parameter) - 1;
+        let gains = self.gains(parameter, sensor);
+        for (window, shares) in self.site.windows.iter().enumerate() {
+            for &Share { step, weights } in shares {
+                let gain = gains[self.air.index_at(step)];
+                for (time, weight) in [step - 1, step].into_iter().zip(weights) {
+                    visit(window, time.min(last), weight * gain);
                 }
             }
         }
-        map
     }
 
     /// What a sensor reads of a unit of a parameter, in each state of the air.
@@ -105,10 +119,16 @@ impl Plume {
     pub fn predict(&self, values: &[Dense]) -> Dense {
         let cases = values[0].nrows();
         let of_sensor = |sensor: usize| {
-            let Rows { maps, known, .. } = self.rows(&[sensor]);
-            let mut readings = Dense::from_element(cases, known.len(), self.site.known_background);
-            for (map, values) in maps.iter().zip(values) {
-                readings += dense::product(dense::view(values), dense::view(map).transpose());
+            let mut readings =
+                Dense::from_element(cases, self.site.windows.len(), self.site.known_background);
+            for (parameter, values) in values.iter().enumerate() {
+                self.for_each_entry(parameter, sensor, |window, coefficient, entry| {
+                    add_scaled(
+                        dense::column_mut(&mut readings, window),
+                        entry,
+                        dense::column(values, coefficient),
+                    );
+                });
             }
             readings
         };

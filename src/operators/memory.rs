@@ -21,12 +21,12 @@ const NODE_IN_3D: f64 = 4000.0;
 const FACTORS_IN_3D: f64 = 1.7;
 const COPIES_OF_A_PORTION: f64 = 6.0;
 const COPIES_WHEN_COMPRESSING: f64 = 2.0;
-const NARROWED_A_CANDIDATE: usize = 3;
+const NARROWED_A_CANDIDATE: usize = 4;
 const UNEVEN_COMPRESSION: f64 = 1.7;
 
 impl Plan {
     /// Refuses at once what is past a limit.
-    pub fn check_limits(self, problem: &Problem) -> Result<()> {
+    fn check_limits(self, problem: &Problem) -> Result<()> {
         let readings = problem.candidates() * problem.readings_per_sensor();
         limits::check(readings, limits::READINGS, "readings (candidates times windows)")?;
         problem.with_role(Role::Primary).try_for_each(|unknown| unknown.prior.check_room_for_variance())?;
@@ -36,36 +36,31 @@ impl Plan {
         Ok(())
     }
 
-    /// Also refuses operators that cannot be held. What the sweeps need on top depends on the backend.
+    /// Also refuses operators that cannot be held, or their sweeps on the CPU.
     pub fn check(self, problem: &Problem) -> Result<()> {
         self.check_limits(problem)?;
         let need = Need::new(self, problem);
-        let least = match self {
+        let held = match self {
             // Assembly checks again, once compression has shown how many channels there are.
-            Self::DataSpace(Readings::Compressed) | Self::Cheaper => 0.0,
-            Self::DataSpace(Readings::All) => 2.0 * NUMBER * need.scenarios * need.channels.powi(2),
-            _ => need.parameter_space(),
+            Self::DataSpace(Readings::Compressed) | Self::Cheaper if !problem.has_changing_wind() => 0.0,
+            Self::DataSpace(_) | Self::Cheaper => need.operators(),
+            _ => need.parameter_space() + need.updates_by_columns(),
         };
-        limits::check_memory(least as usize)
+        problem.check_room(held + need.sweeps(), held / need.scenarios)
+    }
+
+    /// For a shard, which holds no operators.
+    pub fn check_sweeps(self, problem: &Problem) -> Result<()> {
+        self.check_limits(problem)?;
+        problem.check_room(Need::new(self, problem).sweeps(), 0.0)
     }
 
     /// The most that a design's process will hold on the CPU, the problem included.
     #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn peak_bytes(self, problem: &Problem) -> usize {
         let need = Need::new(self, problem);
-        let sizes = Sizes {
-            scenarios: problem.scenarios.len(),
-            channels: self.channels(problem),
-            parameters: need.parameters as usize,
-        };
-        let operators = match self {
-            Self::DataSpace(_) => need.data_space(),
-            Self::Cheaper if !sizes.favour_parameter_space() => need.data_space(),
-            Self::OnDemand => need.parameter_space().max(need.columns_on_demand()),
-            _ => need.parameter_space() + need.updates_by_columns(),
-        };
         // The allocator keeps much of what the sweeps have freed.
-        (PROCESS + need.model() + need.sweeps() + operators) as usize
+        (PROCESS + need.model() + need.sweeps() + need.operators()) as usize
     }
 }
 
@@ -88,12 +83,30 @@ impl<'a> Need<'a> {
             _ => 0,
         };
         let parameters = problem.root_width(Role::Primary) + problem.root_width(Role::Secondary) - field;
+        let keeps_all = problem
+            .has_changing_wind()
+            .then(|| problem.candidates() * problem.readings_per_sensor().min(parameters + 1));
         Self {
             plan,
             problem,
             scenarios: problem.scenarios.len() as f64,
-            channels: plan.channels(problem) as f64,
+            channels: plan.channels(problem).max(keeps_all.unwrap_or(0)) as f64,
             parameters: parameters as f64,
+        }
+    }
+
+    /// With the state of a search.
+    fn operators(&self) -> f64 {
+        let sizes = Sizes {
+            scenarios: self.scenarios as usize,
+            channels: self.channels as usize,
+            parameters: self.parameters as usize,
+        };
+        match self.plan {
+            Plan::DataSpace(_) => self.data_space(),
+            Plan::Cheaper if !sizes.favour_parameter_space() => self.data_space(),
+            Plan::OnDemand => self.parameter_space().max(self.columns_on_demand()),
+            _ => self.parameter_space() + self.updates_by_columns(),
         }
     }
 
@@ -125,8 +138,10 @@ impl<'a> Need<'a> {
 
     /// Each thread's portion, in the copies that it passes through.
     fn sweeps(&self) -> f64 {
-        let Some(transport) = self.problem.model().transport() else { return 0.0 };
         let candidates = self.problem.candidates();
+        let Some(transport) = self.problem.model().transport() else {
+            return self.problem.model().bytes_of_rows_in_work(candidates * self.problem.scenarios.len());
+        };
         if self.plan.sweeps_by_input() {
             return NUMBER * (candidates * transport.lags() * transport.layout.inputs.len()) as f64;
         }
@@ -161,11 +176,16 @@ impl<'a> Need<'a> {
         NUMBER * self.channels * (self.scenarios * kept + in_work * self.parameters)
     }
 
-    /// For sensors with a few readings: H twice, and up to as many columns of C as there are parameters.
+    /// For sensors with a few readings: H, each sensor's block of C three times, and one sensor's columns.
     fn updates_by_columns(&self) -> f64 {
         let per_sensor = self.channels / self.problem.candidates() as f64;
         if per_sensor > 1.0 && 4.0 * per_sensor <= self.parameters {
-            1.5 * self.parameter_space()
+            let rank = if self.problem.goals.is_empty() {
+                self.problem.size(Role::Primary)
+            } else {
+                self.problem.goals.len()
+            };
+            NUMBER * self.scenarios * self.channels * (self.parameters.min(rank as f64) + 4.0 * per_sensor)
         } else {
             0.0
         }

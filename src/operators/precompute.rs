@@ -28,7 +28,7 @@ pub(crate) fn run(
     out: &Path,
     finish: impl FnOnce(&Operators),
 ) -> Result<Done> {
-    if shard.is_some() { plan.check_limits(problem) } else { plan.check(problem) }?;
+    if shard.is_some() { plan.check_sweeps(problem) } else { plan.check(problem) }?;
     let backend = &sweeps::backend_for(problem, plan, backend);
     let checkpoints = Checkpoints::open(out, Run::new(problem, plan))?;
     let blueprint = Blueprint::new(problem, plan);

@@ -6,7 +6,6 @@ use super::{Observed, Update};
 use crate::backend::Backend;
 use crate::criterion::Criterion;
 use crate::error::Result;
-use crate::limits;
 use crate::linalg::Dense;
 use crate::model::Unknown;
 use crate::prior::Widened;
@@ -44,9 +43,6 @@ impl Conditioning {
         let (observed, squares) = match problem.model_error.filter(|_| read.count() > 0) {
             None => (Observed::new(problem, read, guess, backend)?, None),
             Some(error) => {
-                // The rows, a copy of one parameter's, and the directions that are seen.
-                let size: usize = guess.iter().map(Vec::len).sum();
-                limits::check_memory(3 * size_of::<f64>() * size * read.count())?;
                 let taken = read.sweep(problem, guess, backend, Ok)?;
                 let calibration = Calibration::new(problem, error, &taken, guess, criterion, backend)?;
                 warnings.extend(stray_warnings(problem, &calibration));

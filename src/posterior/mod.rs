@@ -2,6 +2,7 @@
 
 mod calibration;
 mod conditioning;
+mod cost;
 mod goals;
 mod interval;
 mod measured;
@@ -105,6 +106,7 @@ impl<'a> Posterior<'a> {
         let guess = guess(problem, known)?;
         let values: Vec<f64> = readings.iter().map(|reading| reading.value).collect();
         let read = BySensor::new(&indices, &values, problem.readings_per_sensor());
+        cost::check(problem, &read, backend)?;
         let backend = &problem.model().backend_for_rows(read.sensors.len(), backend);
         let Conditioning { widened, observed, update, surprises, squares, warnings } =
             backend.attempt(|| Conditioning::new(problem, &read, &guess, criterion, backend))?;

@@ -50,7 +50,6 @@ impl Observed {
         // Every sensor keeps a channel, until there are more than twice as many as coefficients.
         let size: usize = guess.iter().map(Vec::len).sum();
         limits::check(read.sensors.len().min(2 * size), limits::DENSE_CHANNELS, "independent readings")?;
-        limits::check_memory(2 * size_of::<f64>() * size * read.sensors.len())?;
         let is_many = read.count() > FEW_READINGS;
         let parts = read.sweep(problem, guess, backend, |taken| {
             let has_offset = problem.sites.offset(taken.sensor) > 0.0;

@@ -43,6 +43,15 @@ impl Timeline {
         Self { times, rows, length, covered }
     }
 
+    /// About what an episode takes to say which wind holds in each step.
+    pub fn bytes_of_a_schedule(&self, final_time: f64, steps: usize) -> f64 {
+        /// Each is held twice while the problem is built, in lists that have grown by doubling.
+        const BYTES_A_STEP: f64 = 24.0;
+        const BYTES_A_WIND: f64 = 200.0;
+        let winds = (final_time / self.length * self.times.len() as f64).min(steps as f64);
+        BYTES_A_STEP * steps as f64 + BYTES_A_WIND * winds
+    }
+
     /// The row of the record that holds at the middle of each step.
     pub fn rows_from(&self, start: f64, final_time: f64, steps: usize) -> Vec<usize> {
         let row = |step: usize| {

@@ -27,6 +27,7 @@ mod resolution;
 mod scenarios;
 mod sensors;
 mod simulation;
+mod size;
 mod spec;
 mod table_spec;
 #[cfg(test)]

@@ -3,8 +3,9 @@
 use super::Refinement;
 use super::spec::{FenceSpec, NumberOrFile, SensorsSpec, Spec};
 use super::values::{finite, noise_from_file, pairs, point, positive, required};
+use super::weather::Span;
 use super::zone::{self, Zone};
-use crate::error::{Error, Result, bail, bail_at, ensure, failure};
+use crate::error::{Result, bail, bail_at, ensure, failure};
 use crate::io::table::{self, CandidateTable, Expected, Table};
 use crate::limits;
 use crate::mesh::locate::{Locator, Probe};
@@ -292,36 +293,42 @@ pub(super) fn sites(
 }
 
 /// One reading at the final time unless `windows` or `every` is given.
-pub(super) fn windows(section: &SensorsSpec, final_time: f64) -> Result<Vec<[f64; 2]>> {
+pub(super) fn windows(section: &SensorsSpec, Span { final_time, steps }: Span) -> Result<Vec<[f64; 2]>> {
+    let most = limits::WINDOWS.min(limits::WINDOW_STEPS / steps);
     match (&section.windows, section.every) {
         (None, None) => Ok(vec![[final_time; 2]]),
-        (Some(windows), None) => listed_windows(windows, final_time),
-        (None, Some(every)) => regular_windows(positive("every", every)?, final_time),
+        (Some(windows), None) => listed_windows(windows, final_time, most),
+        (None, Some(every)) => regular_windows(positive("every", every)?, final_time, most),
         (Some(_), Some(_)) => bail!("`windows` and `every` both set the readings' times", "remove one"),
     }
 }
 
-/// For an error about the number of readings or steps.
-pub(super) fn too_long(error: Error) -> Error {
-    error.or_else("for a long log, set final_time and steps for one period and infer with <periods>")
-}
+/// A remedy for too many readings or steps.
+pub(super) const BY_PERIODS: &str =
+    "for a long log, set final_time and steps for one period and infer with <periods>";
 
-fn regular_windows(every: f64, final_time: f64) -> Result<Vec<[f64; 2]>> {
+fn regular_windows(every: f64, final_time: f64, most: usize) -> Result<Vec<[f64; 2]>> {
     /// Lets 0.3 / 0.1 count as 3.
     const ROUNDING: f64 = 1e-9;
     let count = (final_time / every + ROUNDING) as usize;
     ensure!(count > 0, "every = {every} is longer than final_time = {final_time}", "shorten it");
-    limits::check(count, limits::WINDOWS, "windows").map_err(|error| too_long(error.at("every")))?;
+    // A multiple keeps the windows' borders where they were.
+    let fitting = rounded(every * count.div_ceil(most) as f64, 12);
+    ensure!(
+        count <= most,
+        "every: {count} windows are more than the limit of {most}, for these steps",
+        "set every = {fitting} or more, or {BY_PERIODS}"
+    );
     Ok((0..count).map(|k| [k as f64 * every, ((k + 1) as f64 * every).min(final_time)]).collect())
 }
 
-fn listed_windows(windows: &[Vec<f64>], final_time: f64) -> Result<Vec<[f64; 2]>> {
+fn listed_windows(windows: &[Vec<f64>], final_time: f64, most: usize) -> Result<Vec<[f64; 2]>> {
     ensure!(
         !windows.is_empty(),
         "windows is empty",
         "give at least one, as in [[{final_time}, {final_time}]]"
     );
-    limits::check(windows.len(), limits::WINDOWS, "windows")?;
+    limits::check(windows.len(), most, "windows")?;
     let windows = pairs("windows", windows)?;
     for [start, end] in &windows {
         ensure!(start <= end, "the window [{start}, {end}] ends before it starts", "swap its times");

@@ -30,9 +30,7 @@ fn within(section: &'static str) -> impl Fn(Error) -> Error {
 pub(super) fn build(spec: &Spec) -> Result<Problem> {
     let section = spec.transport.as_ref().ok_or_else(|| missing("transport"))?;
     let span = check_transport(section).map_err(within("[transport]"))?;
-    let times = sensors::windows(sensors::section(spec)?, span.final_time).map_err(within("[sensors]"))?;
-    limits::check(times.len() * span.steps, limits::WINDOW_STEPS, "windows times steps")
-        .map_err(sensors::too_long)?;
+    let times = sensors::windows(sensors::section(spec)?, span).map_err(within("[sensors]"))?;
     match section.model {
         ModelKind::Mesh => on_a_mesh(spec, section, span, times),
         ModelKind::Plume => plume::build(spec, section, span, times),
@@ -48,7 +46,8 @@ fn check_transport(section: &TransportSpec) -> Result<Span> {
         ("steps is {}", section.steps),
         "give a whole number from 1"
     );
-    limits::check(section.steps as usize, limits::STEPS, "steps").map_err(sensors::too_long)?;
+    limits::check(section.steps as usize, limits::STEPS, "steps")
+        .map_err(|error| error.or_else(sensors::BY_PERIODS))?;
     Ok(Span { final_time: section.final_time, steps: section.steps as usize })
 }
 

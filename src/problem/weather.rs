@@ -337,6 +337,15 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
             Some(starts) => Starts { for_design: starts.clone(), held_out: Vec::new() },
             None => timeline.starts(count, final_time, notes).map_err(|error| error.in_file(path))?,
         };
+        let all = starts.for_design.len() + starts.held_out.len().max(starts.for_design.len());
+        limits::check_room(
+            all as f64 * timeline.bytes_of_a_schedule(final_time, steps),
+            "the episodes' winds take",
+            |share| {
+                let fewer = |count: usize| (share * count as f64).floor().max(1.0);
+                format!("set episodes = {}, or steps = {}", fewer(starts.for_design.len()), fewer(steps))
+            },
+        )?;
         let mut episodes = |starts: &[f64], prefix: &str| {
             let episode = |(number, &start): (usize, &f64)| {
                 let date = date_at(start);
