@@ -9,6 +9,8 @@ use std::f64::consts::{PI, TAU};
 const LEAST_SPEED: f64 = 0.5;
 /// Turns about the source that a meandering plume is followed for, each way. More add under 1e-4 of it.
 const WINDINGS: i32 = 2;
+/// A term that is smaller than another by this power of e is lost in their sum.
+const LOST_EXPONENT: f64 = 38.0;
 
 /// Pasquill's classes, from a sunny calm day to a clear calm night.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -127,8 +129,9 @@ impl Air {
         let wide = straight + distance * distance * swing;
         // A calm has no direction to measure the angle from.
         let angle = if speed > 0.0 { angle } else { PI / 2.0 };
-        let around: f64 =
-            (-WINDINGS..=WINDINGS).map(|turns| bell(distance * (angle + TAU * f64::from(turns)), wide)).sum();
+        let arcs = (-WINDINGS..=WINDINGS).map(|turns| distance * (angle + TAU * f64::from(turns)));
+        let counts = |arc: &f64| arc * arc - (distance * angle).powi(2) <= 2.0 * wide * LOST_EXPONENT;
+        let around: f64 = arcs.filter(counts).map(|arc| bell(arc, wide)).sum();
         let carrying_speed = (speed * speed + 2.0 * meander.eddy_speed.powi(2)).sqrt();
         around * reflected(source, point, tall) / (TAU * carrying_speed * (wide * tall).sqrt())
     }

@@ -14,10 +14,10 @@ use rayon::prelude::*;
 use std::sync::Arc;
 
 /// Of each size: as many as take the next number of multiply-adds, within these limits.
-const RANDOM_DESIGNS: [usize; 2] = [40, 200];
-const RANDOM_WORK: f64 = 2e10;
+const RANDOM_DESIGNS: [usize; 2] = [40, 100];
+const RANDOM_WORK: f64 = 1e9;
 /// Design sizes at which the bound and the random designs are computed.
-const SIZES: usize = 12;
+const SIZES: usize = 5;
 /// The curve goes half as far again as the design, and at least this many sensors.
 const FEWEST_MORE: usize = 3;
 /// Random designs come from a random sample of this many candidates, or of the next if each takes sweeps.

@@ -12,8 +12,8 @@ use rayon::prelude::*;
 const STEADY_WINDS: usize = 48;
 const CHANGING_WINDS: usize = 8;
 /// Plumes that are summed at each point in the open, with at least so many winds for each source.
-const PLUMES: usize = 2000;
-const FEWEST_WINDS: usize = 40;
+const PLUMES: usize = 600;
+const FEWEST_WINDS: usize = 30;
 
 pub(crate) enum MeanPlume {
     Nodal(Vec<f64>),

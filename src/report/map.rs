@@ -18,7 +18,7 @@ const WHOLE_PAGE: [f64; 2] = [PAGE_WIDTH, 760.0];
 /// The mean plume is shaded from its peak down to this share of it.
 const FAINTEST_PLUME: f64 = 0.01;
 /// Samples of a plume in the open along the map's longer side.
-const PLUME_SAMPLES: usize = 180;
+const PLUME_SAMPLES: usize = 100;
 const AXES: [&str; 3] = ["x", "y", "z"];
 /// With more sensors than this their labels would hide the map.
 const LABELLED: usize = 30;

@@ -50,9 +50,9 @@ pub(crate) struct Effort {
 impl Effort {
     /// Under a second of algebra, and fewer sweeps than greedy takes.
     pub const FOR_A_DESIGN: Self = Self { multiply_adds: 6e9, panels: 10 };
-    /// A report draws a dozen bounds, on all threads.
+    /// A report draws several bounds, on all threads.
     #[cfg(feature = "report")]
-    pub const FOR_A_CHART: Self = Self { multiply_adds: 2e9, panels: 0 };
+    pub const FOR_A_CHART: Self = Self { multiply_adds: 5e8, panels: 0 };
 }
 
 pub(crate) struct Solution {
