@@ -42,9 +42,9 @@ struct Progress {
     // A tick of BiCGStab counts twice, since it gains as much as two of CG at least.
     iteration: u32,
     products: u32,
-    // 1 if BiCGStab has failed in this step.
-    has_failed: u32,
-    // Steps in which BiCGStab failed.
+    // Of BiCGStab in this step.
+    failures: u32,
+    // Steps in which it failed with every shadow.
     setbacks: u32,
 }
 

@@ -9,6 +9,8 @@ const OVERFLOW: Real = 1e36;
 const GROWTH: Real = 1e3;
 // It has stagnated unless its least r·r halves in so many iterations.
 const CHECKPOINT: u32 = 128u;
+// A failure is often the luck of one shadow residual, so a step tries so many.
+const SHADOWS: u32 = 3u;
 // It is tried while it has failed in at most one of so many steps, and in one more.
 const STEPS_A_SETBACK: u32 = 8u;
 
@@ -77,12 +79,12 @@ fn after_a_tick(own: u32, before: Progress, totals: Totals) -> Progress {
     scalars[own + RHO] = select(Quad(), rho, going);
     if is_bicgstab(now.phase) && is_failing(own, now, totals[0], going) {
         now.phase = RESTARTING;
-        now.has_failed = 1u;
-        now.setbacks += 1u;
+        now.failures += 1u;
+        now.setbacks += u32(now.failures == SHADOWS);
     } else if !all(rho < Quad(OVERFLOW)) {
         now.phase = BROKE_DOWN;
     } else if !any(going) {
-        now.has_failed = 0u;
+        now.failures = 0u;
         now.phase = STARTING;
         now.step += 1u;
     } else if now.phase == DIRECTING {
@@ -109,7 +111,7 @@ fn after_a_tick(own: u32, before: Progress, totals: Totals) -> Progress {
 // Any column that goes on would ask for it alone, so short of a failure no column's result depends on another.
 fn wants_bicgstab(now: Progress) -> bool {
     let is_slow = now.iteration == params.patience && params.symmetric == 0u;
-    return is_slow && now.has_failed == 0u && now.setbacks <= 1u + now.step / STEPS_A_SETBACK;
+    return is_slow && now.failures < SHADOWS && now.setbacks <= 1u + now.step / STEPS_A_SETBACK;
 }
 
 // Whether BiCGStab has diverged or stagnated. It notes the progress that it judges by.

@@ -159,8 +159,8 @@ fn update_solution(share: Share, step: u32) -> Sums {
 }
 
 // BiCGStab's shadow residual: signs that follow no pattern of the mesh, and need no memory.
-fn shadow(row: u32) -> Real {
-    let spread = row * 0x9e3779b9u;
+fn shadow(row: u32, now: Progress) -> Real {
+    let spread = (row + now.failures) * 0x9e3779b9u;
     let mixed = (spread ^ (spread >> 15u)) * 0x85ebca6bu;
     return 1.0 - 2.0 * Real(mixed >> 31u);
 }
@@ -185,7 +185,7 @@ fn update_bicgstab(share: Share, now: Progress) -> Sums {
         vectors[r + row] = residual;
         if is_directing {
             vectors[p + row] = residual + beta * (vectors[p + row] - length * vectors[v + row]);
-            rho += shadow(row) * residual;
+            rho += shadow(row, now) * residual;
         }
         residual_norm += residual * residual;
     }
@@ -201,7 +201,7 @@ fn multiply_bicgstab(share: Share, now: Progress) -> Sums {
     for (var row = share.first; row < share.end; row += LANES) {
         let image = product(matrix, row, source);
         vectors[output + row] = image;
-        found[0] += shadow(row) * image;
+        found[0] += shadow(row, now) * image;
         found[1] += vectors[source + row] * image;
         found[2] += image * image;
     }

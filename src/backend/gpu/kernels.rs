@@ -119,7 +119,7 @@ pub(super) mod sweep {
         pub step: u32,
         pub iteration: u32,
         pub products: u32,
-        pub has_failed: u32,
+        pub failures: u32,
         pub setbacks: u32,
     }
 }

@@ -114,7 +114,7 @@ impl Twin<'_> {
         let loads = |step: usize| {
             sweep.loads[sweep.turn(step).solve].row_iter().map(|row| Vec::from_iter(row.iter().copied()))
         };
-        let shadow = Vec::from_iter((0..a.rows()).map(shadow));
+        let shadow = Vec::from_iter((0..a.rows()).map(|row| shadow(row + now.failures as usize)));
         let observing = sweep.amplitudes.is_none();
         match (kernel, now.phase) {
             (Kernel::Copy, _) => v[P] = v[R].clone(),
@@ -229,7 +229,7 @@ impl Twin<'_> {
                 has_failed |= totals[0] > *ceiling;
             }
         }
-        let is_slow = now.has_failed == 0 && now.iteration == patience && symmetric == 0;
+        let is_slow = now.failures < 3 && now.iteration == patience && symmetric == 0;
         now.phase = match phase {
             _ if has_failed => RESTARTING,
             _ if columns.iter().all(|column| column.scalars[0] == 0.0) => STARTING,
@@ -253,8 +253,8 @@ impl Twin<'_> {
                 _ => {}
             }
         }
-        now.has_failed = u32::from(has_failed || now.has_failed == 1 && now.phase != STARTING);
-        now.setbacks += u32::from(has_failed);
+        now.failures = if now.phase == STARTING { 0 } else { now.failures + u32::from(has_failed) };
+        now.setbacks += u32::from(has_failed && now.failures == 3);
         now.step += u32::from(now.phase == STARTING);
     }
 }
