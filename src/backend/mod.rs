@@ -123,7 +123,7 @@ impl Backend {
     ///
     /// If the GPU fails, or its precision is not enough, calls return an error.
     pub fn gpu(device: Option<&str>, precision: Precision) -> Result<Self> {
-        Self::open_gpu(&gpu::Request { name: device, precision, software: true, rank: 0 })
+        Self::open_gpu(&gpu::Request { name: device, software: true, ..gpu::Request::hardware(precision, 0) })
     }
 
     /// For each stage of the work, the CPU or the best hardware adapter with this precision, whichever is
@@ -141,7 +141,9 @@ impl Backend {
             Some(_) => OnceLock::from(Some(Gpu::open(request)?)),
             None => OnceLock::new(),
         };
-        Ok(Self::new(Place::Undecided, gpu, gpu::Request::hardware(request.precision, request.rank), true))
+        let any =
+            gpu::Request { since: request.since, ..gpu::Request::hardware(request.precision, request.rank) };
+        Ok(Self::new(Place::Undecided, gpu, any, true))
     }
 
     pub(crate) fn open_gpu(request: &gpu::Request<'_>) -> Result<Self> {

@@ -23,7 +23,8 @@ pub(super) fn run(Arguments { hardware }: &Arguments, console: &Console) -> Resu
         asked => asked,
     };
     hardware.threads.apply()?;
-    let (backend, workload) = (hardware.open(choice, 0, console)?, Workload::new()?);
+    let (backend, workload) =
+        (hardware.open(choice, 0, std::time::Instant::now(), console)?, Workload::new()?);
     let (cpu, reference) = workload.throughput(&observed(Backend::cpu(), console))?;
     let gpu = backend.active_gpu().map(|gpu| workload.compare(&backend, gpu, &reference)).transpose()?;
 

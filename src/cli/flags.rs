@@ -8,6 +8,7 @@ use crate::error::{ErrorKind, Result, failure};
 use crate::search::Method;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
+use std::time::Instant;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub(super) enum Choice {
@@ -56,16 +57,18 @@ impl Hardware {
     /// refused before a driver is loaded.
     pub fn start<T>(&self, console: &Console, read: impl FnOnce() -> Result<T>) -> Result<(T, Backend)> {
         self.threads.apply()?;
-        Ok((read()?, self.open(self.backend, 0, console)?))
+        let since = Instant::now();
+        Ok((read()?, self.open(self.backend, 0, since, console)?))
     }
 
     /// `rank` counts the processes on this machine, which take its GPUs in turn.
-    pub fn open(&self, choice: Choice, rank: usize, console: &Console) -> Result<Backend> {
+    pub fn open(&self, choice: Choice, rank: usize, since: Instant, console: &Console) -> Result<Backend> {
         let request = Request {
             name: self.device.as_deref(),
             precision: self.precision,
             software: choice == Choice::Gpu,
             rank,
+            since,
         };
         let backend = match choice {
             Choice::Cpu => Backend::cpu(),

@@ -51,7 +51,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     };
     arguments.hardware.threads.apply()?;
     let problem = arguments.problem.load(console)?;
-    let backend = arguments.hardware.open(arguments.hardware.backend, local_rank, console)?;
+    let backend = arguments.hardware.open(arguments.hardware.backend, local_rank, start, console)?;
     let Done { share: sensors, resumed } = problem.write_sweeps(&out, shard, arguments.compact, &backend)?;
 
     let (seconds, provenance) = (start.elapsed().as_secs_f64(), backend.used());

@@ -2,6 +2,7 @@
 
 use crate::backend::Precision;
 use crate::error::{Result, failure};
+use std::time::Instant;
 use wgpu::DeviceType;
 
 /// A graphics adapter that this machine offers.
@@ -76,11 +77,13 @@ pub(crate) struct Request<'a> {
     pub software: bool,
     /// Processes on one machine take equally good adapters in turn, by this number.
     pub rank: usize,
+    /// When the work began that it is for.
+    pub since: Instant,
 }
 
 impl Request<'_> {
     pub fn hardware(precision: Precision, rank: usize) -> Self {
-        Self { name: None, precision, software: false, rank }
+        Self { name: None, precision, software: false, rank, since: Instant::now() }
     }
 
     /// Also any warning that it may not be this job's.

@@ -11,8 +11,8 @@ pub(super) struct HostClock {
 }
 
 impl HostClock {
-    pub fn start() -> Self {
-        Self { worked: Duration::ZERO, resumed: Instant::now(), waiting: 0 }
+    pub fn since(start: Instant) -> Self {
+        Self { worked: Duration::ZERO, resumed: start, waiting: 0 }
     }
 
     fn worked(&self) -> Duration {

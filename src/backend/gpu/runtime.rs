@@ -63,7 +63,7 @@ pub(crate) struct Counters {
     pub bytes_uploaded: u64,
     /// That were created.
     pub buffers: usize,
-    /// Since the device was asked for, less the time in which a thread did nothing but wait for it.
+    /// Since the work began, less the time in which a thread did nothing but wait for it.
     pub host_seconds: f64,
     /// Summed over groups of four columns.
     #[serde(skip)]
@@ -119,7 +119,6 @@ impl Gpu {
     }
 
     pub(super) fn open_within(request: &Request<'_>, mut budget: Budget) -> Result<Self> {
-        let clock = HostClock::start();
         let (adapter, info, warning) = request.adapter()?;
         let coherent = adapter.features() & wgpu::Features::MEMORY_DECORATION_COHERENT;
         // The resident kernel's lanes read each other's writes. FXC, the compiler that Windows ships,
@@ -172,7 +171,7 @@ impl Gpu {
             pipelines: Mutex::default(),
             fault,
             counters: Mutex::default(),
-            clock: Mutex::new(clock),
+            clock: Mutex::new(HostClock::since(request.since)),
         })
     }
 

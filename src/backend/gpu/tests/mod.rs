@@ -13,7 +13,7 @@ use crate::{Backend, Criterion, Operators, Precision, Problem};
 /// Its submissions do not depend on the clock.
 fn gpu_within(precision: Precision, budget: Budget) -> Gpu {
     let budget = Budget { submission_seconds: None, ..budget };
-    Gpu::open_within(&Request { name: None, precision, software: true, rank: 0 }, budget).unwrap()
+    Gpu::open_within(&Request { software: true, ..Request::hardware(precision, 0) }, budget).unwrap()
 }
 
 /// For Ψ and for the gradient.
@@ -140,8 +140,9 @@ fn processes_on_one_machine_take_its_best_gpus_in_turn() {
         device("Chip", "dx12", "integrated"),
         device("Soft", "vulkan", "software"),
     ];
-    let choose =
-        |name, precision, software, rank| Request { name, precision, software, rank }.choose(&devices).ok();
+    let choose = |name, precision, software, rank| {
+        Request { name, software, ..Request::hardware(precision, rank) }.choose(&devices).ok()
+    };
     assert_eq!(
         ["1", "3", "5"].map(|index| choose(Some(index), Precision::F32, false, 0)),
         [Some(1), Some(3), None]
