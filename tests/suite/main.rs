@@ -17,6 +17,8 @@ mod paths;
 mod periods;
 mod recipes;
 mod reference;
+#[cfg(target_os = "linux")]
+mod sizes;
 mod stored;
 mod table_cases;
 mod verdict;
