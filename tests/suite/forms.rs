@@ -211,3 +211,16 @@ fn the_json_counts_the_sweeps_and_an_iterative_solvers_products() {
         }
     }
 }
+
+#[test]
+fn a_gpu_reports_the_hosts_time_and_warns_that_it_may_be_another_jobs() {
+    let workspace = Workspace::with(&data("small"));
+    for flags in backend_flags() {
+        let mut command = workspace.command(&format!("design problem.toml --json {flags}"));
+        let output = command.env("CUDA_VISIBLE_DEVICES", "7").output().unwrap();
+        let design: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        let has_time = design["work"]["gpu"]["host_seconds"].as_f64().is_some_and(f64::is_normal);
+        let warns = String::from_utf8_lossy(&output.stderr).contains("another job's");
+        assert_eq!([has_time, warns], [flags.ends_with("gpu"); 2]);
+    }
+}
