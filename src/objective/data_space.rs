@@ -241,16 +241,16 @@ impl<'a> ColumnUpdates<'a> {
 
     /// For a sensor that is not in K, whose columns of C these are.
     fn change(&self, sensor: usize, columns: Dense) -> Result<Change> {
-        let own = Vec::from_iter(self.form.channels().of(sensor));
+        let added = Vec::from_iter(self.form.channels().of(sensor));
         let across = self.factor.forward(self.form.rows_of(&columns, &self.chosen));
-        let mut corner = plus_identity(self.form.rows_of(&columns, &own));
+        let mut corner = plus_identity(self.form.rows_of(&columns, &added));
         dense::add_product(view_mut(&mut corner), -1.0, view(&across).transpose(), view(&across));
         let corner = Cholesky::new(corner).ok_or_else(dense::too_little_noise)?;
 
         // C̃_J = C_J − C_K X and H̃_Jᵀ = H_Jᵀ − H_Kᵀ X, with X = (I + C_KK)⁻¹ C_KJ.
         let regression = self.factor.backward(across.clone());
         let mut covariance = columns.clone();
-        let mut signal = self.form.signal(&own);
+        let mut signal = self.form.signal(&added);
         if !self.chosen.is_empty() {
             dense::add_product(view_mut(&mut covariance), -1.0, view(&self.columns), view(&regression));
             dense::add_product(view_mut(&mut signal), -1.0, view(&self.chosen_signal), view(&regression));

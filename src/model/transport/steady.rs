@@ -89,7 +89,7 @@ impl Transport {
             initial_state,
             known: of_known
                 .first()
-                .map_or(vec![0.0; sensors.len() * windows], |own| by_time(own).column_sum().data.into()),
+                .map_or(vec![0.0; sensors.len() * windows], |parts| by_time(parts).column_sum().data.into()),
             error: swept.error,
         }
     }
