@@ -13,6 +13,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 /// In sensors, each counted once for every scenario.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) struct Done {
     pub share: usize,
     /// Whose sweeps an earlier run had finished.

@@ -76,6 +76,7 @@ pub(crate) struct Gpu {
     pub name: String,
     pub precision: Precision,
     /// See [`Device::kind`](super::Device::kind).
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub kind: &'static str,
     /// Until the user has had it.
     pub warning: Mutex<Option<String>>,
