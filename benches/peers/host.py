@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 
 import cube
-from compare import PAPER, ROOT, moed, run
+from compare import PAPER, moed, run
 from timing import spread
 
 
@@ -61,8 +61,6 @@ def main() -> None:
         folder = Path(scratch)
         early = {"steps = 256": "steps = 1024", "[[0.95, 0.99]]": "[[0.2, 0.3], [0.95, 0.99]]"}
         measure("steady", edited(PAPER, folder, early), rounds)
-        one_hour = {"episodes = 30": "", "steps = 120": "steps = 60", "diffusion = 2.0": "diffusion = 0.5"}
-        measure("changing wind", edited(ROOT / "examples/yard/problem.toml", folder, one_hour), rounds)
         measure("3D", in_three_dimensions(folder), rounds)
 
 
