@@ -100,7 +100,7 @@ fn from_speed_and_direction(sheet: Sheet<'_>, axes: &[usize]) -> Result<Samples>
         without_gaps(&table.sheet, axes, values, unit, [guess.notes.clone(), guess.conversions()].concat())?;
     samples.notes.push("the direction is taken as where the wind comes from, clockwise from +y".into());
     ensure!(
-        guess.assumed.contains(&SPEED) || unit.is_none_or(|own| own == LengthUnit::METRE),
+        guess.assumed.contains(&SPEED) || unit.is_none_or(|unit| unit == LengthUnit::METRE),
         "the speeds are read in m/s, but the positions are not in metres",
         "convert them"
     );

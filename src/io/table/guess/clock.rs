@@ -327,11 +327,12 @@ impl Guess<'_, '_> {
         let letters = stamps.iter().map(|stamp| stamp.letters.as_ref()).all_equal_value().ok().flatten();
         let stated = letters.map(|letters| letters.to_uppercase()).or_else(|| zone::in_title(caption));
         let is_unix = self.description.dates.as_deref().is_some_and(counts_from_1970);
-        let has_own = is_unix || stamps.iter().any(|stamp| stamp.offset.is_some() || stamp.letters.is_some());
+        let states_its_zone =
+            is_unix || stamps.iter().any(|stamp| stamp.offset.is_some() || stamp.letters.is_some());
         match (stated, wind.map(|wind| &wind.zone)) {
             (Some(name), _) if zone::parse(&name).is_ok() => self.description.zone = Some(name),
             (Some(name), _) => self.unclear_zone = Some(name),
-            (None, Some(Zone::Named(name))) if !has_own => {
+            (None, Some(Zone::Named(name))) if !states_its_zone => {
                 self.notes.push(format!(
                     "the dates have no time zone, so they are taken to be in the wind record's, {name}"
                 ));

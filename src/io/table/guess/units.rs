@@ -175,7 +175,7 @@ impl Guess<'_, '_> {
         let sheet = &self.table.sheet;
         let name = |column: usize| in_words(sheet.title(column)).to_lowercase();
         let is_of_units = |word: &&str| ["unit", "units", "uom", "einheit"].contains(word);
-        let is_its_own = |&other: &usize| {
+        let belongs_to_it = |&other: &usize| {
             let title = name(other);
             let (units, subject): (Vec<&str>, Vec<&str>) = words(&title).into_iter().partition(is_of_units);
             let first = sheet.cells(other).find(|cell| !says_no_data(cell)).unwrap_or_default();
@@ -184,8 +184,11 @@ impl Guess<'_, '_> {
             let names_it = !subject.is_empty() && subject == words(&name(column));
             !units.is_empty() && (names_it || has_such_units && super::wind::is_mean(&subject.join(" ")))
         };
-        let Some(other) =
-            self.free_columns().into_iter().filter(is_its_own).min_by_key(|other| other.abs_diff(column + 1))
+        let Some(other) = self
+            .free_columns()
+            .into_iter()
+            .filter(belongs_to_it)
+            .min_by_key(|other| other.abs_diff(column + 1))
         else {
             return Ok(None);
         };
