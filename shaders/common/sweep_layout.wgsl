@@ -46,6 +46,8 @@ struct Progress {
     failures: u32,
     // Steps in which it failed with every shadow.
     setbacks: u32,
+    // 1 once this step's residual has been computed anew.
+    refreshed: u32,
 }
 
 const STARTING: u32 = 0u;
@@ -55,9 +57,11 @@ const DIRECTING: u32 = 2u;
 const STABILISING: u32 = 3u;
 // As STARTING, after BiCGStab has spoilt the step.
 const RESTARTING: u32 = 4u;
-const FINISHED: u32 = 5u;
-const BROKE_DOWN: u32 = 6u;
-const STALLED: u32 = 7u;
+// As STARTING, from BiCGStab's solution. Its residual drifts from the true one by the rounding of its peaks.
+const REFRESHING: u32 = 5u;
+const FINISHED: u32 = 6u;
+const BROKE_DOWN: u32 = 7u;
+const STALLED: u32 = 8u;
 
 // Each wind's matrices, in the order of `values`.
 const STEP: u32 = 0u;

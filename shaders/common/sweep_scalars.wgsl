@@ -60,7 +60,7 @@ fn after_a_tick(own: u32, before: Progress, totals: Totals) -> Progress {
         now.phase = FINISHED;
         return now;
     }
-    let is_starting = now.phase == STARTING || now.phase == RESTARTING;
+    let is_starting = now.phase == STARTING || now.phase == RESTARTING || now.phase == REFRESHING;
     let last_rho = select(scalars[own + RHO], Quad(), is_starting);
     let rho = select(Quad(), totals[0], vec4(is_starting) | (last_rho > Quad()));
     if is_starting {
@@ -83,8 +83,12 @@ fn after_a_tick(own: u32, before: Progress, totals: Totals) -> Progress {
         now.setbacks += u32(now.failures == SHADOWS);
     } else if !all(rho < Quad(OVERFLOW)) {
         now.phase = BROKE_DOWN;
+    } else if !any(going) && is_bicgstab(now.phase) && now.refreshed == 0u {
+        now.refreshed = 1u;
+        now.phase = REFRESHING;
     } else if !any(going) {
         now.failures = 0u;
+        now.refreshed = 0u;
         now.phase = STARTING;
         now.step += 1u;
     } else if now.phase == DIRECTING {

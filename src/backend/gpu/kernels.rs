@@ -84,9 +84,9 @@ pub(super) mod sweep {
     pub const VECTORS: usize = 8;
     pub const SCALARS: usize = 9;
     pub const PARTIALS: usize = 5;
-    pub const FINISHED: u32 = 5;
-    pub const BROKE_DOWN: u32 = 6;
-    pub const STALLED: u32 = 7;
+    pub const FINISHED: u32 = 6;
+    pub const BROKE_DOWN: u32 = 7;
+    pub const STALLED: u32 = 8;
 
     #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
     #[repr(C)]
@@ -121,6 +121,7 @@ pub(super) mod sweep {
         pub products: u32,
         pub failures: u32,
         pub setbacks: u32,
+        pub refreshed: u32,
     }
 }
 

@@ -23,6 +23,7 @@ const ITERATING: u32 = 1;
 const DIRECTING: u32 = 2;
 const STABILISING: u32 = 3;
 const RESTARTING: u32 = 4;
+const REFRESHING: u32 = 5;
 
 const R: usize = 4;
 const P: usize = 5;
@@ -169,7 +170,7 @@ impl Twin<'_> {
                 series.iter_mut().zip(totals).for_each(|(own, total)| own[step - 1] = *total)
             }
             (Kernel::StepLengths, ITERATING) => scalars[1] = if rho > 0.0 { rho / totals[0] } else { 0.0 },
-            (Kernel::Descend, STARTING | RESTARTING) if step < sweep.steps() => {
+            (Kernel::Descend, STARTING | RESTARTING | REFRESHING) if step < sweep.steps() => {
                 let carried = if step == 0 {
                     v[FIRST].clone()
                 } else {
@@ -202,7 +203,7 @@ impl Twin<'_> {
         }
         let Params { tolerance, patience, max_iterations, symmetric, .. } = self.params;
         let phase = now.phase;
-        let starting = [STARTING, RESTARTING].contains(&phase);
+        let starting = [STARTING, RESTARTING, REFRESHING].contains(&phase);
         let in_bicgstab = [DIRECTING, STABILISING].contains(&phase);
         now.iteration = if starting { 0 } else { now.iteration + 1 + u32::from(in_bicgstab) };
         now.products += if starting {
@@ -230,9 +231,11 @@ impl Twin<'_> {
             }
         }
         let is_slow = now.failures < 3 && now.iteration == patience && symmetric == 0;
+        let has_converged = columns.iter().all(|column| column.scalars[0] == 0.0);
         now.phase = match phase {
             _ if has_failed => RESTARTING,
-            _ if columns.iter().all(|column| column.scalars[0] == 0.0) => STARTING,
+            _ if has_converged && in_bicgstab && now.refreshed == 0 => REFRESHING,
+            _ if has_converged => STARTING,
             DIRECTING => STABILISING,
             _ if in_bicgstab || is_slow && now.setbacks <= 1 => DIRECTING,
             _ => ITERATING,
@@ -254,6 +257,8 @@ impl Twin<'_> {
             }
         }
         now.failures = if now.phase == STARTING { 0 } else { now.failures + u32::from(has_failed) };
+        now.refreshed =
+            if now.phase == STARTING { 0 } else { now.refreshed + u32::from(now.phase == REFRESHING) };
         now.setbacks += u32::from(has_failed && now.failures == 3);
         now.step += u32::from(now.phase == STARTING);
     }
@@ -370,7 +375,7 @@ fn each_sweep_kernel_matches_its_twin() {
                 }
             }
             assert!(state.iter().all(|group| group.0.phase == FINISHED));
-            assert!(!switches || (STARTING..=RESTARTING).all(|phase| phases.contains(&phase)), "{phases:?}");
+            assert!(!switches || (STARTING..=REFRESHING).all(|phase| phases.contains(&phase)), "{phases:?}");
         }
     }
 }
