@@ -2,7 +2,7 @@
 
 use crate::linalg::Dense;
 use crate::prior::Prior;
-use crate::random::{self, Generator};
+use crate::random::Generator;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -76,8 +76,7 @@ pub(crate) struct Unknown {
 impl Unknown {
     /// Draws from the prior, one a row.
     pub fn draw(&self, generator: &mut Generator, count: usize) -> Dense {
-        let mut draws =
-            self.prior.times_root_transposed(&random::normal(generator, count, self.prior.root_width()));
+        let mut draws = self.prior.draw(generator, count);
         draws.column_iter_mut().zip(&self.mean).for_each(|(mut column, &mean)| column.add_scalar_mut(mean));
         draws
     }

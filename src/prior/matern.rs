@@ -1,11 +1,13 @@
 //! Matérn kernels in time.
 //!
-//! With smoothness p − ½, the value and its first p − 1 derivatives form a Markov chain. Running that
-//! chain is an exact square root of the kernel, at a cost linear in the number of steps.
+//! With smoothness p − ½, the value and its first p − 1 derivatives form a Markov chain, into which p random
+//! numbers enter at each step. Only one combination of those still to be used moves the next value, so one a
+//! step will do. Running that chain is an exact square root of the kernel, at a cost linear in the steps.
 
 use super::Prior;
 use crate::fingerprint::Fingerprint;
-use crate::linalg::{Dense, dense};
+use crate::linalg::{Dense, add_scaled, dense};
+use crate::random::{self, Generator};
 
 pub(crate) struct Matern {
     sigma: f64,
@@ -15,6 +17,8 @@ pub(crate) struct Matern {
     /// Roots of the covariance of the first state, and of what each step adds.
     first: Dense,
     innovation: Dense,
+    /// For each time, a column: how its one random number moves the state.
+    gains: Dense,
 }
 
 fn trapezoid_weights(steps: usize, time_step: f64) -> Vec<f64> {
@@ -41,67 +45,92 @@ impl Matern {
         let added = &stationary - &transition * &stationary * transition.transpose();
         let root = |covariance: Dense| {
             let eigen = covariance.symmetric_eigen();
-            eigen.eigenvectors
-                * Dense::from_diagonal(&eigen.eigenvalues.map(|value| sigma * value.max(0.0).sqrt()))
+            eigen.eigenvectors * Dense::from_diagonal(&eigen.eigenvalues.map(|value| value.max(0.0).sqrt()))
         };
-        let weights = trapezoid_weights(steps, time_step);
-        Self { sigma, weights, first: root(stationary), innovation: root(added), transition }
+        let [first, innovation] = [stationary, added].map(root);
+        Self {
+            sigma,
+            weights: trapezoid_weights(steps, time_step),
+            gains: sigma * gains(&transition, &first, &innovation, steps + 1),
+            first: sigma * first,
+            innovation: sigma * innovation,
+            transition,
+        }
     }
 
-    /// The root of the noise that enters the chain at a step.
-    fn noise_root(&self, step: usize) -> &Dense {
-        if step == 0 { &self.first } else { &self.innovation }
+    fn order(&self) -> usize {
+        self.transition.nrows()
     }
+
+    /// The values of so many chains. `enter` adds what enters their states at a step.
+    fn run_chains(&self, count: usize, enter: impl Fn(usize, &mut [f64])) -> Dense {
+        let mut values = Dense::zeros(count, self.weights.len());
+        let mut earlier = vec![0.0; count * self.order()];
+        for step in 0..self.weights.len() {
+            let mut state = vec![0.0; earlier.len()];
+            add_product(&mut state, &earlier, |a, b| self.transition[(b, a)], count);
+            enter(step, &mut state);
+            dense::column_mut(&mut values, step).copy_from_slice(&state[..count]);
+            earlier = state;
+        }
+        values
+    }
+}
+
+/// By a Kalman filter in square roots that reads each value exactly.
+fn gains(transition: &Dense, first: &Dense, innovation: &Dense, times: usize) -> Dense {
+    let order = transition.nrows();
+    let mut gains = Dense::zeros(order, times);
+    let mut unknown = first.clone();
+    for time in 0..times {
+        // A lower triangle, so only its first column moves the value.
+        let root = unknown.transpose().qr().r().transpose();
+        gains.set_column(time, &root.column(0));
+        unknown = dense::join(vec![transition * root.columns_range(1..), innovation.clone()], order);
+    }
+    gains
 }
 
 /// out += X · small, on column-major values. Plain loops keep a row's result independent of the block.
 fn add_product(out: &mut [f64], x: &[f64], small: impl Fn(usize, usize) -> f64, rows: usize) {
     for (b, out) in out.chunks_exact_mut(rows.max(1)).enumerate() {
-        x.chunks_exact(rows.max(1))
-            .enumerate()
-            .for_each(|(a, x)| crate::linalg::add_scaled(out, small(a, b), x));
+        x.chunks_exact(rows.max(1)).enumerate().for_each(|(a, x)| add_scaled(out, small(a, b), x));
     }
 }
 
 impl Prior for Matern {
     fn root_width(&self) -> usize {
-        self.transition.nrows() * self.weights.len()
+        self.weights.len()
     }
 
     fn times_root(&self, block: &Dense) -> Dense {
-        let (rows, size) = (block.nrows(), block.nrows() * self.transition.nrows());
-        let (mut result, mut later) = (Dense::zeros(rows, self.root_width()), vec![0.0; size]);
+        let rows = block.nrows();
+        let mut result = Dense::zeros(rows, self.root_width());
+        let mut later = vec![0.0; rows * self.order()];
         for step in (0..self.weights.len()).rev() {
-            let mut state = vec![0.0; size];
+            let mut state = vec![0.0; later.len()];
             state[..rows].copy_from_slice(dense::column(block, step));
             add_product(&mut state, &later, |a, b| self.transition[(a, b)], rows);
-            add_product(
-                &mut result.as_mut_slice()[step * size..][..size],
-                &state,
-                |a, b| self.noise_root(step)[(a, b)],
-                rows,
-            );
+            add_product(dense::column_mut(&mut result, step), &state, |a, _| self.gains[(a, step)], rows);
             later = state;
         }
         result
     }
 
     fn times_root_transposed(&self, block: &Dense) -> Dense {
-        let (rows, size) = (block.nrows(), block.nrows() * self.transition.nrows());
-        let (mut result, mut earlier) = (Dense::zeros(rows, self.weights.len()), vec![0.0; size]);
-        for step in 0..self.weights.len() {
-            let mut state = vec![0.0; size];
-            add_product(&mut state, &earlier, |a, b| self.transition[(b, a)], rows);
-            add_product(
-                &mut state,
-                &block.as_slice()[step * size..][..size],
-                |a, b| self.noise_root(step)[(b, a)],
-                rows,
-            );
-            dense::column_mut(&mut result, step).copy_from_slice(&state[..rows]);
-            earlier = state;
-        }
-        result
+        self.run_chains(block.nrows(), |step, state| {
+            add_product(state, dense::column(block, step), |_, b| self.gains[(b, step)], block.nrows())
+        })
+    }
+
+    /// With all p numbers a step, so that a seed gives the same draws in every release.
+    fn draw(&self, generator: &mut Generator, count: usize) -> Dense {
+        let numbers = random::normal(generator, count, self.order() * self.weights.len());
+        self.run_chains(count, |step, state| {
+            let root = if step == 0 { &self.first } else { &self.innovation };
+            let entering = &numbers.as_slice()[step * state.len()..][..state.len()];
+            add_product(state, entering, |a, b| root[(b, a)], count);
+        })
     }
 
     fn times_inner_root(&self, block: &Dense) -> Dense {
@@ -118,6 +147,6 @@ impl Prior for Matern {
 
     fn fingerprint(&self, hasher: &mut Fingerprint) {
         hasher.add(&self.weights).add(self.transition.as_slice());
-        hasher.add(self.first.as_slice()).add(self.innovation.as_slice());
+        hasher.add(self.gains.as_slice());
     }
 }

@@ -16,6 +16,7 @@ pub(crate) use places::{Covariance, Places};
 pub(crate) use widened::Widened;
 
 use crate::linalg::Dense;
+use crate::random::{self, Generator};
 
 /// A covariance Σ = S Sᵀ of a coefficient vector, with an inner product M = E Eᵀ.
 ///
@@ -29,6 +30,11 @@ pub(crate) trait Prior: Send + Sync {
 
     /// Y Sᵀ. Rows of standard normal numbers become draws with covariance Σ.
     fn times_root_transposed(&self, block: &Dense) -> Dense;
+
+    /// Draws with the mean zero, one a row.
+    fn draw(&self, generator: &mut Generator, count: usize) -> Dense {
+        self.times_root_transposed(&random::normal(generator, count, self.root_width()))
+    }
 
     /// X E
     fn times_inner_root(&self, block: &Dense) -> Dense;

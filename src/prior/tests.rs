@@ -26,7 +26,11 @@ fn matern_priors_have_their_closed_form_kernels() {
             let lag =
                 |i: usize, j: usize| ((2 * order - 1) as f64).sqrt() * 0.05 * i.abs_diff(j) as f64 / length;
             let kernel = Dense::from_fn(41, 41, |i, j| 9.0 * polynomial(lag(i, j)) * (-lag(i, j)).exp());
-            assert_represents(&Matern::new(3.0, length, order, 40, 0.05), &kernel, &weights);
+            let prior = Matern::new(3.0, length, order, 40, 0.05);
+            assert_represents(&prior, &kernel, &weights);
+            assert_eq!(prior.root_width(), 41);
+            let draws = prior.draw(&mut generator(0, 0), 20_000);
+            assert_same(&(draws.tr_mul(&draws) / 20_000.0), &kernel, 0.05);
         }
     }
 }
