@@ -5,7 +5,7 @@ use crate::error::{Result, failure};
 use crate::linalg::banded::{BAND, Banded};
 use crate::linalg::factor::Factors;
 use crate::linalg::panel::{self, Band, Kernel, Lanes};
-use crate::linalg::{Dense, Sparse, dense, ordering, sparse};
+use crate::linalg::{Dense, Sparse, ordering, sparse};
 use crate::sweep::{Sweep, Swept};
 use bytemuck::Zeroable;
 use faer::linalg::solvers::Solve;
@@ -18,7 +18,7 @@ use std::ops::Range;
 const STEPS_A_REPORT: usize = 16;
 /// A vector that has fallen to this share of its peak holds no more than the rounding of the steps before.
 const FADED: f64 = 1e-13;
-/// A look at the sizes costs a tenth of a step.
+/// A look at the sizes costs a tenth of a step. It is even, so that no state fades before it is summed.
 const STEPS_A_LOOK: usize = 4;
 
 enum Solver<'a> {
@@ -119,29 +119,18 @@ impl<S: Simd, const N: usize> Inflow<'_, S, N> {
     }
 }
 
-/// What is taken from the state of one step.
-struct Outflow<'a, S: Simd, const N: usize> {
-    /// Each load, with its response so far.
-    responses: Vec<(&'a [[f64; BAND]], &'a mut Lanes<S, N>)>,
-    /// Each with its weight.
-    sums: Vec<(&'a mut [Band<S, N>], f64)>,
-}
+/// Each load that observes a step's state, with its response so far.
+struct Observers<'a, S: Simd, const N: usize>(Vec<(&'a [[f64; BAND]], &'a mut Lanes<S, N>)>);
 
-impl<S: Simd, const N: usize> Outflow<'_, S, N> {
+impl<S: Simd, const N: usize> Observers<'_, S, N> {
     #[inline(always)]
-    fn take(&mut self, simd: S, band: usize, rows: &Band<S, N>) {
-        for (load, response) in &mut self.responses {
+    fn see(&mut self, simd: S, band: usize, rows: &Band<S, N>) {
+        for (load, response) in &mut self.0 {
             let mut sum = **response;
             for a in 0..BAND {
                 sum = panel::add_scaled(simd, sum, load[band][a], &rows[a]);
             }
             **response = sum;
-        }
-        for (sum, weight) in &mut self.sums {
-            let sum = &mut sum[band];
-            for a in 0..BAND {
-                sum[a] = panel::add_scaled(simd, sum[a], *weight, &rows[a]);
-            }
         }
     }
 }
@@ -175,7 +164,7 @@ impl Ordered<'_> {
         solver: &Solver<'_>,
         state: &mut [Lanes<S, N>],
         inflow: &Inflow<'_, S, N>,
-        outflow: &mut Outflow<'_, S, N>,
+        observers: &mut Observers<'_, S, N>,
     ) {
         match solver {
             Solver::Panels(factors) => panel::substitute(
@@ -185,7 +174,7 @@ impl Ordered<'_> {
                 #[inline(always)]
                 |band, in_place| inflow.band(simd, band, in_place),
                 #[inline(always)]
-                |band, rows| outflow.take(simd, band, rows),
+                |band, rows| observers.see(simd, band, rows),
             ),
             Solver::Pivoting(lu) => {
                 for (band, rows) in state.as_chunks_mut().0.iter_mut().enumerate() {
@@ -195,8 +184,28 @@ impl Ordered<'_> {
                 let values = bytemuck::cast_slice_mut(&mut state[..nodes]);
                 lu.solve_in_place(faer::MatMut::from_row_major_slice_mut(values, nodes, N * S::F64_LANES));
                 for (band, rows) in state.as_chunks().0.iter().enumerate() {
-                    outflow.take(simd, band, rows);
+                    observers.see(simd, band, rows);
                 }
+            }
+        }
+    }
+
+    /// Adds two states, each with its weights. Large sums do not stay in cache, so one pass serves both.
+    #[inline(always)]
+    fn add_to_sums<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        sums: &mut [Vec<Lanes<S, N>>],
+        [earlier, later]: [&[Lanes<S, N>]; 2],
+        weights: impl Fn(usize) -> [f64; 2],
+    ) {
+        let weighted = sums.iter_mut().enumerate().map(|(index, sum)| (sum, weights(index)));
+        let mut weighted = Vec::from_iter(weighted.filter(|(_, weights)| *weights != [0.0; 2]));
+        for place in 0..self.sweep.summed_nodes() {
+            let node = self.watched.as_ref().map_or(place, |nodes| nodes[place]);
+            for (sum, [of_earlier, of_later]) in &mut weighted {
+                let partial = panel::add_scaled(simd, sum[place], *of_earlier, &earlier[node]);
+                sum[place] = panel::add_scaled(simd, partial, *of_later, &later[node]);
             }
         }
     }
@@ -224,8 +233,8 @@ impl Kernel for Ordered<'_> {
             Vec::from_iter((0..sweep.weights.nrows()).map(|_| panel::zeros::<S, N>(sweep.summed_nodes())));
         let by_step = |block: &Dense| panel::load::<S, N>(block, &vectors, None);
         let amplitudes: Vec<_> = sweep.amplitudes.unwrap_or_default().iter().map(by_step).collect();
-        let observers = if sweep.amplitudes.is_some() { 0 } else { sweep.load_count() };
-        let mut responses = vec![panel::zeros::<S, N>(sweep.steps()); observers];
+        let observing = if sweep.amplitudes.is_some() { 0 } else { sweep.load_count() };
+        let mut responses = vec![panel::zeros::<S, N>(sweep.steps()); observing];
         let pulse_shapes = self.pulse_shapes::<S, N>(&vectors);
         let pulse_amplitudes = sweep.pulses.map(|pulses| by_step(pulses.amplitudes));
         let is_on = |amplitude: &Lanes<S, N>| !panel::is_zero::<S, N>(amplitude);
@@ -256,25 +265,18 @@ impl Kernel for Ordered<'_> {
             }
             is_zero = false;
             let carried = carries.then_some((self.steppers[turn.carry].carry, &previous[..]));
-            let weights = dense::column(sweep.weights, step).iter().copied();
-            let weighted = sums
-                .iter_mut()
-                .map(|sum| sum.as_chunks_mut().0)
-                .zip(weights)
-                .filter(|(_, weight)| *weight != 0.0);
-            let (at_all_nodes, at_watched): (Vec<_>, Vec<_>) = weighted.partition(|_| self.watched.is_none());
-            let mut outflow = Outflow {
-                responses: loads().zip(responses.iter_mut().map(|all| &mut all[step])).collect(),
-                sums: at_all_nodes,
-            };
-            self.solve(simd, solver, &mut state, &Inflow { carried, loads: driving, pulses }, &mut outflow);
-            for (sum, weight) in at_watched {
-                for (sum, &node) in sum.as_flattened_mut().iter_mut().zip(self.watched.iter().flatten()) {
-                    *sum = panel::add_scaled(simd, *sum, weight, &state[node]);
-                }
+            let mut observers =
+                Observers(loads().zip(responses.iter_mut().map(|all| &mut all[step])).collect());
+            self.solve(simd, solver, &mut state, &Inflow { carried, loads: driving, pulses }, &mut observers);
+            let ends_a_pair = step % 2 == 1;
+            if ends_a_pair && carries {
+                let weights = |sum: usize| [step - 1, step].map(|step| sweep.weights[(sum, step)]);
+                self.add_to_sums(simd, &mut sums, [&previous, &state], weights);
+            } else if ends_a_pair || step + 1 == sweep.steps() {
+                self.add_to_sums(simd, &mut sums, [&state, &state], |sum| [0.0, sweep.weights[(sum, step)]]);
             }
             // Only under a changing wind do vectors start at many times, and outlast their effect.
-            if !sweep.schedule.is_empty() && step % STEPS_A_LOOK == 0 {
+            if !sweep.schedule.is_empty() && (step + 1) % STEPS_A_LOOK == 0 {
                 is_zero = drop_faded(simd, &mut state, &mut peaks);
             }
         }
