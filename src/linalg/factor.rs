@@ -182,6 +182,15 @@ impl Elimination {
     /// Solves for one vector. [`Self::for_panels`] is for many.
     pub fn solve(&self, factors: &Eliminated<f64>, b: &[f64]) -> Vec<f64> {
         let mut x: Vec<f64> = self.order.iter().map(|&i| b[i as usize]).collect();
+        Arch::new().dispatch(
+            #[inline(always)]
+            || self.substitute(factors, &mut x),
+        );
+        ordering::invert(&self.order).into_iter().map(|i| x[i as usize]).collect()
+    }
+
+    #[inline(always)]
+    fn substitute(&self, factors: &Eliminated<f64>, x: &mut [f64]) {
         // A supernode's columns share their rows, so its front is gathered once.
         let mut front = Vec::new();
         let gather = |front: &mut Vec<f64>, x: &[f64], first: usize| {
@@ -190,7 +199,7 @@ impl Elimination {
             front.extend(self.coupled(first).iter().map(|&j| x[j as usize]));
         };
         for run in &self.supernodes {
-            gather(&mut front, &x, run.start);
+            gather(&mut front, x, run.start);
             for (a, i) in run.clone().enumerate() {
                 let known = front[a];
                 add_scaled(&mut front[a + 1..], -known, &factors.lower[self.span(i)]);
@@ -198,14 +207,13 @@ impl Elimination {
             self.coupled(run.start).iter().zip(&front[1..]).for_each(|(&j, &value)| x[j as usize] = value);
         }
         for run in self.supernodes.iter().rev() {
-            gather(&mut front, &x, run.start);
+            gather(&mut front, x, run.start);
             for (a, i) in run.clone().enumerate().rev() {
                 front[a] =
                     (front[a] - dot(&front[a + 1..], &factors.upper[self.span(i)])) / factors.pivots[i];
             }
             x[run.clone()].copy_from_slice(&front[..run.len()]);
         }
-        ordering::invert(&self.order).into_iter().map(|i| x[i as usize]).collect()
     }
 
     /// The largest residual of a trial solve, each row's relative to the size of its terms.
