@@ -2,6 +2,7 @@
 
 use crate::mesh::{Point, Simplex};
 use nalgebra::Vector3;
+use std::array::from_fn;
 
 /// ∫ φ_i φ_j, over a cell or a facet.
 pub(crate) fn mass(measure: f64, corners: usize, i: usize, j: usize) -> f64 {
@@ -13,11 +14,33 @@ pub(crate) fn stiffness(cell: &Simplex, i: usize, j: usize) -> f64 {
     cell.measure * cell.gradients[i].dot(&cell.gradients[j])
 }
 
-/// ∫ φ_i v, with v linear between the nodes. Its product with ∇φ_j is the advection.
-pub(crate) fn weighted_velocity(velocity: &[Point], nodes: &[u32], cell: &Simplex, i: usize) -> Vector3<f64> {
-    let at = |&node: &u32| Vector3::from(velocity[node as usize]);
-    let sum: Vector3<f64> = nodes.iter().map(at).sum();
-    (sum + at(&nodes[i])) * (cell.measure / (cell.corners * (cell.corners + 1)) as f64)
+/// What the wind adds to the matrices of a cell with N corners.
+pub(crate) struct Advection<const N: usize> {
+    /// ∫ φ_i v, and SUPG's ∫ τ (v · ∇φ_i) v. Its product with ∇φ_j is the advection.
+    pub velocities: [Vector3<f64>; N],
+    /// ∫ τ (v · ∇φ_i) φ_j, the same for every j.
+    pub upwind_masses: [f64; N],
+    /// ∫ τ (v · ∇φ_i)²
+    pub upwind_diagonal: [f64; N],
+}
+
+impl<const N: usize> Advection<N> {
+    /// The wind is linear between the nodes. SUPG's terms, if they are wanted, depend on the diffusion.
+    #[inline]
+    pub fn new(velocity: &[Point], nodes: &[u32; N], cell: &Simplex, supg_diffusion: Option<f64>) -> Self {
+        let at_corners = nodes.map(|node| Vector3::from(velocity[node as usize]));
+        let sum: Vector3<f64> = at_corners.iter().sum();
+        let mean = sum * (1.0 / N as f64);
+        let tau = supg_diffusion.map_or(0.0, |diffusion| CellFlow::new(&mean, cell, diffusion).tau);
+        let along: [f64; N] = from_fn(|i| mean.dot(&cell.gradients[i]));
+        let upwind = along.map(|along| tau * along * cell.measure);
+        let share = cell.measure * (1.0 / (N * (N + 1)) as f64);
+        Self {
+            velocities: from_fn(|i| (sum + at_corners[i]) * share + mean * upwind[i]),
+            upwind_masses: upwind.map(|upwind| upwind * (1.0 / N as f64)),
+            upwind_diagonal: from_fn(|i| upwind[i] * along[i]),
+        }
+    }
 }
 
 /// coth x − 1/x
@@ -35,7 +58,6 @@ fn langevin(x: f64) -> f64 {
 
 /// The mean flow through one cell.
 pub(crate) struct CellFlow {
-    velocity: Vector3<f64>,
     /// The time that the flow takes to cross the cell.
     #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub crossing_time: f64,
@@ -47,30 +69,14 @@ pub(crate) struct CellFlow {
 }
 
 impl CellFlow {
-    pub fn new(velocity: &[Point], nodes: &[u32], cell: &Simplex, diffusion: f64) -> Self {
-        let sum: Vector3<f64> = nodes.iter().map(|&node| Vector3::from(velocity[node as usize])).sum();
-        let velocity = sum / nodes.len() as f64;
-        let crossing_time = cell.crossing_time(&velocity);
+    /// `velocity` is the mean of the corners'.
+    #[inline]
+    pub fn new(velocity: &Vector3<f64>, cell: &Simplex, diffusion: f64) -> Self {
+        let crossing_time = cell.crossing_time(velocity);
         if crossing_time == f64::INFINITY {
-            return Self { velocity, crossing_time, peclet: 0.0, tau: 0.0 };
+            return Self { crossing_time, peclet: 0.0, tau: 0.0 };
         }
         let peclet = velocity.norm_squared() * crossing_time / (2.0 * diffusion);
-        let share = langevin(peclet);
-        Self { velocity, crossing_time, peclet, tau: share * crossing_time / 2.0 }
-    }
-
-    /// τ v · ∇φ_i, which SUPG adds to the test function.
-    fn upwind(&self, cell: &Simplex, i: usize) -> f64 {
-        self.tau * self.velocity.dot(&cell.gradients[i])
-    }
-
-    /// ∫ τ (v · ∇φ_i) φ_j, the same for every j.
-    pub fn upwind_mass(&self, cell: &Simplex, i: usize) -> f64 {
-        self.upwind(cell, i) * cell.measure / cell.corners as f64
-    }
-
-    /// ∫ τ (v · ∇φ_i) v. Its product with ∇φ_j adds to the advection.
-    pub fn upwind_velocity(&self, cell: &Simplex, i: usize) -> Vector3<f64> {
-        self.upwind(cell, i) * cell.measure * self.velocity
+        Self { crossing_time, peclet, tau: langevin(peclet) * crossing_time / 2.0 }
     }
 }

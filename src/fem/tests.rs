@@ -12,7 +12,13 @@ fn forms_integrate_linear_functions_exactly() {
         let [x, y] = [0, 1].map(|k| space.mesh.points.iter().map(|p| p[k]).collect::<Vec<_>>());
         let velocity: Vec<Point> = y.iter().map(|&y| [y, 7.0, 0.0]).collect();
         let advection = super::assemble(&space.mesh, &space.mass, |nodes, cell, i, j| {
-            forms::weighted_velocity(&velocity, nodes, cell, i).dot(&cell.gradients[j])
+            let weighted = match *nodes {
+                [a, b, c] => forms::Advection::new(&velocity, &[a, b, c], cell, None).velocities[i],
+                _ => {
+                    forms::Advection::<4>::new(&velocity, nodes.try_into().unwrap(), cell, None).velocities[i]
+                }
+            };
+            weighted.dot(&cell.gradients[j])
         });
         let form = |matrix: &Sparse, test: &[f64], trial: &[f64]| dot(test, &sparse::multiply(matrix, trial));
         let found = [

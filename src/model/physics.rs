@@ -1,7 +1,7 @@
 //! u_t − κ Δu + v·∇u + λ u = sources, discretised by P1 elements and implicit Euler.
 
 use super::{Flow, Schedule};
-use crate::fem::forms::{self, CellFlow};
+use crate::fem::forms::Advection;
 use crate::fem::opening::Opening;
 use crate::fem::{Element, Space};
 use crate::linalg::{Dense, Sparse, add_scaled, sparse};
@@ -110,37 +110,53 @@ impl Physics {
     fn matrices(&self, velocity: &[Point]) -> Matrices {
         let space = &*self.space;
         let dt = self.time_step();
-        let decayed = 1.0 + dt * self.decay;
-        let mut carry = space.mass.clone();
-        let mut step = sparse::combine(&[(decayed, &space.mass), (dt * self.diffusion, &space.stiffness)]);
-        let mut diagonal = sparse::diagonal(&step);
-        let mut add = |nodes: &[u32], Element { cell, places }: &Element| {
-            let upwind = self.supg.then(|| CellFlow::new(velocity, nodes, cell, self.diffusion));
-            for (i, &row) in nodes.iter().enumerate() {
-                let upwind_mass = upwind.as_ref().map_or(0.0, |flow| flow.upwind_mass(cell, i));
-                let upwind_velocity =
-                    upwind.as_ref().map(|flow| flow.upwind_velocity(cell, i)).unwrap_or_default();
-                diagonal[row as usize] += dt * upwind_velocity.dot(&cell.gradients[i]);
-                let advecting = forms::weighted_velocity(velocity, nodes, cell, i) + upwind_velocity;
-                for (&place, gradient) in places[i][..nodes.len()].iter().zip(&cell.gradients) {
-                    step.data_mut()[place] += decayed * upwind_mass + dt * advecting.dot(gradient);
-                    carry.data_mut()[place] += upwind_mass;
+        let step = sparse::combine(&[(self.decayed(), &space.mass), (dt * self.diffusion, &space.stiffness)]);
+        let diagonal = sparse::diagonal(&step);
+        let mut matrices =
+            Matrices { step, carry: space.mass.clone(), diagonal, inflow: vec![0.0; space.size()] };
+        match space.mesh.dimension {
+            2 => self.add_advection::<3>(&mut matrices, velocity),
+            _ => self.add_advection::<4>(&mut matrices, velocity),
+        }
+        if let Some(opening) = &self.opening {
+            let entering = opening.inflow(space, velocity);
+            add_scaled(matrices.step.data_mut(), dt, entering.data());
+            add_scaled(&mut matrices.diagonal, dt, &sparse::diagonal(&entering));
+            matrices.inflow = sparse::multiply(&entering, &vec![1.0; space.size()]);
+        }
+        matrices
+    }
+
+    /// 1 + λ Δt
+    fn decayed(&self) -> f64 {
+        1.0 + self.time_step() * self.decay
+    }
+
+    /// For cells with N corners.
+    fn add_advection<const N: usize>(&self, matrices: &mut Matrices, velocity: &[Point]) {
+        let space = &*self.space;
+        let dt = self.time_step();
+        let decayed = self.decayed();
+        let step = matrices.step.data_mut();
+        let carry = matrices.carry.data_mut();
+        let mut add = |nodes: &[u32; N], Element { cell, places }: &Element| {
+            let advection = Advection::new(velocity, nodes, cell, self.supg.then_some(self.diffusion));
+            for i in 0..N {
+                let upwind_mass = advection.upwind_masses[i];
+                matrices.diagonal[nodes[i] as usize] += dt * advection.upwind_diagonal[i];
+                for j in 0..N {
+                    step[places[i][j]] +=
+                        decayed * upwind_mass + dt * advection.velocities[i].dot(&cell.gradients[j]);
+                    carry[places[i][j]] += upwind_mass;
                 }
             }
         };
+        let cells = space.mesh.cells.as_chunks::<N>().0.iter();
         if self.wind.is_steady() {
-            space.mesh.cells().for_each(|nodes| add(nodes, &space.element(nodes)));
+            cells.for_each(|nodes| add(nodes, &space.element(nodes)));
         } else {
-            space.mesh.cells().zip(space.elements()).for_each(|(nodes, element)| add(nodes, element));
+            cells.zip(space.elements()).for_each(|(nodes, element)| add(nodes, element));
         }
-        let mut inflow = vec![0.0; space.size()];
-        if let Some(opening) = &self.opening {
-            let entering = opening.inflow(space, velocity);
-            add_scaled(step.data_mut(), dt, entering.data());
-            add_scaled(&mut diagonal, dt, &sparse::diagonal(&entering));
-            inflow = sparse::multiply(&entering, &vec![1.0; space.size()]);
-        }
-        Matrices { step, carry, diagonal, inflow }
     }
 
     fn load(&self, input: &Input, matrices: &Matrices) -> Vec<f64> {

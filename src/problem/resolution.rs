@@ -26,7 +26,11 @@ impl Resolution {
         let velocity = physics.typical_velocity();
         let flows: Vec<_> = mesh
             .cells()
-            .map(|nodes| CellFlow::new(&velocity, nodes, &mesh.simplex(nodes), physics.diffusion))
+            .map(|nodes| {
+                let sum: Vector3<f64> =
+                    nodes.iter().map(|&node| Vector3::from(velocity[node as usize])).sum();
+                CellFlow::new(&(sum / nodes.len() as f64), &mesh.simplex(nodes), physics.diffusion)
+            })
             .collect();
         let spread = |mut values: Vec<f64>| {
             values.sort_unstable_by(f64::total_cmp);
