@@ -82,7 +82,7 @@ impl Gpu {
         buffer
     }
 
-    fn write(&self, buffer: &Buffer, offset: usize, bytes: &[u8]) {
+    pub(super) fn write(&self, buffer: &Buffer, offset: usize, bytes: &[u8]) {
         let mut counters = self.counters();
         counters.uploads += 1;
         counters.bytes_uploaded += bytes.len() as u64;
@@ -96,18 +96,9 @@ impl Gpu {
     }
 
     pub(super) fn upload_reals(&self, values: &[f64]) -> Buffer {
-        let (buffer, _) = self.storage(values.len() * self.real_bytes());
-        self.write_reals(&buffer, 0, values);
-        buffer
-    }
-
-    pub(super) fn write_reals(&self, buffer: &Buffer, start: usize, values: &[f64]) {
-        let offset = start * self.real_bytes();
-        if self.precision == Precision::F64 {
-            self.write(buffer, offset, bytemuck::cast_slice(values));
-        } else {
-            let narrow: Vec<f32> = values.iter().map(|&value| value as f32).collect();
-            self.write(buffer, offset, bytemuck::cast_slice(&narrow));
+        match self.precision {
+            Precision::F64 => self.upload(values),
+            Precision::F32 => self.upload(&Vec::from_iter(values.iter().map(|&value| value as f32))),
         }
     }
 

@@ -11,6 +11,7 @@ mod information;
 mod kernels;
 mod matrices;
 mod pace;
+mod packing;
 mod probe;
 mod runtime;
 mod submission;

@@ -89,6 +89,8 @@ pub(crate) struct Gpu {
     pub(super) queue: wgpu::Queue,
     pub(super) pool: Pool,
     pub(super) uploaded: Mutex<Uploaded>,
+    /// Held by the sweep whose vectors are on the device, so that two do not take twice the memory.
+    pub(super) sweeping: Mutex<()>,
     pub(super) last_submission: AtomicU32,
     pub(super) layouts: [wgpu::BindGroupLayout; 3],
     pub(super) pipelines: Mutex<HashMap<Kernel, wgpu::ComputePipeline>>,
@@ -168,6 +170,7 @@ impl Gpu {
             queue,
             pool: Pool::default(),
             uploaded: Mutex::default(),
+            sweeping: Mutex::default(),
             last_submission: AtomicU32::new(0),
             pipelines: Mutex::default(),
             fault,

@@ -2,7 +2,7 @@
 
 use super::Gpu;
 use super::matrices::Matrices;
-use super::sweep_tile::{NEGLIGIBLE, Plan, Tile};
+use super::sweep_tile::{self, NEGLIGIBLE, Plan};
 use crate::backend::Advance;
 use crate::error::Result;
 use crate::linalg::{Dense, dense, largest, ordering, panel};
@@ -33,11 +33,16 @@ pub(super) fn run(gpu: &Gpu, sweep: &Sweep<'_>, advance: Advance<'_>) -> Result<
             watched: frame.watched.as_deref(),
             ..*sweep
         };
-        let (mut swept, before_last) = Tile::new(gpu, &matrices, &plan, &scaled).run(advance)?;
+        let whole = || {
+            let (swept, before_last) = sweep_tile::run(gpu, &matrices, &plan, &scaled, advance)?;
+            last_step_error(gpu, &matrices, &scaled, &before_last, &swept.last)
+                .map(|error| Swept { error, ..swept })
+        };
+        // The host's part of one is done while the device works on the other.
+        let (first_error, swept) = rayon::join(|| first_step_error(gpu, &matrices, &scaled), whole);
+        let mut swept = swept?;
         // The steps in between may have used all of their tolerance.
-        swept.error = last_step_error(gpu, &matrices, &scaled, &before_last, &swept.last)?
-            .max(first_step_error(gpu, &matrices, &scaled)?)
-            .max(plan.tolerance());
+        swept.error = swept.error.max(first_error?).max(plan.tolerance());
         parts.push(frame.to_host(swept, &own.sizes));
     }
     Ok(Swept::stack(parts))
@@ -67,7 +72,8 @@ impl<'a> Frame<'a> {
     fn new(matrices: &'a Matrices, sweep: &Sweep<'_>) -> Self {
         let position: Vec<usize> =
             ordering::invert(&matrices.order).into_iter().map(|i| i as usize).collect();
-        let loads: Vec<Dense> = sweep.loads.iter().map(|loads| to_device(matrices, loads)).collect();
+        let loads: Vec<Dense> =
+            sweep.loads.iter().map(|loads| to_device(matrices, loads, 0..loads.nrows())).collect();
         let load_sizes = largest_row_sizes(&loads, sweep.load_count());
         Self {
             matrices,
@@ -80,11 +86,11 @@ impl<'a> Frame<'a> {
 
     fn vectors(&self, sweep: &Sweep<'_>, range: Range<usize>) -> Vectors {
         let own = |block: &Dense| block.rows_range(range.clone()).into_owned();
-        let first = to_device(self.matrices, &own(sweep.first));
+        let first = to_device(self.matrices, sweep.first, range.clone());
         let drives = sweep.amplitudes.unwrap_or_default().iter().zip(&self.load_sizes);
         let amplitudes: Vec<Dense> = drives.map(|(block, &size)| own(block) * size).collect();
         let pulses = sweep.pulses.map(|pulses| {
-            let shapes = to_device(self.matrices, &own(pulses.shapes));
+            let shapes = to_device(self.matrices, pulses.shapes, range.clone());
             let sizes = row_sizes(&shapes);
             [divide_rows(shapes, &sizes), dense::scale_rows(own(pulses.amplitudes), &sizes)]
         });
@@ -117,9 +123,13 @@ impl<'a> Frame<'a> {
     }
 }
 
-fn to_device(matrices: &Matrices, block: &Dense) -> Dense {
-    let order: Vec<usize> = matrices.order.iter().map(|&node| node as usize).collect();
-    dense::scale_columns(block.select_columns(&order), &matrices.scale)
+/// Some vectors of a block.
+fn to_device(matrices: &Matrices, block: &Dense, vectors: Range<usize>) -> Dense {
+    let mut values = Vec::with_capacity(vectors.len() * block.ncols());
+    for (&node, scale) in matrices.order.iter().zip(&matrices.scale) {
+        values.extend(dense::column(block, node as usize)[vectors.clone()].iter().map(|value| scale * value));
+    }
+    Dense::from_vec(vectors.len(), block.ncols(), values)
 }
 
 /// By the last step a vector may have died away, and the first is the roughest.
@@ -137,7 +147,7 @@ fn first_step_error(gpu: &Gpu, matrices: &Matrices, sweep: &Sweep<'_>) -> Result
         ..*sweep
     };
     let (swept, before) =
-        Tile::new(gpu, matrices, &Plan::new(gpu, matrices, &one_step)?, &one_step).run(&|_| Ok(()))?;
+        sweep_tile::run(gpu, matrices, &Plan::new(gpu, matrices, &one_step)?, &one_step, &|_| Ok(()))?;
     last_step_error(gpu, matrices, &one_step, &before, &swept.last)
 }
 
@@ -169,14 +179,13 @@ fn last_step_error(
     let schedule: [Turn; 1] = [turn];
     let correction = Sweep { schedule: &schedule, ..Sweep::new(sweep.steppers, &first, &weights) };
     let plan = Plan::new(gpu, matrices, &correction)?.rough();
-    let errors = Tile::new(gpu, matrices, &plan, &correction).run(&|_| Ok(()))?.0.last;
-    let alive = (0..sizes.len()).filter(|&v| last.row(v).norm_squared() > ALIVE * f64::from(NEGLIGIBLE));
+    let errors = sweep_tile::run(gpu, matrices, &plan, &correction, &|_| Ok(()))?.0.last;
+    let [errors, states] = [&errors, last].map(dense::row_squares);
+    let alive = (0..sizes.len()).filter(|&v| states[v] > ALIVE * f64::from(NEGLIGIBLE));
     let least_size = if sweep.schedule.is_empty() { 0.0 } else { FLUSHED };
-    let error = largest(
-        &alive
-            .map(|v| sizes[v] * errors.row(v).norm() / last.row(v).norm().max(least_size))
-            .collect::<Vec<_>>(),
-    );
+    let error = largest(&Vec::from_iter(
+        alive.map(|v| sizes[v] * errors[v].sqrt() / states[v].sqrt().max(least_size)),
+    ));
     if error <= WORST_STEP {
         Ok(error)
     } else {
@@ -185,7 +194,14 @@ fn last_step_error(
 }
 
 fn row_sizes(block: &Dense) -> Vec<f64> {
-    block.row_iter().map(largest).collect()
+    let mut sizes = vec![0.0; block.nrows()];
+    for j in 0..block.ncols() {
+        sizes
+            .iter_mut()
+            .zip(dense::column(block, j))
+            .for_each(|(size, value)| *size = largest([&*size, value]));
+    }
+    sizes
 }
 
 /// The largest entry of each row in any of the blocks.

@@ -8,11 +8,13 @@ use super::kernels::sweep::{
 };
 use super::matrices::Matrices;
 use super::pace::Pace;
+use super::packing::{pack, unpack};
 use super::submission::{Launch, Pending};
 use crate::backend::{Advance, Precision};
 use crate::error::{Result, failure};
 use crate::linalg::Dense;
 use crate::sweep::{Sweep, Swept};
+use crate::sync::locked;
 use std::collections::VecDeque;
 
 /// The squared norm at which a vector that began at size 1 counts as gone. Below it, the squares of
@@ -125,20 +127,16 @@ pub(super) struct Tile<'a> {
     progress: Buffer,
 }
 
-/// Lays blocks of vectors out as [group][block][column][4].
-pub(super) fn pack(blocks: &[Dense]) -> Vec<f64> {
-    let (count, mut values) = (blocks.first().map_or(0, Dense::nrows), Vec::new());
-    for start in (0..count).step_by(4) {
-        for column in blocks.iter().flat_map(Dense::column_iter) {
-            values.extend((start..start + 4).map(|vector| if vector < count { column[vector] } else { 0.0 }));
-        }
-    }
-    values
-}
-
-/// Reads `count` vectors of `length` from groups that lie `stride` Quads apart.
-pub(super) fn unpack(values: &[f64], count: usize, length: usize, stride: usize) -> Dense {
-    Dense::from_fn(count, length, |vector, i| values[4 * (vector / 4 * stride + i) + vector % 4])
+/// Runs a sweep that is in the device's order and scale. Also returns the state before the last, if there is one.
+pub(super) fn run(
+    gpu: &Gpu,
+    matrices: &Matrices,
+    plan: &Plan,
+    sweep: &Sweep<'_>,
+    advance: Advance<'_>,
+) -> Result<(Swept, Dense)> {
+    let _turn = locked(&gpu.sweeping);
+    Tile::new(gpu, matrices, plan, sweep).run(advance)
 }
 
 /// See `tables` in `shaders/common/sweep_layout.wgsl`.
@@ -167,18 +165,21 @@ impl<'a> Tile<'a> {
         let loads = sweep.load_count();
         let groups = count.div_ceil(4);
         let vectors = gpu.zeros(4 * (VECTORS + plan.params.pulsed as usize) * groups * rows);
-        gpu.write_reals(&vectors, 4 * FIRST * groups * rows, &pack(std::slice::from_ref(sweep.first)));
-        let mut series = sweep.amplitudes.map_or_else(|| vec![0.0; 4 * groups * loads * sweep.steps()], pack);
+        let write = |vector: usize, block: &Dense| {
+            let start = gpu.real_bytes() * 4 * vector * groups * rows;
+            gpu.write(&vectors, start, &pack(gpu.precision, std::slice::from_ref(block)));
+        };
+        write(FIRST, sweep.first);
+        let mut series = match sweep.amplitudes {
+            Some(amplitudes) => pack(gpu.precision, amplitudes),
+            None => vec![0; gpu.real_bytes() * 4 * groups * loads * sweep.steps()],
+        };
         if let Some(pulses) = sweep.pulses {
-            gpu.write_reals(
-                &vectors,
-                4 * VECTORS * groups * rows,
-                &pack(std::slice::from_ref(pulses.shapes)),
-            );
-            series.extend(pack(std::slice::from_ref(pulses.amplitudes)));
+            write(VECTORS, pulses.shapes);
+            series.extend(pack(gpu.precision, std::slice::from_ref(pulses.amplitudes)));
         }
         // An empty buffer cannot be bound.
-        series.resize(series.len().max(4), 0.0);
+        series.resize(series.len().max(gpu.real_bytes() * 4), 0);
         Self {
             gpu,
             matrices,
@@ -188,7 +189,7 @@ impl<'a> Tile<'a> {
             tables: gpu.upload_reals(&tables(sweep)),
             vectors,
             sums: gpu.zeros(4 * sweep.weights.nrows() * groups * sweep.summed_nodes()),
-            series: gpu.upload_reals(&series),
+            series: gpu.upload(&series),
             scalars: gpu.zeros(4 * groups * (SCALARS + loads.max(PARTIALS) * plan.params.blocks as usize)),
             progress: gpu.upload(&vec![Progress::default(); groups]),
         }
@@ -234,8 +235,7 @@ impl<'a> Tile<'a> {
         Pace::new(steps as usize, safe, by_dispatches, self.gpu.budget.submission_seconds)
     }
 
-    /// The result, and the state before the last.
-    pub fn run(&self, advance: Advance<'_>) -> Result<(Swept, Dense)> {
+    fn run(&self, advance: Advance<'_>) -> Result<(Swept, Dense)> {
         let groups = self.params.groups as usize;
         let mut pace = self.pace();
         let mut queue = VecDeque::new();
@@ -279,27 +279,30 @@ impl<'a> Tile<'a> {
     fn read(&self) -> Result<(Swept, Dense)> {
         let Params { rows, groups, steps, loads, sums, driven, .. } = self.params;
         let [rows, groups, steps, sums] = [rows, groups, steps, sums].map(|n| n as usize);
-        let (gpu, block, observed) =
-            (self.gpu, 4 * groups * rows, if driven == 1 { 0 } else { loads as usize });
-        let state = |back: usize| {
-            let start = (steps + HISTORY - back) % HISTORY * block;
-            (&self.vectors, gpu.bytes_of(start..start + block))
+        let gpu = self.gpu;
+        let observed = if driven == 1 { 0 } else { loads as usize };
+        let before_rows = if steps > 1 { rows } else { 0 };
+        let state = |back: usize, rows: usize| {
+            let start = (steps + HISTORY - back) % HISTORY * 4 * groups * self.params.rows as usize;
+            (&self.vectors, gpu.bytes_of(start..start + 4 * groups * rows))
         };
         let series = (&self.series, gpu.bytes_of(0..4 * groups * observed * steps));
         let summed = self.params.sum_rows as usize;
-        let reads = [(&self.sums, gpu.bytes_of(0..sums * 4 * groups * summed)), series, state(2), state(1)];
-        let read: Vec<Vec<f64>> =
-            gpu.submit::<Params>(&[], &[], &reads)?.iter().map(|bytes| gpu.reals(bytes)).collect();
-        let nodal = |values: &[f64]| unpack(values, self.count, rows, rows);
-        let response =
-            |load: usize| unpack(&read[1][4 * load * steps..], self.count, steps, observed * steps);
-        let sum = |index: usize| unpack(&read[0][index * 4 * groups * summed..], self.count, summed, summed);
+        let all_sums = (&self.sums, gpu.bytes_of(0..sums * 4 * groups * summed));
+        let read =
+            gpu.submit::<Params>(&[], &[], &[all_sums, series, state(2, before_rows), state(1, rows)])?;
+        let block = |which: usize, first_quad: usize, length: usize, stride: usize| {
+            let bytes = &read[which][gpu.real_bytes() * 4 * first_quad..];
+            unpack(gpu.precision, bytes, [self.count, length], stride)
+        };
+        let response = |load: usize| block(1, load * steps, steps, observed * steps);
+        let sum = |index: usize| block(0, index * groups * summed, summed, summed);
         let swept = Swept {
             sums: (0..sums).map(sum).collect(),
             responses: (0..observed).map(response).collect(),
-            last: nodal(&read[3]),
+            last: block(3, 0, rows, rows),
             ..Swept::default()
         };
-        Ok((swept, nodal(&read[2])))
+        Ok((swept, block(2, 0, before_rows, rows)))
     }
 }
