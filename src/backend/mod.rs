@@ -10,7 +10,7 @@ mod tally;
 
 pub use gpu::{Device, devices};
 pub(crate) use job::{Job, Load};
-pub(crate) use portions::Portions;
+pub(crate) use portions::{InWork, Portions};
 pub use progress::Event;
 pub(crate) use progress::Stage;
 pub(crate) use tally::Work;

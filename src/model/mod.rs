@@ -26,7 +26,7 @@ pub use unknown::Role;
 pub(crate) use unknown::{Axis, Unknown};
 pub(crate) use wind::{Flow, Schedule};
 
-use crate::backend::{Backend, Job, Portions, Stage};
+use crate::backend::{Backend, InWork, Job, Portions, Stage};
 use crate::error::Result;
 use crate::linalg::Dense;
 use crate::mesh::Mesh;
@@ -335,5 +335,8 @@ fn portions_without_sweeps(bytes_a_sensor: usize, per_sensor: usize) -> Portions
     /// Rows that stay in a core's cache, but enough of them for a fast product.
     const BYTES: usize = 1 << 20;
     const FEWEST_READINGS: usize = 64;
-    Portions { vectors: (BYTES / bytes_a_sensor).max(FEWEST_READINGS.div_ceil(per_sensor)), concurrent: true }
+    Portions {
+        vectors: (BYTES / bytes_a_sensor).max(FEWEST_READINGS.div_ceil(per_sensor)),
+        in_work: InWork::OneAThread,
+    }
 }

@@ -116,8 +116,9 @@ impl Operators {
             )?;
             blueprint.scenario(blocks, backend)
         };
-        let assembled = backend
-            .attempt(|| sweeps::by_scenarios(problem, backend, 0..problem.scenarios.len(), of_scenario))?;
+        let assembled = backend.attempt(|| {
+            sweeps::by_scenarios(problem, plan, backend, 0..problem.scenarios.len(), of_scenario)
+        })?;
         Ok(Self { problem: Some(problem.clone()), ..blueprint.finish(assembled)? })
     }
 

@@ -40,7 +40,7 @@ pub(crate) fn run(
         let gaps = gaps(&places, &blocks);
         let candidates = problem.candidates();
         let numbers = places.start / candidates..places.end.div_ceil(candidates);
-        let saved = sweeps::by_scenarios(problem, backend, numbers, |number| {
+        let saved = sweeps::by_scenarios(problem, plan, backend, numbers, |number| {
             sweeps::blocks(problem, number, plan, backend, &gaps, |block| checkpoints.save(block))
         })?;
         blocks.extend(saved.into_iter().flatten().flatten());

@@ -4,7 +4,7 @@ use super::block::{Block, Compressed, goal_roots};
 use super::goals;
 use super::plan::Plan;
 use super::truncation::NarrowedField;
-use crate::backend::{Backend, Job, Portions};
+use crate::backend::{Backend, InWork, Job, Portions};
 use crate::error::Result;
 use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
@@ -73,7 +73,7 @@ pub(super) fn blocks<T: Send>(
         let stage = backend.stage("rows of the maps", count);
         let portions = Portions {
             vectors: READINGS_FROM_RESPONSES.div_ceil(problem.readings_per_sensor()),
-            concurrent: true,
+            in_work: InWork::OneAThread,
         };
         return portions.run(cut(&pieces, portions.vectors), |places| {
             let rows = transport.input_rows(&responses, &sensors_of(&places));
@@ -127,8 +127,24 @@ fn cut(pieces: &[Range<usize>], length: usize) -> impl Iterator<Item = Range<usi
     })
 }
 
-/// Works on some scenarios, by their numbers among all, and frees each one's factors when it is done.
+/// Works on some scenarios, by their numbers among all. The priors are factored meanwhile, since that keeps one
+/// thread alone busy.
 pub(super) fn by_scenarios<T: Send>(
+    problem: &Problem,
+    plan: Plan,
+    backend: &Backend,
+    numbers: Range<usize>,
+    work: impl Fn(usize) -> Result<T> + Sync + Send,
+) -> Result<Vec<T>> {
+    let prepare = || {
+        let swept = problem.unknowns.iter().filter(|_| !plan.sweeps_by_input());
+        swept.for_each(|unknown| unknown.prior.prepare());
+    };
+    rayon::join(|| each_scenario(problem, backend, numbers, work), prepare).0
+}
+
+/// Frees each one's factors when it is done.
+fn each_scenario<T: Send>(
     problem: &Problem,
     backend: &Backend,
     numbers: Range<usize>,
@@ -141,16 +157,18 @@ pub(super) fn by_scenarios<T: Send>(
     let scenarios = problem.all_scenarios().enumerate().skip(numbers.start).take(numbers.len());
     // Where one scenario's portions keep all threads busy, a second in work would only take memory.
     let portions = problem.model().portions(backend, problem.candidates());
-    let fills_threads = portions.concurrent
-        && problem.candidates() >= PORTIONS_A_THREAD * portions.vectors * rayon::current_num_threads();
-    let one_each = backend.portions(1);
-    Portions { concurrent: one_each.concurrent && !fills_threads, ..one_each }.run(
-        Vec::from_iter(scenarios).into_iter(),
-        |(number, scenario)| {
-            let done = work(number);
-            scenario.model.transport().iter().for_each(|transport| transport.release());
-            stage.advance(1);
-            done
-        },
-    )
+    let fills_threads = match portions.in_work {
+        InWork::One => false,
+        InWork::Two => problem.candidates() > portions.vectors,
+        InWork::OneAThread => {
+            problem.candidates() >= PORTIONS_A_THREAD * portions.vectors * rayon::current_num_threads()
+        }
+    };
+    let in_work = if fills_threads { InWork::One } else { backend.portions(1).in_work };
+    Portions { vectors: 1, in_work }.run(Vec::from_iter(scenarios).into_iter(), |(number, scenario)| {
+        let done = work(number);
+        scenario.model.transport().iter().for_each(|transport| transport.release());
+        stage.advance(1);
+        done
+    })
 }

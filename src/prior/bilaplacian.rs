@@ -113,6 +113,10 @@ impl BiLaplacian {
         self.mass_root.get_or_init(|| self.space.elimination().root(&self.space.mass))
     }
 
+    fn banded_mass_root(&self) -> &Banded {
+        self.banded_mass_root.get_or_init(|| self.space.elimination().banded_root(self.mass_root()))
+    }
+
     fn covariance(&self) -> &Sparse {
         self.covariance
             .get_or_init(|| inverse::sandwich(self.space.elimination(), &self.operator, &self.space.mass))
@@ -124,13 +128,18 @@ impl Prior for BiLaplacian {
         self.space.size()
     }
 
+    fn prepare(&self) {
+        if self.unfactored().is_none() {
+            self.banded_mass_root();
+            self.factors();
+        }
+    }
+
     fn times_root(&self, block: &Dense) -> Dense {
         if self.unfactored().is_some() {
             return self.times_inner_root(&self.solve(block));
         }
-        let root =
-            self.banded_mass_root.get_or_init(|| self.space.elimination().banded_root(self.mass_root()));
-        panel::solve_and_multiply(self.factors(), root, block)
+        panel::solve_and_multiply(self.factors(), self.banded_mass_root(), block)
     }
 
     fn times_root_transposed(&self, block: &Dense) -> Dense {

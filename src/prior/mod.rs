@@ -25,6 +25,9 @@ pub(crate) trait Prior: Send + Sync {
     /// The columns of S.
     fn root_width(&self) -> usize;
 
+    /// Does ahead of time what the first product with S would do.
+    fn prepare(&self) {}
+
     /// X S
     fn times_root(&self, block: &Dense) -> Dense;
 

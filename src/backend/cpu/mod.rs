@@ -7,7 +7,7 @@ mod lanes;
 #[cfg(test)]
 mod tests;
 
-use super::{Advance, Engine, Evaluator, Portions, Purpose};
+use super::{Advance, Engine, Evaluator, InWork, Portions, Purpose};
 use crate::error::Result;
 use crate::objective::Objective;
 use crate::sweep::{Sweep, Swept};
@@ -34,7 +34,10 @@ impl Engine for Cpu {
     fn portions(&self, vectors: usize) -> Portions {
         // Narrow panels are less efficient, so they only serve to occupy threads that would be idle.
         let share = vectors.div_ceil(rayon::current_num_threads());
-        Portions { vectors: share.next_power_of_two().clamp(NARROWEST_PANEL, WIDEST_PANEL), concurrent: true }
+        Portions {
+            vectors: share.next_power_of_two().clamp(NARROWEST_PANEL, WIDEST_PANEL),
+            in_work: InWork::OneAThread,
+        }
     }
 
     fn evaluator<'a>(&'a self, objective: &'a Objective<'a>, _: Purpose) -> Box<dyn Evaluator + 'a> {

@@ -27,7 +27,7 @@ pub use adapter::{Device, devices};
 pub(crate) use probe::Speed;
 pub(crate) use runtime::{Counters, Gpu};
 
-use super::{Advance, Engine, Evaluator, Portions, Precision, Purpose};
+use super::{Advance, Engine, Evaluator, InWork, Portions, Precision, Purpose};
 use crate::error::{Error, Result, failure};
 use crate::objective::Objective;
 use crate::sweep::{Sweep, Swept};
@@ -44,7 +44,7 @@ impl Engine for Gpu {
     }
 
     fn portions(&self, _: usize) -> Portions {
-        Portions { vectors: 512, concurrent: false }
+        Portions { vectors: 512, in_work: InWork::Two }
     }
 
     fn evaluator<'a>(&'a self, objective: &'a Objective<'a>, purpose: Purpose) -> Box<dyn Evaluator + 'a> {

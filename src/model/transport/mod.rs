@@ -8,7 +8,7 @@ mod steady;
 pub(crate) use shortcut::Shortcut;
 
 use super::{Input, Physics, Prediction, Rows};
-use crate::backend::{Backend, Job, Portions, Precision, Stage};
+use crate::backend::{Backend, InWork, Job, Portions, Precision, Stage};
 use crate::error::Result;
 use crate::linalg::{Dense, dense, largest};
 use crate::mesh::locate::Probe;
@@ -22,7 +22,7 @@ use steady::Steady;
 const UNSTABLE_GAIN: f64 = 300.0;
 /// The most that the rows of one portion of sensors take, unless it has the fewest.
 const PORTION_BYTES: usize = 48 << 20;
-/// Likewise for a GPU, which has only one portion in work.
+/// Likewise for a GPU, which has only two portions in work.
 const GPU_PORTION_BYTES: usize = 256 << 20;
 /// The GPU sweeps four vectors as cheaply as one.
 const FEWEST_SENSORS: usize = 4;
@@ -129,11 +129,11 @@ impl Transport {
 
     pub fn portions(&self, backend: &Backend, sensors: usize) -> Portions {
         let liked = backend.portions(sensors);
-        let bytes = if liked.concurrent { PORTION_BYTES } else { GPU_PORTION_BYTES };
+        let bytes = if liked.in_work == InWork::OneAThread { PORTION_BYTES } else { GPU_PORTION_BYTES };
         let affordable = (bytes / self.bytes_a_sensor()).max(FEWEST_SENSORS);
         if !self.physics.wind.is_steady() {
             // Each portion factors every wind again, and its own sweeps keep all threads busy.
-            return Portions { vectors: affordable, concurrent: false };
+            return Portions { vectors: affordable, in_work: InWork::One };
         }
         // A power of two, since a panel takes as much memory half empty as full.
         Portions { vectors: liked.vectors.min(1 << affordable.ilog2()), ..liked }
