@@ -159,11 +159,13 @@ impl<'a> Need<'a> {
     fn data_space(&self) -> f64 {
         let primaries = self.problem.size(Role::Primary) as f64;
         let cross = if self.plan.keeps_cross(self.problem) { primaries } else { 0.0 };
-        let blocks = NUMBER * self.scenarios * self.channels * (self.parameters + primaries + cross);
+        // Goals take the place of the primary parameters in H.
+        let targets = if self.problem.goals.is_empty() { primaries } else { self.problem.goals.len() as f64 };
+        let blocks = NUMBER * self.scenarios * self.channels * (self.parameters + targets + cross);
         // C twice, H with its transpose, and F Σ; and the copies that H's factorisation makes.
-        let rank = primaries.min(self.channels);
+        let rank = targets.min(self.channels);
         let held = NUMBER * self.scenarios * self.channels * (2.0 * self.channels + 2.0 * rank + cross);
-        let factoring = NUMBER * self.channels * 3.0 * primaries.min(2.0 * self.channels);
+        let factoring = NUMBER * self.channels * 3.0 * targets.min(2.0 * self.channels);
         // Compression is uneven, and designs favour the sensors that keep the most.
         let unevenness = if self.plan.compresses() { UNEVEN_COMPRESSION } else { 1.0 };
         blocks.min(BLOCK_BYTES as f64) + unevenness * held + factoring
