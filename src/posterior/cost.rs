@@ -40,3 +40,31 @@ pub(super) fn check(problem: &Problem, read: &BySensor, backend: &Backend) -> Re
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::edited;
+
+    fn warnings_for(steps: usize) -> Vec<String> {
+        let time = format!("steps = {steps}");
+        let every = format!("every = {}\n[model_error]\nscatter = 0.3", 1.0 / steps as f64);
+        let problem = edited("paper", &[("steps = 256", &time), ("windows = [[0.95, 0.99]]", &every)]).unwrap();
+        let readings = Vec::from_iter(0..4 * steps);
+        let read = BySensor::new(&readings, &vec![0.0; readings.len()], steps);
+        let (sender, warnings) = std::sync::mpsc::channel();
+        let backend = Backend::cpu().observed(move |event| {
+            if let crate::Event::Warning(message) = event {
+                sender.send(message.to_string()).unwrap();
+            }
+        });
+        check(&problem, &read, &backend).unwrap();
+        warnings.try_iter().collect()
+    }
+
+    #[test]
+    fn a_long_estimate_of_a_varying_rate_is_sent_to_periods_before_it_starts() {
+        assert!(warnings_for(256).is_empty());
+        assert!(warnings_for(2048)[0].contains("--periods"));
+    }
+}
