@@ -18,7 +18,7 @@ alias Totals = array<Quad, PARTIALS>;
 
 // α = ρ / curvature for each column still in CG; between steps, the loads' responses.
 fn set_step_lengths(group: u32, lane: u32, now: Progress) {
-    let own = scalars_start(group);
+    let base = scalars_start(group);
     let is_observing = now.phase == STARTING && now.step > 0u && params.driven == 0u;
     let count = select(u32(now.phase == ITERATING), params.loads, is_observing);
     for (var which = 0u; which < count; which++) {
@@ -26,10 +26,10 @@ fn set_step_lengths(group: u32, lane: u32, now: Progress) {
         if lane == 0u && is_observing {
             series[series_index(group, which, now.step - 1u)] = sum;
         } else if lane == 0u {
-            let rho = scalars[own + RHO];
+            let rho = scalars[base + RHO];
             let curvature = select(Quad(1.0), sum, rho > Quad());
             if all(curvature > Quad()) {
-                scalars[own + ALPHA] = rho / curvature;
+                scalars[base + ALPHA] = rho / curvature;
             } else {
                 progress[group].phase = BROKE_DOWN;
             }
@@ -54,19 +54,19 @@ fn step_length(going: vec4<bool>, numerator: Quad, denominator: Quad) -> Quad {
 }
 
 // Retires the columns that have converged, and moves on when none is left.
-fn after_a_tick(own: u32, before: Progress, totals: Totals) -> Progress {
+fn after_a_tick(base: u32, before: Progress, totals: Totals) -> Progress {
     var now = before;
     if now.step == params.steps {
         now.phase = FINISHED;
         return now;
     }
     let is_starting = now.phase == STARTING || now.phase == RESTARTING || now.phase == REFRESHING;
-    let last_rho = select(scalars[own + RHO], Quad(), is_starting);
+    let last_rho = select(scalars[base + RHO], Quad(), is_starting);
     let rho = select(Quad(), totals[0], vec4(is_starting) | (last_rho > Quad()));
     if is_starting {
         let right = max(totals[1], Quad(Real(params.negligible)));
-        scalars[own + GOAL] = Real(params.tolerance) * Real(params.tolerance) * right;
-        scalars[own + CEILING] = GROWTH * max(right, rho);
+        scalars[base + GOAL] = Real(params.tolerance) * Real(params.tolerance) * right;
+        scalars[base + CEILING] = GROWTH * max(right, rho);
         now.iteration = 0u;
         now.products += 2u;
     } else {
@@ -75,9 +75,9 @@ fn after_a_tick(own: u32, before: Progress, totals: Totals) -> Progress {
     }
     // A slow solve means an ill-conditioned matrix, where the same error needs a smaller residual.
     let strictness = clamp(Real(now.iteration) / 8.0, 1.0, 30.0);
-    let going = rho * strictness * strictness > scalars[own + GOAL];
-    scalars[own + RHO] = select(Quad(), rho, going);
-    if is_bicgstab(now.phase) && is_failing(own, now, totals[0], going) {
+    let going = rho * strictness * strictness > scalars[base + GOAL];
+    scalars[base + RHO] = select(Quad(), rho, going);
+    if is_bicgstab(now.phase) && is_failing(base, now, totals[0], going) {
         now.phase = RESTARTING;
         now.failures += 1u;
         now.setbacks += u32(now.failures == SHADOWS);
@@ -92,21 +92,21 @@ fn after_a_tick(own: u32, before: Progress, totals: Totals) -> Progress {
         now.phase = STARTING;
         now.step += 1u;
     } else if now.phase == DIRECTING {
-        scalars[own + ALPHA] = step_length(going, totals[1], totals[2]);
-        scalars[own + SLOPE] = totals[2];
+        scalars[base + ALPHA] = step_length(going, totals[1], totals[2]);
+        scalars[base + SLOPE] = totals[2];
         now.phase = STABILISING;
     } else if now.phase == STABILISING {
-        scalars[own + OMEGA] = step_length(going, totals[3], totals[4]);
-        scalars[own + BETA] = step_length(going, -totals[2], scalars[own + SLOPE]);
+        scalars[base + OMEGA] = step_length(going, totals[3], totals[4]);
+        scalars[base + BETA] = step_length(going, -totals[2], scalars[base + SLOPE]);
         now.phase = DIRECTING;
     } else if wants_bicgstab(now) {
-        scalars[own + OMEGA] = Quad();
-        scalars[own + BETA] = Quad();
-        scalars[own + BEST] = rho;
-        scalars[own + MARK] = rho;
+        scalars[base + OMEGA] = Quad();
+        scalars[base + BETA] = Quad();
+        scalars[base + BEST] = rho;
+        scalars[base + MARK] = rho;
         now.phase = DIRECTING;
     } else {
-        scalars[own + BETA] = step_length(going, rho, last_rho);
+        scalars[base + BETA] = step_length(going, rho, last_rho);
         now.phase = select(ITERATING, STALLED, now.iteration >= params.max_iterations);
     }
     return now;
@@ -119,13 +119,13 @@ fn wants_bicgstab(now: Progress) -> bool {
 }
 
 // Whether BiCGStab has diverged or stagnated. It notes the progress that it judges by.
-fn is_failing(own: u32, now: Progress, rho: Quad, going: vec4<bool>) -> bool {
-    let best = min(scalars[own + BEST], rho);
-    scalars[own + BEST] = best;
+fn is_failing(base: u32, now: Progress, rho: Quad, going: vec4<bool>) -> bool {
+    let best = min(scalars[base + BEST], rho);
+    scalars[base + BEST] = best;
     var has_stagnated = now.iteration >= params.max_iterations;
     if now.iteration % CHECKPOINT == 0u {
-        has_stagnated = has_stagnated || any(going & (2.0 * best > scalars[own + MARK]));
-        scalars[own + MARK] = best;
+        has_stagnated = has_stagnated || any(going & (2.0 * best > scalars[base + MARK]));
+        scalars[base + MARK] = best;
     }
-    return has_stagnated || !all(rho <= scalars[own + CEILING]);
+    return has_stagnated || !all(rho <= scalars[base + CEILING]);
 }

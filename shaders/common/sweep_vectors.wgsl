@@ -33,9 +33,9 @@ fn add_partial(share: Share, which: u32, value: Quad) {
 }
 
 fn add_partials(share: Share, first: u32, end: u32, values: Sums) {
-    var own = values;
+    var partial_sums = values;
     for (var which = first; which < end; which++) {
-        add_partial(share, which, own[which - first]);
+        add_partial(share, which, partial_sums[which - first]);
     }
 }
 
@@ -167,10 +167,10 @@ fn shadow(row: u32, now: Progress) -> Real {
 
 // DIRECTING: x += ω r, r −= ω t, p = r + β (p − ω v), and shadow·r. STABILISING: x += α p, r −= α v. Both: r·r.
 fn update_bicgstab(share: Share, now: Progress) -> Sums {
-    let own = scalars_start(share.group);
+    let base = scalars_start(share.group);
     let is_directing = now.phase == DIRECTING;
-    let length = scalars[own + select(ALPHA, OMEGA, is_directing)];
-    let beta = scalars[own + BETA];
+    let length = scalars[base + select(ALPHA, OMEGA, is_directing)];
+    let beta = scalars[base + BETA];
     let x = solution_start(share.group, now.step, 0u);
     let r = vector_start(share.group, RESIDUAL);
     let p = vector_start(share.group, DIRECTION);

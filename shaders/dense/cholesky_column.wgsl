@@ -28,9 +28,9 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) w
     let diagonal = root * covariance_of(reading, reading) * root + 1.0;
     var pivot = diagonal;
     for (var earlier = 0u; earlier < j; earlier++) {
-        let own = work[factor_index(j, earlier, quad)];
-        pivot -= own * own;
-        entry -= own * work[entry_index(row, earlier, quad)];
+        let multiplier = work[factor_index(j, earlier, quad)];
+        pivot -= multiplier * multiplier;
+        entry -= multiplier * work[entry_index(row, earlier, quad)];
     }
     // A true pivot is at least 1. Less is rounding, which the ratio reports.
     let inverse = 1.0 / sqrt(max(pivot, Quad(0.5)));

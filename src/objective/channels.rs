@@ -77,6 +77,6 @@ impl Channels {
 
     /// Adds up a value of each channel, sensor by sensor.
     pub fn sum_by_sensor(&self, values: &[f64]) -> Vec<f64> {
-        self.each().map(|own| values[own].iter().sum()).collect()
+        self.each().map(|channels| values[channels].iter().sum()).collect()
     }
 }

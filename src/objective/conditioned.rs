@@ -46,7 +46,7 @@ impl<'a> Conditioned<'a> {
 
     /// Does nothing to a sensor that is not chosen.
     pub fn remove(&mut self, sensor: usize) -> Result<()> {
-        let Some(position) = self.sensors.iter().position(|&own| own == sensor) else { return Ok(()) };
+        let Some(position) = self.sensors.iter().position(|&chosen| chosen == sensor) else { return Ok(()) };
         self.sensors.remove(position);
         self.in_each_scenario(|state| state.remove(sensor)).into_iter().collect()
     }

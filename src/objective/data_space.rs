@@ -1,6 +1,6 @@
 //! Ψ, its gradient and its updates from columns of C, for every form that has those.
 
-use super::own_blocks::OwnBlocks;
+use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, Updates, Weighted, binary};
 use crate::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
@@ -39,7 +39,7 @@ pub(crate) trait Columns: Form {
     }
 
     /// The diagonal blocks of C.
-    fn own_blocks(&self) -> Arc<OwnBlocks>;
+    fn sensor_blocks(&self) -> Arc<SensorBlocks>;
 
     /// The form of some sensors alone, numbered in their order.
     fn subset(&self, sensors: &[usize]) -> Result<Box<dyn Columns>>;
@@ -56,7 +56,7 @@ pub(crate) trait Columns: Form {
         let explained = dense::column_squares(
             &factor.divide_rows(dense::scale_columns(columns.clone(), &roots)).transpose(),
         );
-        let mut variances = self.own_blocks().diagonal();
+        let mut variances = self.sensor_blocks().diagonal();
         add_scaled(&mut variances, -1.0, &explained);
         let inverse_diagonal =
             dense::column_squares(&factor.forward(Dense::identity(roots.len(), roots.len())));
@@ -152,10 +152,10 @@ pub(super) fn losses(form: &dyn Form, sensors: &[usize]) -> Result<Vec<f64>> {
     let Factored { channels, factor, explained, .. } = Factored::new(form, &binary(sensors))?;
     let inverse_root = factor.forward(Dense::identity(channels.len(), channels.len()));
     let solution = factor.backward(explained);
-    let loss = |own: Range<usize>| {
-        let columns = view(&inverse_root).subcols(own.start, own.len());
+    let loss = |slots: Range<usize>| {
+        let columns = view(&inverse_root).subcols(slots.start, slots.len());
         let block = Cholesky::of_readings(dense::product(columns.transpose(), columns))?;
-        Ok(block.forward(solution.rows_range(own).into_owned()).norm_squared())
+        Ok(block.forward(solution.rows_range(slots).into_owned()).norm_squared())
     };
     form.channels().restricted_to(sensors).each().map(loss).collect()
 }
@@ -164,8 +164,9 @@ pub(super) fn losses(form: &dyn Form, sensors: &[usize]) -> Result<Vec<f64>> {
 pub(super) fn log_det_losses(form: &dyn Form, sensors: &[usize]) -> Result<Vec<f64>> {
     let Factored { channels, factor, .. } = Factored::new(form, &binary(sensors))?;
     let inverse_root = factor.forward(Dense::identity(channels.len(), channels.len()));
-    let loss =
-        |own: Range<usize>| -Cholesky::of_gram(&inverse_root.columns_range(own).into_owned()).half_log_det();
+    let loss = |slots: Range<usize>| {
+        -Cholesky::of_gram(&inverse_root.columns_range(slots).into_owned()).half_log_det()
+    };
     Ok(form.channels().restricted_to(sensors).each().map(loss).collect())
 }
 
@@ -196,7 +197,7 @@ pub(super) struct ColumnUpdates<'a> {
     /// H̃ᵀ
     signal: Dense,
     /// The diagonal blocks of C̃ − C.
-    block_changes: OwnBlocks,
+    block_changes: SensorBlocks,
     explained: f64,
     /// If nothing has changed since. An exchange puts most sensors straight back.
     last_removal: Option<Change>,
@@ -223,7 +224,7 @@ impl<'a> ColumnUpdates<'a> {
             chosen_signal: Dense::zeros(form.rank(), 0),
             factor: Cholesky::default(),
             signal: form.signal(&Vec::from_iter(0..form.channels().len())),
-            block_changes: OwnBlocks::zeros(form.channels()),
+            block_changes: SensorBlocks::zeros(form.channels()),
             explained: 0.0,
             last_removal: None,
         }
@@ -235,8 +236,8 @@ impl<'a> ColumnUpdates<'a> {
     }
 
     /// The diagonal blocks of C̃.
-    pub fn blocks(&self) -> OwnBlocks {
-        self.form.own_blocks().plus(&self.block_changes)
+    pub fn blocks(&self) -> SensorBlocks {
+        self.form.sensor_blocks().plus(&self.block_changes)
     }
 
     /// For a sensor that is not in K, whose columns of C these are.
@@ -280,21 +281,24 @@ impl Updates for ColumnUpdates<'_> {
             None => self.change(sensor, self.form.short_columns(&[sensor])?)?,
         };
         self.apply(&change, -1.0);
-        let own = self.form.channels().of(sensor);
+        let channels = self.form.channels().of(sensor);
         self.factor.append(&change.across, &change.corner);
         if self.chosen.is_empty() {
             self.columns = Dense::zeros(change.columns.nrows(), 0);
         }
         dense::push_columns(&mut self.columns, view(&change.columns));
-        dense::push_columns(&mut self.chosen_signal, view(&self.form.signal(&Vec::from_iter(own.clone()))));
-        self.chosen.extend(own);
+        dense::push_columns(
+            &mut self.chosen_signal,
+            view(&self.form.signal(&Vec::from_iter(channels.clone()))),
+        );
+        self.chosen.extend(channels);
         Ok(())
     }
 
     fn remove(&mut self, sensor: usize) -> Result<()> {
-        let own = self.form.channels().of(sensor);
-        let first = self.chosen.iter().take_while(|&&channel| channel != own.start).count();
-        let slots = first..first + own.len();
+        let channels = self.form.channels().of(sensor);
+        let first = self.chosen.iter().take_while(|&&channel| channel != channels.start).count();
+        let slots = first..first + channels.len();
         self.chosen.drain(slots.clone());
         dense::take_columns(&mut self.chosen_signal, slots.clone());
         let columns = dense::take_columns(&mut self.columns, slots.clone());

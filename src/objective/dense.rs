@@ -1,7 +1,7 @@
 //! The form that holds all of C and H.
 
 use super::data_space::{self, ColumnUpdates, Columns, Factored};
-use super::own_blocks::OwnBlocks;
+use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, Updates, Weighted, densified};
 use crate::error::Result;
 use crate::linalg::{Dense, add_scaled, dense};
@@ -16,7 +16,7 @@ pub(crate) struct DenseForm<'a> {
     inverse_noise: Vec<f64>,
     /// Hᵀ: rank × channels, so that a channel's entries lie together.
     signal: Dense,
-    own_blocks: OnceLock<Arc<OwnBlocks>>,
+    sensor_blocks: OnceLock<Arc<SensorBlocks>>,
 }
 
 impl<'a> DenseForm<'a> {
@@ -37,7 +37,7 @@ impl<'a> DenseForm<'a> {
                 &inverse_noise,
             ),
             inverse_noise,
-            own_blocks: OnceLock::new(),
+            sensor_blocks: OnceLock::new(),
         }
     }
 
@@ -49,7 +49,7 @@ impl<'a> DenseForm<'a> {
             primary: Cow::Owned(covariance),
             secondary: None,
             signal,
-            own_blocks: OnceLock::new(),
+            sensor_blocks: OnceLock::new(),
         }
     }
 
@@ -60,10 +60,10 @@ impl<'a> DenseForm<'a> {
         let mut dropped = Vec::new();
         let mut kept = Vec::new();
         let mut counts = Vec::new();
-        for own in self.channels.each() {
-            let strongest = own.clone().map(|i| self.entry(i, i)).fold(0.0, f64::max);
+        for channels in self.channels.each() {
+            let strongest = channels.clone().map(|i| self.entry(i, i)).fold(0.0, f64::max);
             let (strong, faint): (Vec<usize>, Vec<usize>) =
-                own.partition(|&i| self.entry(i, i) >= share * strongest.min(1.0));
+                channels.partition(|&i| self.entry(i, i) >= share * strongest.min(1.0));
             dropped.push(faint.iter().map(|&i| self.entry(i, i)).sum());
             counts.push(strong.len());
             kept.extend(strong);
@@ -155,14 +155,14 @@ impl Columns for DenseForm<'_> {
             if let Some(secondary) = self.secondary {
                 add_scaled(column, 1.0, dense::column(secondary, j));
             }
-            let own = self.inverse_noise[j];
-            column.iter_mut().zip(&self.inverse_noise).for_each(|(entry, other)| *entry *= other * own);
+            let of_column = self.inverse_noise[j];
+            column.iter_mut().zip(&self.inverse_noise).for_each(|(entry, other)| *entry *= other * of_column);
         }
         Ok(block)
     }
 
-    fn own_blocks(&self) -> Arc<OwnBlocks> {
-        let gather = || Arc::new(OwnBlocks::from_fn(&self.channels, |i, j| self.entry(i, j)));
-        self.own_blocks.get_or_init(gather).clone()
+    fn sensor_blocks(&self) -> Arc<SensorBlocks> {
+        let gather = || Arc::new(SensorBlocks::from_fn(&self.channels, |i, j| self.entry(i, j)));
+        self.sensor_blocks.get_or_init(gather).clone()
     }
 }

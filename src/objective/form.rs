@@ -72,7 +72,7 @@ pub(crate) trait Updates: Send {
 
 /// C and H of some sensors alone, numbered in their order.
 pub(crate) fn densified(form: &dyn Form, sensors: &[usize]) -> Result<DenseForm<'static>> {
-    let own = form.channels().of_all(sensors);
+    let indices = form.channels().of_all(sensors);
     let channels = form.channels().restricted_to(sensors);
-    Ok(DenseForm::whitened(channels, form.covariance(&own, &own)?, form.signal(&own)))
+    Ok(DenseForm::whitened(channels, form.covariance(&indices, &indices)?, form.signal(&indices)))
 }

@@ -4,7 +4,7 @@
 //! target. The derivative of each term by a weight is half the variance that the sensor's channels keep.
 
 use super::data_space::{ColumnUpdates, Columns};
-use super::own_blocks::OwnBlocks;
+use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, OnDemandForm, Updates, Weighted};
 use crate::error::Result;
 use crate::linalg::{Cholesky, Dense, add_scaled, dense};
@@ -50,7 +50,7 @@ impl Ceilings {
 impl InformationForm<'_> {
     /// Its candidates must all be known. The eigenvalues take the cube of their channels.
     pub fn ceilings(&self, sensors: &[usize], with_eigenvalues: bool) -> Result<Ceilings> {
-        let of_each = OwnBlocks::clone(&self.all.own_blocks()).information_gains(None);
+        let of_each = SensorBlocks::clone(&self.all.sensor_blocks()).information_gains(None);
         let mut alone = Vec::from_iter(sensors.iter().map(|&sensor| of_each[sensor]));
         alone.sort_by(|a, b| b.total_cmp(a));
         let combined =
@@ -61,10 +61,10 @@ impl InformationForm<'_> {
     /// From the eigenvalues of I + C beside those of the same given the target. `None` if f64 cannot factor that.
     fn best_combinations(&self, channels: &[usize]) -> Result<Option<Vec<f64>>> {
         /// Each eigenvalue may be off by this share of the trace.
-        const ROUNDING: f64 = 8.0 * f64::EPSILON;
+        const EIGENVALUE_ROUNDING: f64 = 8.0 * f64::EPSILON;
         let mut signal = self.all.covariance(channels, channels)?;
         let identity = Dense::identity(channels.len(), channels.len());
-        let slack = ROUNDING * (signal.trace() + identity.trace());
+        let slack = EIGENVALUE_ROUNDING * (signal.trace() + identity.trace());
         if let Some(given_target) = &self.given_target {
             let rest = given_target.covariance(channels, channels)?;
             signal -= &rest;

@@ -10,8 +10,8 @@ mod dense;
 mod form;
 mod information;
 mod on_demand;
-mod own_blocks;
 mod parameter;
+mod sensor_blocks;
 
 pub(crate) use batch::{Batch, Values, Weighted, binary, renumbered, sensors_in, support};
 pub(crate) use channels::Channels;
@@ -103,12 +103,12 @@ impl Objective<'_> {
     /// `None` unless every scenario is in data space, with sensors of several channels.
     pub fn coarsened(&self) -> Option<Coarse> {
         /// On the paper's problem with a reading every step, this leaves half of the channels.
-        const FAINT: f64 = 1e-5;
+        const FAINT_CHANNEL_SHARE: f64 = 1e-5;
         let mut terms = Vec::new();
         let mut errors = vec![0.0; self.sensors()];
         for term in &self.terms {
             let dense = term.form.as_dense().filter(|form| form.channels().widest() > 1)?;
-            let (form, dropped) = dense.without_faint_channels(FAINT);
+            let (form, dropped) = dense.without_faint_channels(FAINT_CHANNEL_SHARE);
             errors.iter_mut().zip(dropped).for_each(|(error, dropped)| *error = dropped.max(*error));
             terms.push(Term { weight: term.weight, prior: term.prior, form: Arc::new(form) });
         }

@@ -6,7 +6,7 @@
 //! that leads is the true leader.
 
 use super::data_space::{self, ColumnUpdates, Columns, Factored};
-use super::own_blocks::OwnBlocks;
+use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, ParameterForm, Updates, Weighted, densified};
 use crate::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
@@ -16,7 +16,7 @@ use std::sync::{Arc, Mutex};
 
 /// Neighbours' columns are nearly dependent, and rounding in their pivots would make the factor
 /// overestimate. This share of the noise variance in each pivot keeps it an underestimate.
-const JITTER: f64 = 1e-3;
+const PIVOT_JITTER: f64 = 1e-3;
 /// The jitter is also this many times the columns' error, which adds up over a panel.
 const JITTER_BY_ERROR: f64 = 100.0;
 
@@ -41,14 +41,14 @@ struct Estimate {
     /// The partial factor's columns.
     panels: Vec<Arc<Dense>>,
     /// The diagonal blocks of C: exact where they are known, and too small elsewhere.
-    own_blocks: Arc<OwnBlocks>,
+    sensor_blocks: Arc<SensorBlocks>,
 }
 
 impl<'a> OnDemandForm<'a> {
     /// All sensors have the same number of channels.
     pub fn new(inputs: ParameterForm<'a>, field: Box<dyn ColumnSource + 'a>) -> Self {
         let is_known = vec![false; inputs.channels().sensors()];
-        let estimate = Estimate { is_known, panels: Vec::new(), own_blocks: inputs.own_blocks() };
+        let estimate = Estimate { is_known, panels: Vec::new(), sensor_blocks: inputs.sensor_blocks() };
         Self { inputs, field, estimate: Mutex::new(Arc::new(estimate)) }
     }
 
@@ -76,26 +76,26 @@ impl<'a> OnDemandForm<'a> {
         let panel = self.next_panel(&before.panels, &self.channels().of_all(&new), columns.clone())?;
 
         // Known blocks stay exact, so the panel adds nothing to them.
-        let mut own_blocks = OwnBlocks::clone(&before.own_blocks);
-        own_blocks.add_gram_where(&panel, |sensor| !before.is_known[sensor]);
+        let mut sensor_blocks = SensorBlocks::clone(&before.sensor_blocks);
+        sensor_blocks.add_gram_where(&panel, |sensor| !before.is_known[sensor]);
         let mut after = Estimate::clone(&before);
         let width = self.channels().widest();
         for (slot, &sensor) in new.iter().enumerate() {
-            let own = self.channels().of_all(&[sensor]);
-            let exact =
-                self.inputs.covariance(&own, &own)? + columns.view((own[0], slot * width), (width, width));
-            own_blocks.set(sensor, &exact);
+            let channels = self.channels().of_all(&[sensor]);
+            let exact = self.inputs.covariance(&channels, &channels)?
+                + columns.view((channels[0], slot * width), (width, width));
+            sensor_blocks.set(sensor, &exact);
             after.is_known[sensor] = true;
         }
         after.panels.push(Arc::new(panel));
-        after.own_blocks = Arc::new(own_blocks);
+        after.sensor_blocks = Arc::new(sensor_blocks);
         *locked(&self.estimate) = Arc::new(after);
         Ok(())
     }
 
     /// One step of a blocked Cholesky factorisation of C_f plus jitter, on these channels' columns.
     fn next_panel(&self, earlier: &[Arc<Dense>], pivots: &[usize], mut columns: Dense) -> Result<Dense> {
-        let jitter = JITTER.max(JITTER_BY_ERROR * self.field.error() * columns.amax());
+        let jitter = PIVOT_JITTER.max(JITTER_BY_ERROR * self.field.error() * columns.amax());
         for panel in earlier {
             let rows = panel.select_rows(pivots);
             dense::add_product(view_mut(&mut columns), -1.0, view(panel), view(&rows).transpose());
@@ -107,8 +107,8 @@ impl<'a> OnDemandForm<'a> {
     fn field_columns(&self, sensors: &[usize]) -> Result<Dense> {
         let inverse_noise = self.inputs.inverse_noise();
         let mut columns = Dense::zeros(inverse_noise.len(), 0);
-        for own in self.field.columns(sensors)? {
-            dense::push_columns(&mut columns, view(&own));
+        for of_sensor in self.field.columns(sensors)? {
+            dense::push_columns(&mut columns, view(&of_sensor));
         }
         let factors: Vec<f64> = self.channels().of_all(sensors).iter().map(|&j| inverse_noise[j]).collect();
         Ok(dense::scale_rows(dense::scale_columns(columns, &factors), inverse_noise))
@@ -188,7 +188,7 @@ impl Columns for OnDemandForm<'_> {
         Ok(self.field_columns(sensors)? + self.inputs.columns(sensors)?)
     }
 
-    fn own_blocks(&self) -> Arc<OwnBlocks> {
-        self.estimate().own_blocks.clone()
+    fn sensor_blocks(&self) -> Arc<SensorBlocks> {
+        self.estimate().sensor_blocks.clone()
     }
 }

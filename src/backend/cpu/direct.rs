@@ -292,7 +292,7 @@ impl Kernel for Ordered<'_> {
                 .collect(),
             responses: responses
                 .iter()
-                .map(|own| panel::store::<S, N>(&own[..sweep.steps()], count, None))
+                .map(|response| panel::store::<S, N>(&response[..sweep.steps()], count, None))
                 .collect(),
             last: panel::store::<S, N>(&state[..sweep.nodes()], count, Some(self.order)),
             ..Swept::default()

@@ -59,7 +59,7 @@ impl Ordered<'_> {
             advance(vectors.len()).ok()?;
         }
         let blocks =
-            |all: &[Vec<Octet>]| all.iter().map(|own| octet::store(own, vectors.len(), None)).collect();
+            |all: &[Vec<Octet>]| all.iter().map(|octets| octet::store(octets, vectors.len(), None)).collect();
         Some(Swept {
             sums: blocks(&sums),
             responses: blocks(&responses),

@@ -43,7 +43,7 @@ impl Gpu {
         let size = bytes.max(FEWEST_BYTES) as u64;
         let usage = usage | BufferUsages::COPY_DST;
         let mut spare = locked(&self.pool);
-        let fitting = spare.iter().position(|own| own.size() == size && own.usage() == usage);
+        let fitting = spare.iter().position(|buffer| buffer.size() == size && buffer.usage() == usage);
         let inner = fitting.and_then(|place| spare.remove(place)).unwrap_or_else(|| {
             while spare.len() > SPARE_BUFFERS
                 || spare.iter().map(wgpu::Buffer::size).sum::<u64>() > SPARE_BYTES
@@ -67,8 +67,8 @@ impl Gpu {
 
     /// With any contents, and at least this size. Small ones come in few sizes, so that they are used again.
     pub(super) fn scratch(&self, bytes: usize, usage: BufferUsages) -> Buffer {
-        const SMALL: usize = 1 << 20;
-        self.buffer(if bytes < SMALL { bytes.next_power_of_two() } else { bytes }, usage).0
+        const ROUNDED_UP_BELOW: usize = 1 << 20;
+        self.buffer(if bytes < ROUNDED_UP_BELOW { bytes.next_power_of_two() } else { bytes }, usage).0
     }
 
     pub(super) fn zeros(&self, reals: usize) -> Buffer {

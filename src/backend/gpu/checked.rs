@@ -9,7 +9,7 @@ use crate::objective::{Batch, Objective, Values, Weighted};
 use crate::words::{percent, rounded};
 
 /// Of a batch, this many designs that lost the most digits are checked, and as many spread over it.
-const SAMPLE: usize = 4;
+const CHECKED_DESIGNS: usize = 4;
 /// A search evaluates one design at a time. One in this many is checked, and any that is worse
 /// conditioned than those before.
 const SEARCH_INTERVAL: usize = 16;
@@ -41,10 +41,10 @@ impl<'a> Checked<'a> {
         }
         self.worst_checked = self.worst_checked.max(worst);
         let mut sample: Vec<usize> = (0..count).collect();
-        if count > 2 * SAMPLE {
-            sample.select_nth_unstable_by(SAMPLE, |&a, &b| shrinkages[b].total_cmp(&shrinkages[a]));
-            sample.truncate(SAMPLE);
-            sample.extend((0..SAMPLE).map(|k| k * (count - 1) / (SAMPLE - 1)));
+        if count > 2 * CHECKED_DESIGNS {
+            sample.select_nth_unstable_by(CHECKED_DESIGNS, |&a, &b| shrinkages[b].total_cmp(&shrinkages[a]));
+            sample.truncate(CHECKED_DESIGNS);
+            sample.extend((0..CHECKED_DESIGNS).map(|k| k * (count - 1) / (CHECKED_DESIGNS - 1)));
         }
         sample
     }
@@ -85,9 +85,12 @@ impl Evaluator for Checked<'_> {
         let mut values = Values::default();
         let mut shrinkages = vec![0.0; designs.len()];
         for (term, evaluator) in self.objective.terms.iter().zip(&self.evaluators) {
-            let own = evaluator.evaluate(designs, gradients)?;
-            values.add_share(term.weight, &own.values);
-            shrinkages.iter_mut().zip(own.shrinkages).for_each(|(worst, own)| *worst = own.max(*worst));
+            let evaluated = evaluator.evaluate(designs, gradients)?;
+            values.add_share(term.weight, &evaluated.values);
+            shrinkages
+                .iter_mut()
+                .zip(evaluated.shrinkages)
+                .for_each(|(worst, shrinkage)| *worst = shrinkage.max(*worst));
         }
         if !values.psi.iter().chain(values.gradients.iter().flatten()).all(|value| value.is_finite()) {
             return Err(self.gpu.imprecise("an evaluation overflowed"));

@@ -47,7 +47,10 @@ impl<'a> FormEvaluator<'a> {
         let mut evaluated = Evaluated::default();
         let mut keep = |results: Results| {
             evaluated.values.psi.extend(results.psi);
-            evaluated.values.gradients.extend(results.slopes.iter().map(|own| channels.sum_by_sensor(own)));
+            evaluated
+                .values
+                .gradients
+                .extend(results.slopes.iter().map(|slopes| channels.sum_by_sensor(slopes)));
             evaluated.shrinkages.extend(results.shrinkages);
         };
         match &self.resident {
@@ -77,18 +80,18 @@ impl<'a> FormEvaluator<'a> {
         let mut groups: Vec<Range<usize>> = Vec::new();
         let mut touched = BTreeSet::new();
         for (index, design) in designs.iter().enumerate() {
-            let own = || self.form.channels().slots(design).map(|(channel, _)| channel);
-            touched.extend(own());
-            let own_entries = own().count().pow(2);
-            entries_read += own_entries;
+            let design_channels = || self.form.channels().slots(design).map(|(channel, _)| channel);
+            touched.extend(design_channels());
+            let design_entries = design_channels().count().pow(2);
+            entries_read += design_entries;
             let is_worth_forming =
                 touched.len().pow(2) <= FREE_ENTRIES + ENTRIES_FORMED_A_READ * entries_read;
             match groups.last_mut() {
                 Some(group) if touched.len() <= most && is_worth_forming => group.end += 1,
                 _ => {
                     groups.push(index..index + 1);
-                    touched = own().collect();
-                    entries_read = own_entries;
+                    touched = design_channels().collect();
+                    entries_read = design_entries;
                 }
             }
         }
@@ -105,11 +108,11 @@ impl<'a> FormEvaluator<'a> {
         }
         let channels = self.form.channels().len();
         let mut slopes = vec![vec![0.0; channels]; slots.len()];
-        scatter(&mut slopes, &support, &results.slopes);
+        scatter_slopes(&mut slopes, &support, &results.slopes);
         let others: Vec<usize> = (0..channels).filter(|i| support.binary_search(i).is_err()).collect();
         for tile in others.chunks(self.tile_rows(support.len())) {
             let rows = [&support, tile].concat();
-            scatter(
+            scatter_slopes(
                 &mut slopes,
                 &rows,
                 &self.excerpt(&rows, &support)?.evaluate(&slots, Wanted::Gradients)?.slopes,
@@ -145,7 +148,7 @@ pub(super) fn support_of(slots: &Batch) -> Vec<usize> {
     support
 }
 
-fn scatter(slopes: &mut [Vec<f64>], channels: &[usize], found: &[Vec<f64>]) {
+fn scatter_slopes(slopes: &mut [Vec<f64>], channels: &[usize], found: &[Vec<f64>]) {
     for (all, found) in slopes.iter_mut().zip(found) {
         channels.iter().zip(found).for_each(|(&channel, &slope)| all[channel] = slope);
     }

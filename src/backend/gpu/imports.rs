@@ -36,7 +36,7 @@ fn append(source: &mut String, file: &'static str, precision: Precision, importe
             continue;
         }
         imported.push(name);
-        match COMMON.iter().find(|(own, _)| *own == name) {
+        match COMMON.iter().find(|(module, _)| *module == name) {
             Some((_, text)) => append(source, text, precision, imported),
             None => *source += &format!("alias Real = {precision};\nalias Quad = vec4<Real>;\n"),
         }
@@ -44,5 +44,5 @@ fn append(source: &mut String, file: &'static str, precision: Precision, importe
 }
 
 fn is_importable(name: &str) -> bool {
-    name == "real" || COMMON.iter().any(|(own, _)| *own == name)
+    name == "real" || COMMON.iter().any(|(module, _)| *module == name)
 }

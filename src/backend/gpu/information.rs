@@ -35,7 +35,10 @@ pub(super) fn evaluate(
         };
         let values = term.run(&Dense::zeros(1, support.len()))?;
         add_scaled(&mut sum.psi, sign, &values.psi);
-        sum.shrinkages.iter_mut().zip(values.shrinkages).for_each(|(worst, own)| *worst = own.max(*worst));
+        sum.shrinkages
+            .iter_mut()
+            .zip(values.shrinkages)
+            .for_each(|(worst, shrinkage)| *worst = shrinkage.max(*worst));
         if gradients {
             for (slopes, variances) in sum.slopes.iter_mut().zip(term.remaining_variances()?) {
                 add_scaled(slopes, sign / 2.0, &variances);
@@ -71,7 +74,10 @@ impl Term<'_> {
             .clamp(1, MOST_COLUMNS.min(self.gpu.budget.loops));
         let mut squares = vec![Vec::new(); self.slots.len()];
         for tile in Vec::from_iter(0..rows).chunks(tile_rows) {
-            squares.iter_mut().zip(self.run(&signal(tile)?)?.slopes).for_each(|(all, own)| all.extend(own));
+            squares
+                .iter_mut()
+                .zip(self.run(&signal(tile)?)?.slopes)
+                .for_each(|(all, of_tile)| all.extend(of_tile));
         }
         Ok(squares)
     }
@@ -83,7 +89,7 @@ impl Term<'_> {
             self.squares(self.form.channels().len(), |rows| self.form.covariance(rows, self.support))?;
         let inverse =
             self.squares(size, |rows| Ok(Dense::from_fn(rows.len(), size, |i, j| f64::from(rows[i] == j))))?;
-        let prior = self.form.own_blocks().diagonal();
+        let prior = self.form.sensor_blocks().diagonal();
         let of_design = |design: usize| {
             let mut variances = prior.clone();
             add_scaled(&mut variances, -1.0, &explained[design]);

@@ -38,10 +38,10 @@ impl Matrices {
     pub fn on(gpu: &Gpu, steppers: &[&Stepper]) -> Result<Arc<Self>> {
         /// A forward sweep's and an adjoint one's.
         const KEPT: usize = 2;
-        let serials: Vec<u64> = steppers.iter().map(|own| own.serial).collect();
+        let serials: Vec<u64> = steppers.iter().map(|stepper| stepper.serial).collect();
         let mut uploaded = locked(&gpu.uploaded);
         let found =
-            uploaded.iter().position(|(own, _)| *own == serials).map(|place| uploaded.remove(place).1);
+            uploaded.iter().position(|(key, _)| *key == serials).map(|place| uploaded.remove(place).1);
         let surplus = uploaded.len().saturating_sub(KEPT - 1);
         uploaded.drain(..surplus);
         drop(uploaded);
@@ -53,7 +53,8 @@ impl Matrices {
         let rows = steppers[0].size();
         let order = steppers[0].space.local_order().to_vec();
         let mean_diagonal = |node: u32| {
-            steppers.iter().map(|own| own.diagonal[node as usize]).sum::<f64>() / steppers.len() as f64
+            steppers.iter().map(|stepper| stepper.diagonal[node as usize]).sum::<f64>()
+                / steppers.len() as f64
         };
         let scale: Vec<f64> = order.iter().map(|&node| 1.0 / mean_diagonal(node).sqrt()).collect();
         let scaled = |matrix: &Sparse| {
@@ -62,7 +63,7 @@ impl Matrices {
             matrix
         };
         let (steps, carries): (Vec<Sparse>, Vec<Sparse>) =
-            steppers.par_iter().map(|own| (scaled(&own.step), scaled(&own.carry))).unzip();
+            steppers.par_iter().map(|stepper| (scaled(&stepper.step), scaled(&stepper.carry))).unzip();
 
         let length = |row: usize| sparse::row(&steps[0], row).0.len();
         let mut starts = vec![0];
@@ -100,7 +101,7 @@ impl Matrices {
         Ok(Self {
             longest_row: (0..rows).map(length).max().unwrap_or(0),
             is_stiff: steppers[0].is_stiff(),
-            symmetric: steppers.iter().all(|own| own.symmetric),
+            symmetric: steppers.iter().all(|stepper| stepper.symmetric),
             pattern: gpu.upload(&pattern),
             values: gpu.upload_reals(&values),
             order,

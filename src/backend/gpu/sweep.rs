@@ -2,7 +2,7 @@
 
 use super::Gpu;
 use super::matrices::Matrices;
-use super::sweep_tile::{self, NEGLIGIBLE, Plan};
+use super::sweep_tile::{self, Plan, VANISHED_SQUARES};
 use crate::backend::Advance;
 use crate::error::Result;
 use crate::linalg::{Dense, dense, largest, ordering, panel};
@@ -16,7 +16,7 @@ const WORST_STEP: f64 = 1e-4;
 const ALIVE: f64 = 1e4;
 /// Under a changing wind each vector is read from its start on, so once it has fallen to this share of its
 /// size its error counts beside that.
-const FLUSHED: f64 = 0.1;
+const LEAST_SIZE_SHARE: f64 = 0.1;
 
 pub(super) fn run(gpu: &Gpu, sweep: &Sweep<'_>, advance: Advance<'_>) -> Result<Swept> {
     let matrices = Matrices::on(gpu, sweep.steppers)?;
@@ -24,12 +24,12 @@ pub(super) fn run(gpu: &Gpu, sweep: &Sweep<'_>, advance: Advance<'_>) -> Result<
     let frame = Frame::new(&matrices, sweep);
     let mut parts = Vec::new();
     for start in (0..sweep.vectors()).step_by(plan.vectors) {
-        let own = frame.vectors(sweep, start..sweep.vectors().min(start + plan.vectors));
+        let inputs = frame.vectors(sweep, start..sweep.vectors().min(start + plan.vectors));
         let scaled = Sweep {
-            first: &own.first,
+            first: &inputs.first,
             loads: &frame.loads,
-            amplitudes: sweep.amplitudes.map(|_| &own.amplitudes[..]),
-            pulses: own.pulses.as_ref().map(|[shapes, amplitudes]| Pulses { shapes, amplitudes }),
+            amplitudes: sweep.amplitudes.map(|_| &inputs.amplitudes[..]),
+            pulses: inputs.pulses.as_ref().map(|[shapes, amplitudes]| Pulses { shapes, amplitudes }),
             watched: frame.watched.as_deref(),
             ..*sweep
         };
@@ -43,7 +43,7 @@ pub(super) fn run(gpu: &Gpu, sweep: &Sweep<'_>, advance: Advance<'_>) -> Result<
         let mut swept = swept?;
         // The steps in between may have used all of their tolerance.
         swept.error = swept.error.max(first_error?).max(plan.tolerance());
-        parts.push(frame.to_host(swept, &own.sizes));
+        parts.push(frame.to_host(swept, &inputs.sizes));
     }
     Ok(Swept::stack(parts))
 }
@@ -85,14 +85,14 @@ impl<'a> Frame<'a> {
     }
 
     fn vectors(&self, sweep: &Sweep<'_>, range: Range<usize>) -> Vectors {
-        let own = |block: &Dense| block.rows_range(range.clone()).into_owned();
+        let rows_in_range = |block: &Dense| block.rows_range(range.clone()).into_owned();
         let first = to_device(self.matrices, sweep.first, range.clone());
         let drives = sweep.amplitudes.unwrap_or_default().iter().zip(&self.load_sizes);
-        let amplitudes: Vec<Dense> = drives.map(|(block, &size)| own(block) * size).collect();
+        let amplitudes: Vec<Dense> = drives.map(|(block, &size)| rows_in_range(block) * size).collect();
         let pulses = sweep.pulses.map(|pulses| {
             let shapes = to_device(self.matrices, pulses.shapes, range.clone());
             let sizes = row_sizes(&shapes);
-            [divide_rows(shapes, &sizes), dense::scale_rows(own(pulses.amplitudes), &sizes)]
+            [divide_rows(shapes, &sizes), dense::scale_rows(rows_in_range(pulses.amplitudes), &sizes)]
         });
         let pulse_amplitudes = pulses.as_ref().map(|[_, amplitudes]| amplitudes);
         let sizes =
@@ -181,8 +181,8 @@ fn last_step_error(
     let plan = Plan::new(gpu, matrices, &correction)?.rough();
     let errors = sweep_tile::run(gpu, matrices, &plan, &correction, &|_| Ok(()))?.0.last;
     let [errors, states] = [&errors, last].map(dense::row_squares);
-    let alive = (0..sizes.len()).filter(|&v| states[v] > ALIVE * f64::from(NEGLIGIBLE));
-    let least_size = if sweep.schedule.is_empty() { 0.0 } else { FLUSHED };
+    let alive = (0..sizes.len()).filter(|&v| states[v] > ALIVE * f64::from(VANISHED_SQUARES));
+    let least_size = if sweep.schedule.is_empty() { 0.0 } else { LEAST_SIZE_SHARE };
     let error = largest(&Vec::from_iter(
         alive.map(|v| sizes[v] * errors[v].sqrt() / states[v].sqrt().max(least_size)),
     ));

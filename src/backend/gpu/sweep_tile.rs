@@ -19,11 +19,11 @@ use std::collections::VecDeque;
 
 /// The squared norm at which a vector that began at size 1 counts as gone. Below it, the squares of
 /// a converged residual's entries would be flushed to zero.
-pub(super) const NEGLIGIBLE: f32 = 1e-14;
+pub(super) const VANISHED_SQUARES: f32 = 1e-14;
 const BLOCK_ROWS: usize = 4 * LANES;
 /// Iterations of CG in f32 after which BiCGStab is tried, unless diffusion calls for it from the start. f64
 /// needs twice as many of both.
-const PATIENCE: u32 = 32;
+const CG_PATIENCE: u32 = 32;
 /// Keeps command buffers small when ticks are cheap.
 const DISPATCHES_A_SUBMISSION: usize = 2048;
 
@@ -90,11 +90,11 @@ impl Plan {
             max_iterations: gpu.budget.iterations,
             patience: match gpu.precision {
                 _ if matrices.is_stiff => 0,
-                Precision::F64 => 2 * PATIENCE,
-                Precision::F32 => PATIENCE,
+                Precision::F64 => 2 * CG_PATIENCE,
+                Precision::F32 => CG_PATIENCE,
             },
             tolerance: if gpu.precision == Precision::F64 { 1e-12 } else { 1e-6 },
-            negligible: NEGLIGIBLE,
+            negligible: VANISHED_SQUARES,
             ..Params::default()
         };
         let resident_ticks = resident.then(|| gpu.budget.loops / loops_a_tick(rows));

@@ -7,7 +7,7 @@ mod tracker;
 mod updates;
 
 use super::data_space::{self, Columns};
-use super::own_blocks::OwnBlocks;
+use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, Updates, Weighted, binary};
 use crate::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
@@ -36,7 +36,7 @@ pub(crate) struct ParameterForm<'a> {
     target: Dense,
     /// Only for updates by columns.
     signal: OnceLock<Dense>,
-    own_blocks: OnceLock<Arc<OwnBlocks>>,
+    sensor_blocks: OnceLock<Arc<SensorBlocks>>,
 }
 
 impl<'a> ParameterForm<'a> {
@@ -54,7 +54,7 @@ impl<'a> ParameterForm<'a> {
     }
 
     fn from_parts(channels: Channels, map: Cow<'a, Dense>, target: Dense, inverse_noise: Vec<f64>) -> Self {
-        Self { channels, map, inverse_noise, target, signal: OnceLock::new(), own_blocks: OnceLock::new() }
+        Self { channels, map, inverse_noise, target, signal: OnceLock::new(), sensor_blocks: OnceLock::new() }
     }
 
     fn parameters(&self) -> usize {
@@ -123,7 +123,7 @@ impl<'a> ParameterForm<'a> {
             let spread = posterior.times(seen.clone());
             let channels = self.channels.restricted_to(&Vec::from_iter(sensors));
             let signal = dense::product(view(&self.target).transpose(), view(&spread));
-            OwnBlocks::of_product(&channels, view(&seen), view(&spread)).gains(&signal)
+            SensorBlocks::of_product(&channels, view(&seen), view(&spread)).gains(&signal)
         })
     }
 }
@@ -271,9 +271,9 @@ impl Columns for ParameterForm<'_> {
         dense::scale_rows(columns, &self.inverse_noise)
     }
 
-    fn own_blocks(&self) -> Arc<OwnBlocks> {
+    fn sensor_blocks(&self) -> Arc<SensorBlocks> {
         let compute = || {
-            let mut blocks = OwnBlocks::zeros(&self.channels);
+            let mut blocks = SensorBlocks::zeros(&self.channels);
             for (channels, block) in blocks.each_mut() {
                 let seen = self.whitened(channels);
                 let block = faer::MatMut::from_column_major_slice_mut(block, seen.ncols(), seen.ncols());
@@ -289,6 +289,6 @@ impl Columns for ParameterForm<'_> {
             }
             Arc::new(blocks)
         };
-        self.own_blocks.get_or_init(compute).clone()
+        self.sensor_blocks.get_or_init(compute).clone()
     }
 }

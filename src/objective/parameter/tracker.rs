@@ -7,13 +7,13 @@ use super::ParameterForm;
 use super::covariance::Covariance;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, dot};
-use crate::objective::own_blocks::pivot;
+use crate::objective::sensor_blocks::pivot;
 use rayon::prelude::*;
 
 /// The terms are computed anew when rounding could lift a gain this far above the best.
 const DRIFT: f64 = 1e-8;
 /// The rounding of some hundred updates, as a share of the largest value that a term has had.
-const ROUNDING: f64 = 16.0 * f64::EPSILON;
+const UPDATE_ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 #[derive(Clone, Copy, Default)]
 struct Terms {
@@ -71,7 +71,7 @@ impl Tracker {
         let gains = self.gains();
         let ceiling = gains.iter().copied().fold(0.0, f64::max) * (1.0 + DRIFT);
         let is_sound = |(terms, gain): (&Terms, &f64)| {
-            let error = ROUNDING * (self.peaks.signal + gain.abs() * self.peaks.variance);
+            let error = UPDATE_ROUNDING * (self.peaks.signal + gain.abs() * self.peaks.variance);
             error <= (ceiling - gain) * pivot(terms.variance)
         };
         self.terms.iter().zip(&gains).all(is_sound).then_some(gains)

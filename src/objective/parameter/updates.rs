@@ -81,7 +81,7 @@ impl Updates for ParameterUpdates<'_> {
     }
 
     fn remove(&mut self, sensor: usize) -> Result<()> {
-        self.sensors.retain(|&own| own != sensor);
+        self.sensors.retain(|&chosen| chosen != sensor);
         if let Some(updates) = &mut self.by_columns {
             return updates.remove(sensor);
         }

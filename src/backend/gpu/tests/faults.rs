@@ -16,14 +16,14 @@ fn assert_handled(problem: &Problem, budget: Budget, strike: fn(&Gpu), kind: Err
         precisions().into_iter().take(1).flat_map(|precision| [(precision, false), (precision, true)])
     {
         let warnings = Arc::new(Mutex::new(Vec::new()));
-        let backend = Arc::new_cyclic(|own: &std::sync::Weak<Backend>| {
-            let (own, warnings) = (own.clone(), warnings.clone());
+        let backend = Arc::new_cyclic(|weak: &std::sync::Weak<Backend>| {
+            let (weak, warnings) = (weak.clone(), warnings.clone());
             let gpu = gpu_within(precision, Budget { submission: 2_000_000, ..budget });
             Backend::with_gpu(gpu, may_fall_back).observed(move |event| match event {
                 Event::Warning(text) => warnings.lock().unwrap().push(text.to_string()),
                 Event::Note(_) => {}
                 Event::Progress { fraction, .. } => {
-                    own.upgrade().unwrap().active_gpu().filter(|_| fraction > 0.1).map_or((), strike)
+                    weak.upgrade().unwrap().active_gpu().filter(|_| fraction > 0.1).map_or((), strike)
                 }
             })
         });

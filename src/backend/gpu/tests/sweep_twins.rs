@@ -7,7 +7,7 @@ use crate::backend::gpu::kernels::Kernel;
 use crate::backend::gpu::kernels::sweep::{FINISHED, FIRST, PARTIALS, Params, Progress, SCALARS, VECTORS};
 use crate::backend::gpu::matrices::Matrices;
 use crate::backend::gpu::runtime::Budget;
-use crate::backend::gpu::sweep_tile::{NEGLIGIBLE, Plan, Tile};
+use crate::backend::gpu::sweep_tile::{Plan, Tile, VANISHED_SQUARES};
 use crate::fem::Space;
 use crate::linalg::krylov::shadow;
 use crate::linalg::{Dense, add_scaled, dense, dot, largest, sparse};
@@ -60,7 +60,7 @@ fn read(gpu: &Gpu, tile: &Tile<'_>) -> Vec<Group> {
         let run = |values: &[f64], start: usize, length: usize| {
             (start..start + length).map(|i| values[4 * i + lane]).collect::<Vec<_>>()
         };
-        let own = group * (SCALARS + loads.max(PARTIALS) * blocks);
+        let base = group * (SCALARS + loads.max(PARTIALS) * blocks);
         Column {
             vectors: (0..VECTORS).map(|k| run(&vectors, (k * groups + group) * rows, rows)).collect(),
             sums: (0..count).map(|k| run(&sums, (k * groups + group) * summed, summed)).collect(),
@@ -71,9 +71,9 @@ fn read(gpu: &Gpu, tile: &Tile<'_>) -> Vec<Group> {
                     run(&series, (groups * loads + group) * steps, steps),
                 ]
             }),
-            scalars: run(&scalars, own, SCALARS).try_into().unwrap(),
+            scalars: run(&scalars, base, SCALARS).try_into().unwrap(),
             totals: (0..loads.max(PARTIALS))
-                .map(|k| run(&scalars, own + SCALARS + k * blocks, blocks).iter().sum())
+                .map(|k| run(&scalars, base + SCALARS + k * blocks, blocks).iter().sum())
                 .collect(),
         }
     };
@@ -158,7 +158,7 @@ impl Twin<'_> {
             }
             (Kernel::Search, RESTARTING) => {
                 v[back(0)] = v[back(1)].clone();
-                [P, Q, T].iter().for_each(|&own| v[own].fill(0.0));
+                [P, Q, T].iter().for_each(|&vector| v[vector].fill(0.0));
             }
             (Kernel::Descend, DIRECTING | STABILISING) => {
                 let (source, image) = if now.phase == DIRECTING { (P, Q) } else { (R, T) };
@@ -167,7 +167,7 @@ impl Twin<'_> {
                     .copy_from_slice(&[&shadow, &v[source], &v[image]].map(|other| dot(other, &v[image])));
             }
             (Kernel::StepLengths, STARTING) if step > 0 && observing => {
-                series.iter_mut().zip(totals).for_each(|(own, total)| own[step - 1] = *total)
+                series.iter_mut().zip(totals).for_each(|(response, total)| response[step - 1] = *total)
             }
             (Kernel::StepLengths, ITERATING) => scalars[1] = if rho > 0.0 { rho / totals[0] } else { 0.0 },
             (Kernel::Descend, STARTING | RESTARTING | REFRESHING) if step < sweep.steps() => {
@@ -179,7 +179,7 @@ impl Twin<'_> {
                 let right = loads(step)
                     .zip(series)
                     .filter(|_| !observing)
-                    .fold(carried, |right, (load, own)| plus(right, own[step], &load));
+                    .fold(carried, |right, (load, drive)| plus(right, drive[step], &load));
                 let right = pulse
                     .iter()
                     .fold(right, |right, [shape, amplitudes]| plus(right, amplitudes[step], shape));
@@ -219,7 +219,7 @@ impl Twin<'_> {
             Vec::from_iter(columns.iter().map(|column| if starting { 0.0 } else { column.scalars[0] }));
         for Column { scalars: [rho, _, _, goal, _, _, best, _, ceiling], totals, .. } in columns.iter_mut() {
             if starting {
-                let right = totals[1].max(NEGLIGIBLE.into());
+                let right = totals[1].max(VANISHED_SQUARES.into());
                 *goal = f64::from(tolerance).powi(2) * right;
                 *ceiling = 1e3 * right.max(totals[0]);
             }
@@ -330,7 +330,9 @@ fn each_sweep_kernel_matches_its_twin() {
             amplitudes: driven.then_some(&amplitudes),
             weights: &normal(&mut generator, 2, 6),
         };
-        for precision in precisions().into_iter().filter(|&own| !switches || own == Precision::F64) {
+        for precision in
+            precisions().into_iter().filter(|&precision| !switches || precision == Precision::F64)
+        {
             let gpu = gpu_within(precision, Budget { resident_rows, ..Budget::default() });
             let matrices = Matrices::new(&gpu, &steppers).unwrap();
             let plan = Plan::new(&gpu, &matrices, &sweep).unwrap().rough();

@@ -44,7 +44,8 @@ fn every_shader_is_valid_and_translates_to_metal_and_hlsl() {
                 .validate(&module)
                 .unwrap()
         };
-        let is_coherent = module.global_variables.iter().any(|(_, own)| !own.memory_decorations.is_empty());
+        let is_coherent =
+            module.global_variables.iter().any(|(_, global)| !global.memory_decorations.is_empty());
         assert_eq!(is_coherent, kernel == Resident);
         let options =
             msl::Options { lang_version: if is_coherent { (3, 2) } else { (2, 0) }, ..Default::default() };

@@ -23,23 +23,23 @@ const LEAST_PIVOT: f64 = 0.5;
 
 /// Square blocks one after another, each column by column.
 #[derive(Clone)]
-pub(crate) struct OwnBlocks {
+pub(crate) struct SensorBlocks {
     channels: Channels,
     values: Vec<f64>,
 }
 
-impl OwnBlocks {
+impl SensorBlocks {
     pub fn zeros(channels: &Channels) -> Self {
-        let entries = channels.each().map(|own| own.len().pow(2)).sum();
+        let entries = channels.each().map(|of_sensor| of_sensor.len().pow(2)).sum();
         Self { channels: channels.clone(), values: vec![0.0; entries] }
     }
 
     /// `entry` is given two channels of one sensor.
     pub fn from_fn(channels: &Channels, entry: impl Fn(usize, usize) -> f64) -> Self {
         let mut values = Vec::with_capacity(channels.len());
-        for own in channels.each() {
-            for j in own.clone() {
-                values.extend(own.clone().map(|i| entry(i, j)));
+        for of_sensor in channels.each() {
+            for j in of_sensor.clone() {
+                values.extend(of_sensor.clone().map(|i| entry(i, j)));
             }
         }
         Self { channels: channels.clone(), values }
@@ -48,13 +48,13 @@ impl OwnBlocks {
     /// The blocks of Aᵀ B, where both have a column for each channel.
     pub fn of_product(channels: &Channels, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Self {
         let mut blocks = Self::zeros(channels);
-        for (own, block) in blocks.each_mut() {
-            let block = MatMut::from_column_major_slice_mut(block, own.len(), own.len());
+        for (of_sensor, block) in blocks.each_mut() {
+            let block = MatMut::from_column_major_slice_mut(block, of_sensor.len(), of_sensor.len());
             dense::add_product(
                 block,
                 1.0,
-                a.subcols(own.start, own.len()).transpose(),
-                b.subcols(own.start, own.len()),
+                a.subcols(of_sensor.start, of_sensor.len()).transpose(),
+                b.subcols(of_sensor.start, of_sensor.len()),
             );
         }
         blocks
@@ -63,10 +63,10 @@ impl OwnBlocks {
     /// Each sensor's channels and its block.
     pub fn each_mut(&mut self) -> impl Iterator<Item = (Range<usize>, &mut [f64])> {
         let mut rest = &mut self.values[..];
-        self.channels.each().map(move |own| {
-            let (block, later) = std::mem::take(&mut rest).split_at_mut(own.len().pow(2));
+        self.channels.each().map(move |channels| {
+            let (block, later) = std::mem::take(&mut rest).split_at_mut(channels.len().pow(2));
             rest = later;
-            (own, block)
+            (channels, block)
         })
     }
 
@@ -85,9 +85,9 @@ impl OwnBlocks {
             return;
         }
         if self.channels.widest() > LOOP_CHANNELS {
-            let add = |(own, block): (Range<usize>, &mut [f64])| {
-                let rows = view(u).subrows(own.start, own.len());
-                let block = MatMut::from_column_major_slice_mut(block, own.len(), own.len());
+            let add = |(channels, block): (Range<usize>, &mut [f64])| {
+                let rows = view(u).subrows(channels.start, channels.len());
+                let block = MatMut::from_column_major_slice_mut(block, channels.len(), channels.len());
                 dense::add_product(block, factor, rows, rows.transpose());
             };
             return match self.channels.widest() > WIDE {
@@ -95,10 +95,10 @@ impl OwnBlocks {
                 false => self.each_mut().for_each(add),
             };
         }
-        for (own, block) in self.each_mut() {
-            let size = own.len();
+        for (channels, block) in self.each_mut() {
+            let size = channels.len();
             for column in u.as_slice().chunks_exact(u.nrows()) {
-                let rows = &column[own.clone()];
+                let rows = &column[channels.clone()];
                 for (out, value) in block.chunks_exact_mut(size).zip(rows) {
                     add_scaled(out, factor * value, rows);
                 }
@@ -125,9 +125,9 @@ impl OwnBlocks {
     pub fn diagonal(&self) -> Vec<f64> {
         let mut diagonal = Vec::with_capacity(self.channels.len());
         let mut rest = &self.values[..];
-        for own in self.channels.each() {
-            let (block, later) = rest.split_at(own.len().pow(2));
-            diagonal.extend(block.iter().step_by(own.len() + 1));
+        for channels in self.channels.each() {
+            let (block, later) = rest.split_at(channels.len().pow(2));
+            diagonal.extend(block.iter().step_by(channels.len() + 1));
             rest = later;
         }
         diagonal
@@ -138,16 +138,17 @@ impl OwnBlocks {
     /// Both blocks may lack the same part, which raises the gain.
     pub fn information_gains(mut self, given_target: Option<Self>) -> Vec<f64> {
         let mut given_target = given_target.unwrap_or_else(|| Self::zeros(&self.channels));
-        let gain = |((own, all), (_, given)): (Block<'_>, Block<'_>)| {
+        let gain = |((channels, all), (_, given)): (Block<'_>, Block<'_>)| {
             if let ([all], [given]) = (&*all, &*given) {
                 return 0.5 * ((all - given).max(0.0) / pivot(*given)).ln_1p();
             }
             let targets_part: f64 =
-                all.iter().zip(&*given).step_by(own.len() + 1).map(|(all, given)| all - given).sum();
+                all.iter().zip(&*given).step_by(channels.len() + 1).map(|(all, given)| all - given).sum();
             // An underestimate that has lost its meaning leaves the most that so much variance can tell.
-            let most = || 0.5 * own.len() as f64 * (targets_part.max(0.0) / own.len() as f64).ln_1p();
-            half_log_det(all, own.len())
-                .zip(half_log_det(given, own.len()))
+            let most =
+                || 0.5 * channels.len() as f64 * (targets_part.max(0.0) / channels.len() as f64).ln_1p();
+            half_log_det(all, channels.len())
+                .zip(half_log_det(given, channels.len()))
                 .map_or_else(most, |(all, given)| all - given)
         };
         self.each_mut().zip(given_target.each_mut()).map(gain).collect()
@@ -156,10 +157,10 @@ impl OwnBlocks {
     /// ‖(I + C_jj)^-½ H_j‖² of each sensor j, where `signal` is Hᵀ.
     pub fn gains(mut self, signal: &Dense) -> Vec<f64> {
         if self.channels.widest() > WIDE {
-            let own = |(own, block): (Range<usize>, &mut [f64])| {
-                wide_gain(block, signal.columns_range(own).into_owned())
+            let gain = |(channels, block): (Range<usize>, &mut [f64])| {
+                wide_gain(block, signal.columns_range(channels).into_owned())
             };
-            return Vec::from_iter(self.each_mut()).into_par_iter().map(own).collect();
+            return Vec::from_iter(self.each_mut()).into_par_iter().map(gain).collect();
         }
         let rank = signal.nrows();
         if self.channels.widest() == 1 && signal.len() >= SHARED_ENTRIES {
@@ -174,15 +175,15 @@ impl OwnBlocks {
         Arch::new().dispatch(
             #[inline(always)]
             || {
-                for (own, block) in self.each_mut() {
-                    let own_signal = &signal.as_slice()[own.start * rank..own.end * rank];
+                for (channels, block) in self.each_mut() {
+                    let sensor_signal = &signal.as_slice()[channels.start * rank..channels.end * rank];
                     if let [variance] = block {
-                        gains.push(dot(own_signal, own_signal) / pivot(*variance));
+                        gains.push(dot(sensor_signal, sensor_signal) / pivot(*variance));
                         continue;
                     }
 
-                    own_signal.clone_into(&mut rows);
-                    gains.push(eliminate(block, &mut rows, own.len()));
+                    sensor_signal.clone_into(&mut rows);
+                    gains.push(gain_by_elimination(block, &mut rows, channels.len()));
                 }
             },
         );
@@ -216,13 +217,13 @@ fn wide_gain(block: &mut [f64], mut signal: Dense) -> f64 {
     let size = signal.ncols();
     match Cholesky::new(Dense::from_column_slice(size, size, block) + Dense::identity(size, size)) {
         Some(factor) => factor.divide_rows(signal).norm_squared(),
-        None => eliminate(block, signal.as_mut_slice(), size),
+        None => gain_by_elimination(block, signal.as_mut_slice(), size),
     }
 }
 
 /// One sensor's gain, as the sum of each channel's gain given the channels before it.
 #[inline(always)]
-fn eliminate(block: &mut [f64], signal: &mut [f64], size: usize) -> f64 {
+fn gain_by_elimination(block: &mut [f64], signal: &mut [f64], size: usize) -> f64 {
     let rank = signal.len() / size;
     let with_noise_alone = dot(signal, signal);
     let mut gain = 0.0;
