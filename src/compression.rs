@@ -12,7 +12,7 @@ use std::ops::Range;
 /// Even a sensor far below its noise keeps all but this share of its variance, for its gradient's sake.
 const SHARE_OF_SIGNAL: f64 = 1e-8;
 /// The relative error of a map that f64 sweeps deliver.
-const ROUNDING: f64 = 1e-14;
+const MAP_ROUNDING: f64 = 1e-14;
 
 /// What a sensor may lose.
 #[derive(Clone, Copy)]
@@ -48,16 +48,17 @@ impl Compression {
         if rotated.is_empty() {
             return Ok(Self { rows, basis: Dense::identity(apart, apart), dropped: 0.0 });
         }
-        let mut own = Dense::zeros(rotated.len(), 0);
+        let mut sensor_map = Dense::zeros(rotated.len(), 0);
         for (map, &factor) in whitened.iter().zip(factors) {
-            let first = own.len();
-            dense::push_columns(&mut own, view(map).subrows(rotated.start, rotated.len()));
-            own.as_mut_slice()[first..].iter_mut().for_each(|entry| *entry *= factor);
+            let first = sensor_map.len();
+            dense::push_columns(&mut sensor_map, view(map).subrows(rotated.start, rotated.len()));
+            sensor_map.as_mut_slice()[first..].iter_mut().for_each(|entry| *entry *= factor);
         }
-        let signal = own.norm_squared();
+        let signal = sensor_map.norm_squared();
         ensure!(signal.is_finite(), "the readings' variance overflows", "rescale the maps or the priors");
-        let floor = allowance.error.max(ROUNDING).powi(2) * signal;
-        let found = subspace::dominant(own, allowance.variance.min(SHARE_OF_SIGNAL * signal).max(floor))?;
+        let floor = allowance.error.max(MAP_ROUNDING).powi(2) * signal;
+        let found =
+            subspace::dominant(sensor_map, allowance.variance.min(SHARE_OF_SIGNAL * signal).max(floor))?;
 
         let mut basis = Dense::zeros(rows.len(), apart + found.basis.ncols());
         basis.view_mut((0, 0), (apart, apart)).fill(1.0);
@@ -72,8 +73,11 @@ impl Compression {
 
 /// The remaining channels of some sensors, from a matrix with the rows that they were made for.
 pub(crate) fn apply(compressions: &[Compression], matrix: &Dense) -> Dense {
-    let of_sensor = |own: &Compression| {
-        dense::product(view(&own.basis).transpose(), view(matrix).subrows(own.rows.start, own.rows.len()))
+    let of_sensor = |compression: &Compression| {
+        dense::product(
+            view(&compression.basis).transpose(),
+            view(matrix).subrows(compression.rows.start, compression.rows.len()),
+        )
     };
     dense::stack(compressions.iter().map(of_sensor).collect(), matrix.ncols())
 }

@@ -41,7 +41,9 @@ pub(super) struct Assembled {
 
 /// The first in f32, or else the first.
 fn roughest<'a>(all: impl Iterator<Item = &'a Provenance>) -> Provenance {
-    all.min_by_key(|own| own.precision != Precision::F32).expect("every scenario has a block").clone()
+    all.min_by_key(|provenance| provenance.precision != Precision::F32)
+        .expect("every scenario has a block")
+        .clone()
 }
 
 impl Blueprint {
@@ -85,9 +87,9 @@ impl Blueprint {
 
     /// From every scenario of the design, and then from all held-out episodes or none.
     pub fn finish(self, assembled: Vec<Assembled>) -> Result<Operators> {
-        let step_error = assembled.iter().map(|own| own.step_error).fold(0.0, f64::max);
-        let provenance = roughest(assembled.iter().map(|own| &own.provenance));
-        let mut held: Vec<Held> = assembled.into_iter().map(|own| own.held).collect();
+        let step_error = assembled.iter().map(|scenario| scenario.step_error).fold(0.0, f64::max);
+        let provenance = roughest(assembled.iter().map(|scenario| &scenario.provenance));
+        let mut held: Vec<Held> = assembled.into_iter().map(|scenario| scenario.held).collect();
         let held_out = held.split_off(self.summary.scenarios.len()).into();
         let mut operators = Operators {
             held: held.into(),
@@ -121,11 +123,11 @@ impl Blueprint {
         let compressed = || blocks.iter().flat_map(|block| &block.compressed);
         let is_compressed = blocks[0].compressed.is_some();
         let channels = match is_compressed {
-            true => Channels::with_counts(compressed().flat_map(|own| own.channels.iter().copied())),
+            true => Channels::with_counts(compressed().flat_map(|part| part.channels.iter().copied())),
             false => Channels::uniform(self.summary.sites.len(), self.summary.per_sensor),
         };
         let dropped =
-            is_compressed.then(|| compressed().flat_map(|own| own.dropped.iter().copied()).collect());
+            is_compressed.then(|| compressed().flat_map(|part| part.dropped.iter().copied()).collect());
         let errors = ErrorChannels::joined(blocks.iter().map(|block| block.errors.as_ref()));
         let sizes = Sizes {
             scenarios: self.summary.scenarios.len(),

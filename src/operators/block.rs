@@ -79,8 +79,10 @@ impl Block {
                 None
             }
         };
-        let compressed =
-            plan.compresses().then(|| compress(problem, sensors, &mut maps, step_error)).transpose()?;
+        let compressed = plan
+            .compresses()
+            .then(|| compress_sensors(problem, sensors, &mut maps, step_error))
+            .transpose()?;
         let products = products(problem, plan, maps).into();
         Ok(Self { places, provenance, step_error, compressed, errors, products, goals: None })
     }
@@ -103,7 +105,7 @@ fn mean_parts(problem: &Problem, maps: &[Dense]) -> Dense {
     parts
 }
 
-fn compress(
+fn compress_sensors(
     problem: &Problem,
     sensors: Range<usize>,
     whitened: &mut [Dense],
@@ -125,7 +127,7 @@ fn compress(
     whitened.iter_mut().for_each(|map| *map = compression::apply(&compressions, map));
     Ok(Compressed {
         channels: compressions.iter().map(Compression::channels).collect(),
-        dropped: compressions.iter().map(|own| own.dropped).collect(),
+        dropped: compressions.iter().map(|compression| compression.dropped).collect(),
     })
 }
 
@@ -164,9 +166,9 @@ fn products(problem: &Problem, plan: Plan, whitened: Vec<Dense>) -> [Stored; 4] 
         }
         let is_target = problem.goals.is_empty();
         if plan.may_be_dense() && (is_target || plan.keeps_cross(problem)) {
-            let own_cross = unknown.prior.times_root_transposed(&map.0);
-            weighted.extend(is_target.then(|| whole(unknown.prior.times_inner_root(&own_cross))));
-            cross.extend(plan.keeps_cross(problem).then(|| whole(own_cross)));
+            let cross_rows = unknown.prior.times_root_transposed(&map.0);
+            weighted.extend(is_target.then(|| whole(unknown.prior.times_inner_root(&cross_rows))));
+            cross.extend(plan.keeps_cross(problem).then(|| whole(cross_rows)));
         }
         primary.push(map);
     }

@@ -73,7 +73,7 @@ impl DataSpace {
         let weighted = weighted?;
         check_variance(spreads.iter().chain(&weighted).all(|value| value.abs() < HUGE))?;
         let h = match directions {
-            None => signal(weighted, spreads, step_error),
+            None => compressed_signal(weighted, spreads, step_error),
             Some(_) => dense::join(vec![h_primary, h_secondary], noise.len()),
         };
         let cross_width = blocks[0].width(Product::Cross);
@@ -93,7 +93,7 @@ impl DataSpace {
 
 /// H with few columns. Each row is judged beside its channel's own spread, so that readings in different
 /// units all keep their digits.
-fn signal(mut weighted: Dense, spreads: Vec<f64>, step_error: f64) -> Dense {
+fn compressed_signal(mut weighted: Dense, spreads: Vec<f64>, step_error: f64) -> Dense {
     let spreads = nalgebra::DVector::from_vec(spreads);
     weighted.column_iter_mut().for_each(|mut column| column.component_div_assign(&spreads));
     dense::scale_rows(dense::compress(&weighted, rank_tolerance(step_error)), spreads.as_slice())

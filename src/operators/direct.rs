@@ -33,12 +33,12 @@ pub(super) fn operators(problem: &Problem, backend: &Backend) -> Option<Result<O
     let held = match &places.covariance {
         Covariance::Whole { .. } if !problem.goals.is_empty() => return None,
         Covariance::Whole { matrix, .. } => Ok(whole(places, matrix, problem.candidates())),
-        Covariance::Split { factor, nugget } => split(problem, places, factor, nugget),
+        Covariance::Split { factor, nugget } => held_with_nugget_as_noise(problem, places, factor, nugget),
     };
-    Some(held.and_then(|held| finish(problem, held, backend)))
+    Some(held.and_then(|held| operators_holding(problem, held, backend)))
 }
 
-fn finish(problem: &Problem, held: Held, backend: &Backend) -> Result<Operators> {
+fn operators_holding(problem: &Problem, held: Held, backend: &Backend) -> Result<Operators> {
     let mut operators = Operators {
         held: Arc::new([held]),
         held_out: Arc::new([]),
@@ -77,9 +77,14 @@ fn whole(Places { weights, .. }: &Places, matrix: &Dense, candidates: usize) -> 
 
 /// A candidate's nugget counts as noise, and every target's as variance that stays. That leaves out only what
 /// a sensor learns of its own place's nugget.
-fn split(problem: &Problem, places: &Places, factor: &Dense, nugget: &[f64]) -> Result<Held> {
+fn held_with_nugget_as_noise(
+    problem: &Problem,
+    places: &Places,
+    factor: &Dense,
+    nugget: &[f64],
+) -> Result<Held> {
     let candidates = problem.candidates();
-    let goals = goal_roots(problem, factor, nugget);
+    let goals = goal_roots_with_nuggets(problem, factor, nugget);
     let parameters = goals.as_ref().map_or(factor.nrows(), Dense::nrows);
     let padded = |matrix: Dense| match matrix.nrows() == parameters {
         true => matrix,
@@ -119,7 +124,7 @@ fn target(factor: &Dense, weights: &[f64]) -> Result<Dense> {
 }
 
 /// The goals in the factor's directions, and then in more for their nuggets, which no candidate sees.
-fn goal_roots(problem: &Problem, factor: &Dense, nugget: &[f64]) -> Option<Dense> {
+fn goal_roots_with_nuggets(problem: &Problem, factor: &Dense, nugget: &[f64]) -> Option<Dense> {
     let linear = problem.goals.iter().filter_map(|goal| match &goal.quantity {
         Quantity::Linear(factors) => Some(&factors[0]),
         Quantity::Concentration { .. } => None,

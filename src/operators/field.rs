@@ -60,13 +60,13 @@ impl Sweeper<'_> {
         let backend = &self.backend.for_job(|precision| model.transport.job(vectors, precision));
         let portions = model.transport.portions(backend, sensors.len());
         let stage = backend.stage("columns on demand", sensors.len() * model.steps_a_sensor());
-        let sweep_portion = |own: &[usize]| {
-            let found = backend.attempt(|| model.columns(own, backend, &stage))?;
-            let columns = self.in_channels(own, found.columns);
+        let sweep_portion = |portion: &[usize]| {
+            let found = backend.attempt(|| model.columns(portion, backend, &stage))?;
+            let columns = self.in_channels(portion, found.columns);
             let of_sensor = |(slot, &sensor): (usize, &usize)| {
                 (sensor, Arc::new(columns.columns(slot * per_sensor, per_sensor).into_owned()))
             };
-            let new: Vec<_> = own.iter().enumerate().map(of_sensor).collect();
+            let new: Vec<_> = portion.iter().enumerate().map(of_sensor).collect();
             let mut swept = locked(&self.field.swept);
             swept.error = swept.error.max(found.error);
             swept.columns.extend(new.iter().cloned());

@@ -9,7 +9,7 @@ use crate::model::{Model, goal};
 use crate::problem::Problem;
 
 /// Among goals whose usual variance is 1, a combination with less than this is certain, or repeats the others.
-const NEGLIGIBLE: f64 = 1e-12;
+const NEGLIGIBLE_VARIANCE: f64 = 1e-12;
 
 /// For each parameter, the goals' rows times its prior's root. Also returns the sweeps' error.
 pub(super) fn whitened(problem: &Problem, model: &Model, backend: &Backend) -> Result<(Vec<Dense>, f64)> {
@@ -51,10 +51,10 @@ impl Goals {
         let inverse_size = |&variance: &f64| if variance > 0.0 { variance.sqrt().recip() } else { 0.0 };
         let inverse_sizes: Vec<f64> = usual_variances.iter().map(inverse_size).collect();
         let scaled = dense::scale_columns(self.uncertain(criterion), &inverse_sizes);
-        if scaled.norm_squared() <= NEGLIGIBLE {
+        if scaled.norm_squared() <= NEGLIGIBLE_VARIANCE {
             return Ok(Dense::zeros(scaled.nrows(), 1));
         }
-        Ok(crate::linalg::subspace::dominant(scaled, NEGLIGIBLE)?.basis)
+        Ok(crate::linalg::subspace::dominant(scaled, NEGLIGIBLE_VARIANCE)?.basis)
     }
 
     /// From Wᵀ among all parameters. Also returns the directions for each role, as columns.

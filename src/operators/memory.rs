@@ -112,7 +112,7 @@ impl<'a> Need<'a> {
 
     /// The candidates, and the mesh with its factors or else the maps.
     fn model(&self) -> f64 {
-        let own = match self.problem.model() {
+        let bytes = match self.problem.model() {
             Model::Linear(linear) => self.scenarios * linear.bytes() as f64,
             Model::Plume(_) => 0.0,
             Model::Transport(transport) => {
@@ -123,13 +123,13 @@ impl<'a> Need<'a> {
                 }
             }
         };
-        own + CANDIDATE * self.problem.candidates() as f64
+        bytes + CANDIDATE * self.problem.candidates() as f64
     }
 
     fn factors_in_3d(&self, transport: &Transport) -> f64 {
         let space = &transport.physics.space;
         let has_primary_field =
-            self.problem.with_role(Role::Primary).any(|own| own.prior.as_field().is_some());
+            self.problem.with_role(Role::Primary).any(|unknown| unknown.prior.as_field().is_some());
         let is_factored = has_primary_field
             || !space.has_large_factors()
             || !transport.steady().adjoint.prefers_iteration();

@@ -248,7 +248,7 @@ impl Operators {
     /// The operators of some candidates alone, swept again. `None` without the problem or the candidates.
     pub(crate) fn among(&self, sensors: &[usize], backend: &Backend) -> Result<Option<Self>> {
         let Some(problem) =
-            self.current_problem().filter(|_| !sensors.is_empty()).map(|own| own.among(sensors))
+            self.current_problem().filter(|_| !sensors.is_empty()).map(|problem| problem.among(sensors))
         else {
             return Ok(None);
         };
@@ -270,14 +270,14 @@ impl Operators {
                 held_out: Vec::new(),
                 ..self.summary.clone()
             };
-            let own = Self {
+            let operators = Self {
                 held: self.held_out.clone(),
                 held_out: Arc::new([]),
                 summary,
                 finer: Arc::default(),
                 ..self.clone()
             };
-            return Ok(Some((own, sensors.to_vec())));
+            return Ok(Some((operators, sensors.to_vec())));
         }
         let Some(problem) = self.current_problem().filter(|problem| !problem.held_out.is_empty()) else {
             return Ok(None);

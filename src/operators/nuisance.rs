@@ -25,12 +25,13 @@ impl Operators {
         if self.held.iter().all(Held::keeps_secondaries_apart) {
             return self.phi_from_maps(sensors, backend).map(Some);
         }
-        let Some(own) =
-            self.among(sensors, backend)?.filter(|own| own.held.iter().all(Held::keeps_secondaries_apart))
+        let Some(restricted) = self
+            .among(sensors, backend)?
+            .filter(|operators| operators.held.iter().all(Held::keeps_secondaries_apart))
         else {
             return Ok(None);
         };
-        own.phi_from_maps(&Vec::from_iter(0..sensors.len()), backend).map(Some)
+        restricted.phi_from_maps(&Vec::from_iter(0..sensors.len()), backend).map(Some)
     }
 
     /// `None` if neither these operators nor their problem can tell, here and below.
@@ -112,11 +113,11 @@ impl Operators {
             let mut psi = Vec::new();
             let mut first = 0;
             for &width in &held.secondary_widths {
-                let own = dense::stack(
+                let stacked = dense::stack(
                     vec![seen.columns(first, width).into_owned(), target.rows(first, width).transpose()],
                     width,
                 );
-                psi.push(design.psi() - gain_if_known(own, &design.explained)?);
+                psi.push(design.psi() - gain_if_known(stacked, &design.explained)?);
                 first += width;
             }
             if let (Store::OnDemand(space, _), Some(field)) = (&held.store, psi.last_mut()) {
@@ -182,16 +183,16 @@ fn psi_with_errors(maker: &FormMaker<'_>, sensors: &[usize], errors: Dense) -> R
     Ok(-factor.forward(form.signal(&channels).transpose()).norm_squared())
 }
 
-/// `own` stacks A = L⁻¹ Z and W for one parameter, and `explained` is E = L⁻¹ H. The parameter keeps the
+/// `stacked` stacks A = L⁻¹ Z and W for one parameter, and `explained` is E = L⁻¹ H. The parameter keeps the
 /// covariance P = I − Aᵀ A, and knowing it takes ‖P^-½ (Wᵀ − Aᵀ E)‖² from Φ.
-fn gain_if_known(own: Dense, explained: &Dense) -> Result<f64> {
-    if own.is_empty() {
+fn gain_if_known(stacked: Dense, explained: &Dense) -> Result<f64> {
+    if stacked.is_empty() {
         return Ok(0.0);
     }
     // A field has far more coefficients than a design sees combinations of.
-    let own = dense::narrow(own);
-    let (seen, target) = view(&own).split_at_row(explained.nrows());
-    let mut covariance = Dense::identity(own.ncols(), own.ncols());
+    let stacked = dense::narrow(stacked);
+    let (seen, target) = view(&stacked).split_at_row(explained.nrows());
+    let mut covariance = Dense::identity(stacked.ncols(), stacked.ncols());
     dense::add_product(view_mut(&mut covariance), -1.0, seen.transpose(), seen);
     let mut cross = dense::owned(target.transpose());
     dense::add_product(view_mut(&mut cross), -1.0, seen.transpose(), view(explained));

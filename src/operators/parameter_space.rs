@@ -57,11 +57,11 @@ impl ParameterSpace {
         let mut rest = &mut values[..];
         let mut jobs = Vec::new();
         for block in blocks {
-            let (own, later) = rest.split_at_mut(parameters * block.products[0].shape().0);
-            jobs.push((own, block.products));
+            let (columns, later) = rest.split_at_mut(parameters * block.products[0].shape().0);
+            jobs.push((columns, block.products));
             rest = later;
         }
-        jobs.into_par_iter().try_for_each(|(own, products)| transpose_into(own, products))?;
+        jobs.into_par_iter().try_for_each(|(columns, products)| transpose_into(columns, products))?;
         Ok(Self { map: Dense::from_vec(parameters, channels, values), roots })
     }
 
@@ -90,14 +90,19 @@ impl ParameterSpace {
         let mut goal_roots = Vec::new();
         let mut first = 0;
         for count in [primaries].into_iter().chain(widths.iter().copied()) {
-            let [own, own_goals] = [&self.map, &of_goals].map(|matrix| view(matrix).subrows(first, count));
+            let [map_rows, goal_rows] =
+                [&self.map, &of_goals].map(|matrix| view(matrix).subrows(first, count));
             let basis = if count == 0 {
                 Dense::zeros(0, 0)
             } else {
-                subspace::spanning(dense::owned(own), dense::owned(own_goals), rank_tolerance(step_error))?
+                subspace::spanning(
+                    dense::owned(map_rows),
+                    dense::owned(goal_rows),
+                    rank_tolerance(step_error),
+                )?
             };
-            maps.push(dense::product(view(&basis).transpose(), own));
-            goal_roots.push(dense::product(view(&basis).transpose(), own_goals));
+            maps.push(dense::product(view(&basis).transpose(), map_rows));
+            goal_roots.push(dense::product(view(&basis).transpose(), goal_rows));
             bases.push(basis);
             first += count;
         }

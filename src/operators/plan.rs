@@ -79,7 +79,7 @@ impl Sizes {
 }
 
 fn is_steady(scenario: &Scenario) -> bool {
-    scenario.model.transport().is_some_and(|own| own.physics.wind.is_steady())
+    scenario.model.transport().is_some_and(|transport| transport.physics.wind.is_steady())
 }
 
 impl Plan {

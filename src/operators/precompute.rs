@@ -162,10 +162,11 @@ impl Checkpoints {
 
     /// Removes what runs have put there, and nothing else. What cannot be removed does no harm.
     fn remove(self) {
-        let own = [self.files("block-"), self.files(atomic::TEMPORARY_PREFIX), vec![self.folder.join(LOCK)]]
-            .concat();
+        let paths =
+            [self.files("block-"), self.files(atomic::TEMPORARY_PREFIX), vec![self.folder.join(LOCK)]]
+                .concat();
         drop(self.lock);
-        own.iter().for_each(|path| drop(std::fs::remove_file(path)));
+        paths.iter().for_each(|path| drop(std::fs::remove_file(path)));
         drop(std::fs::remove_dir(&self.folder));
     }
 }

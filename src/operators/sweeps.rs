@@ -40,20 +40,23 @@ pub(super) fn blocks<T: Send>(
     ranges: &[Range<usize>],
     store: impl Fn(Block) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    let own = scenario * problem.candidates()..(scenario + 1) * problem.candidates();
-    let within = |range: &Range<usize>| range.start.max(own.start)..range.end.min(own.end);
+    let scenario_places = scenario * problem.candidates()..(scenario + 1) * problem.candidates();
+    let within =
+        |range: &Range<usize>| range.start.max(scenario_places.start)..range.end.min(scenario_places.end);
     let pieces: Vec<Range<usize>> = ranges.iter().map(within).filter(|piece| !piece.is_empty()).collect();
     let count = pieces.iter().map(Range::len).sum();
     let Some(Scenario { model, .. }) = problem.all_scenarios().nth(scenario).filter(|_| count > 0) else {
         return Ok(Vec::new());
     };
-    let sensors_of = |places: &Range<usize>| Vec::from_iter(places.start - own.start..places.end - own.start);
+    let sensors_of = |places: &Range<usize>| {
+        Vec::from_iter(places.start - scenario_places.start..places.end - scenario_places.start)
+    };
     let (mut goals, goal_error) = goals::whitened(problem, model, backend)?;
     let with_goals =
         |block: Block, goals| store(Block { goals, step_error: block.step_error.max(goal_error), ..block });
 
     if let (Plan::ByScenario, Some(transport)) = (plan, model.transport()) {
-        let block = whole_scenario(problem, plan, transport, own, &mut goals, backend)?;
+        let block = whole_scenario(problem, plan, transport, scenario_places, &mut goals, backend)?;
         return Ok(vec![with_goals(block, goal_roots(problem, goals))?]);
     }
     let by_input = model.transport().filter(|_| plan.sweeps_by_input());
@@ -81,7 +84,7 @@ pub(super) fn blocks<T: Send>(
             finish(places, rows)
         });
     }
-    let shortcut = model.transport().map(|own| own.shortcut(backend)).transpose()?.flatten();
+    let shortcut = model.transport().map(|transport| transport.shortcut(backend)).transpose()?.flatten();
     let portions = model.portions(backend, count);
     let stage = model.rows_stage(backend, count);
     let of_portion = |places: Range<usize>| {
@@ -111,7 +114,10 @@ fn whole_scenario(
             return Ok(Dense::zeros(0, 0));
         }
         let field = NarrowedField::new(problem, whitened, of_goals)?;
-        goals.iter_mut().skip(inputs).for_each(|own| *own = dense::product(view(own), view(&field.basis)));
+        goals
+            .iter_mut()
+            .skip(inputs)
+            .for_each(|goal_part| *goal_part = dense::product(view(goal_part), view(&field.basis)));
         dropped = Some(field.dropped);
         Ok(field.map)
     };

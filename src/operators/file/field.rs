@@ -119,7 +119,7 @@ pub(super) fn write(file: &mut Writer<'_>, field: &Field, suffix: &str) -> io::R
     let swept = locked(&field.swept);
     let sensors: Vec<u32> = swept.columns.keys().map(|&sensor| sensor as u32).collect();
     let mut columns = Dense::zeros(transport.probes.len() * transport.windows().nrows(), 0);
-    swept.columns.values().for_each(|own| dense::push_columns(&mut columns, view(own)));
+    swept.columns.values().for_each(|of_sensor| dense::push_columns(&mut columns, view(of_sensor)));
     file.array(&format!("field_sensors{suffix}"), &[sensors.len()], &sensors)?;
     file.matrix(&format!("field_columns{suffix}"), &columns)?;
     file.array(&format!("field_error{suffix}"), &[], &[swept.error])
@@ -138,9 +138,9 @@ pub(super) fn read(file: &mut Reader, summary: &Summary, suffix: &str) -> Result
     if all.shape() != (summary.readings(), sensors.len() * per_sensor) || !(0.0..1.0).contains(&error) {
         return Err(file.damaged("its columns do not fit its readings"));
     }
-    let own = |(slot, &sensor): (usize, &u32)| {
+    let of_sensor = |(slot, &sensor): (usize, &u32)| {
         (sensor as usize, Arc::new(all.columns(slot * per_sensor, per_sensor).into_owned()))
     };
-    let columns = sensors.iter().enumerate().map(own).collect();
+    let columns = sensors.iter().enumerate().map(of_sensor).collect();
     Ok(Some(Field { model, swept: Mutex::new(Swept { columns, error }) }))
 }

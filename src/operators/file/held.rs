@@ -19,7 +19,7 @@ const OPTIONAL: [&str; 3] = ["cross_covariance", "secondary_map", "secondary_goa
 
 pub(super) fn write(file: &mut Writer<'_>, held: &Held, suffix: &str) -> io::Result<()> {
     if let Some(dropped) = &held.dropped {
-        let channels = held.channels.each().map(|own| own.len()).collect();
+        let channels = held.channels.each().map(|channels| channels.len()).collect();
         write_compressed(file, &Compressed { channels, dropped: dropped.clone() }, suffix)?;
     }
     held.errors.iter().try_for_each(|errors| write_errors(file, errors, suffix))?;
@@ -47,14 +47,14 @@ pub(super) fn write(file: &mut Writer<'_>, held: &Held, suffix: &str) -> io::Res
             write_roots(file, &space.roots, suffix)?;
         }
     }
-    held.field().map_or(Ok(()), |own| field::write(file, own, suffix))
+    held.field().map_or(Ok(()), |field| field::write(file, field, suffix))
 }
 
 pub(super) fn read(file: &mut Reader, summary: &Summary, suffix: &str) -> Result<Held> {
     let sensors = summary.sites.len();
     let compressed = read_compressed(file, sensors, suffix)?;
     let channels = match &compressed {
-        Some(own) => Channels::with_counts(own.channels.iter().copied()),
+        Some(compressed) => Channels::with_counts(compressed.channels.iter().copied()),
         None => Channels::uniform(sensors, summary.per_sensor),
     };
     let store = if !file.has(&format!("map{suffix}")) {
@@ -74,8 +74,14 @@ pub(super) fn read(file: &mut Reader, summary: &Summary, suffix: &str) -> Result
     let widths = if file.has(&name) { file.array::<u32>(&name)?.0 } else { Vec::new() };
     let secondary_widths = widths.iter().map(|&width| width as usize).collect();
     let errors = read_errors(file, suffix)?;
-    let held =
-        Held { channels, dropped: compressed.map(|own| own.dropped), errors, store, goals, secondary_widths };
+    let held = Held {
+        channels,
+        dropped: compressed.map(|compressed| compressed.dropped),
+        errors,
+        store,
+        goals,
+        secondary_widths,
+    };
     if has_fitting_parts(&held, summary) && has_fitting_errors(&held, summary) {
         Ok(held)
     } else {
@@ -206,12 +212,12 @@ pub(in crate::operators) fn read_roots(file: &mut Reader, summary: &Summary, suf
 
 pub(in crate::operators) fn write_compressed(
     file: &mut Writer<'_>,
-    own: &Compressed,
+    compressed: &Compressed,
     suffix: &str,
 ) -> io::Result<()> {
-    let channels: Vec<u32> = own.channels.iter().map(|&count| count as u32).collect();
+    let channels: Vec<u32> = compressed.channels.iter().map(|&count| count as u32).collect();
     file.array(&format!("channels{suffix}"), &[channels.len()], &channels)?;
-    file.array(&format!("dropped{suffix}"), &[own.dropped.len()], &own.dropped)
+    file.array(&format!("dropped{suffix}"), &[compressed.dropped.len()], &compressed.dropped)
 }
 
 pub(in crate::operators) fn read_compressed(

@@ -106,7 +106,7 @@ pub(super) fn load(path: &Path) -> Result<Operators> {
     let held = (0..summary.all_scenarios())
         .map(|scenario| held::read(&mut file, &summary, &format.suffix(scenario)));
     let mut held = held.collect::<Result<Vec<_>>>()?;
-    if held.iter().any(|own| own.field().is_some() != held[0].field().is_some()) {
+    if held.iter().any(|scenario| scenario.field().is_some() != held[0].field().is_some()) {
         return Err(file.damaged("only some of its scenarios have columns on demand"));
     }
     let sightings = sightings::read(&mut file, &summary)?;

@@ -11,7 +11,7 @@ use crate::sites::Sites;
 use std::io;
 
 /// Weights that were scaled to a sum of 1 miss it by less.
-const WEIGHT_ROUNDING: f64 = 1e-9;
+const WEIGHT_SUM_ROUNDING: f64 = 1e-9;
 
 pub(in crate::operators) fn write(file: &mut Writer<'_>, summary: &Summary) -> io::Result<()> {
     let noise: Vec<f64> =
@@ -50,10 +50,11 @@ pub(in crate::operators) fn read(file: &mut Reader, format: Format) -> Result<Su
     summary.has_one_wind |= blows && summary.rose.is_none() && format == Format::Plain;
     let noise = file.matrix("noise")?;
     let of_sensors = noise.as_slice().chunks(summary.per_sensor.max(1));
-    let is_even = of_sensors.clone().all(|own| {
-        own.len() == summary.per_sensor && own.iter().all(|&value| value == own[0] && value > 0.0)
+    let is_even = of_sensors.clone().all(|of_sensor| {
+        of_sensor.len() == summary.per_sensor
+            && of_sensor.iter().all(|&value| value == of_sensor[0] && value > 0.0)
     });
-    summary.sites.noise = of_sensors.map(|own| own[0]).collect();
+    summary.sites.noise = of_sensors.map(|of_sensor| of_sensor[0]).collect();
     let has_format =
         format == Format::general(summary.needs_format_3()) || format == Format::Plain && summary.is_plain();
     if is_even && is_consistent(&summary) && has_format {
@@ -68,8 +69,8 @@ fn is_consistent(summary: &Summary) -> bool {
     let nodes = summary.scene.as_ref().map(|scene| scene.mesh.points.len());
     let coefficients = primaries.iter().fold(0, |sum: usize, primary| sum.saturating_add(primary.size));
     let is_a_mean = |labels: &[ScenarioLabel]| {
-        labels.iter().all(|own| own.weight >= 0.0)
-            && (labels.iter().map(|own| own.weight).sum::<f64>() - 1.0).abs() < WEIGHT_ROUNDING
+        labels.iter().all(|label| label.weight >= 0.0)
+            && (labels.iter().map(|label| label.weight).sum::<f64>() - 1.0).abs() < WEIGHT_SUM_ROUNDING
     };
     sites_are_consistent(&summary.sites, summary.per_sensor)
         && (0.0..f64::INFINITY).contains(&summary.prior_trace)

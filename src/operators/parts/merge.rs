@@ -74,13 +74,13 @@ impl Share<'_> {
             ("is shard {}, but {other} is shard {}", self.shard, first.shard),
             "use parts of one split"
         );
-        let [own, theirs] = [self, first].map(|share| &share.blueprint.summary);
+        let [ours, theirs] = [self, first].map(|share| &share.blueprint.summary);
         ensure_at!(
-            own.sites == theirs.sites
-                && own.constraints == theirs.constraints
-                && own.scenarios == theirs.scenarios
-                && own.goals == theirs.goals
-                && own.leaks == theirs.leaks,
+            ours.sites == theirs.sites
+                && ours.constraints == theirs.constraints
+                && ours.scenarios == theirs.scenarios
+                && ours.goals == theirs.goals
+                && ours.leaks == theirs.leaks,
             name,
             "is from another problem than {other}, with other noise, names, costs, weights, leaks or constraints",
             "compute it again"

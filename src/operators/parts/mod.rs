@@ -110,7 +110,7 @@ fn write_block(out: &mut Writer<'_>, block: &Block) -> io::Result<()> {
     }
     block.goals.iter().try_for_each(|roots| out.matrix(&format!("goals{suffix}"), roots))?;
     block.errors.iter().try_for_each(|errors| file::held::write_errors(out, errors, &suffix))?;
-    block.compressed.iter().try_for_each(|own| file::held::write_compressed(out, own, &suffix))
+    block.compressed.iter().try_for_each(|compressed| file::held::write_compressed(out, compressed, &suffix))
 }
 
 fn write_blueprint(out: &mut Writer<'_>, blueprint: &Blueprint) -> io::Result<()> {
@@ -216,7 +216,7 @@ impl Blueprint {
     pub fn fits(&self, block: &Block) -> bool {
         let candidates = self.summary.sites.len();
         let channels = match &block.compressed {
-            Some(own) => own.channels.iter().sum(),
+            Some(compressed) => compressed.channels.iter().sum(),
             None => block.places.len().saturating_mul(self.summary.per_sensor),
         };
         let parameters = block.width(Product::Primary) + block.width(Product::Secondary);
