@@ -17,7 +17,7 @@ pub(crate) const CANCELLED_PIVOT: f64 = 1e-13;
 /// Columns that one thread factors before all threads update the rest of the matrix with them.
 const PANEL: usize = 384;
 /// Solves with no more rows than this take less time than waking a thread.
-const SMALL: usize = 128;
+const MOST_SERIAL_ROWS: usize = 128;
 /// Columns that one thread solves for.
 const SOLVED_TOGETHER: usize = 128;
 
@@ -101,7 +101,7 @@ impl Cholesky {
 
     /// Whether plain loops end before the general solver has set itself up.
     fn is_tiny(&self, b: &Dense) -> bool {
-        b.ncols() == 1 && self.0.nrows() <= SMALL
+        b.ncols() == 1 && self.0.nrows() <= MOST_SERIAL_ROWS
     }
 
     /// A⁻¹ B
@@ -155,7 +155,7 @@ impl Cholesky {
 
 /// B becomes L⁻¹ B, on all threads if that pays.
 fn solve_lower(lower: MatRef<'_, f64>, b: MatMut<'_, f64>) {
-    if lower.nrows() <= SMALL || b.ncols() == 1 {
+    if lower.nrows() <= MOST_SERIAL_ROWS || b.ncols() == 1 {
         return solve_lower_triangular_in_place(lower, b, Par::Seq);
     }
     dense::for_each_tile(b, SOLVED_TOGETHER, |_, tile| {

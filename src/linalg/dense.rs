@@ -157,8 +157,8 @@ pub(super) fn for_each_tile(
     let mut tiles = Vec::new();
     let mut rest = matrix;
     while rest.ncols() > 0 {
-        let own = rest.ncols().min(width);
-        let (tile, later) = rest.split_at_col_mut(own);
+        let columns = rest.ncols().min(width);
+        let (tile, later) = rest.split_at_col_mut(columns);
         tiles.push(tile);
         rest = later;
     }
@@ -224,11 +224,11 @@ pub(crate) fn add_scaled_gram(sum: MatMut<'_, f64>, factor: f64, y: MatRef<'_, f
 
 /// Copies the lower triangle to the upper.
 pub(crate) fn mirror(matrix: &mut Dense) {
-    const BLOCK: usize = 32;
+    const SQUARE_SIDE: usize = 32;
     let (n, values) = (matrix.nrows(), matrix.as_mut_slice());
-    for left in (0..n).step_by(BLOCK) {
+    for left in (0..n).step_by(SQUARE_SIDE) {
         for i in left..n {
-            (left..i.min(left + BLOCK)).for_each(|j| values[j + n * i] = values[i + n * j]);
+            (left..i.min(left + SQUARE_SIDE)).for_each(|j| values[j + n * i] = values[i + n * j]);
         }
     }
 }

@@ -66,12 +66,12 @@ impl Elimination {
         let (mut children, mut seen) = (vec![Vec::<usize>::new(); n], vec![usize::MAX; n]);
         let mut row = Vec::new();
         for i in 0..n {
-            let own = sparse::row(pattern, order[i] as usize).0.iter().map(|&j| position[j as usize]);
+            let neighbours = sparse::row(pattern, order[i] as usize).0.iter().map(|&j| position[j as usize]);
             let mut is_new = |&j: &u32| j as usize > i && std::mem::replace(&mut seen[j as usize], i) != i;
             for &child in &children[i] {
                 row.extend(later[starts[child]..starts[child + 1]].iter().copied().filter(&mut is_new));
             }
-            row.extend(own.filter(is_new));
+            row.extend(neighbours.filter(is_new));
             row.sort();
             if let Some(&parent) = row.first() {
                 children[parent as usize].push(i);
@@ -300,14 +300,14 @@ impl<T: Scalar> WithSimd for Eliminating<'_, T> {
 /// Eliminates the first `width` unknowns of a dense front in place.
 #[inline(always)]
 fn eliminate_front<T: Scalar>(front: &mut [T], size: usize, width: usize) {
-    const BLOCK: usize = 16;
+    const BLOCK_COLUMNS: usize = 16;
     /// Fewer multiply-adds take less time than setting up a matrix product.
     const BLOCKED_WORK: usize = 2000;
     if width * size * size < BLOCKED_WORK {
         return eliminate_columns(front, size, 0..width);
     }
-    for start in (0..width).step_by(BLOCK) {
-        let end = (start + BLOCK).min(width);
+    for start in (0..width).step_by(BLOCK_COLUMNS) {
+        let end = (start + BLOCK_COLUMNS).min(width);
         eliminate_columns(&mut front[..size * end], size, start..end);
         let whole = MatMut::from_column_major_slice_mut(front, size, size);
         let trailing = whole.submatrix_mut(start, start, size - start, size - start);

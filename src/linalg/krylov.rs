@@ -8,9 +8,9 @@ use super::{Dense, Sparse, dense, sparse};
 /// A guess whose squared residual is this much larger than the right-hand side sets the scale in its place.
 const POOR_GUESS: f64 = 1e12;
 /// Squares below this are about to underflow, so their vector counts as zero.
-const NEGLIGIBLE: f64 = 1e-280;
+const UNDERFLOWING_SQUARES: f64 = 1e-280;
 /// BiCGStab keeps the rounding of its largest residual, so that one's square may grow by this factor at most.
-const GROWTH: f64 = 1e6;
+const MOST_RESIDUAL_GROWTH: f64 = 1e6;
 /// CG needs a few iterations for each node across the mesh. BiCGStab that needs more has stagnated.
 const MOST_CG_ITERATIONS: usize = 20_000;
 const MOST_BICGSTAB_ITERATIONS: usize = 2_000;
@@ -45,7 +45,7 @@ struct Goal(Octet);
 
 impl Goal {
     fn beside(squares: Octet, tolerance: f64) -> Self {
-        Self(Octet::from_fn(|lane| (tolerance * tolerance * squares.0[lane]).max(NEGLIGIBLE)))
+        Self(Octet::from_fn(|lane| (tolerance * tolerance * squares.0[lane]).max(UNDERFLOWING_SQUARES)))
     }
 
     fn is_met(&self, squares: Octet) -> bool {
@@ -216,7 +216,7 @@ impl System {
         mut rho: Octet,
     ) -> Option<usize> {
         let rows = x.len();
-        let ceiling = Goal(GROWTH * (squares + self.tolerance.powi(-2) * goal.0));
+        let ceiling = Goal(MOST_RESIDUAL_GROWTH * (squares + self.tolerance.powi(-2) * goal.0));
         for iteration in 0..MOST_BICGSTAB_ITERATIONS {
             if goal.is_met(squares) {
                 return Some(2 * iteration);

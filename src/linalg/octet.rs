@@ -158,7 +158,7 @@ fn run<const OUTPUTS: usize, const SUMS: usize>(
     let next_piece = |first: usize| Piece {
         rows: first..rows.min(first + ROWS_A_PIECE),
         product,
-        outputs: pieces.each_mut().map(|own| own.next().unwrap_or_default()),
+        outputs: pieces.each_mut().map(|chunks| chunks.next().unwrap_or_default()),
         update: &update,
     };
     let pieces = Vec::from_iter((0..rows).step_by(ROWS_A_PIECE).map(next_piece));
@@ -188,11 +188,11 @@ where
             let batch = first..self.rows.end.min(first + ROWS_A_BATCH);
             if let Some((matrix, x)) = self.product {
                 for (row, image) in batch.clone().zip(&mut images) {
-                    *image = product(simd, matrix, row, x);
+                    *image = row_product(simd, matrix, row, x);
                 }
             }
             for (row, &image) in batch.zip(&images) {
-                let outputs = self.outputs.each_mut().map(|own| &mut own[row - self.rows.start]);
+                let outputs = self.outputs.each_mut().map(|output| &mut output[row - self.rows.start]);
                 sums = added(sums, (*self.update)(row, image, outputs));
             }
         }
@@ -202,7 +202,7 @@ where
 
 /// One row of A x.
 #[inline(always)]
-fn product<S: Simd>(simd: S, matrix: &Sparse, row: usize, x: &[Octet]) -> Octet {
+fn row_product<S: Simd>(simd: S, matrix: &Sparse, row: usize, x: &[Octet]) -> Octet {
     let (columns, values) = sparse::row(matrix, row);
     let mut sum = Octet::default();
     for (&column, &value) in columns.iter().zip(values) {

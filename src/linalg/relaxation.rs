@@ -68,11 +68,11 @@ impl Equations<'_> {
         let mut before: &[Octet] = &[];
         let mut start = 0;
         for (index, &end) in self.block_ends.iter().enumerate() {
-            let (own, later) = rest.split_at_mut(end - start);
+            let (block, later) = rest.split_at_mut(end - start);
             if index % 2 == parity {
-                tasks.push(Task { equations: self, start, before, own, after: &[], is_active });
+                tasks.push(Task { equations: self, start, before, block, after: &[], is_active });
             } else {
-                before = own;
+                before = block;
                 tasks.last_mut().into_iter().for_each(|task| task.after = before);
             }
             rest = later;
@@ -87,7 +87,7 @@ struct Task<'a> {
     equations: &'a Equations<'a>,
     start: usize,
     before: &'a [Octet],
-    own: &'a mut [Octet],
+    block: &'a mut [Octet],
     after: &'a [Octet],
     is_active: Octet,
 }
@@ -95,10 +95,10 @@ struct Task<'a> {
 impl Task<'_> {
     #[inline(always)]
     fn value(&self, column: usize) -> &Octet {
-        match self.own.get(column.wrapping_sub(self.start)) {
-            Some(own) => own,
+        match self.block.get(column.wrapping_sub(self.start)) {
+            Some(value) => value,
             None if column < self.start => &self.before[column + self.before.len() - self.start],
-            None => &self.after[column - self.start - self.own.len()],
+            None => &self.after[column - self.start - self.block.len()],
         }
     }
 }
@@ -111,7 +111,7 @@ impl WithSimd for Task<'_> {
         let Equations { matrix, inverse_diagonal, right, .. } = *self.equations;
         let mut changes = Octet::default();
         let mut sizes = Octet::default();
-        for offset in 0..self.own.len() {
+        for offset in 0..self.block.len() {
             let row = self.start + offset;
             let (columns, values) = sparse::row(matrix, row);
             let mut residual = right[row];
@@ -124,8 +124,8 @@ impl WithSimd for Task<'_> {
                     residual.registers::<S>()[k],
                     simd.mul_f64s(scale, self.is_active.registers::<S>()[k]),
                 );
-                let x = simd.add_f64s(self.own[offset].registers::<S>()[k], change);
-                self.own[offset].registers_mut::<S>()[k] = x;
+                let x = simd.add_f64s(self.block[offset].registers::<S>()[k], change);
+                self.block[offset].registers_mut::<S>()[k] = x;
                 changes.registers_mut::<S>()[k] =
                     simd.mul_add_e_f64s(change, change, changes.registers::<S>()[k]);
                 sizes.registers_mut::<S>()[k] = simd.mul_add_e_f64s(x, x, sizes.registers::<S>()[k]);

@@ -6,7 +6,7 @@ use crate::error::{Result, failure};
 use crate::random;
 
 /// Directions that are sampled at a time. A matrix with no more rows or columns needs no sampling.
-const BLOCK: usize = 32;
+const SAMPLED_DIRECTIONS: usize = 32;
 
 pub(crate) struct Subspace {
     /// Q: orthonormal columns, at least one.
@@ -21,7 +21,7 @@ pub(crate) struct Subspace {
 /// leave out is computed and not estimated, so chance decides only how many there are.
 pub(crate) fn dominant(y: Dense, allowance: f64) -> Result<Subspace> {
     let (rows, columns) = y.shape();
-    if rows.min(columns) <= BLOCK {
+    if rows.min(columns) <= SAMPLED_DIRECTIONS {
         return truncated(y, allowance);
     }
     let mut generator = random::generator(0, 0);
@@ -29,7 +29,7 @@ pub(crate) fn dominant(y: Dense, allowance: f64) -> Result<Subspace> {
     let mut basis = Dense::zeros(rows, 0);
     let mut coefficients = Dense::zeros(columns, 0);
     loop {
-        let count = BLOCK.min(rows.min(columns) - basis.ncols());
+        let count = SAMPLED_DIRECTIONS.min(rows.min(columns) - basis.ncols());
         let sample = dense::product(view(&residual), view(&random::normal(&mut generator, columns, count)));
         let new = orthonormal_beside(&basis, sample);
         let new_coefficients = dense::product(view(&residual).transpose(), view(&new));
@@ -52,7 +52,7 @@ pub(crate) fn spanning(y: Dense, also: Dense, tolerance: f64) -> Result<Dense> {
     let size = Some(y.norm()).filter(|&size| size > 0.0).unwrap_or(1.0);
     let factors: Vec<f64> = dense::column_squares(&also)
         .iter()
-        .map(|&own| if own > 0.0 { size / own.sqrt() } else { 0.0 })
+        .map(|&square| if square > 0.0 { size / square.sqrt() } else { 0.0 })
         .collect();
     let rows = y.nrows();
     Ok(dominant(

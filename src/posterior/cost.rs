@@ -49,7 +49,8 @@ mod tests {
     fn warnings_for(steps: usize) -> Vec<String> {
         let time = format!("steps = {steps}");
         let every = format!("every = {}\n[model_error]\nscatter = 0.3", 1.0 / steps as f64);
-        let problem = edited("paper", &[("steps = 256", &time), ("windows = [[0.95, 0.99]]", &every)]).unwrap();
+        let problem =
+            edited("paper", &[("steps = 256", &time), ("windows = [[0.95, 0.99]]", &every)]).unwrap();
         let readings = Vec::from_iter(0..4 * steps);
         let read = BySensor::new(&readings, &vec![0.0; readings.len()], steps);
         let (sender, warnings) = std::sync::mpsc::channel();

@@ -102,7 +102,7 @@ impl<'a> Posterior<'a> {
         known: &[(&str, &[f64])],
         backend: &Backend,
     ) -> Result<Self> {
-        let indices = check(problem, readings)?;
+        let indices = checked_indices(problem, readings)?;
         let guess = guess(problem, known)?;
         let values: Vec<f64> = readings.iter().map(|reading| reading.value).collect();
         let read = BySensor::new(&indices, &values, problem.readings_per_sensor());
@@ -256,7 +256,7 @@ fn explained_share(variance: f64, std: f64) -> f64 {
 }
 
 /// Each reading's place among all of the problem's.
-fn check(problem: &Problem, readings: &[Reading]) -> Result<Vec<usize>> {
+fn checked_indices(problem: &Problem, readings: &[Reading]) -> Result<Vec<usize>> {
     limits::check(readings.len(), limits::READINGS, "readings")?;
     let (windows, mut seen) = (problem.readings_per_sensor(), std::collections::HashSet::new());
     let index = |&Reading { sensor, window, value }: &Reading| {

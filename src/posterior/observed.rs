@@ -143,7 +143,7 @@ impl Observed {
             all.strongest_expected = all.strongest_expected.max(part.strongest_expected);
         }
         all.rows.maps =
-            maps.into_iter().zip(guess).map(|(blocks, own)| dense::stack(blocks, own.len())).collect();
+            maps.into_iter().zip(guess).map(|(blocks, values)| dense::stack(blocks, values.len())).collect();
         all
     }
 

@@ -11,10 +11,10 @@ use crate::model::Role;
 use crate::problem::Problem;
 
 /// The most that the sweeps' error may move an estimate, in its standard deviations.
-const TRUSTED: f64 = 0.02;
+const MOST_ESTIMATE_SHIFT: f64 = 0.02;
 
 /// Before an error this small could do that, the readings' covariance would be singular in f64.
-const HARMLESS: f64 = 1e-10;
+const HARMLESS_SWEEP_ERROR: f64 = 1e-10;
 
 /// With the readings in units of their noise, and L Lᵀ = I + C.
 pub(crate) struct Update {
@@ -98,7 +98,7 @@ impl Update {
         observed: &Observed,
         backend: &Backend,
     ) -> Result<()> {
-        if observed.rows.error < HARMLESS {
+        if observed.rows.error < HARMLESS_SWEEP_ERROR {
             return Ok(());
         }
         let variance = |k: usize| self.variances[k] * self.noise[k].powi(2);
@@ -112,7 +112,10 @@ impl Update {
             let gain = self.factor.backward(explained);
             let of_reading = |k: usize| gain.row(k).norm_squared() * strongest / self.noise[k].powi(2);
             let magnification = ((0..self.noise.len()).map(of_reading).sum::<f64>() / left).sqrt();
-            check_sweeps(observed.rows.error * magnification / TRUSTED, backend.provenance().precision)?;
+            check_sweeps(
+                observed.rows.error * magnification / MOST_ESTIMATE_SHIFT,
+                backend.provenance().precision,
+            )?;
         }
         Ok(())
     }

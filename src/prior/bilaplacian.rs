@@ -99,8 +99,9 @@ impl BiLaplacian {
     }
 
     fn solve(&self, block: &Dense) -> Dense {
-        let iterated =
-            self.unfactored().and_then(|own| own.operator.solve_block(block, self.space.local_order()));
+        let iterated = self
+            .unfactored()
+            .and_then(|unfactored| unfactored.operator.solve_block(block, self.space.local_order()));
         iterated.unwrap_or_else(|| panel::solve(self.factors(), block))
     }
 
@@ -143,8 +144,8 @@ impl Prior for BiLaplacian {
     }
 
     fn times_root_transposed(&self, block: &Dense) -> Dense {
-        if let Some(own) = self.unfactored() {
-            return self.solve(&own.mass_root.times_transposed(block));
+        if let Some(unfactored) = self.unfactored() {
+            return self.solve(&unfactored.mass_root.times_transposed(block));
         }
         let root = self.mass_root_transposed.get_or_init(|| sparse::transpose(self.mass_root()));
         self.solve(&panel::multiply(root, block))
@@ -152,7 +153,7 @@ impl Prior for BiLaplacian {
 
     fn times_inner_root(&self, block: &Dense) -> Dense {
         match self.unfactored() {
-            Some(own) => own.mass_root.times(block),
+            Some(unfactored) => unfactored.mass_root.times(block),
             None => panel::multiply(self.mass_root(), block),
         }
     }

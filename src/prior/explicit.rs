@@ -8,7 +8,7 @@ use crate::linalg::{Cholesky, Dense};
 use crate::words::rounded;
 
 /// Asymmetry and negative eigenvalues up to this share are rounding, as of a matrix saved in f32.
-const ROUNDING: f64 = 1e-6;
+const ENTRY_ROUNDING: f64 = 1e-6;
 
 /// Negative eigenvalues up to this share are what four or five digits leave of a singular matrix.
 const FEW_DIGITS: f64 = 1e-3;
@@ -41,8 +41,11 @@ impl Root {
         Self::of_diagonal(matrix.diagonal().as_slice(), inverse)?;
         // Judged with a unit diagonal, so that coefficients in different units count alike.
         let for_zero = matrix.diagonal().amax().max(f64::MIN_POSITIVE);
-        let scale: Vec<f64> =
-            matrix.diagonal().iter().map(|&own| if own > 0.0 { own } else { for_zero }.sqrt()).collect();
+        let scale: Vec<f64> = matrix
+            .diagonal()
+            .iter()
+            .map(|&entry| if entry > 0.0 { entry } else { for_zero }.sqrt())
+            .collect();
         let root = match (Cholesky::new(with_unit_diagonal(matrix, &scale)?), inverse) {
             (Some(factor), false) => factor.into_lower(),
             (Some(factor), true) => factor.backward(Dense::identity(n, n)),
@@ -101,7 +104,7 @@ fn with_unit_diagonal(matrix: &Dense, scale: &[f64]) -> Result<Dense> {
             let above = column[i];
             let size = scale[i] * scale[j];
             ensure!(
-                (below - above).abs() <= ROUNDING * size,
+                (below - above).abs() <= ENTRY_ROUNDING * size,
                 "is not symmetric: entry ({i}, {j}) is {below} but ({j}, {i}) is {above}",
                 "give the whole symmetric matrix"
             );
@@ -115,7 +118,7 @@ fn semidefinite_root(lower: &Dense) -> Result<Dense> {
     let (values, vectors) = dense::symmetric_eigen(lower)?;
     let (least, most) = (values[0], values[values.len() - 1]);
     ensure!(
-        least >= -ROUNDING * most,
+        least >= -ENTRY_ROUNDING * most,
         ("is indefinite: scaled to a unit diagonal, it has the eigenvalue {}", rounded(least, 3)),
         (
             "{}",

@@ -68,7 +68,7 @@ impl Matern {
         let mut earlier = vec![0.0; count * self.order()];
         for step in 0..self.weights.len() {
             let mut state = vec![0.0; earlier.len()];
-            add_product(&mut state, &earlier, |a, b| self.transition[(b, a)], count);
+            add_small_product(&mut state, &earlier, |a, b| self.transition[(b, a)], count);
             enter(step, &mut state);
             dense::column_mut(&mut values, step).copy_from_slice(&state[..count]);
             earlier = state;
@@ -92,7 +92,7 @@ fn gains(transition: &Dense, first: &Dense, innovation: &Dense, times: usize) ->
 }
 
 /// out += X · small, on column-major values. Plain loops keep a row's result independent of the block.
-fn add_product(out: &mut [f64], x: &[f64], small: impl Fn(usize, usize) -> f64, rows: usize) {
+fn add_small_product(out: &mut [f64], x: &[f64], small: impl Fn(usize, usize) -> f64, rows: usize) {
     for (b, out) in out.chunks_exact_mut(rows.max(1)).enumerate() {
         x.chunks_exact(rows.max(1)).enumerate().for_each(|(a, x)| add_scaled(out, small(a, b), x));
     }
@@ -110,8 +110,13 @@ impl Prior for Matern {
         for step in (0..self.weights.len()).rev() {
             let mut state = vec![0.0; later.len()];
             state[..rows].copy_from_slice(dense::column(block, step));
-            add_product(&mut state, &later, |a, b| self.transition[(a, b)], rows);
-            add_product(dense::column_mut(&mut result, step), &state, |a, _| self.gains[(a, step)], rows);
+            add_small_product(&mut state, &later, |a, b| self.transition[(a, b)], rows);
+            add_small_product(
+                dense::column_mut(&mut result, step),
+                &state,
+                |a, _| self.gains[(a, step)],
+                rows,
+            );
             later = state;
         }
         result
@@ -119,7 +124,7 @@ impl Prior for Matern {
 
     fn times_root_transposed(&self, block: &Dense) -> Dense {
         self.run_chains(block.nrows(), |step, state| {
-            add_product(state, dense::column(block, step), |_, b| self.gains[(b, step)], block.nrows())
+            add_small_product(state, dense::column(block, step), |_, b| self.gains[(b, step)], block.nrows())
         })
     }
 
@@ -129,7 +134,7 @@ impl Prior for Matern {
         self.run_chains(count, |step, state| {
             let root = if step == 0 { &self.first } else { &self.innovation };
             let entering = &numbers.as_slice()[step * state.len()..][..state.len()];
-            add_product(state, entering, |a, b| root[(b, a)], count);
+            add_small_product(state, entering, |a, b| root[(b, a)], count);
         })
     }
 

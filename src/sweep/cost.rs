@@ -42,10 +42,11 @@ impl Stepper {
         let mut courant = 0.0;
         for row in 0..self.size() {
             let mass: f64 = sparse::row(&self.space.mass, row).1.iter().sum();
-            for (own, mirrored) in sparse::row(&self.step, row).1.iter().zip(sparse::row(&transposed, row).1)
+            for (entry, mirrored) in
+                sparse::row(&self.step, row).1.iter().zip(sparse::row(&transposed, row).1)
             {
-                stiffness += (own + mirrored).abs() / (2.0 * mass);
-                courant += (own - mirrored).abs() / (2.0 * mass);
+                stiffness += (entry + mirrored).abs() / (2.0 * mass);
+                courant += (entry - mirrored).abs() / (2.0 * mass);
             }
         }
         [stiffness, courant].map(|sum| sum / self.size() as f64)

@@ -16,7 +16,7 @@ use std::ops::Range;
 /// the readings seem to rule out gets almost no error, which rules it out all the more.
 const VARIANCES: f64 = 2.0;
 /// In units of the noise's variance. What is left out of a map here changes χ² by no more.
-const FAINT: f64 = 0.01;
+const FAINT_VARIANCE: f64 = 0.01;
 
 /// All readings, in the few directions of the parameters that they see.
 pub(super) struct Fit<'a> {
@@ -145,8 +145,9 @@ impl<'a> Fit<'a> {
     /// Of each reading's noise, scatter and gain.
     fn error_variances(&self, scales: &Scales) -> Vec<f64> {
         let share = self.error.scatter.powi(2) + self.error.gain.powi(2);
-        let variance =
-            |taken: &Taken, row: usize| self.noise(taken, scales).powi(2) + share * signal(scales, row);
+        let variance = |taken: &Taken, row: usize| {
+            self.noise(taken, scales).powi(2) + share * signal_moment(scales, row)
+        };
         self.sensors().flat_map(|(taken, rows)| rows.map(move |row| variance(taken, row))).collect()
     }
 
@@ -174,7 +175,9 @@ impl<'a> Fit<'a> {
         let mut variances = Vec::new();
         for (taken, rows) in self.sensors() {
             let share = self.error.scatter.powi(2) + self.error.gain.powi(2) * rows.len() as f64;
-            variances.extend(rows.map(|row| self.noise(taken, scales).powi(2) + share * signal(scales, row)));
+            variances.extend(
+                rows.map(|row| self.noise(taken, scales).powi(2) + share * signal_moment(scales, row)),
+            );
         }
         variances.iter().chain(&scales.priors).chain(&scales.strays).map(|variance| variance.ln()).collect()
     }
@@ -224,7 +227,7 @@ impl<'a> Fit<'a> {
 }
 
 /// The second moment of all sources' parts of a reading.
-fn signal(scales: &Scales, row: usize) -> f64 {
+fn signal_moment(scales: &Scales, row: usize) -> f64 {
     scales.moments.iter().map(|moments| moments[row]).sum()
 }
 
@@ -233,6 +236,7 @@ fn seen_directions(map: Dense, inverse_noise: &[f64]) -> Result<Dense> {
     if map.ncols() == 1 {
         return Ok(map);
     }
-    let basis = subspace::dominant(dense::scale_rows(map.clone(), inverse_noise).transpose(), FAINT)?.basis;
+    let basis =
+        subspace::dominant(dense::scale_rows(map.clone(), inverse_noise).transpose(), FAINT_VARIANCE)?.basis;
     Ok(dense::product(view(&map), view(&basis)))
 }

@@ -6,7 +6,7 @@ const FAULT_BELOW: f64 = 6.0;
 const FAULT_ABOVE: f64 = 30.0;
 /// A prior gives way until its variance is this many times what would just reach the estimate. Then it
 /// hardly pulls.
-const SLACK: f64 = 40.0;
+const PRIOR_SLACK: f64 = 40.0;
 /// The mean of min(z², 1) for a standard normal z.
 const CLIPPED_MEAN: f64 = 0.516_058_55;
 
@@ -41,7 +41,7 @@ pub(super) fn stray_factor(residual: f64) -> f64 {
 /// For an estimate with this squared length under the stated prior, of which so many directions are resolved.
 pub(super) fn prior_factor(squares: f64, resolved: f64) -> f64 {
     let excess = squares / (resolved.sqrt() + 1.0).powi(2);
-    (excess * excess.min(SLACK)).max(1.0)
+    (excess * excess.min(PRIOR_SLACK)).max(1.0)
 }
 
 /// By how much the noise's variance falls short, judged by the readings that are mostly noise. Clipping

@@ -78,20 +78,23 @@ fn offsets_correlated_noise_gaps_and_thousands_of_readings_give_the_dense_poster
         let (mut readings, _, _) = some_readings(&problem);
         let per_sensor = problem.readings_per_sensor();
         let errors = problem.sites.draw_errors(per_sensor, 1);
-        readings.iter_mut().for_each(|own| own.value += errors[own.sensor * per_sensor + own.window]);
+        readings
+            .iter_mut()
+            .for_each(|reading| reading.value += errors[reading.sensor * per_sensor + reading.window]);
 
         let size = book.map.ncols();
         let prior_mean =
             DVector::from_iterator(size, problem.unknowns.iter().flat_map(|u| u.mean.iter().copied()));
         let mut information = Dense::zeros(size, size);
         let mut pull = DVector::zeros(size);
-        for own in readings.chunk_by(|a, b| a.sensor == b.sensor) {
-            let windows: Vec<usize> = own.iter().map(|reading| reading.window).collect();
-            let rows: Vec<usize> = windows.iter().map(|window| own[0].sensor * per_sensor + window).collect();
+        for of_sensor in readings.chunk_by(|a, b| a.sensor == b.sensor) {
+            let windows: Vec<usize> = of_sensor.iter().map(|reading| reading.window).collect();
+            let rows: Vec<usize> =
+                windows.iter().map(|window| of_sensor[0].sensor * per_sensor + window).collect();
             let map = book.map.select_rows(&rows);
-            let weighted =
-                map.transpose() * noise_covariance(&problem, own[0].sensor, &windows).try_inverse().unwrap();
-            let values = DVector::from_fn(own.len(), |k, _| own[k].value - book.known[rows[k]]);
+            let weighted = map.transpose()
+                * noise_covariance(&problem, of_sensor[0].sensor, &windows).try_inverse().unwrap();
+            let values = DVector::from_fn(of_sensor.len(), |k, _| of_sensor[k].value - book.known[rows[k]]);
             pull += &weighted * (values - &map * &prior_mean);
             information += weighted * map;
         }
