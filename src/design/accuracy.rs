@@ -12,7 +12,7 @@ use std::borrow::Cow;
 
 /// The most that a step's error times a design's magnification may be. `docs/gpu.md` has the
 /// measurements behind it.
-const TRUSTED: f64 = 1e-3;
+const MOST_MAGNIFIED_ERROR: f64 = 1e-3;
 /// Columns on demand carry their error into C directly, where it counts with the magnification squared.
 /// That is a worst case, since errors in neighbouring entries are alike and largely cancel.
 const TRUSTED_COLUMNS: f64 = 1e-2;
@@ -128,15 +128,15 @@ impl Operators {
             return Ok(0.0);
         }
         let magnification = self.magnification(objective, criterion, design)?;
-        let of_rows = self.step_error * magnification / TRUSTED;
+        let of_rows = self.step_error * magnification / MOST_MAGNIFIED_ERROR;
         check_sweeps(of_rows, self.provenance.precision)?;
         let column_error = if objective.is_on_demand() { self.column_error() } else { 0.0 };
         // Columns may have been swept on another backend than the rest.
         let precision = if column_error > f64::from(f32::EPSILON) { Precision::F32 } else { Precision::F64 };
         let of_columns = column_error * magnification.powi(2) / TRUSTED_COLUMNS;
         check_sweeps(of_columns, precision)?;
-        // Each is a share of its own allowance, at which Φ is off by about `TRUSTED`.
-        Ok(TRUSTED * (of_rows + of_columns))
+        // Each is a share of its own allowance, at which Φ is off by about `MOST_MAGNIFIED_ERROR`.
+        Ok(MOST_MAGNIFIED_ERROR * (of_rows + of_columns))
     }
 
     /// By how much a design's estimate magnifies errors in the readings' maps, beside its own standard
@@ -148,13 +148,13 @@ impl Operators {
         design: &[Weighted],
     ) -> Result<f64> {
         let sensors = sensors_in(design);
-        let own = renumbered(design, &sensors);
-        let (psi, gradient) = objective.restricted_to(&sensors)?.psi_and_gradient(&own)?;
+        let local_design = renumbered(design, &sensors);
+        let (psi, gradient) = objective.restricted_to(&sensors)?.psi_and_gradient(&local_design)?;
         let phi = (objective.prior_trace + psi).max(f64::EPSILON * objective.prior_trace);
         // The estimate's squared response to a unit error in sensor j's readings is −w_j² Ψ_j / σ_j².
         let response =
             |&(j, weight): &Weighted| -gradient[j] * (weight / self.summary.sites.noise[sensors[j]]).powi(2);
-        let squared_response: f64 = own.iter().map(response).sum();
+        let squared_response: f64 = local_design.iter().map(response).sum();
         let strongest = self.held.iter().map(|held| held.strongest_variance(criterion)).fold(0.0, f64::max);
         Ok((strongest * squared_response / phi).sqrt())
     }

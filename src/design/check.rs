@@ -20,7 +20,7 @@ const SETTLING: std::ops::Range<f64> = -0.25..0.75;
 /// A change below this share of all changes decides nothing.
 const MINOR: f64 = 0.1;
 /// Errors that cancel to less than this share of their sizes leave a sum that cannot be trusted.
-const CANCELLED: f64 = 0.5;
+const LEAST_UNCANCELLED_SHARE: f64 = 0.5;
 
 /// A design's Φ beside that of finer copies of its problem.
 #[derive(Clone, Debug)]
@@ -49,7 +49,7 @@ impl Check {
     pub fn phi_error(&self) -> Option<f64> {
         let [Some(of_steps), Some(of_mesh)] = self.parts else { return None };
         let error = (of_steps + of_mesh).abs();
-        (error >= CANCELLED * (of_steps.abs() + of_mesh.abs())).then_some(error)
+        (error >= LEAST_UNCANCELLED_SHARE * (of_steps.abs() + of_mesh.abs())).then_some(error)
     }
 }
 

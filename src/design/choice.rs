@@ -13,7 +13,7 @@ use crate::words::{counted, rounded};
 use std::sync::Arc;
 
 /// Multiply-adds that it may take to learn how far all candidates together get: some seconds.
-const WORK_FOR_ALL: f64 = 2e10;
+const WORK_FOR_SCORE_OF_ALL: f64 = 2e10;
 
 /// How a design stands by what was minimised.
 #[derive(Clone, Debug, Default)]
@@ -56,7 +56,7 @@ impl Demand<'_> {
     fn check_reach(&self, rules: &Rules) -> Result<()> {
         let all = [&rules.fixed[..], &rules.free].concat();
         let score = &self.floor.score;
-        if score.settled().is_some() || score.work(&all).mean > WORK_FOR_ALL {
+        if score.settled().is_some() || score.work(&all).mean > WORK_FOR_SCORE_OF_ALL {
             return Ok(());
         }
         // All candidates can be more than f64 resolves, and then they are enough.

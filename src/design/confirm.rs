@@ -61,8 +61,9 @@ impl Operators {
             counted(screened.sensors.len(), "sensor"),
             counted(pool.len() - screened.sensors.len(), "other")
         ));
-        let in_pool =
-            |sensors: &[usize]| Vec::from_iter(sensors.iter().map(|&j| pool.partition_point(|&own| own < j)));
+        let in_pool = |sensors: &[usize]| {
+            Vec::from_iter(sensors.iter().map(|&j| pool.partition_point(|&member| member < j)))
+        };
         let judge = exact.judge(options, host)?;
         let sensors = if !may_swap {
             screened.sensors.clone()
@@ -126,7 +127,8 @@ fn with_search_record(screened: Design, exact: Design) -> Design {
     Design {
         standing: Standing { bound, is_proven, is_cheapest, idle, ..exact.standing },
         lower_bound: screened.lower_bound.map(|bound| (bound * (1.0 - screened.doubt)).min(exact.phi)),
-        information_bound: information_bound.map(|(bound, own)| (bound * (1.0 + screened.doubt)).max(own)),
+        information_bound: information_bound
+            .map(|(bound, information)| (bound * (1.0 + screened.doubt)).max(information)),
         fixed: screened.fixed,
         evaluations: screened.evaluations,
         relaxed: screened.relaxed,

@@ -9,7 +9,7 @@ use crate::operators::Operators;
 use crate::score::highest;
 
 /// Designs of a batch for which the sweeps' error is followed through: the heaviest.
-const SAMPLE: usize = 8;
+const HEAVIEST_DESIGNS: usize = 8;
 
 /// Ψ, Φ and the gradient at some weights.
 #[derive(Clone, Debug)]
@@ -155,7 +155,7 @@ impl Operators {
         objective.prefetch(batch)?;
         if operators.has_rough_sweeps() {
             let weight = |index: usize| batch.get(index).iter().map(|&(_, weight)| weight).sum::<f64>();
-            for index in highest((0..batch.len()).collect(), SAMPLE, weight) {
+            for index in highest((0..batch.len()).collect(), HEAVIEST_DESIGNS, weight) {
                 operators.check_accuracy(&objective, criterion, batch.get(index))?;
             }
         }

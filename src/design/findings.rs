@@ -145,8 +145,8 @@ impl Operators {
         let goals = &self.summary.goals;
         let mut explained = vec![0.0; goals.len()];
         for term in objective.terms.iter().filter(|_| !goals.is_empty()) {
-            let own = Factored::new(term.form.as_ref(), &binary(sensors))?.explained;
-            add_scaled(&mut explained, term.weight, &dense::column_squares(&own));
+            let of_term = Factored::new(term.form.as_ref(), &binary(sensors))?.explained;
+            add_scaled(&mut explained, term.weight, &dense::column_squares(&of_term));
         }
         let spread = |(index, prior): (usize, f64)| {
             let left = prior - explained[index] / goals[index].weight;

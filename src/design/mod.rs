@@ -190,8 +190,8 @@ impl Design {
 /// Whether the episodes were too few to stand for the weather.
 pub(crate) fn is_unlike(phi: f64, held_out: f64) -> bool {
     /// Less would not change what a user does.
-    const TOLERATED: f64 = 0.1;
-    (held_out - phi).abs() > TOLERATED * phi
+    const TOLERATED_HELD_OUT_GAP: f64 = 0.1;
+    (held_out - phi).abs() > TOLERATED_HELD_OUT_GAP * phi
 }
 
 fn warn_if_unlike(phi: f64, held_out: f64, backend: &Backend) {

@@ -198,8 +198,8 @@ impl DesignOptions {
     }
 
     /// For a problem with these constraints.
-    pub(crate) fn request(&self, own: &Constraints) -> Request {
-        let constraints = self.constraints(own);
+    pub(crate) fn request(&self, of_problem: &Constraints) -> Request {
+        let constraints = self.constraints(of_problem);
         let is_plain = self.is_plain() && constraints.groups.is_empty();
         Request {
             method: self.method,
@@ -212,19 +212,19 @@ impl DesignOptions {
         }
     }
 
-    pub(crate) fn constraints(&self, own: &Constraints) -> Constraints {
+    pub(crate) fn constraints(&self, of_problem: &Constraints) -> Constraints {
         Constraints {
-            fixed: self.fixed.as_ref().unwrap_or(&own.fixed).clone(),
-            forbidden: self.forbidden.as_ref().unwrap_or(&own.forbidden).clone(),
-            min_distance: self.min_distance.or(own.min_distance).filter(|&distance| distance != 0.0),
-            budget: self.budget.or(own.budget).filter(|&budget| budget != f64::INFINITY),
-            groups: self.groups.as_ref().unwrap_or(&own.groups).clone(),
+            fixed: self.fixed.as_ref().unwrap_or(&of_problem.fixed).clone(),
+            forbidden: self.forbidden.as_ref().unwrap_or(&of_problem.forbidden).clone(),
+            min_distance: self.min_distance.or(of_problem.min_distance).filter(|&distance| distance != 0.0),
+            budget: self.budget.or(of_problem.budget).filter(|&budget| budget != f64::INFINITY),
+            groups: self.groups.as_ref().unwrap_or(&of_problem.groups).clone(),
         }
     }
 
     /// Refuses what cannot be done. It needs no operators, so it can run before the sweeps.
-    pub(crate) fn check(&self, sites: &Sites, own: &Constraints) -> Result<Rules> {
-        let constraints = self.constraints(own);
+    pub(crate) fn check(&self, sites: &Sites, of_problem: &Constraints) -> Result<Rules> {
+        let constraints = self.constraints(of_problem);
         let name = self.method.name();
         if let Some(gamma) = self.gamma {
             ensure!(

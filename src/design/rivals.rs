@@ -65,7 +65,7 @@ fn swaps_for(sensor: usize, draft: &mut Draft<'_>, rules: &Rules, doubt: f64) ->
 impl Swap {
     /// `None` if the rules forbid it.
     fn applied(self, design: &[usize], rules: &Rules) -> Option<Vec<usize>> {
-        let place = design.iter().position(|&own| own == self.sensor)?;
+        let place = design.iter().position(|&sensor| sensor == self.sensor)?;
         let mut swapped = design.to_vec();
         swapped.remove(place);
         let fits = self.rival != self.sensor && rules.can_join(&swapped, self.rival);
@@ -82,13 +82,13 @@ pub(super) fn after_swaps(
     phi: impl Fn(&[usize]) -> Result<f64>,
 ) -> Result<Vec<usize>> {
     /// A smaller share of Φ is a tie in f64 too.
-    const ROUNDING: f64 = 1e-11;
+    const TIED_PHI_SHARE: f64 = 1e-11;
     let mut best = design.to_vec();
     let mut best_phi = phi(&best)?;
     for swap in swaps {
         let Some(swapped) = swap.applied(&best, rules) else { continue };
         let swapped_phi = phi(&swapped)?;
-        if swapped_phi < best_phi - ROUNDING * best_phi.abs() {
+        if swapped_phi < best_phi - TIED_PHI_SHARE * best_phi.abs() {
             best = swapped;
             best_phi = swapped_phi;
         }

@@ -13,7 +13,7 @@ use crate::sites::Group;
 
 pub(crate) const DEFAULT_SENSORS: usize = 20;
 /// Sums of costs, distances and scores are compared with this much room for rounding.
-const ROUNDING: f64 = 1e-12;
+const COMPARISON_ROUNDING: f64 = 1e-12;
 
 /// How many sensors the user asks for.
 #[derive(Clone, Copy)]

@@ -4,7 +4,7 @@
 //! addition comes with a whole design that shows that there is room, and the next one starts from that.
 
 use super::groups::Needs;
-use super::{ROUNDING, Rules};
+use super::{COMPARISON_ROUNDING, Rules};
 use crate::random::Generator;
 use rand::RngExt;
 
@@ -83,7 +83,7 @@ impl Rules {
     /// The free candidate with the highest score that passes a test. Ties go to the lower index.
     fn leader(&self, scores: &[f64], passes: impl Fn(usize) -> bool) -> Option<usize> {
         let beats = |j: usize, best: usize| {
-            let margin = ROUNDING * scores[best].abs();
+            let margin = COMPARISON_ROUNDING * scores[best].abs();
             scores[j] > scores[best] + margin || j < best && scores[j] >= scores[best] - margin
         };
         let mut best = None;

@@ -1,7 +1,7 @@
 //! From the user's constraints to rules, or to an error that names their conflict.
 
 use super::complete::{Completion, SEARCH_WORK};
-use super::{Count, DEFAULT_SENSORS, ROUNDING, Rules};
+use super::{COMPARISON_ROUNDING, Count, DEFAULT_SENSORS, Rules};
 use crate::error::{Result, bail, ensure};
 use crate::mesh::distance;
 use crate::sites::{Constraints, Group, Sites};
@@ -21,10 +21,10 @@ impl Rules {
                 Count::Usual => budget.is_none() && !constraints.keep_some_out(),
                 Count::Any => false,
             },
-            budget: budget.map_or(f64::INFINITY, |budget| budget * (1.0 + ROUNDING)),
+            budget: budget.map_or(f64::INFINITY, |budget| budget * (1.0 + COMPARISON_ROUNDING)),
             cost: (0..sites.len()).map(|sensor| sites.cost(sensor)).collect(),
             positions: min_distance.map_or(Vec::new(), |_| sites.positions.clone()),
-            min_distance: min_distance.unwrap_or(0.0) * (1.0 - ROUNDING),
+            min_distance: min_distance.unwrap_or(0.0) * (1.0 - COMPARISON_ROUNDING),
             groups: constraints.groups.clone(),
             witness: Vec::new(),
         };

@@ -1,7 +1,7 @@
 //! The cheapest design that meets the floors: a first one by greedy, and then ever smaller budgets.
 
 use super::greedy::{self, Merit};
-use super::{Draft, Found, Judge, Quest, Search, Selection, thinned};
+use super::{Draft, Found, Judge, Quest, Search, Selection, without_spare_sensors};
 use crate::error::Result;
 use crate::rules::{Completion, Rules};
 
@@ -25,7 +25,7 @@ impl Search<'_> {
             }
             best = found.selection.sensors;
         }
-        best = thinned(rules, best, |fewer| judge.meets_floors(fewer))?;
+        best = without_spare_sensors(rules, best, |fewer| judge.meets_floors(fewer))?;
         let mut too_little = rules.spent(&rules.fixed);
         // A budget just below the best cost ends the search if it fails. One halfway down hurries it on.
         let is_cheapest = loop {
@@ -71,7 +71,9 @@ impl Search<'_> {
         let is_proven =
             is_proven && (affordable < rules.count || rules.count == rules.fixed.len() + rules.free.len());
         Ok(match judge.meets_floors(&selection.sensors)? {
-            true => Attempt::Met(thinned(rules, selection.sensors, |fewer| judge.meets_floors(fewer))?),
+            true => Attempt::Met(without_spare_sensors(rules, selection.sensors, |fewer| {
+                judge.meets_floors(fewer)
+            })?),
             false => Attempt::Missed { is_proven },
         })
     }

@@ -22,7 +22,7 @@ const RESTART_WORK: f64 = 1e8;
 const SINGLE_DESCENT: f64 = 1e9;
 /// Among finely spaced candidates, sensors creep on for dozens of passes. Where a pass takes more than
 /// this, a descent ends once a pass gains less than the next share of the score.
-const COSTLY_PASS: f64 = 5e8;
+const COSTLY_PASS_WORK: f64 = 5e8;
 const WORTHWHILE_PASS: f64 = 1e-3;
 /// After each costly pass over all, a descent keeps to so many of the best in each sensor's place.
 const RUNNERS_UP: usize = 16;
@@ -96,8 +96,8 @@ fn search_among(
     seed: u64,
     backend: &Backend,
 ) -> Result<LocalOptimum> {
-    let in_rounds = judge.settled().is_none() && pass_work(judge, &starts[0]) > COSTLY_PASS;
-    let found = within(pool, judge, rules, starts, |judge, rules, starts| {
+    let in_rounds = judge.settled().is_none() && pass_work(judge, &starts[0]) > COSTLY_PASS_WORK;
+    let found = within_pool(pool, judge, rules, starts, |judge, rules, starts| {
         // The rounds move most sensors again, so a lone restart would be wasted.
         if in_rounds && restarts(pass_work(judge, &starts[0])) == 1 {
             let rank = judge.rank(&starts[0])?;
@@ -114,7 +114,7 @@ fn search_among(
 }
 
 /// Runs a search on a pool and the starts' sensors alone.
-fn within(
+fn within_pool(
     mut pool: Vec<usize>,
     judge: &Judge<'_>,
     rules: &Rules,
@@ -133,7 +133,7 @@ fn within(
 /// A descent for when a pass over all candidates is costly. Most of the sensors' creeping is done within pools.
 fn descend_in_rounds(judge: &Judge<'_>, rules: &Rules, start: &[usize], seed: u64) -> Result<LocalOptimum> {
     let among = |pool: Vec<usize>, start: &[usize]| {
-        within(pool, judge, rules, &[start.to_vec()], |judge, rules, starts| {
+        within_pool(pool, judge, rules, &[start.to_vec()], |judge, rules, starts| {
             descend_until(judge, rules, &starts[0], true)
         })
     };
@@ -214,7 +214,12 @@ fn vary(design: &[usize], rules: &Rules, generator: &mut Generator) -> Option<Ve
 
 /// Takes each sensor out in turn, and fills its place with the best that fits.
 pub(super) fn descend(judge: &Judge<'_>, rules: &Rules, start: &[usize]) -> Result<LocalOptimum> {
-    descend_until(judge, rules, start, judge.settled().is_some() || pass_work(judge, start) > COSTLY_PASS)
+    descend_until(
+        judge,
+        rules,
+        start,
+        judge.settled().is_some() || pass_work(judge, start) > COSTLY_PASS_WORK,
+    )
 }
 
 /// If it is costly, it ends once a pass gains little.

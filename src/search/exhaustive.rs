@@ -19,7 +19,7 @@ const TIMED_BATCH: usize = 1 << 12;
 const CONTENDERS: f64 = 20.0;
 /// Those are confirmed while they are within this share of a tolerance, which is above the usual error,
 /// or within this many times the largest error that confirming has shown.
-const USUAL_ERROR: f64 = 0.1;
+const CONFIRMED_SHARE: f64 = 0.1;
 const ERROR_MARGIN: f64 = 4.0;
 /// Counts with more digits are not exact in f64.
 const EXACT_DIGITS: f64 = 13.0;
@@ -156,7 +156,7 @@ impl Search<'_> {
             (0..ranks.len()).filter(|&index| ranks[index] <= lead + CONTENDERS * tolerance).collect();
         contenders.sort_by(|&a, &b| ranks[a].total_cmp(&ranks[b]));
         for index in contenders {
-            let margin = (USUAL_ERROR * tolerance).max(ERROR_MARGIN * self.error);
+            let margin = (CONFIRMED_SHARE * tolerance).max(ERROR_MARGIN * self.error);
             if ranks[index] >= self.best_rank + margin {
                 break;
             }

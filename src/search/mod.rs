@@ -211,11 +211,11 @@ pub(crate) fn polished(judge: &Judge<'_>, rules: &Rules, design: &[usize]) -> Re
 /// Without the sensors that change nothing, the dearest of them first.
 fn trimmed(judge: &Judge<'_>, rules: &Rules, sensors: Vec<usize>) -> Result<Vec<usize>> {
     let rank = judge.rank(&sensors)?;
-    thinned(rules, sensors, |fewer| Ok(judge.rank(fewer)? <= rank))
+    without_spare_sensors(rules, sensors, |fewer| Ok(judge.rank(fewer)? <= rank))
 }
 
 /// Takes out every sensor that it can while the rest `will_do`, the dearest first.
-fn thinned(
+fn without_spare_sensors(
     rules: &Rules,
     mut sensors: Vec<usize>,
     will_do: impl Fn(&[usize]) -> Result<bool>,

@@ -23,7 +23,7 @@ const LEAST_GAMMA: f64 = 1e-12;
 const VALUE_TOLERANCE: f64 = 1e-6;
 const GRADIENT_TOLERANCE: f64 = 1e-3;
 /// An evaluator's usual error, as a share of the most that it allows itself.
-const USUAL_ERROR: f64 = 1e-3;
+const USUAL_ERROR_SHARE: f64 = 1e-3;
 /// For predicting the time: a search's evaluations, and its positive weights for each sensor.
 const USUAL_EVALUATIONS: usize = 1000;
 const USUAL_SUPPORT: usize = 3;
@@ -160,7 +160,7 @@ impl Solver<'_> {
         gamma: f64,
         penalty: impl Fn(usize, f64) -> (f64, f64),
     ) -> Result<()> {
-        let rounding = USUAL_ERROR * self.evaluator.tolerance() * self.judge.score.scale().magnitude;
+        let rounding = USUAL_ERROR_SHARE * self.evaluator.tolerance() * self.judge.score.scale().magnitude;
         let tolerances =
             Tolerances { value: rounding.max(VALUE_TOLERANCE * gamma), gradient: GRADIENT_TOLERANCE * gamma };
         minimise(weights, &self.rules.free, &tolerances, |weights| {
@@ -168,8 +168,8 @@ impl Solver<'_> {
             let mut value = values.psi[0];
             let mut gradient = values.gradients.remove(0);
             for &i in &self.rules.free {
-                let (own, slope) = penalty(i, weights[i]);
-                value += gamma * own;
+                let (charge, slope) = penalty(i, weights[i]);
+                value += gamma * charge;
                 gradient[i] += gamma * slope;
             }
             self.evaluations += 1;

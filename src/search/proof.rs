@@ -7,7 +7,7 @@ use crate::score::{Aim, Challenge, Until};
 use std::time::{Duration, Instant};
 
 /// A bound within this share of a value proves it, since the sums' rounding is as large.
-const TIE: f64 = 1e-9;
+const PROVING_GAP: f64 = 1e-9;
 /// Multiply-adds that a slow core does in a second. All designs are tried if that fits the time limit.
 const WORK_A_SECOND: f64 = 5e8;
 
@@ -46,7 +46,7 @@ impl Search<'_> {
         let to_beat = match quest {
             Quest::Best => judge.value(sensors)?,
             // A design right at the floor must count as beating it.
-            Quest::Enough => judge.floors[0].most * (1.0 + TIE),
+            Quest::Enough => judge.floors[0].most * (1.0 + PROVING_GAP),
         };
         let any_will_do = quest == Quest::Enough && judge.floors.len() == 1;
         // The least mean says little of a tail or of failures.
@@ -82,7 +82,7 @@ fn is_settled(judge: &Judge<'_>, found: &Found, quest: Quest) -> Result<bool> {
     let sensors = &found.selection.sensors;
     let bound = found.bound.unwrap_or(f64::NEG_INFINITY);
     match quest {
-        Quest::Best => judge.value(sensors).map(|value| bound >= value - TIE * value.abs()),
+        Quest::Best => judge.value(sensors).map(|value| bound >= value - PROVING_GAP * value.abs()),
         Quest::Enough => Ok(bound > judge.floors[0].most || judge.meets_floors(sensors)?),
     }
 }

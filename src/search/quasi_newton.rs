@@ -4,7 +4,7 @@ use crate::error::{Result, failure};
 use crate::linalg::{add_scaled, dot, largest};
 use std::collections::VecDeque;
 
-const MEMORY: usize = 10;
+const KEPT_SECANTS: usize = 10;
 const ITERATIONS: usize = 5000;
 /// Variables that may leave zero in one iteration. An evaluation costs the cube of those that have.
 const RELEASED: usize = 48;
@@ -57,12 +57,13 @@ pub(crate) fn minimise(
     let mut idle = 0;
     for _ in 0..ITERATIONS {
         let moving = moving(&here, free);
-        let own = |vector: &[f64]| moving.iter().map(|&i| vector[i]).collect::<Vec<_>>();
-        if largest(&own(&here.gradient)) <= tolerances.gradient || idle == IDLE_STEPS {
+        let moving_part = |vector: &[f64]| moving.iter().map(|&i| vector[i]).collect::<Vec<_>>();
+        if largest(&moving_part(&here.gradient)) <= tolerances.gradient || idle == IDLE_STEPS {
             return Ok(());
         }
-        let own_secants = secants.iter().map(|secant| Secant { s: own(&secant.s), y: own(&secant.y) });
-        let direction = direction(&own(&here.x), own(&here.gradient), own_secants);
+        let moving_secants =
+            secants.iter().map(|secant| Secant { s: moving_part(&secant.s), y: moving_part(&secant.y) });
+        let direction = direction(&moving_part(&here.x), moving_part(&here.gradient), moving_secants);
         let Some(next) = line_search(&here, &moving, &direction, tolerances.value, &mut at)? else {
             if secants.is_empty() {
                 return Ok(());
@@ -72,7 +73,7 @@ pub(crate) fn minimise(
         };
         idle = if here.value - next.value < tolerances.value { idle + 1 } else { 0 };
         secants.push_front(Secant { s: minus(&next.x, &here.x), y: minus(&next.gradient, &here.gradient) });
-        secants.truncate(MEMORY);
+        secants.truncate(KEPT_SECANTS);
         x.clone_from(&next.x);
         here = next;
     }

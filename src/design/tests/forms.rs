@@ -108,7 +108,7 @@ fn block_updates_follow_any_sequence_of_changes_in_every_form() {
                 let losses = objective.losses(sensors).unwrap();
                 assert_close(&[objective.prior_trace - state.explained()], &[phi(sensors)], 1e-9);
                 for (j, gain) in gains.iter().enumerate() {
-                    let (flipped, change) = match sensors.iter().position(|&own| own == j) {
+                    let (flipped, change) = match sensors.iter().position(|&sensor| sensor == j) {
                         Some(k) => ([&sensors[..k], &sensors[k + 1..]].concat(), losses[k]),
                         None => ([sensors, &[j][..]].concat(), -gain),
                     };
@@ -172,13 +172,13 @@ fn columns_on_demand_give_the_exact_greedy_design_from_few_sweeps() {
             [Plan::PLAIN, plan].map(|plan| Operators::compute_as(&problem, plan, &CPU).unwrap());
         let options = DesignOptions::new().sensors(8).min_distance(0.03);
         let [expected, found] = [&plain, &on_demand]
-            .map(|own| own.design(&options.clone().method(Method::Greedy), &CPU).unwrap());
+            .map(|form| form.design(&options.clone().method(Method::Greedy), &CPU).unwrap());
         assert_eq!(found.sensors(), expected.sensors(), "{keys}");
         assert_close(&[found.phi()], &[expected.phi()], 1e-8);
         let swept = on_demand.held[0].field().unwrap().swept.lock().unwrap().columns.len();
         assert!(swept < problem.candidates() / 2, "{swept}");
 
-        let [thorough, exchanged] = [&plain, &on_demand].map(|own| own.design(&options, &CPU).unwrap());
+        let [thorough, exchanged] = [&plain, &on_demand].map(|form| form.design(&options, &CPU).unwrap());
         assert!(exchanged.phi() <= found.phi() && exchanged.lower_bound().unwrap() <= thorough.phi());
         let fresh = Operators::compute_as(&problem, plan, &CPU).unwrap().design(&options, &CPU).unwrap();
         assert_eq!((fresh.sensors(), fresh.lower_bound()), (exchanged.sensors(), exchanged.lower_bound()));
@@ -240,8 +240,10 @@ fn compression_states_its_error_and_is_refined_or_refused_when_that_would_matter
     let mut saved = Operators::load(folder.path().join("run.npz")).unwrap();
     let options = DesignOptions::new().method(Method::Greedy).sensors(2);
     for noise in [0.5, 0.001] {
-        [&mut operators, &mut plain, &mut saved].into_iter().for_each(|own| own.set_noise(&[noise]).unwrap());
-        let [found, exact] = [&operators, &plain].map(|own| own.design(&options, &CPU).unwrap());
+        [&mut operators, &mut plain, &mut saved]
+            .into_iter()
+            .for_each(|form| form.set_noise(&[noise]).unwrap());
+        let [found, exact] = [&operators, &plain].map(|form| form.design(&options, &CPU).unwrap());
         let stated = found.compression_error().unwrap();
         assert!(exact.compression_error().is_none() && stated > 0.0 && stated < 1e-6);
         assert!((-1e-9..=stated + 1e-9).contains(&(found.phi() / exact.phi() - 1.0)), "noise {noise}");
@@ -252,9 +254,9 @@ fn compression_states_its_error_and_is_refined_or_refused_when_that_would_matter
     assert_eq!(finer.design(&options, &CPU).unwrap().phi(), operators.design(&options, &CPU).unwrap().phi());
 
     let heavy = [Vec::from_iter((0..130).map(|sensor| if sensor < 2 { 1e5 } else { 0.0 }))];
-    [&mut operators, &mut plain, &mut saved].into_iter().for_each(|own| own.set_noise(&[0.5]).unwrap());
+    [&mut operators, &mut plain, &mut saved].into_iter().for_each(|form| form.set_noise(&[0.5]).unwrap());
     let [found, exact] =
-        [&operators, &plain].map(|own| own.evaluate(&heavy, Criterion::Marginal, &CPU).unwrap()[0].phi());
+        [&operators, &plain].map(|form| form.evaluate(&heavy, Criterion::Marginal, &CPU).unwrap()[0].phi());
     assert_close(&[found], &[exact], 1e-7);
     assert_refused(saved.evaluate(&heavy, Criterion::Marginal, &CPU), &["smaller weights"]);
 }

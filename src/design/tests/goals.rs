@@ -79,9 +79,9 @@ fn textbook(problem: &Problem, weights: &[f64], is_known: impl Fn(usize) -> bool
     let windows = problem.readings_per_sensor();
     let mut means = [0.0; 2];
     for (name, share) in problem.scenarios() {
-        let own = problem.scenario(name).unwrap();
-        let mut book = Textbook::new(&own);
-        let rows = goal_rows(&own, &book);
+        let scenario = problem.scenario(name).unwrap();
+        let mut book = Textbook::new(&scenario);
+        let rows = goal_rows(&scenario, &book);
         let errors = book.error_covariances(problem);
         if !is_known(book.spans.len()) {
             book.add_shared_error(problem);
@@ -158,14 +158,16 @@ fn both_objectives_match_dense_posteriors_and_their_gradients_finite_differences
                     let [near, far] = [1e-7, 2e-7].map(|step| {
                         at(&Vec::from_iter((0..9).map(|i| weights[i] + step * f64::from(i == j))))
                     });
-                    let values = |own: &crate::Evaluation| [own.phi(), -own.information().unwrap()];
+                    let values = |evaluation: &crate::Evaluation| {
+                        [evaluation.phi(), -evaluation.information().unwrap()]
+                    };
                     [0, 1]
                         .map(|k| (4.0 * values(&near)[k] - values(&far)[k] - 3.0 * values(&found)[k]) / 2e-7)
                 };
                 let slopes = Vec::from_iter((0..9).map(slope));
                 let of_variance = operators.evaluate(&[&weights], criterion, &CPU).unwrap().remove(0);
                 for (k, gradient) in [of_variance.gradient(), found.gradient()].into_iter().enumerate() {
-                    assert_close(gradient, &Vec::from_iter(slopes.iter().map(|own| own[k])), 1e-4);
+                    assert_close(gradient, &Vec::from_iter(slopes.iter().map(|pair| pair[k])), 1e-4);
                 }
             }
         }
@@ -181,8 +183,9 @@ fn the_gpu_evaluates_the_information_in_every_form() {
             let designs = [random_weights(1, 9), vec![1.0; 9], vec![0.0; 9]];
             for operators in in_all_forms(&problem).into_iter().step_by(2) {
                 let before = backend.active_gpu().unwrap().counters().submissions;
-                let [found, expected] = [&backend, &*CPU]
-                    .map(|own| operators.evaluate_information(&designs, Criterion::Marginal, own).unwrap());
+                let [found, expected] = [&backend, &*CPU].map(|backend| {
+                    operators.evaluate_information(&designs, Criterion::Marginal, backend).unwrap()
+                });
                 assert!(backend.active_gpu().unwrap().counters().submissions > before + 4);
                 for (found, expected) in found.iter().zip(&expected) {
                     assert_close(
@@ -243,14 +246,13 @@ fn every_method_is_held_against_brute_force_under_constraints() {
                 (new().budget(3.2).min_distance(0.3), Method::Greedy),
             ];
             for (options, rough) in requests {
-                let allowed = subsets.iter().filter(|own| {
-                    own.len() <= options.sensors.unwrap_or(9) && is_allowed(&problem, &options, own)
+                let allowed = subsets.iter().filter(|subset| {
+                    subset.len() <= options.sensors.unwrap_or(9) && is_allowed(&problem, &options, subset)
                 });
-                let best = allowed.map(|own| value(own)).fold(f64::INFINITY, f64::min);
-                for (operators, method) in forms
-                    .iter()
-                    .flat_map(|own| [Method::Exhaustive, Method::Exchange, rough].map(|method| (own, method)))
-                {
+                let best = allowed.map(|subset| value(subset)).fold(f64::INFINITY, f64::min);
+                for (operators, method) in forms.iter().flat_map(|form| {
+                    [Method::Exhaustive, Method::Exchange, rough].map(|method| (form, method))
+                }) {
                     let design = operators.design(&options.clone().method(method), &CPU).unwrap();
                     let bound =
                         design.lower_bound().or(design.information_bound().map(|most| -most)).unwrap();
@@ -326,8 +328,8 @@ fn a_goals_squared_error_is_its_variance_and_its_interval_covers() {
     let all = Vec::from_iter((0..TRUTHS).map(scores));
     let count = TRUTHS as f64;
     for goal in 0..2 {
-        let squares = all.iter().map(|own| own[goal].powi(2)).sum::<f64>() / count;
-        let covered = all.iter().filter(|own| own[goal].abs() < 1.96).count() as f64 / count;
+        let squares = all.iter().map(|z_scores| z_scores[goal].powi(2)).sum::<f64>() / count;
+        let covered = all.iter().filter(|z_scores| z_scores[goal].abs() < 1.96).count() as f64 / count;
         // Three standard errors of each.
         assert!(
             (squares - 1.0).abs() < 3.0 * (2.0 / count).sqrt()

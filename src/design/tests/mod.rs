@@ -108,7 +108,7 @@ fn rank_updates_follow_any_sequence_of_changes() {
             let changes = objective.losses(sensors).unwrap();
             assert_close(&[objective.prior_trace - state.explained()], &[phi(sensors)], 1e-10);
             for (j, gain) in gains.iter().enumerate() {
-                let (flipped, change) = match sensors.iter().position(|&own| own == j) {
+                let (flipped, change) = match sensors.iter().position(|&sensor| sensor == j) {
                     Some(k) => ([&sensors[..k], &sensors[k + 1..]].concat(), changes[k]),
                     None => ([sensors, &[j][..]].concat(), -gain),
                 };

@@ -10,7 +10,7 @@ use crate::rules::Rules;
 use bound::{AllCandidates, Effort, InformationCeiling};
 
 /// Multiply-adds for a pass of exchange from which a coarser objective pays for its making.
-const COSTLY_PASS: f64 = 5e8;
+const PASS_WORTH_COARSENING: f64 = 5e8;
 /// Setting up one small factorisation takes as long as so many multiply-adds.
 const SETUP_WORK: f64 = 2e3;
 
@@ -29,7 +29,7 @@ impl<'a> Gaussian<'a> {
 
     /// Without the faint channels, where that saves seconds for designs about as large as this one.
     pub fn coarse(&self, design: &[usize]) -> Option<Self> {
-        let is_costly = design.len() as f64 * self.work(design).swap > COSTLY_PASS;
+        let is_costly = design.len() as f64 * self.work(design).swap > PASS_WORTH_COARSENING;
         let Coarse { objective, errors } = is_costly.then(|| self.objective.coarsened()).flatten()?;
         Some(Self { objective, backend: self.backend, errors })
     }

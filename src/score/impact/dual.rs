@@ -16,9 +16,9 @@ const NEWS: f64 = 0.1;
 const OVERSHOOT: f64 = 1e-3;
 const FIRST_STEP: f64 = 0.2;
 /// That share grows after a success along the direction, and shrinks after so many failures.
-const GROWTH: f64 = 1.1;
+const STEP_GROWTH: f64 = 1.1;
 const SHRINKAGE: f64 = 0.66;
-const PATIENCE: usize = 5;
+const FAILURES_A_SHRINKAGE: usize = 5;
 /// A step this short has stalled.
 const SHORTEST_STEP: f64 = 1e-4;
 const LONGEST_STEP: f64 = 2.0;
@@ -153,10 +153,10 @@ impl<'a> Dual<'a> {
                 best = purchase;
                 prices = tried;
                 failures = 0;
-                step = if agreement >= 0.0 { (GROWTH * step).min(LONGEST_STEP) } else { step };
+                step = if agreement >= 0.0 { (STEP_GROWTH * step).min(LONGEST_STEP) } else { step };
             } else {
                 failures += 1;
-                step *= if failures % PATIENCE == 0 { SHRINKAGE } else { 1.0 };
+                step *= if failures % FAILURES_A_SHRINKAGE == 0 { SHRINKAGE } else { 1.0 };
             }
         }
         Solution { prices, purchase: best, shares }

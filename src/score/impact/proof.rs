@@ -22,8 +22,8 @@ const FEWEST_STEPS: usize = 20;
 const QUEUE_BYTES: usize = 256 << 20;
 /// A design is no better unless it gains this share of the mean, plus the next of the mean with no sensors,
 /// which is what the sums' rounding can hide.
-const TIE: f64 = 2e-10;
-const ROUNDING: f64 = 1e-13;
+const TIED_MEAN_SHARE: f64 = 2e-10;
+const UNWATCHED_ROUNDING: f64 = 1e-13;
 
 /// A branch that waits for its turn.
 struct Node {
@@ -114,13 +114,13 @@ impl<'a> Search<'a> {
 
     fn aim_below(&mut self, mean: f64) {
         self.to_beat = mean;
-        let margin = TIE * mean + ROUNDING * self.unwatched + f64::MIN_POSITIVE;
+        let margin = TIED_MEAN_SHARE * mean + UNWATCHED_ROUNDING * self.unwatched + f64::MIN_POSITIVE;
         self.needed = self.dual.savings.at_least(self.unwatched - mean + margin);
     }
 
     fn lower_bound(&self, ceiling: f64) -> f64 {
         let mean = self.unwatched - self.dual.savings.at_most(ceiling);
-        (mean - ROUNDING * self.unwatched).max(0.0)
+        (mean - UNWATCHED_ROUNDING * self.unwatched).max(0.0)
     }
 
     /// At the first prices, each candidate's profit is what it would add to `start`.

@@ -8,7 +8,7 @@ use crate::rules::Rules;
 
 const ITERATIONS: usize = 3000;
 /// A step must end below the highest of this many values before it, which lets long steps pass.
-const MEMORY: usize = 10;
+const RECENT_VALUES: usize = 10;
 /// Armijo's share of the fall that the slope promises.
 const SUFFICIENT_FALL: f64 = 1e-4;
 const SHORTENING: f64 = 3.0;
@@ -18,7 +18,7 @@ const SHORTEST: f64 = 1e-9;
 const FIRST_STEP: f64 = 0.5;
 /// Where rounding hides the curvature, the step grows by this factor, up to the limit.
 const BLIND_GROWTH: f64 = 10.0;
-const LONGEST: f64 = 1e6;
+const LONGEST_STEP: f64 = 1e6;
 /// A weight of zero moves as if it were this share of the mean weight.
 const FLOOR: f64 = 0.1;
 /// A slope counts as at least this share of Φ, so that a blind sensor's step is finite.
@@ -34,7 +34,7 @@ pub(super) fn run(
 ) -> Result<Vec<f64>> {
     let floor = FLOOR * weights.iter().sum::<f64>().max(1.0) / weights.len() as f64;
     let mut here = Tangent::at(objective, weights)?;
-    let mut recent = [here.phi; MEMORY];
+    let mut recent = [here.phi; RECENT_VALUES];
     let mut step = FIRST_STEP;
     for iteration in 0..ITERATIONS {
         if here.gap(rules).size <= goal || *work <= 0.0 {
@@ -48,8 +48,9 @@ pub(super) fn run(
         // Barzilai and Borwein's step, in the scaled weights.
         let moved: f64 = direction.iter().zip(scales(&next, floor)).map(|(d, scale)| d * d / scale).sum();
         let curvature = dot(&direction, &next.gradient) - dot(&direction, &here.gradient);
-        step = if curvature > 0.0 { length * moved / curvature } else { BLIND_GROWTH * step }.min(LONGEST);
-        recent[iteration % MEMORY] = next.phi;
+        step =
+            if curvature > 0.0 { length * moved / curvature } else { BLIND_GROWTH * step }.min(LONGEST_STEP);
+        recent[iteration % RECENT_VALUES] = next.phi;
         here = next;
     }
     Ok(here.weights)

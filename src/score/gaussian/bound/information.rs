@@ -9,7 +9,7 @@ use crate::rules::Rules;
 /// Scenarios times the cube of the channels, up to which eigenvalues are computed: about a second.
 const EIGENVALUE_WORK: f64 = 3e9;
 /// The share of a sum of logarithms that may be rounding.
-const ROUNDING: f64 = 1e-11;
+const LOG_SUM_ROUNDING: f64 = 1e-11;
 /// A tangent bound that promises less than this factor more than a design gains is good enough.
 const NEAR: f64 = 1.05;
 
@@ -38,7 +38,7 @@ impl InformationCeiling {
             objective.terms.iter().filter_map(|term| Some((term.weight, term.form.as_information()?)));
         let by_scenario = forms.map(|(weight, form)| Ok((weight, form.ceilings(&all, with_eigenvalues)?)));
         let can_take_all =
-            !with_eigenvalues && objective.evaluation_work(&binary(&all)) <= super::WORK_FOR_ALL;
+            !with_eigenvalues && objective.evaluation_work(&binary(&all)) <= super::WORK_FOR_PLANE_AT_ALL;
         let of_all = can_take_all
             .then(|| objective.psi(&binary(&all)).ok())
             .flatten()
@@ -49,6 +49,6 @@ impl InformationCeiling {
     /// On minus the information of so many sensors.
     pub fn lower_bound(&self, count: usize) -> f64 {
         let most: f64 = self.by_scenario.iter().map(|(weight, ceilings)| weight * ceilings.at(count)).sum();
-        -most.min(self.of_all) * (1.0 + ROUNDING)
+        -most.min(self.of_all) * (1.0 + LOG_SUM_ROUNDING)
     }
 }

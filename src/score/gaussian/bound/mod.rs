@@ -26,11 +26,11 @@ const GAP_IF_COSTLY: f64 = 0.1;
 const GAP_A_ROUND: f64 = 0.05;
 /// At least this many candidates join the working set in each round.
 const NEWCOMERS: usize = 48;
-const ROUNDS: usize = 40;
+const WORKING_SET_ROUNDS: usize = 40;
 /// A descent that cannot afford this many evaluations gets nowhere.
 const FEWEST_EVALUATIONS: f64 = 10.0;
 /// Multiply-adds that the plane at all candidates may take: a second or two.
-const WORK_FOR_ALL: f64 = 5e10;
+const WORK_FOR_PLANE_AT_ALL: f64 = 5e10;
 /// With more candidates than this for each sensor, no design comes near to all of them.
 const CANDIDATES_A_SENSOR: usize = 100;
 
@@ -75,7 +75,7 @@ pub(crate) fn relax(
     let is_costly = !start.is_empty()
         && !objective.is_on_demand()
         && rules.free.len() > CANDIDATES_A_SENSOR * start.len()
-        && ROUNDS as f64 * objective.evaluation_work(&binary(start)) > effort.multiply_adds;
+        && WORKING_SET_ROUNDS as f64 * objective.evaluation_work(&binary(start)) > effort.multiply_adds;
     if !is_costly {
         return relax_from(objective, rules, start, weights, effort, None);
     }
@@ -106,21 +106,21 @@ fn relax_from(
 ) -> Result<Solution> {
     let Effort { multiply_adds: mut work, mut panels } = effort;
     // The descent works among few more candidates than the start has.
-    let own = Vec::from_iter(0..start.len());
+    let renumbered = Vec::from_iter(0..start.len());
     if !start.is_empty()
-        && FEWEST_EVALUATIONS * objective.restricted_to(start)?.evaluation_work(&binary(&own)) > work
+        && FEWEST_EVALUATIONS * objective.restricted_to(start)?.evaluation_work(&binary(&renumbered)) > work
     {
         work = 0.0;
     }
     let mut here = Tangent::at(objective, weights)?;
     let mut lower_bound = objective.floor();
-    for round in 0..=ROUNDS {
+    for round in 0..=WORKING_SET_ROUNDS {
         let gap = here.gap(rules);
         lower_bound = lower_bound.max(here.lower_bound(&gap, objective));
         if gap.size <= GAP * here.phi.abs()
             || phi_of_start.is_some_and(|phi| gap.size <= GAP_IF_COSTLY * (phi - here.phi))
             || here.phi == 0.0 && !objective.is_information()
-            || round == ROUNDS
+            || round == WORKING_SET_ROUNDS
             || work <= 0.0
         {
             break;
@@ -155,7 +155,7 @@ impl AllCandidates {
         let is_far_off = rules.free.len() > CANDIDATES_A_SENSOR * rules.count;
         if is_far_off
             || objective.is_on_demand()
-            || objective.evaluation_work(&support(&weights)) > WORK_FOR_ALL
+            || objective.evaluation_work(&support(&weights)) > WORK_FOR_PLANE_AT_ALL
         {
             return None;
         }

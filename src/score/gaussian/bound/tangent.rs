@@ -111,7 +111,7 @@ impl Tangent {
 fn threshold(guess: f64, holds: impl Fn(f64) -> bool) -> f64 {
     /// Just inside the range of f64, so that both loops end.
     const EXTREME: f64 = 1e300;
-    const GROWTH: f64 = 16.0;
+    const BRACKET_GROWTH: f64 = 16.0;
     const RESOLUTION: f64 = 1e-13;
     if holds(0.0) {
         return 0.0;
@@ -120,7 +120,7 @@ fn threshold(guess: f64, holds: impl Fn(f64) -> bool) -> f64 {
     let mut high = guess.max(1.0 / EXTREME);
     while !holds(high) && high < EXTREME {
         low = high;
-        high *= GROWTH;
+        high *= BRACKET_GROWTH;
     }
     while high - low > RESOLUTION * high && high > 1.0 / EXTREME {
         let middle = (low + high) / 2.0;
