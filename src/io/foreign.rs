@@ -6,9 +6,9 @@ use crate::error::{Result, bail};
 use std::path::Path;
 
 /// Bytes at the start of a file in which its format shows.
-const START: usize = 4096;
+const HEAD_BYTES: usize = 4096;
 /// Bytes at its end in which PEST lists the names of a matrix's rows.
-const END: usize = 1 << 20;
+const TAIL_BYTES: usize = 1 << 20;
 
 const FROM_MATLAB: &str = "convert the matrix in Python: numpy.save(\"F.npy\", scipy.io.loadmat(FILE)[NAME])";
 const FROM_HDF5: &str = "convert an array in Python: numpy.save(\"F.npy\", h5py.File(FILE)[NAME][()]), \
@@ -30,13 +30,13 @@ pub(super) fn refuse(bytes: &[u8], path: &Path) -> Result<()> {
 }
 
 fn recognise(bytes: &[u8], path: &Path) -> Option<(&'static str, &'static str)> {
-    let start = bytes[..bytes.len().min(START)].trim_ascii_start().to_ascii_lowercase();
+    let start = bytes[..bytes.len().min(HEAD_BYTES)].trim_ascii_start().to_ascii_lowercase();
     let has = |part: &[u8]| find_bytes(&start, part).is_some();
     let has_line = |word: &[u8]| {
         start.split(|&byte| byte == b'\n').any(|line| line.trim_ascii_start().starts_with(word))
     };
     let is_hdf5 = bytes.starts_with(b"\x89HDF");
-    let end = &bytes[bytes.len().saturating_sub(END)..];
+    let end = &bytes[bytes.len().saturating_sub(TAIL_BYTES)..];
     let lists_pest_names = [&b"\n* row names"[..], b"\n* row and column names", b"\n* column names"]
         .iter()
         .any(|mark| find_bytes(end, mark).is_some());

@@ -50,14 +50,14 @@ impl Drop for MemoryFile {
 }
 
 /// The text before the first such path in it, the path's number, and the text from its name on.
-fn split(text: &str) -> Option<(&str, u64, &str)> {
+fn split_at_path(text: &str) -> Option<(&str, u64, &str)> {
     let (before, rest) = text.split_once(OPENING)?;
     let (number, after) = rest.split_once(CLOSING)?;
     Some((before, number.parse().ok()?, after))
 }
 
 fn contents_in(text: &str) -> Option<Arc<Contents>> {
-    let (_, number, _) = split(text)?;
+    let (_, number, _) = split_at_path(text)?;
     locked(&HELD).get(&number).cloned()
 }
 
@@ -74,7 +74,7 @@ pub(super) fn read(path: &Path, most: usize) -> Option<Vec<u8>> {
 /// With the bare names in place of such paths. If `place` has one, lines become that file's rows.
 pub(crate) fn in_callers_terms(text: &str, place: &str) -> String {
     let mut text = text.to_string();
-    while let Some((before, _, after)) = split(&text) {
+    while let Some((before, _, after)) = split_at_path(&text) {
         // An array's name has this ending only to pick its reader.
         text = [before, &after.replacen(".npy", "", 1)].concat();
     }

@@ -23,7 +23,8 @@ pub(crate) mod vtu_writer;
 
 /// In any letter case, and also before `.gz`.
 pub(crate) fn has_ending(path: &std::path::Path, endings: &[&str]) -> bool {
-    let is_packed = path.extension().is_some_and(|own| own.eq_ignore_ascii_case("gz"));
+    let is_packed = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
     let path = if is_packed { path.with_extension("") } else { path.into() };
-    path.extension().is_some_and(|own| endings.iter().any(|ending| own.eq_ignore_ascii_case(ending)))
+    path.extension()
+        .is_some_and(|extension| endings.iter().any(|ending| extension.eq_ignore_ascii_case(ending)))
 }

@@ -31,16 +31,18 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
 
 /// The first bytes of a file, unpacked. Empty if it cannot be read, which its reader will report.
 pub(super) fn peek(path: &Path) -> Vec<u8> {
-    const LENGTH: u64 = 512;
-    if let Some(start) = memory::read(path, LENGTH as usize) {
+    const PEEKED_BYTES: u64 = 512;
+    if let Some(start) = memory::read(path, PEEKED_BYTES as usize) {
         return start;
     }
     let open = || File::open(path).ok().filter(|_| path.is_file());
     let mut start = Vec::new();
-    drop(open().map(|file| file.take(LENGTH).read_to_end(&mut start)));
+    drop(open().map(|file| file.take(PEEKED_BYTES).read_to_end(&mut start)));
     if start.starts_with(archive::GZIP) {
         start.clear();
-        drop(open().map(|file| flate2::read::GzDecoder::new(file).take(LENGTH).read_to_end(&mut start)));
+        drop(
+            open().map(|file| flate2::read::GzDecoder::new(file).take(PEEKED_BYTES).read_to_end(&mut start)),
+        );
     }
     start
 }
@@ -144,9 +146,10 @@ fn utf16_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
 
 /// A piece of a file as a message shows it: in quotes, short and without control characters.
 pub(super) fn quoted(text: &str) -> String {
-    const SHOWN: usize = 60;
-    let shown: String = text.chars().take(SHOWN).map(|c| if c.is_control() { '?' } else { c }).collect();
-    format!("\"{shown}{}\"", if text.chars().nth(SHOWN).is_some() { "..." } else { "" })
+    const SHOWN_CHARACTERS: usize = 60;
+    let shown: String =
+        text.chars().take(SHOWN_CHARACTERS).map(|c| if c.is_control() { '?' } else { c }).collect();
+    format!("\"{shown}{}\"", if text.chars().nth(SHOWN_CHARACTERS).is_some() { "..." } else { "" })
 }
 
 #[cfg(test)]

@@ -97,7 +97,7 @@ fn read_sparse(scanner: &mut Scanner, header: &Header) -> Result<CsMat<f64>> {
     for _ in 0..scanner.count(U64, limits::MATRIX_ENTRIES, "matrix entries")? {
         skip_comments(scanner);
         let (row, column) =
-            (position(scanner, header.rows, "row")?, position(scanner, header.columns, "column")?);
+            (read_index(scanner, header.rows, "row")?, read_index(scanner, header.columns, "column")?);
         let value = if header.is_pattern { 1.0 } else { finite_value(scanner)? };
         triplets.add_triplet(row, column, value);
         if let Some(factor) = header.mirror.filter(|_| row != column) {
@@ -121,7 +121,7 @@ fn read_sparse(scanner: &mut Scanner, header: &Header) -> Result<CsMat<f64>> {
     Ok(matrix)
 }
 
-fn position(scanner: &mut Scanner, count: usize, what: &str) -> Result<usize> {
+fn read_index(scanner: &mut Scanner, count: usize, what: &str) -> Result<usize> {
     match scanner.index(U64)? {
         number if (1..=count).contains(&number) => Ok(number - 1),
         number => Err(scanner.damaged(format_args!("{what} {number} is not between 1 and {count}"))),

@@ -24,18 +24,18 @@ impl Header {
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         let header = decode_narrow(bytes).replace('"', "'");
         let Some((element, _)) =
-            entry(&header, "descr")?.strip_prefix('\'').and_then(|rest| rest.split_once('\''))
+            header_value(&header, "descr")?.strip_prefix('\'').and_then(|rest| rest.split_once('\''))
         else {
             bail!("the array has named fields", "save a plain array of numbers");
         };
-        let (layers, rows, columns) = match sides(entry(&header, "shape")?)?[..] {
+        let (layers, rows, columns) = match array_shape(header_value(&header, "shape")?)?[..] {
             [] => (None, 1, 1),
             [rows] => (None, rows, 1),
             [rows, columns] => (None, rows, columns),
             [layers, rows, columns] => (Some(layers), rows, columns),
             ref more => bail!(("the array has {} dimensions", more.len()), "reshape it to a matrix"),
         };
-        let by_columns = match entry(&header, "fortran_order")? {
+        let by_columns = match header_value(&header, "fortran_order")? {
             flag if flag.starts_with("True") => true,
             flag if flag.starts_with("False") => false,
             _ => return Err(bad_header()),
@@ -83,7 +83,7 @@ impl Header {
     fn layer(&self, layer: usize, value: impl Fn(usize) -> f64 + Sync) -> Result<DMatrix<f64>> {
         /// Columns that a thread fills together, and rows that it reads for them: a block that stays in
         /// cache.
-        const BLOCK: usize = 32;
+        const TRANSPOSE_BLOCK: usize = 32;
         let Self { rows, columns, .. } = *self;
         let layers = self.layers.unwrap_or(1);
         let [layer_stride, row_stride, column_stride] =
@@ -91,11 +91,11 @@ impl Header {
         // The allocator's zeros take no time, but it would abort where this returns an error.
         drop(reserve::<f64>(rows * columns)?);
         let mut values = vec![0.0; rows * columns];
-        values.par_chunks_mut(BLOCK * rows).enumerate().for_each(|(block, values)| {
-            for first_row in (0..rows).step_by(BLOCK) {
-                for (column, values) in (block * BLOCK..).zip(values.chunks_exact_mut(rows)) {
+        values.par_chunks_mut(TRANSPOSE_BLOCK * rows).enumerate().for_each(|(block, values)| {
+            for first_row in (0..rows).step_by(TRANSPOSE_BLOCK) {
+                for (column, values) in (block * TRANSPOSE_BLOCK..).zip(values.chunks_exact_mut(rows)) {
                     let start = layer * layer_stride + column * column_stride;
-                    for (row, entry) in values.iter_mut().enumerate().skip(first_row).take(BLOCK) {
+                    for (row, entry) in values.iter_mut().enumerate().skip(first_row).take(TRANSPOSE_BLOCK) {
                         *entry = value(start + row * row_stride);
                     }
                 }
@@ -127,7 +127,7 @@ fn split_header(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
 }
 
 /// The header's text from the value of `key` on.
-fn entry<'h>(header: &'h str, key: &str) -> Result<&'h str> {
+fn header_value<'h>(header: &'h str, key: &str) -> Result<&'h str> {
     let after_key = header.split_once(&format!("'{key}'")).map(|(_, rest)| rest.trim_start());
     after_key.and_then(|rest| rest.strip_prefix(':')).map(str::trim_start).ok_or_else(bad_header)
 }
@@ -161,7 +161,7 @@ fn element_type(descr: &str) -> Result<(NumberType, ByteOrder)> {
     Ok((stored, if descr.starts_with('>') { ByteOrder::Big } else { ByteOrder::Little }))
 }
 
-fn sides(entry: &str) -> Result<Vec<usize>> {
+fn array_shape(entry: &str) -> Result<Vec<usize>> {
     let (tuple, _) = entry.strip_prefix('(').and_then(|rest| rest.split_once(')')).ok_or_else(bad_header)?;
     // Python 2 wrote long integers with an L.
     let words =

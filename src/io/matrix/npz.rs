@@ -21,7 +21,7 @@ pub(super) fn parse(files: &Files, may_stack: bool) -> Result<Vec<MatrixFile>> {
             .map(MatrixFile::Dense)
             .collect());
     }
-    let Some(format) = find(files, "format").filter(|_| find(files, "shape").is_some()) else {
+    let Some(format) = array_bytes(files, "format").filter(|_| array_bytes(files, "shape").is_some()) else {
         let names = listed(files.iter().map(|(name, _)| name.trim_end_matches(".npy")));
         bail!("the archive has several arrays: {names}", "save the one that is meant with numpy.save");
     };
@@ -37,15 +37,15 @@ pub(super) fn parse(files: &Files, may_stack: bool) -> Result<Vec<MatrixFile>> {
     Ok(vec![MatrixFile::Sparse(sparse(files, &letters)?.to_csr())])
 }
 
-fn find<'a>(files: &'a Files, name: &str) -> Option<&'a [u8]> {
+fn array_bytes<'a>(files: &'a Files, name: &str) -> Option<&'a [u8]> {
     files
         .iter()
-        .find(|(own, _)| own.strip_suffix(".npy") == Some(name))
+        .find(|(file_name, _)| file_name.strip_suffix(".npy") == Some(name))
         .map(|(_, bytes)| &bytes[npy::MAGIC.len()..])
 }
 
 fn numbers(files: &Files, name: &str) -> Result<Vec<f64>> {
-    let bytes = find(files, name)
+    let bytes = array_bytes(files, name)
         .ok_or_else(|| failure!(Input, "the array \"{name}\" is missing", "save the matrix again"))?;
     Ok(npy::parse(bytes, false).map_err(|error| error.at(name))?.remove(0).transpose().data.into())
 }

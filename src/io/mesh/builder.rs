@@ -111,7 +111,7 @@ impl MeshBuilder {
              Gmsh saves only those, so add one for the domain)"
         );
         if let Some((_, element)) =
-            self.elements_of(3).find(|(_, own)| reading.is_domain && own.shape == Shape::Polyhedron)
+            self.elements_of(3).find(|(_, element)| reading.is_domain && element.shape == Shape::Polyhedron)
         {
             bail!(
                 ("the mesh has polyhedra, such as cell {}, which can only carry a wind", element.label),
@@ -213,8 +213,8 @@ impl MeshBuilder {
             }
         }
         // A name without facets is kept, so that asking for it can say where they went.
-        let is_lost = |&(&(own, tag), _): &(&(usize, i64), &String)| {
-            own == dimension && self.groups.is_empty() && tag != 0
+        let is_lost = |&(&(group_dimension, tag), _): &(&(usize, i64), &String)| {
+            group_dimension == dimension && self.groups.is_empty() && tag != 0
         };
         boundaries.extend(self.group_names.iter().filter(is_lost).map(|(&(_, tag), name)| Boundary {
             tag,

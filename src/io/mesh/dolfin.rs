@@ -12,20 +12,20 @@ use crate::limits;
 pub(super) fn parse(root: Node) -> Result<MeshBuilder> {
     let element = xml::child(root, "mesh")?;
     let mut mesh = MeshBuilder::default();
-    for vertex in entries(xml::child(element, "vertices")?, limits::NODES, "nodes")? {
+    for vertex in list_children(xml::child(element, "vertices")?, limits::NODES, "nodes")? {
         let z = xml::optional(vertex, "z")?.unwrap_or(0.0);
         let point = [xml::required(vertex, "x")?, xml::required(vertex, "y")?, z];
         mesh.add_node(xml::required(vertex, "index")?, point).map_err(|error| xml::locate(vertex, error))?;
     }
     let node_index = NodeIndex::new(mesh.node_labels())?;
-    for cell in entries(xml::child(element, "cells")?, limits::CELLS, "cells")? {
+    for cell in list_children(xml::child(element, "cells")?, limits::CELLS, "cells")? {
         add_cell(&mut mesh, cell, &node_index)?;
     }
     Ok(mesh)
 }
 
 /// The children of a list, which must be as many as its `size` says.
-fn entries<'a, 'i>(
+fn list_children<'a, 'i>(
     list: Node<'a, 'i>,
     limit: usize,
     what: &str,

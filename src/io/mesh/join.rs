@@ -5,7 +5,7 @@ use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
 /// Of the mesh's diagonal, as when a position is written with seven digits.
-const ROUNDING: f64 = 5e-7;
+const POSITION_ROUNDING: f64 = 5e-7;
 /// Nodes are never joined across more than this share of the shortest side of any cell.
 const SHARE_OF_A_SIDE: f64 = 0.01;
 
@@ -34,7 +34,7 @@ pub(super) fn representatives<'a>(points: &[[f64; 3]], cells: impl Iterator<Item
     if used.iter().all(|&node| part[node] == part[used[0]]) || reach > 1e100 {
         return representatives;
     }
-    let tolerance = (ROUNDING * reach).min(SHARE_OF_A_SIDE * shortest);
+    let tolerance = (POSITION_ROUNDING * reach).min(SHARE_OF_A_SIDE * shortest);
     let tree = RTree::bulk_load(used.iter().map(|&node| GeomWithData::new(points[node], node)).collect());
     let mut is_done = vec![false; points.len()];
     for &first in &used {

@@ -26,7 +26,7 @@ use crate::error::{Result, bail, ensure};
 use builder::MeshBuilder;
 use std::path::Path;
 
-const REMEDY: &str = "save the mesh as Gmsh 2.2 or 4.1, VTK or DOLFIN XML";
+const SAVE_IN_KNOWN_FORMAT: &str = "save the mesh as Gmsh 2.2 or 4.1, VTK or DOLFIN XML";
 const ENDINGS: [&str; 12] =
     ["msh", "vtu", "vtk", "xml", "vtp", "vti", "vtr", "vts", "pvtu", "pvtp", "pvd", "vtm"];
 
@@ -61,7 +61,7 @@ pub(super) fn is_mesh(bytes: &[u8]) -> bool {
 /// A file may list others, beside its `path`.
 fn elements(bytes: &[u8], path: &Path) -> Result<MeshBuilder> {
     let bytes = without_wide_encoding(bytes)?;
-    ensure!(!bytes.trim_ascii().is_empty(), "the file is empty", "{REMEDY}");
+    ensure!(!bytes.trim_ascii().is_empty(), "the file is empty", "{SAVE_IN_KNOWN_FORMAT}");
     let scanner = Scanner::new(&bytes);
     if scanner.sees("$") {
         gmsh::parse(scanner)
@@ -72,7 +72,7 @@ fn elements(bytes: &[u8], path: &Path) -> Result<MeshBuilder> {
     } else if series::is_index(&bytes) && series::is_index_path(path) {
         vtk::assemble(vtk::listing::of_series(&bytes, path)?)
     } else {
-        bail!("this is not a mesh in a known format", "{REMEDY}")
+        bail!("this is not a mesh in a known format", "{SAVE_IN_KNOWN_FORMAT}")
     }
 }
 
@@ -83,6 +83,6 @@ fn parse_xml(bytes: &[u8], path: &Path) -> Result<MeshBuilder> {
     match root.tag_name().name() {
         "VTKFile" => vtk::assemble(vtk::listing::pieces(root, appended, path, 0)?),
         "dolfin" => dolfin::parse(root),
-        other => bail!("an XML file of <{other}> is not a mesh in a known format", "{REMEDY}"),
+        other => bail!("an XML file of <{other}> is not a mesh in a known format", "{SAVE_IN_KNOWN_FORMAT}"),
     }
 }

@@ -13,7 +13,7 @@ use rstar::primitives::GeomWithData;
 /// less than the way to the next node.
 const SHARE_OF_A_SIDE: f64 = 0.01;
 /// The tree cannot take distances whose squares overflow.
-const FARTHEST: f64 = 1e100;
+const LARGEST_COORDINATE: f64 = 1e100;
 
 /// The corners of an edge, or those around a polygon, as indices of points.
 pub(super) type Face = Vec<u32>;
@@ -143,5 +143,5 @@ impl<'a> Matcher<'a> {
 }
 
 fn is_in_range(point: &[f64; 3]) -> bool {
-    point.iter().all(|coordinate| coordinate.abs() < FARTHEST)
+    point.iter().all(|coordinate| coordinate.abs() < LARGEST_COORDINATE)
 }

@@ -9,7 +9,7 @@ use crate::io::has_ending;
 use crate::io::scan::Scanner;
 use crate::io::text::{decode, peek, without_wide_encoding};
 
-const REMEDY: &str = r#"list the files as in {"files": [{"name": "wind_0.vtu", "time": 0}]}"#;
+const LIST_THE_FILES: &str = r#"list the files as in {"files": [{"name": "wind_0.vtu", "time": 0}]}"#;
 
 /// A table may be called `wind.series` too, so the ending alone does not decide.
 pub(super) fn is_index_path(path: &Path) -> bool {
@@ -32,16 +32,17 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Vec<(f64, String)>> {
         failure!(Input, "the JSON is damaged or truncated: {error}", "correct the file or export it again")
     })?;
     let files = index["files"].as_array().map_or(&[][..], Vec::as_slice);
-    ensure!(!files.is_empty(), "the series lists no \"files\"", "{REMEDY}");
+    ensure!(!files.is_empty(), "the series lists no \"files\"", "{LIST_THE_FILES}");
     let numbered = |(number, file): (usize, &Value)| {
-        entry(file, files.len() == 1).map_err(|error| error.at(format_args!("entry {number} of \"files\"")))
+        time_and_name(file, files.len() == 1)
+            .map_err(|error| error.at(format_args!("entry {number} of \"files\"")))
     };
     (1..).zip(files).map(numbered).collect()
 }
 
-fn entry(file: &Value, is_alone: bool) -> Result<(f64, String)> {
+fn time_and_name(file: &Value, is_alone: bool) -> Result<(f64, String)> {
     let Some(name) = file["name"].as_str().filter(|name| !name.is_empty()) else {
-        bail!("it has no \"name\"", "{REMEDY}");
+        bail!("it has no \"name\"", "{LIST_THE_FILES}");
     };
     let time = match &file["time"] {
         Value::Null if is_alone => Some(0.0),
@@ -50,7 +51,7 @@ fn entry(file: &Value, is_alone: bool) -> Result<(f64, String)> {
         other => other.as_f64(),
     };
     let Some(time) = time.filter(|time| time.is_finite()) else {
-        bail!("it has no \"time\" that is a number", "{REMEDY}");
+        bail!("it has no \"time\" that is a number", "{LIST_THE_FILES}");
     };
     Ok((time, name.to_owned()))
 }

@@ -305,6 +305,6 @@ fn noise_in(sheet: &Sheet, row: &Record, column: usize, spread: Option<Spread>) 
             column,
             failure!(Input, "the noise {noise} is not positive", "give a standard deviation above 0"),
         )),
-        noise => Ok(noise.map(|value| spread.map_or(value, |own| own.deviation(value)))),
+        noise => Ok(noise.map(|value| spread.map_or(value, |spread| spread.deviation(value)))),
     }
 }

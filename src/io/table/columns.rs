@@ -130,16 +130,16 @@ impl<'s> Schema<'s> {
 }
 
 pub(super) fn is_unit(word: &str) -> bool {
-    const UNITS: [&str; 20] = [
+    const TITLE_UNITS: [&str; 20] = [
         "m", "km", "cm", "mm", "ft", "metres", "meters", "s", "sec", "seconds", "min", "h", "ms", "mps",
         "ppm", "ppb", "usd", "eur", "gbp", "chf",
     ];
-    UNITS.iter().any(|unit| word.eq_ignore_ascii_case(unit))
+    TITLE_UNITS.iter().any(|unit| word.eq_ignore_ascii_case(unit))
 }
 
 /// A column's title without case, unit and punctuation: `X [m]` and `x_m` give `x`, `U:0` gives `u0`.
 pub(super) fn key(title: &str) -> String {
-    const QUALIFIERS: [&str; 6] = ["in", "coord", "coordinate", "position", "std", "sd"];
+    const TITLE_QUALIFIERS: [&str; 6] = ["in", "coord", "coordinate", "position", "std", "sd"];
     let is_component = |rest: &str| matches!(rest.as_bytes(), [b'0'..=b'2', b']' | b')', ..]);
     let name = match title.split_once(['[', '(', '/']) {
         Some((name, rest)) if is_component(rest) => &title[..name.len() + 2],
@@ -149,7 +149,7 @@ pub(super) fn key(title: &str) -> String {
     let name = name.to_lowercase();
     let mut words: Vec<_> =
         name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
-    while matches!(words[..], [_, .., last] if is_unit(last) || QUALIFIERS.contains(&last)) {
+    while matches!(words[..], [_, .., last] if is_unit(last) || TITLE_QUALIFIERS.contains(&last)) {
         words.pop();
     }
     words.concat()

@@ -271,11 +271,11 @@ impl Table {
     /// Adds the table's titles to an error, and a description to paste.
     pub(super) fn advise(&self, error: Error, titles: &[&str], draft: &Description) -> Error {
         /// No service has more columns, and a matrix's titles would fill the screen.
-        const SHOWN: usize = 150;
+        const SHOWN_TITLES: usize = 150;
         let mut lines = Vec::new();
         if titles.iter().any(|title| !title.is_empty()) {
-            let shown = Vec::from_iter(titles.iter().take(SHOWN).map(|title| quoted(title)));
-            let more = if titles.len() > SHOWN { ", ..." } else { "" };
+            let shown = Vec::from_iter(titles.iter().take(SHOWN_TITLES).map(|title| quoted(title)));
+            let more = if titles.len() > SHOWN_TITLES { ", ..." } else { "" };
             lines.push(format!("Its titles are {}{more}.", shown.join(", ")));
         }
         if draft.has(SPEED) && draft.unit_of(SPEED).is_none() {

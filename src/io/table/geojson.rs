@@ -38,7 +38,7 @@ pub(super) fn as_text(json: &str) -> Result<String> {
         "export the sites in EPSG:4326"
     );
     let row = |(number, feature): (usize, &Value)| {
-        row(feature, has_degrees).map_err(|error| error.at(format!("feature {}", number + 1)))
+        feature_row(feature, has_degrees).map_err(|error| error.at(format!("feature {}", number + 1)))
     };
     let rows: Vec<Map<String, Value>> = features.iter().enumerate().map(row).try_collect()?;
     let titles = Vec::from_iter(rows.iter().flat_map(Map::keys).unique());
@@ -55,7 +55,7 @@ pub(super) fn as_text(json: &str) -> Result<String> {
     Ok(format!("{FROM_WORKBOOK}{header}\n{}", lines.format("\n")))
 }
 
-fn row(feature: &Value, has_degrees: bool) -> Result<Map<String, Value>> {
+fn feature_row(feature: &Value, has_degrees: bool) -> Result<Map<String, Value>> {
     let geometry = &feature["geometry"];
     let coordinates = &geometry["coordinates"];
     let points = match (geometry["type"].as_str(), coordinates.as_array().map(Vec::as_slice)) {

@@ -14,10 +14,11 @@ const EVENT: Aliases =
 const SENSOR: Aliases = &["sensor", "sensorname", "sensorid", "site", "station", "node", "location"];
 const IMPACT: Aliases = &["impact", "harm", "damage"];
 const UNDETECTED: Aliases = &["undetected", "undetectedimpact"];
-const WEIGHT: Aliases = &["weight", "probability", "weights", "frequency"];
-const NAME: Aliases = &["name"];
-const IMPACTS: Schema = Schema::new(&[EVENT, SENSOR, IMPACT], LoneComma::Separates);
-const EVENTS: Schema = Schema::new(&[EVENT, NAME, UNDETECTED, WEIGHT], LoneComma::Separates);
+const EVENT_WEIGHT: Aliases = &["weight", "probability", "weights", "frequency"];
+const EVENT_NAME: Aliases = &["name"];
+const IMPACTS_SCHEMA: Schema = Schema::new(&[EVENT, SENSOR, IMPACT], LoneComma::Separates);
+const EVENTS_SCHEMA: Schema =
+    Schema::new(&[EVENT, EVENT_NAME, UNDETECTED, EVENT_WEIGHT], LoneComma::Separates);
 /// In an `.impact` file, this sensor's row gives the impact if none detects the event.
 const NO_SENSOR: &str = "-1";
 
@@ -95,10 +96,11 @@ fn name_in<'r>(sheet: &Sheet, row: &'r Record, column: usize) -> Result<&'r str>
 
 fn parse_events(text: &str, table: &Table) -> Result<(Vec<EventRow>, Vec<String>)> {
     const EXAMPLE: &str = "event,undetected,weight";
-    let sheet = Sheet::parse(text, &EVENTS, table)?;
-    let event = sheet.find(EVENT)?.or(sheet.find(NAME)?).ok_or_else(|| sheet.unclear("event", EXAMPLE))?;
+    let sheet = Sheet::parse(text, &EVENTS_SCHEMA, table)?;
+    let event =
+        sheet.find(EVENT)?.or(sheet.find(EVENT_NAME)?).ok_or_else(|| sheet.unclear("event", EXAMPLE))?;
     let undetected = sheet.require(&[UNDETECTED], EXAMPLE)?[0];
-    let weight = sheet.find_optional(WEIGHT)?;
+    let weight = sheet.find_optional(EVENT_WEIGHT)?;
     let read = |row: &Record| {
         Ok(EventRow {
             line: row.line,
@@ -118,7 +120,7 @@ fn parse_impacts(
 ) -> Result<Vec<String>> {
     let mut notes = Vec::new();
     let mut columns = Vec::new();
-    Sheet::in_parts(text, &IMPACTS, table, |sheet| {
+    Sheet::in_parts(text, &IMPACTS_SCHEMA, table, |sheet| {
         if columns.is_empty() {
             columns = sheet.require(&[EVENT, SENSOR, IMPACT], "event,sensor,impact")?;
             notes = sheet.dropped(&columns);

@@ -41,19 +41,19 @@ const SPEEDS: [Unit; 8] = [
     unit("dm/s", 0.1, &["dms"]),
     unit("cm/s", 0.01, &["cms"]),
 ];
-const ANGLES: [Unit; 3] = [
+const ANGLE_UNITS: [Unit; 3] = [
     unit("deg", 1.0, &["deg", "degs", "degt", "degn", "degree", "degrees"]),
     unit("rad", 180.0 / std::f64::consts::PI, &["rad", "radian", "radians"]),
     unit("gon", 0.9, &["gon", "gons"]),
 ];
-const LENGTHS: [Unit; 5] = [
+const LENGTH_UNITS: [Unit; 5] = [
     unit("m", 1.0, &["m", "metre", "metres", "meter", "meters"]),
     unit("km", 1e3, &["km"]),
     unit("cm", 0.01, &["cm"]),
     unit("mm", 1e-3, &["mm"]),
     unit("ft", FOOT, &["ft", "foot", "feet"]),
 ];
-const TIMES: [Unit; 7] = [
+const TIME_UNITS: [Unit; 7] = [
     unit("s", 1.0, &["s", "sec", "second", "seconds"]),
     unit("ms", 1e-3, &["ms", "millisecond", "milliseconds"]),
     unit("us", 1e-6, &["µs", "μs", "us", "microseconds"]),
@@ -73,9 +73,9 @@ impl Dimension {
         const NONE: [Unit; 1] = [unit("", 1.0, &[])];
         match self {
             Self::Speed => &SPEEDS,
-            Self::Angle => &ANGLES,
-            Self::Length => &LENGTHS,
-            Self::Time => &TIMES,
+            Self::Angle => &ANGLE_UNITS,
+            Self::Length => &LENGTH_UNITS,
+            Self::Time => &TIME_UNITS,
             Self::Unknown => &NONE,
         }
     }

@@ -15,7 +15,7 @@ use crate::io::text::quoted;
 use crate::words::{counted, listed};
 use itertools::Itertools;
 
-const ROLES: [&str; 6] = [TIME, SPEED, DIRECTION, COMPONENTS[0], COMPONENTS[1], STABILITY];
+const RECORD_ROLES: [&str; 6] = [TIME, SPEED, DIRECTION, COMPONENTS[0], COMPONENTS[1], STABILITY];
 /// More than this share of rows that contradict another at the same time is more than a change of clocks.
 const CONTRADICTIONS: f64 = 0.05;
 
@@ -80,7 +80,9 @@ pub(super) fn parse(text: &str, table: &Table, months: Months) -> Result<MetReco
 }
 
 fn read(table: &Logged<'_>, guess: &mut Guess<'_, '_>, months: Months) -> Result<MetRecord> {
-    guess.description.check_roles(|role| ROLES.contains(&role.to_lowercase().as_str()), &ROLES)?;
+    guess
+        .description
+        .check_roles(|role| RECORD_ROLES.contains(&role.to_lowercase().as_str()), &RECORD_ROLES)?;
     guess.time_columns()?;
     guess.wind()?;
     guess.clock(None)?;
@@ -158,16 +160,16 @@ fn in_order(
 fn joined_months(dates: &[f64]) -> Option<Vec<f64>> {
     const YEAR: f64 = 365.2425 * DAY;
     /// By which leap days move a date within its year.
-    const SLACK: f64 = 2.0 * DAY;
+    const LEAP_DAY_SLACK: f64 = 2.0 * DAY;
     let spacing = clock::spacing(dates)?;
     let waits = Vec::from_iter(dates.windows(2).map(|pair| pair[1] - pair[0]));
-    let years = |wait: f64| ((wait + SLACK) / YEAR).floor();
+    let years = |wait: f64| ((wait + LEAP_DAY_SLACK) / YEAR).floor();
     let in_calendar = |wait: f64| wait - years(wait) * YEAR;
     let (seams, steps): (Vec<f64>, Vec<f64>) = waits.iter().partition(|&&wait| years(wait) != 0.0);
     // Two campaigns in different years have one seam, and do not meet in the calendar.
     let is_deliberate = seams.len() > 1 && seams.iter().any(|&wait| wait < 0.0)
-        || seams.iter().all(|&wait| in_calendar(wait) <= SLACK + spacing);
-    let is_one_year = waits.iter().map(|&wait| in_calendar(wait)).sum::<f64>() <= YEAR + SLACK;
+        || seams.iter().all(|&wait| in_calendar(wait) <= LEAP_DAY_SLACK + spacing);
+    let is_one_year = waits.iter().map(|&wait| in_calendar(wait)).sum::<f64>() <= YEAR + LEAP_DAY_SLACK;
     let is_typical =
         !seams.is_empty() && is_deliberate && is_one_year && steps.iter().all(|&wait| wait >= 0.0);
     let later = waits.iter().scan(dates[0], |time, &wait| {

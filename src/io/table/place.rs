@@ -38,8 +38,8 @@ impl Sheet<'_> {
     /// How many coordinates the header names.
     pub fn named_axes(&self) -> Result<usize> {
         let mut count = if self.has_degrees()? { 2 } else { 0 };
-        for (own, aliases) in (1..).zip(POSITION) {
-            count = if self.find(aliases)?.is_some() { own } else { count };
+        for (dimension, aliases) in (1..).zip(POSITION) {
+            count = if self.find(aliases)?.is_some() { dimension } else { count };
         }
         Ok(count)
     }
@@ -100,8 +100,10 @@ impl Sheet<'_> {
                 failure!(Input, "beside degrees, the height must be in metres", "convert it"),
             ));
         }
-        for (row, (&column, limit)) in
-            self.rows.iter().flat_map(|row| axes.iter().zip([360.0, 90.0]).map(move |own| (row, own)))
+        for (row, (&column, limit)) in self
+            .rows
+            .iter()
+            .flat_map(|row| axes.iter().zip([360.0, 90.0]).map(move |axis_limit| (row, axis_limit)))
         {
             if self.number(row, column)?.abs() > limit {
                 return Err(self.error(

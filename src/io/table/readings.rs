@@ -94,7 +94,7 @@ pub(super) fn parse_noise(
     let spread = sheet.find(&quantity)?.and_then(spread_of);
     let mut noise = vec![None; candidates];
     for row in rows(&sheet, &columns(&sheet, 1, &quantity)?, (candidates, names), 1)? {
-        noise[row.sensor] = row.value.map(|value| spread.map_or(value, |own| own.deviation(value)));
+        noise[row.sensor] = row.value.map(|value| spread.map_or(value, |spread| spread.deviation(value)));
     }
     match noise.iter().position(Option::is_none) {
         Some(sensor) => bail!("candidate {sensor} has no noise", "add a row for it"),
@@ -217,13 +217,14 @@ impl<'n> Roster<'n> {
     fn find(&self, cell: &str, name: Option<&str>) -> Result<usize> {
         let mut meanings = self.by_name.get(cell).cloned().unwrap_or_default();
         meanings.extend(index_below(cell, self.count).filter(|index| !meanings.contains(index)));
-        let has_name = |&index: &usize| self.names.get(index).is_some_and(|own| Some(own.as_str()) == name);
+        let has_name =
+            |&index: &usize| self.names.get(index).is_some_and(|listed| Some(listed.as_str()) == name);
         if meanings.iter().any(has_name) {
             meanings.retain(has_name);
         }
         let is_misnamed = |sensor: usize| {
             name.zip(self.names.get(sensor))
-                .is_some_and(|(given, own)| !given.is_empty() && given != cell && given != own)
+                .is_some_and(|(given, listed)| !given.is_empty() && given != cell && given != listed)
         };
         match meanings[..] {
             [sensor] if is_misnamed(sensor) => bail!(

@@ -13,7 +13,7 @@ use crate::error::{Result, ensure, failure};
 use crate::words::{counted, listed, rounded};
 use itertools::Itertools;
 
-const ROLES: [&str; 6] = [DIRECTION, SPEED, FREQUENCY, COMPONENTS[0], COMPONENTS[1], STABILITY];
+const ROSE_ROLES: [&str; 6] = [DIRECTION, SPEED, FREQUENCY, COMPONENTS[0], COMPONENTS[1], STABILITY];
 
 #[derive(Debug)]
 pub(crate) struct RoseTable {
@@ -96,7 +96,7 @@ pub(super) fn parse(text: &str, table: &Table) -> Result<RoseTable> {
 }
 
 fn read(table: &Logged<'_>, guess: &mut Guess<'_, '_>) -> Result<RoseTable> {
-    guess.description.check_roles(|role| ROLES.contains(&role.to_lowercase().as_str()), &ROLES)?;
+    guess.description.check_roles(|role| ROSE_ROLES.contains(&role.to_lowercase().as_str()), &ROSE_ROLES)?;
     ensure!(
         !guess.description.speaks_of_dates(),
         "a rose has no dates",

@@ -6,8 +6,8 @@ use super::header::counts_from;
 use super::sheet::Sheet;
 use crate::error::{Line, Result, bail_at, failure};
 
-const TIME: Aliases = &["time", "t", "times"];
-const SCHEMA: Schema = Schema::new(&[TIME, INDEX, VALUE], LoneComma::IsAmbiguous);
+const TIME_TITLES: Aliases = &["time", "t", "times"];
+const SCHEMA: Schema = Schema::new(&[TIME_TITLES, INDEX, VALUE], LoneComma::IsAmbiguous);
 const EXAMPLE: &str = "time,value\" or \"index,value";
 
 /// Values in the order of their times or indices.
@@ -31,7 +31,7 @@ pub(crate) fn read_series(table: &Table) -> Result<Series> {
 
 pub(super) fn parse(text: &str, table: &Table) -> Result<Series> {
     let sheet = Sheet::parse(text, &SCHEMA, table)?;
-    let (order, value_column) = columns(&sheet)?;
+    let (order, value_column) = order_and_value_column(&sheet)?;
     let values = sheet.rows.iter().map(|row| sheet.number(row, value_column)).collect::<Result<Vec<_>>>()?;
     let (Order::Time(column) | Order::Index(column)) = order else {
         return Ok(Series { times: None, values });
@@ -69,9 +69,9 @@ pub(super) fn parse(text: &str, table: &Table) -> Result<Series> {
 }
 
 /// What orders the rows, and the column of the values.
-fn columns(sheet: &Sheet) -> Result<(Order, usize)> {
+fn order_and_value_column(sheet: &Sheet) -> Result<(Order, usize)> {
     let first = sheet.first_column;
-    let order = sheet.find(TIME)?.map(Order::Time).or(sheet.find(INDEX)?.map(Order::Index));
+    let order = sheet.find(TIME_TITLES)?.map(Order::Time).or(sheet.find(INDEX)?.map(Order::Index));
     let could_be_index = || counts_from(sheet.cells(first), 0) || counts_from(sheet.cells(first), 1);
     match (order, sheet.find(VALUE)?, sheet.width()) {
         (Some(order), Some(value), _) => Ok((order, value)),

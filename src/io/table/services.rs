@@ -5,7 +5,7 @@ use super::header::SAMPLE;
 use super::number::{is_digits, parse_number};
 use crate::error::{Result, bail, failure};
 
-const EPW: &str = "columns = { time = [1, 2, 3, 4], speed = 22, direction = 21 }
+const EPW_DESCRIPTION: &str = "columns = { time = [1, 2, 3, 4], speed = 22, direction = 21 }
     units = { speed = 'm/s', direction = 'deg' }\nstamps = 'end'";
 const AERMET_SURFACE: &str = "columns = { time = [1, 2, 3, 5], speed = 16, direction = 17 }
     units = { speed = 'm/s', direction = 'deg' }\nstamps = 'end'";
@@ -34,7 +34,8 @@ pub(super) fn described(text: &str, table: &Table) -> Result<Table> {
         // A city's name may have a comma, so the zone is counted from the end, where the elevation stands.
         let hours =
             cells.iter().rev().filter(|cell| !cell.is_empty()).nth(1).and_then(|cell| parse_number(cell));
-        let known = Description { zone: hours.map(|hours| format!("UTC{hours:+}")), ..parsed(EPW)? };
+        let known =
+            Description { zone: hours.map(|hours| format!("UTC{hours:+}")), ..parsed(EPW_DESCRIPTION)? };
         return Ok(Table { description: table.description.clone().or(known), ..table.clone() });
     }
     if table.description.columns.is_empty() {

@@ -94,12 +94,12 @@ impl<'a> Sheet<'a> {
         let as_titles = |by: Separator| {
             Splitter::new(above?.text.trim_start_matches(['#', '%']), by)
                 .next()
-                .filter(|own| own.width() == rows[0].width() && !own.has_number())
+                .filter(|titles| titles.width() == rows[0].width() && !titles.has_number())
         };
         let hint = [separator, COMMA, Separator::Spaces]
             .into_iter()
             .find_map(as_titles)
-            .map(|own| Record { line: rows[0].line - 1, ..own });
+            .map(|titles| Record { line: rows[0].line - 1, ..titles });
         let records = || header.iter().chain(&rows);
         let margin = |record: &Record| record.cells.iter().take_while(|cell| cell.is_empty()).count();
         let first_column = records().map(margin).min().unwrap_or(0);
@@ -338,7 +338,7 @@ impl<'a> Sheet<'a> {
         let header = self.header.as_ref()?;
         let is_ignored = |&column: &usize| {
             let numbers_rows = [0, 1].iter().any(|&first| counts_from(self.cells(column), first));
-            let is_repeated = used.iter().any(|&own| header.cell(own) == header.cell(column));
+            let is_repeated = used.iter().any(|&used_column| header.cell(used_column) == header.cell(column));
             !is_repeated
                 && !header.cell(column).is_empty()
                 && self.cells(column).any(|cell| !cell.is_empty())

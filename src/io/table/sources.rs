@@ -6,13 +6,25 @@ use super::place::{DEGREES, Placing};
 use super::sheet::{Sheet, unguarded};
 use crate::error::Result;
 
-const WIDTH: Aliases = &["width"];
-const MEAN: Aliases = &["mean"];
-const SIGMA: Aliases = &["sigma", "std", "sd"];
-const LENGTH: Aliases = &["length"];
-const ROLE: Aliases = &["role"];
+const WIDTH_TITLES: Aliases = &["width"];
+const MEAN_TITLES: Aliases = &["mean"];
+const SIGMA_TITLES: Aliases = &["sigma", "std", "sd"];
+const LENGTH_TITLES: Aliases = &["length"];
+const ROLE_TITLES: Aliases = &["role"];
 const SCHEMA: Schema = Schema::new(
-    &[POSITION[0], POSITION[1], DEGREES[0], DEGREES[1], HEIGHT, NAME, WIDTH, MEAN, SIGMA, LENGTH, ROLE],
+    &[
+        POSITION[0],
+        POSITION[1],
+        DEGREES[0],
+        DEGREES[1],
+        HEIGHT,
+        NAME,
+        WIDTH_TITLES,
+        MEAN_TITLES,
+        SIGMA_TITLES,
+        LENGTH_TITLES,
+        ROLE_TITLES,
+    ],
     LoneComma::Separates,
 );
 
@@ -46,14 +58,16 @@ pub(super) fn parse(text: &str, table: &Table, dimension: usize) -> Result<Sourc
     let (axes, placing) = sheet.axes(dimension, example)?;
     let name = sheet.find(&[NAME, &["source", "leak"]].concat())?;
     let [width, mean, sigma, length, role] =
-        [WIDTH, MEAN, SIGMA, LENGTH, ROLE].map(|own| sheet.find_optional(own));
+        [WIDTH_TITLES, MEAN_TITLES, SIGMA_TITLES, LENGTH_TITLES, ROLE_TITLES]
+            .map(|aliases| sheet.find_optional(aliases));
     let [width, mean, sigma, length, role] = [width?, mean?, sigma?, length?, role?];
     let source = |row: &super::split::Record<'_>| {
         let text = |column: Option<usize>| {
-            column.map(|own| unguarded(row.cell(own)).to_string()).filter(|own| !own.is_empty())
+            column.map(|column| unguarded(row.cell(column)).to_string()).filter(|cell| !cell.is_empty())
         };
-        let number = |column: Option<usize>| column.map_or(Ok(None), |own| sheet.optional_number(row, own));
-        let is_constant = text(length).is_some_and(|own| own.eq_ignore_ascii_case("inf"));
+        let number =
+            |column: Option<usize>| column.map_or(Ok(None), |column| sheet.optional_number(row, column));
+        let is_constant = text(length).is_some_and(|cell| cell.eq_ignore_ascii_case("inf"));
         Ok(SourceRow {
             line: row.line,
             name: text(name),

@@ -155,11 +155,11 @@ impl<'a> Splitter<'a> {
 
 /// The length of a unit such as " [m/s]" at the start of `text`, which belongs to the word before it.
 fn unit_length(text: &str) -> usize {
-    const LONGEST: usize = 24;
+    const LONGEST_UNIT: usize = 24;
     if !text.starts_with(" [") && !text.starts_with(" (") {
         return 0;
     }
-    let mut line = text.bytes().take(LONGEST).take_while(|&byte| byte != b'\n');
+    let mut line = text.bytes().take(LONGEST_UNIT).take_while(|&byte| byte != b'\n');
     let length = line.position(|byte| matches!(byte, b']' | b')')).map_or(0, |close| close + 1);
     if text[length..].bytes().next().is_none_or(|byte| byte.is_ascii_whitespace()) { length } else { 0 }
 }

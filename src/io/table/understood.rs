@@ -68,8 +68,8 @@ impl WindRecord {
         let mut record = Self {
             file: memory::in_callers_terms(&file, ""),
             rows: winds.len(),
-            start: shown(rows.dates[0], clock),
-            end: shown(rows.dates[rows.dates.len() - 1], clock),
+            start: shown_time(rows.dates[0], clock),
+            end: shown_time(rows.dates[rows.dates.len() - 1], clock),
             mean_speed: mean_speed(&winds),
             mean_direction: (sum != [0.0; 2]).then(|| direction(sum)),
             calms: winds.iter().filter(|&&wind| speed(wind) == 0.0).count(),
@@ -158,7 +158,7 @@ impl WindRecord {
 }
 
 /// A date on the table's own clock, or a number.
-fn shown(seconds: f64, clock: &Clock) -> Value {
+fn shown_time(seconds: f64, clock: &Clock) -> Value {
     let named = if let Zone::Named(name) = &clock.zone { zone::parse(name).ok() } else { None };
     match named {
         _ if !clock.is_dated => json!(seconds),
@@ -191,7 +191,7 @@ pub(super) fn doubts(winds: &[[f64; 2]]) -> Vec<String> {
         ));
     }
     let blowing = Vec::from_iter(winds.iter().copied().filter(|&wind| speed(wind) > 0.0).map(direction));
-    if winds.len() >= TELLING_ROWS && 2 * blowing.len() < winds.len() {
+    if winds.len() >= TELLING_WINDS && 2 * blowing.len() < winds.len() {
         let share = percent(1.0 - blowing.len() as f64 / winds.len() as f64);
         doubts
             .push(format!("{share} of the rows are calm; if 0 stands for no data, list it under `no_data`"));
@@ -201,21 +201,23 @@ pub(super) fn doubts(winds: &[[f64; 2]]) -> Vec<String> {
 }
 
 /// Fewer winds than this may all be alike by chance.
-const TELLING_ROWS: usize = 12;
+const TELLING_WINDS: usize = 12;
 
 fn narrow_directions(mut degrees: Vec<f64>) -> Option<String> {
     /// A little more than the whole circle in radians.
-    const NARROW: f64 = 7.0;
+    const CIRCLE_IN_RADIANS: f64 = 7.0;
     /// The whole circle in tens of degrees.
     const TENS: f64 = 36.0;
     degrees.sort_by(f64::total_cmp);
-    let (&first, &last) = degrees.first().zip(degrees.last()).filter(|_| degrees.len() >= TELLING_ROWS)?;
+    let (&first, &last) = degrees.first().zip(degrees.last()).filter(|_| degrees.len() >= TELLING_WINDS)?;
     let widest_gap = degrees.windows(2).map(|pair| pair[1] - pair[0]).fold(first + 360.0 - last, f64::max);
     let (finding, unit) = match 360.0 - widest_gap {
-        _ if last <= TENS && last > NARROW => {
+        _ if last <= TENS && last > CIRCLE_IN_RADIANS => {
             (format!("all {DIRECTION}s lie between 0 and {TENS}°"), "10 deg")
         }
-        spread if spread <= NARROW => (format!("all {DIRECTION}s lie within {NARROW}° of each other"), "rad"),
+        spread if spread <= CIRCLE_IN_RADIANS => {
+            (format!("all {DIRECTION}s lie within {CIRCLE_IN_RADIANS}° of each other"), "rad")
+        }
         _ => return None,
     };
     Some(format!(

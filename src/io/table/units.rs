@@ -90,7 +90,7 @@ impl Sheet<'_> {
                 length != *other_length || time.zip(*other_time).is_some_and(|(a, b)| a != b)
             };
             if let Some(&(other, _)) = named[..index].iter().find(differs) {
-                let [first, second] = [other, column].map(|own| quoted(caption(own).trim()));
+                let [first, second] = [other, column].map(|column| quoted(caption(column).trim()));
                 bail_at!(
                     Line(header.line),
                     "the units of {first} and {second} disagree",

@@ -15,7 +15,7 @@ pub(super) const STABILITY: &str = "stability";
 pub(super) const POLAR: [&str; 2] = [SPEED, DIRECTION];
 pub(super) const COMPONENTS: [&str; 2] = ["vx", "vy"];
 pub(super) const DEGREES: RangeInclusive<f64> = -180.0..=360.0;
-const COMPASS: [&str; 16] =
+const COMPASS_ABBREVIATIONS: [&str; 16] =
     ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"];
 /// In m/s. Observers call a wind variable only below 3 to 6 knots.
 const VARIABLE_IS_CALM: f64 = 3.1;
@@ -165,5 +165,5 @@ pub(super) fn compass_point(text: &str) -> Option<f64> {
     let short = ["north", "east", "south", "west"]
         .iter()
         .fold(text.to_lowercase().replace([' ', '-'], ""), |text, word| text.replace(word, &word[..1]));
-    COMPASS.iter().position(|&point| point == short).map(|index| 22.5 * index as f64)
+    COMPASS_ABBREVIATIONS.iter().position(|&point| point == short).map(|index| 22.5 * index as f64)
 }

@@ -64,7 +64,7 @@ fn sheet_text(workbook: &mut Workbook<'_>, name: &str, room: usize) -> Result<St
     for row in rows() {
         text.extend(std::iter::repeat_n('\n', row[0].0 - std::mem::replace(&mut line, row[0].0)));
         let mut texts = vec![""; width];
-        row.iter().for_each(|(_, column, own)| texts[*column] = own);
+        row.iter().for_each(|(_, column, cell)| texts[*column] = cell);
         text += &texts.join("\t");
     }
     Ok(text)

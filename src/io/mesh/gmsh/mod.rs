@@ -52,20 +52,22 @@ pub(super) fn parse(mut scanner: Scanner) -> Result<MeshBuilder> {
 }
 
 fn read_format(scanner: &mut Scanner) -> Result<(Version, NumberType)> {
-    const REMEDY: &str = "save the mesh as version 4.1 or 2.2 (gmsh -save -format msh41)";
+    const SAVE_AS_KNOWN_VERSION: &str = "save the mesh as version 4.1 or 2.2 (gmsh -save -format msh41)";
     if scanner.skip_past(b"$MeshFormat").is_err() {
-        bail!("there is no $MeshFormat section", "{REMEDY}");
+        bail!("there is no $MeshFormat section", "{SAVE_AS_KNOWN_VERSION}");
     }
     let version = match scanner.word()? {
         b"2" | b"2.0" | b"2.1" | b"2.2" => Version::Two,
         b"4.1" => Version::Four,
-        other => bail!(("Gmsh format {} is not supported", shown(other)), "{REMEDY}"),
+        other => bail!(("Gmsh format {} is not supported", shown(other)), "{SAVE_AS_KNOWN_VERSION}"),
     };
     let is_binary = scanner.integer(I32)? != 0;
     let label_type = match (version, scanner.integer(I32)?) {
         (Version::Two, 8) => I32,
         (Version::Four, 4) => U32,
-        (_, size) if is_binary && size != 8 => bail!("a data size of {size} is not supported", "{REMEDY}"),
+        (_, size) if is_binary && size != 8 => {
+            bail!("a data size of {size} is not supported", "{SAVE_AS_KNOWN_VERSION}")
+        }
         _ => U64,
     };
     if is_binary {

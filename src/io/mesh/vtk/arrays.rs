@@ -42,7 +42,7 @@ pub(super) struct Joined {
 
 type Key = (String, bool, usize);
 
-fn key(field: &Field) -> Key {
+fn field_key(field: &Field) -> Key {
     (field.name.clone(), field.on_cells, field.components)
 }
 
@@ -56,7 +56,7 @@ pub(super) fn join(mut pieces: Vec<PieceData>, sources: &[Source]) -> Vec<Joined
     let mut others: Vec<_> = pieces.iter_mut().map(take_by_key).collect();
     let mut joined = Vec::new();
     for mut array in leading {
-        let key = key(&array.field);
+        let key = field_key(&array.field);
         let mut parts: Vec<_> = others.iter_mut().map(|values| values.remove(&key)).collect();
         parts[first] = Some(std::mem::take(&mut array.field.values));
         if parts.iter().zip(&pieces).any(|(part, piece)| piece.is_domain && part.is_none()) {
@@ -74,7 +74,7 @@ pub(super) fn join(mut pieces: Vec<PieceData>, sources: &[Source]) -> Vec<Joined
 }
 
 fn take_by_key(piece: &mut PieceData) -> HashMap<Key, Vec<f64>> {
-    piece.arrays.drain(..).map(|array| (key(&array.field), array.field.values)).collect()
+    piece.arrays.drain(..).map(|array| (field_key(&array.field), array.field.values)).collect()
 }
 
 fn on_cells(parts: Vec<Option<Vec<f64>>>, pieces: &[PieceData], components: usize) -> Vec<f64> {

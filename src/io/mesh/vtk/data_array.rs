@@ -17,7 +17,7 @@ use crate::io::text::{quoted, reserve};
 const FREE_VALUES: usize = 4_000_000;
 /// Real meshes stay near one; zlib alone would allow a thousand.
 const VALUES_PER_BYTE: usize = 16;
-const REMEDY: &str = "copy or export the file again";
+const EXPORT_AGAIN: &str = "copy or export the file again";
 
 pub(super) fn number_type(array: Node) -> Option<NumberType> {
     Some(match array.attribute("type")? {
@@ -102,7 +102,9 @@ impl<'a> ArrayReader<'a> {
             }
             other => bail!(("the format {} is unknown", quoted(other)), "use ascii, binary or appended"),
         };
-        let Some(stored) = number_type(array) else { bail!("its type is not a number type", "{REMEDY}") };
+        let Some(stored) = number_type(array) else {
+            bail!("its type is not a number type", "{EXPORT_AGAIN}")
+        };
         let bytes = self.payload(&mut source, count.saturating_mul(stored.size()))?;
         let mut values = reserve(count)?;
         values.extend(stored.decode_all(&bytes, self.order));
@@ -133,7 +135,11 @@ impl<'a> ArrayReader<'a> {
         method: fn(&[u8], usize, &mut Vec<u8>) -> std::io::Result<()>,
     ) -> Result<Vec<u8>> {
         let blocks = self.header(source, 3)?[0];
-        ensure!(blocks <= length.max(1), "{blocks} compressed blocks cannot hold {length} bytes", "{REMEDY}");
+        ensure!(
+            blocks <= length.max(1),
+            "{blocks} compressed blocks cannot hold {length} bytes",
+            "{EXPORT_AGAIN}"
+        );
         let sizes = self.header(source, blocks)?;
         let packed = source.take(sizes.iter().fold(0, |sum, &size| size.saturating_add(sum)))?;
         let mut bytes = reserve(length.saturating_add(1))?;
@@ -143,9 +149,13 @@ impl<'a> ArrayReader<'a> {
             rest = later;
             // One byte more than fits shows that a block is too long, without unpacking all of it.
             if let Err(error) = method(block, length - bytes.len() + 1, &mut bytes) {
-                bail!("the compressed data is damaged ({error})", "{REMEDY}");
+                bail!("the compressed data is damaged ({error})", "{EXPORT_AGAIN}");
             }
-            ensure!(bytes.len() <= length, "it unpacks to more than the {length} bytes expected", "{REMEDY}");
+            ensure!(
+                bytes.len() <= length,
+                "it unpacks to more than the {length} bytes expected",
+                "{EXPORT_AGAIN}"
+            );
         }
         check_length(bytes.len(), length, "bytes")?;
         Ok(bytes)
@@ -178,7 +188,8 @@ fn unpack_lz4(block: &[u8], room: usize, bytes: &mut Vec<u8>) -> std::io::Result
 
 fn parse_text<'t>(texts: impl Iterator<Item = &'t str>, count: usize) -> Result<Vec<f64>> {
     let number = |word| {
-        parse_float(word).ok_or_else(|| failure!(Input, ("{} is not a number", quoted(word)), "{REMEDY}"))
+        parse_float(word)
+            .ok_or_else(|| failure!(Input, ("{} is not a number", quoted(word)), "{EXPORT_AGAIN}"))
     };
     let values = texts.flat_map(str::split_ascii_whitespace).map(number).collect::<Result<Vec<_>>>()?;
     check_length(values.len(), count, "values")?;
@@ -186,12 +197,12 @@ fn parse_text<'t>(texts: impl Iterator<Item = &'t str>, count: usize) -> Result<
 }
 
 fn check_length(found: usize, expected: usize, unit: &str) -> Result<()> {
-    ensure!(found == expected, "it has {found} {unit} where {expected} are expected", "{REMEDY}");
+    ensure!(found == expected, "it has {found} {unit} where {expected} are expected", "{EXPORT_AGAIN}");
     Ok(())
 }
 
 fn cut_short() -> Error {
-    failure!(Input, "the data ends too early", "it is truncated or damaged, so {REMEDY}")
+    failure!(Input, "the data ends too early", "it is truncated or damaged, so {EXPORT_AGAIN}")
 }
 
 enum Source<'a> {
@@ -220,7 +231,7 @@ impl<'a> Source<'a> {
                 ensure!(
                     STANDARD_PAD_INDIFFERENT.decode_vec(symbols, decoded).is_ok(),
                     "the base64 data is damaged or truncated",
-                    "{REMEDY}"
+                    "{EXPORT_AGAIN}"
                 );
                 if decoded.len() < length {
                     return Err(cut_short());

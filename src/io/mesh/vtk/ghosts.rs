@@ -6,7 +6,7 @@ use crate::words::counted;
 /// Holds the bits below, for each cell or each point.
 pub(super) const FLAGS: &str = "vtkGhostType";
 /// Before VTK 6.3: how many layers a cell or a point lies outside its piece.
-const LEVELS: &str = "vtkGhostLevels";
+const GHOST_LEVELS: &str = "vtkGhostLevels";
 
 /// A cell or a point that belongs to another piece. The values of this copy may be out of date.
 const DUPLICATE: u8 = 1;
@@ -44,7 +44,7 @@ pub(super) struct Ghosts {
 
 impl Ghosts {
     pub fn of(arrays: &[Array]) -> Self {
-        Self { cells: flags(arrays, true), points: flags(arrays, false) }
+        Self { cells: ghost_bits(arrays, true), points: ghost_bits(arrays, false) }
     }
 
     pub fn is_duplicate_point(&self, point: usize) -> bool {
@@ -84,13 +84,13 @@ fn has(flags: &[u8], index: usize, bit: u8) -> bool {
 }
 
 /// The bits that all arrays of flags or of levels set.
-fn flags(arrays: &[Array], on_cells: bool) -> Vec<u8> {
+fn ghost_bits(arrays: &[Array], on_cells: bool) -> Vec<u8> {
     let mut flags = Vec::new();
     let fields = arrays.iter().map(|array| &array.field);
     for field in fields.filter(|field| field.on_cells == on_cells && field.components == 1) {
         let bits_of: fn(f64) -> u8 = match field.name.as_str() {
             FLAGS => |value| value as i64 as u8,
-            LEVELS => |level| if level > 0.0 { DUPLICATE } else { 0 },
+            GHOST_LEVELS => |level| if level > 0.0 { DUPLICATE } else { 0 },
             _ => continue,
         };
         flags.resize(field.values.len(), 0);

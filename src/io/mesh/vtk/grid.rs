@@ -19,7 +19,7 @@ const TAG_ARRAYS: [&str; 3] = ["gmsh:physical", "CellEntityIds", "medit:ref"];
 /// The bits of a point's coordinates.
 type Place = [u64; 3];
 
-fn place(point: &[f64; 3]) -> Place {
+fn point_key(point: &[f64; 3]) -> Place {
     // Adding zero turns -0 into 0.
     point.map(|coordinate| (coordinate + 0.0).to_bits())
 }
@@ -58,7 +58,7 @@ impl Grid {
         let nodes = points.iter().map(|point| self.node(point, is_domain)).collect::<Result<Vec<_>>>()?;
         // Coincident nodes within one piece stay apart: they may be the two sides of a thin wall.
         if is_domain && more_follow {
-            self.earlier_nodes.extend(points.iter().map(place).zip(nodes.iter().copied()));
+            self.earlier_nodes.extend(points.iter().map(point_key).zip(nodes.iter().copied()));
         }
         let ghosts = Ghosts::of(&piece.arrays);
         let first_element = self.mesh.element_count();
@@ -81,7 +81,7 @@ impl Grid {
     fn node(&mut self, point: &[f64; 3], is_domain: bool) -> Result<u32> {
         let label = self.points_read;
         self.points_read += 1;
-        let place = place(point);
+        let place = point_key(point);
         // The domain takes over a patch's node only once, so that a patch closes no thin wall.
         let known = self.earlier_nodes.get(&place).copied().or_else(|| self.outside_nodes.remove(&place));
         let node = match known {
@@ -117,7 +117,7 @@ impl Grid {
                 );
             };
             start += listed.len();
-            let shape = shape(code, listed.len(), label)?;
+            let shape = cell_shape(code, listed.len(), label)?;
             corners.clear();
             if shape == Shape::Polyhedron {
                 // A legacy file has the faces in place of the points.
@@ -175,7 +175,7 @@ fn claim(ghosts: &Ghosts, point: usize, is_used: bool) -> Claim {
     }
 }
 
-fn shape(code: f64, point_count: usize, label: u64) -> Result<Shape> {
+fn cell_shape(code: f64, point_count: usize, label: u64) -> Result<Shape> {
     let Some(shape) = as_integer(code).and_then(|code| Shape::from_vtk(code, point_count)) else {
         bail!(
             "cell {label} has VTK type {code} and {point_count} nodes, which cannot be used",

@@ -296,7 +296,7 @@ impl Reader<'_> {
     }
 
     fn finish(self) -> Result<Piece> {
-        const REMEDY: &str = "the file is truncated or damaged, so copy or export it again";
+        const TRUNCATED_OR_DAMAGED: &str = "the file is truncated or damaged, so copy or export it again";
         let mut piece = self.piece;
         for (cells, (.., code)) in self.polygonal.into_iter().zip(POLYGONAL) {
             piece.add_cells(cells, code);
@@ -313,18 +313,21 @@ impl Reader<'_> {
             ensure!(
                 piece.coordinates.len() == 3 * lattice.points(),
                 "the points do not fit the DIMENSIONS or the EXTENT",
-                "{REMEDY}"
+                "{TRUNCATED_OR_DAMAGED}"
             );
             lattice.add_cells(&mut piece);
         }
         let (cells, types) = (piece.cells.ends.len(), piece.types.len());
-        ensure!(cells == types, "there are {cells} cells but {types} CELL_TYPES", "{REMEDY}");
+        ensure!(cells == types, "there are {cells} cells but {types} CELL_TYPES", "{TRUNCATED_OR_DAMAGED}");
         for Array { field, .. } in &piece.arrays {
             let (count, what) =
                 if field.on_cells { (cells, "cells") } else { (piece.coordinates.len() / 3, "points") };
             let tuples = field.values.len() / field.components;
             if tuples != count {
-                bail!(("array {} has {tuples} values for {count} {what}", quoted(&field.name)), "{REMEDY}");
+                bail!(
+                    ("array {} has {tuples} values for {count} {what}", quoted(&field.name)),
+                    "{TRUNCATED_OR_DAMAGED}"
+                );
             }
         }
         Ok(piece)

@@ -82,7 +82,11 @@ fn read_polygonal(element: Node, reader: &mut ArrayReader) -> Result<Piece> {
 }
 
 /// `N` numbers in one attribute.
-fn listed<const N: usize>(element: Node, name: &str, default: Option<[f64; N]>) -> Result<[f64; N]> {
+fn attribute_numbers<const N: usize>(
+    element: Node,
+    name: &str,
+    default: Option<[f64; N]>,
+) -> Result<[f64; N]> {
     let parse = |text: &str| {
         text.split_whitespace().map(|word| word.parse().ok()).collect::<Option<Vec<f64>>>()?.try_into().ok()
     };
@@ -94,7 +98,7 @@ fn listed<const N: usize>(element: Node, name: &str, default: Option<[f64; N]>) 
 
 fn read_structured(element: Node, reader: &mut ArrayReader) -> Result<Piece> {
     let grid = element.parent().unwrap_or(element);
-    let extent: [f64; 6] = listed(element, "Extent", None)?;
+    let extent: [f64; 6] = attribute_numbers(element, "Extent", None)?;
     let lattice = Lattice::new([0, 2, 4].map(|k| (extent[k + 1] - extent[k] + 1.0) as usize))?;
     reader.spend(lattice.points())?;
     let coordinates = match grid.tag_name().name() {
@@ -109,9 +113,9 @@ fn read_structured(element: Node, reader: &mut ArrayReader) -> Result<Piece> {
             lattice.coordinates(|index| [0, 1, 2].map(|k| axes[k][index[k]]))
         }
         _ => {
-            let origin = Vector3::from(listed(grid, "Origin", Some([0.0; 3]))?);
-            let spacing = listed(grid, "Spacing", Some([1.0; 3]))?;
-            let direction = Matrix3::from_row_slice(&listed(
+            let origin = Vector3::from(attribute_numbers(grid, "Origin", Some([0.0; 3]))?);
+            let spacing = attribute_numbers(grid, "Spacing", Some([1.0; 3]))?;
+            let direction = Matrix3::from_row_slice(&attribute_numbers(
                 grid,
                 "Direction",
                 Some([1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]),
@@ -160,9 +164,9 @@ fn read_runs(
 fn runs(cells: &Cells) -> Vec<&[f64]> {
     let mut start = 0;
     let run = |&end: &f64| {
-        let own = as_index(end).and_then(|end| cells.connectivity.get(start..end)).unwrap_or_default();
-        start += own.len();
-        own
+        let entries = as_index(end).and_then(|end| cells.connectivity.get(start..end)).unwrap_or_default();
+        start += entries.len();
+        entries
     };
     cells.ends.iter().map(run).collect()
 }
@@ -179,9 +183,9 @@ fn read_polyhedra(cells: Node, reader: &mut ArrayReader, piece: &mut Piece) -> R
     let face_count = (references.connectivity.iter().copied().fold(0.0, f64::max) as usize).saturating_add(1);
     let faces = read_runs(cells, ["face_connectivity", "face_offsets"], face_count, reader)?;
     let faces = runs(&faces);
-    for (cell, own) in runs(&references).into_iter().enumerate() {
-        let mut stream = vec![own.len() as f64];
-        for face in own.iter().filter_map(|&face| faces.get(as_index(face)?)) {
+    for (cell, cell_faces) in runs(&references).into_iter().enumerate() {
+        let mut stream = vec![cell_faces.len() as f64];
+        for face in cell_faces.iter().filter_map(|&face| faces.get(as_index(face)?)) {
             reader.spend(face.len())?;
             stream.push(face.len() as f64);
             stream.extend(*face);

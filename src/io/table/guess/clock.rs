@@ -16,7 +16,7 @@ use std::ops::Range;
 
 const DATE_AND_TIME: [&str; 6] = ["datetime", "timestamp", "valid", "validtime", "obstime", "dt"];
 const DATE: [&str; 2] = ["date", "yyyymmdd"];
-const TIMES: [&str; 13] = [
+const TIME_TITLES: [&str; 13] = [
     "time",
     "t",
     "seconds",
@@ -34,7 +34,7 @@ const TIMES: [&str; 13] = [
 const TIME_OF_DAY: [&str; 10] =
     ["time", "hour", "hours", "hh", "hr", "hhmm", "start", "starttime", "end", "endtime"];
 /// Words of a title that say more about its time.
-const QUALIFIERS: [&str; 14] = [
+const TIME_QUALIFIERS: [&str; 14] = [
     "local", "lst", "iso", "start", "end", "ending", "begin", "hr", "unix", "epoch", "stop", "until", "from",
     "to",
 ];
@@ -74,14 +74,18 @@ fn stem(title: &str) -> String {
     let mut words = words(title.split(['(', '[', '/', ',', '+']).next().unwrap_or_default());
     let has_zone = words.iter().skip(1).position(|word| zone::is_letters(word));
     words.truncate(has_zone.map_or(usize::MAX, |place| place + 1));
-    let is_qualifier = |word: &str| QUALIFIERS.contains(&word) || word == "in" || Dimension::Time.has(word);
+    let is_qualifier =
+        |word: &str| TIME_QUALIFIERS.contains(&word) || word == "in" || Dimension::Time.has(word);
     while words.len() > 1 && words.pop_if(|last| is_qualifier(last)).is_some() {}
     let stem = words.concat();
-    let glued = QUALIFIERS
+    let glued = TIME_QUALIFIERS
         .iter()
         .chain(&["utc", "gmt"])
         .find_map(|word| stem.strip_suffix(word).or(stem.strip_prefix(word)));
-    glued.filter(|rest| [&TIMES[..1], &DATE, &DATE_AND_TIME].concat().contains(rest)).unwrap_or(&stem).into()
+    glued
+        .filter(|rest| [&TIME_TITLES[..1], &DATE, &DATE_AND_TIME].concat().contains(rest))
+        .unwrap_or(&stem)
+        .into()
 }
 
 /// The columns whose titles say that they tell the time. Empty if there are none.
@@ -100,7 +104,7 @@ pub(in crate::io::table) fn titled_time(header: &Record<'_>) -> Vec<usize> {
         (None, Some(date), Some(time)) => [vec![date, time], pieces_from(time + 1, &PIECES[4..])].concat(),
         _ if pieces.len() > 3 => pieces,
         (None, Some(date), None) => vec![date],
-        (None, None, _) => Vec::from_iter(find(&TIMES)),
+        (None, None, _) => Vec::from_iter(find(&TIME_TITLES)),
     }
 }
 

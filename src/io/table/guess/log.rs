@@ -26,9 +26,10 @@ pub(in crate::io::table) fn sensor_of(role: &str, roster: &Roster<'_>) -> Option
 
 /// The unit of concentration that a text names.
 fn concentration_in(text: &str) -> Option<String> {
-    const UNITS: [&str; 9] = ["ppm", "ppmv", "ppb", "ppbv", "ppt", "mg", "ug", "µg", "ng"];
-    let mut units =
-        tokens(&text.replace('μ', "µ")).into_iter().filter(|token| UNITS.contains(&token.text.as_str()));
+    const CONCENTRATION_UNITS: [&str; 9] = ["ppm", "ppmv", "ppb", "ppbv", "ppt", "mg", "ug", "µg", "ng"];
+    let mut units = tokens(&text.replace('μ', "µ"))
+        .into_iter()
+        .filter(|token| CONCENTRATION_UNITS.contains(&token.text.as_str()));
     units.next_back().map(|token| token.text.trim_end_matches('v').replace('µ', "u"))
 }
 

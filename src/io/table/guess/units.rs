@@ -11,7 +11,7 @@ use crate::words::listed;
 use itertools::Itertools;
 
 /// Words beside a unit that leave its meaning as it is.
-const HARMLESS: [&str; 30] = [
+const NEUTRAL_WORDS: [&str; 30] = [
     "from",
     "north",
     "n",
@@ -134,7 +134,7 @@ impl Guess<'_, '_> {
         let measure =
             in_title.map_or_else(|| unit_in_lines(&lines, dimension), |measure| Ok(Some(measure)))?;
         let is_explained = |word: &str| {
-            HARMLESS.contains(&word)
+            NEUTRAL_WORDS.contains(&word)
                 || [dimension, Dimension::Length, Dimension::Time].iter().any(|known| known.has(word))
         };
         let is_towards =

@@ -190,7 +190,7 @@ impl Guess<'_, '_> {
     /// A usual code counts as one unless it could be a wind, as 99 is in tenths of m/s.
     fn wind_codes(&mut self, role: &str) -> Result<()> {
         /// Besides the usual ones.
-        const CODES: [f64; 3] = [99.0, 99.9, 99.99];
+        const WIND_GAP_CODES: [f64; 3] = [99.0, 99.9, 99.99];
         /// In m/s. Mean winds are seldom faster, and a slower code would be of no use.
         const GALE: f64 = 20.0;
         let Some(column) = self.column(role)?.filter(|_| self.description.codes_of(role).is_none()) else {
@@ -198,7 +198,7 @@ impl Guess<'_, '_> {
         };
         let size = wind::measure(&self.description, role)?.size();
         let is_code = |&value: &f64| {
-            let is_usual = no_data::is_code(value) || CODES.contains(&value.abs());
+            let is_usual = no_data::is_code(value) || WIND_GAP_CODES.contains(&value.abs());
             let could_be_wind = match role {
                 DIRECTION => DEGREES.contains(&(value * size)) && value != -99.0,
                 _ => (value * size).abs() < GALE,

@@ -10,8 +10,8 @@ use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
 
 /// 2024-01-31 10:00 UTC.
-const START: f64 = 1_706_695_200.0;
-const EPW: &str = "LOCATION,Town, with a comma,-,XYZ,made up,000000,50.0,7.0,-3.5,100.0\nDESIGN CONDITIONS,0\n\
+const FIRST_TIME: f64 = 1_706_695_200.0;
+const EPW_FILE: &str = "LOCATION,Town, with a comma,-,XYZ,made up,000000,50.0,7.0,-3.5,100.0\nDESIGN CONDITIONS,0\n\
     TYPICAL/EXTREME PERIODS,0\nGROUND TEMPERATURES,0\nHOLIDAYS/DAYLIGHT SAVINGS,No,0,0,0\nCOMMENTS 1,\nCOMMENTS 2,\n\
     DATA PERIODS,1,1,Data,Sunday, 1/ 1,12/31\n\
     1999,1,31,23,60,A7,1,1,1,1,0,0,0,0,0,0,0,0,0,0,270,2.0,0\n\
@@ -22,12 +22,12 @@ const SITES: &str = r#"{"type": "FeatureCollection", "features": [
     {"type": "Feature", "properties": {"name": "b", "cost": 3}, "geometry": {"type": "Point", "coordinates": [8, 51]}}]}"#;
 const LISTENING: Listening<'_> = Listening { candidates: 2, names: None, has_one_window: false, wind: None };
 
-fn described(keys: &str) -> Table {
+fn table_with_keys(keys: &str) -> Table {
     Table { description: toml::from_str(keys).unwrap(), home: Home::Key("series"), ..Table::default() }
 }
 
 fn record(text: &str, keys: &str) -> Result<MetRecord> {
-    met::parse(text, &described(keys), Months::Joined)
+    met::parse(text, &table_with_keys(keys), Months::Joined)
 }
 
 fn velocities(record: &MetRecord) -> Vec<f64> {
@@ -66,7 +66,11 @@ fn any_layout_reads_by_its_description() {
             if is_end { "end" } else { "start" }
         );
         let found = record(&text, &keys).unwrap_or_else(|error| panic!("{text}{keys}: {error}"));
-        assert_eq!(found.times, [0.0, 3600.0, 7200.0, 10_800.0].map(|time| START + time), "{text}{keys}");
+        assert_eq!(
+            found.times,
+            [0.0, 3600.0, 7200.0, 10_800.0].map(|time| FIRST_TIME + time),
+            "{text}{keys}"
+        );
         assert_close(&velocities(&found), &winds, 1e-12);
     }
 }
@@ -86,7 +90,7 @@ fn a_named_zone_follows_its_summer_time() {
 
 #[test]
 fn an_epw_file_has_its_zone_its_codes_and_joined_months() {
-    let found = record(EPW, "").unwrap();
+    let found = record(EPW_FILE, "").unwrap();
     assert_close(&velocities(&found), &[2.0, 0.0, 0.0, 4.0], 1e-12);
     assert_eq!(found.date_after(0.0).unwrap().to_string(), "1999-02-01T01:30:00Z");
     assert_eq!(found.date_after(7200.0).unwrap().to_string(), "1987-02-01T03:30:00Z");
@@ -124,10 +128,10 @@ fn sites_follow_their_description() {
     let keys =
         "columns = { name = 'Tag', x = 'E', y = 'N' }\nunits = { x = 'km', y = 'km' }\nwhere.Use = 'yes'";
     let text = "Tag,N,E,Use\na,1,2,yes\nb,3,4,no\nc,5,6,YES";
-    let sites = candidates::parse(text, &described(keys), Expected::default()).unwrap();
+    let sites = candidates::parse(text, &table_with_keys(keys), Expected::default()).unwrap();
     assert_eq!(sites.positions, [[2e3, 1e3, 0.0], [6e3, 5e3, 0.0]]);
     assert_eq!(sites.names.unwrap(), ["a", "c"]);
-    let refusal = candidates::parse(text, &described("where.Use = 'maybe'"), Expected::default());
+    let refusal = candidates::parse(text, &table_with_keys("where.Use = 'maybe'"), Expected::default());
     assert_refused(refusal, &["no row passes", "\"yes\", \"no\""]);
 }
 
@@ -135,7 +139,7 @@ fn sites_follow_their_description() {
 fn a_log_follows_its_description() {
     let keys = "columns = { time = 'When', 1 = 'North', 0 = 'South' }\nunits.1 = 0.001\nno_data = ['err']";
     let text = "When,North,South\n0,1500,err\n60,2500,4";
-    let found = log::parse(text, &described(keys), &LISTENING).unwrap().unwrap();
+    let found = log::parse(text, &table_with_keys(keys), &LISTENING).unwrap().unwrap();
     assert_eq!(found.sensors, [1, 0]);
     assert_eq!([0, 1].map(|place| found.values(place, &[0, 1])), [[Some(1.5), Some(2.5)], [None, Some(4.0)]]);
     assert!(found.notes.concat().contains("no data in 1 of 4 cells"));
@@ -145,7 +149,7 @@ fn a_log_follows_its_description() {
 fn damaged_tables_of_each_layout_give_a_value_or_an_input_error() {
     let has_finite_winds = |found: &MetRecord| assert!(velocities(found).iter().all(|part| part.is_finite()));
     let layouts = [
-        (EPW, ""),
+        (EPW_FILE, ""),
         (
             "# FF: speed (0.1 m/s)\n# STN,YYYYMMDD,HH,DD,FF\n1,20240131,23,270,20\n1,20240131,24,990,10\n",
             "no_data = 990",
@@ -188,15 +192,15 @@ fn damaged_tables_of_each_layout_give_a_value_or_an_input_error() {
 }
 
 #[test]
-fn a_header_is_cut_at_its_own_separator() {
+fn a_header_is_cut_at_the_separator_that_it_uses() {
     let hobo = "\"#\",\"Date Time, GMT-05:00\",\"Wind Speed, mph (S/N: 1, 2)\",\"Wind Direction, ø (S/N: 1, 2)\"\n\
         1,01/31/24 05:00:00 AM,10,270";
     let found = record(hobo, "").unwrap();
-    assert_eq!(found.times, [START]);
+    assert_eq!(found.times, [FIRST_TIME]);
     assert_close(&velocities(&found), &[4.4704, 0.0], 1e-12);
     assert_eq!(
-        velocities(&record(&EPW.replace(',', ";"), "").unwrap()),
-        velocities(&record(EPW, "").unwrap())
+        velocities(&record(&EPW_FILE.replace(',', ";"), "").unwrap()),
+        velocities(&record(EPW_FILE, "").unwrap())
     );
     assert_close(&velocities(&record("time;FF;DD;DIR\n0;2;270;90", "").unwrap()), &[2.0, 0.0], 1e-12);
 }
@@ -225,14 +229,14 @@ fn nothing_in_a_time_is_dropped() {
     };
     let later = ["2024-01-31 11:00", "2024-01-31 12:00"];
     for title in ["time_utc_plus_1", "time (UTC+1)", "DateEnd", "stop time", "time to"] {
-        assert_eq!(first_time(title, later).unwrap(), START, "{title}");
+        assert_eq!(first_time(title, later).unwrap(), FIRST_TIME, "{title}");
     }
-    assert_eq!(first_time("time (UTC–3)", ["2024-01-31 07:00", "2024-01-31 08:00"]).unwrap(), START);
+    assert_eq!(first_time("time (UTC–3)", ["2024-01-31 07:00", "2024-01-31 08:00"]).unwrap(), FIRST_TIME);
     for zone in ["+1", "UTC+1", "Europe/Berlin"] {
         let [first, second] = later.map(|time| format!("{time},{zone}"));
-        assert_eq!(first_time("time,timezone", [&first, &second]).unwrap(), START, "{zone}");
+        assert_eq!(first_time("time,timezone", [&first, &second]).unwrap(), FIRST_TIME, "{zone}");
     }
-    let next_day = START + 86_400.0;
+    let next_day = FIRST_TIME + 86_400.0;
     assert_eq!(first_time("time (mm/dd/yyyy)", ["02/01/2024 10:00", "02/01/2024 11:00"]).unwrap(), next_day);
     assert_refused(first_time("time", ["2401311000", "2401311100"]), &["ambiguous", "%y%m%d%H%M"]);
     for title in ["time (CET/CEST)", "time UTC_1"] {
@@ -253,14 +257,18 @@ fn a_draft_states_only_what_the_file_does() {
 #[test]
 fn a_matrix_and_a_noise_follow_their_description() {
     let (matrix, labels) =
-        parse_matrix("name,p,q,k\na,1,2,1\nb,3,4,0\nc,5,6,1", &described("where.k = 1")).unwrap();
+        parse_matrix("name,p,q,k\na,1,2,1\nb,3,4,0\nc,5,6,1", &table_with_keys("where.k = 1")).unwrap();
     assert_eq!((matrix.as_slice(), labels.rows.unwrap().concat()), (&[1.0, 5.0, 2.0, 6.0][..], "ac".into()));
-    let (_, labels) = parse_matrix("name,s\np,2\nq,3", &described("columns.std = 's'")).unwrap();
+    let (_, labels) = parse_matrix("name,s\np,2\nq,3", &table_with_keys("columns.std = 's'")).unwrap();
     assert_eq!(labels.columns.unwrap(), ["std"]);
     let names = ["a", "b"].map(String::from);
     for (title, keys) in [("v", "columns.variance = 'v'"), ("variance", "columns.noise = 'variance'")] {
-        let noise =
-            readings::parse_noise(&format!("name,{title}\nb,9\na,4"), &described(keys), 2, Some(&names));
+        let noise = readings::parse_noise(
+            &format!("name,{title}\nb,9\na,4"),
+            &table_with_keys(keys),
+            2,
+            Some(&names),
+        );
         assert_eq!(noise.unwrap().unwrap(), [2.0, 3.0]);
     }
 }

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::testing::{assert_close, assert_refused, assert_survives_damage};
 
 /// 2 m/s from the west, then 3 from the south, then 1 from the east, ten minutes apart.
-const WINDS: [f64; 6] = [2.0, 0.0, 0.0, 3.0, -1.0, 0.0];
+const USUAL_WINDS: [f64; 6] = [2.0, 0.0, 0.0, 3.0, -1.0, 0.0];
 
 fn parse_met(text: &str) -> Result<MetRecord> {
     met::parse(text, &Table::default(), Months::Joined)
@@ -22,8 +22,9 @@ fn assert_usual(text: &str, note: Option<&str>) {
     let record = parse_met(text).unwrap_or_else(|error| panic!("{text}: {error}"));
     let times = Vec::from_iter(record.times.iter().map(|time| time - record.times[0]));
     assert_eq!(times, [0.0, 600.0, 1200.0], "{text}");
-    let winds = Vec::from_iter(record.observations.iter().flat_map(|own| own.unwrap().velocity));
-    assert_close(&winds, &WINDS, 2e-3);
+    let winds =
+        Vec::from_iter(record.observations.iter().flat_map(|observation| observation.unwrap().velocity));
+    assert_close(&winds, &USUAL_WINDS, 2e-3);
     let said = record.notes.concat() + &record.understood.sentences().concat();
     assert!(note.is_none_or(|part| said.contains(part)), "{text}: {said}");
 }
@@ -90,8 +91,9 @@ fn calms_are_still_air_and_codes_are_gaps() {
     let rows = ["0,0", "calm,", "1.5,VRB", "-9999,270", "2,999", "99.0,10", "NaN,10", "2,", "M,M", "4,360"];
     let text: String = rows.iter().enumerate().map(|(time, row)| format!("{time},{row}\n")).collect();
     let record = parse_met(&format!("time,speed,direction\n{text}")).unwrap();
-    let speeds =
-        Vec::from_iter(record.observations.iter().map(|own| own.map_or(-1.0, |wind| wind.velocity[1].abs())));
+    let speeds = Vec::from_iter(
+        record.observations.iter().map(|observation| observation.map_or(-1.0, |wind| wind.velocity[1].abs())),
+    );
     assert_eq!(speeds, [0.0, 0.0, 0.0, -1.0, -1.0, -1.0, -1.0, -1.0, -1.0, 4.0]);
     assert!(record.notes.concat().contains("no data in 6 of 10 rows"));
 }
@@ -115,7 +117,7 @@ fn a_record_that_cannot_be_understood_is_refused_with_the_cause() {
 fn a_rose_has_a_wind_and_a_frequency_in_each_row() {
     let rose = parse_rose("Direction;Speed (kt);Frequency\nW;3,888;60%\nN;5;0%\nS;5,832;30 %\nE;1,944;10\n")
         .unwrap();
-    assert_close(&Vec::from_iter(rose.rows.iter().flat_map(|row| row.0.velocity)), &WINDS, 2e-3);
+    assert_close(&Vec::from_iter(rose.rows.iter().flat_map(|row| row.0.velocity)), &USUAL_WINDS, 2e-3);
     assert_eq!(Vec::from_iter(rose.rows.iter().map(|row| row.1)), [60.0, 30.0, 10.0]);
     assert_refused(parse_rose("direction,speed\n0,1\n"), &["frequency"]);
 }
@@ -136,7 +138,7 @@ fn damaged_tables_give_a_value_or_an_input_error() {
     assert_survives_damage(
         leaks,
         |bytes| sources::parse(&text(bytes), &Table::default(), 3),
-        |found| assert!(found.rows.iter().all(|own| own.center.len() == 3)),
+        |found| assert!(found.rows.iter().all(|source| source.center.len() == 3)),
     );
     let listening = Listening { candidates: 2, names: None, has_one_window: false, wind: None };
     assert_survives_damage(
