@@ -46,8 +46,8 @@ impl<const N: usize> Advection<N> {
 /// coth x − 1/x
 fn langevin(x: f64) -> f64 {
     /// Below this the difference cancels, and the series has twelve digits.
-    const SMALL: f64 = 0.1;
-    if x < SMALL {
+    const SERIES_LIMIT: f64 = 0.1;
+    if x < SERIES_LIMIT {
         return x * [-1.0 / 4725.0, 2.0 / 945.0, -1.0 / 45.0, 1.0 / 3.0]
             .iter()
             .fold(0.0, |sum, term| sum * x * x + term);

@@ -38,8 +38,9 @@ pub(crate) struct Element {
 impl Space {
     pub fn new(mesh: Mesh) -> Self {
         let pattern = sparse::pattern(mesh.points.len(), &mesh.cells, mesh.dimension + 1);
-        let mass = assemble(&mesh, &pattern, |_, cell, i, j| forms::mass(cell.measure, cell.corners, i, j));
-        let stiffness = assemble(&mesh, &pattern, |_, cell, i, j| forms::stiffness(cell, i, j));
+        let mass =
+            assemble_form(&mesh, &pattern, |_, cell, i, j| forms::mass(cell.measure, cell.corners, i, j));
+        let stiffness = assemble_form(&mesh, &pattern, |_, cell, i, j| forms::stiffness(cell, i, j));
         Self {
             mesh,
             mass,
@@ -125,7 +126,11 @@ impl Space {
     }
 }
 
-fn assemble(mesh: &Mesh, pattern: &Sparse, form: impl Fn(&[u32], &Simplex, usize, usize) -> f64) -> Sparse {
+fn assemble_form(
+    mesh: &Mesh,
+    pattern: &Sparse,
+    form: impl Fn(&[u32], &Simplex, usize, usize) -> f64,
+) -> Sparse {
     let mut matrix = pattern.map(|_| 0.0);
     for nodes in mesh.cells() {
         let cell = mesh.simplex(nodes);

@@ -114,12 +114,12 @@ impl Opening {
             let share = (facet.normal[axis] - net / area) * facet.measure / facet.nodes.len() as f64;
             facet.nodes.iter().for_each(|&node| load[node as usize] += share);
         }
-        (load, net.abs() / total(&f64::abs).max(LEAST_PIVOT * area))
+        (load, net.abs() / total(&f64::abs).max(ROUNDING_SHARE * area))
     }
 }
 
 /// A smaller share of a sum's terms is rounding.
-const LEAST_PIVOT: f64 = 1e-10;
+const ROUNDING_SHARE: f64 = 1e-10;
 
 /// The cells' gradients, averaged to the nodes by size.
 fn nodal_gradient(mesh: &Mesh, potential: &[f64]) -> Vec<Point> {
@@ -143,7 +143,7 @@ fn factored(space: &Space, laplacian: &Sparse, loads: &[Vec<f64>; 2]) -> Result<
     crate::limits::check_factors(space.fill().bytes())?;
     let elimination = space.elimination();
     let factors = elimination.eliminate(laplacian);
-    if factors.pivots.iter().any(|&pivot| pivot < LEAST_PIVOT * laplacian.data()[0]) {
+    if factors.pivots.iter().any(|&pivot| pivot < ROUNDING_SHARE * laplacian.data()[0]) {
         return Err(failure!(
             Input,
             "the mesh is in separate pieces, so no wind can pass through all",

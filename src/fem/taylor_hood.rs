@@ -24,8 +24,8 @@ pub(super) struct TaylorHood<'a> {
 }
 
 fn edges(simplex: &[u32]) -> impl Iterator<Item = (u32, u32)> {
-    let own = EDGES.iter().filter(|edge| edge.1 < simplex.len());
-    own.map(|&(a, b)| (simplex[a].min(simplex[b]), simplex[a].max(simplex[b])))
+    let local_edges = EDGES.iter().filter(|edge| edge.1 < simplex.len());
+    local_edges.map(|&(a, b)| (simplex[a].min(simplex[b]), simplex[a].max(simplex[b])))
 }
 
 impl<'a> TaylorHood<'a> {

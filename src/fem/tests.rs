@@ -11,7 +11,7 @@ fn forms_integrate_linear_functions_exactly() {
         let space = Space::new(box_mesh(counts));
         let [x, y] = [0, 1].map(|k| space.mesh.points.iter().map(|p| p[k]).collect::<Vec<_>>());
         let velocity: Vec<Point> = y.iter().map(|&y| [y, 7.0, 0.0]).collect();
-        let advection = super::assemble(&space.mesh, &space.mass, |nodes, cell, i, j| {
+        let advection = super::assemble_form(&space.mesh, &space.mass, |nodes, cell, i, j| {
             let weighted = match *nodes {
                 [a, b, c] => forms::Advection::new(&velocity, &[a, b, c], cell, None).velocities[i],
                 _ => {

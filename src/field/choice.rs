@@ -4,7 +4,7 @@ use crate::linalg::{Cholesky, Dense, add_scaled, dense, dot};
 use crate::rules::Rules;
 
 /// Most of an exchange's gain comes in so many passes.
-const PASSES: usize = 3;
+const EXCHANGE_PASSES: usize = 3;
 /// Each swap factors the design's covariance, which is too slow for more sensors.
 const MOST_TO_EXCHANGE: usize = 200;
 
@@ -109,7 +109,7 @@ impl Prior<'_> {
     /// It stops early where f64 cannot factor a design's covariance.
     fn exchange(&self, sensors: &mut [usize], posterior: &mut Posterior, rules: &Rules) {
         let mut columns = Vec::from_iter(sensors.iter().map(|&sensor| (self.column)(sensor)));
-        for slot in std::iter::repeat_n(rules.fixed.len()..sensors.len(), PASSES).flatten() {
+        for slot in std::iter::repeat_n(rules.fixed.len()..sensors.len(), EXCHANGE_PASSES).flatten() {
             let Some(mut surprise) = self.surprise(sensors, &columns, slot) else { return };
             posterior.apply(&surprise, 1.0);
             let others = [&sensors[..slot], &sensors[slot + 1..]].concat();

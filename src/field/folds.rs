@@ -2,7 +2,7 @@
 
 use super::choice::{Prior, Search};
 use super::moments::{Moments, Trust};
-use super::thinning::thinned;
+use super::thinning::sampled_places;
 use super::{SampledField, Samples};
 use crate::error::Result;
 use crate::linalg::dense::{self, view};
@@ -17,7 +17,7 @@ const STEERING: usize = 256;
 /// Candidates times steering targets: what stays in a core's cache. The pool's size is also within these limits,
 /// and at least so many times the design's.
 const PAIRS: usize = 1 << 18;
-const POOL: [usize; 2] = [1024, 20_000];
+const POOL_SIZE_RANGE: [usize; 2] = [1024, 20_000];
 const POOL_A_SENSOR: usize = 4;
 /// About so many targets measure the error. They are drawn anew, since a choice favours those that steered it.
 const MEASURING: usize = 2048;
@@ -42,18 +42,21 @@ impl Scope {
         let targets = field.samples.targets();
         let mut generator = random::generator(0, 0);
         let size = if targets.len() <= ALL_STEER { ALL_STEER } else { STEERING };
-        let steering = thinned(&targets, &variances, size, &mut generator);
+        let steering = sampled_places(&targets, &variances, size, &mut generator);
         let mut free = rules.free.clone();
         free.retain(|&place| {
             !steering.iter().any(|&(target, weight)| target == place && weight > OVERWEIGHT)
         });
-        let size = (PAIRS / steering.len().max(1)).clamp(POOL[0], POOL[1]).max(POOL_A_SENSOR * rules.count);
-        let mut pool =
-            Vec::from_iter(thinned(&free, &variances, size, &mut generator).iter().map(|&(place, _)| place));
+        let size = (PAIRS / steering.len().max(1))
+            .clamp(POOL_SIZE_RANGE[0], POOL_SIZE_RANGE[1])
+            .max(POOL_A_SENSOR * rules.count);
+        let mut pool = Vec::from_iter(
+            sampled_places(&free, &variances, size, &mut generator).iter().map(|&(place, _)| place),
+        );
         pool.extend(&rules.witness);
         pool.sort_unstable();
         pool.dedup();
-        let measuring = thinned(&targets, &variances, MEASURING, &mut generator);
+        let measuring = sampled_places(&targets, &variances, MEASURING, &mut generator);
         let margin = memory(field, &steering);
         Self { rules: rules.restricted_to(&pool, &rules.witness), pool, steering, measuring, margin }
     }

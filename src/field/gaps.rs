@@ -11,7 +11,7 @@ use crate::linalg::{Cholesky, Dense};
 /// the regressions get better, since the filled values get better too.
 const FIRST_RIDGE: f64 = 1.0;
 const RIDGE_FACTOR: f64 = 0.3;
-const ROUNDS: usize = 10;
+const FILLING_ROUNDS: usize = 10;
 
 /// Replaces each NaN. A place without any value gets zeros.
 pub(super) fn fill(values: &mut Dense) {
@@ -48,7 +48,7 @@ fn regressed(gappy: &Dense) -> Dense {
     let rows = gappy.nrows();
     let mut filled = gappy.map(|value| if value.is_nan() { 0.0 } else { value });
     let mut least_misfit = filled.norm_squared();
-    for round in 0..ROUNDS {
+    for round in 0..FILLING_ROUNDS {
         let mut gram = Dense::zeros(rows, rows);
         dense::add_scaled_gram(view_mut(&mut gram), 1.0, view(&filled));
         let ridge = FIRST_RIDGE * RIDGE_FACTOR.powi(round as i32) * gram.trace() / rows as f64;

@@ -12,13 +12,13 @@ use rayon::prelude::*;
 /// A factor grows until it leaves this share of the variance, or has the next rank or number of entries: 400 MB.
 const LEFT_OUT: f64 = 1e-5;
 const MOST_RANK: usize = 1000;
-const MOST_ENTRIES: usize = 50_000_000;
+const MOST_FACTOR_ENTRIES: usize = 50_000_000;
 /// The factor's pivots are chosen among a random sample of so many places.
 const PIVOT_SAMPLE: usize = 4000;
 /// Keeps the pivots' own matrix positive definite in rounding.
-const JITTER: f64 = 1e-10;
+const PIVOT_JITTER: f64 = 1e-10;
 /// Places that one thread takes at a time.
-const TILE: usize = 512;
+const PLACES_A_TASK: usize = 512;
 
 /// A correlation that depends on the distance alone.
 #[derive(Clone, Copy)]
@@ -31,8 +31,8 @@ pub(crate) struct Kernel {
 impl Kernel {
     pub fn between(self, a: &Point, b: &Point) -> f64 {
         /// The correlation is 0 long before, and the square of a larger lag could overflow.
-        const FARTHEST: f64 = 1e3;
-        let lag = ((2.0 * self.smoothness).sqrt() * distance(a, b) / self.length).min(FARTHEST);
+        const LARGEST_LAG: f64 = 1e3;
+        let lag = ((2.0 * self.smoothness).sqrt() * distance(a, b) / self.length).min(LARGEST_LAG);
         let polynomial = match self.smoothness {
             0.5 => 1.0,
             1.5 => 1.0 + lag,
@@ -50,21 +50,25 @@ impl Kernel {
             .as_mut_slice()
             .par_chunks_mut(rows.len().max(1))
             .zip(columns)
-            .with_min_len(TILE / 8)
+            .with_min_len(PLACES_A_TASK / 8)
             .for_each(fill);
         matrix
     }
 
     /// F with a column for each point, such that Fᵀ F is the correlation that some pivots explain.
     pub fn factor(self, points: &[Point], most_rank: usize) -> Result<Dense> {
-        let pivots = self.pivots(points, most_rank.min(MOST_ENTRIES / points.len()).max(1));
-        let jitter = JITTER * Dense::identity(pivots.len(), pivots.len());
+        let pivots = self.pivots(points, most_rank.min(MOST_FACTOR_ENTRIES / points.len()).max(1));
+        let jitter = PIVOT_JITTER * Dense::identity(pivots.len(), pivots.len());
         let corner = Cholesky::new(self.matrix(&pivots, &pivots) + jitter).ok_or_else(too_little_noise)?;
         let mut factor = Dense::zeros(pivots.len(), points.len());
         let fill = |(tile, points): (&mut [f64], &[Point])| {
             tile.copy_from_slice(corner.forward(self.matrix(&pivots, points)).as_slice())
         };
-        factor.as_mut_slice().par_chunks_mut(TILE * pivots.len()).zip(points.par_chunks(TILE)).for_each(fill);
+        factor
+            .as_mut_slice()
+            .par_chunks_mut(PLACES_A_TASK * pivots.len())
+            .zip(points.par_chunks(PLACES_A_TASK))
+            .for_each(fill);
         Ok(factor)
     }
 
@@ -142,7 +146,7 @@ impl KernelField {
         let left = |tile: &[Point]| {
             tile.len() as f64 - factor.forward(self.kernel.matrix(&read, tile)).norm_squared()
         };
-        let by_tile: Vec<f64> = self.points[first..].par_chunks(TILE).map(left).collect();
+        let by_tile: Vec<f64> = self.points[first..].par_chunks(PLACES_A_TASK).map(left).collect();
         Ok(self.sigma.powi(2) * by_tile.iter().sum::<f64>())
     }
 }

@@ -11,12 +11,12 @@ use rayon::prelude::*;
 /// Without cross-validation the samples count as they are, with noise of a tenth of their spread.
 pub(super) const UNTESTED: Trust = Trust { shrinkage: 0.0, length: None, noise_share: 0.1 };
 /// The search starts in the middle of the values below, and tries those of one setting at a time.
-const START: Trust = Trust { shrinkage: 0.3, length: None, noise_share: 0.02 };
+const FIRST_TRUST: Trust = Trust { shrinkage: 0.3, length: None, noise_share: 0.02 };
 const SHRINKAGES: [f64; 7] = [0.0, 0.02, 0.1, 0.3, 0.55, 0.8, 0.97];
 /// As shares of the candidates' extent.
-const LENGTHS: [f64; 4] = [0.05, 0.15, 0.5, 1.5];
+const LENGTH_SHARES: [f64; 4] = [0.05, 0.15, 0.5, 1.5];
 const NOISE_SHARES: [f64; 4] = [0.002, 0.02, 0.1, 0.3];
-const ROUNDS: usize = 2;
+const TUNING_ROUNDS: usize = 2;
 /// Shrinking must lower the squared error by this share, since the best of many tries gains some by chance.
 const WORTHWHILE: f64 = 0.03;
 /// A gain is shown if it is so many standard errors above none.
@@ -69,7 +69,7 @@ impl Trial {
 
 fn best(trials: &[Trial], without_fold: Option<usize>) -> Trust {
     let best = trials.iter().min_by(|a, b| a.demerit(without_fold).total_cmp(&b.demerit(without_fold)));
-    best.map_or(START, |trial| trial.trust)
+    best.map_or(FIRST_TRUST, |trial| trial.trust)
 }
 
 fn all_folds<'a>(field: &'a SampledField, scope: &'a Scope, folds: usize) -> Result<Vec<Fold<'a>>> {
@@ -98,7 +98,7 @@ pub(super) fn tune(
     let extent =
         Some(distance(&low, &high)).filter(|&extent| !field.samples.positions.is_empty() && extent > 0.0);
     let lengths = Vec::from_iter(
-        extent.iter().flat_map(|extent| LENGTHS.map(|share| Some(share * extent))).chain([None]),
+        extent.iter().flat_map(|extent| LENGTH_SHARES.map(|share| Some(share * extent))).chain([None]),
     );
     let noise_shares = if field.given_noise.is_some() { &[][..] } else { &NOISE_SHARES };
     let lines: [&dyn Fn(Trust) -> Vec<Trust>; 3] = [
@@ -111,7 +111,7 @@ pub(super) fn tune(
         &|from| noise_shares.iter().map(|&noise_share| Trust { noise_share, ..from }).collect(),
     ];
     let mut trials: Vec<Trial> = Vec::new();
-    for line in lines.iter().cycle().take(ROUNDS * lines.len()) {
+    for line in lines.iter().cycle().take(TUNING_ROUNDS * lines.len()) {
         let mut untried = line(best(&trials, None));
         untried.retain(|&trust| trials.iter().all(|trial| trial.trust != trust));
         trials.par_extend(untried.into_par_iter().map(trial));

@@ -54,12 +54,12 @@ impl Mesh {
 
     /// The mesh's own boundaries by name or tag, then the sides of its box that have facets.
     pub fn boundary_names(&self) -> Vec<String> {
-        let own = self
+        let in_mesh = self
             .boundaries
             .iter()
             .filter(|b| !b.facets.is_empty())
             .map(|b| b.name.clone().unwrap_or_else(|| b.tag.to_string()));
-        let mut names: Vec<String> = own.collect();
+        let mut names: Vec<String> = in_mesh.collect();
         let sides: Vec<_> = self
             .sides()
             .iter()
@@ -102,7 +102,7 @@ impl Mesh {
         let measure = |facets: &[u32]| {
             rounded(facets.chunks_exact(self.dimension).map(|facet| self.facet_measure(facet)).sum(), 3)
         };
-        (near.len() > taken.len() && self.boundary(name).is_ok_and(|own| own == taken)).then(|| {
+        (near.len() > taken.len() && self.boundary(name).is_ok_and(|facets| facets == taken)).then(|| {
             format!(
                 "the boundary \"{name}\" takes {} of the {} of wall near that side; if all is \
  meant, straighten it or name it in the mesh",
@@ -115,12 +115,14 @@ impl Mesh {
     /// The facets of a name or tag in the mesh, else of a side of its bounding box.
     pub fn boundary(&self, name: &str) -> Result<Vec<u32>> {
         let named = |same: fn(&str, &str) -> bool| {
-            self.boundaries.iter().find(|b| b.name.as_deref().is_some_and(|own| same(own, name)))
+            self.boundaries
+                .iter()
+                .find(|b| b.name.as_deref().is_some_and(|boundary_name| same(boundary_name, name)))
         };
-        let own = named(|a, b| a == b)
+        let in_mesh = named(|a, b| a == b)
             .or_else(|| named(str::eq_ignore_ascii_case))
             .or_else(|| self.boundaries.iter().find(|b| b.tag.to_string() == name));
-        let facets = if let Some(boundary) = own {
+        let facets = if let Some(boundary) = in_mesh {
             boundary.facets.clone()
         } else if let Some(facets) = self.side(name) {
             facets
@@ -133,7 +135,10 @@ impl Mesh {
         ensure!(
             !facets.is_empty(),
             "no facet lies on the boundary \"{name}\"",
-            ("{}", if own.is_some() { LOST_GROUPS } else { "name that part of the boundary in the mesh" })
+            (
+                "{}",
+                if in_mesh.is_some() { LOST_GROUPS } else { "name that part of the boundary in the mesh" }
+            )
         );
         Ok(facets)
     }

@@ -20,7 +20,8 @@ const RELAXATIONS: usize = 4;
 /// Its boundaries are named `outline`, `hole_1`, `hole_2` and so on.
 pub(crate) fn polygon(outline: &[[f64; 2]], holes: &[Vec<[f64; 2]>], size: f64) -> Result<Mesh> {
     let all = std::iter::once(outline).chain(holes.iter().map(Vec::as_slice));
-    let rings = all.enumerate().map(|(index, corners)| ring(index, corners)).collect::<Result<Vec<_>>>()?;
+    let rings =
+        all.enumerate().map(|(index, corners)| checked_ring(index, corners)).collect::<Result<Vec<_>>>()?;
     check_nesting(&rings)?;
     let [low, high] = bounds(&outline.iter().map(|p| [p[0], p[1], 0.0]).collect::<Vec<_>>());
     let (across, up) = (LATTICE_SPACING * size, LATTICE_SPACING * size * 0.75f64.sqrt());
@@ -71,7 +72,7 @@ pub(crate) fn polygon(outline: &[[f64; 2]], holes: &[Vec<[f64; 2]>], size: f64) 
         }
         triangles = triangulate(&points, &walls)?;
     }
-    finish(triangles, &rings)
+    refined_interior(triangles, &rings)
 }
 
 /// Places on both sides of the walls: first on the bisector of each sharp corner, so that no cell has
@@ -99,7 +100,7 @@ fn corner(point: Point2<f64>) -> Corner {
     Corner::new(point.x, point.y)
 }
 
-fn ring(index: usize, corners: &[[f64; 2]]) -> Result<Vec<Corner>> {
+fn checked_ring(index: usize, corners: &[[f64; 2]]) -> Result<Vec<Corner>> {
     let mut ring: Vec<Corner> = corners.iter().map(|&p| p.into()).collect();
     ring.dedup();
     if ring.len() > 1 && ring.first() == ring.last() {
@@ -123,9 +124,9 @@ fn check_nesting(rings: &[Vec<Corner>]) -> Result<()> {
 
     for (i, &(r, first)) in all.iter().enumerate() {
         for (j, &(s, second)) in all.iter().enumerate() {
-            let is_own_corner =
+            let is_corner_of_side =
                 i == j || (r == s && first.1 == second.0 && (j == i + 1 || second.0 == rings[r][0]));
-            let touches = !is_own_corner && gap(first, &second.0) <= 1e-9 * (first.1 - first.0).norm();
+            let touches = !is_corner_of_side && gap(first, &second.0) <= 1e-9 * (first.1 - first.0).norm();
             ensure!(
                 !(touches || cross(first, second)),
                 (
@@ -160,7 +161,7 @@ fn triangulate(points: &[Corner], walls: &[[usize; 2]]) -> Result<Triangles> {
 }
 
 /// Splits the thin triangles that short sides leave, and keeps those inside.
-fn finish(mut triangles: Triangles, rings: &[Vec<Corner>]) -> Result<Mesh> {
+fn refined_interior(mut triangles: Triangles, rings: &[Vec<Corner>]) -> Result<Mesh> {
     let refinement = RefinementParameters::new()
         .exclude_outer_faces(true)
         .with_angle_limit(AngleLimit::from_deg(20.0))

@@ -20,7 +20,7 @@ const UNSEEN_WEIGHT: f64 = 1e-9;
 /// A node takes the sample at its own position if there is one, and otherwise a linear fit to the
 /// nearest samples, weighted by inverse distance.
 pub(crate) fn to_nodes(mesh: &Mesh, positions: &[Point], values: &[Point]) -> Result<(Vec<Point>, bool)> {
-    fill(mesh, vec![None; mesh.points.len()], positions, values)
+    fill_from_samples(mesh, vec![None; mesh.points.len()], positions, values)
 }
 
 /// The same from values at the nodes of other cells, within those. A node outside them gets a fit.
@@ -50,17 +50,20 @@ pub(crate) fn within_cells(
         let node = lifted(node);
         let probe = nearest_side(&locator, source, &node, &lifted(side))?;
         let probe: Probe = probe.into_iter().filter(|&(_, weight)| weight > UNSEEN_WEIGHT).collect();
-        probe.iter().all(|&(corner, _)| is_valid(corner)).then(|| (mean(&probe, values), probe.len() > 1))
+        probe
+            .iter()
+            .all(|&(corner, _)| is_valid(corner))
+            .then(|| (value_at_probe(&probe, values), probe.len() > 1))
     };
     let found: Vec<Option<(Point, bool)>> = mesh.points.par_iter().zip(&sides).map(probe).collect();
     let in_plane =
         |node: usize| std::array::from_fn(|k| if k < mesh.dimension { source.points[node][k] } else { 0.0 });
     let (positions, samples): (Vec<Point>, Vec<Point>) =
         (0..values.len()).filter(|&node| is_valid(node)).map(|node| (in_plane(node), values[node])).unzip();
-    fill(mesh, found, &positions, &samples)
+    fill_from_samples(mesh, found, &positions, &samples)
 }
 
-fn mean(probe: &Probe, values: &[Point]) -> Point {
+fn value_at_probe(probe: &Probe, values: &[Point]) -> Point {
     let total: f64 = probe.iter().map(|&(_, weight)| weight).sum();
     probe
         .iter()
@@ -86,7 +89,7 @@ fn nearest_side(locator: &Locator<'_>, source: &Mesh, node: &Point, side: &Point
 
 /// Gives each node that has no value yet one from scattered samples. A value comes with whether it was
 /// interpolated.
-fn fill(
+fn fill_from_samples(
     mesh: &Mesh,
     known: Vec<Option<(Point, bool)>>,
     positions: &[Point],
@@ -140,11 +143,11 @@ fn fill(
 /// Six digits, the default of many programs, are too few for map coordinates.
 fn refuse_rounded(positions: &[Point], dimension: usize) -> Result<()> {
     /// An axis that spans less than this share of its values has at most three digits to vary in.
-    const NARROW: f64 = 1e-3;
+    const NARROW_AXIS_SHARE: f64 = 1e-3;
     let [low, high] = bounds(positions);
     let is_coarse = |k: usize| {
         high[k] > low[k]
-            && high[k] - low[k] < NARROW * high[k].abs()
+            && high[k] - low[k] < NARROW_AXIS_SHARE * high[k].abs()
             && positions.iter().all(|p| rounded(p[k], 7).parse() == Ok(p[k]))
     };
     let distinct = || positions.iter().map(|p| p.map(f64::to_bits)).collect::<HashSet<_>>().len();
@@ -217,9 +220,9 @@ impl<'a> Samples<'a> {
     }
 
     fn reaches(&self, sample: usize, node: &Point) -> bool {
-        let own = &self.positions[sample];
-        let farthest = self.around(own).take(NEIGHBOURS + 1).last().unwrap_or(sample);
-        self.offset(sample, node).norm() <= self.offset(farthest, own).norm()
+        let position = &self.positions[sample];
+        let farthest = self.around(position).take(NEIGHBOURS + 1).last().unwrap_or(sample);
+        self.offset(sample, node).norm() <= self.offset(farthest, position).norm()
     }
 
     fn fit(&self, node: &Point) -> Point {

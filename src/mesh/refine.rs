@@ -79,12 +79,12 @@ fn halved(mesh: Mesh, parents: &mut Vec<[u32; 2]>) -> Mesh {
     let Mesh { dimension, points, cells, boundaries, .. } = mesh;
     let mut splitter = Splitter { points, parents, midpoints: HashMap::new() };
     let mut split_all = |nodes: &[u32], corners: usize| {
-        nodes.chunks_exact(corners).flat_map(|own| splitter.split(own)).collect()
+        nodes.chunks_exact(corners).flat_map(|simplex| splitter.split(simplex)).collect()
     };
     let cells = split_all(&cells, dimension + 1);
     let boundaries = boundaries
         .into_iter()
-        .map(|own| Boundary { facets: split_all(&own.facets, dimension), ..own })
+        .map(|boundary| Boundary { facets: split_all(&boundary.facets, dimension), ..boundary })
         .collect();
     Mesh {
         dimension,

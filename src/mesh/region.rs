@@ -17,9 +17,9 @@ impl Piece {
     /// Adds its parts on which a linear function, given at the cell's corners, is not negative.
     fn clip(self, count: usize, level: &Vector4<f64>, kept: &mut Vec<Self>) {
         /// Of the function's range on the cell. A corner that a cut has made is this close to zero.
-        const ROUNDING: f64 = 1e-13;
+        const LEVEL_ROUNDING: f64 = 1e-13;
         let at = |corner: usize| self.corners[corner].dot(level);
-        let zero = ROUNDING * level.amax();
+        let zero = LEVEL_ROUNDING * level.amax();
         match ((0..count).find(|&a| at(a) > zero), (0..count).find(|&b| at(b) < -zero)) {
             (_, None) => kept.push(self),
             (None, _) => {}

@@ -41,7 +41,7 @@ impl Survey {
         let mut survey = Self::default();
         let locator = Locator::new(mesh);
         let mut pieces = Groups::new(mesh.cells().len());
-        for same in sides(mesh).chunk_by(|a, b| a.nodes == b.nodes) {
+        for same in cell_sides(mesh).chunk_by(|a, b| a.nodes == b.nodes) {
             same.iter().for_each(|side| pieces.join(same[0].cell as usize, side.cell as usize));
             let nodes = &same[0].nodes[..mesh.dimension];
             let middle: Point = (nodes.iter().map(|&node| mesh.point(node)).sum::<Vector3<f64>>()
@@ -105,7 +105,7 @@ impl Survey {
     }
 }
 
-fn sides(mesh: &Mesh) -> Vec<Side> {
+fn cell_sides(mesh: &Mesh) -> Vec<Side> {
     let d = mesh.dimension;
     let mut sides = Vec::with_capacity(mesh.cells.len());
     for (cell, corners) in (0..).zip(mesh.cells()) {
@@ -133,8 +133,8 @@ fn is_folded(mesh: &Mesh, first: &Side, second: &Side) -> bool {
 /// What other cells make of an outer facet.
 fn beside(mesh: &Mesh, locator: &Locator<'_>, side: &Side, middle: &Point) -> Option<Flaw> {
     let nodes = &side.nodes[..mesh.dimension];
-    let own = mesh.simplex(mesh.cell(side.cell as usize));
-    let inward = own.gradients[usize::from(side.opposite)];
+    let simplex = mesh.simplex(mesh.cell(side.cell as usize));
+    let inward = simplex.gradients[usize::from(side.opposite)];
     // In a thin layer, rounding may reach across a whole cell.
     let tolerance = locator.tolerance().min(0.01 / inward.norm());
     let shifted = |way: f64| (Vector3::from(*middle) + inward.normalize() * 3.0 * way * tolerance).into();

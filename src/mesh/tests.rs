@@ -98,7 +98,7 @@ fn probes_interpolate_up_to_the_boundary_and_no_further() {
 
 #[test]
 fn a_path_reads_the_mean_of_its_points_unless_it_leaves_the_mesh() {
-    const POINTS: usize = 4000;
+    const PATH_POINTS: usize = 4000;
     for (seed, mesh) in (0..).zip([box_mesh(&[5, 4]), box_mesh(&[3, 4, 2])]) {
         let locator = Locator::new(&mesh);
         let mut generator = generator(seed, 0);
@@ -109,9 +109,10 @@ fn a_path_reads_the_mean_of_its_points_unless_it_leaves_the_mesh() {
         let along_a_wall = [[0.0; 3], [1.0, 0.0, 0.0]];
         let through_nodes = [[0.0; 3], mesh.points[mesh.points.len() - 1]];
         for path in (0..10).map(|_| [place(), place()]).chain([along_a_wall, through_nodes]) {
-            let at =
-                |k: usize| read(locator.probe(&between(&path, (k as f64 + 0.5) / POINTS as f64)).unwrap());
-            let mean = (0..POINTS).map(at).sum::<f64>() / POINTS as f64;
+            let at = |k: usize| {
+                read(locator.probe(&between(&path, (k as f64 + 0.5) / PATH_POINTS as f64)).unwrap())
+            };
+            let mean = (0..PATH_POINTS).map(at).sum::<f64>() / PATH_POINTS as f64;
             assert_close(&[read(locator.probe_along(&path).unwrap())], &[mean], 1e-5);
         }
         let exit = locator.probe_along(&[[0.5, 0.3, 0.0], [1.5, 0.3, 0.0]]).unwrap_err();

@@ -165,29 +165,29 @@ mod tests {
 
     #[test]
     fn all_that_is_released_passes_through_any_circle_around_the_source() {
-        const ANGLES: usize = 720;
-        const LEVELS: usize = 400;
+        const RING_ANGLES: usize = 720;
+        const HEIGHT_LEVELS: usize = 400;
         for (speed, radius) in [(0.0, 30.0), (0.2, 10.0), (1.0, 80.0), (6.0, 400.0)] {
             let air = Air {
                 velocity: [0.6 * speed, -0.8 * speed],
                 stability: Stability::C,
                 meander: Some(MEANDER),
             };
-            let rise = (10.0 + radius / 2.0) / LEVELS as f64;
+            let rise = (10.0 + radius / 2.0) / HEIGHT_LEVELS as f64;
             let mut held = 0.0;
-            for index in 0..ANGLES * LEVELS {
-                let (sine, cosine) = (TAU * (index % ANGLES) as f64 / ANGLES as f64).sin_cos();
-                let height = rise * ((index / ANGLES) as f64 + 0.5);
+            for index in 0..RING_ANGLES * HEIGHT_LEVELS {
+                let (sine, cosine) = (TAU * (index % RING_ANGLES) as f64 / RING_ANGLES as f64).sin_cos();
+                let height = rise * ((index / RING_ANGLES) as f64 + 0.5);
                 held += air.concentration(&vent(), &[3.0 + radius * cosine, radius * sine - 2.0, height]);
             }
             let outward_speed = f64::hypot(speed, 0.4 * 2f64.sqrt());
-            assert_close(&[held * rise * radius * TAU / ANGLES as f64 * outward_speed], &[1.0], 1e-3);
+            assert_close(&[held * rise * radius * TAU / RING_ANGLES as f64 * outward_speed], &[1.0], 1e-3);
         }
     }
 
     #[test]
     fn the_mean_along_a_path_is_that_of_very_many_points() {
-        const POINTS: usize = 20_000;
+        const PATH_POINTS: usize = 20_000;
         for seed in 0..60 {
             let mut generator = generator(seed, 0);
             let mut place =
@@ -202,8 +202,9 @@ mod tests {
             let at = |point: Point| air.concentration(&vent(), &point);
             let nodes = air.stability.quadrature(&vent(), &path);
             let found: f64 = nodes.iter().map(|&(point, weight)| weight * at(point)).sum();
-            let sum: f64 = (0..POINTS).map(|k| at(between(&path, (k as f64 + 0.5) / POINTS as f64))).sum();
-            assert_close(&[found], &[sum / POINTS as f64], 1e-4);
+            let sum: f64 =
+                (0..PATH_POINTS).map(|k| at(between(&path, (k as f64 + 0.5) / PATH_POINTS as f64))).sum();
+            assert_close(&[found], &[sum / PATH_POINTS as f64], 1e-4);
         }
     }
 }

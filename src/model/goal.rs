@@ -47,9 +47,11 @@ pub(crate) fn rows(goals: &[Goal], unknowns: &[Unknown], model: &Model, backend:
     let mut places: Vec<(usize, &Point, &Probe, [f64; 2])> = Vec::new();
     for (row, goal) in goals.iter().enumerate() {
         match &goal.quantity {
-            Quantity::Linear(factors) => {
-                all.maps.iter_mut().zip(factors).for_each(|(map, own)| map.row_mut(row).copy_from_slice(own))
-            }
+            Quantity::Linear(factors) => all
+                .maps
+                .iter_mut()
+                .zip(factors)
+                .for_each(|(map, factor)| map.row_mut(row).copy_from_slice(factor)),
             Quantity::Concentration { position, probe, window } => {
                 places.push((row, position, probe, *window))
             }
@@ -62,13 +64,13 @@ pub(crate) fn rows(goals: &[Goal], unknowns: &[Unknown], model: &Model, backend:
         let probes = alike.iter().map(|place| place.2.clone()).collect();
         let Some(probing) = model.probing(&positions, probes, window) else { break };
         let portions = probing
-            .map_rows(&Vec::from_iter(0..alike.len()), backend, |own, rows| Ok((own.to_vec(), rows)))?;
+            .map_rows(&Vec::from_iter(0..alike.len()), backend, |slots, rows| Ok((slots.to_vec(), rows)))?;
         for (slots, rows) in portions {
             for (from, to) in slots.iter().map(|&slot| alike[slot].0).enumerate() {
                 all.maps
                     .iter_mut()
                     .zip(&rows.maps)
-                    .for_each(|(map, own)| map.row_mut(to).copy_from_slice(&dense::row(own, from)));
+                    .for_each(|(map, probed)| map.row_mut(to).copy_from_slice(&dense::row(probed, from)));
                 all.known[to] = rows.known[from];
             }
             all.error = all.error.max(rows.error);

@@ -50,7 +50,10 @@ impl Matrix {
                 let mut rows = Dense::zeros(readings.len(), size);
                 for (row, &reading) in readings.iter().enumerate() {
                     let entries = matrix.outer_view(reading);
-                    entries.iter().flat_map(|own| own.iter()).for_each(|(j, &value)| rows[(row, j)] = value);
+                    entries
+                        .iter()
+                        .flat_map(|sparse_row| sparse_row.iter())
+                        .for_each(|(j, &value)| rows[(row, j)] = value);
                 }
                 rows
             }
@@ -124,7 +127,7 @@ impl Matrix {
 /// y·(F x) = x·(Fᵀ y) on one pair of random vectors.
 fn check_transpose(map: &dyn LinearMap) -> Result<()> {
     /// Leaves room for a model that solves iteratively, or in f32.
-    const TOLERANCE: f64 = 1e-5;
+    const ADJOINT_TOLERANCE: f64 = 1e-5;
     let (count, size) = map.shape();
     let mut generator = random::generator(0, 0);
     let x = random::normal(&mut generator, 1, size);
@@ -136,7 +139,7 @@ fn check_transpose(map: &dyn LinearMap) -> Result<()> {
     let forward = dot(&image, y.as_slice());
     let backward = dot(x.as_slice(), &back);
     ensure!(
-        (forward - backward).abs() <= TOLERANCE * dot(&image, &image).sqrt(),
+        (forward - backward).abs() <= ADJOINT_TOLERANCE * dot(&image, &image).sqrt(),
         "apply_transpose is not the transpose of apply: y·(F x) is {forward} but x·(Fᵀy) is {backward}"
     );
     Ok(())

@@ -144,8 +144,9 @@ impl Model {
     /// Whether a wind blows, and never changes.
     pub fn has_steady_wind(&self) -> bool {
         match self {
-            Self::Transport(own) => {
-                own.physics.wind.is_steady() && own.physics.typical_velocity().iter().any(|v| *v != [0.0; 3])
+            Self::Transport(transport) => {
+                transport.physics.wind.is_steady()
+                    && transport.physics.typical_velocity().iter().any(|v| *v != [0.0; 3])
             }
             Self::Plume(plume) => plume.air.is_steady(),
             Self::Linear(_) => false,
@@ -194,15 +195,17 @@ impl Model {
     ) -> Result<Vec<T>> {
         let portions = self.portions(backend, sensors.len());
         let stage = self.rows_stage(backend, sensors.len());
-        let of_portion =
-            |own: &[usize]| self.rows(own, None, backend, &stage, |group, rows| keep(&own[group], rows));
+        let of_portion = |portion: &[usize]| {
+            self.rows(portion, None, backend, &stage, |group, rows| keep(&portion[group], rows))
+        };
         Ok(portions.run(sensors.chunks(portions.vectors), of_portion)?.into_iter().flatten().collect())
     }
 
     /// Where the rows of so many sensors are best computed.
     pub fn backend_for_rows(&self, sensors: usize, backend: &Backend) -> Backend {
         backend.for_job(|precision| {
-            self.transport().map_or(Job::NOTHING, |own| own.job(own.vectors_for(sensors), precision))
+            self.transport()
+                .map_or(Job::NOTHING, |transport| transport.job(transport.vectors_for(sensors), precision))
         })
     }
 

@@ -4,7 +4,7 @@ use crate::linalg::{Dense, dense};
 use std::ops::Range;
 
 /// Of a time, as a share of the final time.
-const ROUNDING: f64 = 1e-14;
+const TIME_ROUNDING: f64 = 1e-14;
 
 /// What one step adds to the mean over a window.
 #[derive(Clone, Copy)]
@@ -21,7 +21,7 @@ pub(crate) fn shares(window: [f64; 2], steps: usize, final_time: f64) -> Vec<Sha
     // In steps. A time that is a step up to rounding is that step, so that it needs no later one.
     let position = |time: f64| {
         let exact = (time / final_time * steps as f64).clamp(0.0, steps as f64);
-        if (exact - exact.round()).abs() < ROUNDING * steps as f64 { exact.round() } else { exact }
+        if (exact - exact.round()).abs() < TIME_ROUNDING * steps as f64 { exact.round() } else { exact }
     };
     let [start, end] = window.map(position);
     let last = (end.ceil() as usize).max(1);

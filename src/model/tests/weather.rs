@@ -19,7 +19,7 @@ fn adjoint_sweeps_are_the_transpose_of_forward_sweeps() {
         "grid = [3, 3], every = 0.5",
     ];
     for (backend, (tolerance, seeds)) in backends([(1e-10, 12), (1e-9, 2), (3e-5, 4)]) {
-        for (seed, sensors) in (0..seeds).flat_map(|seed| sensors.map(|own| (seed, own))) {
+        for (seed, sensors) in (0..seeds).flat_map(|seed| sensors.map(|keys| (seed, keys))) {
             let problem = random_yard(seed, "", sensors);
             let mut generator = generator(seed, 9);
             let values: Vec<Dense> =
@@ -168,7 +168,7 @@ fn the_squared_error_over_simulated_episodes_is_phi() {
     let samples = Vec::from_iter((0..4 * TRUTHS).map(|seed| squared_error(&episode(seed), seed)));
     let count = samples.len() as f64;
     let mean = samples.iter().sum::<f64>() / count;
-    let standard_error = (samples.iter().map(|own| (own - mean).powi(2)).sum::<f64>()).sqrt() / count;
+    let standard_error = (samples.iter().map(|sample| (sample - mean).powi(2)).sum::<f64>()).sqrt() / count;
     assert!(
         standard_error < 0.05 * mean && (mean - design.phi()).abs() < 3.0 * standard_error,
         "{mean}, {}",

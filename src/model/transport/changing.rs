@@ -16,7 +16,7 @@ use std::ops::Range;
 /// Initial states of size 1 that show how long it matters: a uniform one, and the rest at random.
 const TRIAL_STATES: usize = 8;
 /// A window that reads less of each than this does not depend on the initial state.
-const FLUSHED: f64 = 1e-11;
+const FLUSHED_READING: f64 = 1e-11;
 /// The most that the states of all forward cases may take: 512 MiB.
 const FORWARD_ENTRIES: usize = 64 << 20;
 
@@ -177,7 +177,7 @@ impl Transport {
             let readings = dense::column(&by_case, case);
             match *unit {
                 Unit::Trial(_) => {
-                    (0..count).for_each(|i| is_live[i % windows] |= readings[i].abs() > FLUSHED)
+                    (0..count).for_each(|i| is_live[i % windows] |= readings[i].abs() > FLUSHED_READING)
                 }
                 Unit::Constant(load) if load == inputs.len() => known.copy_from_slice(readings),
                 Unit::Constant(input) => inputs[input].copy_from_slice(readings),
@@ -198,9 +198,11 @@ impl Transport {
         let responses = std::mem::take(&mut adjoint.responses);
         let mut by_time = responses.iter().map(|swept| adjoint.rows(swept, 0..sensors.len(), windows));
         let of_inputs = by_time.by_ref().take(self.layout.inputs.len());
-        let inputs = of_inputs.enumerate().map(|(input, own)| self.by_coefficient(input, own)).collect();
-        let known =
-            by_time.next().map_or(vec![0.0; sensors.len() * windows], |own| own.column_sum().data.into());
+        let inputs =
+            of_inputs.enumerate().map(|(input, response)| self.by_coefficient(input, response)).collect();
+        let known = by_time
+            .next()
+            .map_or(vec![0.0; sensors.len() * windows], |response| response.column_sum().data.into());
         Ok(Found { windows, inputs, known, adjoint, error: 0.0 })
     }
 
@@ -247,9 +249,9 @@ impl Transport {
                 watched: None,
             };
             let found = backend.continue_sweep(&sweep, &stage)?;
-            for (all, own) in responses.iter_mut().zip(&found.responses) {
+            for (all, in_stretch) in responses.iter_mut().zip(&found.responses) {
                 for (k, time) in steps.clone().rev().enumerate() {
-                    add_scaled(dense::column_mut(all, time), 1.0, dense::column(own, k));
+                    add_scaled(dense::column_mut(all, time), 1.0, dense::column(in_stretch, k));
                 }
             }
             if let Some(sum) = &mut state_sum {

@@ -31,15 +31,18 @@ impl<'a> Cases<'a> {
     pub fn of_values(transport: &'a Transport, values: &'a [Dense], with_known: bool) -> Self {
         let count = values[0].nrows();
         let terms = || transport.layout.terms.iter().zip(values);
-        let of_term =
-            |wanted: Term| terms().filter(move |(term, _)| **term == wanted).map(|(_, own)| own.clone());
+        let of_term = |wanted: Term| {
+            terms().filter(move |(term, _)| **term == wanted).map(|(_, coefficients)| coefficients.clone())
+        };
         let known = transport.layout.known_initial.as_ref().filter(|_| with_known);
         let known =
             || Dense::from_fn(count, transport.nodes(), |_, node| known.map_or(0.0, |state| state[node]));
-        let inputs: Vec<&Dense> =
-            terms().filter(|(term, _)| matches!(term, Term::Amplitude { .. })).map(|(_, own)| own).collect();
+        let inputs: Vec<&Dense> = terms()
+            .filter(|(term, _)| matches!(term, Term::Amplitude { .. }))
+            .map(|(_, coefficients)| coefficients)
+            .collect();
         let amplitude = move |load: usize, case: usize, time: usize| match inputs.get(load) {
-            Some(own) => own[(case, time.min(own.ncols() - 1))],
+            Some(coefficients) => coefficients[(case, time.min(coefficients.ncols() - 1))],
             None => f64::from(with_known),
         };
         Self {
@@ -65,7 +68,10 @@ impl Transport {
         let winds = (STRETCH_BYTES / (BYTES_A_NODE * self.nodes())).max(1);
         let stretch_of = |step: &usize| self.physics.wind.index_at(*step) / winds;
         let steps = Vec::from_iter(1..=last);
-        steps.chunk_by(|a, b| stretch_of(a) == stretch_of(b)).map(|own| own[0]..own[0] + own.len()).collect()
+        steps
+            .chunk_by(|a, b| stretch_of(a) == stretch_of(b))
+            .map(|stretch| stretch[0]..stretch[0] + stretch.len())
+            .collect()
     }
 
     /// `direction` turns a forward stepper into the one that is wanted.
@@ -200,19 +206,19 @@ impl Run<'_> {
         run: impl FnOnce(&Sweep<'_>) -> Result<Swept>,
     ) -> Result<Swept> {
         let started = self.cases.starts.partition_point(|&start| start < steps.end).max(1);
-        let own = |block: &Dense| block.rows(0, started).into_owned();
+        let started_rows = |block: &Dense| block.rows(0, started).into_owned();
         let of_load = |load: usize| {
             Dense::from_fn(started, steps.len(), |case, k| {
                 (self.cases.amplitude)(load, case, steps.start + k)
             })
         };
         let amplitudes: Vec<Dense> = (0..loads[0].nrows()).map(of_load).collect();
-        let shapes = self.field_loads.as_ref().map(own);
+        let shapes = self.field_loads.as_ref().map(started_rows);
         let always = Dense::from_element(started, steps.len(), 1.0);
         let swept = run(&Sweep {
             steppers,
             schedule,
-            first: &panel::multiply(&steppers[0].carry, &own(&self.state)),
+            first: &panel::multiply(&steppers[0].carry, &started_rows(&self.state)),
             loads,
             amplitudes: Some(&amplitudes),
             pulses: shapes.as_ref().map(|shapes| Pulses { shapes, amplitudes: &always }),

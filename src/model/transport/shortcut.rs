@@ -20,7 +20,7 @@ const TRIALS: usize = 6;
 /// The others only test the fit.
 const FITTED_TRIALS: usize = 4;
 /// No reading of any trial is off by more than this share of the largest.
-const TOLERANCE: f64 = 1e-12;
+const FIT_TOLERANCE: f64 = 1e-12;
 /// The longer step has this many times √lags ordinary ones, which needs the fewest terms.
 const STEP_FACTOR: f64 = 0.27;
 /// About 5 √lags terms are usual. More than these would save too little.
@@ -34,7 +34,7 @@ const MOST_WINDOWS: usize = 4;
 /// The most candidates in the fit. All are tested.
 const FITTED_CANDIDATES: usize = 256;
 /// Of all forward vectors' readings: 256 MiB.
-const MOST_ENTRIES: usize = 32 << 20;
+const MOST_READING_ENTRIES: usize = 32 << 20;
 
 pub(crate) struct Shortcut {
     /// For each load: candidates × lags.
@@ -83,7 +83,7 @@ impl Transport {
         let reads_late = || windows::spans(self.windows()).iter().all(|span| 2 * span.start >= lags);
         let has_polynomial = || lags >= FEWEST_LAGS && self.windows().nrows() <= MOST_WINDOWS && reads_late();
         self.probes.len() >= CANDIDATES_A_VECTOR * vectors
-            && self.probes.len() * vectors * lags <= MOST_ENTRIES
+            && self.probes.len() * vectors * lags <= MOST_READING_ENTRIES
             && (!self.has_initial_state() || has_polynomial())
             // The terms oscillate, so an iteration would have no guess.
             && !steady.forward.prefers_iteration()
@@ -145,7 +145,7 @@ fn fit(terms: &[Dense], readings: &[Dense]) -> Option<Dense> {
     // One factorisation holds the least-squares fits of every length.
     let r = dense::owned(view(&system).qr().thin_R());
     let allowed = DVector::from_fn(windows, |window, _| {
-        TOLERANCE * readings.iter().map(|own| largest(dense::column(own, window))).fold(0.0, f64::max)
+        FIT_TOLERANCE * readings.iter().map(|trial| largest(dense::column(trial, window))).fold(0.0, f64::max)
     });
     let may_pass = |length: &usize| {
         let misfit = |window: usize| r.view_range(*length.., count + window).norm();
@@ -196,7 +196,7 @@ mod tests {
     fn readings_that_no_polynomial_gives_are_not_fitted() {
         let mut generator = crate::random::generator(0, 0);
         let terms = [(); super::TRIALS].map(|()| crate::random::normal(&mut generator, 100, 20));
-        let mut readings = terms.each_ref().map(|own| own.columns(3, 1) * 2.0);
+        let mut readings = terms.each_ref().map(|trial| trial.columns(3, 1) * 2.0);
         assert_eq!(super::fit(&terms, &readings).unwrap().ncols(), 4);
         readings[super::TRIALS - 1][(57, 0)] += 1e-9;
         assert!(super::fit(&terms, &readings).is_none());

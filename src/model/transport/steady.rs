@@ -13,7 +13,7 @@ use std::sync::Arc;
 /// A forward sweep for responses hands back its states this many steps at a time.
 const STATES_AT_ONCE: usize = 32;
 /// By which the sums of two windows' weights may differ, though both are 1.
-const WEIGHT_ROUNDING: f64 = 8.0 * f64::EPSILON;
+const WINDOW_WEIGHT_ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 pub(crate) struct Steady {
     pub forward: Stepper,
@@ -51,7 +51,7 @@ impl Transport {
         let of_steps = self.windows().columns(1, lags).into_owned();
         let mut weights = vec![Dense::zeros(0, lags)];
         weights.extend(self.has_initial_state().then(|| of_steps.clone()));
-        weights.extend(self.has(Term::SourceField).then(|| differences(sums_from_each_column(of_steps))));
+        weights.extend(self.has(Term::SourceField).then(|| row_differences(sums_from_each_column(of_steps))));
         let steady = self.steady();
         let steppers = [&steady.adjoint];
         let first = self.probe_rows(sensors);
@@ -83,7 +83,7 @@ impl Transport {
             inputs: of_inputs
                 .iter()
                 .enumerate()
-                .map(|(input, own)| self.by_coefficient(input, by_time(own)))
+                .map(|(input, response)| self.by_coefficient(input, by_time(response)))
                 .collect(),
             source_field,
             initial_state,
@@ -164,9 +164,9 @@ impl Transport {
             let steppers = [stepper];
             let sweep = Sweep { watched: watched.as_deref(), ..Sweep::new(&steppers, &first, &each_state) };
             let swept = backend.continue_sweep(&sweep, stage)?;
-            for (vector, own) in series.iter_mut().enumerate() {
+            for (vector, of_vector) in series.iter_mut().enumerate() {
                 for (step, states) in (start..).zip(&swept.sums) {
-                    for (reading, probe) in dense::column_mut(own, step).iter_mut().zip(&probes) {
+                    for (reading, probe) in dense::column_mut(of_vector, step).iter_mut().zip(&probes) {
                         *reading =
                             probe.iter().map(|&(place, weight)| weight * states[(vector, place)]).sum();
                     }
@@ -201,12 +201,12 @@ fn sums_from_each_column(mut weights: Dense) -> Dense {
 }
 
 /// Each row less the one before. Windows that follow each other then differ at few lags, and each step adds to few sums.
-fn differences(mut weights: Dense) -> Dense {
+fn row_differences(mut weights: Dense) -> Dense {
     for lag in 0..weights.ncols() {
         let column = dense::column_mut(&mut weights, lag);
         for window in (1..column.len()).rev() {
             let difference = column[window] - column[window - 1];
-            let is_rounding = difference.abs() <= WEIGHT_ROUNDING * column[window];
+            let is_rounding = difference.abs() <= WINDOW_WEIGHT_ROUNDING * column[window];
             column[window] = if is_rounding { 0.0 } else { difference };
         }
     }
@@ -234,14 +234,17 @@ pub(super) fn by_groups(swept: Swept, groups: &[Range<usize>]) -> Vec<Swept> {
 /// Turns a block for each window into rows that run sensor by sensor.
 fn interleave(blocks: &[Dense]) -> Dense {
     /// Windows that fill a cache line of the result.
-    const TOGETHER: usize = 8;
+    const WINDOWS_AT_ONCE: usize = 8;
     let windows = blocks.len();
     let height = blocks[0].nrows() * windows;
     let mut rows = Dense::zeros(height, blocks[0].ncols());
-    for (first, blocks) in (0..).step_by(TOGETHER).zip(blocks.chunks(TOGETHER)) {
+    for (first, blocks) in (0..).step_by(WINDOWS_AT_ONCE).zip(blocks.chunks(WINDOWS_AT_ONCE)) {
         for (j, column) in rows.as_mut_slice().chunks_exact_mut(height).enumerate() {
-            for (sensor, own) in column.chunks_exact_mut(windows).enumerate() {
-                own[first..].iter_mut().zip(blocks).for_each(|(place, block)| *place = block[(sensor, j)]);
+            for (sensor, of_sensor) in column.chunks_exact_mut(windows).enumerate() {
+                of_sensor[first..]
+                    .iter_mut()
+                    .zip(blocks)
+                    .for_each(|(place, block)| *place = block[(sensor, j)]);
             }
         }
     }
