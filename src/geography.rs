@@ -11,7 +11,7 @@ const ECCENTRICITY_SQUARED: f64 = 6.694_379_990_14e-3;
 pub(crate) struct Origin(pub [f64; 2]);
 
 /// From the Earth's centre.
-fn position(degrees: [f64; 2]) -> Vector3<f64> {
+fn geocentric(degrees: [f64; 2]) -> Vector3<f64> {
     let [(sin_lon, cos_lon), (sin_lat, cos_lat)] = degrees.map(|angle| angle.to_radians().sin_cos());
     let radius = EQUATOR_RADIUS / (1.0 - ECCENTRICITY_SQUARED * sin_lat * sin_lat).sqrt();
     radius * Vector3::new(cos_lat * cos_lon, cos_lat * sin_lon, (1.0 - ECCENTRICITY_SQUARED) * sin_lat)
@@ -27,7 +27,7 @@ impl Origin {
     /// Rounded to about a metre, so that a note can state it exactly.
     pub fn amid(places: &[[f64; 2]]) -> Self {
         Self(
-            degrees(places.iter().map(|&place| position(place)).sum())
+            degrees(places.iter().map(|&place| geocentric(place)).sum())
                 .map(|angle| (angle * 1e5).round() / 1e5),
         )
     }
@@ -39,11 +39,11 @@ impl Origin {
     }
 
     pub fn distance(self, place: [f64; 2]) -> f64 {
-        (position(place) - position(self.0)).norm()
+        (geocentric(place) - geocentric(self.0)).norm()
     }
 
     pub fn to_metres(self, place: [f64; 2]) -> [f64; 2] {
-        self.axes().map(|axis| axis.dot(&(position(place) - position(self.0))))
+        self.axes().map(|axis| axis.dot(&(geocentric(place) - geocentric(self.0))))
     }
 
     #[cfg(any(feature = "report", test))]
@@ -54,7 +54,7 @@ impl Origin {
         for _ in 0..CORRECTIONS {
             let reached = self.to_metres(place);
             let step: Vector3<f64> = (0..2).map(|k| self.axes()[k] * (metres[k] - reached[k])).sum();
-            place = degrees(position(place) + step);
+            place = degrees(geocentric(place) + step);
         }
         place
     }

@@ -48,7 +48,7 @@ impl Rose {
         let smoothed =
             |sector: usize| total(sector) + (total(sector + 1) + total(sector + sectors - 1)) / 2.0;
         let peak = (0..sectors)
-            .filter(|&own| total(own) > 0.0)
+            .filter(|&sector| total(sector) > 0.0)
             .max_by(|&a, &b| smoothed(a).total_cmp(&smoothed(b)))?;
         let in_peak = || blowing.iter().filter(|(wind, _)| sector(*wind) == peak);
         let prevailing =

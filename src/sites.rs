@@ -261,10 +261,10 @@ impl Sites {
         const OFFSET_STREAM: u64 = 1 << 32;
         let mut errors: Vec<f64> = normal(&mut generator(seed, 0), 1, self.len() * per_sensor).data.into();
         let offsets = normal(&mut generator(seed, OFFSET_STREAM), 1, self.len());
-        for (sensor, own) in errors.chunks_exact_mut(per_sensor).enumerate() {
-            self.whitening(sensor, 0..per_sensor).correlate(own);
+        for (sensor, sensor_errors) in errors.chunks_exact_mut(per_sensor).enumerate() {
+            self.whitening(sensor, 0..per_sensor).correlate(sensor_errors);
             let offset = self.offset(sensor) * offsets[sensor];
-            own.iter_mut().for_each(|error| *error = self.noise[sensor] * *error + offset);
+            sensor_errors.iter_mut().for_each(|error| *error = self.noise[sensor] * *error + offset);
         }
         errors
     }

@@ -147,8 +147,9 @@ pub(crate) fn random_scenarios(seed: u64, candidates: usize, per_sensor: usize, 
     let scenarios = 1 + seed as usize % 3;
     let mut map = |columns: usize| {
         let fading = Dense::from_fn(per_sensor, per_sensor, |_, k| 0.2f64.powi(k as i32));
-        let own = |_| normal(per_sensor, per_sensor).component_mul(&fading) * normal(per_sensor, columns);
-        crate::linalg::dense::stack((0..candidates).map(own).collect(), columns)
+        let sensor_rows =
+            |_| normal(per_sensor, per_sensor).component_mul(&fading) * normal(per_sensor, columns);
+        crate::linalg::dense::stack((0..candidates).map(sensor_rows).collect(), columns)
     };
     let primary =
         Parameter::by_scenario("m", Role::Primary, Vec::from_iter((0..scenarios).map(|_| map(rank))));
@@ -172,8 +173,9 @@ pub(crate) fn random_scenarios(seed: u64, candidates: usize, per_sensor: usize, 
 pub(crate) fn all_plans(problem: &Problem) -> Vec<Plan> {
     let by_sensor =
         [Plan::DataSpace, Plan::ParameterSpace].map(|plan| [Readings::All, Readings::Compressed].map(plan));
-    let is_steady =
-        |own: &crate::model::Scenario| own.model.transport().is_some_and(|own| own.physics.wind.is_steady());
+    let is_steady = |scenario: &crate::model::Scenario| {
+        scenario.model.transport().is_some_and(|transport| transport.physics.wind.is_steady())
+    };
     let by_forward_sweeps = |transport: &crate::model::Transport| {
         let initial_state = transport.layout.inputs.len();
         let is_in_goal = || problem.goals.iter().any(|goal| goal.involves(initial_state));
@@ -184,7 +186,8 @@ pub(crate) fn all_plans(problem: &Problem) -> Vec<Plan> {
             None => Some(Plan::ByInput(Readings::All)),
         }
     };
-    let transport = problem.model().transport().filter(|own| !own.has(crate::model::Term::SourceField));
+    let transport =
+        problem.model().transport().filter(|transport| !transport.has(crate::model::Term::SourceField));
     by_sensor.into_iter().flatten().chain(transport.and_then(by_forward_sweeps)).collect()
 }
 

@@ -71,12 +71,12 @@ pub(crate) fn counted(count: usize, noun: &str) -> String {
 
 /// The first few items, and how many more there are.
 pub(crate) fn listed<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
-    const SHOWN: usize = 12;
+    const SHOWN_ITEMS: usize = 12;
     let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
-    if items.len() <= SHOWN {
+    if items.len() <= SHOWN_ITEMS {
         items.join(", ")
     } else {
-        format!("{} and {} more", items[..SHOWN].join(", "), items.len() - SHOWN)
+        format!("{} and {} more", items[..SHOWN_ITEMS].join(", "), items.len() - SHOWN_ITEMS)
     }
 }
 

@@ -13,7 +13,7 @@ use crate::random;
 use serde::Serialize;
 
 const DESIGNS: usize = 10_000;
-const SENSORS: usize = 20;
+const SENSORS_A_DESIGN: usize = 20;
 /// About 100,000 nodes, so that a tile of vectors overflows most GPUs' caches.
 const FINE_MESH: &str = "
     mesh = { outline = [[0, 0], [1, 0], [1, 1], [0, 1]], size = 0.0035 }
@@ -68,15 +68,16 @@ pub(crate) struct Workload {
 impl Workload {
     pub fn new() -> Result<Self> {
         let (problem, mut generator) = (Problem::paper()?, random::generator(0, 0));
-        let designs =
-            (0..DESIGNS).map(|_| random::subset(&mut generator, problem.candidates(), SENSORS)).collect();
+        let designs = (0..DESIGNS)
+            .map(|_| random::subset(&mut generator, problem.candidates(), SENSORS_A_DESIGN))
+            .collect();
         Ok(Self { lags: transport(&problem)?.lags(), problem, designs })
     }
 
     pub fn describe(&self) -> String {
         format!(
             "The built-in problem: {} sweeps of {} steps, then Ψ of \
-             {DESIGNS} designs with {SENSORS} sensors.",
+             {DESIGNS} designs with {SENSORS_A_DESIGN} sensors.",
             self.problem.candidates(),
             self.lags
         )
@@ -118,9 +119,9 @@ impl Workload {
         let design_submissions = counted().submissions;
 
         let mut parity = Parity { psi: 0.0, gradient: 0.0 };
-        for (own, cpu) in evaluations.iter().zip(reference) {
-            let errors: Vec<f64> = own.gradient().iter().zip(cpu.gradient()).map(|(a, b)| a - b).collect();
-            parity.psi = parity.psi.max((own.psi() / cpu.psi() - 1.0).abs());
+        for (on_gpu, cpu) in evaluations.iter().zip(reference) {
+            let errors: Vec<f64> = on_gpu.gradient().iter().zip(cpu.gradient()).map(|(a, b)| a - b).collect();
+            parity.psi = parity.psi.max((on_gpu.psi() / cpu.psi() - 1.0).abs());
             parity.gradient = parity.gradient.max(largest(&errors) / largest(cpu.gradient()));
         }
         let fine = Problem::from_toml(FINE_MESH, "")?;

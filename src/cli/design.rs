@@ -15,7 +15,7 @@ use serde_json::json;
 use std::path::PathBuf;
 use std::time::Instant;
 
-const FILES: [&str; 5] =
+const DESIGN_FILES: [&str; 5] =
     ["design.json", "sensors.csv", "sensors.geojson", "report.html", "figures/sensors.svg"];
 
 #[derive(clap::Args)]
@@ -145,7 +145,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let options = arguments.options(sites)?.suited_to(source.kind())?;
     options.check(sites, constraints)?;
     let to_check = arguments.check.then(|| source.refinable()).transpose()?;
-    arguments.out.iter().try_for_each(|folder| staging::check(folder, &FILES))?;
+    arguments.out.iter().try_for_each(|folder| staging::check(folder, &DESIGN_FILES))?;
     let works_on_host = matches!(options.method, Method::Greedy | Method::Exchange) || !options.is_plain();
     if backend.active_gpu().is_some() && !source.has_sweeps() && works_on_host {
         console

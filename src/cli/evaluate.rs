@@ -45,8 +45,9 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     };
     let asked = DesignOptions { objective: arguments.objective.objective, ..DesignOptions::new() };
     let functional = asked.suited_to(source.kind())?.functional();
-    let values = backend
-        .attempt(|| values(&*source.operators(&backend)?, &designs, functional, criterion, &backend))?;
+    let values = backend.attempt(|| {
+        evaluate_designs(&*source.operators(&backend)?, &designs, functional, criterion, &backend)
+    })?;
     let provenance = if source.kind() == Kind::Table { backend.host().used() } else { backend.used() };
     let cells = |(index, values): (usize, &Values)| values.cells(index, sites);
     let rows = Vec::from_iter(values.iter().enumerate().map(cells));
@@ -74,7 +75,7 @@ struct Values {
 }
 
 /// For alarms, any positive weight is a sensor.
-fn values(
+fn evaluate_designs(
     operators: &Operators,
     designs: &[Vec<f64>],
     functional: Functional,

@@ -17,7 +17,7 @@ use crate::words::counted;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
-const FILES: [&str; 3] = ["posterior.json", "posterior.html", "figures/posterior.svg"];
+const POSTERIOR_FILES: [&str; 3] = ["posterior.json", "posterior.html", "figures/posterior.svg"];
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -63,7 +63,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let mut about =
         format!("From {} of {}.", counted(readings.len(), "reading"), counted(sensors.len(), "sensor"));
     about.extend(measured.notice(&problem).map(|notice| format!(" {notice}.")));
-    arguments.out.iter().try_for_each(|folder| staging::check(folder, &FILES))?;
+    arguments.out.iter().try_for_each(|folder| staging::check(folder, &POSTERIOR_FILES))?;
 
     let posterior = match criterion {
         Criterion::Classical => Posterior::classical(&problem, readings, &known, &backend)?,
@@ -103,7 +103,7 @@ fn by_periods(
     backend: &Backend,
     console: &Console,
 ) -> Result<Reply> {
-    arguments.out.iter().try_for_each(|folder| staging::check(folder, &FILES))?;
+    arguments.out.iter().try_for_each(|folder| staging::check(folder, &POSTERIOR_FILES))?;
     let periods = match arguments.criterion.criterion {
         Criterion::Classical => Periods::classical(problem, &arguments.data, known, backend)?,
         Criterion::Marginal => Periods::new(problem, &arguments.data, backend)?,

@@ -62,8 +62,8 @@ impl Comparisons {
             rival: has_rival.then(|| rival(&operators, design, backend)),
             posterior_std: posterior_std(&operators, design.options.criterion, sensors, backend),
             for_parameters: comparable
-                .filter(|own| !own.goals.is_empty())
-                .map(|own| substitute(&own.without_goals(), &objective, design, backend)),
+                .filter(|problem| !problem.goals.is_empty())
+                .map(|problem| substitute(&problem.without_goals(), &objective, design, backend)),
             losses: objective.losses(sensors)?,
             prevailing: steady.map(|steady| substitute(&steady, &objective, design, backend)),
             mean_plume: problem.and_then(|problem| MeanPlume::of(&problem, backend).ok()?),

@@ -17,12 +17,12 @@ use std::sync::Arc;
 const RANDOM_DESIGNS: [usize; 2] = [40, 100];
 const RANDOM_WORK: f64 = 1e9;
 /// Design sizes at which the bound and the random designs are computed.
-const SIZES: usize = 5;
+const DESIGN_SIZES: usize = 5;
 /// The curve goes half as far again as the design, and at least this many sensors.
 const FEWEST_MORE: usize = 3;
 /// Random designs come from a random sample of this many candidates, or of the next if each takes sweeps.
-const SAMPLE: usize = 2048;
-const SAMPLE_ON_DEMAND: usize = 96;
+const SAMPLED_CANDIDATES: usize = 2048;
+const SAMPLED_CANDIDATES_ON_DEMAND: usize = 96;
 /// The sample has at least this many candidates for each sensor, so that its designs differ.
 const SAMPLE_A_SENSOR: usize = 3;
 
@@ -57,10 +57,11 @@ impl Growth {
 
         let coarse = score.coarse(&order);
         let guide = coarse.as_ref().unwrap_or(&score);
-        let mut bounds = bounds(guide, &rules, &order, &sizes)?;
-        let own_bound = outcome.design.lower_bound().or(outcome.design.information_bound().map(|most| -most));
-        if let (Some(own), Ok(place)) = (own_bound, sizes.binary_search(&count)) {
-            bounds[place] = bounds[place].max(own);
+        let mut bounds = bounds_by_size(guide, &rules, &order, &sizes)?;
+        let design_bound =
+            outcome.design.lower_bound().or(outcome.design.information_bound().map(|most| -most));
+        if let (Some(bound), Ok(place)) = (design_bound, sizes.binary_search(&count)) {
+            bounds[place] = bounds[place].max(bound);
         }
         // A bound for more sensors holds for fewer too.
         (1..bounds.len()).rev().for_each(|k| bounds[k - 1] = bounds[k - 1].max(bounds[k]));
@@ -86,9 +87,10 @@ impl Growth {
 }
 
 /// Closer together at the start, where Φ falls fastest, and with the design's own.
-fn sizes(first: usize, last: usize, own: usize) -> Vec<usize> {
-    let spread = (0..SIZES).map(|k| first + last.saturating_sub(first) * k * k / (SIZES - 1).pow(2));
-    let mut sizes: Vec<usize> = spread.chain([own.max(first)]).collect();
+fn sizes(first: usize, last: usize, design_size: usize) -> Vec<usize> {
+    let spread =
+        (0..DESIGN_SIZES).map(|k| first + last.saturating_sub(first) * k * k / (DESIGN_SIZES - 1).pow(2));
+    let mut sizes: Vec<usize> = spread.chain([design_size.max(first)]).collect();
     sizes.sort_unstable();
     sizes.dedup();
     sizes
@@ -96,8 +98,8 @@ fn sizes(first: usize, last: usize, own: usize) -> Vec<usize> {
 
 /// Φ of the first so many sensors of an order, from `fewest` on.
 fn prefixes(objective: &Objective<'_>, order: &[usize], fewest: usize) -> Result<Vec<(f64, f64)>> {
-    let own = objective.restricted_to(order)?;
-    let mut state = Conditioned::new(&own, &[])?;
+    let restricted = objective.restricted_to(order)?;
+    let mut state = Conditioned::new(&restricted, &[])?;
     let mut points = vec![(0.0, objective.prior_trace)];
     for place in 0..order.len() {
         state.add(place)?;
@@ -106,7 +108,7 @@ fn prefixes(objective: &Objective<'_>, order: &[usize], fewest: usize) -> Result
     Ok(points.split_off(fewest))
 }
 
-fn bounds(guide: &Gaussian<'_>, rules: &Rules, order: &[usize], sizes: &[usize]) -> Result<Vec<f64>> {
+fn bounds_by_size(guide: &Gaussian<'_>, rules: &Rules, order: &[usize], sizes: &[usize]) -> Result<Vec<f64>> {
     let objective = &guide.objective;
     let at_size = |&size: &usize| {
         let start = &order[..size.min(order.len())];
@@ -133,7 +135,7 @@ fn bounds(guide: &Gaussian<'_>, rules: &Rules, order: &[usize], sizes: &[usize])
 
 /// The fixed candidates and some of the free ones, in ascending order.
 fn sample(objective: &Objective<'_>, rules: &Rules, longest: usize, seed: u64) -> Vec<usize> {
-    let usual = if objective.is_on_demand() { SAMPLE_ON_DEMAND } else { SAMPLE };
+    let usual = if objective.is_on_demand() { SAMPLED_CANDIDATES_ON_DEMAND } else { SAMPLED_CANDIDATES };
     let size = usual.max(SAMPLE_A_SENSOR * longest).min(rules.free.len());
     let drawn = random::subset(&mut random::generator(seed, 0), rules.free.len(), size);
     let mut pool: Vec<usize> =

@@ -76,13 +76,14 @@ impl MeanPlume {
         }
         let most = if first.physics.wind.is_steady() { STEADY_WINDS } else { CHANGING_WINDS };
         let mut sample: Vec<(&Scenario, f64)> =
-            problem.scenarios.iter().map(|own| (own, own.label.weight)).collect();
+            problem.scenarios.iter().map(|scenario| (scenario, scenario.label.weight)).collect();
         if sample.len() > most {
-            sample = evenly(&sample, most).into_iter().map(|own| (own, 1.0 / most as f64)).collect();
+            sample =
+                evenly(&sample, most).into_iter().map(|scenario| (scenario, 1.0 / most as f64)).collect();
         }
         let states = backend
             .portions(1)
-            .run(sample.iter().filter_map(|(own, _)| own.model.transport()), |transport| {
+            .run(sample.iter().filter_map(|(scenario, _)| scenario.model.transport()), |transport| {
                 transport.mean_state(&values, backend).inspect(|_| transport.release())
             })?;
         let mut mean = vec![0.0; first.nodes()];

@@ -11,7 +11,7 @@ use crate::operators::Held;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-const FORMAT: u32 = 1;
+const RECORD_FORMAT: u32 = 1;
 
 #[derive(Serialize)]
 pub(crate) struct Record<'a> {
@@ -91,14 +91,15 @@ impl<'a> Outcome<'a> {
     pub(crate) fn record(self) -> Record<'a> {
         let Self { operators, design, check, earlier } = self;
         let spread = |spread: &GoalSpread| json!({ "name": spread.name(), "unit": spread.unit(), "prior_std": spread.prior_std(), "std": spread.std() });
-        let nuisance = |own: &Nuisance| json!({ "name": own.name(), "phi_if_known": own.phi_if_known() });
+        let nuisance =
+            |nuisance: &Nuisance| json!({ "name": nuisance.name(), "phi_if_known": nuisance.phi_if_known() });
         let validation = |found: &Validation| json!({ "folds": found.folds(), "phi_without_sensors": found.phi_without_sensors(), "shows_gain": found.shows_gain() });
         let sites = &operators.summary.sites;
         let sensors = || design.sensors().iter().copied();
         let scenarios = operators.summary.scenarios.iter().zip(design.phi_by_scenario());
         let has_model = operators.kind() != Kind::Table;
         Record {
-            format: FORMAT,
+            format: RECORD_FORMAT,
             provenance: &design.provenance,
             criterion: has_model.then_some(design.options.criterion.name()),
             objective: design.options.functional().name(),

@@ -4,7 +4,7 @@ use super::page::Figure;
 use super::svg::{CHARACTER, Canvas, Key, Scale, TOP, WIDTH, extent, shortened, stroke};
 use crate::words::rounded;
 
-const HEIGHT: f64 = 270.0;
+const PLOT_HEIGHT: f64 = 270.0;
 /// A longer line is thinned to the highs and lows that its pixels show.
 const LINE_POINTS: usize = 2000;
 
@@ -41,7 +41,7 @@ pub(crate) struct Chart {
     pub x_range: Option<[f64; 2]>,
 }
 
-fn thinned(points: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
+fn thinned_curve(points: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
     if points.len() <= LINE_POINTS {
         return points;
     }
@@ -70,7 +70,7 @@ impl Chart {
         colour: &'static str,
         points: impl IntoIterator<Item = (f64, f64)>,
     ) {
-        let points = thinned(points.into_iter().map(|(x, y)| [x, y]).collect());
+        let points = thinned_curve(points.into_iter().map(|(x, y)| [x, y]).collect());
         self.series.push(Series { label: label.into(), style, colour, points });
     }
 
@@ -93,7 +93,7 @@ impl Chart {
             );
             Scale::new(range, pixels, self.log[axis] && range[0] > 0.0).padded()
         };
-        let y = scale(1, [TOP + HEIGHT, TOP]);
+        let y = scale(1, [TOP + PLOT_HEIGHT, TOP]);
         let mut x = scale(0, [y.label_width() + 40.0, WIDTH - 22.0]);
         x.whole = self.labels[0] != "time" && all(0).all(|value| value.fract() == 0.0);
         x.has_dates = self.has_dates;
@@ -151,7 +151,7 @@ impl Series {
 /// Horizontal bars from zero, each with its label, value and colour.
 pub(crate) fn bars(name: &str, title: &str, quantity: &str, bars: &[(String, f64, &'static str)]) -> Figure {
     const LABEL: usize = 26;
-    let pitch = (HEIGHT / bars.len().max(1) as f64).clamp(16.0, 44.0);
+    let pitch = (PLOT_HEIGHT / bars.len().max(1) as f64).clamp(16.0, 44.0);
     let left =
         22.0 + CHARACTER * bars.iter().map(|bar| bar.0.chars().count().min(LABEL)).max().unwrap_or(0) as f64;
     let x = Scale::new(extent(bars.iter().map(|bar| bar.1).chain([0.0])), [left, WIDTH - 70.0], false);

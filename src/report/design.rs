@@ -17,7 +17,7 @@ use crate::outcome::{Comparisons, Growth, Outcome, is_useful_ceiling, share};
 use crate::sites::Sites;
 use crate::words::{percent, rounded};
 
-const SHOWN_BARS: usize = 30;
+const SHOWN_SENSOR_BARS: usize = 30;
 
 pub(super) fn page(outcome: Outcome<'_>, comparisons: &Comparisons) -> Page {
     let Outcome { operators, design, .. } = outcome;
@@ -48,7 +48,7 @@ pub(super) fn page(outcome: Outcome<'_>, comparisons: &Comparisons) -> Page {
         ignoring(&mut page, operators, pair, atlas.as_ref());
     }
     if !design.sensors().is_empty() {
-        losses(&mut page, &summary.sites, design, &comparisons.losses);
+        add_losses(&mut page, &summary.sites, design, &comparisons.losses);
     }
     page
 }
@@ -61,10 +61,13 @@ fn omissions(comparisons: &Comparisons) -> Vec<String> {
             comparisons.trade_off.as_ref().and_then(|found| found.as_ref().err()),
         ),
         ("The other criterion's design", comparisons.rival.as_ref().and_then(|rival| rival.as_ref().err())),
-        ("The design for the whole", comparisons.for_parameters.as_ref().and_then(|own| own.as_ref().err())),
+        (
+            "The design for the whole",
+            comparisons.for_parameters.as_ref().and_then(|substitute| substitute.as_ref().err()),
+        ),
         (
             "The design for the prevailing wind",
-            comparisons.prevailing.as_ref().and_then(|own| own.as_ref().err()),
+            comparisons.prevailing.as_ref().and_then(|substitute| substitute.as_ref().err()),
         ),
     ];
     let sentence = |(what, error): (&str, Option<&crate::Error>)| {
@@ -167,17 +170,17 @@ fn uncertainty(
     let mut start = 0;
     let primaries = &operators.summary.primaries;
     for (index, primary) in primaries.iter().enumerate() {
-        let own = start..start + primary.size;
-        start = own.end;
+        let coefficients = start..start + primary.size;
+        start = coefficients.end;
         if shares_a_figure(primary.axis, primary.size, primaries.len()) {
-            let [before, after] =
-                [&prior, posterior].map(|std| [0.0, std[own.clone()].iter().sum::<f64>() / own.len() as f64]);
+            let [before, after] = [&prior, posterior]
+                .map(|std| [0.0, std[coefficients.clone()].iter().sum::<f64>() / coefficients.len() as f64]);
             shared.push(Row { name: primary.name.clone(), before, after, estimate: None });
             continue;
         }
         let curves = [
-            Curve::new("prior", &prior[own.clone()], Style::Dashed, GREY),
-            Curve::new("posterior", &posterior[own], Style::Line, BLUE),
+            Curve::new("prior", &prior[coefficients.clone()], Style::Dashed, GREY),
+            Curve::new("posterior", &posterior[coefficients], Style::Line, BLUE),
         ];
         let name = format!("std-{}", file_stem(index, &primary.name));
         let title = format!("Uncertainty of “{}”", primary.name);
@@ -230,7 +233,7 @@ fn ignoring(
     page.section("What ignoring the secondary uncertainty would cost", &text, figures);
 }
 
-fn losses(page: &mut Page, sites: &Sites, design: &Design, losses: &[f64]) {
+fn add_losses(page: &mut Page, sites: &Sites, design: &Design, losses: &[f64]) {
     let mut ranked: Vec<_> = design
         .sensors()
         .iter()
@@ -238,14 +241,14 @@ fn losses(page: &mut Page, sites: &Sites, design: &Design, losses: &[f64]) {
         .map(|(&sensor, &loss)| (sites.label(sensor), loss, BLUE))
         .collect();
     ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
-    ranked.truncate(SHOWN_BARS);
+    ranked.truncate(SHOWN_SENSOR_BARS);
     let text = format!(
         "The loss of sensor {} would hurt most: Φ would rise by {}.",
         ranked[0].0,
         percent(share(ranked[0].1, design.phi()))
     );
-    let title = if losses.len() > SHOWN_BARS {
-        format!("The {SHOWN_BARS} most needed sensors")
+    let title = if losses.len() > SHOWN_SENSOR_BARS {
+        format!("The {SHOWN_SENSOR_BARS} most needed sensors")
     } else {
         "Sensors, most needed first".into()
     };

@@ -25,7 +25,7 @@ pub(crate) fn verdict(
     goals: &[GoalEstimate],
     misfit: f64,
 ) -> Vec<String> {
-    const SPOKEN: usize = 12;
+    const SPOKEN_PARAMETERS: usize = 12;
     let of_goal = |goal: &GoalEstimate| {
         format!(
             "{}: {}, where the prior said {} ± {}.",
@@ -45,9 +45,10 @@ pub(crate) fn verdict(
         format!("{}: on average {average}. It runs from {low} to {high}, typically ± {std}.", estimate.name())
     };
     let mut sentences: Vec<String> =
-        goals.iter().map(of_goal).chain(estimates.iter().take(SPOKEN).map(of_parameter)).collect();
+        goals.iter().map(of_goal).chain(estimates.iter().take(SPOKEN_PARAMETERS).map(of_parameter)).collect();
     sentences.extend(
-        (estimates.len() > SPOKEN).then(|| format!("The tables have {} more.", estimates.len() - SPOKEN)),
+        (estimates.len() > SPOKEN_PARAMETERS)
+            .then(|| format!("The tables have {} more.", estimates.len() - SPOKEN_PARAMETERS)),
     );
     sentences.push(format!(
         "Intervals are at 95%. The misfit is {}, where up to about 1 is expected.",

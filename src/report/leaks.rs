@@ -15,10 +15,10 @@ pub(super) const ASSUMPTION: &str = "An alarm counts only the leak's own rise in
 model error, and so no false alarms.";
 /// A larger fall of the share detected on other episodes would change what a user does.
 const TOLERATED_FALL: f64 = 0.05;
-const COMPASS: [&str; 8] =
+const COMPASS_NAMES: [&str; 8] =
     ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"];
 /// The curve of the share detected has so many points, and starts at this share of the smallest rate.
-const SIZES: usize = 120;
+const CURVE_RATES: usize = 120;
 const SMALLEST_SHOWN: f64 = 0.03;
 
 /// The unit in which a problem's times are shown.
@@ -170,13 +170,14 @@ fn by_size(outcome: Outcome<'_>, leaks: &Leaks, study: &AlarmStudy, alarms: &Ala
         }
     };
     let smallest = SMALLEST_SHOWN * leaks.rates.iter().copied().fold(f64::INFINITY, f64::min);
-    let size = |k: usize| smallest * (leaks.largest_credible_rate() / smallest).powf(k as f64 / SIZES as f64);
+    let size =
+        |k: usize| smallest * (leaks.largest_credible_rate() / smallest).powf(k as f64 / CURVE_RATES as f64);
     let rate = leaks.unit.as_ref().map_or("rate".into(), |unit| format!("rate, in {unit}"));
     let mut chart = Chart::new("Detection against the size of the leak", &rate, "share detected, in %");
     let of_design = curve_of(outcome.design.sensors());
     let of_all = curve_of(&Vec::from_iter(0..summary.sites.len()));
-    chart.add("all candidates", Style::Dashed, GREY, (0..=SIZES).map(size).map(of_all));
-    chart.add("this design", Style::Line, BLUE, (0..=SIZES).map(size).map(&of_design));
+    chart.add("all candidates", Style::Dashed, GREY, (0..=CURVE_RATES).map(size).map(of_all));
+    chart.add("this design", Style::Line, BLUE, (0..=CURVE_RATES).map(size).map(&of_design));
     chart.add("the problem's rates", Style::Dots, BLUE, leaks.rates.iter().copied().map(&of_design));
     chart.add("nine in ten", Style::Mark, VERMILION, alarms.reliable_rate().map(&of_design));
     chart.log[0] = true;
@@ -220,10 +221,11 @@ fn by_source(leaks: &Leaks, study: &AlarmStudy) -> Figure {
 /// `None` if all winds come from one direction.
 fn by_wind(leaks: &Leaks, study: &AlarmStudy) -> Option<Figure> {
     let sector = |event: usize| match study.events.sightings[event / leaks.count()].wind {
-        [0.0, 0.0] => COMPASS.len(),
-        wind => (direction(wind) / 360.0 * COMPASS.len() as f64).round() as usize % COMPASS.len(),
+        [0.0, 0.0] => COMPASS_NAMES.len(),
+        wind => (direction(wind) / 360.0 * COMPASS_NAMES.len() as f64).round() as usize % COMPASS_NAMES.len(),
     };
-    let sectors = COMPASS.iter().chain(&["calm"]).zip(missed_by(COMPASS.len() + 1, study, sector));
+    let sectors =
+        COMPASS_NAMES.iter().chain(&["calm"]).zip(missed_by(COMPASS_NAMES.len() + 1, study, sector));
     let blowing = sectors.filter(|(_, (weight, _))| *weight > 0.0);
     let rows = Vec::from_iter(
         blowing.map(|(name, (weight, missed))| (format!("{name} ({})", percent(weight)), missed, VERMILION)),

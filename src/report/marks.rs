@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 
 /// Small dots for a crowd of candidates, of which one stands for all that are within a few pixels.
 pub(super) fn dots(canvas: &mut Canvas, places: impl Iterator<Item = [f64; 2]>) {
-    const PITCH: f64 = 7.0;
+    const MARK_PITCH: f64 = 7.0;
     let mut shown = BTreeMap::new();
     for place in places {
-        shown.entry(place.map(|pixel| (pixel / PITCH) as i64)).or_insert(place);
+        shown.entry(place.map(|pixel| (pixel / MARK_PITCH) as i64)).or_insert(place);
     }
     let style = stroke("#58606a", 1.7) + r#" stroke-linecap="round" opacity="0.6""#;
     canvas.lines(shown.into_values().map(|place| [place; 2]), &style);

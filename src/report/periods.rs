@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
 /// Quantities beyond these are in the table and the JSON alone.
-const SPOKEN: usize = 12;
+const SPOKEN_QUANTITIES: usize = 12;
 const CHARTED: usize = 40;
 
 /// A goal, or a parameter's mean over each period.
@@ -45,7 +45,11 @@ impl Periods {
         };
         let quantities = self.quantities();
         let mut sentences = Vec::from_iter(
-            quantities.iter().filter(|quantity| quantity.is_wanted).take(SPOKEN).filter_map(highest),
+            quantities
+                .iter()
+                .filter(|quantity| quantity.is_wanted)
+                .take(SPOKEN_QUANTITIES)
+                .filter_map(highest),
         );
         sentences.push(format!(
             "There {} from {} to {}. Intervals are at 95%.",

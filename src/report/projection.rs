@@ -20,7 +20,7 @@ const VIRIDIS: [[f64; 3]; 9] = [
 ];
 /// From the land's own grey to an orange that marks stay visible on.
 const SHADES: [[f64; 3]; 3] = [[238.0, 242.0, 246.0], [252.0, 224.0, 170.0], [240.0, 150.0, 60.0]];
-const LEVELS: usize = 128;
+const COLOUR_LEVELS: usize = 128;
 
 #[derive(Clone, Copy)]
 pub(super) enum Palette {
@@ -34,7 +34,7 @@ impl Palette {
             Self::Viridis => &VIRIDIS,
             Self::Shades => &SHADES,
         };
-        let position = level as f64 / (LEVELS - 1) as f64 * (stops.len() - 1) as f64;
+        let position = level as f64 / (COLOUR_LEVELS - 1) as f64 * (stops.len() - 1) as f64;
         let stop = (position as usize).min(stops.len() - 2);
         [0, 1, 2].map(|k| {
             (stops[stop][k] + (position - stop as f64) * (stops[stop + 1][k] - stops[stop][k])) as u8
@@ -109,13 +109,16 @@ impl Raster {
 /// polygon a cell, it stays small for any mesh.
 pub(super) fn image(size: [usize; 2], values: impl Iterator<Item = Option<f64>>, palette: Palette) -> String {
     let pixels: Vec<u8> = values
-        .map(|value| value.map_or(0, |value| 1 + (value * (LEVELS - 1) as f64).round() as u8))
+        .map(|value| value.map_or(0, |value| 1 + (value * (COLOUR_LEVELS - 1) as f64).round() as u8))
         .collect();
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, size[0] as u32, size[1] as u32);
     encoder.set_color(png::ColorType::Indexed);
     encoder.set_palette(
-        [255; 3].into_iter().chain((0..LEVELS).flat_map(|level| palette.colour(level))).collect::<Vec<u8>>(),
+        [255; 3]
+            .into_iter()
+            .chain((0..COLOUR_LEVELS).flat_map(|level| palette.colour(level)))
+            .collect::<Vec<u8>>(),
     );
     encoder.set_trns(vec![0]);
     encoder

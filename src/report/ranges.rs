@@ -6,7 +6,7 @@ use super::svg::{BLUE, CHARACTER, Canvas, INK, Key, Scale, TOP, WIDTH, extent, s
 /// With more rows than this there is no room for their names.
 const NAMED_ROWS: usize = 40;
 const LONGEST_NAME: usize = 26;
-const PITCH: f64 = 20.0;
+const ROW_PITCH: f64 = 20.0;
 const BEFORE: &str = "#c9ced4";
 
 pub(crate) struct Row {
@@ -18,7 +18,7 @@ pub(crate) struct Row {
 
 pub(crate) fn draw(name: &str, title: &str, quantity: &str, rows: &[Row]) -> Figure {
     let is_named = rows.len() <= NAMED_ROWS;
-    let pitch = PITCH * (NAMED_ROWS as f64 / rows.len() as f64).min(1.0);
+    let pitch = ROW_PITCH * (NAMED_ROWS as f64 / rows.len() as f64).min(1.0);
     let longest =
         rows.iter().map(|row| row.name.chars().count().min(LONGEST_NAME)).max().filter(|_| is_named);
     let left = 30.0 + CHARACTER * longest.unwrap_or(0) as f64;

@@ -13,7 +13,7 @@ use crate::words::{amount, counted, listed, percent, rounded};
 /// A smaller share of the prior variance is what rounding alone can remove.
 const NOTHING_SEEN: f64 = 1e-9;
 /// Goals or parameters. Nobody would read more.
-const SPOKEN: usize = 10;
+const SPOKEN_SPREADS: usize = 10;
 
 pub(super) fn quoted<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
     listed(names.into_iter().map(|name| format!("“{name}”")))
@@ -118,8 +118,9 @@ fn spreads(Outcome { operators, design, .. }: Outcome<'_>) -> Vec<String> {
             amount(spread.std(), None)
         )
     };
-    let rest = (spreads.len() > SPOKEN).then(|| format!("The JSON has {} more.", spreads.len() - SPOKEN));
-    spreads.iter().take(SPOKEN).enumerate().map(line).chain(rest).collect()
+    let rest = (spreads.len() > SPOKEN_SPREADS)
+        .then(|| format!("The JSON has {} more.", spreads.len() - SPOKEN_SPREADS));
+    spreads.iter().take(SPOKEN_SPREADS).enumerate().map(line).chain(rest).collect()
 }
 
 pub(super) fn beside_the_fixed(design: &Design) -> Option<String> {
@@ -156,8 +157,11 @@ pub(super) fn assumption(model_error: Option<ModelError>) -> String {
 
 /// The nuisances with Φ if they were known, the lowest first.
 pub(super) fn worst_nuisances(design: &Design) -> Vec<(&str, f64)> {
-    let mut ranked: Vec<_> =
-        design.nuisances().iter().filter_map(|own| Some((own.name(), own.phi_if_known()?))).collect();
+    let mut ranked: Vec<_> = design
+        .nuisances()
+        .iter()
+        .filter_map(|nuisance| Some((nuisance.name(), nuisance.phi_if_known()?)))
+        .collect();
     ranked.sort_by(|a, b| a.1.total_cmp(&b.1));
     ranked
 }

@@ -12,7 +12,7 @@ use crate::rose::{Rose, direction};
 use crate::words::{percent, rounded};
 
 /// More scenarios than this get a curve, and bars for the worst only.
-const SHOWN_BARS: usize = 16;
+const SHOWN_SCENARIO_BARS: usize = 16;
 
 pub(super) fn scenarios(page: &mut Page, Outcome { operators, design, .. }: Outcome<'_>) {
     let summary = &operators.summary;
@@ -26,14 +26,17 @@ pub(super) fn scenarios(page: &mut Page, Outcome { operators, design, .. }: Outc
     let mut ranked: Vec<(&ScenarioLabel, f64)> =
         summary.scenarios.iter().zip(design.phi_by_scenario().iter().copied()).collect();
     ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let has_many = ranked.len() > SHOWN_BARS;
+    let has_many = ranked.len() > SHOWN_SCENARIO_BARS;
     figures.extend(has_many.then(|| spread(&ranked, design)));
     let row = |&(label, phi): &(&ScenarioLabel, f64)| {
         (format!("{} ({})", label.name, percent(label.weight)), phi, BLUE)
     };
-    let rows: Vec<_> = ranked.iter().take(SHOWN_BARS).map(row).collect();
-    let title =
-        if has_many { format!("The {SHOWN_BARS} worst scenarios") } else { "Scenarios, worst first".into() };
+    let rows: Vec<_> = ranked.iter().take(SHOWN_SCENARIO_BARS).map(row).collect();
+    let title = if has_many {
+        format!("The {SHOWN_SCENARIO_BARS} worst scenarios")
+    } else {
+        "Scenarios, worst first".into()
+    };
     figures.push(bars("scenarios", &title, "Φ", &rows));
     page.section(
         "How the design fares in each scenario",
@@ -44,7 +47,7 @@ pub(super) fn scenarios(page: &mut Page, Outcome { operators, design, .. }: Outc
     let dated = |&(label, phi): &(&ScenarioLabel, f64)| {
         Some(vec![label.name.clone(), label.start.as_ref()?.to_string(), rounded(phi, 3)])
     };
-    let episodes = Vec::from_iter(ranked.iter().take(SHOWN_BARS).filter_map(dated));
+    let episodes = Vec::from_iter(ranked.iter().take(SHOWN_SCENARIO_BARS).filter_map(dated));
     if !episodes.is_empty() {
         page.table(&["episode", "from", "Φ"], &episodes);
     }

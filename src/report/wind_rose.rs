@@ -22,7 +22,7 @@ fn at(turn: f64, radius: f64) -> [f64; 2] {
 pub(super) fn draw(rose: &Rose) -> Figure {
     let sectors = rose.shares.len();
     let on_sector = |sector: f64, radius: f64| at(sector / sectors as f64, radius);
-    let longest = rose.shares.iter().map(|own| own.iter().sum()).fold(0.0, f64::max);
+    let longest = rose.shares.iter().map(|by_speed| by_speed.iter().sum()).fold(0.0, f64::max);
     let scale = Scale::new([0.0, 100.0 * longest], [0.0, RADIUS], false);
     let mut canvas = Canvas::new("Where the wind comes from");
     let rings = scale.ticks(30.0);
@@ -55,8 +55,10 @@ pub(super) fn draw(rose: &Rose) -> Figure {
     }
     let labels = speed_labels(rose);
     let mut keys: Vec<(&str, Key<'_>)> = Vec::new();
-    for (class, colour) in
-        COLOURS.iter().enumerate().filter(|(class, _)| rose.shares.iter().any(|own| own[*class] > 0.0))
+    for (class, colour) in COLOURS
+        .iter()
+        .enumerate()
+        .filter(|(class, _)| rose.shares.iter().any(|by_speed| by_speed[*class] > 0.0))
     {
         let swatch = move |canvas: &mut Canvas, x: f64, y: f64| {
             canvas.rectangle([x - 8.0, y - 6.0], [16.0, 12.0], &format!(r#"fill="{colour}""#))

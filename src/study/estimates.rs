@@ -76,9 +76,10 @@ impl Estimator<'_> {
         });
         let [misses, shifts, truth] = [&misses, shifts, &truth].map(|block| prior.times_inner_root(block));
         let products = dense::product(view(&misses), view(&shifts).transpose());
-        let [own, shift] = [misses, shifts].map(|block| block.component_mul(&block).column_sum());
+        let [miss, shift] = [misses, shifts].map(|block| block.component_mul(&block).column_sum());
         let size = truth.norm().max(f64::MIN_POSITIVE);
-        products.map_with_location(|a, b, product| (own[a] + 2.0 * product + shift[b]).max(0.0).sqrt() / size)
+        products
+            .map_with_location(|a, b, product| (miss[a] + 2.0 * product + shift[b]).max(0.0).sqrt() / size)
     }
 }
 

@@ -106,7 +106,7 @@ pub(crate) fn page(problem: &Problem, study: &Study) -> Page {
         "The classical estimate needs a value for the secondary parameters b. The \
          errors are over {SECONDARY_DRAWS} draws of b and {NOISE_DRAWS} of the noise."
     );
-    let mut figures = estimates(study, axis, atlas);
+    let mut figures = estimate_figures(study, axis, atlas);
     figures.extend(errors(study));
     page.section("The estimates", &text, figures);
     page
@@ -170,7 +170,7 @@ fn designs(study: &Study, axis: Axis, atlas: Option<&Atlas<'_>>) -> Vec<Figure> 
     figures
 }
 
-fn estimates(study: &Study, axis: Axis, atlas: Option<&Atlas<'_>>) -> Vec<Figure> {
+fn estimate_figures(study: &Study, axis: Axis, atlas: Option<&Atlas<'_>>) -> Vec<Figure> {
     let map = &study.estimates.map;
     let sound = || {
         [

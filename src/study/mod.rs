@@ -19,7 +19,7 @@ use serde::Serialize;
 
 const PRIOR_SAMPLES: usize = 5;
 /// As shares of the final time.
-const SNAPSHOTS: [f64; 4] = [0.0, 0.4, 0.6, 1.0];
+const SNAPSHOT_TIMES: [f64; 4] = [0.0, 0.4, 0.6, 1.0];
 /// The sizes of design that the penalties aim at, as shares of the size asked for.
 const PENALTY_SIZES: [f64; 8] = [0.2, 0.35, 0.5, 0.7, 0.9, 1.15, 1.4, 1.75];
 
@@ -101,7 +101,7 @@ pub(crate) fn run(problem: &Problem, sensors: Option<usize>, seed: u64, backend:
     let physics = problem.model().physics();
     let steps: Vec<usize> = physics
         .iter()
-        .flat_map(|p| SNAPSHOTS.map(|share| (share * p.steps as f64).round() as usize))
+        .flat_map(|p| SNAPSHOT_TIMES.map(|share| (share * p.steps as f64).round() as usize))
         .collect();
     let prediction =
         problem.model().predict(&(0..truth.len()).map(two_cases).collect::<Vec<_>>(), &steps, backend)?;

@@ -6,7 +6,7 @@ use crate::random;
 const ROWS: usize = 60 * 144;
 const SECONDS_A_ROW: usize = 600;
 /// In m/s towards the east and the north.
-const MEAN: [f64; 2] = [1.5, 0.8];
+const MEAN_WIND: [f64; 2] = [1.5, 0.8];
 /// The weather and the eddies: each one's standard deviation in m/s, and the rows that it lasts.
 const SWINGS: [(f64, f64); 2] = [(2.0, 40.0), (0.8, 2.0)];
 
@@ -20,7 +20,7 @@ pub(super) fn table() -> String {
             let kept = (-1.0 / memory).exp();
             *swing = kept * *swing + size * (1.0 - kept * kept).sqrt() * kick;
         }
-        let wind = [0, 1].map(|k| MEAN[k] + swings[0][k] + swings[1][k]);
+        let wind = [0, 1].map(|k| MEAN_WIND[k] + swings[0][k] + swings[1][k]);
         text += &format!(
             "{},{:.1},{:.0}\n",
             row * SECONDS_A_ROW,

@@ -12,7 +12,7 @@ use crate::words::rounded;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
-const PROBLEM: &str = "problem.toml";
+const PROBLEM_FILE: &str = "problem.toml";
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -47,25 +47,25 @@ impl Template {
     /// Each file's name and text.
     fn files(self) -> Vec<(&'static str, String)> {
         match self {
-            Self::Steady => vec![(PROBLEM, include_str!("steady.toml").into())],
+            Self::Steady => vec![(PROBLEM_FILE, include_str!("steady.toml").into())],
             Self::Pad => vec![
-                (PROBLEM, include_str!("pad.toml").into()),
+                (PROBLEM_FILE, include_str!("pad.toml").into()),
                 ("leaks.csv", include_str!("leaks.csv").into()),
                 ("met.csv", made_up_wind::table()),
             ],
             Self::Yard => vec![
-                (PROBLEM, include_str!("yard.toml").into()),
+                (PROBLEM_FILE, include_str!("yard.toml").into()),
                 ("rose.csv", include_str!("rose.csv").into()),
             ],
-            Self::Room => vec![(PROBLEM, include_str!("room.toml").into())],
+            Self::Room => vec![(PROBLEM_FILE, include_str!("room.toml").into())],
             Self::Network => vec![
-                (PROBLEM, include_str!("../../../examples/network/problem.toml").into()),
+                (PROBLEM_FILE, include_str!("../../../examples/network/problem.toml").into()),
                 ("impacts.csv", include_str!("../../../examples/network/impacts.csv").into()),
                 ("events.csv", include_str!("../../../examples/network/events.csv").into()),
                 ("sites.csv", include_str!("../../../examples/network/sites.csv").into()),
             ],
             Self::Matrices => vec![
-                (PROBLEM, include_str!("matrices.toml").into()),
+                (PROBLEM_FILE, include_str!("matrices.toml").into()),
                 ("pumping.csv", include_str!("pumping.csv").into()),
                 ("recharge.csv", include_str!("recharge.csv").into()),
                 ("wells.csv", include_str!("wells.csv").into()),
@@ -107,7 +107,7 @@ fn problem_on(path: &Path, mesh: &Mesh) -> String {
 
 pub(super) fn run(Arguments { folder, template, mesh }: &Arguments) -> Result<Reply> {
     let files = match mesh {
-        Some(path) => vec![(PROBLEM, problem_on(path, &read_mesh(path, ReadOptions::DOMAIN)?.0))],
+        Some(path) => vec![(PROBLEM_FILE, problem_on(path, &read_mesh(path, ReadOptions::DOMAIN)?.0))],
         None => template.files(),
     };
     for path in files.iter().map(|(name, _)| folder.join(name)) {
@@ -119,7 +119,7 @@ pub(super) fn run(Arguments { folder, template, mesh }: &Arguments) -> Result<Re
         );
     }
     files.iter().rev().try_for_each(|(name, text)| atomic::write_text(&folder.join(name), text))?;
-    let path = folder.join(PROBLEM);
+    let path = folder.join(PROBLEM_FILE);
     let name = path.display();
     let lines = vec![
         format!("Wrote {name}. It runs as it is; edit it, then:"),
