@@ -5,14 +5,14 @@ use moed::{Backend, Criterion, DesignOptions, Method, Operators, Precision, Prob
 use rand::SeedableRng;
 use std::time::Duration;
 
-const STEPS: u64 = 32;
+const SWEEP_STEPS: u64 = 32;
 
 /// The unit square with about so many nodes, and a grid of candidates.
 fn problem(nodes: usize, grid: [usize; 2]) -> Problem {
     let text = format!(
         "mesh = {{ outline = [[0, 0], [1, 0], [1, 1], [0, 1]], size = {} }}
          velocity = {{ constant = [0.3, 0.1] }}
-         transport = {{ diffusion = 0.002, final_time = 0.125, steps = {STEPS} }}
+         transport = {{ diffusion = 0.002, final_time = 0.125, steps = {SWEEP_STEPS} }}
          boundary = [{{ name = 'left', concentration = 0 }}, {{ name = 'bottom', concentration = 0 }}]
          source = [{{ center = [0.4, 0.4], width = 0.05, prior = {{ sigma = 80, length = 0.02 }} }}]
          initial_state = {{ prior = {{ epsilon = 0.0045, alpha = 0.22 }} }}
@@ -44,7 +44,7 @@ fn main() {
         };
     for nodes in [400, 1600, 16_000] {
         let problem = problem(nodes, [8, 8]);
-        measure("sweeps by nodes", nodes, 64 * STEPS, &|backend, bencher| {
+        measure("sweeps by nodes", nodes, 64 * SWEEP_STEPS, &|backend, bencher| {
             bencher.iter(|| Operators::compute(&problem, backend).unwrap());
         });
         measure("sparse products by nodes", nodes, 64 * nodes as u64, &|backend, bencher| {
@@ -62,7 +62,7 @@ fn main() {
         });
         let weights: Vec<Vec<f64>> = designs[..100]
             .iter()
-            .map(|own| (0..256).map(|i| f64::from(own.contains(&i))).collect())
+            .map(|design| (0..256).map(|i| f64::from(design.contains(&i))).collect())
             .collect();
         measure("gradients by sensors", sensors, 100, &|backend, bencher| {
             bencher.iter(|| operators.evaluate(&weights, Criterion::Marginal, backend).unwrap());

@@ -17,7 +17,7 @@ pub type Sites<'py> =
 pub type Mesh<'py> = (Matrix<'py>, Bound<'py, PyArray2<u32>>);
 
 /// Of the squares in which a C-ordered array is copied, so that reading and writing both stay in cache.
-const SIDE: usize = 64;
+const COPY_TILE_SIDE: usize = 64;
 
 #[derive(FromPyObject)]
 enum Reals<'py> {
@@ -87,10 +87,10 @@ pub fn copy<T: Copy + Into<f64>>(array: ArrayView2<'_, T>) -> PyResult<DMatrix<f
         pyo3::exceptions::PyMemoryError::new_err(format!("there is no room for {rows} × {columns} numbers"))
     })?;
     let mut matrix = DMatrix::zeros(rows, columns);
-    for left in (0..columns).step_by(SIDE) {
-        for top in (0..rows).step_by(SIDE) {
-            for column in left..columns.min(left + SIDE) {
-                let wanted = &mut matrix.as_mut_slice()[column * rows..][top..rows.min(top + SIDE)];
+    for left in (0..columns).step_by(COPY_TILE_SIDE) {
+        for top in (0..rows).step_by(COPY_TILE_SIDE) {
+            for column in left..columns.min(left + COPY_TILE_SIDE) {
+                let wanted = &mut matrix.as_mut_slice()[column * rows..][top..rows.min(top + COPY_TILE_SIDE)];
                 wanted.iter_mut().zip(top..).for_each(|(entry, row)| *entry = array[(row, column)].into());
             }
         }

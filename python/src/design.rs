@@ -136,7 +136,7 @@ impl Design {
     }
 
     fn save(&self, py: Python<'_>, runner: &Runner, folder: PathBuf) -> PyResult<()> {
-        let own = self.clone();
-        runner.run(py, move |backend| own.outcome()?.save(folder, backend).map(drop))
+        let design = self.clone();
+        runner.run(py, move |backend| design.outcome()?.save(folder, backend).map(drop))
     }
 }

@@ -37,8 +37,8 @@ impl Operators {
     }
 
     fn save(&self, py: Python<'_>, runner: &Runner, path: PathBuf, compact: bool) -> PyResult<()> {
-        let own = self.0.clone();
-        runner.run(py, move |_| if compact { own.save_compact(path) } else { own.save(path) })
+        let operators = self.0.clone();
+        runner.run(py, move |_| if compact { operators.save_compact(path) } else { operators.save(path) })
     }
 
     fn sites<'py>(&self, py: Python<'py>) -> arrays::Sites<'py> {
@@ -94,16 +94,16 @@ impl Operators {
         criterion: &str,
         objective: &str,
     ) -> PyResult<Values<'py>> {
-        let own = self.0.clone();
+        let operators = self.0.clone();
         let designs: Vec<Vec<f64>> = weights.as_array().outer_iter().map(|row| row.to_vec()).collect();
         let criterion = criterion_of(criterion)?;
         let is_information = objective_of(objective)? == Functional::Information;
         let (found, held_out) = runner.run(py, move |backend| {
             let found = match is_information {
-                true => own.evaluate_information(&designs, criterion, backend)?,
-                false => own.evaluate(&designs, criterion, backend)?,
+                true => operators.evaluate_information(&designs, criterion, backend)?,
+                false => operators.evaluate(&designs, criterion, backend)?,
             };
-            Ok((found, own.phi_held_out(&designs, criterion, backend)?))
+            Ok((found, operators.phi_held_out(&designs, criterion, backend)?))
         })?;
         let each = |value: fn(&Evaluation) -> f64| PyArray1::from_iter(py, found.iter().map(value));
         let gradients = Vec::from_iter(found.iter().map(Evaluation::gradient));

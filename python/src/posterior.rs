@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use std::sync::Arc;
 
 /// Of all draws together: the limit of any dense matrix.
-const MOST_ENTRIES: usize = 400_000_000;
+const MOST_DRAWN_ENTRIES: usize = 400_000_000;
 
 #[pyclass(frozen, module = "moed._native")]
 pub struct Posterior {
@@ -23,8 +23,8 @@ impl Posterior {
     }
 
     fn std<'py>(&self, py: Python<'py>, runner: &Runner, name: String) -> PyResult<Vector<'py>> {
-        let own = self.inner.clone();
-        Ok(runner.run(py, move |_| own.std(&name))?.into_pyarray(py))
+        let posterior = self.inner.clone();
+        Ok(runner.run(py, move |_| posterior.std(&name))?.into_pyarray(py))
     }
 
     fn interval<'py>(&self, py: Python<'py>, runner: &Runner, name: String) -> PyResult<Matrix<'py>> {
@@ -43,8 +43,8 @@ impl Posterior {
         rows: String,
         columns: String,
     ) -> PyResult<Matrix<'py>> {
-        let own = self.inner.clone();
-        Ok(from_matrix(py, runner.run(py, move |_| own.covariance(&rows, &columns))?))
+        let posterior = self.inner.clone();
+        Ok(from_matrix(py, runner.run(py, move |_| posterior.covariance(&rows, &columns))?))
     }
 
     fn samples<'py>(
@@ -54,12 +54,12 @@ impl Posterior {
         count: usize,
         seed: u64,
     ) -> PyResult<Vec<Matrix<'py>>> {
-        let most = MOST_ENTRIES / self.size;
+        let most = MOST_DRAWN_ENTRIES / self.size;
         if !(1..=most).contains(&count) {
             return Err(InputError::new_err(format!("draws is {count}; give from 1 to {most}")));
         }
-        let own = self.inner.clone();
-        let blocks = runner.run(py, move |_| Ok(own.samples(count, seed)))?;
+        let posterior = self.inner.clone();
+        let blocks = runner.run(py, move |_| Ok(posterior.samples(count, seed)))?;
         Ok(blocks.into_iter().map(|block| from_matrix(py, block)).collect())
     }
 

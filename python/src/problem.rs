@@ -113,8 +113,8 @@ impl Problem {
     }
 
     fn coefficients(&self, name: &str) -> PyResult<Coefficients> {
-        let own = self.0.coefficients(name).map_err(exception)?;
-        Ok((own.count(), own.names().map(<[String]>::to_vec), own.times()))
+        let coefficients = self.0.coefficients(name).map_err(exception)?;
+        Ok((coefficients.count(), coefficients.names().map(<[String]>::to_vec), coefficients.times()))
     }
 
     fn scenarios(&self) -> Vec<(&str, f64)> {
@@ -136,8 +136,8 @@ impl Problem {
     }
 
     fn operators(&self, py: Python<'_>, runner: &Runner) -> PyResult<Operators> {
-        let own = self.0.clone();
-        runner.run(py, move |backend| moed::Operators::compute(&own, backend).map(Operators::from))
+        let problem = self.0.clone();
+        runner.run(py, move |backend| moed::Operators::compute(&problem, backend).map(Operators::from))
     }
 
     fn precompute(
@@ -153,14 +153,14 @@ impl Problem {
     }
 
     fn design(&self, py: Python<'_>, runner: &Runner, options: &Options, check: bool) -> PyResult<Design> {
-        let own = self.0.clone();
+        let problem = self.0.clone();
         let criterion = options.criterion;
         let options = options.inner.clone();
         runner.run(py, move |backend| {
-            own.validate(&options)?;
-            let operators = moed::Operators::compute(&own, backend)?;
+            problem.validate(&options)?;
+            let operators = moed::Operators::compute(&problem, backend)?;
             let design = operators.design(&options, backend)?;
-            let check = check.then(|| own.check(design.sensors(), criterion, backend)).transpose()?;
+            let check = check.then(|| problem.check(design.sensors(), criterion, backend)).transpose()?;
             Ok(Design { operators: Arc::new(operators), inner: Arc::new(design), check })
         })
     }
@@ -172,9 +172,9 @@ impl Problem {
         sensors: Vec<usize>,
         criterion: &str,
     ) -> PyResult<(f64, f64, Option<f64>)> {
-        let own = self.0.clone();
+        let problem = self.0.clone();
         let criterion = criterion_of(criterion)?;
-        let check = runner.run(py, move |backend| own.check(&sensors, criterion, backend))?;
+        let check = runner.run(py, move |backend| problem.check(&sensors, criterion, backend))?;
         Ok((check.phi(), check.phi_refined(), check.phi_error()))
     }
 
@@ -186,9 +186,9 @@ impl Problem {
         snapshots: usize,
         seed: u64,
     ) -> PyResult<Simulated<'py>> {
-        let own = self.0.clone();
+        let problem = self.0.clone();
         let found =
-            runner.run(py, move |backend| own.simulate(&borrowed(&truth), snapshots, seed, backend))?;
+            runner.run(py, move |backend| problem.simulate(&borrowed(&truth), snapshots, seed, backend))?;
         let vector = |values: &[f64]| values.to_vec().into_pyarray(py);
         let states = arrays::from_rows(py, found.snapshots(), found.snapshots().first().map_or(0, Vec::len));
         let truth = found.truth().iter().map(|values| vector(values)).collect();
@@ -203,21 +203,22 @@ impl Problem {
         criterion: &str,
         known: Values,
     ) -> PyResult<Posterior> {
-        let own = self.0.clone();
+        let problem = self.0.clone();
         let is_classical = is_classical(criterion, &known)?;
         runner.run(py, move |backend| {
             let readings = match readings {
-                Readings::File(path) => Reading::load(path, &own, backend)?,
+                Readings::File(path) => Reading::load(path, &problem, backend)?,
                 Readings::Listed(all) => all
                     .into_iter()
                     .map(|(sensor, window, value)| Reading::new(sensor, window, value))
                     .collect(),
             };
             let posterior = match is_classical {
-                true => moed::Posterior::classical(&own, &readings, &borrowed(&known), backend)?,
-                false => moed::Posterior::new(&own, &readings, backend)?,
+                true => moed::Posterior::classical(&problem, &readings, &borrowed(&known), backend)?,
+                false => moed::Posterior::new(&problem, &readings, backend)?,
             };
-            let sizes = own.parameters().into_iter().map(|(name, _)| Ok(own.coefficients(name)?.count()));
+            let sizes =
+                problem.parameters().into_iter().map(|(name, _)| Ok(problem.coefficients(name)?.count()));
             let size = readings.len() + sizes.sum::<moed::Result<usize>>()?;
             Ok(Posterior { inner: Arc::new(posterior.into_owned()), size })
         })
@@ -250,5 +251,5 @@ fn is_classical(criterion: &str, known: &Values) -> PyResult<bool> {
 }
 
 fn borrowed(values: &Values) -> Vec<(&str, &[f64])> {
-    values.iter().map(|(name, own)| (name.as_str(), own.as_slice())).collect()
+    values.iter().map(|(name, coefficients)| (name.as_str(), coefficients.as_slice())).collect()
 }

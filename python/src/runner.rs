@@ -14,7 +14,7 @@ pyo3::import_exception!(moed._errors, DeviceError);
 pyo3::import_exception!(moed._errors, NumericalError);
 
 /// Between looks at the signals and the progress.
-const PATIENCE: Duration = Duration::from_millis(100);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// The command's limit.
 const MOST_THREADS: usize = 1024;
 
@@ -132,7 +132,7 @@ impl Runner {
         pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(|| work(&open()?))))));
         let receiver = Mutex::new(receiver);
         loop {
-            match py.detach(|| locked(&receiver).recv_timeout(PATIENCE)) {
+            match py.detach(|| locked(&receiver).recv_timeout(POLL_INTERVAL)) {
                 Ok(Ok(result)) => return result.map_err(exception),
                 Ok(Err(panic)) => return Err(internal_error(panic.as_ref())),
                 Err(RecvTimeoutError::Disconnected) => return Err(internal_error(&())),

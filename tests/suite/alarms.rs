@@ -4,7 +4,7 @@ use super::{Workspace, assert_close, backend_flags, data, indices, numbers, read
 use serde_json::Value;
 
 /// The flags of a reference case, whose name ends in the number of sensors.
-fn flags(name: &str, case: &Value) -> String {
+fn case_flags(name: &str, case: &Value) -> String {
     let (kind, count) = name.split_once('_').unwrap();
     let objective = ["detection", "time"].contains(&kind).then(|| format!(" --objective {kind}"));
     let given = ["tail", "spare", "detect"].into_iter().filter(|key| !case[key].is_null());
@@ -33,7 +33,8 @@ fn the_network_reaches_its_references_and_proves_them() {
                 format!("constraints.groups = [{{ members = {members}, at_least = {} }}]", case["at_least"]);
             workspace.edit("problem.toml", "[impacts]", &format!("{groups}\n[impacts]"));
         }
-        let design = workspace.json(&format!("design . {} --time-limit 100 --out out", flags(name, case)));
+        let design =
+            workspace.json(&format!("design . {} --time-limit 100 --out out", case_flags(name, case)));
         assert_reaches(&design, case);
         assert!(design["optimal"] == true && design["score_bound"] == design["score"], "{name}");
         assert!(design["phi"].is_null() && design["objective"] == "impact");
@@ -54,7 +55,7 @@ fn the_pad_reaches_its_references_from_its_file_and_from_shards() {
     workspace.json("merge 2.npz 0.npz 1.npz --out merged.npz");
     for (name, case) in read_json(&data("alarm_pad/expected.json")).as_object().unwrap() {
         for source in [".", "merged.npz"] {
-            let design = workspace.json(&format!("design {source} {} --backend cpu", flags(name, case)));
+            let design = workspace.json(&format!("design {source} {} --backend cpu", case_flags(name, case)));
             assert_reaches(&design, case);
             assert!(design["phi"].is_f64() && design["detected_held_out"].is_f64());
         }

@@ -120,7 +120,7 @@ fn scenarios_and_noise_that_cannot_be_meant_are_refused() {
 }
 
 #[test]
-fn a_tables_own_offsets_and_lengths_count_before_the_sections() {
+fn offsets_and_lengths_in_a_table_count_before_the_sections() {
     let phi = |table: &str, keys: &str| {
         let workspace = Workspace::with(&data("small"));
         workspace.write("candidates.csv", table);

@@ -4,7 +4,7 @@ use super::{Workspace, assert_close, numbers};
 use moed::nalgebra::{DMatrix, DVector};
 use moed::{Backend, Criterion, LinearMap, MatrixProblem, Operators, Parameter, Role};
 
-const PROBLEM: &str = "
+const MATRIX_PROBLEM: &str = "
 [[parameter]]
 name = 'm'
 map = 'F.csv'
@@ -38,7 +38,7 @@ fn workspace() -> Workspace {
             matrix.row_iter().map(|row| row.iter().map(f64::to_string).collect::<Vec<_>>().join(",") + "\n");
         workspace.write(&format!("{name}.csv"), rows.collect::<String>());
     }
-    workspace.write("problem.toml", PROBLEM);
+    workspace.write("problem.toml", MATRIX_PROBLEM);
     workspace
 }
 

@@ -46,7 +46,7 @@ fn a_goal_that_a_wind_does_not_reach_gives_no_information_in_that_wind() {
 }
 
 #[test]
-fn a_stored_design_is_for_its_own_places_criterion_and_noise() {
+fn a_stored_design_is_for_the_places_criterion_and_noise_it_was_made_with() {
     let workspace = case("design-of-other-sites");
     let design =
         workspace.json("design p.toml --sensors 3 --criterion classical --noise 0.2 --out d --backend cpu");

@@ -2,7 +2,7 @@
 
 use super::{Workspace, assert_close, numbers, read_json};
 
-const YARD: &str = r#"
+const MESHED_YARD: &str = r#"
 mesh = { outline = [[0, 0], [10, 0], [10, 6], [0, 6]], holes = [[[4, 2], [6, 2], [6, 4], [4, 4]]], size = 0.7 }
 velocity = { constant = [0.5, 0.0] }
 transport = { diffusion = 0.5, final_time = 10, steps = 20 }
@@ -10,7 +10,7 @@ source = [{ center = [2, 3], width = 0.8, prior = { sigma = 1, length = inf } }]
 sensors = { file = "sites.csv", noise = 0.1 }
 "#;
 
-const PAD: &str = r#"
+const PLUME_PAD: &str = r#"
 origin = [5.0, 52.0]
 velocity = { constant = [3.0, 0.0] }
 transport = { model = "plume", stability = "D", final_time = 60, steps = 1 }
@@ -27,7 +27,7 @@ fn site(problem: &str, sites: &str) -> Workspace {
 
 #[test]
 fn a_path_across_a_plume_reads_its_crosswind_integral() {
-    let workspace = site(PAD, "x,y,z,x2,y2\n50,-100,2,50,100\n");
+    let workspace = site(PLUME_PAD, "x,y,z,x2,y2\n50,-100,2,50,100\n");
     workspace.json("simulate . --truth source=1 --out sim --backend cpu");
     let readings = workspace.read("sim/readings.csv");
     let reading: f64 = readings.trim().rsplit(',').next().unwrap().parse().unwrap();
@@ -38,7 +38,8 @@ fn a_path_across_a_plume_reads_its_crosswind_integral() {
 
 #[test]
 fn a_design_keeps_both_ends_of_its_paths() {
-    let workspace = site(&PAD.replace("1e-12", "1e-4"), "x,y,z,x2,y2,z2\n50,-100,2,50,100,3\n30,0,2,,,\n");
+    let workspace =
+        site(&PLUME_PAD.replace("1e-12", "1e-4"), "x,y,z,x2,y2,z2\n50,-100,2,50,100,3\n30,0,2,,,\n");
     let design = workspace.json("design . --sensors 2 --out out --backend cpu");
     assert_eq!(numbers(&design["ends"]), [50.0, 100.0, 3.0, 30.0, 0.0, 2.0]);
     let features = &read_json(&workspace.path("out/sensors.geojson"))["features"];
@@ -59,17 +60,18 @@ fn a_path_must_be_whole_and_stay_in_the_mesh() {
         ("1,1,12,1", ["line 3", "leaves the mesh near (10, 1)"]),
         ("1,1,9,", ["line 3, column 4", "incomplete"]),
     ] {
-        site(YARD, &format!("x,y,x2,y2\n8,1,8,5\n{row}\n")).assert_refused("design . --sensors 1", &parts);
+        site(MESHED_YARD, &format!("x,y,x2,y2\n8,1,8,5\n{row}\n"))
+            .assert_refused("design . --sensors 1", &parts);
     }
-    site(YARD, "x,y,x2\n8,1,8\n").assert_refused("design . --sensors 1", &["no column y2"]);
-    let check = site(YARD, "x,y,x2,y2\n8,1,8,5\n").json("design . --sensors 1 --check --backend cpu");
+    site(MESHED_YARD, "x,y,x2\n8,1,8\n").assert_refused("design . --sensors 1", &["no column y2"]);
+    let check = site(MESHED_YARD, "x,y,x2,y2\n8,1,8,5\n").json("design . --sensors 1 --check --backend cpu");
     assert_close(&numbers(&check["phi_refined"]), &numbers(&check["phi"]), 0.1);
 }
 
 #[test]
 fn a_paths_ends_may_have_their_usual_titles_and_have_one_unit() {
     let phi = |titles: &str| {
-        let workspace = site(&PAD.replace("1e-12", "1e-4"), &format!("{titles}\n50,-100,2,50,100,3\n"));
+        let workspace = site(&PLUME_PAD.replace("1e-12", "1e-4"), &format!("{titles}\n50,-100,2,50,100,3\n"));
         workspace.json("design . --backend cpu")["phi"].clone()
     };
     for titles in [
@@ -79,6 +81,6 @@ fn a_paths_ends_may_have_their_usual_titles_and_have_one_unit() {
     ] {
         assert_eq!(phi(titles), phi("x,y,z,x2,y2,z2"));
     }
-    site(PAD, "x,y,z,x2 (ft),y2 (ft)\n50,-100,2,50,100\n")
+    site(PLUME_PAD, "x,y,z,x2 (ft),y2 (ft)\n50,-100,2,50,100\n")
         .assert_refused("design .", &["sites.csv", "convert"]);
 }

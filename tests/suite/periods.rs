@@ -4,7 +4,7 @@ use super::cases::case;
 use super::{Workspace, assert_close, numbers};
 use serde_json::Value;
 
-const PAD: &str = r#"
+const LOGGED_PAD: &str = r#"
 velocity = { series = "met.csv" }
 transport = { model = "plume", stability = "C", meander = 15, scale = 1500, final_time = 21600, steps = 6 }
 source = [{ name = "=tank", unit = "g/s", center = [0, 0, 2], width = 1, prior = { sigma = 1, length = inf } }]
@@ -31,20 +31,20 @@ fn log(title: &str, hours: impl Iterator<Item = usize>, late: usize) -> String {
 
 fn pad(wind: String, log: String) -> Workspace {
     let workspace = Workspace::new();
-    workspace.write("problem.toml", PAD);
+    workspace.write("problem.toml", LOGGED_PAD);
     workspace.write("met.csv", wind);
     workspace.write("log.csv", log);
     workspace
 }
 
-const BY_PERIODS: &str = "infer . --data log.csv --periods --backend cpu";
+const INFER_BY_PERIODS: &str = "infer . --data log.csv --periods --backend cpu";
 
 fn periods(workspace: &Workspace) -> Vec<Value> {
-    workspace.json(BY_PERIODS)["periods"].as_array().unwrap().clone()
+    workspace.json(INFER_BY_PERIODS)["periods"].as_array().unwrap().clone()
 }
 
 #[test]
-fn each_period_is_the_estimate_of_its_own_readings_and_wind() {
+fn each_period_is_the_estimate_of_the_readings_and_wind_within_it() {
     let found = periods(&pad(wind(0..48), log("time", 9..29, 0)));
     assert_eq!(found.len(), 4);
     assert_eq!([&found[2]["start"], &found[2]["end"]], ["2024-03-01T21:00:00", "2024-03-02T03:00:00"]);
@@ -78,7 +78,7 @@ fn a_period_without_wind_or_readings_says_so_and_the_rest_go_on() {
     assert_eq!(statuses, ["estimated", "no wind", "no readings", "estimated", "estimated", "no wind"]);
     assert!(found[1]["misfit"].is_null() && found[4]["n_readings"] == 9);
 
-    let said = String::from_utf8(workspace.run(&format!("{BY_PERIODS} --out out")).stdout).unwrap();
+    let said = String::from_utf8(workspace.run(&format!("{INFER_BY_PERIODS} --out out")).stdout).unwrap();
     assert!(said.contains("2 periods with no wind: from 2024-03-01 06:00,"), "{said}");
     let table = workspace.read("out/periods.csv");
     let rows = Vec::from_iter(table.lines().map(|line| Vec::from_iter(line.split(','))));
@@ -92,17 +92,18 @@ fn a_period_without_wind_or_readings_says_so_and_the_rest_go_on() {
 #[test]
 fn what_cannot_be_cut_into_periods_is_refused() {
     let workspace = pad(wind(0..12), log("time", 24..36, 0));
-    workspace.assert_refused(BY_PERIODS, &["log.csv", "2024-03-02 00:00", "no wind", "2024-03-01 12:00"]);
+    workspace
+        .assert_refused(INFER_BY_PERIODS, &["log.csv", "2024-03-02 00:00", "no wind", "2024-03-01 12:00"]);
     workspace.assert_refused("infer . --data log.csv", &["none is in a window", "--periods"]);
     workspace.write("log.csv", "sensor,window,value\n0,0,2.1\n");
-    workspace.assert_refused(BY_PERIODS, &["logger's table"]);
+    workspace.assert_refused(INFER_BY_PERIODS, &["logger's table"]);
     workspace.write("log.csv", "time,0\n1970-01-01 00:00,2.1\n2024-03-01 00:00,2.1\n");
-    workspace.assert_refused(BY_PERIODS, &["periods, more than the limit", "first and last times"]);
+    workspace.assert_refused(INFER_BY_PERIODS, &["periods, more than the limit", "first and last times"]);
     workspace.edit("problem.toml", "final_time = 21600", "final_time = 216000000");
     workspace.assert_refused("infer . --data log.csv", &["windows", "--periods"]);
     let rose = case("rose-underflow");
     rose.write("log.csv", "time,0\n0,2.1\n");
-    rose.assert_refused(BY_PERIODS, &["rose", "`series`"]);
+    rose.assert_refused(INFER_BY_PERIODS, &["rose", "`series`"]);
 }
 
 #[test]
@@ -114,7 +115,8 @@ fn periods_keep_to_the_wind_if_their_first_window_is_late() {
         let found = periods(&workspace);
         assert!(found.len() == 2 && found[1]["start"] == whole[1]["start"] && found[0]["n_readings"] == 6);
         assert!(
-            String::from_utf8_lossy(&workspace.run(BY_PERIODS).stderr).contains("rows outside every window")
+            String::from_utf8_lossy(&workspace.run(INFER_BY_PERIODS).stderr)
+                .contains("rows outside every window")
         );
     }
 }
@@ -122,7 +124,7 @@ fn periods_keep_to_the_wind_if_their_first_window_is_late() {
 #[test]
 fn the_verdict_tells_of_periods_that_do_not_fit_and_a_mesh_of_what_it_forgets() {
     let workspace = pad(wind(0..48), log("time", 0..12, 0).replace(",2.3,", ",-50,"));
-    let said = String::from_utf8(workspace.run(&format!("{BY_PERIODS} --quiet")).stdout).unwrap();
+    let said = String::from_utf8(workspace.run(&format!("{INFER_BY_PERIODS} --quiet")).stdout).unwrap();
     assert!(said.contains("with a poor fit or other warnings: from 2024-03-01 00:00"), "{said}");
 
     let room = "mesh = { outline = [[0, 0], [2, 0], [2, 1], [0, 1]], size = 0.4 }
@@ -132,7 +134,7 @@ fn the_verdict_tells_of_periods_that_do_not_fit_and_a_mesh_of_what_it_forgets() 
     workspace.write("log.csv", "time,0\n0,0.1\n0.5,0.2\n1,0.3\n1.5,0.4\n");
     for (initial_state, warns) in [("", true), ("initial_state.prior = { sigma = 1, length = 1 }", false)] {
         workspace.write("problem.toml", format!("{room}{initial_state}"));
-        let output = workspace.run(BY_PERIODS);
+        let output = workspace.run(INFER_BY_PERIODS);
         assert!(output.status.success());
         assert_eq!(String::from_utf8_lossy(&output.stderr).contains("counts as a new release"), warns);
     }

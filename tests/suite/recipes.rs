@@ -49,7 +49,8 @@ fn each_recipe_gives_the_best_design_for_what_it_describes() {
             (&target * posterior * target.transpose()).trace()
         };
         let subsets = (0..64u32).map(|bits| Vec::from_iter((0..6).filter(|j| bits >> j & 1 == 1)));
-        let allowed = subsets.filter(|own| own.len() == 3 && fixed.iter().all(|sensor| own.contains(sensor)));
+        let allowed =
+            subsets.filter(|subset| subset.len() == 3 && fixed.iter().all(|sensor| subset.contains(sensor)));
         let best = allowed.min_by(|a, b| phi(a).total_cmp(&phi(b))).unwrap();
         workspace.write("problem.toml", recipe);
         let design = workspace.json("design problem.toml --sensors 3 --out out --backend cpu");

@@ -25,7 +25,7 @@ fn infer(workspace: &Workspace, problem: &str, data: &str) -> Value {
 }
 
 /// The means of all parameters, and the misfit.
-fn estimates(result: &Value) -> Vec<f64> {
+fn means_and_misfit(result: &Value) -> Vec<f64> {
     let means =
         result["parameters"].as_array().unwrap().iter().flat_map(|parameter| numbers(&parameter["mean"]));
     means.chain(numbers(&result["misfit"])).collect()
@@ -60,14 +60,14 @@ fn each_log_gives_the_estimate_of_its_clean_twin() {
         let workspace = case(name);
         let [found, clean] = [("problem", "log"), ("clean", "clean-log")]
             .map(|(problem, log)| infer(&workspace, problem, log));
-        assert_close(&estimates(&found), &estimates(&clean), 1e-9);
+        assert_close(&means_and_misfit(&found), &means_and_misfit(&clean), 1e-9);
     }
 }
 
 #[test]
 fn a_leak_of_one_is_found_whatever_the_dates_look_like() {
     for name in ["zone-gmt-plus-1", "two-digit-year", "toa5-wvt", "xlsx-date-hour"] {
-        assert_close(&estimates(&infer(&case(name), "problem", "readings"))[..2], &[1.0, 2.0], 1e-5);
+        assert_close(&means_and_misfit(&infer(&case(name), "problem", "readings"))[..2], &[1.0, 2.0], 1e-5);
     }
     let record = &case("two-digit-year").json("inspect .")["record"];
     assert_eq!([&record["start"], &record["end"]], ["2024-01-20T00:00:00", "2024-01-21T23:00:00"]);
@@ -76,23 +76,23 @@ fn a_leak_of_one_is_found_whatever_the_dates_look_like() {
 #[test]
 fn the_wind_settles_whether_the_day_or_the_month_comes_first() {
     let workspace = case("us-date-one-day");
-    let iso = estimates(&infer(&workspace, "problem", "iso"));
-    assert_eq!(estimates(&infer(&workspace, "problem", "us")), iso);
+    let iso = means_and_misfit(&infer(&workspace, "problem", "iso"));
+    assert_eq!(means_and_misfit(&infer(&workspace, "problem", "us")), iso);
     workspace.write("problem.toml", workspace.read("problem.toml") + "[readings]\ndates = 'day first'");
-    assert_ne!(estimates(&infer(&workspace, "problem", "us")), iso);
+    assert_ne!(means_and_misfit(&infer(&workspace, "problem", "us")), iso);
 }
 
 #[test]
 fn readings_that_look_like_codes_are_kept_and_gaps_are_counted() {
     let workspace = case("logger-drops-cells");
     let [kept, near, blank] =
-        ["999", "998.999", "blank"].map(|log| estimates(&infer(&workspace, "problem", log)));
+        ["999", "998.999", "blank"].map(|log| means_and_misfit(&infer(&workspace, "problem", log)));
     assert_close(&kept, &near, 1e-5);
     assert!(
         stderr(&workspace, "infer . --data blank.csv --backend cpu").contains("no data in 24 of 60 cells")
     );
     workspace.write("problem.toml", workspace.read("problem.toml") + "[readings]\nno_data = [999]");
-    assert_eq!(estimates(&infer(&workspace, "problem", "999")), blank);
+    assert_eq!(means_and_misfit(&infer(&workspace, "problem", "999")), blank);
 }
 
 #[test]

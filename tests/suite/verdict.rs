@@ -31,7 +31,7 @@ fn the_verdict_leads_with_the_rate_and_says_what_it_assumes() {
 }
 
 #[test]
-fn phi_of_the_fixed_sensors_is_that_of_their_own_design_on_every_backend() {
+fn phi_of_the_fixed_sensors_is_that_of_a_design_of_them_alone_on_every_backend() {
     let workspace = Workspace::with(&data("small"));
     let alone = workspace.json("design . --sensors 2 --fixed 3,20 --backend cpu");
     assert!(workspace.json("design . --sensors 2 --backend cpu")["phi_fixed"].is_null());
