@@ -101,12 +101,12 @@ impl Array {
     /// Its values, of which NaN is a gap.
     pub(super) fn into_gappy(self, key: &str) -> Result<Dense> {
         /// The sums of squares of anything larger could overflow. NetCDF's fill values are larger too.
-        const HUGE: f64 = 1e30;
+        const HUGE_ENTRY: f64 = 1e30;
         let values = match self.matrix {
             Matrix::Dense(matrix) => matrix,
             _ => self.dense(),
         };
-        let Some(at) = values.iter().position(|value| value.abs() >= HUGE) else { return Ok(values) };
+        let Some(at) = values.iter().position(|value| value.abs() >= HUGE_ENTRY) else { return Ok(values) };
         let name = |names: &Option<Vec<String>>, index: usize| {
             names.as_ref().map_or(index.to_string(), |names| format!("\"{}\"", names[index]))
         };
@@ -153,7 +153,9 @@ impl Array {
         // Only tables have names, and they are dense.
         let Matrix::Dense(matrix) = &mut self.matrix else { return };
         let pick = |names: &mut Option<Vec<String>>, places: &[usize]| {
-            names.iter_mut().for_each(|own| *own = places.iter().map(|&place| own[place].clone()).collect())
+            names
+                .iter_mut()
+                .for_each(|names| *names = places.iter().map(|&place| names[place].clone()).collect())
         };
         let moves = |places: &&[usize], count: usize| !places.iter().copied().eq(0..count);
         let columns = columns.filter(|places| moves(places, matrix.ncols()));
@@ -168,13 +170,13 @@ impl Array {
     }
 
     fn row_order(&self, wanted: Option<&[String]>, what: &str) -> Result<Option<Vec<usize>>> {
-        self.row_names().zip(wanted).map(|(own, wanted)| labels::order(own, wanted, what)).transpose()
+        self.row_names().zip(wanted).map(|(given, wanted)| labels::order(given, wanted, what)).transpose()
     }
 
     fn column_order(&self, wanted: Option<&[String]>, what: &str) -> Result<Option<Vec<usize>>> {
         match self.column_names().zip(wanted) {
-            Some(((own, true), wanted)) => labels::order(own, wanted, what).map(Some),
-            Some(((own, false), wanted)) => Ok(labels::order(own, wanted, what).ok()),
+            Some(((given, true), wanted)) => labels::order(given, wanted, what).map(Some),
+            Some(((given, false), wanted)) => Ok(labels::order(given, wanted, what).ok()),
             None => Ok(None),
         }
     }
@@ -232,7 +234,7 @@ impl Array {
             && self
                 .column_names()
                 .zip(self.row_names())
-                .is_none_or(|((own, _), rows)| own.iter().any(|name| rows.contains(name)));
+                .is_none_or(|((columns, _), rows)| columns.iter().any(|name| rows.contains(name)));
         let Some((spread, title)) = (!is_matrix).then(|| self.keep_column(size, Spread::of_title)).flatten()
         else {
             return Ok(None);

@@ -124,7 +124,7 @@ impl Parameter {
         // The words of a comment above a table count as its columns' names only if another input has them
         // too.
         let is_meant = |&(names, is_certain): &(&[String], bool)| {
-            is_certain || named.is_some_and(|own| labels::order(own, names, "").is_ok())
+            is_certain || named.is_some_and(|entry_names| labels::order(entry_names, names, "").is_ok())
         };
         let of_maps =
             self.maps.iter().find_map(|map| map.column_names().filter(is_meant)).map(|(names, _)| names);
@@ -230,12 +230,12 @@ impl Goal {
 
     fn resolve(&self, problem: &Problem) -> Result<goal::Goal> {
         let mut factors: Vec<Vec<f64>> =
-            problem.unknowns.iter().map(|own| vec![0.0; own.mean.len()]).collect();
+            problem.unknowns.iter().map(|unknown| vec![0.0; unknown.mean.len()]).collect();
         for (name, vector) in &self.terms {
-            let own = &mut factors[problem.index_of(name)?];
+            let factor = &mut factors[problem.index_of(name)?];
             let values =
-                vector.checked(&format!("the vector for \"{name}\""), || vector.vector(own.len()))?;
-            crate::linalg::add_scaled(own, 1.0, &values);
+                vector.checked(&format!("the vector for \"{name}\""), || vector.vector(factor.len()))?;
+            crate::linalg::add_scaled(factor, 1.0, &values);
         }
         Ok(goal::Goal { label: self.label.clone(), quantity: goal::Quantity::Linear(factors) })
     }
@@ -358,8 +358,8 @@ impl MatrixProblem {
             })?;
         let problem = problem.with_model_error(self.model_error).map_err(|error| error.at("model_error"))?;
         limits::check(self.goals.len(), limits::GOALS, "goals")?;
-        let resolved = self.goals.iter().map(|own| {
-            own.resolve(&problem).map_err(|error| error.at(format!("goal \"{}\"", own.label.name)))
+        let resolved = self.goals.iter().map(|goal| {
+            goal.resolve(&problem).map_err(|error| error.at(format!("goal \"{}\"", goal.label.name)))
         });
         Ok(Problem {
             failed_draws: self.failed_draws,
@@ -417,7 +417,10 @@ pub(super) fn assemble(
     let (maps, unknowns): (Vec<_>, _) =
         parameters.into_iter().map(resolve).collect::<Result<Vec<_>>>()?.into_iter().unzip();
     let scenario = |(index, label): (usize, ScenarioLabel)| {
-        let maps = maps.iter().map(|own: &Vec<Arc<Matrix>>| own[index % own.len()].clone()).collect();
+        let maps = maps
+            .iter()
+            .map(|by_scenario: &Vec<Arc<Matrix>>| by_scenario[index % by_scenario.len()].clone())
+            .collect();
         Scenario { label, model: Arc::new(Model::Linear(Linear { maps, per_sensor })), start: None }
     };
     Problem::new(

@@ -39,13 +39,14 @@ pub(super) fn unresolved_sources(mesh: &Mesh, sources: &[Source]) -> Vec<String>
 
 /// A warning for each side of the box that the problem names, and that takes only part of its wall.
 pub(super) fn partial_sides(spec: &Spec, mesh: &Mesh) -> Vec<String> {
-    let winds = spec.velocity.iter().chain(spec.scenario.iter().filter_map(|own| own.velocity.as_ref()));
+    let winds =
+        spec.velocity.iter().chain(spec.scenario.iter().filter_map(|scenario| scenario.velocity.as_ref()));
     let of_winds = winds.flat_map(|wind| wind.walls.iter().map(|wall| &wall.boundary).chain(&wind.outlets));
-    let open = spec.background.iter().flat_map(|own| own.boundaries.iter().flatten());
+    let open = spec.background.iter().flat_map(|background| background.boundaries.iter().flatten());
     let names: BTreeSet<String> = spec
         .boundary
         .iter()
-        .map(|own| &own.name)
+        .map(|boundary| &boundary.name)
         .chain(of_winds)
         .chain(open)
         .map(|label| label.text())
@@ -66,10 +67,12 @@ pub(super) fn empty_start(spec: &Spec) -> Option<String> {
 /// A warning if much of some wind enters where nothing says what it brings. The model is then ill-posed.
 pub(super) fn closed_inflow(scenarios: &[Scenario]) -> Option<String> {
     /// Enough to meet each direction of a rose, and too few to slow the loading.
-    const SAMPLE: usize = 16;
-    let sample =
-        scenarios.iter().step_by(scenarios.len().div_ceil(SAMPLE)).filter_map(|own| own.model.transport());
-    sample.into_iter().any(|own| enters_through_walls(&own.physics)).then(|| {
+    const SAMPLED_SCENARIOS: usize = 16;
+    let sample = scenarios
+        .iter()
+        .step_by(scenarios.len().div_ceil(SAMPLED_SCENARIOS))
+        .filter_map(|scenario| scenario.model.transport());
+    sample.into_iter().any(|transport| enters_through_walls(&transport.physics)).then(|| {
         "the wind enters where no concentration is held, so whatever is there keeps \
          coming in, and a `flux` piles up; \
          open that boundary under [background], or add a [[boundary]] with its concentration"
@@ -79,7 +82,7 @@ pub(super) fn closed_inflow(scenarios: &[Scenario]) -> Option<String> {
 
 fn enters_through_walls(physics: &Physics) -> bool {
     /// Of the flow through a cross-section at the highest speed.
-    const TOLERATED: f64 = 0.2;
+    const TOLERATED_INFLOW: f64 = 0.2;
     let mesh = &physics.space.mesh;
     let nodal = physics.typical_velocity();
     let velocity = |node: u32| Vector3::from(nodal[node as usize]);
@@ -103,5 +106,5 @@ fn enters_through_walls(physics: &Physics) -> bool {
         .sum();
     let fastest = nodal.iter().map(|v| distance(v, &[0.0; 3])).fold(0.0, f64::max);
     let side = mesh.measure().powf(1.0 - 1.0 / mesh.dimension as f64);
-    inflow > TOLERATED * fastest * side
+    inflow > TOLERATED_INFLOW * fastest * side
 }

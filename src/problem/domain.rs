@@ -66,8 +66,9 @@ pub(super) fn velocity(
     ensure!(file.is_some() || field.is_none(), "`field` goes with `file`");
     let velocity = match (file, constant, reynolds) {
         (Some(named), None, None) => {
-            let (velocity, own) = wind_file::read(spec, &spec.table(named, "file"), field.as_ref(), mesh)?;
-            notes.extend(own.iter().map(|note| format!("{}: {note}", named.name())));
+            let (velocity, file_notes) =
+                wind_file::read(spec, &spec.table(named, "file"), field.as_ref(), mesh)?;
+            notes.extend(file_notes.iter().map(|note| format!("{}: {note}", named.name())));
             velocity
         }
         (None, Some(constant), None) => vec![point("constant", constant, mesh.dimension)?; mesh.points.len()],

@@ -12,7 +12,7 @@ const PHASES: [f64; 2] = [0.25, 0.75];
 /// starts cannot all fall at one hour of the day.
 const PHASE_STEP: f64 = 0.618_033_988_749_894_9;
 /// A record that is shorter than the final time by less than this share is not.
-const ROUNDING: f64 = 1e-9;
+const DURATION_ROUNDING: f64 = 1e-9;
 
 /// The rows that have data.
 pub(super) struct Timeline {
@@ -80,7 +80,7 @@ impl Timeline {
         notes: &mut Vec<String>,
     ) -> Result<Starts> {
         ensure!(
-            self.length >= final_time * (1.0 - ROUNDING),
+            self.length >= final_time * (1.0 - DURATION_ROUNDING),
             ("the record lasts {}, less than final_time = {final_time}", rounded(self.length, 6)),
             "give a longer one, and check the unit of its times"
         );
@@ -106,7 +106,7 @@ impl Timeline {
             (0..count).map(|k| start_at(&free, share(k))).collect()
         });
         let usable: f64 = free.iter().map(|starts| starts.end - starts.start + final_time).sum();
-        if usable < self.length * (1.0 - ROUNDING) {
+        if usable < self.length * (1.0 - DURATION_ROUNDING) {
             notes.push(format!(
                 "because of gaps in the record, the episodes come from {} of its time",
                 percent(usable / self.length)
@@ -124,7 +124,8 @@ impl Timeline {
 
     /// The times at which an episode can start without meeting a gap. Each range includes its end.
     fn free_starts(&self, final_time: f64) -> Vec<Range<f64>> {
-        let roomy = self.covered.iter().filter(|run| run.end - run.start >= final_time * (1.0 - ROUNDING));
+        let roomy =
+            self.covered.iter().filter(|run| run.end - run.start >= final_time * (1.0 - DURATION_ROUNDING));
         roomy.map(|run| run.start..(run.end - final_time).max(run.start)).collect()
     }
 

@@ -184,11 +184,11 @@ fn kriged(kernel: Kernel, sigma: f64, mean: f64, targets: Option<Array>, sites: 
     let field = KernelField { kernel, sigma, points, candidates: sites.len() };
     let covariance = field.covariance()?;
     let names = sites.names.clone().filter(|names| names.len() == field.points.len());
-    assemble(vec![mean; field.points.len()], covariance, names, Field::Kernel(field), sites)
+    field_problem(vec![mean; field.points.len()], covariance, names, Field::Kernel(field), sites)
 }
 
 /// Side by side, with the targets' rows in the readings' order if both have names.
-fn joined(readings: Array, targets: Option<Array>) -> Result<Dense> {
+fn readings_beside_targets(readings: Array, targets: Option<Array>) -> Result<Dense> {
     let count = readings.shape().0;
     let mut parts = Vec::new();
     if let Some(mut targets) = targets {
@@ -226,7 +226,12 @@ fn sampled(
     );
     ensure!(modes != Some(0), "modes is 0", "give at least 1");
     let forecasts = targets.as_ref().map_or(Vec::new(), forecast_names);
-    let samples = Samples::new(joined(readings, targets)?, sites.len(), sites.positions.clone(), modes);
+    let samples = Samples::new(
+        readings_beside_targets(readings, targets)?,
+        sites.len(),
+        sites.positions.clone(),
+        modes,
+    );
     sites.unavailable = samples.missing.iter().copied().filter(|&place| place < sites.len()).collect();
     let mut field = SampledField::new(samples, sites.have_noise().then(|| sites.noise.clone()))?;
     // Each fold must leave two samples to learn from.
@@ -248,7 +253,7 @@ fn sampled(
     let goals = forecast_goals(&forecasts, &field)?;
     let notes = missing_note(&sites);
     let names = sites.names.as_ref().map(|names| [&names[..], &forecasts].concat());
-    let problem = assemble(
+    let problem = field_problem(
         field.moments.mean.clone(),
         field.covariance()?,
         names,
@@ -288,7 +293,7 @@ fn forecast_goals(names: &[String], field: &SampledField) -> Result<Vec<Goal>> {
     (spreads.len() - names.len()..).zip(names).filter(|_| names.len() <= NAMED_FORECASTS).map(goal).collect()
 }
 
-fn assemble(
+fn field_problem(
     mean: Vec<f64>,
     covariance: Covariance,
     names: Option<Vec<String>>,
@@ -325,7 +330,7 @@ pub(super) fn from_samples_section(spec: &Spec, section: &SamplesSpec) -> Result
     let mut readings = read("file", &section.file)?;
     let count = readings.shape().1;
     ensure!(count > 0, "there is no candidate", "give the samples a column for each");
-    let mut table = listed(spec)?.unwrap_or_else(|| CandidateTable::bare(count, 0, Vec::new()));
+    let mut table = listed_candidates(spec)?.unwrap_or_else(|| CandidateTable::bare(count, 0, Vec::new()));
     let titles =
         readings.column_names().filter(|&(_, is_certain)| is_certain).map(|(titles, _)| titles.to_vec());
     match (&table.names, titles) {
@@ -353,7 +358,7 @@ pub(super) fn from_samples_section(spec: &Spec, section: &SamplesSpec) -> Result
 
 pub(super) fn from_kernel_section(spec: &Spec, section: &KernelSpec) -> Result<Problem> {
     spec.refuse_all_but("[kernel]", &["file", "noise"])?;
-    let Some(table) = listed(spec)? else {
+    let Some(table) = listed_candidates(spec)? else {
         bail!("a kernel needs the candidates' positions", "give [sensors] a file with columns x, y");
     };
     let read = |named: &TableSpec| -> Result<Array> {
@@ -376,7 +381,7 @@ pub(super) fn from_kernel_section(spec: &Spec, section: &KernelSpec) -> Result<P
     builder.build_at(sites(spec, table)?)
 }
 
-fn listed(spec: &Spec) -> Result<Option<CandidateTable>> {
+fn listed_candidates(spec: &Spec) -> Result<Option<CandidateTable>> {
     let named = spec.sensors.as_ref().and_then(|section| Some((section, section.file.as_ref()?)));
     named
         .map(|(section, named)| sensors::read_table(spec, section, &spec.table(named, "file"), None))

@@ -30,7 +30,7 @@ pub(super) fn opening(spec: &Spec, mesh: &Mesh) -> Result<Opening> {
     };
     let facets: Vec<Vec<u32>> = match listed {
         Some(labels) => labels.iter().map(|label| mesh.boundary(&label.text())).collect::<Result<_>>()?,
-        None if spec.mesh.as_ref().is_some_and(|own| own.outline.is_some()) => {
+        None if spec.mesh.as_ref().is_some_and(|section| section.outline.is_some()) => {
             vec![mesh.boundary("outline")?]
         }
         None => upright.iter().filter_map(|side| mesh.boundary(side).ok()).collect(),
@@ -134,7 +134,7 @@ impl Winds for MeshWinds<'_> {
 
     fn model(&self, wind: Schedule<State>, scenario: &ScenarioSpec) -> Result<Model> {
         let diffusion = required("diffusion", scenario.diffusion.or(self.diffusion))
-            .and_then(|own| not_negative("diffusion", own));
+            .and_then(|diffusion| not_negative("diffusion", diffusion));
         let diffusion = diffusion.map_err(|error| {
             error.at(if scenario.diffusion.is_some() { "[[scenario]]" } else { "[transport]" })
         })?;

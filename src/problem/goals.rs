@@ -14,7 +14,7 @@ use crate::model::{Axis, GoalLabel, Model, Term, Unknown, windows};
 use crate::words::listed;
 
 /// A variance below this share of what its terms could add up to is rounding.
-const CANCELLED: f64 = 1e-14;
+const CANCELLED_VARIANCE: f64 = 1e-14;
 
 pub(super) fn read(spec: &Spec, problem: &Problem) -> Result<Vec<Goal>> {
     limits::check(spec.goal.len(), limits::GOALS, "goals")?;
@@ -41,7 +41,7 @@ pub(super) fn checked(goals: Vec<Goal>, unknowns: &[Unknown]) -> Result<Vec<Goal
         );
         positive("weight", *weight).map_err(|error| error.at(format!("goal \"{name}\"")))?;
         if let Quantity::Linear(factors) = quantity
-            && !unknowns.iter().zip(factors).any(|(unknown, own)| varies(unknown, own))
+            && !unknowns.iter().zip(factors).any(|(unknown, factor)| varies(unknown, factor))
         {
             return Err(crate::model::goal::without_variance(name));
         }
@@ -57,7 +57,7 @@ fn varies(unknown: &Unknown, factors: &[f64]) -> bool {
     }
     let variance = unknown.prior.times_root(&Dense::from_row_slice(1, factors.len(), factors)).norm_squared();
     let squares: Vec<f64> = factors.iter().map(|factor| factor * factor).collect();
-    variance > CANCELLED * dot(&squares, &unknown.prior.variance())
+    variance > CANCELLED_VARIANCE * dot(&squares, &unknown.prior.variance())
 }
 
 struct Reader<'a> {
@@ -74,7 +74,7 @@ impl Reader<'_> {
         ensure!(region.is_none() || total.is_some(), "`region` goes with `total`");
         ensure!(during.is_none() || vector.is_none(), "`during` goes with `total` or `concentration`");
         let mut factors: Vec<Vec<f64>> =
-            self.problem.unknowns.iter().map(|own| vec![0.0; own.mean.len()]).collect();
+            self.problem.unknowns.iter().map(|unknown| vec![0.0; unknown.mean.len()]).collect();
         match (total, concentration, vector) {
             (Some(names), None, None) => {
                 let names = match names {
@@ -124,8 +124,11 @@ impl Reader<'_> {
             bail!("a matrix problem has no times or places", "give a `vector`, or a plain `total`")
         };
         let final_time = span.final_time;
-        let [start, end, _] =
-            self.section.during.as_ref().map_or(Ok([0.0, final_time, 0.0]), |own| point("during", own, 2))?;
+        let [start, end, _] = self
+            .section
+            .during
+            .as_ref()
+            .map_or(Ok([0.0, final_time, 0.0]), |during| point("during", during, 2))?;
         ensure!(start <= end, "during = [{start}, {end}] ends before it starts", "swap its times");
         ensure!(
             start >= 0.0 && end <= final_time * (1.0 + 1e-12),
@@ -149,7 +152,7 @@ impl Reader<'_> {
                 let integrals = region.map_or_else(whole, |ring| space.mesh.integrals_within(&ring));
                 let [low, high] = bounds(&space.mesh.points).map(|corner| show(&corner, 2));
                 ensure!(
-                    integrals.iter().any(|&own| own > 0.0),
+                    integrals.iter().any(|&integral| integral > 0.0),
                     "the region is outside the mesh",
                     "move it. The mesh reaches from {low} to {high}"
                 );

@@ -41,12 +41,13 @@ fn listed_sites(spec: &Spec) -> Result<Option<(Sites, PathBuf)>> {
             "add a column `name`, with those that the impacts use"
         );
     };
-    places(names.iter().map(String::as_str), &lines, "candidate").map_err(|error| error.in_file(&path))?;
+    unique_places(names.iter().map(String::as_str), &lines, "candidate")
+        .map_err(|error| error.in_file(&path))?;
     Ok(Some((Sites { dimension, positions, cost, ..Sites::named(names) }, path)))
 }
 
 /// Each name's place. A name must not repeat.
-fn places<'a>(
+fn unique_places<'a>(
     names: impl Iterator<Item = &'a str>,
     lines: &[usize],
     what: &str,
@@ -75,7 +76,7 @@ fn events_file(spec: &Spec, section: &ImpactsSpec) -> Result<Table> {
 }
 
 /// Scaled to a sum of 1.
-fn weights(events: &[EventRow]) -> Result<Vec<f64>> {
+fn event_weights(events: &[EventRow]) -> Result<Vec<f64>> {
     for event in events {
         finite("a value", event.undetected.max(event.weight)).map_err(|error| error.at(Line(event.line)))?;
     }
@@ -96,10 +97,10 @@ fn read(spec: &Spec, section: &ImpactsSpec, listed: Option<(Sites, PathBuf)>) ->
     spec.findings.note(&events_path, notes);
     let lines = Vec::from_iter(events.iter().map(|event| event.line));
     let in_events = |error: Error| error.in_file(&events_path);
-    let weights = weights(&events).map_err(in_events)?;
+    let weights = event_weights(&events).map_err(in_events)?;
     let listed_names = listed.iter().flat_map(|(sites, _)| sites.names.iter().flatten().cloned());
     let mut rows = Rows {
-        event_places: places(events.iter().map(|event| event.name.as_str()), &lines, "event")
+        event_places: unique_places(events.iter().map(|event| event.name.as_str()), &lines, "event")
             .map_err(in_events)?,
         events,
         events_path: &events_path,

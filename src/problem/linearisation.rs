@@ -60,7 +60,7 @@ impl Linearisation {
         mut model: impl FnMut(&[f64]) -> Result<Vec<f64>, E>,
     ) -> Result<(Vec<DMatrix<f64>>, usize), E> {
         let steps = Vec::from_iter(self.prior()?.variance().iter().map(|variance| STEP * variance.sqrt()));
-        self.by_jacobian(|at| differences(&mut model, at, &steps))
+        self.by_jacobian(|at| finite_differences(&mut model, at, &steps))
     }
 
     /// Likewise with your own Jacobian: a row for each reading and a column for each parameter.
@@ -128,7 +128,7 @@ fn check_shape(jacobian: &Dense, readings: usize, parameters: usize) -> Result<(
 }
 
 /// One NaN if a run fails.
-fn differences<E: From<Error>>(
+fn finite_differences<E: From<Error>>(
     model: &mut impl FnMut(&[f64]) -> Result<Vec<f64>, E>,
     at: &[f64],
     steps: &[f64],

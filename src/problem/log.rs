@@ -7,7 +7,7 @@ use crate::words::{counted, rounded};
 use std::path::Path;
 
 /// Times that differ by less than this share of the last window's end are the same.
-const ROUNDING: f64 = 1e-9;
+const LOG_TIME_ROUNDING: f64 = 1e-9;
 
 pub(crate) struct Binned {
     /// Each sensor, with its value in each window.
@@ -27,7 +27,7 @@ impl Rows {
     pub fn new(times: &[f64], windows: &[[f64; 2]]) -> Self {
         let mut numbers = Vec::from_iter(0..times.len());
         numbers.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
-        let rounding = ROUNDING * windows.iter().map(|[_, end]| *end).fold(0.0, f64::max);
+        let rounding = LOG_TIME_ROUNDING * windows.iter().map(|[_, end]| *end).fold(0.0, f64::max);
         Self { times: numbers.iter().map(|&row| times[row]).collect(), numbers, rounding }
     }
 

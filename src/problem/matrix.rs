@@ -22,9 +22,9 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
         ("[background]", spec.background.is_some()),
         (
             "wind in its scenarios",
-            spec.scenario
-                .iter()
-                .any(|own| own.velocity.is_some() || own.diffusion.is_some() || own.stability.is_some()),
+            spec.scenario.iter().any(|scenario| {
+                scenario.velocity.is_some() || scenario.diffusion.is_some() || scenario.stability.is_some()
+            }),
         ),
         ("[detection]", spec.detection.is_some()),
         ("`fence`", section.fence.is_some()),
@@ -84,8 +84,11 @@ pub(super) fn build(spec: &Spec) -> Result<Problem> {
         notes.extend(sensors::offset_note(section, &table));
         sensors::sites(spec, section, table, &[])
     };
-    let listed: Vec<_> =
-        spec.scenario.iter().map(|own| Listed { name: own.name.clone(), weight: own.weight }).collect();
+    let listed: Vec<_> = spec
+        .scenario
+        .iter()
+        .map(|scenario| Listed { name: scenario.name.clone(), weight: scenario.weight })
+        .collect();
     let problem = assemble(parameters, &listed, !spec.goal.is_empty(), per_sensor, |count| {
         sites_of(count).map_err(|e| e.at("[sensors]"))
     })?;

@@ -341,8 +341,10 @@ impl Problem {
 
     /// The scenarios with only some candidates, numbered in their order.
     pub(crate) fn among(&self, sensors: &[usize]) -> Self {
-        let restricted =
-            |own: &Scenario| Scenario { model: Arc::new(own.model.with_sensors(sensors)), ..own.clone() };
+        let restricted = |scenario: &Scenario| Scenario {
+            model: Arc::new(scenario.model.with_sensors(sensors)),
+            ..scenario.clone()
+        };
         let problem = self.under(self.scenarios.iter().map(restricted).collect());
         Self { sites: self.sites.select(sensors), constraints: Constraints::default(), ..problem }
     }
@@ -376,7 +378,7 @@ impl Problem {
             ("the problem has {} scenarios, and readings come from one of them", self.scenarios.len()),
             (
                 "choose with <scenario> among {}",
-                words::listed(self.scenarios.iter().map(|own| &own.label.name))
+                words::listed(self.scenarios.iter().map(|scenario| &scenario.label.name))
             )
         );
         Ok(self.model())
@@ -434,7 +436,7 @@ impl Problem {
 
     pub(crate) fn index_of(&self, name: &str) -> Result<usize> {
         let names = || self.unknowns.iter().map(|unknown| unknown.name.as_str());
-        match names().position(|own| own == name) {
+        match names().position(|parameter| parameter == name) {
             Some(index) => Ok(index),
             None => bail!("there is no parameter \"{name}\"", ("choose from {}", words::listed(names()))),
         }

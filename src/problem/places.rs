@@ -11,7 +11,7 @@ use std::path::Path;
 use std::sync::Mutex;
 
 /// Within this many metres of the origin, the plane shortens distances by less than 0.3%.
-const FARTHEST: f64 = 500e3;
+const FARTHEST_FROM_ORIGIN: f64 = 500e3;
 
 /// What the tables that have been read so far have shown.
 #[derive(Default)]
@@ -62,11 +62,10 @@ impl Spec {
     }
 
     /// Whether anything but these tables is placed in metres, whose origin only the user knows.
-    fn has_own_frame(&self) -> bool {
-        let has_zone = self
-            .sensors
-            .as_ref()
-            .is_some_and(|own| own.file.is_none() || own.region.is_some() || !own.exclude.is_empty());
+    fn has_local_frame(&self) -> bool {
+        let has_zone = self.sensors.as_ref().is_some_and(|sensors| {
+            sensors.file.is_none() || sensors.region.is_some() || !sensors.exclude.is_empty()
+        });
         let has_place = self.goal.iter().any(|goal| goal.concentration.is_some() || goal.region.is_some());
         self.mesh.is_some()
             || has_zone
@@ -97,7 +96,7 @@ impl Spec {
         let places: Vec<[f64; 2]> = positions.iter().map(|p| [p[0], p[1]]).collect();
         let origin = match self.origin()? {
             Some(origin) => origin,
-            None if is_first && !self.has_own_frame() => {
+            None if is_first && !self.has_local_frame() => {
                 *locked(&self.findings.origin).insert(Origin::amid(&places))
             }
             None => bail_at!(
@@ -109,9 +108,12 @@ impl Spec {
         let [longitude, latitude] = origin.0;
         for (position, place) in positions.iter_mut().zip(places) {
             ensure_at!(
-                origin.distance(place) <= FARTHEST,
+                origin.distance(place) <= FARTHEST_FROM_ORIGIN,
                 path.display(),
-                ("{place:?} is over {} km from the origin [{longitude}, {latitude}]", FARTHEST / 1e3),
+                (
+                    "{place:?} is over {} km from the origin [{longitude}, {latitude}]",
+                    FARTHEST_FROM_ORIGIN / 1e3
+                ),
                 "check that longitude comes first, or give projected x and y"
             );
             [position[0], position[1]] = origin.to_metres(place);

@@ -121,12 +121,12 @@ fn refuse_mesh_keys(spec: &Spec, section: &TransportSpec) -> Result<()> {
         ("[initial_state]", spec.initial_state.is_some()),
         (
             "`diffusion`",
-            section.diffusion.is_some() || spec.scenario.iter().any(|own| own.diffusion.is_some()),
+            section.diffusion.is_some() || spec.scenario.iter().any(|scenario| scenario.diffusion.is_some()),
         ),
-        ("source `field`", spec.source.iter().any(|own| own.field.is_some())),
+        ("source `field`", spec.source.iter().any(|source| source.field.is_some())),
         ("`decay`", section.decay != 0.0),
         ("`stabilization`", section.stabilization != Stabilization::None),
-        ("`boundaries`", spec.background.as_ref().is_some_and(|own| own.boundaries.is_some())),
+        ("`boundaries`", spec.background.as_ref().is_some_and(|background| background.boundaries.is_some())),
     ];
     match parts.iter().find(|(_, is_given)| *is_given) {
         Some((part, _)) => bail!("the plume model has no {part}", "remove it, or remove model = \"plume\""),

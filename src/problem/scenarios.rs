@@ -16,9 +16,9 @@ pub(super) struct Listed {
 pub(super) fn labels(list: &[Listed]) -> Result<Vec<ScenarioLabel>> {
     limits::check(list.len(), limits::SCENARIOS, "scenarios")?;
     let mut labels: Vec<ScenarioLabel> = Vec::new();
-    for (index, own) in list.iter().enumerate() {
-        let name = own.name.clone().unwrap_or_else(|| format!("scenario_{index}"));
-        let weight = own.weight.unwrap_or(1.0);
+    for (index, scenario) in list.iter().enumerate() {
+        let name = scenario.name.clone().unwrap_or_else(|| format!("scenario_{index}"));
+        let weight = scenario.weight.unwrap_or(1.0);
         ensure!(!name.trim().is_empty(), "a scenario's name is empty", "give it one");
         ensure!(
             labels.iter().all(|other| other.name != name),

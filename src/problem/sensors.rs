@@ -52,13 +52,13 @@ pub(super) fn in_mesh(spec: &Spec, mesh: &Mesh, windows: &[[f64; 2]]) -> Result<
 /// The candidates of a plume problem.
 pub(super) fn in_the_open(spec: &Spec, windows: &[[f64; 2]], all_notes: &mut Vec<String>) -> Result<Sites> {
     /// In metres.
-    const ROUNDING: f64 = 1e-6;
+    const ZONE_ROUNDING: f64 = 1e-6;
     if let Some(refinement) = &spec.refinement {
         return Ok(refinement.sites.clone());
     }
     let section = section(spec)?;
     let offered = offered(spec, section, 3, None)?;
-    let rows = rows_in_zone(section, &offered, 3, ROUNDING)?;
+    let rows = rows_in_zone(section, &offered, 3, ZONE_ROUNDING)?;
     if let Some(row) = rows.iter().find(|&&row| offered.path(row).iter().any(|end| end[2] < 0.0)) {
         bail!(
             "the candidate in row {row} (counting from 0) is below the ground",
@@ -146,7 +146,7 @@ fn offered(
         (None, None, Some(points), None, false, _) => {
             unnamed(points.iter().map(|p| point("an entry of points", p, dimension)).collect::<Result<_>>()?)
         }
-        (None, None, None, Some(own), false, _) => unnamed(fence(own, dimension)?),
+        (None, None, None, Some(fence_spec), false, _) => unnamed(fence(fence_spec, dimension)?),
         (None, None, None, None, true, Some((mesh, _))) => unnamed(mesh.points.clone()),
         (.., None) => {
             bail!("give the candidates by one of `file`, `points` and `fence`, since a plume has no mesh")
@@ -270,9 +270,9 @@ pub(super) fn sites(
         Some(NumberOrFile::File(named)) => noise_from_file(&spec.table(named, "noise"), &mut sites)?,
         None => {}
     }
-    let own = noise.unwrap_or_else(|| vec![None; lines.len()]);
+    let in_table = noise.unwrap_or_else(|| vec![None; lines.len()]);
     let noise: Vec<f64> =
-        own.iter().zip(&sites.noise).map(|(own, &general)| own.unwrap_or(general)).collect();
+        in_table.iter().zip(&sites.noise).map(|(noise, &general)| noise.unwrap_or(general)).collect();
     if let Some(row) = noise.iter().position(|&noise| noise == 0.0) {
         bail!(
             ("candidate {} has no noise", sites.label(row)),
@@ -280,8 +280,8 @@ pub(super) fn sites(
         );
     }
     sites.set_noise(&noise)?;
-    let or_general = |own: Option<Vec<Option<f64>>>, general: Option<f64>| match (own, general) {
-        (Some(own), _) => own.iter().map(|own| own.or(general).unwrap_or(0.0)).collect(),
+    let or_general = |column: Option<Vec<Option<f64>>>, general: Option<f64>| match (column, general) {
+        (Some(column), _) => column.iter().map(|cell| cell.or(general).unwrap_or(0.0)).collect(),
         (None, Some(general)) => vec![general; lines.len()],
         (None, None) => Vec::new(),
     };
@@ -309,8 +309,8 @@ pub(super) const BY_PERIODS: &str =
 
 fn regular_windows(every: f64, final_time: f64, most: usize) -> Result<Vec<[f64; 2]>> {
     /// Lets 0.3 / 0.1 count as 3.
-    const ROUNDING: f64 = 1e-9;
-    let count = (final_time / every + ROUNDING) as usize;
+    const COUNT_ROUNDING: f64 = 1e-9;
+    let count = (final_time / every + COUNT_ROUNDING) as usize;
     ensure!(count > 0, "every = {every} is longer than final_time = {final_time}", "shorten it");
     // A multiple keeps the windows' borders where they were.
     let fitting = rounded(every * count.div_ceil(most) as f64, 12);

@@ -55,7 +55,8 @@ impl Problem {
         for &(name, given) in truth {
             values[self.index_of(name)?] = given.to_vec();
         }
-        let rows = self.unknowns.iter().zip(&values).map(|(unknown, own)| as_row(unknown, own));
+        let rows =
+            self.unknowns.iter().zip(&values).map(|(unknown, coefficients)| as_row(unknown, coefficients));
         let (last, final_time) =
             model.physics().map_or((0, 0.0), |physics| (physics.steps, physics.final_time));
         let count = if last == 0 { 0 } else { snapshots };

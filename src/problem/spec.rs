@@ -65,14 +65,14 @@ impl Spec {
     /// Whether it has only keys that format 1 of the `.npz` knows.
     pub fn fits_format_1(&self) -> bool {
         let has_weather = self.velocity.as_ref().and_then(VelocitySpec::weather).is_some();
-        let is_plume = self.transport.as_ref().is_some_and(|own| own.model == ModelKind::Plume);
+        let is_plume = self.transport.as_ref().is_some_and(|transport| transport.model == ModelKind::Plume);
         !has_weather
             && !is_plume
             && self.background.is_none()
             && self.goal.is_empty()
             && self.detection.is_none()
             && self.constraints.groups.is_empty()
-            && self.source.iter().all(|own| own.field.is_none())
+            && self.source.iter().all(|source| source.field.is_none())
             && self.sensors.as_ref().is_some_and(|sensors| {
                 let has_zone =
                     sensors.region.is_some() || !sensors.exclude.is_empty() || sensors.height.is_some();

@@ -23,14 +23,14 @@ fn missing(section: &str) -> Error {
     failure!(Input, "the section [{section}] is missing", "`moed init` writes a problem to start from")
 }
 
-fn within(section: &'static str) -> impl Fn(Error) -> Error {
+fn in_section(section: &'static str) -> impl Fn(Error) -> Error {
     move |error| error.at(section)
 }
 
 pub(super) fn build(spec: &Spec) -> Result<Problem> {
     let section = spec.transport.as_ref().ok_or_else(|| missing("transport"))?;
-    let span = check_transport(section).map_err(within("[transport]"))?;
-    let times = sensors::windows(sensors::section(spec)?, span).map_err(within("[sensors]"))?;
+    let span = check_transport(section).map_err(in_section("[transport]"))?;
+    let times = sensors::windows(sensors::section(spec)?, span).map_err(in_section("[sensors]"))?;
     match section.model {
         ModelKind::Mesh => on_a_mesh(spec, section, span, times),
         ModelKind::Plume => plume::build(spec, section, span, times),
@@ -53,7 +53,7 @@ fn check_transport(section: &TransportSpec) -> Result<Span> {
 
 fn on_a_mesh(spec: &Spec, section: &TransportSpec, span: Span, times: Vec<[f64; 2]>) -> Result<Problem> {
     let has_stability =
-        section.stability.is_some() || spec.scenario.iter().any(|own| own.stability.is_some());
+        section.stability.is_some() || spec.scenario.iter().any(|scenario| scenario.stability.is_some());
     ensure!(
         !has_stability && section.scale.or(section.meander).or(section.eddy_speed).is_none(),
         "`stability`, `scale`, `meander` and `eddy_speed` are for the plume model",
@@ -62,7 +62,7 @@ fn on_a_mesh(spec: &Spec, section: &TransportSpec, span: Span, times: Vec<[f64; 
     limits::check(spec.source.len() + spec.boundary.len(), limits::SOURCES, "sources and boundaries")?;
     let mut notes = Vec::new();
     let mesh = domain::mesh(spec, spec.mesh.as_ref().ok_or_else(|| missing("mesh"))?, &mut notes)
-        .map_err(within("[mesh]"))?;
+        .map_err(in_section("[mesh]"))?;
     let (coarse, mesh) = match &spec.refinement {
         Some(refinement) => {
             limits::check(
@@ -77,7 +77,7 @@ fn on_a_mesh(spec: &Spec, section: &TransportSpec, span: Span, times: Vec<[f64; 
     };
     let (located, space) =
         rayon::join(|| sensors::in_mesh(spec, &mesh, &times), || Arc::new(Space::new(mesh.clone())));
-    let sensors::Located { sites, probes, notes: on_sensors } = located.map_err(within("[sensors]"))?;
+    let sensors::Located { sites, probes, notes: on_sensors } = located.map_err(in_section("[sensors]"))?;
     notes.extend(on_sensors);
 
     let mut parts = Parts::new(spec, span, space, section);
@@ -146,8 +146,8 @@ impl<'a> Parts<'a> {
             self.add_boundary(boundary)
                 .map_err(|error| error.at(format!("[[boundary]] \"{}\"", boundary.name.text())))?;
         }
-        self.add_background().map_err(within("[background]"))?;
-        let known = self.add_initial_state().map_err(within("[initial_state]"))?;
+        self.add_background().map_err(in_section("[background]"))?;
+        let known = self.add_initial_state().map_err(in_section("[initial_state]"))?;
         Ok(known.filter(|state| state.iter().any(|&value| value != 0.0)))
     }
 
@@ -180,7 +180,7 @@ impl<'a> Parts<'a> {
         limits::check(self.inputs.len() + sources.len(), limits::SOURCES, "sources")?;
         for (source, rate) in sources {
             self.fingerprint.add(&source.center).add(&[source.width, unit_mass.into()]);
-            self.add_amplitude(rate, Input::Volume(shape(&self.physics.space, &source, unit_mass)?));
+            self.add_amplitude(rate, Input::Volume(bell_at_nodes(&self.physics.space, &source, unit_mass)?));
             self.sources.push(source);
         }
         Ok(())
@@ -293,13 +293,13 @@ fn field_prior(prior: &FieldPriorSpec, dimension: usize) -> Result<FieldPrior> {
 }
 
 /// A bell at the nodes.
-fn shape(space: &Space, Source { center, width, .. }: &Source, unit_mass: bool) -> Result<Vec<f64>> {
+fn bell_at_nodes(space: &Space, Source { center, width, .. }: &Source, unit_mass: bool) -> Result<Vec<f64>> {
     /// A bell that is lower at every node, over seven widths away, is not on the mesh.
-    const FAINTEST: f64 = 1e-12;
+    const FAINTEST_BELL: f64 = 1e-12;
     let bell: Vec<f64> =
         space.mesh.points.iter().map(|p| (-0.5 * (distance(p, center) / width).powi(2)).exp()).collect();
     ensure!(
-        bell.iter().any(|&value| value > FAINTEST),
+        bell.iter().any(|&value| value > FAINTEST_BELL),
         ("no node is near the source at {}", show(center, space.mesh.dimension)),
         "move it into the mesh, widen it, or refine the mesh there"
     );

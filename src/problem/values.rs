@@ -11,7 +11,7 @@ use crate::{io, words::exact};
 use std::path::Path;
 
 /// Squares and products of anything larger would overflow.
-const HUGE: f64 = 1e50;
+const LARGEST_NUMBER: f64 = 1e50;
 
 /// For a key that only some kinds of problem need.
 pub(super) fn required<T>(key: &str, value: Option<T>) -> Result<T> {
@@ -19,12 +19,16 @@ pub(super) fn required<T>(key: &str, value: Option<T>) -> Result<T> {
 }
 
 pub(super) fn finite(key: &str, value: f64) -> Result<f64> {
-    ensure!(value.abs() <= HUGE, ("{key} is {}", exact(value)), "give a finite number, of size below 1e50");
+    ensure!(
+        value.abs() <= LARGEST_NUMBER,
+        ("{key} is {}", exact(value)),
+        "give a finite number, of size below 1e50"
+    );
     Ok(value)
 }
 
 pub(super) fn positive(key: &str, value: f64) -> Result<f64> {
-    ensure!(value >= 1.0 / HUGE, ("{key} is {}", exact(value)), "it must be positive");
+    ensure!(value >= 1.0 / LARGEST_NUMBER, ("{key} is {}", exact(value)), "it must be positive");
     finite(key, value)
 }
 
@@ -40,8 +44,8 @@ pub(super) fn point(key: &str, values: &[f64], dimension: usize) -> Result<Point
         "separate them by commas and write decimals with a point"
     );
     let mut point = [0.0; 3];
-    for (own, &value) in point.iter_mut().zip(values) {
-        *own = finite(key, value)?;
+    for (coordinate, &value) in point.iter_mut().zip(values) {
+        *coordinate = finite(key, value)?;
     }
     Ok(point)
 }
@@ -179,7 +183,7 @@ fn at_times(times: &[f64], values: &[f64], wanted: &[f64]) -> Result<Vec<f64>> {
 /// Linearly, between at least two times that rise strictly.
 pub(super) fn interpolated(times: &[f64], values: &[f64], wanted: &[f64]) -> Vec<f64> {
     let at = |&time: &f64| {
-        let after = times.partition_point(|&own| own < time).clamp(1, times.len() - 1);
+        let after = times.partition_point(|&knot| knot < time).clamp(1, times.len() - 1);
         let share = (time - times[after - 1]) / (times[after] - times[after - 1]);
         (1.0 - share) * values[after - 1] + share * values[after]
     };

@@ -91,23 +91,33 @@ pub(super) fn episodes<'a, W: Winds>(
     if spec.scenario.is_empty() {
         let mut reader = Reader { spec, span, section: &NO_SECTION, winds, notes };
         let mut all = reader.read(spec.velocity.as_ref()).map_err(|error| error.at("[velocity]"))?;
-        all.rename(|own| if own.is_empty() { ScenarioLabel::default().name } else { own.into() }, 1.0);
+        all.rename(
+            |episode| if episode.is_empty() { ScenarioLabel::default().name } else { episode.into() },
+            1.0,
+        );
         return Ok(all);
     }
-    let listed: Vec<_> =
-        spec.scenario.iter().map(|own| Listed { name: own.name.clone(), weight: own.weight }).collect();
+    let listed: Vec<_> = spec
+        .scenario
+        .iter()
+        .map(|scenario| Listed { name: scenario.name.clone(), weight: scenario.weight })
+        .collect();
     let mut all =
         Episodes { for_design: Vec::new(), held_out: Vec::new(), has_episodes: false, records: Vec::new() };
     for (section, ScenarioLabel { name, weight, .. }) in spec.scenario.iter().zip(scenarios::labels(&listed)?)
     {
         let mut reader = Reader { spec, span, section, winds: &mut *winds, notes: &mut *notes };
         let velocity = section.velocity.as_ref().or(spec.velocity.as_ref());
-        let mut own = reader.read(velocity).map_err(|error| error.at(format!("[[scenario]] \"{name}\"")))?;
-        own.rename(|own| if own.is_empty() { name.clone() } else { format!("{name}/{own}") }, weight);
-        all.for_design.extend(own.for_design);
-        all.held_out.extend(own.held_out);
-        all.has_episodes |= own.has_episodes;
-        all.records.extend(own.records);
+        let mut episodes =
+            reader.read(velocity).map_err(|error| error.at(format!("[[scenario]] \"{name}\"")))?;
+        episodes.rename(
+            |episode| if episode.is_empty() { name.clone() } else { format!("{name}/{episode}") },
+            weight,
+        );
+        all.for_design.extend(episodes.for_design);
+        all.held_out.extend(episodes.held_out);
+        all.has_episodes |= episodes.has_episodes;
+        all.records.extend(episodes.records);
         limits::check(all.for_design.len(), limits::SCENARIOS, "scenarios")?;
     }
     Ok(all)
@@ -115,16 +125,20 @@ pub(super) fn episodes<'a, W: Winds>(
 
 impl<'a, State: Clone> Episodes<'a, State> {
     fn rename(&mut self, name: impl Fn(&str) -> String, weight: f64) {
-        for own in self.for_design.iter_mut().chain(&mut self.held_out) {
-            own.name = name(&own.name);
-            own.weight *= weight;
+        for episode in self.for_design.iter_mut().chain(&mut self.held_out) {
+            episode.name = name(&episode.name);
+            episode.weight *= weight;
         }
     }
 
     pub fn into_weather<W: Winds<State = State>>(self, winds: &W) -> Result<Weather> {
         let states = || {
-            self.for_design.iter().flat_map(|own| {
-                own.wind.shares().into_iter().map(move |(state, share)| (own, state, own.weight * share))
+            self.for_design.iter().flat_map(|episode| {
+                episode
+                    .wind
+                    .shares()
+                    .into_iter()
+                    .map(move |(state, share)| (episode, state, episode.weight * share))
             })
         };
         let is_varied = states().count() > 1;
@@ -137,18 +151,18 @@ impl<'a, State: Clone> Episodes<'a, State> {
             };
             states().min_by(|a, b| gap(a.1).total_cmp(&gap(b.1)))
         });
-        let prevailing =
-            prevailing.map(|(own, state, _)| winds.model(Schedule::steady(state.clone()), own.section));
-        let scenario = |own: &Episode<'_, State>| {
-            let model = Arc::new(winds.model(own.wind.clone(), own.section)?);
+        let prevailing = prevailing
+            .map(|(episode, state, _)| winds.model(Schedule::steady(state.clone()), episode.section));
+        let scenario = |episode: &Episode<'_, State>| {
+            let model = Arc::new(winds.model(episode.wind.clone(), episode.section)?);
             Ok(Scenario {
                 label: ScenarioLabel {
-                    name: own.name.clone(),
-                    weight: own.weight,
-                    start: own.shown_start.clone(),
+                    name: episode.name.clone(),
+                    weight: episode.weight,
+                    start: episode.shown_start.clone(),
                 },
                 model,
-                start: own.start.clone(),
+                start: episode.start.clone(),
             })
         };
 
@@ -168,13 +182,13 @@ impl<'a, State: Clone> Episodes<'a, State> {
 
     /// The different directions of the winds, if all are steady.
     pub fn steady_directions<W: Winds<State = State>>(&self) -> Vec<f64> {
-        if !self.for_design.iter().all(|own| own.wind.is_steady()) {
+        if !self.for_design.iter().all(|episode| episode.wind.is_steady()) {
             return Vec::new();
         }
         let mut directions: Vec<f64> = self
             .for_design
             .iter()
-            .map(|own| crate::rose::direction(W::heading(&own.wind.states[0])))
+            .map(|episode| crate::rose::direction(W::heading(&episode.wind.states[0])))
             .collect();
         directions.sort_by(f64::total_cmp);
         directions.dedup();
@@ -183,7 +197,7 @@ impl<'a, State: Clone> Episodes<'a, State> {
 
     /// How many steps of the design's scenarios have a state that passes a test, and how many there are.
     pub fn count_steps(&self, steps: usize, test: impl Fn(&State) -> bool) -> [usize; 2] {
-        let shares = self.for_design.iter().flat_map(|own| own.wind.shares());
+        let shares = self.for_design.iter().flat_map(|episode| episode.wind.shares());
         let passing: f64 =
             shares.filter(|(state, _)| test(state)).map(|(_, share)| share * steps as f64).sum();
         [passing.round() as usize, self.for_design.len() * steps]
@@ -201,37 +215,43 @@ struct Reader<'a, 'b, W> {
 
 impl<'a, W: Winds> Reader<'a, '_, W> {
     fn read(&mut self, velocity: Option<&VelocitySpec>) -> Result<Episodes<'a, W::State>> {
-        let Some((own, (named, key))) = velocity.and_then(|section| Some((section, section.weather()?)))
+        let Some((velocity, (named, key))) = velocity.and_then(|section| Some((section, section.weather()?)))
         else {
-            ensure!(velocity.is_none_or(|own| own.episodes.is_none()), "`episodes` goes with `series`");
+            ensure!(
+                velocity.is_none_or(|velocity| velocity.episodes.is_none()),
+                "`episodes` goes with `series`"
+            );
             let state = self.winds.steady(velocity, self.section, self.notes)?;
             return Ok(self.steady_ones(vec![(String::new(), 1.0, state)]));
         };
         let forms = [
-            own.file.is_some(),
-            own.constant.is_some(),
-            own.reynolds.is_some(),
-            own.series.is_some(),
-            own.rose.is_some(),
+            velocity.file.is_some(),
+            velocity.constant.is_some(),
+            velocity.reynolds.is_some(),
+            velocity.series.is_some(),
+            velocity.rose.is_some(),
         ];
         ensure!(forms.iter().filter(|&&is_given| is_given).count() == 1, "{ONE_FORM}");
-        ensure!(own.walls.is_empty() && own.outlets.is_empty(), "`walls` and `outlets` go with `reynolds`");
-        let table = self.spec.table(named, key);
-        let is_collection = own.series.is_some() && io::mesh::is_collection(&table.path);
         ensure!(
-            own.field.is_none() || is_collection,
+            velocity.walls.is_empty() && velocity.outlets.is_empty(),
+            "`walls` and `outlets` go with `reynolds`"
+        );
+        let table = self.spec.table(named, key);
+        let is_collection = velocity.series.is_some() && io::mesh::is_collection(&table.path);
+        ensure!(
+            velocity.field.is_none() || is_collection,
             "`field` names an array of a VTU file",
             "a table needs none"
         );
         let mut notes = Vec::new();
-        let episodes = if own.rose.is_some() {
-            ensure!(own.episodes.is_none(), "`episodes` goes with `series`");
+        let episodes = if velocity.rose.is_some() {
+            ensure!(velocity.episodes.is_none(), "`episodes` goes with `series`");
             self.rose(&table, &mut notes)?
         } else if is_collection {
             table.refuse_description().map_err(|error| error.in_file(&table.path))?;
-            self.collection(&table.path, own, &mut notes)?
+            self.collection(&table.path, velocity, &mut notes)?
         } else {
-            self.record(&table, own, &mut notes)?
+            self.record(&table, velocity, &mut notes)?
         };
         self.notes.extend(notes.iter().map(|note| format!("{}: {note}", named.name())));
         Ok(episodes)
@@ -280,7 +300,7 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
     fn record(
         &mut self,
         file: &Table,
-        own: &VelocitySpec,
+        velocity: &VelocitySpec,
         notes: &mut Vec<String>,
     ) -> Result<Episodes<'a, W::State>> {
         let months = if self.spec.period_starts.is_some() { Months::ByDate } else { Months::Joined };
@@ -289,18 +309,19 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
         let timeline = Timeline::new(&record.times, |row| record.observations[row].is_some());
         let section = self.section;
         let date_at = |start: f64| record.date_after(start);
-        let episodes = self.sample(&file.path, &timeline, own.episodes, date_at, notes, |winds, rows| {
-            let observations: Vec<table::Observation> =
-                rows.iter().filter_map(|&row| record.observations[row]).collect();
-            Schedule::from_steps(&observations, |&observation| winds.observed(observation, section))
-        })?;
+        let episodes =
+            self.sample(&file.path, &timeline, velocity.episodes, date_at, notes, |winds, rows| {
+                let observations: Vec<table::Observation> =
+                    rows.iter().filter_map(|&row| record.observations[row]).collect();
+                Schedule::from_steps(&observations, |&observation| winds.observed(observation, section))
+            })?;
         Ok(Episodes { records: vec![record.understood], ..episodes })
     }
 
     fn collection(
         &mut self,
         path: &Path,
-        own: &VelocitySpec,
+        velocity: &VelocitySpec,
         notes: &mut Vec<String>,
     ) -> Result<Episodes<'a, W::State>> {
         let (times, files): (Vec<f64>, Vec<_>) = io::mesh::read_collection(path)?.into_iter().unzip();
@@ -308,14 +329,14 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
         self.sample(
             path,
             &Timeline::new(&times, |_| true),
-            own.episodes,
+            velocity.episodes,
             |_| None,
             notes,
             |winds, rows| {
                 Schedule::from_steps(rows, |&row| match read.get(&row) {
                     Some(state) => Ok(state.clone()),
                     None => winds
-                        .field(&files[row], own.field.as_ref(), read.len() + 1)
+                        .field(&files[row], velocity.field.as_ref(), read.len() + 1)
                         .inspect(|state| drop(read.insert(row, state.clone()))),
                 })
             },
@@ -364,7 +385,7 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
         let for_design = episodes(&starts.for_design, "episode_")?;
         let held_out = match &starts.held_out[..] {
             [] => episodes(&starts.for_design, "episode_")?,
-            own => episodes(own, "held_out_")?,
+            held_out_starts => episodes(held_out_starts, "held_out_")?,
         };
         Ok(Episodes { for_design, held_out, has_episodes: !starts.held_out.is_empty(), records: Vec::new() })
     }

@@ -15,7 +15,7 @@ const OTHER_VECTORS: [&str; 18] = [
     "cent", "area", "curl", "tangent", "moment", "flux", "original",
 ];
 /// Of several vectors, one with such a name is the wind.
-const WINDS: [&str; 7] = ["u", "v", "vel", "velocity", "wind", "uvw", "windvelocity"];
+const WIND_NAMES: [&str; 7] = ["u", "v", "vel", "velocity", "wind", "uvw", "windvelocity"];
 /// Arrays that are 0 where a resampled field has no value.
 const MASKS: [&str; 2] = ["vtkValidPointMask", "valid"];
 
@@ -32,14 +32,15 @@ pub(super) fn read(
         source.refuse_description().map_err(|error| error.in_file(path))?;
         let read = |joins_nodes: bool| io::mesh::read(path, ReadOptions { joins_nodes, is_domain: false });
         let mut file = read(true)?;
-        let components = choose(&file, field, mesh.dimension).map_err(|error| error.in_file(path))?;
+        let components =
+            wind_components(&file, field, mesh.dimension).map_err(|error| error.in_file(path))?;
         // Cells' values are averaged to joined nodes, but nodes that have their own keep them.
         if file.joined > 0 && !file.fields[components[0].0].on_cells {
             file = read(false)?;
         }
         notes.append(&mut file.omissions);
         (
-            from_cells(&file, &components, mesh, &mut notes).map_err(|error| error.in_file(path))?,
+            from_cell_data(&file, &components, mesh, &mut notes).map_err(|error| error.in_file(path))?,
             bounds(&file.points),
         )
     } else {
@@ -68,12 +69,12 @@ pub(super) fn read(
 }
 
 fn interpolation_note(span: [Point; 2], mesh: &Mesh) -> String {
-    let [theirs, own] = [span, bounds(&mesh.points)].map(|[low, high]| distance(&low, &high));
+    let [file_extent, mesh_extent] = [span, bounds(&mesh.points)].map(|[low, high]| distance(&low, &high));
     let mut note = "its points are not the mesh's nodes, so the velocity was interpolated".to_string();
-    if theirs > 10.0 * own {
+    if file_extent > 10.0 * mesh_extent {
         note += &format!(
             "; they span {} times as far as the mesh, so check that both use one unit",
-            rounded(theirs / own, 2)
+            rounded(file_extent / mesh_extent, 2)
         );
     }
     note
@@ -82,7 +83,7 @@ fn interpolation_note(span: [Point; 2], mesh: &Mesh) -> String {
 /// For each axis, an array's place in the file and the component of it.
 type Components = Vec<(usize, usize)>;
 
-fn choose(file: &MeshFile, wanted: Option<&OneOrMany>, dimension: usize) -> Result<Components> {
+fn wind_components(file: &MeshFile, wanted: Option<&OneOrMany>, dimension: usize) -> Result<Components> {
     let fields = &file.fields;
     let names = listed(fields.iter().map(|field| format!("\"{}\"", field.name)));
     // Point data first: solvers often export one field both ways.
@@ -106,18 +107,18 @@ fn choose(file: &MeshFile, wanted: Option<&OneOrMany>, dimension: usize) -> Resu
                 .take(dimension)
                 .map(scalar)
                 .collect::<Option<Components>>()
-                .filter(|own| own.len() == dimension)
+                .filter(|components| components.len() == dimension)
         }
-        None => guess(fields, &order, dimension),
+        None => guess_components(fields, &order, dimension),
     };
     ensure!(
         !fields.is_empty(),
         "has no point or cell data with {dimension} components",
         "export the velocity with it"
     );
-    let Some(components) = components
-        .filter(|own| own.iter().all(|&(index, _)| fields[index].on_cells == fields[own[0].0].on_cells))
-    else {
+    let Some(components) = components.filter(|components| {
+        components.iter().all(|&(index, _)| fields[index].on_cells == fields[components[0].0].on_cells)
+    }) else {
         bail!(
             "it is not clear which array is the wind",
             "set `field` to one with {dimension} components, or to a list of {dimension} \
@@ -132,7 +133,7 @@ fn choose(file: &MeshFile, wanted: Option<&OneOrMany>, dimension: usize) -> Resu
 }
 
 /// `None` unless one vector, or one set of scalars, stands out.
-fn guess(fields: &[Field], order: &[usize], dimension: usize) -> Option<Components> {
+fn guess_components(fields: &[Field], order: &[usize], dimension: usize) -> Option<Components> {
     let lower = |index: usize| fields[index].name.to_lowercase();
     let mut vectors: Vec<usize> =
         order.iter().copied().filter(|&index| (dimension..=3).contains(&fields[index].components)).collect();
@@ -152,8 +153,9 @@ fn guess(fields: &[Field], order: &[usize], dimension: usize) -> Option<Componen
         };
         Some((only(&Vec::from_iter(order.iter().copied().filter(is_component)))?[0].0, 0))
     };
-    let is_wind =
-        |index: &usize| WINDS.contains(&lower(*index).replace(|c: char| !c.is_alphabetic(), "").as_str());
+    let is_wind = |index: &usize| {
+        WIND_NAMES.contains(&lower(*index).replace(|c: char| !c.is_alphabetic(), "").as_str())
+    };
     let winds: Vec<usize> = vectors.iter().copied().filter(is_wind).collect();
     // A mean beside a snapshot, say, is for the user to choose.
     let has_rival = vectors.len() > winds.len() && !winds.is_empty();
@@ -173,8 +175,9 @@ fn values_of(file: &MeshFile, components: &Components) -> Vec<Point> {
     let value = |tuple: usize, &(index, component): &(usize, usize)| {
         file.fields[index].values[tuple * file.fields[index].components + component]
     };
-    let vector =
-        |tuple: usize| std::array::from_fn(|k| components.get(k).map_or(0.0, |own| value(tuple, own)));
+    let vector = |tuple: usize| {
+        std::array::from_fn(|k| components.get(k).map_or(0.0, |component| value(tuple, component)))
+    };
     let mut values: Vec<Point> = (0..first.values.len() / first.components).map(vector).collect();
     no_data::blank(&mut values);
     let is_mask = |field: &&Field| {
@@ -190,7 +193,7 @@ fn values_of(file: &MeshFile, components: &Components) -> Vec<Point> {
     values
 }
 
-fn from_cells(
+fn from_cell_data(
     file: &MeshFile,
     components: &Components,
     mesh: &Mesh,
@@ -219,11 +222,11 @@ fn source_mesh(file: &MeshFile, dimension: usize) -> Result<(Mesh, f64, Vec<usiz
         "is 3D, but the mesh is 2D",
         "export a slice at constant z, or a case that is one cell thick in z"
     );
-    let own_dimension = file.dimension.max(dimension);
+    let source_dimension = file.dimension.max(dimension);
     let points =
-        file.points.iter().map(|&[x, y, z]| [x, y, if own_dimension == 2 { 0.0 } else { z }]).collect();
+        file.points.iter().map(|&[x, y, z]| [x, y, if source_dimension == 2 { 0.0 } else { z }]).collect();
     let mut source = Mesh {
-        dimension: own_dimension,
+        dimension: source_dimension,
         points,
         node_labels: Vec::new(),
         cells: file.cells.clone(),
@@ -233,6 +236,6 @@ fn source_mesh(file: &MeshFile, dimension: usize) -> Result<(Mesh, f64, Vec<usiz
     let kept: Vec<usize> =
         (0..source.cells().len()).filter(|&cell| source.simplex(source.cell(cell)).is_sound()).collect();
     source.cells = kept.iter().flat_map(|&cell| source.cell(cell)).copied().collect();
-    let level = if own_dimension > dimension { (low[2] + high[2]) / 2.0 } else { 0.0 };
+    let level = if source_dimension > dimension { (low[2] + high[2]) / 2.0 } else { 0.0 };
     Ok((source, level, kept))
 }
