@@ -3,6 +3,7 @@
 mod array;
 mod builder;
 pub(crate) mod constraints;
+mod construction;
 mod detection;
 mod diagnostics;
 mod domain;
@@ -13,6 +14,7 @@ mod goals;
 mod impacts;
 mod labels;
 mod linearisation;
+mod loading;
 pub(crate) mod log;
 mod matrix;
 mod model_error;
@@ -20,6 +22,7 @@ mod parse;
 pub(crate) mod periods;
 mod places;
 mod plume;
+mod prediction;
 mod rates;
 mod refinement;
 #[cfg(feature = "cli")]
@@ -34,6 +37,7 @@ mod table_spec;
 mod tests;
 mod transport;
 mod values;
+mod variants;
 mod weather;
 mod wind_file;
 mod zone;
@@ -44,30 +48,26 @@ pub use builder::{Goal, MatrixProblem, Parameter};
 pub(crate) use domain::read_mesh;
 pub use field::FieldProblem;
 pub use linearisation::Linearisation;
+pub(crate) use prediction::as_row;
 #[cfg(feature = "cli")]
 pub(crate) use resolution::{Resolution, WindFacts};
 pub use simulation::Simulation;
 #[cfg(feature = "cli")]
 pub(crate) use values::{noise_from_file, values_from_file};
 
-use crate::backend::Backend;
 use crate::error::{Result, bail, ensure};
 use crate::events::{Events, Kind, Leaks};
 use crate::field::Field;
 use crate::fingerprint::Fingerprint;
 use crate::io::table::{Description, WindRecord};
-use crate::linalg::{Dense, dense};
 use crate::model::goal;
-use crate::model::{Model, ModelError, Role, Scenario, ScenarioLabel, Source, Unknown};
+use crate::model::{Model, ModelError, Role, Scenario, Source, Unknown};
 use crate::rose::Rose;
 use crate::sites::{Constraints, Sites};
-use crate::{io, random, words};
+use crate::words;
 use refinement::Refinement;
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
-use weather::Weather;
-
-const PAPER: &str = include_str!("../../examples/paper/problem.toml");
+use std::path::PathBuf;
+use std::sync::Arc;
 
 /// A linear model, Gaussian priors for its parameters, and candidate sensors; or a table of impacts.
 ///
@@ -117,140 +117,6 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// Reads a problem file, or an `.impact` file. Paths in it are relative to its folder.
-    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        if io::table::is_impact_file(path) {
-            let file = toml::Value::from(path.to_string_lossy().as_ref());
-            return Self::from_toml(&format!("impacts.file = {file}"), "");
-        }
-        let text = io::text::read_text(path)?;
-        Self::from_toml(&text, path.parent().unwrap_or(Path::new(""))).map_err(|error| error.in_file(path))
-    }
-
-    /// Reads the text of a problem file, with paths relative to `folder`.
-    pub fn from_toml(text: &str, folder: impl AsRef<Path>) -> Result<Self> {
-        Self::from_toml_and_arrays(text, folder, [])
-    }
-
-    /// As [`from_toml`](Self::from_toml), with arrays in place of the files of these names. Each can stand
-    /// for one `map`, `covariance`, `precision`, `inner_product` or `mean` of a `[[parameter]]`, one
-    /// vector of a goal, or the `file` or the `targets` of `[samples]`.
-    pub fn from_toml_and_arrays(
-        text: &str,
-        folder: impl AsRef<Path>,
-        arrays: impl IntoIterator<Item = (String, Array)>,
-    ) -> Result<Self> {
-        let folder = folder.as_ref();
-        Self::from_source(parse::spec(text, folder)?, text.into(), arrays)
-    }
-
-    /// As [`from_toml_and_arrays`](Self::from_toml_and_arrays), with the sections as a map of values. Errors
-    /// name the keys. A [`MemoryFile`](crate::MemoryFile) can stand for any table.
-    pub fn from_sections(
-        sections: &impl serde::Serialize,
-        folder: impl AsRef<Path>,
-        arrays: impl IntoIterator<Item = (String, Array)>,
-    ) -> Result<Self> {
-        let (spec, text) = parse::spec_of_sections(sections, folder.as_ref())?;
-        Self::from_source(spec, text, arrays)
-    }
-
-    fn from_source(
-        spec: spec::Spec,
-        text: String,
-        arrays: impl IntoIterator<Item = (String, Array)>,
-    ) -> Result<Self> {
-        let spec = spec::Spec { arrays: Mutex::new(arrays.into_iter().collect()), ..spec };
-        Ok(Self { source_text: Some(Arc::new((text, spec.folder.clone()))), ..Self::from_spec(&spec)? })
-    }
-
-    fn from_spec(spec: &spec::Spec) -> Result<Self> {
-        let problem = match (&spec.impacts, &spec.samples, &spec.kernel) {
-            (Some(section), ..) => impacts::build(spec, section)?,
-            (_, Some(section), _) => {
-                field::from_samples_section(spec, section).map_err(|error| error.at("[samples]"))?
-            }
-            (.., Some(section)) => {
-                field::from_kernel_section(spec, section).map_err(|error| error.at("[kernel]"))?
-            }
-            _ if spec.parameter.is_empty() => transport::build(spec)?,
-            _ => matrix::build(spec)?,
-        };
-        let mut problem =
-            problem.with_model_error(spec.model_error).map_err(|error| error.at("[model_error]"))?;
-        problem.constraints =
-            constraints::read(spec, &problem.sites).map_err(|error| error.at("[constraints]"))?;
-        let leaks = spec.detection.as_ref().map(|section| detection::read(spec, section, &problem));
-        problem.leaks = leaks.transpose().map_err(|error| error.at("[detection]"))?;
-        problem.failed_draws = spec.linearised.as_ref().map(|section| section.failed);
-        problem.fits_format_1 &= spec.fits_format_1();
-        let goals =
-            if spec.goal.is_empty() { problem.goals.clone() } else { goals::read(spec, &problem)?.into() };
-        problem.notes.extend(spec.findings.take_notes());
-        problem.sites.origin = spec.origin()?;
-        ensure!(spec.readings.file.is_empty(), "[readings] takes no `file`", "give it as <data>");
-        Ok(Self { goals, readings: spec.readings.clone(), ..problem })
-    }
-
-    /// The model problem of Alexanderian, Petra, Stadler and Sunseri: a release between two buildings,
-    /// an uncertain background, and 124 candidates. It is meshed, and its wind solved, on each call.
-    pub fn paper() -> Result<Self> {
-        Self::from_toml(PAPER, "")
-    }
-
-    fn new(
-        scenarios: Vec<Scenario>,
-        mut unknowns: Vec<Unknown>,
-        sites: Sites,
-        has_goals: bool,
-    ) -> Result<Self> {
-        let lacks_primary = unknowns.iter().all(|unknown| unknown.role == Role::Secondary);
-        let notes = Vec::from_iter((has_goals && lacks_primary).then(|| promote_sources(&mut unknowns)));
-        ensure!(
-            unknowns.iter().any(|unknown| unknown.role == Role::Primary),
-            "no parameter is primary",
-            "give role = \"primary\" to the one that you want to infer"
-        );
-        for (i, Unknown { name, .. }) in unknowns.iter().enumerate() {
-            ensure!(!name.trim().is_empty(), "a parameter's name is empty", "give it one");
-            ensure!(
-                unknowns[..i].iter().all(|other| other.name != *name),
-                "two parameters are named \"{name}\"",
-                "rename one"
-            );
-        }
-        let fits_format_1 = scenarios.len() == 1 && sites.has_white_noise() && !has_goals;
-        Ok(Self { fits_format_1, notes, ..Self::bare(scenarios, unknowns, sites) })
-    }
-
-    fn bare(scenarios: Vec<Scenario>, unknowns: Vec<Unknown>, sites: Sites) -> Self {
-        Self {
-            fits_format_1: false,
-            field: None,
-            failed_draws: None,
-            leaks: None,
-            impacts: None,
-            model_error: None,
-            heaviest_weight: 1.0,
-            goals: Arc::new([]),
-            source_text: None,
-            chosen_scenario: None,
-            scenarios,
-            held_out: Vec::new(),
-            rose: None,
-            records: Vec::new(),
-            readings: Description::default(),
-            prevailing: None,
-            sources: Vec::new(),
-            windows: Vec::new(),
-            unknowns: unknowns.into(),
-            sites,
-            constraints: Constraints::default(),
-            notes: Vec::new(),
-        }
-    }
-
     /// Refuses a problem whose saved operators would lose what its designs are checked against.
     pub(crate) fn check_can_be_saved(&self) -> Result<()> {
         self.kind().check_has_model()?;
@@ -268,27 +134,6 @@ impl Problem {
             (None, Some(_)) => Kind::Detection,
             (None, None) => Kind::Model,
         }
-    }
-
-    fn with_notes(mut self, notes: Vec<String>) -> Self {
-        self.notes.extend(notes);
-        self
-    }
-
-    fn with_weather(
-        spec: &spec::Spec,
-        weather: Weather,
-        unknowns: Vec<Unknown>,
-        sites: Sites,
-    ) -> Result<Self> {
-        let Weather { scenarios, held_out, rose, records, prevailing } = weather;
-        Ok(Self {
-            held_out,
-            rose,
-            records,
-            prevailing,
-            ..Self::new(scenarios, unknowns, sites, !spec.goal.is_empty())?
-        })
     }
 
     /// The number of candidate sensors.
@@ -315,44 +160,6 @@ impl Problem {
     /// scenarios has one named "default".
     pub fn scenarios(&self) -> Vec<(&str, f64)> {
         self.scenarios.iter().map(|scenario| (scenario.label.name.as_str(), scenario.label.weight)).collect()
-    }
-
-    /// The problem in which one scenario is certain. `name` may also be its index from 0.
-    pub fn scenario(&self, name: &str) -> Result<Self> {
-        let mut scenario = self.scenarios[scenarios::find(&self.scenarios, name)?].clone();
-        scenario.label.weight = 1.0;
-        Ok(Self { chosen_scenario: Some(scenario.label.name.clone()), ..self.under(vec![scenario]) })
-    }
-
-    fn under(&self, scenarios: Vec<Scenario>) -> Self {
-        Self { scenarios, held_out: Vec::new(), rose: None, prevailing: None, ..self.clone() }
-    }
-
-    /// The problem of someone who takes the prevailing wind to blow all the time.
-    pub(crate) fn under_prevailing_wind(&self) -> Option<Self> {
-        let model = self.prevailing.clone()?;
-        Some(self.under(vec![Scenario { label: ScenarioLabel::default(), model, start: None }]))
-    }
-
-    /// The held-out episodes with only some candidates, numbered in their order.
-    pub(crate) fn held_out_among(&self, sensors: &[usize]) -> Self {
-        self.under(self.held_out.clone()).among(sensors)
-    }
-
-    /// The scenarios with only some candidates, numbered in their order.
-    pub(crate) fn among(&self, sensors: &[usize]) -> Self {
-        let restricted = |scenario: &Scenario| Scenario {
-            model: Arc::new(scenario.model.with_sensors(sensors)),
-            ..scenario.clone()
-        };
-        let problem = self.under(self.scenarios.iter().map(restricted).collect());
-        Self { sites: self.sites.select(sensors), constraints: Constraints::default(), ..problem }
-    }
-
-    /// The problem of someone who wants the primary parameters whole.
-    #[cfg(feature = "report")]
-    pub(crate) fn without_goals(&self) -> Self {
-        Self { goals: Arc::new([]), held_out: Vec::new(), ..self.clone() }
     }
 
     /// The scenarios, and then the held-out episodes.
@@ -397,26 +204,6 @@ impl Problem {
     /// How each wind record was read.
     pub fn records(&self) -> &[WindRecord] {
         &self.records
-    }
-
-    /// One draw of each parameter's coefficients from its prior.
-    pub fn draw(&self, seed: u64) -> Vec<Vec<f64>> {
-        let draw = |(stream, unknown): (u64, &Unknown)| {
-            unknown.draw(&mut random::generator(seed, stream), 1).data.into()
-        };
-        (1..).zip(self.unknowns.iter()).map(draw).collect()
-    }
-
-    /// All readings without noise, sensor by sensor, for these coefficients of each parameter. A problem
-    /// with several scenarios needs a choice of [`scenario`](Self::scenario) first.
-    pub fn predict(&self, values: &[Vec<f64>], backend: &Backend) -> Result<Vec<f64>> {
-        let (given, count) = (values.len(), self.unknowns.len());
-        ensure!(given == count, "there are values for {given} parameters, but the problem has {count}");
-        let values = self.unknowns.iter().zip(values).map(|(unknown, values)| as_row(unknown, values));
-        Ok(dense::row(
-            &self.only_model()?.predict(&values.collect::<Result<Vec<_>>>()?, &[], backend)?.readings,
-            0,
-        ))
     }
 
     pub(crate) fn with_role(&self, role: Role) -> impl Iterator<Item = &Unknown> {
@@ -464,31 +251,6 @@ impl Problem {
         }
         hasher.finish()
     }
-}
-
-/// Makes every source primary, or every parameter if none is a source, and says so. Goals need no primary
-/// parameter, but the classical criterion does, and the parameters' order must not choose it.
-fn promote_sources(unknowns: &mut [Unknown]) -> String {
-    if !unknowns.iter().any(|unknown| unknown.is_source) {
-        unknowns.iter_mut().for_each(|unknown| unknown.is_source = true);
-    }
-    let mut names = Vec::new();
-    for source in unknowns.iter_mut().filter(|unknown| unknown.is_source) {
-        source.role = Role::Primary;
-        names.push(&source.name);
-    }
-    format!("no parameter is primary, so these are taken to be: {}", words::listed(names))
-}
-
-/// Checks values given for a parameter.
-pub(crate) fn as_row(unknown: &Unknown, values: &[f64]) -> Result<Dense> {
-    let (name, size) = (&unknown.name, unknown.mean.len());
-    ensure!(
-        values.len() == size,
-        ("\"{name}\" has {size} coefficients, but {} values were given", values.len())
-    );
-    ensure!(values.iter().all(|value| value.abs() < 1e100), "a value of \"{name}\" is not a finite number");
-    Ok(Dense::from_row_slice(1, size, values))
 }
 
 impl std::fmt::Debug for Problem {
