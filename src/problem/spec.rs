@@ -1,13 +1,22 @@
 //! The keys of a problem file, unchecked. `docs/problem-file.md` describes them.
 
+pub(super) use super::parameter_spec::{
+    BackgroundSpec, BoundarySpec, FieldPriorSpec, GoalSpec, InitialSpec, KernelSpec, LinearisedSpec,
+    MaternSpec, ParameterSpec, SamplesSpec, SourceSpec, VectorSpec,
+};
 use super::places::Findings;
+pub(super) use super::sensors_spec::{
+    ConstraintsSpec, DetectionSpec, FenceSpec, GroupSpec, ImpactsSpec, Numbers, SensorsSpec,
+};
 pub(super) use super::table_spec::{Maps, NumberOrFile, TableSpec};
+pub(super) use super::transport_spec::{
+    MeshSpec, ModelKind, ScenarioSpec, Stabilization, TransportSpec, VelocitySpec,
+};
 use super::{Array, Refinement};
 use crate::error::{Result, bail, ensure};
 use crate::io::table::{Description, Home, Table};
-use crate::model::dispersion::Stability;
-use crate::model::{ModelError, Role};
-use serde::{Deserialize, Serialize};
+use crate::model::ModelError;
+use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Mutex;
@@ -143,296 +152,10 @@ impl Spec {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct MeshSpec {
-    pub file: Option<String>,
-    pub outline: Option<Vec<Vec<f64>>>,
-    pub holes: Option<Vec<Vec<Vec<f64>>>>,
-    pub size: Option<f64>,
-    pub join: Option<bool>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct VelocitySpec {
-    pub file: Option<TableSpec>,
-    pub field: Option<OneOrMany>,
-    pub constant: Option<Vec<f64>>,
-    pub reynolds: Option<f64>,
-    #[serde(default)]
-    pub walls: Vec<WallSpec>,
-    #[serde(default)]
-    pub outlets: Vec<Label>,
-    pub series: Option<TableSpec>,
-    pub episodes: Option<usize>,
-    pub rose: Option<TableSpec>,
-}
-
-impl VelocitySpec {
-    /// Its record or its rose, with the key.
-    pub fn weather(&self) -> Option<(&TableSpec, &'static str)> {
-        self.series
-            .as_ref()
-            .map(|named| (named, "series"))
-            .or(self.rose.as_ref().map(|named| (named, "rose")))
-    }
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct WallSpec {
-    pub boundary: Label,
-    pub velocity: Vec<f64>,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct TransportSpec {
-    #[serde(default)]
-    pub model: ModelKind,
-    pub diffusion: Option<f64>,
-    pub stability: Option<Stability>,
-    pub scale: Option<f64>,
-    // Left out unless given, so that the fingerprints of other problems stay.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub meander: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub eddy_speed: Option<f64>,
-    pub final_time: f64,
-    /// A float, so that 1e3 is read too.
-    pub steps: f64,
-    #[serde(default)]
-    pub decay: f64,
-    #[serde(default, alias = "stabilisation")]
-    pub stabilization: Stabilization,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum Stabilization {
-    #[default]
-    None,
-    Supg,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum ModelKind {
-    #[default]
-    Mesh,
-    Plume,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct SourceSpec {
-    pub name: Option<String>,
-    pub unit: Option<String>,
-    pub role: Option<Role>,
-    #[serde(alias = "centre")]
-    pub center: Option<Vec<f64>>,
-    pub file: Option<TableSpec>,
-    pub width: Option<f64>,
-    #[serde(default)]
-    pub unit_mass: bool,
-    pub field: Option<FieldPriorSpec>,
-    pub prior: Option<MaternSpec>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct BackgroundSpec {
-    pub boundaries: Option<Vec<Label>>,
-    pub role: Option<Role>,
-    pub prior: Option<MaternSpec>,
-    pub value: Option<f64>,
-}
-
-#[derive(Clone, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct MaternSpec {
-    pub mean: Option<NumberOrFile>,
-    pub sigma: Option<f64>,
-    pub length: Option<f64>,
-    pub smoothness: Option<f64>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct BoundarySpec {
-    #[serde(alias = "boundary")]
-    pub name: Label,
-    pub concentration: Option<f64>,
-    pub flux: Option<MaternSpec>,
-    pub role: Option<Role>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct InitialSpec {
-    pub role: Option<Role>,
-    pub prior: Option<FieldPriorSpec>,
-    pub value: Option<NumberOrFile>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct FieldPriorSpec {
-    pub mean: Option<NumberOrFile>,
-    pub epsilon: Option<f64>,
-    pub alpha: Option<f64>,
-    pub sigma: Option<f64>,
-    pub length: Option<f64>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct GoalSpec {
-    pub name: Option<String>,
-    pub unit: Option<String>,
-    pub weight: Option<f64>,
-    pub total: Option<OneOrMany>,
-    pub region: Option<Vec<Vec<f64>>>,
-    pub concentration: Option<Vec<f64>>,
-    pub during: Option<Vec<f64>>,
-    pub vector: Option<BTreeMap<String, VectorSpec>>,
-}
-
-#[derive(Deserialize)]
-#[serde(untagged, expecting = "expected a number, a list of numbers, or a file name in quotes")]
-pub(super) enum VectorSpec {
-    List(Vec<f64>),
-    Other(NumberOrFile),
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct ParameterSpec {
-    pub name: Option<String>,
-    pub unit: Option<String>,
-    pub role: Option<Role>,
-    pub map: Option<Maps>,
-    pub covariance: Option<NumberOrFile>,
-    pub precision: Option<NumberOrFile>,
-    pub inner_product: Option<NumberOrFile>,
-    pub mean: Option<NumberOrFile>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct ScenarioSpec {
-    pub name: Option<String>,
-    pub weight: Option<f64>,
-    pub velocity: Option<VelocitySpec>,
-    pub diffusion: Option<f64>,
-    pub stability: Option<Stability>,
-}
-
-#[derive(Deserialize)]
 #[serde(untagged, expecting = "expected a text in quotes, or a list of them")]
 pub(super) enum OneOrMany {
     One(String),
     Many(Vec<String>),
-}
-
-#[derive(Default, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct SensorsSpec {
-    pub file: Option<TableSpec>,
-    pub grid: Option<Vec<usize>>,
-    pub points: Option<Vec<Vec<f64>>>,
-    pub fence: Option<FenceSpec>,
-    #[serde(default)]
-    pub anywhere: bool,
-    pub region: Option<Vec<Vec<f64>>>,
-    #[serde(default)]
-    pub exclude: Vec<Vec<Vec<f64>>>,
-    pub height: Option<Vec<f64>>,
-    pub noise: Option<NumberOrFile>,
-    pub offset: Option<f64>,
-    pub noise_length: Option<f64>,
-    pub windows: Option<Vec<Vec<f64>>>,
-    pub every: Option<f64>,
-    pub readings_per_sensor: Option<usize>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct DetectionSpec {
-    pub rate: Numbers,
-    pub threshold: Option<f64>,
-    pub readings: Option<usize>,
-}
-
-#[derive(Deserialize)]
-#[serde(untagged, expecting = "expected a number, or a list of them")]
-pub(super) enum Numbers {
-    One(f64),
-    Many(Vec<f64>),
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct LinearisedSpec {
-    #[serde(default)]
-    pub failed: usize,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct SamplesSpec {
-    pub file: TableSpec,
-    pub targets: Option<TableSpec>,
-    pub folds: Option<usize>,
-    pub modes: Option<usize>,
-    pub sensors: Option<usize>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct KernelSpec {
-    pub sigma: Option<f64>,
-    pub length: f64,
-    pub smoothness: Option<f64>,
-    pub mean: Option<f64>,
-    pub targets: Option<TableSpec>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct ImpactsSpec {
-    pub file: TableSpec,
-    pub events: Option<TableSpec>,
-}
-
-#[derive(PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct FenceSpec {
-    pub corners: Vec<Vec<f64>>,
-    pub spacing: f64,
-    pub height: Option<f64>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct ConstraintsSpec {
-    #[serde(default)]
-    pub fixed: Vec<Label>,
-    #[serde(default)]
-    pub forbidden: Vec<Label>,
-    pub min_distance: Option<f64>,
-    pub budget: Option<f64>,
-    #[serde(default)]
-    pub groups: Vec<GroupSpec>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct GroupSpec {
-    pub members: Option<Vec<Label>>,
-    pub region: Option<Vec<Vec<f64>>>,
-    pub at_least: Option<usize>,
-    pub at_most: Option<usize>,
 }
 
 #[derive(Deserialize)]
