@@ -47,6 +47,7 @@ impl StoredDesign {
 
     fn check_indices(&self, sites: &Sites) -> Result<()> {
         let Self { format, n_candidates, sensors, .. } = self;
+        ensure!(*format >= 1, "has format {format}, which no release has written", "set it to 1");
         ensure!(*format == 1, "has format {format}, and this release reads format 1", "use a later moed");
         ensure!(
             *n_candidates == sites.len(),

@@ -1,7 +1,7 @@
 //! TOML text to a [`Spec`], with errors that name the line and a remedy.
 
 use super::spec::{FORMAT, Spec};
-use crate::error::{Error, Line, Result, failure};
+use crate::error::{Error, Line, Result, ensure, failure};
 use crate::io::table::DESCRIPTION_KEYS;
 use crate::words;
 use serde::{Deserialize, Serialize};
@@ -36,17 +36,23 @@ fn parse(text: &str, folder: &Path, placed: Placer) -> Result<Spec> {
     fold_case(table.get_mut()).map_err(|span| {
         placed(text, Some(span), &|_| failure!(Input, "this key is given twice", "remove one"))
     })?;
-    if let Some(format) = table.get_ref().get("format")
-        && text[format.span()].parse() != Ok(FORMAT)
-    {
-        let error =
-            failure!(Input, "this release reads format {FORMAT} only", "a later format needs a later moed");
-        return Err(placed(text, Some(format.span()), &|_| error.clone()));
+    if let Some(format) = table.get_mut().remove("format") {
+        check_format(&text[format.span()])
+            .map_err(|error| placed(text, Some(format.span()), &|_| error.clone()))?;
     }
     gather_descriptions(table.get_mut());
     let spec = Spec::deserialize(Deserializer::from(table));
     let spec = spec.map_err(|error| placed(text, error.span(), &|line| value_help(error.message(), line)))?;
     Ok(Spec { folder: folder.to_path_buf(), ..spec })
+}
+
+/// `written` may be a number or a number in quotes.
+fn check_format(written: &str) -> Result<()> {
+    let format: f64 = written.trim_matches(['"', '\'']).trim().parse().unwrap_or(f64::NAN);
+    let is_later = format > FORMAT as f64 && format.fract() == 0.0;
+    ensure!(!is_later, "this release reads format {FORMAT} only", "a later format needs a later moed");
+    ensure!(format == FORMAT as f64, "there is no such format", "write format = {FORMAT}, or leave it out");
+    Ok(())
 }
 
 /// Lower-cases keys and keywords. Fails with the place of a key that then repeats.

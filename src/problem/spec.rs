@@ -34,8 +34,6 @@ pub(super) struct Spec {
     /// In place of the episodes: when each period starts, from the wind record's first row.
     #[serde(skip)]
     pub period_starts: Option<Vec<f64>>,
-    #[serde(rename = "format")]
-    pub _format: Option<u64>,
     #[serde(skip)]
     pub findings: Findings,
     /// Those that stand in for files, until they are taken.

@@ -6,7 +6,7 @@ use crate::testing::{
 
 #[test]
 fn mistakes_name_their_place_and_a_remedy() {
-    let cases: [(&str, &str, &[&str]); 19] = [
+    let cases: [(&str, &str, &[&str]); 21] = [
         ("diffusion", "difusion", &["line 8", "did you mean `diffusion`"]),
         ("[sensors]", "[sensor]", &["did you mean `sensors`"]),
         ("\"primary\"", "\"primry\"", &["did you mean `primary`"]),
@@ -26,6 +26,8 @@ fn mistakes_name_their_place_and_a_remedy() {
         ("[[0.95, 0.99]]", "[[0.99, 0.95]]", &["ends before"]),
         ("role = \"primary\"", "role = \"secondary\"", &["no parameter is primary"]),
         ("[mesh]", "format = 2\n[mesh]", &["later moed"]),
+        ("[mesh]", "format = 'one'\n[mesh]", &["line 1", "write format = 1"]),
+        ("[mesh]", "format = 0\n[mesh]", &["write format = 1"]),
     ];
     cases.iter().for_each(|(old, new, parts)| assert_refused(edited("small", &[(old, new)]), parts));
 }
@@ -33,7 +35,7 @@ fn mistakes_name_their_place_and_a_remedy() {
 #[test]
 fn letter_case_and_windows_paths_read_like_the_clean_file() {
     let edits = [
-        ("[mesh]", "[Mesh]"),
+        ("[mesh]", "Format = \"1\"\n[Mesh]"),
         ("noise", "NOISE"),
         ("\"primary\"", "\"Primary\""),
         ("\"mesh.msh\"", r"'..\small\mesh.msh'"),

@@ -84,8 +84,11 @@ pub(super) fn save(operators: &Operators, path: &Path, scratch: Option<&Path>) -
 pub(super) fn open(path: &Path) -> Result<(Reader, Format)> {
     let mut file = Reader::open(path)?;
     let number: i64 = file.scalar("format")?;
+    if number < 1 {
+        return Err(file.damaged("its format is below 1"));
+    }
     ensure_at!(
-        (1..=3).contains(&number),
+        number <= 3,
         path.display(),
         "has format {number}, and this release reads formats 1 to 3",
         "use a later moed"
