@@ -6,9 +6,9 @@ use super::rivals::{after_swaps, close_swaps};
 use super::{Demand, Design, DesignOptions};
 use crate::backend::Backend;
 use crate::error::{ErrorKind, Result, failure};
-use crate::search::{Laps, Method, greedy};
-
 use crate::operators::Operators;
+use crate::score::gaussian::bound;
+use crate::search::{Laps, Method, greedy};
 use crate::words::counted;
 
 impl Operators {
@@ -98,14 +98,14 @@ impl Operators {
                 "use <backend cpu>"
             ));
         }
-        Ok(with_search_record(screened, Design { sensors, confirmed: Some(pool.len()), ..values }))
+        with_search_record(screened, Design { sensors, confirmed: Some(pool.len()), ..values })
     }
 
     /// The pool holds no rivals for the steps of a path that f32 did not take, so that is screened anew.
     /// The fixed start grows each time, which ends the recursion.
     fn greedy_from(&self, settled: &[usize], screened: Design, backend: &Backend) -> Result<Design> {
         let options = screened.options.clone().fixed(settled.iter().copied()).bound(false);
-        Ok(with_search_record(screened, self.confirmed_design(&options, backend)?))
+        with_search_record(screened, self.confirmed_design(&options, backend)?)
     }
 }
 
@@ -117,23 +117,71 @@ fn start_of_another_path<'a>(screened: &[usize], exact: &'a [usize]) -> Option<&
 }
 
 /// The exact sensors and values, with the account of the search. The bounds rest on all candidates, and so
-/// on f32.
-fn with_search_record(screened: Design, exact: Design) -> Design {
-    let information_bound = screened.information_bound.zip(exact.information);
-    let score = exact.score();
-    let widened = |bound: f64| (bound - screened.doubt * bound.abs()).min(score);
+/// on f32. It is an error if the exact values disprove one.
+fn with_search_record(screened: Design, exact: Design) -> Result<Design> {
+    let below = |bound: Option<f64>, value: f64| {
+        bound.map(|bound| bound::verified(bound, value, exact.prior_trace)).transpose()
+    };
     let Standing { bound, is_proven, is_cheapest, idle, .. } = screened.standing;
-    let bound = if is_proven { Some(score) } else { bound.map(widened) };
-    Design {
+    let bound = if is_proven { Some(exact.score()) } else { below(bound, exact.score())? };
+    let minus_information = exact.information.map_or(0.0, |information| -information);
+    let minus_ceiling = below(screened.information_bound.map(|ceiling| -ceiling), minus_information)?;
+    Ok(Design {
+        lower_bound: below(screened.lower_bound, exact.phi)?,
+        information_bound: minus_ceiling.map(|bound| 0.0 - bound),
         standing: Standing { bound, is_proven, is_cheapest, idle, ..exact.standing },
-        lower_bound: screened.lower_bound.map(|bound| (bound * (1.0 - screened.doubt)).min(exact.phi)),
-        information_bound: information_bound
-            .map(|(bound, information)| (bound * (1.0 + screened.doubt)).max(information)),
         fixed: screened.fixed,
         evaluations: screened.evaluations,
         relaxed: screened.relaxed,
         options: screened.options,
         seconds: screened.seconds,
         ..exact
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::criterion::Functional;
+    use crate::testing::{CPU, reference};
+
+    fn both_objectives() -> [DesignOptions; 2] {
+        [Functional::Variance, Functional::Information]
+            .map(|objective| DesignOptions::new().sensors(3).objective(objective))
+    }
+
+    #[test]
+    fn a_bound_that_the_confirmation_disproves_is_an_error() {
+        for options in both_objectives() {
+            let exact = reference("small").design(&options, &CPU).unwrap();
+            let confirmed = with_search_record(exact.clone(), exact.clone()).unwrap();
+            assert_eq!(confirmed.score_bound(), exact.score_bound());
+            assert_eq!(confirmed.information_bound, exact.information_bound);
+            let too_bold = Design {
+                lower_bound: exact.lower_bound.map(|_| 1.001 * exact.phi),
+                information_bound: exact.information.map(|information| 0.999 * information),
+                ..exact.clone()
+            };
+            let error = with_search_record(too_bold, exact).unwrap_err();
+            assert_eq!(error.kind(), ErrorKind::Numerical);
+        }
+    }
+
+    #[test]
+    fn a_bound_from_saved_f32_sweeps_allows_for_their_error() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("rough.npz");
+        let exact = Operators::compute(&reference("small"), &CPU).unwrap();
+        let mut rough = exact.clone();
+        rough.step_error = 1e-6;
+        rough.provenance.precision = crate::Precision::F32;
+        rough.save_compact(&path).unwrap();
+        let saved = Operators::load(&path).unwrap();
+        for options in both_objectives() {
+            let [exact, saved] = [&exact, &saved].map(|operators| operators.design(&options, &CPU).unwrap());
+            let bound = exact.score_bound().unwrap();
+            let widening = (bound - saved.score_bound().unwrap()) / bound.abs();
+            assert!(saved.confirmed.is_none() && (1e-6..1e-3).contains(&widening), "{widening}");
+        }
     }
 }

@@ -165,15 +165,20 @@ impl Operators {
 }
 
 impl Design {
-    /// With its bounds widened by what compression left out. `mean_bound` is on the mean of its score.
+    /// With its bounds widened by the sweeps' error, and by what compression left out. `mean_bound` is on the mean
+    /// of its score.
     fn with_bounds(mut self, mean_bound: Option<f64>) -> Self {
+        let of_sweeps = self.doubt;
         let dropped = self.compression_error.unwrap_or(0.0);
         self.doubt += dropped;
-        let widened = |bound: f64| match self.options.functional() {
-            Functional::Variance => bound / (1.0 + dropped),
-            // What compression dropped held at most half its variance in nats.
-            Functional::Information => bound - dropped / 2.0,
-            _ => bound,
+        let widened = |bound: f64| {
+            let bound = bound - of_sweeps * bound.abs();
+            match self.options.functional() {
+                Functional::Variance => bound / (1.0 + dropped),
+                // What compression dropped held at most half its variance in nats.
+                Functional::Information => bound - dropped / 2.0,
+                _ => bound,
+            }
         };
         match self.options.functional() {
             Functional::Variance => self.lower_bound = mean_bound.map(widened),

@@ -20,7 +20,6 @@ pub struct Design {
     pub(crate) standing: Standing,
     pub(super) alarms: Option<Alarms>,
     pub(crate) alarm_limits: Option<AlarmLimits>,
-    #[cfg_attr(not(feature = "report"), expect(dead_code))]
     pub(crate) prior_trace: f64,
     pub(super) psi: f64,
     pub(super) phi: f64,
