@@ -70,6 +70,82 @@ fn the_fingerprint_follows_all_that_the_sweeps_depend_on() {
     assert!(all.len() == edits.len() && !all.contains(&unchanged));
 }
 
+/// Each edit gives a fingerprint of its own.
+#[track_caller]
+fn assert_all_differ(name: &str, edits: &[(&str, &str)]) {
+    let mut seen = std::collections::HashSet::from([reference(name).fingerprint()]);
+    for edit in edits {
+        assert!(seen.insert(edited(name, &[*edit]).unwrap().fingerprint()), "{edit:?}");
+    }
+}
+
+#[test]
+fn the_fingerprint_follows_a_plume() {
+    let edits = [
+        ("stability = \"C\"", "stability = \"D\""),
+        ("model = \"plume\"", "model = \"plume\"\nmeander = 20"),
+        ("1500.0", "1400.0"),
+        ("steps = 180", "steps = 360"),
+        ("[-11.8, -2.7, 1.5]", "[-11.8, -2.7, 1.6]"),
+        ("width = 0.5", "width = 0.6"),
+        ("every = 60.0", "every = 120.0"),
+        ("episodes = 20", "episodes = 19"),
+        ("[sensors]", "[model_error]\nscatter = 0.4\n[sensors]"),
+    ];
+    assert_all_differ("pad", &edits);
+}
+
+#[test]
+fn the_fingerprint_follows_the_goals() {
+    let edits = [
+        ("[5.5, 13.0]", "[5.5, 13.5]"),
+        ("[4.0, 6.0]", "[4.0, 5.0]"),
+        ("total = \"emissions\"", "total = \"emissions\"\nregion = [[2, 2], [12, 2], [12, 12]]"),
+    ];
+    assert_all_differ("city", &edits);
+}
+
+#[test]
+fn the_fingerprint_follows_one_row_of_a_series() {
+    let plume = "transport = { model = 'plume', stability = 'C', final_time = 4, steps = 4 }
+        source = [{ center = [0.3, 0.5, 1], width = 0.2, prior = { sigma = 1, length = 1.5 } }]";
+    let mesh = "mesh = { outline = [[0, 0], [1, 0], [1, 1], [0, 1]], size = 0.2 }
+        transport = { diffusion = 0.03, final_time = 4, steps = 4 }
+        source = [{ center = [0.3, 0.5], width = 0.2, prior = { sigma = 1, length = 1.5 } }]";
+    for (model, sites) in [(plume, "x,y,z\n0.8,0.5,1\n"), (mesh, "x,y\n0.8,0.5\n")] {
+        let text =
+            format!("velocity.series = 'met.csv'\nsensors = {{ file = 'sites.csv', noise = 0.1 }}\n{model}");
+        let with_row = |row: &str| {
+            let record = format!("time,speed,direction\n0,1,270\n1,1,260\n{row}\n3,1,250\n4,1,250\n");
+            crate::testing::with_files(&text, &[("met.csv", &record), ("sites.csv", sites)])
+                .unwrap()
+                .fingerprint()
+        };
+        let [first, same, faster, turned] = ["2,1,240", "2,1.0,240", "2,1.1,240", "2,1,241"].map(with_row);
+        assert!(first == same && first != faster && first != turned, "{model}");
+    }
+}
+
+#[test]
+fn the_fingerprint_follows_each_entry_of_the_matrices() {
+    use crate::linalg::Dense;
+    use crate::{Goal, MatrixProblem, Parameter, Role};
+    let fingerprint = |[entry, covariance, inner, goal]: [f64; 4]| {
+        let map = Dense::from_row_slice(3, 2, &[1.0, 2.0, 3.0, entry, 5.0, 6.0]);
+        let covariance = Dense::from_row_slice(2, 2, &[2.0, covariance, covariance, 2.0]);
+        let parameter =
+            Parameter::new("m", Role::Primary, map).covariance(covariance).inner_product(vec![1.0, inner]);
+        let problem =
+            MatrixProblem::new(0.1).parameter(parameter).goal(Goal::new("g").term("m", vec![1.0, goal]));
+        problem.build().unwrap().fingerprint()
+    };
+    assert_eq!(fingerprint([1.0; 4]), fingerprint([1.0; 4]));
+    for changed in 0..4 {
+        let values = std::array::from_fn(|k| if k == changed { 1.0 + 1e-9 } else { 1.0 });
+        assert_ne!(fingerprint(values), fingerprint([1.0; 4]), "{changed}");
+    }
+}
+
 #[test]
 fn damaged_problem_files_give_a_problem_or_an_input_error() {
     let text = std::fs::read(data("small/problem.toml")).unwrap();

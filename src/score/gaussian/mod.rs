@@ -172,3 +172,35 @@ impl State for Conditioned<'_> {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{CPU, random_scenarios, textbook_phi};
+    use crate::{Criterion, Operators};
+    use itertools::Itertools;
+
+    #[test]
+    fn a_bound_on_the_coarser_objective_holds_for_every_design_in_the_exact_one() {
+        let mut has_lost_something = false;
+        for seed in 0..6 {
+            let problem = random_scenarios(seed, 7, 9, 12);
+            let plan = crate::operators::Plan::DataSpace(crate::operators::Readings::Compressed);
+            let operators = Operators::compute_as(&problem, plan, &CPU).unwrap();
+            let Coarse { objective, errors } =
+                operators.objective(Criterion::Marginal, &CPU).coarsened().unwrap();
+            let coarse = Gaussian { objective, backend: &CPU, errors };
+            for design in (0..7).combinations(3) {
+                let weights = Vec::from_iter((0..7).map(|sensor| f64::from(design.contains(&sensor))));
+                let exact = textbook_phi(&problem, &weights, Criterion::Marginal).0;
+                let rough = coarse.mean(&design).unwrap();
+                let compression = 1.0 + 1e-7;
+                assert!(exact <= rough * (1.0 + 1e-12), "seed {seed}, {design:?}");
+                assert!(coarse.exact_bound(rough, 3) <= exact * compression, "seed {seed}, {design:?}");
+                has_lost_something |= rough > exact * compression;
+            }
+        }
+        // Otherwise the bound would hold without its correction.
+        assert!(has_lost_something);
+    }
+}
