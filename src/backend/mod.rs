@@ -5,12 +5,15 @@ mod fallback;
 pub(crate) mod gpu;
 mod job;
 mod portions;
+mod precision;
 mod progress;
 mod tally;
 
 pub use gpu::{Device, devices};
 pub(crate) use job::{Job, Load};
 pub(crate) use portions::{InWork, Portions};
+pub use precision::Precision;
+pub(crate) use precision::{check_sweeps, too_rough};
 pub use progress::Event;
 pub(crate) use progress::Stage;
 pub(crate) use tally::Work;
@@ -27,24 +30,6 @@ use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 use tally::Tally;
-
-/// The floating-point type of the GPU. The CPU always works in f64.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Precision {
-    /// Works on every adapter. Results are checked in f64 on the host.
-    #[default]
-    F32,
-    /// Needs a Vulkan adapter with 64-bit shader floats.
-    F64,
-}
-
-impl std::fmt::Display for Precision {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(if *self == Self::F32 { "f32" } else { "f64" })
-    }
-}
 
 /// Takes each number of vector-steps that a sweep finishes, and fails if the sweep is to stop.
 type Advance<'a> = &'a (dyn Fn(usize) -> Result<()> + Sync);

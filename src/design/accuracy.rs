@@ -1,8 +1,8 @@
 //! Whether the operators have the digits that a design leans on.
 
-use crate::backend::{Backend, Precision};
+use crate::backend::{Backend, Precision, check_sweeps, too_rough};
 use crate::criterion::Criterion;
-use crate::error::{Error, Result, ensure, failure};
+use crate::error::{Result, ensure};
 use crate::linalg::dense::too_little_noise;
 use crate::objective::{Batch, Objective, Weighted, renumbered, sensors_in};
 use crate::operators::{Held, Operators};
@@ -158,22 +158,4 @@ impl Operators {
         let strongest = self.held.iter().map(|held| held.strongest_variance(criterion)).fold(0.0, f64::max);
         Ok((strongest * squared_response / phi).sqrt())
     }
-}
-
-/// Fails if the sweeps' error is more than its allowance, by this factor.
-pub(crate) fn check_sweeps(excess: f64, precision: Precision) -> Result<()> {
-    if excess <= 1.0 { Ok(()) } else { Err(too_rough(precision)) }
-}
-
-fn too_rough(precision: Precision) -> Error {
-    let remedy = match precision {
-        Precision::F32 => "<precision f64> or <backend cpu>",
-        Precision::F64 => "<backend cpu>",
-    };
-    failure!(
-        Precision,
-        "{precision} is not enough for this problem: with so little \
-         noise, the sweeps' rounding would show in the result",
-        "run the sweeps with {remedy}"
-    )
 }

@@ -15,7 +15,7 @@ mod shards;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use accuracy::{Demand, check_sweeps};
+pub(crate) use accuracy::Demand;
 pub use alarms::Alarms;
 pub use check::Check;
 pub use evaluate::Evaluation;

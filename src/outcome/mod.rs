@@ -2,7 +2,6 @@
 
 mod alarms;
 mod comparisons;
-mod files;
 mod growth;
 mod mean_plume;
 mod record;
@@ -79,16 +78,6 @@ impl<'a> Outcome<'a> {
     #[must_use]
     pub fn with_check(self, check: &'a Check) -> Self {
         Self { check: Some(check), ..self }
-    }
-
-    /// The sentences that the command prints.
-    pub fn verdict(self) -> Vec<String> {
-        crate::report::verdict::verdict(self)
-    }
-
-    /// A page of HTML with those, the map and the sensors. Unlike the [whole report](Self::save), it is ready at once.
-    pub fn brief(self) -> String {
-        crate::report::brief(self)
     }
 
     /// The share of the prior variance that the design removes.

@@ -1,9 +1,8 @@
 //! The part of a posterior that depends on which readings there are, but not on their values.
 
 use super::Observed;
-use crate::backend::Backend;
+use crate::backend::{Backend, check_sweeps};
 use crate::criterion::Criterion;
-use crate::design::check_sweeps;
 use crate::error::Result;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Cholesky, Dense};

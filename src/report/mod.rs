@@ -7,6 +7,7 @@ mod design;
 pub(crate) mod estimate;
 pub(crate) mod estimate_record;
 mod field;
+mod files;
 mod leaks;
 pub(crate) mod map;
 mod marks;
@@ -31,7 +32,7 @@ use map::Atlas;
 use page::Figure;
 
 /// The whole page on a design, with its comparisons.
-pub(crate) fn full(outcome: Outcome<'_>, backend: &Backend) -> Result<page::Page> {
+fn full(outcome: Outcome<'_>, backend: &Backend) -> Result<page::Page> {
     let design = outcome.design;
     let operators = design.exact_operators.as_ref().unwrap_or(outcome.operators);
     let outcome = Outcome { operators, ..outcome };
@@ -48,7 +49,7 @@ pub(crate) fn full(outcome: Outcome<'_>, backend: &Backend) -> Result<page::Page
 }
 
 /// A page with the verdict, the map and the sensors, which takes no time to make.
-pub(crate) fn brief(outcome: Outcome<'_>) -> String {
+fn brief(outcome: Outcome<'_>) -> String {
     let Outcome { operators, design, .. } = outcome;
     let summary = &operators.summary;
     let mut page = page::Page::new("Where to put the sensors", &verdict::verdict(outcome));

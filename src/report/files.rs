@@ -1,17 +1,26 @@
-//! A design's files.
+//! An outcome as the public API presents it: in words, as a brief page, and as files.
 
-use super::Outcome;
+use super::verdict::{sensor_table, verdict};
 use crate::backend::Backend;
 use crate::error::Result;
 use crate::io::{atomic, csv_writer, staging};
-use crate::report;
-use crate::report::verdict::sensor_table;
+use crate::outcome::Outcome;
 use crate::sites::Sites;
 use crate::words::exact;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
 impl Outcome<'_> {
+    /// The sentences that the command prints.
+    pub fn verdict(self) -> Vec<String> {
+        verdict(self)
+    }
+
+    /// A page of HTML with those, the map and the sensors. Unlike the [whole report](Self::save), it is ready at once.
+    pub fn brief(self) -> String {
+        super::brief(self)
+    }
+
     /// Writes `design.json`, `sensors.csv`, any `sensors.geojson`, and `report.html` with its figures.
     /// Returns the path of the report, which can take longer than the design did. If writing fails, the
     /// folder keeps its old files.
@@ -19,7 +28,7 @@ impl Outcome<'_> {
         let folder = folder.as_ref();
         let sites = &self.operators.summary.sites;
         let sensors = self.design.sensors();
-        let page = report::full(self, backend)?;
+        let page = super::full(self, backend)?;
         staging::write_together(folder, |folder| {
             atomic::write_text(&folder.join("design.json"), &self.json())?;
             let (header, rows) = sensor_table(sites, self.design, exact, csv_writer::text);
