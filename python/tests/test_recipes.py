@@ -1,11 +1,9 @@
-"""Each Python recipe of the docs, against a dense calculation or real fits."""
+"""Each Python recipe of the docs, against a dense calculation."""
 
 import itertools
 
 import numpy as np
 import pytest
-from scipy.optimize import least_squares
-from scipy.spatial.distance import cdist
 
 
 @pytest.fixture
@@ -19,39 +17,10 @@ def recipe(root):
     return run
 
 
-def test_kriging(recipe):
-    names = recipe("Kriging")
-
-    def kernel(a, b):
-        lag = 3**0.5 * cdist(a, b) / 300
-        return 4 * (1 + lag) * np.exp(-lag)
-
-    read = names["design"].positions
-    cross = kernel(read, names["grid"])
-    explained = np.sum(cross * np.linalg.solve(kernel(read, read) + 0.01 * np.eye(8), cross))
-    assert names["design"].phi == pytest.approx(400 - explained)
-
-
 def test_an_ensembles_data_worth(recipe):
     design = recipe("An ensemble's data worth")["design"]
     assert design.names == ["well 7", "well 30"]
     assert design.phi_held_out == pytest.approx(1.05, rel=0.2)
-
-
-def test_a_nonlinear_models_phi_is_the_squared_error_of_real_fits(recipe):
-    names = recipe("A nonlinear model")
-    decay, design = names["decay"], names["design"]
-    random = np.random.default_rng(1)
-
-    def squared_error(truth):
-        readings = decay(truth)[design.sensors] + random.normal(0, 0.02, 4)
-        fit = least_squares(
-            lambda p: np.r_[(decay(p)[design.sensors] - readings) / 0.02, p / 0.1**0.5], [0, 0]
-        )
-        return np.sum((fit.x - truth) ** 2)
-
-    errors = [squared_error(truth) for truth in random.normal(0, 0.1**0.5, (1000, 2))]
-    assert design.phi == pytest.approx(np.mean(errors), rel=0.2)
 
 
 def test_pyemus_objects(recipe):

@@ -120,11 +120,11 @@ def test_forecasts_are_matched_to_members_by_label():
     assert list(design.sensors) == [3, 8] and list(design.goals) == ["flow"]
 
 
-def test_the_documented_example_keeps_its_promise(root):
-    names = {}
-    exec((root / "docs/fields.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0], names)
-    found = error(names["estimate"], names["images"][100:])
-    assert 0.67 < found / np.sqrt(np.mean(names["std"] ** 2)) < 1.5
+def test_the_error_to_expect_of_digits_is_near_the_real_one():
+    images = load_digits().images
+    selector = moed.SensorSelector(10).fit(images[:100])
+    estimate, std = selector.reconstruct(selector.transform(images[100:]), return_std=True)
+    assert 0.67 < error(estimate, images[100:]) / np.sqrt(np.mean(std**2)) < 1.5
 
 
 @pytest.mark.parametrize("count", [30, 300])
