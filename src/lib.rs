@@ -40,21 +40,15 @@
 //! `report`, which `cli` includes, adds `Outcome`.
 
 mod backend;
+mod base;
 mod benchmark;
 #[cfg(feature = "cli")]
 mod cli;
-mod compression;
-mod criterion;
 mod design;
-mod error;
 mod events;
 mod fem;
 mod field;
-mod fingerprint;
-mod geography;
-mod groups;
 mod io;
-mod limits;
 mod linalg;
 mod mesh;
 mod model;
@@ -66,42 +60,36 @@ mod outcome;
 mod posterior;
 mod prior;
 mod problem;
-mod random;
 #[cfg(feature = "report")]
 mod report;
-mod rose;
 mod rules;
 mod score;
 mod search;
 mod sites;
-mod stop;
 #[cfg(feature = "cli")]
 mod study;
 mod sweep;
-mod sync;
 #[cfg(test)]
 mod testing;
-mod views;
-mod words;
 
 pub use backend::{Backend, Device, Event, Precision, devices};
+pub use base::error::{Error, ErrorKind, Result};
+pub use base::memory_file::MemoryFile;
 #[cfg(feature = "cli")]
 pub use cli::command;
-pub use criterion::{Criterion, Functional};
 pub use design::{Alarms, Check, Design, DesignOptions, Evaluation, GoalSpread, Nuisance};
-pub use error::{Error, ErrorKind, Result};
 pub use field::Validation;
-pub use io::memory::MemoryFile;
 pub use io::table::WindRecord;
 pub use model::{LinearMap, Role};
+pub use objective::criterion::{Criterion, Functional};
 pub use operators::Operators;
+pub use operators::views::{Coefficients, FieldView, MeshView, SiteList};
 #[cfg(feature = "report")]
 pub use outcome::Outcome;
 pub use posterior::{GoalEstimate, ParameterEstimate, Period, Periods, Posterior, Reading};
 pub use problem::{Array, FieldProblem, Goal, Linearisation, MatrixProblem, Parameter, Problem, Simulation};
 pub use search::Method;
 pub use sites::Group;
-pub use views::{Coefficients, FieldView, MeshView, SiteList};
 /// The versions of the matrix crates that the API uses.
 pub use {nalgebra, sprs};
 

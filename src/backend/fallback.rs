@@ -1,6 +1,6 @@
 //! Whether the CPU takes over from a GPU that has failed.
 
-use crate::error::{Error, ErrorKind};
+use crate::base::error::{Error, ErrorKind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub(super) struct Fallback {

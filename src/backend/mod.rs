@@ -18,11 +18,11 @@ pub use progress::Event;
 pub(crate) use progress::Stage;
 pub(crate) use tally::Work;
 
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
+use crate::base::stop::Stop;
+use crate::base::sync::locked;
 use crate::objective::{Batch, Objective, Values};
-use crate::stop::Stop;
 use crate::sweep::{Sweep, Swept};
-use crate::sync::locked;
 use fallback::Fallback;
 use gpu::Gpu;
 use progress::Reporter;

@@ -1,7 +1,7 @@
 //! Cutting many vectors into sweeps.
 
-use crate::error::Result;
-use crate::sync::locked;
+use crate::base::error::Result;
+use crate::base::sync::locked;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::sync::Mutex;
@@ -58,7 +58,7 @@ fn two_at_a_time<P, T: Send>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::error::failure;
+    use crate::base::error::failure;
     use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
     #[test]

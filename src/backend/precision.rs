@@ -1,6 +1,6 @@
 //! The GPU's floating-point type, and the error for when it is not enough.
 
-use crate::error::{Error, Result, failure};
+use crate::base::error::{Error, Result, failure};
 use serde::{Deserialize, Serialize};
 
 /// The floating-point type of the GPU. The CPU always works in f64.

@@ -34,7 +34,7 @@ impl Reporter {
     }
 
     pub fn warn(&self, message: &str) {
-        let message = &crate::io::memory::in_callers_terms(message, message);
+        let message = &crate::base::memory_file::in_callers_terms(message, message);
         match &self.observer {
             Some(observer) => observer(Event::Warning(message)),
             None => eprintln!("warning: {message}"),

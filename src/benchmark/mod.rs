@@ -5,7 +5,7 @@ pub(crate) mod workload;
 
 use crate::backend::Backend;
 use crate::backend::gpu::throughput;
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::linalg::{Dense, panel};
 use crate::model::Transport;
 use crate::problem::Problem;

@@ -3,13 +3,13 @@
 use super::{timed, transport};
 use crate::backend::Backend;
 use crate::backend::gpu::{Gpu, throughput};
-use crate::criterion::Criterion;
+use crate::base::error::Result;
+use crate::base::random;
 use crate::design::Evaluation;
-use crate::error::Result;
 use crate::linalg::largest;
+use crate::objective::criterion::Criterion;
 use crate::operators::Operators;
 use crate::problem::Problem;
-use crate::random;
 use serde::Serialize;
 
 const DESIGNS: usize = 10_000;

@@ -3,9 +3,9 @@
 use super::console::{Console, Reply, columns, describe};
 use super::flags::{Choice, Hardware, observed};
 use crate::backend::Backend;
+use crate::base::error::Result;
+use crate::base::words::rounded;
 use crate::benchmark::workload::{Comparison, Throughput, Workload};
-use crate::error::Result;
-use crate::words::rounded;
 use serde_json::json;
 
 #[derive(clap::Args)]
@@ -51,7 +51,10 @@ pub(super) fn run(Arguments { hardware }: &Arguments, console: &Console) -> Resu
                     show(per_step.dispatches),
                     show(per_step.host_waits)
                 ),
-                format!("The designs take {}.", crate::words::counted(gpu.design_submissions, "submission")),
+                format!(
+                    "The designs take {}.",
+                    crate::base::words::counted(gpu.design_submissions, "submission")
+                ),
                 format!(
                     "The sparse product moves {} GB/s, and a plain copy {} GB/s.",
                     show(bytes.sparse_product / 1e9),

@@ -2,10 +2,10 @@
 
 use super::progress::Meter;
 use crate::backend::{Event, Provenance};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::sync::locked;
+use crate::base::words::printable;
 use crate::io::atomic;
-use crate::sync::locked;
-use crate::words::printable;
 use serde_json::{Value, json};
 use std::io::{IsTerminal, Write};
 use std::path::Path;

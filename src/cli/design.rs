@@ -3,14 +3,14 @@
 use super::console::{Console, Reply, columns, describe};
 use super::flags::{CriterionFlag, Hardware, ObjectiveFlag, methods};
 use super::source::ProblemOrOperators;
+use crate::base::error::Result;
+use crate::base::words::{counted, rounded};
 use crate::design::DesignOptions;
-use crate::error::Result;
 use crate::io::staging;
 use crate::outcome::Outcome;
 use crate::report::verdict::{sensor_table, verdict};
 use crate::search::Method;
 use crate::sites::Sites;
-use crate::words::{counted, rounded};
 use serde_json::json;
 use std::path::PathBuf;
 use std::time::Instant;

@@ -5,14 +5,14 @@ use super::flags::{CriterionFlag, Hardware, ObjectiveFlag};
 use super::source::ProblemOrOperators;
 use super::stored_design::{StoredDesign, is_design_file};
 use crate::backend::Backend;
-use crate::criterion::{Criterion, Functional};
+use crate::base::error::Result;
+use crate::base::words::rounded;
 use crate::design::{Alarms, DesignOptions, Evaluation};
-use crate::error::Result;
 use crate::events::Kind;
 use crate::io::table;
+use crate::objective::criterion::{Criterion, Functional};
 use crate::operators::Operators;
 use crate::sites::Sites;
-use crate::words::rounded;
 use serde_json::json;
 use std::path::PathBuf;
 

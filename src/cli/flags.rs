@@ -3,8 +3,8 @@
 use super::console::Console;
 use crate::backend::gpu::Request;
 use crate::backend::{Backend, Precision};
-use crate::criterion::{Criterion, Functional};
-use crate::error::{ErrorKind, Result, failure};
+use crate::base::error::{ErrorKind, Result, failure};
+use crate::objective::criterion::{Criterion, Functional};
 use crate::search::Method;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};

@@ -5,15 +5,15 @@ use super::flags::{CriterionFlag, Hardware};
 use super::source::OneScenario;
 use super::values::{assignments, write_table};
 use crate::backend::Backend;
-use crate::criterion::Criterion;
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::words::counted;
 use crate::io::{staging, vtu_writer};
 use crate::model::Axis;
+use crate::objective::criterion::Criterion;
 use crate::posterior::{Measured, ParameterEstimate, Periods, Posterior, sensors_of};
 use crate::problem::Problem;
 use crate::report::estimate::{page, verdict};
 use crate::report::{estimate_record, file_stem};
-use crate::words::counted;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 

@@ -2,8 +2,9 @@
 
 use super::console::{Console, Reply, describe};
 use super::source::load_problem;
+use crate::base::error::Result;
+use crate::base::words::{listed, mebibytes, percent, rounded};
 use crate::design::DesignOptions;
-use crate::error::Result;
 use crate::events::Impacts;
 use crate::io;
 use crate::io::mesh::ReadOptions;
@@ -16,7 +17,6 @@ use crate::operators::{Operators, Plan};
 use crate::problem::{Problem, Resolution, WindFacts, read_mesh};
 use crate::rules::DEFAULT_SENSORS;
 use crate::score::Score;
-use crate::words::{listed, mebibytes, percent, rounded};
 use serde_json::{Map, Value, json};
 use std::path::PathBuf;
 
@@ -59,7 +59,7 @@ impl Findings {
         let survey = Survey::of(mesh);
         let text = format!(
             "{}; facets in slits {}, with hanging nodes {}, overlapping {}",
-            crate::words::counted(survey.pieces, "piece"),
+            crate::base::words::counted(survey.pieces, "piece"),
             survey.slit_facets,
             survey.hanging_facets,
             survey.overlapping_facets
@@ -69,7 +69,8 @@ impl Findings {
     }
 
     fn sensors(&mut self, candidates: usize, per_sensor: usize) {
-        let text = format!("{candidates} candidates, {} each", crate::words::counted(per_sensor, "reading"));
+        let text =
+            format!("{candidates} candidates, {} each", crate::base::words::counted(per_sensor, "reading"));
         self.add("sensors", text, json!({ "n_candidates": candidates, "readings_per_sensor": per_sensor }));
     }
 
@@ -151,7 +152,7 @@ impl Findings {
             let events = leaks.count() * problem.scenarios.len();
             let text = format!(
                 "{events} events: {} at the rates {}",
-                crate::words::counted(leaks.sources.len(), "source"),
+                crate::base::words::counted(leaks.sources.len(), "source"),
                 listed(&leaks.rates)
             );
             self.add("leaks", text, json!({ "n_events": events }));

@@ -1,6 +1,6 @@
 //! A process's place in a cluster job, from the variables that its launcher sets.
 
-use crate::error::{Result, bail, ensure, failure};
+use crate::base::error::{Result, bail, ensure, failure};
 use crate::operators::parts::Shard;
 use std::path::{Path, PathBuf};
 

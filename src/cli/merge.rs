@@ -3,10 +3,10 @@
 use super::console::{Console, Reply};
 use super::flags::{Threads, observed};
 use crate::backend::Backend;
-use crate::error::{Result, ensure_at};
+use crate::base::error::{Result, ensure_at};
+use crate::base::words::counted;
 use crate::io::npz;
 use crate::operators::Operators;
-use crate::words::counted;
 use serde_json::json;
 use std::path::PathBuf;
 

@@ -20,7 +20,7 @@ mod stored_design;
 mod study;
 mod values;
 
-use crate::error::{ErrorKind, Result};
+use crate::base::error::{ErrorKind, Result};
 use clap::{Parser, Subcommand};
 use console::{Console, Reply};
 use std::ffi::OsString;

@@ -5,14 +5,14 @@ use super::flags::Hardware;
 use super::source::OneScenario;
 use super::stored_design::StoredDesign;
 use super::values::{assignments, write_table};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::io::{csv_writer, staging, vtu_writer};
 use crate::mesh::Mesh;
 use crate::problem::Simulation;
 
+use crate::base::words::{counted, exact};
 use crate::report::file_stem;
 use crate::sites::readings_of;
-use crate::words::{counted, exact};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 

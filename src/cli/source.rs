@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use crate::backend::Backend;
-use crate::error::{Result, ensure_at};
+use crate::base::error::{Result, ensure_at};
 use crate::events::Kind;
 use crate::io::npz::is_npz;
 use crate::operators::Operators;
@@ -133,7 +133,7 @@ impl Source {
     pub fn refinable(&self) -> Result<&Problem> {
         match self {
             Self::Problem(problem) if !problem.windows.is_empty() => Ok(problem),
-            _ => crate::error::bail!(
+            _ => crate::base::error::bail!(
                 "--check needs a mesh or steps to refine",
                 "give the file of a transport or plume problem"
             ),

@@ -1,9 +1,9 @@
 //! A `design.json`, matched to the candidates of a problem.
 
-use crate::criterion::Criterion;
-use crate::error::{Result, ensure, failure};
+use crate::base::error::{Result, ensure, failure};
 use crate::io;
 use crate::mesh::{bounds, distance};
+use crate::objective::criterion::Criterion;
 use crate::sites::Sites;
 use serde::Deserialize;
 use std::path::Path;

@@ -3,7 +3,7 @@
 use super::console::{Console, Reply};
 use super::flags::Hardware;
 use super::source::OneScenario;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::io::staging;
 use crate::study::{self, figures};
 use std::path::PathBuf;
@@ -27,7 +27,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<Reply> {
     let (mut problem, backend) = arguments.hardware.start(console, || arguments.problem.load(console))?;
-    crate::error::ensure!(
+    crate::base::error::ensure!(
         problem.goals.is_empty(),
         "the study compares estimates of the parameters, and the problem has goals",
         "remove them for it"

@@ -1,10 +1,10 @@
 //! Parameters' values, to and from files.
 
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
+use crate::base::words::exact;
 use crate::io::csv_writer;
 use crate::model::{Axis, Unknown};
 use crate::problem::{Problem, values_from_file};
-use crate::words::exact;
 use std::path::Path;
 
 /// Reads each `NAME=NUMBER` or `NAME=FILE` as a parameter's name with its coefficients.

@@ -1,13 +1,13 @@
 //! Whether the operators have the digits that a design leans on.
 
 use crate::backend::{Backend, Precision, check_sweeps, too_rough};
-use crate::criterion::Criterion;
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::words::percent;
 use crate::linalg::dense::too_little_noise;
+use crate::objective::criterion::Criterion;
 use crate::objective::{Batch, Objective, Weighted, renumbered, sensors_in};
 use crate::operators::{Held, Operators};
 use crate::score::highest;
-use crate::words::percent;
 use std::borrow::Cow;
 
 /// The most that a step's error times a design's magnification may be. `docs/gpu.md` has the

@@ -2,11 +2,11 @@
 
 use super::Design;
 use crate::backend::Backend;
-use crate::error::{Result, bail};
+use crate::base::error::{Result, bail};
+use crate::base::words::{counted, rounded};
 use crate::events::Events;
 use crate::operators::Operators;
 use crate::score::Score;
-use crate::words::{counted, rounded};
 
 /// The share of the leaks that a reliable rate is detected in, less what a sum of weights can lose.
 const RELIABLE: f64 = 0.9 - 1e-9;

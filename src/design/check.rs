@@ -4,8 +4,8 @@
 //! because their errors fall at different rates, and can have opposite signs.
 
 use crate::backend::Backend;
-use crate::criterion::Criterion;
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::objective::criterion::Criterion;
 use crate::operators::Operators;
 use crate::problem::Problem;
 

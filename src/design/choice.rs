@@ -2,14 +2,14 @@
 
 use super::{Design, DesignOptions};
 use crate::backend::Backend;
-use crate::criterion::Functional;
-use crate::error::{Error, Result, failure};
+use crate::base::error::{Error, Result, failure};
+use crate::base::words::{counted, rounded};
+use crate::objective::criterion::Functional;
 use crate::operators::Operators;
 use crate::rules::Rules;
 use crate::score::Score;
 use crate::score::gaussian::{Gaussian, bound};
 use crate::search::{Floor, Found, Judge, Method, Search, polished};
-use crate::words::{counted, rounded};
 use std::sync::Arc;
 
 /// Multiply-adds that it may take to learn how far all candidates together get: some seconds.

@@ -5,11 +5,11 @@ use super::choice::Standing;
 use super::rivals::{after_swaps, close_swaps};
 use super::{Demand, Design, DesignOptions};
 use crate::backend::Backend;
-use crate::error::{ErrorKind, Result, failure};
+use crate::base::error::{ErrorKind, Result, failure};
+use crate::base::words::counted;
 use crate::operators::Operators;
 use crate::score::gaussian::bound;
 use crate::search::{Laps, Method, greedy};
-use crate::words::counted;
 
 impl Operators {
     pub(super) fn confirmed_design(&self, options: &DesignOptions, backend: &Backend) -> Result<Design> {
@@ -142,7 +142,7 @@ fn with_search_record(screened: Design, exact: Design) -> Result<Design> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::criterion::Functional;
+    use crate::objective::criterion::Functional;
     use crate::testing::{CPU, reference};
 
     fn both_objectives() -> [DesignOptions; 2] {

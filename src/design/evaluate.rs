@@ -2,8 +2,8 @@
 
 use super::accuracy::Demand;
 use crate::backend::{Backend, Load, Purpose};
-use crate::criterion::{Criterion, Functional};
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::objective::criterion::{Criterion, Functional};
 use crate::objective::{Batch, Values, support};
 use crate::operators::Operators;
 use crate::score::highest;

@@ -2,7 +2,7 @@
 
 use super::Design;
 use crate::backend::Backend;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::field::{Field, Search};
 use crate::operators::Operators;
 use crate::rules::{Count, Rules};

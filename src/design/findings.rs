@@ -3,10 +3,10 @@
 
 use super::{Demand, Design};
 use crate::backend::Backend;
-use crate::criterion::Criterion;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::{add_scaled, dense, dot};
 use crate::model::GoalLabel;
+use crate::objective::criterion::Criterion;
 use crate::objective::{Factored, Objective, binary};
 use crate::operators::{Operators, Primary};
 use crate::posterior::remaining_std;

@@ -24,9 +24,9 @@ pub use options::DesignOptions;
 pub use result::Design;
 
 use crate::backend::Backend;
-use crate::criterion::{Criterion, Functional};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::events::Kind;
+use crate::objective::criterion::{Criterion, Functional};
 use crate::objective::{Batch, binary};
 use crate::operators::Operators;
 use crate::problem::Problem;
@@ -201,7 +201,7 @@ pub(crate) fn is_unlike(phi: f64, held_out: f64) -> bool {
 
 fn warn_if_unlike(phi: f64, held_out: f64, backend: &Backend) {
     if is_unlike(phi, held_out) {
-        let [phi, held_out] = [phi, held_out].map(|value| crate::words::rounded(value, 4));
+        let [phi, held_out] = [phi, held_out].map(|value| crate::base::words::rounded(value, 4));
         backend.warn(&format!(
             "Φ is {phi} on the design's episodes but {held_out} on held-out ones, so \
          they are too few to stand for the weather; ask for more episodes"

@@ -1,12 +1,12 @@
 //! What the user asks of a design.
 
-use crate::criterion::{Criterion, Functional};
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::words::counted;
 use crate::events::Kind;
+use crate::objective::criterion::{Criterion, Functional};
 use crate::rules::{Count, Rules};
 use crate::search::{Method, Request, Risk, exhaustive};
 use crate::sites::{Constraints, Group, Sites};
-use crate::words::counted;
 
 /// The seconds that a proof gets unless the user sets a limit.
 const USUAL_TIME_LIMIT: f64 = 5.0;

@@ -1,7 +1,7 @@
 //! The candidates that sweeps in f32 cannot tell from a design's own.
 
 use super::Design;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::rules::Rules;
 use crate::search::{Draft, Judge, Method};
 

@@ -1,7 +1,7 @@
 //! Sweeps that are shared among processes or machines, and kept in files.
 
 use crate::backend::Backend;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::io::npz;
 use crate::operators::parts::{self, Shard};
 use crate::operators::precompute::{self, Done};

@@ -2,7 +2,7 @@
 
 use super::{Detection, Impacts};
 use crate::backend::{Backend, Job};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::{Dense, dense};
 use crate::model::{Model, Scenario, ScenarioLabel};
 use serde::{Deserialize, Serialize};

@@ -6,7 +6,7 @@ mod table;
 pub(crate) use leaks::{Leaks, Sightings};
 pub(crate) use table::{Detection, Impacts};
 
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
 
 pub(crate) struct Events {
     pub table: Impacts,

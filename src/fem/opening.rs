@@ -1,7 +1,7 @@
 //! The part of the boundary through which the wind passes freely.
 
 use super::{Space, forms};
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::linalg::krylov::System;
 use crate::linalg::{Dense, Sparse, dense, sparse};
 use crate::mesh::{Mesh, Point};
@@ -140,7 +140,7 @@ fn iterated(space: &Space, laplacian: &Sparse, loads: &[Vec<f64>; 2]) -> Option<
 }
 
 fn factored(space: &Space, laplacian: &Sparse, loads: &[Vec<f64>; 2]) -> Result<[Vec<f64>; 2]> {
-    crate::limits::check_factors(space.fill().bytes())?;
+    crate::base::limits::check_factors(space.fill().bytes())?;
     let elimination = space.elimination();
     let factors = elimination.eliminate(laplacian);
     if factors.pivots.iter().any(|&pivot| pivot < ROUNDING_SHARE * laplacian.data()[0]) {

@@ -1,11 +1,12 @@
 //! Steady Navier–Stokes flow by Newton's method.
 
 use super::taylor_hood::TaylorHood;
-use crate::error::{Result, ensure, failure};
+use crate::base::error::{Result, ensure, failure};
+use crate::base::limits;
+use crate::base::words;
 use crate::linalg::factor::{Eliminated, Elimination};
 use crate::linalg::{add_scaled, largest, sparse};
 use crate::mesh::{Mesh, Point, distance};
-use crate::{limits, words};
 use std::collections::HashSet;
 
 const NEWTON_STEPS: usize = 30;

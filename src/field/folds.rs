@@ -4,10 +4,10 @@ use super::choice::{Prior, Search};
 use super::moments::{Moments, Trust};
 use super::thinning::sampled_places;
 use super::{SampledField, Samples};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::random;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Cholesky, Dense, dot};
-use crate::random;
 use crate::rules::Rules;
 use std::ops::Range;
 

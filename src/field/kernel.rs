@@ -1,12 +1,12 @@
 //! Matérn's kernel in space, whole or as a low-rank factor.
 
 use super::{WHOLE_PLACES, target_weights};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::random;
 use crate::linalg::dense::{self, too_little_noise};
 use crate::linalg::{Cholesky, Dense, add_scaled};
 use crate::mesh::{Point, distance};
 use crate::prior::Covariance;
-use crate::random;
 use rayon::prelude::*;
 
 /// A factor grows until it leaves this share of the variance, or has the next rank or number of entries: 400 MB.

@@ -1,7 +1,7 @@
 //! What some samples say of some places, and the covariance that follows from trusting them so far.
 
 use super::Kernel;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
 use crate::mesh::Point;

@@ -3,12 +3,12 @@
 use super::moments::{Modes, Moments, Trust};
 use super::tuning::{self, Validation};
 use super::{Search, WHOLE_PLACES, gaps};
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::stop::Stop;
 use crate::linalg::{Dense, dense};
 use crate::mesh::Point;
 use crate::prior::Covariance;
 use crate::rules::Rules;
-use crate::stop::Stop;
 
 /// The kernel only steadies the samples, so a search needs less of it than of a kernel alone.
 const KERNEL_RANK: usize = 300;

@@ -1,8 +1,8 @@
 //! Fields from kernels and samples, against dense posteriors and against fresh samples.
 
 use super::{Kernel, gaps};
+use crate::base::random::{generator, normal};
 use crate::linalg::{Cholesky, Dense};
-use crate::random::{generator, normal};
 use crate::testing::{CPU, assert_close, assert_refused, with_files};
 use crate::{Design, DesignOptions, FieldProblem, Method, Problem};
 use rand::RngExt;

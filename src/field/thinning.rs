@@ -1,6 +1,6 @@
 //! A random part of many places that stands for them all.
 
-use crate::random::Generator;
+use crate::base::random::Generator;
 use rand::RngExt;
 
 /// Rounds in which the places that are certain to be drawn leave their share to the others.

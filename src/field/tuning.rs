@@ -2,10 +2,10 @@
 
 use super::folds::{Fold, Noise, Scope};
 use super::{SampledField, Search, Trust};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::stop::Stop;
 use crate::mesh::{bounds, distance};
 use crate::rules::Rules;
-use crate::stop::Stop;
 use rayon::prelude::*;
 
 /// Without cross-validation the samples count as they are, with noise of a tenth of their spread.

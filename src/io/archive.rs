@@ -1,7 +1,7 @@
 //! Compressed files, unpacked within a limit that follows their size.
 
-use crate::error::{Error, Result, ensure, failure};
-use crate::limits;
+use crate::base::error::{Error, Result, ensure, failure};
+use crate::base::limits;
 use std::io::{Cursor, Read};
 use zip::ZipArchive;
 

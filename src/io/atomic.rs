@@ -1,6 +1,6 @@
 //! Writing a file so that it is either whole or untouched.
 
-use crate::error::{Error, Result, failure};
+use crate::base::error::{Error, Result, failure};
 use std::fs::File;
 use std::io::{self, BufWriter};
 use std::path::Path;

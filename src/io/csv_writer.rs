@@ -1,6 +1,6 @@
 //! Tables that spreadsheets open safely.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use std::path::Path;
 
 /// Text that a spreadsheet will not take for a formula. The table reader drops the apostrophe again.

@@ -2,7 +2,7 @@
 
 use super::has_ending;
 use super::scan::find_bytes;
-use crate::error::{Result, bail};
+use crate::base::error::{Result, bail};
 use std::path::Path;
 
 /// Bytes at the start of a file in which its format shows.

@@ -6,7 +6,6 @@ pub(crate) mod atomic;
 pub(crate) mod csv_writer;
 mod foreign;
 pub(crate) mod matrix;
-pub(crate) mod memory;
 pub(crate) mod mesh;
 pub(crate) mod mesh_file;
 pub(crate) mod no_data;

@@ -1,7 +1,7 @@
 //! NumPy's `.npz` archives.
 
 use super::matrix::npy::Header;
-use crate::error::{Error, Result, failure};
+use crate::base::error::{Error, Result, failure};
 use crate::linalg::Dense;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
@@ -126,7 +126,7 @@ pub(crate) fn is_npz(path: &Path) -> bool {
 
 /// Refuses to put an archive in the place of a file of another kind, such as the problem.
 pub(crate) fn check_target(out: &Path) -> Result<()> {
-    crate::error::ensure_at!(
+    crate::base::error::ensure_at!(
         !out.is_dir() && (!out.exists() || is_npz(out)),
         out.display(),
         "exists and is no .npz file",

@@ -1,7 +1,7 @@
 //! Writing several files so that a folder has all the new ones or all the old.
 
 use super::atomic::{TEMPORARY_PREFIX, cannot_write, create_folder};
-use crate::error::Result;
+use crate::base::error::Result;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 use tempfile::TempDir;

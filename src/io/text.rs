@@ -7,9 +7,10 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::{archive, foreign, memory};
-use crate::error::{Error, Result, bail, ensure, failure};
-use crate::limits;
+use super::{archive, foreign};
+use crate::base::error::{Error, Result, bail, ensure, failure};
+use crate::base::limits;
+use crate::base::memory_file;
 
 const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
 
@@ -32,7 +33,7 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
 /// The first bytes of a file, unpacked. Empty if it cannot be read, which its reader will report.
 pub(super) fn peek(path: &Path) -> Vec<u8> {
     const PEEKED_BYTES: u64 = 512;
-    if let Some(start) = memory::read(path, PEEKED_BYTES as usize) {
+    if let Some(start) = memory_file::read(path, PEEKED_BYTES as usize) {
         return start;
     }
     let open = || File::open(path).ok().filter(|_| path.is_file());
@@ -53,7 +54,7 @@ pub(super) fn parse_file<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T>)
 }
 
 fn load(path: &Path) -> Result<Vec<u8>> {
-    if let Some(bytes) = memory::read(path, usize::MAX) {
+    if let Some(bytes) = memory_file::read(path, usize::MAX) {
         return Ok(bytes);
     }
     ensure!(!path.is_dir(), "this is a directory", "name a file in it");
@@ -142,14 +143,6 @@ fn utf16_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
         2 * pairs.iter().filter(|pair| pair[high] == 0 && pair[1 - high] != 0).count() > pairs.len()
     };
     [(UTF_16LE, 1), (UTF_16BE, 0)].into_iter().find(|&(_, high)| mostly_ascii(high)).map(|(wide, _)| wide)
-}
-
-/// A piece of a file as a message shows it: in quotes, short and without control characters.
-pub(super) fn quoted(text: &str) -> String {
-    const SHOWN_CHARACTERS: usize = 60;
-    let shown: String =
-        text.chars().take(SHOWN_CHARACTERS).map(|c| if c.is_control() { '?' } else { c }).collect();
-    format!("\"{shown}{}\"", if text.chars().nth(SHOWN_CHARACTERS).is_some() { "..." } else { "" })
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! VTU files and their PVD collection, for ParaView.
 
-use crate::error::Result;
-use crate::words::{escape, exact};
+use crate::base::error::Result;
+use crate::base::words::{escape, exact};
 use std::io::Write;
 use std::path::Path;
 

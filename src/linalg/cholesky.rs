@@ -2,7 +2,7 @@
 
 use super::dense::{self, too_little_noise, view, view_mut};
 use super::{Dense, add_scaled, dot};
-use crate::error::Result;
+use crate::base::error::Result;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::cholesky::llt::update::rank_r_update_clobber;

@@ -3,7 +3,7 @@
 //! Threads share fixed tiles and never split a sum, so results are the same at any thread count.
 
 use super::Dense;
-use crate::error::{Error, Result, failure};
+use crate::base::error::{Error, Result, failure};
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par, Side};

@@ -6,7 +6,7 @@
 use super::banded::{BAND, Banded};
 use super::factor::Factors;
 use super::{Dense, Sparse, sparse};
-use crate::sync::locked;
+use crate::base::sync::locked;
 use bytemuck::Zeroable;
 use faer::MatMut;
 use pulp::{Arch, Simd, WithSimd};

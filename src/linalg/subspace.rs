@@ -2,8 +2,8 @@
 
 use super::Dense;
 use super::dense::{self, view, view_mut};
-use crate::error::{Result, failure};
-use crate::random;
+use crate::base::error::{Result, failure};
+use crate::base::random;
 
 /// Directions that are sampled at a time. A matrix with no more rows or columns needs no sampling.
 const SAMPLED_DIRECTIONS: usize = 32;

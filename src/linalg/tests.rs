@@ -1,7 +1,7 @@
 use super::factor::Elimination;
 use super::{Dense, Sparse, dense, inverse, panel, sparse};
+use crate::base::random::{generator, normal};
 use crate::fem::Space;
-use crate::random::{generator, normal};
 use crate::testing::{assert_close, assert_same, box_mesh, to_dense};
 
 /// The cube's fronts are wider than one block of the elimination.
@@ -76,7 +76,7 @@ fn gram_matrices_survive_tiling_narrowing_and_compression() {
 #[test]
 fn a_cholesky_factor_follows_rows_that_come_and_go() {
     // Large enough for several panels.
-    let root = crate::random::normal(&mut crate::random::generator(0, 0), 800, 40);
+    let root = crate::base::random::normal(&mut crate::base::random::generator(0, 0), 800, 40);
     let matrix = &root * root.transpose() + super::Dense::identity(800, 800);
     let part = |rows: &[usize], columns: &[usize]| matrix.select_rows(rows).select_columns(columns);
     let mut rows: Vec<usize> = (0..790).collect();
@@ -93,12 +93,12 @@ fn a_cholesky_factor_follows_rows_that_come_and_go() {
 
 #[test]
 fn a_dominant_subspace_is_small_and_knows_what_it_leaves_out() {
-    let mut generator = crate::random::generator(0, 0);
+    let mut generator = crate::base::random::generator(0, 0);
     for (rows, columns, decay) in
         [(120, 300, 0.7f64), (300, 90, 0.9), (20, 300, 0.3), (50, 60, 0.0), (40, 70, 1.0)]
     {
         let rank = rows.min(columns);
-        let mut orthonormal = |size| crate::random::normal(&mut generator, size, rank).qr().q();
+        let mut orthonormal = |size| crate::base::random::normal(&mut generator, size, rank).qr().q();
         let values: Vec<f64> = (0..rank).map(|k| decay.powi(k as i32)).collect();
         let y = super::dense::scale_columns(orthonormal(rows), &values) * orthonormal(columns).transpose();
         let found = super::subspace::dominant(y.clone(), 1e-10).unwrap();

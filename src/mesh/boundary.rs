@@ -1,8 +1,8 @@
 //! The outer facets of a mesh, and the names by which users choose among them.
 
 use super::{Mesh, bounds};
-use crate::error::{Result, bail, ensure};
-use crate::words::rounded;
+use crate::base::error::{Result, bail, ensure};
+use crate::base::words::rounded;
 use nalgebra::Vector3;
 
 /// A side takes the wall that faces its way within this share of the box's length, as a survey's error

@@ -2,9 +2,9 @@
 
 use super::polygon::{Corner, clearance, cross, encloses, gap, sides};
 use super::{Mesh, bounds, distance};
-use crate::error::{Result, ensure, failure};
+use crate::base::error::{Result, ensure, failure};
+use crate::base::limits;
 use crate::io::mesh_file::Boundary;
-use crate::limits;
 use rstar::RTree;
 use spade::{AngleLimit, ConstrainedDelaunayTriangulation, Point2, RefinementParameters, Triangulation};
 use std::collections::HashSet;

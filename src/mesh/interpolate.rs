@@ -2,8 +2,8 @@
 
 use super::locate::{Locator, Probe};
 use super::{Mesh, Point, bounds, distance, show};
-use crate::error::{Result, ensure};
-use crate::words::rounded;
+use crate::base::error::{Result, ensure};
+use crate::base::words::rounded;
 use nalgebra::{Matrix4, Matrix4x3, Vector3, Vector4};
 use rayon::prelude::*;
 use rstar::RTree;

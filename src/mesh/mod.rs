@@ -15,7 +15,7 @@ mod tests;
 
 pub(crate) use simplex::Simplex;
 
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
 use crate::io::mesh_file::{Boundary, MeshFile};
 use nalgebra::Vector3;
 
@@ -40,7 +40,7 @@ pub(crate) fn bounds<'a>(points: impl IntoIterator<Item = &'a Point>) -> [Point;
 
 /// A point as a message shows it.
 pub(crate) fn show(point: &Point, dimension: usize) -> String {
-    let coordinates: Vec<String> = point[..dimension].iter().map(|&x| crate::words::exact(x)).collect();
+    let coordinates: Vec<String> = point[..dimension].iter().map(|&x| crate::base::words::exact(x)).collect();
     format!("({})", coordinates.join(", "))
 }
 

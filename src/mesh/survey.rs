@@ -2,8 +2,8 @@
 
 use super::locate::Locator;
 use super::{Mesh, Point, distance, show};
-use crate::groups::Groups;
-use crate::words::counted;
+use crate::base::disjoint_sets::DisjointSets;
+use crate::base::words::counted;
 use nalgebra::Vector3;
 use serde::Serialize;
 
@@ -40,7 +40,7 @@ impl Survey {
     pub fn of(mesh: &Mesh) -> Self {
         let mut survey = Self::default();
         let locator = Locator::new(mesh);
-        let mut pieces = Groups::new(mesh.cells().len());
+        let mut pieces = DisjointSets::new(mesh.cells().len());
         for same in cell_sides(mesh).chunk_by(|a, b| a.nodes == b.nodes) {
             same.iter().for_each(|side| pieces.join(same[0].cell as usize, side.cell as usize));
             let nodes = &same[0].nodes[..mesh.dimension];
@@ -65,9 +65,9 @@ impl Survey {
     pub fn notes(&self, dimension: usize) -> Vec<String> {
         const FRAGMENT: &str = "make the parts share their nodes: in Gmsh, apply BooleanFragments or \
          `Coherence;` before meshing";
-        let [slit, hanging, overlap] = self
-            .examples
-            .map(|place| show(&place.map(|x| crate::words::rounded(x, 6).parse().unwrap_or(x)), dimension));
+        let [slit, hanging, overlap] = self.examples.map(|place| {
+            show(&place.map(|x| crate::base::words::rounded(x, 6).parse().unwrap_or(x)), dimension)
+        });
         let facets = |count: usize| counted(count, "facet");
         let notes = [
             (

@@ -1,7 +1,7 @@
 use super::locate::Locator;
 use super::{Mesh, Point, between, generate, interpolate};
+use crate::base::random::generator;
 use crate::io::mesh_file::MeshFile;
-use crate::random::generator;
 use crate::testing::{assert_close, assert_refused, box_mesh};
 use rand::RngExt;
 

@@ -153,7 +153,7 @@ fn reflected(source: &Source, point: &Point, variance: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::generator;
+    use crate::base::random::generator;
     use crate::testing::assert_close;
     use rand::RngExt;
 

@@ -2,7 +2,7 @@
 
 use super::{Layout, Physics, Rows, Term, Transport};
 use crate::backend::{Backend, Stage};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::{Dense, dense};
 use crate::mesh::locate::Probe;
 use crate::prior::{BiLaplacian, FieldPrior, Prior};

@@ -2,7 +2,7 @@
 
 use super::{Model, Rows, Unknown};
 use crate::backend::Backend;
-use crate::error::{Error, Result, failure};
+use crate::base::error::{Error, Result, failure};
 use crate::linalg::{Dense, dense};
 use crate::mesh::Point;
 use crate::mesh::locate::Probe;

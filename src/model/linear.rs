@@ -2,10 +2,10 @@
 
 use super::Rows;
 
-use crate::error::{Result, ensure, failure};
-use crate::fingerprint::Fingerprint;
+use crate::base::error::{Result, ensure, failure};
+use crate::base::fingerprint::Fingerprint;
+use crate::base::random;
 use crate::linalg::{Dense, dense, dot};
-use crate::random;
 use crate::sites::readings_of;
 use std::sync::Arc;
 

@@ -7,6 +7,7 @@ mod linear;
 mod model_error;
 mod physics;
 pub(crate) mod plume;
+pub(crate) mod rose;
 #[cfg(test)]
 mod tests;
 mod transport;
@@ -27,7 +28,7 @@ pub(crate) use unknown::{Axis, Unknown};
 pub(crate) use wind::{Flow, Schedule};
 
 use crate::backend::{Backend, InWork, Job, Portions, Stage};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::Dense;
 use crate::mesh::Mesh;
 use crate::mesh::Point;
@@ -99,7 +100,7 @@ impl std::fmt::Display for Time {
                 let (clock, zone) = time.strip_suffix('Z').map_or((time, ""), |clock| (clock, " UTC"));
                 write!(f, "{day} {}{zone}", clock.strip_suffix(":00").unwrap_or(clock))
             }
-            Self::Number(number) => write!(f, "time {}", crate::words::rounded(*number, 7)),
+            Self::Number(number) => write!(f, "time {}", crate::base::words::rounded(*number, 7)),
         }
     }
 }
@@ -290,7 +291,7 @@ impl Model {
                 }
                 Ok(0.0)
             }
-            Self::Linear(_) => crate::error::bail!("a matrix problem has no leaks"),
+            Self::Linear(_) => crate::base::error::bail!("a matrix problem has no leaks"),
         }
     }
 

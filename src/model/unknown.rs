@@ -1,8 +1,8 @@
 //! The parameters: what they stand for, and their priors.
 
+use crate::base::random::Generator;
 use crate::linalg::Dense;
 use crate::prior::Prior;
-use crate::random::Generator;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 

@@ -1,8 +1,8 @@
 //! The wind over a mesh, step by step.
 
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::fingerprint::Fingerprint;
 use crate::fem::opening::PotentialFlow;
-use crate::fingerprint::Fingerprint;
 use crate::mesh::Point;
 use std::borrow::Cow;
 use std::sync::Arc;

@@ -100,7 +100,7 @@ fn filter(steps: &[Step], readings: &mut [f64]) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::{generator, normal};
+    use crate::base::random::{generator, normal};
     use crate::testing::assert_same;
 
     #[test]

@@ -5,11 +5,12 @@
 //! 1 into a vector v, and a reflection turns v onto the first axis. The resulting *channels* are
 //! independent. The first has the variance σ² + o² ‖v‖², and the others σ².
 
+pub(crate) mod compression;
 mod folding;
 
 pub(crate) use folding::{Folding, SensorErrors};
 
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
 use crate::linalg::{Dense, add_scaled, dot};
 use std::ops::Range;
 

@@ -2,7 +2,7 @@
 
 use super::batch::add_share;
 use super::{Objective, Updates};
-use crate::error::Result;
+use crate::base::error::Result;
 use rayon::prelude::*;
 
 pub(crate) struct Conditioned<'a> {

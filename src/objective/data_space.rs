@@ -2,7 +2,7 @@
 
 use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, Updates, Weighted, binary};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Cholesky, Dense, add_scaled};
 use std::ops::Range;

@@ -3,7 +3,7 @@
 use super::data_space::{self, ColumnUpdates, Columns, Factored};
 use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, Updates, Weighted, densified};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::{Dense, add_scaled, dense};
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};

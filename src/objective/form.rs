@@ -5,7 +5,7 @@
 //! *covariance* and H = Z Wᵀ their *signal*.
 
 use super::{Channels, DenseForm, InformationForm, OnDemandForm, Weighted};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::Dense;
 
 pub(crate) trait Form: Send + Sync {

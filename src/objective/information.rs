@@ -6,7 +6,7 @@
 use super::data_space::{ColumnUpdates, Columns};
 use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, OnDemandForm, Updates, Weighted};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::{Cholesky, Dense, add_scaled, dense};
 
 pub(crate) struct InformationForm<'a> {

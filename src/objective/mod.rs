@@ -5,6 +5,7 @@
 mod batch;
 mod channels;
 mod conditioned;
+pub(crate) mod criterion;
 mod data_space;
 mod dense;
 mod form;
@@ -23,9 +24,9 @@ pub(crate) use information::{Ceilings, InformationForm};
 pub(crate) use on_demand::{ColumnSource, OnDemandForm};
 pub(crate) use parameter::ParameterForm;
 
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::stop::Stop;
 use crate::linalg::dense::{CANCELLED, too_little_noise};
-use crate::stop::Stop;
 use batch::add_share;
 use rayon::prelude::*;
 use std::sync::Arc;

@@ -8,10 +8,10 @@
 use super::data_space::{self, ColumnUpdates, Columns, Factored};
 use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, ParameterForm, Updates, Weighted, densified};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::sync::locked;
 use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Cholesky, Dense};
-use crate::sync::locked;
 use std::sync::{Arc, Mutex};
 
 /// Neighbours' columns are nearly dependent, and rounding in their pivots would make the factor

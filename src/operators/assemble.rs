@@ -10,7 +10,7 @@ use super::parameter_space::{ParameterSpace, Roots};
 use super::plan::{Plan, Sizes};
 use super::{Operators, Summary, memory};
 use crate::backend::{Backend, Precision, Provenance};
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
 use crate::model::{FieldModel, Model};
 use crate::objective::Channels;
 use crate::problem::Problem;
@@ -140,7 +140,7 @@ impl Blueprint {
         let primaries = blocks[0].width(Product::Primary);
         let Some(roots) = roots else {
             memory::check_dense(channels.len())?;
-            crate::limits::check_memory(16 * sizes.dense_entries())?;
+            crate::base::limits::check_memory(16 * sizes.dense_entries())?;
             let noise = self.summary.channel_noise(&channels, errors.as_ref());
             let (goals, directions) =
                 blocks[0].goals.as_ref().map(|whole| Goals::in_their_span(whole, primaries)).unzip();

@@ -3,7 +3,7 @@
 use super::block::{Block, Product};
 use super::truncation::rank_tolerance;
 use crate::backend::Backend;
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
 use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Dense, add_scaled};
 use faer::{MatMut, MatRef};

@@ -8,7 +8,7 @@ use super::held::{Held, Store};
 use super::parameter_space::{ParameterSpace, Roots};
 use super::{Operators, Summary};
 use crate::backend::Backend;
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
 use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
 use crate::model::Model;

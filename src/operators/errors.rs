@@ -3,7 +3,7 @@
 //! The error grows with a sensor's own signal, so these channels depend on its rows and on the scenario.
 
 use super::Summary;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Dense, largest};
 use crate::model::ModelError;

@@ -2,10 +2,10 @@
 
 use super::{Operators, Summary};
 use crate::backend::Backend;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::sync::locked;
 use crate::events::{Events, Impacts, Kind, Sightings};
 use crate::problem::Problem;
-use crate::sync::locked;
 use std::sync::{Arc, Mutex};
 
 impl Operators {

@@ -2,13 +2,13 @@
 
 use super::errors::ErrorChannels;
 use crate::backend::Backend;
-use crate::error::{Result, ensure};
-use crate::limits;
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
+use crate::base::sync::locked;
 use crate::linalg::Dense;
 use crate::model::FieldModel;
 use crate::objective::ColumnSource;
 use crate::sites::Sites;
-use crate::sync::locked;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 

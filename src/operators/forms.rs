@@ -6,10 +6,10 @@ use super::field::Sweeper;
 use super::held::{Held, Store};
 use super::parameter_space::ParameterSpace;
 use crate::backend::{Backend, Precision};
-use crate::criterion::Criterion;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::Dense;
 use crate::linalg::dense::{self, view, view_mut};
+use crate::objective::criterion::Criterion;
 use crate::objective::{Columns, DenseForm, Form, InformationForm, OnDemandForm, ParameterForm};
 use std::borrow::Cow;
 

@@ -1,11 +1,11 @@
 //! One scenario's goals in terms of its whitened parameters.
 
 use crate::backend::Backend;
-use crate::criterion::Criterion;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
 use crate::model::{Model, goal};
+use crate::objective::criterion::Criterion;
 use crate::problem::Problem;
 
 /// Among goals whose usual variance is 1, a combination with less than this is certain, or repeats the others.

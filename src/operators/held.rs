@@ -7,10 +7,10 @@ use super::field::Field;
 use super::goals::Goals;
 use super::parameter_space::ParameterSpace;
 
-use crate::criterion::Criterion;
+use crate::base::sync::locked;
 use crate::linalg::{dense, dot};
 use crate::objective::Channels;
-use crate::sync::locked;
+use crate::objective::criterion::Criterion;
 
 pub(crate) struct Held {
     pub channels: Channels,

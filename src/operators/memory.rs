@@ -2,8 +2,8 @@
 
 use super::plan::{Plan, Readings, Sizes, USUAL_COLUMNS};
 use crate::backend::Backend;
-use crate::error::{Result, ensure};
-use crate::limits;
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
 use crate::model::{Model, Role, Term, Transport};
 use crate::problem::Problem;
 

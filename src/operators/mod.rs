@@ -26,6 +26,7 @@ mod sweeps;
 #[cfg(test)]
 mod tests;
 mod truncation;
+pub(crate) mod views;
 
 pub(crate) use held::Held;
 pub(crate) use plan::Plan;
@@ -34,14 +35,14 @@ pub(crate) use plan::Readings;
 pub(crate) use summary::{Primary, Scene, Summary};
 
 use crate::backend::{Backend, Provenance};
-use crate::criterion::{Criterion, Functional};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::sync::locked;
 use crate::events::Events;
 use crate::linalg::add_scaled;
 use crate::model::ScenarioLabel;
+use crate::objective::criterion::{Criterion, Functional};
 use crate::objective::{Objective, Term};
 use crate::problem::Problem;
-use crate::sync::locked;
 use assemble::Blueprint;
 use forms::FormMaker;
 use std::panic::{RefUnwindSafe, UnwindSafe};

@@ -1,6 +1,6 @@
 //! Which form the operators take, by what each would cost.
 
-use crate::limits;
+use crate::base::limits;
 use crate::model::{Role, Scenario, Term, Transport};
 use crate::problem::Problem;
 

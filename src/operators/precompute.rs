@@ -5,7 +5,7 @@ use super::block::Block;
 use super::parts::{Part, Run, Shard};
 use super::{Operators, Plan, file, sweeps};
 use crate::backend::Backend;
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::events::Sightings;
 use crate::io::atomic;
 use crate::problem::Problem;
@@ -146,7 +146,7 @@ impl Checkpoints {
                 backend.warn(&format!(
                     "{}: not using {}: {why}",
                     self.folder.display(),
-                    crate::words::counted(count, "block")
+                    crate::base::words::counted(count, "block")
                 ));
             }
         }

@@ -1,10 +1,10 @@
 //! A block's matrix, in memory or in a file.
 
-use crate::error::{Error, Result, failure};
+use crate::base::error::{Error, Result, failure};
+use crate::base::sync::locked;
 use crate::io::atomic::cannot_write;
 use crate::linalg::Dense;
 use crate::linalg::dense::{view, view_mut};
-use crate::sync::locked;
 use faer::{MatMut, unzip, zip};
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};

@@ -4,9 +4,9 @@ use crate::events::Leaks;
 use crate::io::table::WindRecord;
 use crate::linalg::{Dense, dense};
 use crate::mesh::{Mesh, Point};
+use crate::model::rose::Rose;
 use crate::model::{Axis, GoalLabel, ModelError, Role, ScenarioLabel, Source, Transport};
 use crate::problem::Problem;
-use crate::rose::Rose;
 use crate::sites::{Constraints, Sites};
 use serde::{Deserialize, Serialize};
 

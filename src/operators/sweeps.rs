@@ -5,7 +5,7 @@ use super::goals;
 use super::plan::Plan;
 use super::truncation::NarrowedField;
 use crate::backend::{Backend, InWork, Job, Portions};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
 use crate::model::{Rows, Scenario, Transport};

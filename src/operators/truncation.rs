@@ -4,7 +4,7 @@
 //! information ε I, where the prior alone has I. Columns of that size add at most ε I to the noise. So either
 //! way Φ moves by a factor of at most 1 + ε. Other truncations stop at the sweeps' own rounding.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Dense, subspace};
 use crate::problem::Problem;

@@ -2,9 +2,9 @@
 
 use super::{Growth, Outcome};
 use crate::backend::Backend;
-use crate::criterion::Functional;
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::events::Events;
+use crate::objective::criterion::Functional;
 use crate::rules::{Count, Rules};
 use crate::score::Score;
 use crate::search::{Judge, greedy, without};

@@ -2,10 +2,10 @@
 
 use super::{AlarmStudy, Growth, MeanPlume, Outcome, TradeOff};
 use crate::backend::Backend;
-use crate::criterion::Criterion;
+use crate::base::error::{Result, failure};
 use crate::design::{Demand, Design, DesignOptions};
-use crate::error::{Result, failure};
 use crate::objective::Objective;
+use crate::objective::criterion::Criterion;
 use crate::operators::Operators;
 use crate::problem::Problem;
 use crate::search::Method;

@@ -2,9 +2,9 @@
 
 use super::{Outcome, percentiles};
 use crate::backend::{Backend, Load, Purpose};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::random;
 use crate::objective::{Batch, Conditioned, Objective, binary};
-use crate::random;
 use crate::rules::{Count, Rules};
 use crate::score::gaussian::Gaussian;
 use crate::score::gaussian::bound::{AllCandidates, Effort, InformationCeiling, relax};

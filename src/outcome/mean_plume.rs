@@ -1,7 +1,7 @@
 //! Where the sources' gas goes, as a mean over time and over the weather.
 
 use crate::backend::Backend;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::{Dense, add_scaled};
 use crate::model::dispersion::Air;
 use crate::model::{Input, Model, Plume, Role, Scenario, Source, Term, Transport, Unknown};
@@ -109,7 +109,8 @@ impl MeanPlume {
             );
         }
         winds.sort_by(|a, b| {
-            crate::rose::direction(a.0.velocity).total_cmp(&crate::rose::direction(b.0.velocity))
+            crate::base::compass::direction(a.0.velocity)
+                .total_cmp(&crate::base::compass::direction(b.0.velocity))
         });
         let mut heights: Vec<f64> = first.paths.iter().map(|[start, _]| start[2]).collect();
         heights.sort_by(f64::total_cmp);

@@ -13,8 +13,8 @@ pub(crate) use growth::Growth;
 pub(crate) use mean_plume::MeanPlume;
 pub(crate) use trade_off::TradeOff;
 
+use crate::base::error::Result;
 use crate::design::{Check, Design};
-use crate::error::Result;
 use crate::operators::Operators;
 use crate::rules::DEFAULT_SENSORS;
 use crate::sites::Constraints;

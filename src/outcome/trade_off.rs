@@ -2,9 +2,9 @@
 
 use super::Outcome;
 use crate::backend::Backend;
-use crate::criterion::Functional;
+use crate::base::error::Result;
 use crate::design::DesignOptions;
-use crate::error::Result;
+use crate::objective::criterion::Functional;
 use crate::operators::Operators;
 use crate::rules::{Count, Rules};
 use crate::search::{Floor, Judge, Search, greedy, polished};

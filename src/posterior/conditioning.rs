@@ -4,13 +4,13 @@ use super::calibration::{Calibration, Stray};
 use super::taken::BySensor;
 use super::{Observed, Update};
 use crate::backend::Backend;
-use crate::criterion::Criterion;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::words::{counted, listed, rounded};
 use crate::linalg::Dense;
 use crate::model::Unknown;
+use crate::objective::criterion::Criterion;
 use crate::prior::Widened;
 use crate::problem::Problem;
-use crate::words::{counted, listed, rounded};
 use std::sync::Arc;
 
 /// A prior or the model error is often widened by less than this factor, by chance.

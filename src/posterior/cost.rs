@@ -2,10 +2,10 @@
 
 use super::taken::BySensor;
 use crate::backend::Backend;
-use crate::error::Result;
-use crate::limits;
+use crate::base::error::Result;
+use crate::base::limits;
+use crate::base::words::counted;
 use crate::problem::Problem;
-use crate::words::counted;
 
 /// About what compression leaves of a sensor under a steady wind.
 const USUAL_CHANNELS: usize = 32;

@@ -3,7 +3,7 @@
 use super::Posterior;
 use super::interval::Gaussian;
 use super::taken::predict;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Dense, add_scaled};
 use crate::model::{GoalLabel, Rows};

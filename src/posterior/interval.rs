@@ -58,7 +58,7 @@ impl Gaussian {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::{generator, normal};
+    use crate::base::random::{generator, normal};
 
     #[test]
     fn about_a_fortieth_of_the_draws_lie_beyond_each_end() {

@@ -2,10 +2,10 @@
 
 use super::Reading;
 use crate::backend::Backend;
-use crate::error::{Result, ensure_at};
+use crate::base::error::{Result, ensure_at};
+use crate::base::words::{counted, listed};
 use crate::io::table::{self, ReadingRow};
 use crate::problem::Problem;
-use crate::words::{counted, listed};
 use std::path::Path;
 
 pub(crate) struct Measured {

@@ -26,13 +26,14 @@ pub(crate) use update::Update;
 pub(crate) use update::remaining_std;
 
 use crate::backend::Backend;
-use crate::criterion::Criterion;
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
+use crate::base::random;
 use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Dense, add_scaled};
 use crate::model::{Role, goal};
+use crate::objective::criterion::Criterion;
 use crate::problem::{Problem, as_row};
-use crate::{limits, random};
 use conditioning::Conditioning;
 use interval::SharedFactor;
 use nalgebra::DMatrix;

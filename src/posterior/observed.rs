@@ -3,13 +3,13 @@
 use super::calibration::Calibration;
 use super::taken::{self, BySensor, Taken};
 use crate::backend::Backend;
-use crate::compression::{self, Allowance, Compression};
-use crate::error::Result;
-use crate::limits;
+use crate::base::error::Result;
+use crate::base::limits;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, dot};
 use crate::model::Rows;
 use crate::noise::Folding;
+use crate::noise::compression::{self, Allowance, Compression};
 use crate::problem::Problem;
 
 /// Up to this many readings cost too little to be worth reducing.

@@ -2,7 +2,7 @@
 
 use super::interval::Gaussian;
 use super::{Posterior, explained_share, remaining_std};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, dot};
 use crate::model::Role;

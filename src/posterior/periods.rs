@@ -2,12 +2,12 @@
 
 use super::{GoalEstimate, ParameterEstimate, Posterior, Reading};
 use crate::backend::{Backend, Provenance};
-use crate::criterion::Criterion;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::words::counted;
 use crate::model::Time;
+use crate::objective::criterion::Criterion;
 use crate::problem::Problem;
 use crate::problem::periods::{Cut, Lack};
-use crate::words::counted;
 use std::path::Path;
 
 /// A logger's table, cut into stretches of the problem's `final_time` from its first reading on. Each is

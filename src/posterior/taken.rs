@@ -1,7 +1,7 @@
 //! One sensor's readings, beside their rows of the model.
 
 use crate::backend::Backend;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::{add_scaled, dense, largest};
 use crate::model::Rows;
 use crate::problem::Problem;

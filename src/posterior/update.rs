@@ -2,11 +2,11 @@
 
 use super::Observed;
 use crate::backend::{Backend, check_sweeps};
-use crate::criterion::Criterion;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Cholesky, Dense};
 use crate::model::Role;
+use crate::objective::criterion::Criterion;
 use crate::problem::Problem;
 
 /// The most that the sweeps' error may move an estimate, in its standard deviations.

@@ -2,8 +2,8 @@
 
 use super::Prior;
 use super::mass_root::MassRoot;
+use crate::base::fingerprint::Fingerprint;
 use crate::fem::Space;
-use crate::fingerprint::Fingerprint;
 use crate::linalg::banded::Banded;
 use crate::linalg::factor::Factors;
 use crate::linalg::krylov::System;
@@ -167,7 +167,7 @@ impl Prior for BiLaplacian {
     }
 
     fn check_room_for_variance(&self) -> crate::Result<()> {
-        crate::limits::check_factors(FACTORS_FOR_THE_VARIANCE * self.space.fill().bytes())
+        crate::base::limits::check_factors(FACTORS_FOR_THE_VARIANCE * self.space.fill().bytes())
     }
 
     fn as_field(&self) -> Option<FieldPrior> {

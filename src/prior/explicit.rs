@@ -1,11 +1,11 @@
 //! Priors given as matrices.
 
 use super::Prior;
-use crate::error::{Result, bail, ensure};
-use crate::fingerprint::Fingerprint;
+use crate::base::error::{Result, bail, ensure};
+use crate::base::fingerprint::Fingerprint;
+use crate::base::words::rounded;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Cholesky, Dense};
-use crate::words::rounded;
 
 /// Asymmetry and negative eigenvalues up to this share are rounding, as of a matrix saved in f32.
 const ENTRY_ROUNDING: f64 = 1e-6;

@@ -5,9 +5,9 @@
 //! step will do. Running that chain is an exact square root of the kernel, at a cost linear in the steps.
 
 use super::Prior;
-use crate::fingerprint::Fingerprint;
+use crate::base::fingerprint::Fingerprint;
+use crate::base::random::{self, Generator};
 use crate::linalg::{Dense, add_scaled, dense};
-use crate::random::{self, Generator};
 
 pub(crate) struct Matern {
     sigma: f64,

@@ -15,8 +15,8 @@ pub(crate) use matern::Matern;
 pub(crate) use places::{Covariance, Places};
 pub(crate) use widened::Widened;
 
+use crate::base::random::{self, Generator};
 use crate::linalg::Dense;
-use crate::random::{self, Generator};
 
 /// A covariance Σ = S Sᵀ of a coefficient vector, with an inner product M = E Eᵀ.
 ///
@@ -64,5 +64,5 @@ pub(crate) trait Prior: Send + Sync {
     }
 
     /// Feeds in all that determines S and E.
-    fn fingerprint(&self, hasher: &mut crate::fingerprint::Fingerprint);
+    fn fingerprint(&self, hasher: &mut crate::base::fingerprint::Fingerprint);
 }

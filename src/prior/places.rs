@@ -1,7 +1,7 @@
 //! The prior of a field at some places, of which the first are read directly.
 
 use super::{Prior, Root};
-use crate::fingerprint::Fingerprint;
+use crate::base::fingerprint::Fingerprint;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, dot};
 use std::sync::OnceLock;

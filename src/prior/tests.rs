@@ -1,7 +1,7 @@
 use super::{BiLaplacian, Explicit, Matern, Prior, Root};
+use crate::base::random::{generator, normal};
 use crate::fem::Space;
 use crate::linalg::Dense;
-use crate::random::{generator, normal};
 use crate::testing::{assert_close, assert_refused, assert_same, box_mesh, to_dense};
 use std::sync::Arc;
 

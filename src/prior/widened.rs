@@ -1,7 +1,7 @@
 //! Another prior with its standard deviations multiplied.
 
 use super::Prior;
-use crate::fingerprint::Fingerprint;
+use crate::base::fingerprint::Fingerprint;
 use crate::linalg::Dense;
 use std::sync::Arc;
 

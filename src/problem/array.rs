@@ -1,10 +1,10 @@
 //! Numbers, vectors and matrices as the user gives them.
 
 use super::labels;
-use crate::error::{Result, bail, ensure};
+use crate::base::error::{Result, bail, ensure};
+use crate::base::limits;
 use crate::io::matrix::{self, Labels, MatrixFile};
 use crate::io::table::{Spread, Table};
-use crate::limits;
 use crate::linalg::Dense;
 use crate::mesh::Point;
 use crate::model::{LinearMap, Matrix, Unknown};
@@ -112,7 +112,7 @@ impl Array {
         };
         let row = name(&self.labels.rows, at % values.nrows());
         let column = name(&self.labels.columns, at / values.nrows());
-        crate::error::bail_at!(
+        crate::base::error::bail_at!(
             key,
             ("row {row}, column {column} is {:e}", values[at]),
             "make it NaN or leave it empty if it is a gap"

@@ -2,8 +2,8 @@
 
 use super::scenarios::{self, Listed};
 use super::{Array, Problem, goals, labels};
-use crate::error::{Result, bail, ensure, failure};
-use crate::limits;
+use crate::base::error::{Result, bail, ensure, failure};
+use crate::base::limits;
 use crate::model::{Axis, Linear, LinearMap, Matrix, Model, Role, Scenario, ScenarioLabel, Unknown};
 use crate::model::{GoalLabel, ModelError, goal};
 use crate::prior::{Covariance, Explicit, Places, Prior, Root};

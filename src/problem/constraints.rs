@@ -3,7 +3,7 @@
 use super::spec::{GroupSpec, Label, Spec};
 use super::values::not_negative;
 use super::zone;
-use crate::error::{Result, bail, ensure};
+use crate::base::error::{Result, bail, ensure};
 use crate::mesh::polygon::{self, Corner};
 use crate::mesh::{Point, bounds, distance};
 use crate::sites::{Constraints, Group, Sites};

@@ -2,11 +2,11 @@
 
 use super::weather::Weather;
 use super::{Problem, spec};
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::words;
 use crate::io::table::Description;
 use crate::model::{Role, Scenario, Unknown};
 use crate::sites::{Constraints, Sites};
-use crate::words;
 use std::sync::Arc;
 
 impl Problem {

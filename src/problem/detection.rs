@@ -3,12 +3,12 @@
 use super::Problem;
 use super::spec::{DetectionSpec, Numbers, Spec};
 use super::values::positive;
-use crate::error::{Result, ensure, failure};
+use crate::base::error::{Result, ensure, failure};
+use crate::base::limits;
+use crate::base::words::counted;
 use crate::events::Leaks;
-use crate::limits;
 use crate::model::{Model, Role};
 use crate::sites::Sites;
-use crate::words::counted;
 use itertools::Itertools;
 
 pub(super) fn read(spec: &Spec, section: &DetectionSpec, problem: &Problem) -> Result<Leaks> {

@@ -1,9 +1,9 @@
 //! Whether the mesh and the steps resolve the physics.
 
 use super::spec::Spec;
+use crate::base::words::rounded;
 use crate::mesh::{Mesh, distance};
 use crate::model::{Physics, Scenario, Source};
-use crate::words::rounded;
 use nalgebra::Vector3;
 use std::collections::BTreeSet;
 

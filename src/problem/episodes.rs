@@ -1,9 +1,9 @@
 //! Stretches of a wind record.
 
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
+use crate::base::words::{percent, rounded};
 use crate::io::table::LONGEST_HOLD;
-use crate::limits;
-use crate::words::{percent, rounded};
 use std::ops::Range;
 
 /// Where in its share of the slack the first episode starts, and the first held-out one.
@@ -164,7 +164,7 @@ fn start_at(free: &[Range<f64>], share: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::generator;
+    use crate::base::random::generator;
     use rand::RngExt;
 
     #[test]

@@ -4,17 +4,17 @@ use super::builder::place;
 use super::spec::{KernelSpec, SamplesSpec, SensorsSpec, Spec, TableSpec};
 use super::values::{finite, positive};
 use super::{Array, Problem, labels, matrix, sensors};
-use crate::error::{Result, bail, ensure};
+use crate::base::error::{Result, bail, ensure};
+use crate::base::limits;
+use crate::base::words::{counted, percent};
 use crate::field::{Field, Kernel, KernelField, SampledField, Samples, target_weights};
 use crate::io::table::CandidateTable;
-use crate::limits;
 use crate::linalg::{Dense, dense};
 use crate::model::goal::{Goal, Quantity};
 use crate::model::{Axis, GoalLabel, Linear, Matrix, Model, Role, Scenario, ScenarioLabel, Unknown};
 use crate::prior::{Covariance, Places};
 use crate::rules::{Count, Rules};
 use crate::sites::{Constraints, Sites};
-use crate::words::{counted, percent};
 use std::sync::Arc;
 
 /// The name of the one parameter.

@@ -3,15 +3,15 @@
 use super::spec::{GoalSpec, NumberOrFile, OneOrMany, Spec, VectorSpec};
 use super::values::{finite, point, positive, values_from_file};
 use super::{Problem, zone};
-use crate::error::{Result, bail, ensure, failure};
-use crate::limits;
+use crate::base::error::{Result, bail, ensure, failure};
+use crate::base::limits;
+use crate::base::words::listed;
 use crate::linalg::{Dense, dot, sparse};
 use crate::mesh::locate::Locator;
 use crate::mesh::polygon::{self, Corner};
 use crate::mesh::{bounds, show};
 use crate::model::goal::{Goal, Quantity};
 use crate::model::{Axis, GoalLabel, Model, Term, Unknown, windows};
-use crate::words::listed;
 
 /// A variance below this share of what its terms could add up to is rounding.
 const CANCELLED_VARIANCE: f64 = 1e-14;

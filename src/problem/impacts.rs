@@ -3,13 +3,13 @@
 use super::spec::{ImpactsSpec, Spec};
 use super::values::finite;
 use super::{Problem, sensors};
-use crate::error::{Error, Line, Result, bail_at, ensure, ensure_at, failure};
+use crate::base::error::{Error, Line, Result, bail_at, ensure, ensure_at, failure};
+use crate::base::limits;
+use crate::base::words::{exact, nearest};
 use crate::events::{Detection, Events, Impacts};
 use crate::io::table::{self, CandidateTable, EventRow, ImpactRow, Table};
-use crate::limits;
 use crate::model::{Linear, Model, Scenario, ScenarioLabel};
 use crate::sites::Sites;
-use crate::words::{exact, nearest};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

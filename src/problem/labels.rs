@@ -1,6 +1,6 @@
 //! Matching the names that two inputs give the same things.
 
-use crate::error::{Result, bail};
+use crate::base::error::{Result, bail};
 use std::collections::HashMap;
 
 /// For each wanted name, its place among the given ones. `what` says whose the wanted ones are.

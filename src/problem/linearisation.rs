@@ -1,11 +1,11 @@
 //! A nonlinear model as its Jacobians at draws from the prior.
 
 use super::Array;
-use crate::error::{Error, Result, ensure, failure};
-use crate::limits;
+use crate::base::error::{Error, Result, ensure, failure};
+use crate::base::limits;
+use crate::base::random;
 use crate::linalg::{Dense, dense};
 use crate::prior::{Explicit, Prior, Root};
-use crate::random;
 use nalgebra::DMatrix;
 
 const USUAL_DRAWS: usize = 100;

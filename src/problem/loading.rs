@@ -1,7 +1,7 @@
 //! Reading a problem from a file, a text or sections, and choosing the builder for its kind.
 
 use super::{Array, Problem, constraints, detection, field, goals, impacts, matrix, parse, spec, transport};
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
 use crate::io;
 use std::path::Path;
 use std::sync::{Arc, Mutex};

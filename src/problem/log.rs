@@ -1,9 +1,9 @@
 //! From a logger's rows to a reading for each sensor and window.
 
 use super::Problem;
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::words::{counted, rounded};
 use crate::io::table::{self, Home, Listening, Log, Stamps, Table, WindDates};
-use crate::words::{counted, rounded};
 use std::path::Path;
 
 /// Times that differ by less than this share of the last window's end are the same.

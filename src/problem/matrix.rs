@@ -5,7 +5,7 @@ use super::scenarios::Listed;
 use super::spec::{Maps, NumberOrFile, ParameterSpec, Spec, TableSpec};
 use super::values::{coefficients, named_vector};
 use super::{Array, Problem, labels, sensors};
-use crate::error::{Result, bail, ensure, ensure_at};
+use crate::base::error::{Result, bail, ensure, ensure_at};
 
 use crate::io::table::{CandidateTable, Table};
 
@@ -121,7 +121,7 @@ fn reading_names(
 
 /// The array that stands in for a file.
 pub(super) fn given(spec: &Spec, named: &TableSpec) -> Result<Option<Array>> {
-    let array = crate::sync::locked(&spec.arrays).remove(named.name());
+    let array = crate::base::sync::locked(&spec.arrays).remove(named.name());
     ensure!(
         array.is_none() || named.0.is_bare(),
         "an array takes no description",

@@ -58,16 +58,16 @@ pub use simulation::Simulation;
 #[cfg(feature = "cli")]
 pub(crate) use values::{noise_from_file, values_from_file};
 
-use crate::error::{Result, bail, ensure};
+use crate::base::error::{Result, bail, ensure};
+use crate::base::fingerprint::Fingerprint;
+use crate::base::words;
 use crate::events::{Events, Kind, Leaks};
 use crate::field::Field;
-use crate::fingerprint::Fingerprint;
 use crate::io::table::{Description, WindRecord};
 use crate::model::goal;
+use crate::model::rose::Rose;
 use crate::model::{Model, ModelError, Role, Scenario, Source, Unknown};
-use crate::rose::Rose;
 use crate::sites::{Constraints, Sites};
-use crate::words;
 use refinement::Refinement;
 use std::path::PathBuf;
 use std::sync::Arc;

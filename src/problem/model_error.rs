@@ -3,10 +3,10 @@
 use super::Problem;
 use super::values::not_negative;
 use crate::backend::Backend;
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::random::{generator, normal};
 use crate::linalg::Dense;
 use crate::model::{ModelError, Unknown};
-use crate::random::{generator, normal};
 
 /// A share above this was meant in percent.
 const LARGEST_SHARE: f64 = 10.0;

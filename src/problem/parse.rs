@@ -1,9 +1,9 @@
 //! TOML text to a [`Spec`], with errors that name the line and a remedy.
 
 use super::spec::{FORMAT, Spec};
-use crate::error::{Error, Line, Result, ensure, failure};
+use crate::base::error::{Error, Line, Result, ensure, failure};
+use crate::base::words;
 use crate::io::table::DESCRIPTION_KEYS;
-use crate::words;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::path::Path;

@@ -4,11 +4,12 @@ use super::episodes::Timeline;
 use super::log::{self, Rows};
 use super::spec::Spec;
 use super::{Problem, parse};
-use crate::error::{Result, bail, bail_at, ensure};
+use crate::base::error::{Result, bail, bail_at, ensure};
+use crate::base::limits;
+use crate::base::words::counted;
+use crate::io;
 use crate::io::table::{self, Log, Moment, Months, WindDates};
 use crate::model::{Model, Term, Time};
-use crate::words::counted;
-use crate::{io, limits};
 use std::path::Path;
 
 pub(crate) struct Cut {

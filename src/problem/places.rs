@@ -2,11 +2,11 @@
 
 use super::spec::Spec;
 use super::values::point;
-use crate::error::{Result, bail_at, ensure, ensure_at};
-use crate::geography::Origin;
+use crate::base::error::{Result, bail_at, ensure, ensure_at};
+use crate::base::sync::locked;
 use crate::io::table::{LengthUnit, Placing};
 use crate::mesh::Point;
-use crate::sync::locked;
+use crate::sites::geography::Origin;
 use std::path::Path;
 use std::sync::Mutex;
 
@@ -26,7 +26,7 @@ impl Findings {
     pub fn note(&self, path: &Path, notes: impl IntoIterator<Item = String>) {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         locked(&self.notes).extend(notes.into_iter().map(|note| {
-            format!("{name}: {}", crate::io::memory::in_callers_terms(&note, &path.to_string_lossy()))
+            format!("{name}: {}", crate::base::memory_file::in_callers_terms(&note, &path.to_string_lossy()))
         }));
     }
 

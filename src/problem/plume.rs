@@ -5,10 +5,10 @@ use super::spec::{OneOrMany, ScenarioSpec, Spec, Stabilization, TransportSpec, V
 use super::values::{not_negative, point, positive};
 use super::weather::{self, Span, Winds};
 use super::{Problem, sensors};
-use crate::error::{Result, bail, ensure, failure};
-use crate::fingerprint::Fingerprint;
+use crate::base::error::{Result, bail, ensure, failure};
+use crate::base::fingerprint::Fingerprint;
+use crate::base::limits;
 use crate::io::table::{LengthUnit, Observation};
-use crate::limits;
 use crate::mesh::Point;
 use crate::model::dispersion::{Air, Meander, Stability};
 use crate::model::plume::{Plume, Site};

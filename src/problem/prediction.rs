@@ -2,10 +2,10 @@
 
 use super::Problem;
 use crate::backend::Backend;
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::random;
 use crate::linalg::{Dense, dense};
 use crate::model::Unknown;
-use crate::random;
 
 impl Problem {
     /// One draw of each parameter's coefficients from its prior.

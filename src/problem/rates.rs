@@ -3,7 +3,7 @@
 use super::spec::{BackgroundSpec, MaternSpec, NumberOrFile, SourceSpec, Spec};
 use super::values::{coefficients, finite, point, positive, required};
 use super::weather::Span;
-use crate::error::{Line, Result, bail, ensure};
+use crate::base::error::{Line, Result, bail, ensure};
 use crate::io::table::{self, SourceRow};
 use crate::model::{Axis, Role, Source, Unknown};
 use crate::prior::{Explicit, Matern, Root};
@@ -75,7 +75,7 @@ pub(super) fn point_sources(
     spec.place(table.placing, &mut centers, path, false)?;
     spec.findings.note(path, table.notes);
     rows.iter_mut().zip(centers).for_each(|(row, center)| row.center = center[..dimension].to_vec());
-    crate::limits::check(rows.len(), crate::limits::PLUME_SOURCES, "sources")
+    crate::base::limits::check(rows.len(), crate::base::limits::PLUME_SOURCES, "sources")
         .map_err(|error| error.in_file(path))?;
     (1..).zip(&rows).map(of_row).collect()
 }

@@ -2,7 +2,7 @@
 
 use super::values::interpolated;
 use super::{Problem, parse};
-use crate::error::{Result, bail};
+use crate::base::error::{Result, bail};
 use crate::mesh::locate::Locator;
 use crate::model::goal::{Goal, Quantity};
 use crate::model::{Axis, Unknown};

@@ -1,6 +1,6 @@
 //! Whether the mesh and the steps resolve the flow, and whether the flow fits the mesh.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::fem::forms::CellFlow;
 use crate::fem::opening::Opening;
 use crate::model::Physics;

@@ -1,9 +1,9 @@
 //! The names and weights of scenarios.
 
-use crate::error::{Result, bail, ensure};
-use crate::limits;
+use crate::base::error::{Result, bail, ensure};
+use crate::base::limits;
+use crate::base::words::{exact, listed};
 use crate::model::{Scenario, ScenarioLabel};
-use crate::words::{exact, listed};
 
 /// A scenario as the user lists it.
 #[derive(Clone, Default)]

@@ -5,13 +5,13 @@ use super::spec::{FenceSpec, NumberOrFile, SensorsSpec, Spec};
 use super::values::{finite, noise_from_file, pairs, point, positive, required};
 use super::weather::Span;
 use super::zone::{self, Zone};
-use crate::error::{Result, bail, bail_at, ensure, failure};
+use crate::base::error::{Result, bail, bail_at, ensure, failure};
+use crate::base::limits;
+use crate::base::words::rounded;
 use crate::io::table::{self, CandidateTable, Expected, Table};
-use crate::limits;
 use crate::mesh::locate::{Locator, Probe};
 use crate::mesh::{Mesh, Point, bounds, show};
 use crate::sites::Sites;
-use crate::words::rounded;
 
 pub(super) fn section(spec: &Spec) -> Result<&SensorsSpec> {
     spec.sensors.as_ref().ok_or_else(|| {

@@ -2,8 +2,8 @@
 
 use super::{Problem, as_row};
 use crate::backend::Backend;
-use crate::error::Result;
-use crate::limits;
+use crate::base::error::Result;
+use crate::base::limits;
 use crate::linalg::{add_scaled, dense};
 
 /// A truth, and what every candidate reads of it.

@@ -1,10 +1,10 @@
 //! Whether a problem's work fits in memory, and what would.
 
 use super::Problem;
-use crate::error::Result;
-use crate::limits;
+use crate::base::error::Result;
+use crate::base::limits;
+use crate::base::words::rounded;
 use crate::model::{Axis, Model};
-use crate::words::rounded;
 
 impl Problem {
     /// Its final time and its steps, if a parameter has a coefficient for each.

@@ -13,7 +13,7 @@ pub(super) use super::transport_spec::{
     MeshSpec, ModelKind, ScenarioSpec, Stabilization, TransportSpec, VelocitySpec,
 };
 use super::{Array, Refinement};
-use crate::error::{Result, bail, ensure};
+use crate::base::error::{Result, bail, ensure};
 use crate::io::table::{Description, Home, Table};
 use crate::model::ModelError;
 use serde::Deserialize;
@@ -128,7 +128,7 @@ impl Spec {
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        if crate::io::memory::holds(name) {
+        if crate::base::memory_file::holds(name) {
             return name.into();
         }
         let as_written = self.folder.join(name);

@@ -8,10 +8,10 @@ use super::spec::{
 use super::values::{coefficients, finite, not_negative, positive};
 use super::weather::{self, Span};
 use super::{Problem, diagnostics, domain, plume, sensors};
-use crate::error::{Error, Result, bail, ensure, failure};
+use crate::base::error::{Error, Result, bail, ensure, failure};
+use crate::base::fingerprint::Fingerprint;
+use crate::base::limits;
 use crate::fem::Space;
-use crate::fingerprint::Fingerprint;
-use crate::limits;
 use crate::linalg::sparse;
 use crate::mesh::refine::Coarse;
 use crate::mesh::{distance, show};

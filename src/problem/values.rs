@@ -2,12 +2,12 @@
 
 use super::Array;
 use super::spec::{NumberOrFile, Spec};
-use crate::error::{Result, ensure, ensure_at, failure};
+use crate::base::error::{Result, ensure, ensure_at, failure};
 use crate::io::table::{self, Quantity, Spread, Table};
 use crate::mesh::{Mesh, Point, interpolate};
 use crate::model::{Axis, Unknown};
 use crate::sites::Sites;
-use crate::{io, words::exact};
+use crate::{base::words::exact, io};
 use std::path::Path;
 
 /// Squares and products of anything larger would overflow.

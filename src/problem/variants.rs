@@ -1,7 +1,7 @@
 //! The same problem under other scenarios, with fewer candidates, or without its goals.
 
 use super::{Problem, scenarios};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::model::{Scenario, ScenarioLabel};
 use crate::sites::Constraints;
 use std::sync::Arc;

@@ -3,14 +3,14 @@
 use super::episodes::{Starts, Timeline};
 use super::scenarios::{self, Listed};
 use super::spec::{OneOrMany, ScenarioSpec, Spec, VelocitySpec};
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
+use crate::base::words::rounded;
 use crate::io::table::{Months, Table, WindRecord};
 use crate::io::{self, table};
-use crate::limits;
 use crate::model::dispersion::Stability;
+use crate::model::rose::Rose;
 use crate::model::{Model, Scenario, ScenarioLabel, Schedule, Time};
-use crate::rose::Rose;
-use crate::words::rounded;
 use itertools::Itertools;
 use std::path::Path;
 use std::sync::Arc;
@@ -188,7 +188,7 @@ impl<'a, State: Clone> Episodes<'a, State> {
         let mut directions: Vec<f64> = self
             .for_design
             .iter()
-            .map(|episode| crate::rose::direction(W::heading(&episode.wind.states[0])))
+            .map(|episode| crate::base::compass::direction(W::heading(&episode.wind.states[0])))
             .collect();
         directions.sort_by(f64::total_cmp);
         directions.dedup();
@@ -286,7 +286,11 @@ impl<'a, W: Winds> Reader<'a, '_, W> {
             let mut name = match east.hypot(north) {
                 0.0 => "calm".into(),
                 speed => {
-                    format!("{:.0}° at {}", crate::rose::direction(observation.velocity), rounded(speed, 3))
+                    format!(
+                        "{:.0}° at {}",
+                        crate::base::compass::direction(observation.velocity),
+                        rounded(speed, 3)
+                    )
                 }
             };
             if states.iter().any(|(other, ..)| *other == name) {

@@ -1,13 +1,13 @@
 //! A wind from a file, at the nodes of the mesh.
 
 use super::spec::{OneOrMany, Spec};
-use crate::error::{Result, bail, ensure, ensure_at};
+use crate::base::error::{Result, bail, ensure, ensure_at};
+use crate::base::words::{counted, listed, rounded};
 use crate::io::mesh::ReadOptions;
 use crate::io::mesh_file::{Field, MeshFile};
 use crate::io::table::{self, Quantity, Table, velocity_component};
 use crate::io::{self, no_data};
 use crate::mesh::{Mesh, Point, bounds, distance, interpolate};
-use crate::words::{counted, listed, rounded};
 
 /// An array with one of these in its name is plainly no wind.
 const OTHER_VECTORS: [&str; 18] = [

@@ -2,8 +2,8 @@
 
 use super::spec::SensorsSpec;
 use super::values::{pairs, point};
-use crate::error::{Result, ensure};
-use crate::limits;
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
 use crate::mesh::Point;
 use crate::mesh::polygon::{self, Corner};
 

@@ -5,11 +5,11 @@ use super::map::Atlas;
 use super::page::{Figure, Page};
 use super::svg::{BLUE, GREY, ORANGE, VERMILION};
 use super::verdict::{sensor_table, verdict};
+use crate::base::error::Result;
+use crate::base::words::{counted, percent, rounded};
 use crate::design::Alarms;
-use crate::error::Result;
 use crate::outcome::{AlarmStudy, Outcome, share};
 use crate::score::{Score, highest};
-use crate::words::{counted, percent, rounded};
 
 pub(super) const ASSUMPTION: &str =
     "These figures are for the table's events, to which the design is fitted; on others it may do worse.";

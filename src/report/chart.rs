@@ -2,7 +2,7 @@
 
 use super::page::Figure;
 use super::svg::{CHARACTER, Canvas, Key, Scale, TOP, WIDTH, extent, shortened, stroke};
-use crate::words::rounded;
+use crate::base::words::rounded;
 
 const PLOT_HEIGHT: f64 = 270.0;
 /// A longer line is thinned to the highs and lows that its pixels show.

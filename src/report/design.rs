@@ -9,13 +9,13 @@ use super::svg::{BLUE, GREEN, GREY, INK, ORANGE, VERMILION, extent};
 use super::verdict::{quoted, sensor_table, verdict};
 use super::weather::{self, against};
 use super::{Curve, compare, file_stem, leaks, questions, shares_a_figure};
-use crate::criterion::Criterion;
+use crate::base::error::Result;
+use crate::base::words::{percent, rounded};
 use crate::design::Design;
-use crate::error::Result;
+use crate::objective::criterion::Criterion;
 use crate::operators::Operators;
 use crate::outcome::{Comparisons, Growth, Outcome, is_useful_ceiling, share};
 use crate::sites::Sites;
-use crate::words::{percent, rounded};
 
 const SHOWN_SENSOR_BARS: usize = 30;
 

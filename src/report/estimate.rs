@@ -7,11 +7,11 @@ use super::ranges::{self, Row};
 use super::svg::{BLUE, GREY, extent};
 use super::verdict::assumption;
 use super::{axis_label, file_stem, shares_a_figure};
+use crate::base::words::{amount, estimated, rounded};
 use crate::model::{Axis, Unknown};
 use crate::operators::Scene;
 use crate::posterior::{BAND, GoalEstimate, ParameterEstimate};
 use crate::problem::Problem;
-use crate::words::{amount, estimated, rounded};
 
 fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
     let count = values.len() as f64;

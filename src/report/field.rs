@@ -1,9 +1,9 @@
 //! The verdict on a design from samples or from a kernel.
 
 use super::{standing, verdict};
+use crate::base::words::{amount, counted, percent, rounded};
 use crate::field::{Field, KernelField, SampledField};
 use crate::outcome::{Outcome, share};
-use crate::words::{amount, counted, percent, rounded};
 
 pub(super) fn sentences(outcome: Outcome<'_>, field: &Field) -> Vec<String> {
     let design = outcome.design;

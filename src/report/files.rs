@@ -2,11 +2,11 @@
 
 use super::verdict::{sensor_table, verdict};
 use crate::backend::Backend;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::words::exact;
 use crate::io::{atomic, csv_writer, staging};
 use crate::outcome::Outcome;
 use crate::sites::Sites;
-use crate::words::exact;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 

@@ -4,12 +4,12 @@ use super::alarms::{SHOWN_BARS, by_count, staircase};
 use super::chart::{Chart, Style, bars};
 use super::page::{Figure, Page};
 use super::svg::{BLUE, GREY, ORANGE, VERMILION};
+use crate::base::compass::direction;
+use crate::base::words::{amount, counted, joined, percent, rounded};
 use crate::design::Alarms;
 use crate::events::Leaks;
 use crate::outcome::{AlarmStudy, Outcome, TradeOff, share};
-use crate::rose::direction;
 use crate::score::highest;
-use crate::words::{amount, counted, joined, percent, rounded};
 
 pub(super) const ASSUMPTION: &str = "An alarm counts only the leak's own rise in the model's readings: no noise, background or \
 model error, and so no false alarms.";

@@ -4,13 +4,13 @@ use super::marks::{arrow, candidate_mark, dots, fixed_mark, place_labels, sensor
 use super::page::Figure;
 use super::projection::{Palette, Projection, Raster, image, outline};
 use super::svg::{BLUE, Canvas, GREY, INK, Key, PAGE_WIDTH, Scale, TOP, VERMILION, WIDTH, stroke};
+use crate::base::words::{escape, rounded};
 use crate::mesh::locate::Locator;
 use crate::mesh::{Point, bounds};
 use crate::model::Source;
 use crate::operators::Scene;
 use crate::outcome::MeanPlume;
 use crate::sites::Sites;
-use crate::words::{escape, rounded};
 
 /// The width of a figure and the most that its map may be high: beside another, and alone.
 const HALF_PAGE: [f64; 2] = [WIDTH, 420.0];

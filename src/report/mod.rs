@@ -23,7 +23,7 @@ mod weather;
 mod wind_rose;
 
 use crate::backend::Backend;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::events::Kind;
 use crate::model::Axis;
 use crate::outcome::{AlarmStudy, Comparisons, Outcome};
@@ -61,7 +61,7 @@ fn brief(outcome: Outcome<'_>) -> String {
     let (header, rows) = verdict::sensor_table(
         &summary.sites,
         design,
-        |value| crate::words::rounded(value, 7),
+        |value| crate::base::words::rounded(value, 7),
         str::to_string,
     );
     page.table(&header, &rows);

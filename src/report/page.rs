@@ -1,8 +1,8 @@
 //! One HTML page, with its figures inside it and beside it.
 
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::words::escape;
 use crate::io::atomic;
-use crate::words::escape;
 use std::path::Path;
 
 pub(crate) struct Figure {

@@ -5,11 +5,11 @@ use super::page::{Figure, Page};
 use super::svg::BLUE;
 use super::verdict::assumption;
 use super::{estimate_record, file_stem};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::words::{amount, counted, estimated, exact, listed};
 use crate::io::{atomic, csv_writer, staging};
 use crate::model::{Axis, Role, Time};
 use crate::posterior::{Period, Periods};
-use crate::words::{amount, counted, estimated, exact, listed};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 

@@ -7,9 +7,9 @@ use super::ranges::{self, Row};
 use super::svg::{BLUE, GREY, VERMILION};
 use super::verdict::{quoted, worst_nuisances};
 use super::weather::against;
+use crate::base::words::{amount, rounded};
 use crate::design::{Design, GoalSpread};
 use crate::outcome::{Outcome, Substitute, share};
-use crate::words::{amount, rounded};
 
 const SHOWN_NUISANCES: usize = 20;
 

@@ -1,10 +1,10 @@
 //! How a design stands by what was minimised, in plain words: its worst cases, and what is proven.
 
 use super::leaks::Clock;
-use crate::criterion::Functional;
+use crate::base::words::{counted, joined, listed, percent, rounded};
+use crate::objective::criterion::Functional;
 use crate::outcome::{Optimality, Outcome};
 use crate::search::Method;
-use crate::words::{counted, joined, listed, percent, rounded};
 
 pub(super) fn sentences(outcome: Outcome<'_>) -> Vec<String> {
     [worst_case(outcome), cheapness(outcome), optimality(outcome), surplus(outcome)]

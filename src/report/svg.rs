@@ -1,7 +1,7 @@
 //! The pieces that charts and maps share: a canvas, scales, axes and legends.
 
 use super::page::Figure;
-use crate::words::{escape, rounded};
+use crate::base::words::{escape, rounded};
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
 pub(crate) const BLUE: &str = "#0072b2";

@@ -1,14 +1,14 @@
 //! A design in plain words, for the terminal and the page.
 
 use super::{alarms, leaks, standing};
-use crate::criterion::Criterion;
+use crate::base::words::{amount, counted, listed, percent, rounded};
 use crate::design::{Check, Design, GoalSpread, is_unlike};
 use crate::events::Kind;
 use crate::io::table::WindRecord;
 use crate::model::{Axis, ModelError};
+use crate::objective::criterion::Criterion;
 use crate::outcome::{Outcome, share};
 use crate::sites::Sites;
-use crate::words::{amount, counted, listed, percent, rounded};
 
 /// A smaller share of the prior variance is what rounding alone can remove.
 const NOTHING_SEEN: f64 = 1e-9;

@@ -5,11 +5,12 @@ use super::map::Atlas;
 use super::page::{Figure, Page};
 use super::svg::{BLUE, GREY, VERMILION, extent};
 use super::wind_rose;
+use crate::base::compass::direction;
+use crate::base::words::{percent, rounded};
 use crate::design::Design;
 use crate::model::ScenarioLabel;
+use crate::model::rose::Rose;
 use crate::outcome::{Outcome, Substitute, share};
-use crate::rose::{Rose, direction};
-use crate::words::{percent, rounded};
 
 /// More scenarios than this get a curve, and bars for the worst only.
 const SHOWN_SCENARIO_BARS: usize = 16;

@@ -2,8 +2,8 @@
 
 use super::page::Figure;
 use super::svg::{Canvas, GREY, Key, Scale, TOP, WIDTH, stroke};
-use crate::rose::{Rose, SPEED_CLASSES};
-use crate::words::{percent, rounded};
+use crate::base::words::{percent, rounded};
+use crate::model::rose::{Rose, SPEED_CLASSES};
 use std::f64::consts::TAU;
 
 const RADIUS: f64 = 130.0;

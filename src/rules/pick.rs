@@ -5,7 +5,7 @@
 
 use super::groups::Needs;
 use super::{COMPARISON_ROUNDING, Rules};
-use crate::random::Generator;
+use crate::base::random::Generator;
 use rand::RngExt;
 
 /// Candidates for which room is searched, before settling for those that need no search.
@@ -60,8 +60,8 @@ impl Rules {
     pub fn thinned(&self, design: &[usize], seed: u64) -> Vec<usize> {
         /// A whole search among one in so many costs less than one pass over all.
         const THINNING: usize = 16;
-        let drawn = crate::random::subset(
-            &mut crate::random::generator(seed, 1),
+        let drawn = crate::base::random::subset(
+            &mut crate::base::random::generator(seed, 1),
             self.free.len(),
             self.free.len() / THINNING,
         );

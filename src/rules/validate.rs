@@ -2,10 +2,10 @@
 
 use super::complete::{Completion, SEARCH_WORK};
 use super::{COMPARISON_ROUNDING, Count, DEFAULT_SENSORS, Rules};
-use crate::error::{Result, bail, ensure};
+use crate::base::error::{Result, bail, ensure};
+use crate::base::words::{counted, listed, rounded};
 use crate::mesh::distance;
 use crate::sites::{Constraints, Group, Sites};
-use crate::words::{counted, listed, rounded};
 
 impl Rules {
     /// Fails, naming the conflict, if no design is allowed.
@@ -39,7 +39,7 @@ impl Rules {
         rules.count = match (count, budget) {
             (Count::Exactly(count), _) => count,
             (_, Some(_)) => available,
-            (Count::Any, None) => available.min(rules.fixed.len() + crate::limits::NEEDED_SENSORS),
+            (Count::Any, None) => available.min(rules.fixed.len() + crate::base::limits::NEEDED_SENSORS),
             (Count::Usual, None) => DEFAULT_SENSORS.clamp(rules.fixed.len(), available),
         };
         rules.check_count(sites, constraints)?;
@@ -82,7 +82,7 @@ impl Rules {
 
     /// Each on its own.
     fn check_groups(&self, sites: &Sites, is_forbidden: &[bool]) -> Result<()> {
-        crate::limits::check(self.groups.len(), crate::limits::GROUPS, "groups")?;
+        crate::base::limits::check(self.groups.len(), crate::base::limits::GROUPS, "groups")?;
         let check = |group: &Group| {
             let Group { members, at_least, at_most } = group;
             members.iter().try_for_each(|&member| sites.check_index(member).map(drop))?;

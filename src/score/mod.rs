@@ -9,9 +9,9 @@ pub(crate) mod panel;
 pub(crate) use crate::backend::{Evaluator, Load};
 pub(crate) use crate::objective::{Batch, binary, support};
 
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::stop::Stop;
 use crate::rules::Rules;
-use crate::stop::Stop;
 use std::time::Instant;
 
 pub(crate) trait Score: Send + Sync {

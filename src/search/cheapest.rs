@@ -2,7 +2,7 @@
 
 use super::greedy::{self, Merit};
 use super::{Draft, Found, Judge, Quest, Search, Selection, without_spare_sensors};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::rules::{Completion, Rules};
 
 /// Costs that differ by less than this share are the same.

@@ -3,8 +3,8 @@
 use super::greedy::{self, Merit};
 use super::{Draft, Judge, Selection};
 use crate::backend::{Backend, Stage};
-use crate::error::Result;
-use crate::random::{self, Generator};
+use crate::base::error::Result;
+use crate::base::random::{self, Generator};
 use crate::rules::Rules;
 use crate::score::{Relaxation, highest};
 use rand::seq::SliceRandom;

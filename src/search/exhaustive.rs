@@ -2,11 +2,11 @@
 
 use super::{Judge, Selection};
 use crate::backend::{Backend, Stage};
-use crate::error::{Result, ensure};
-use crate::limits;
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
+use crate::base::words::rounded;
 use crate::rules::Rules;
 use crate::score::{Batch, Evaluator, Load, Until, binary};
-use crate::words::rounded;
 use rayon::prelude::*;
 
 /// A batch is full at this many designs, or at this many sensors in all of them: about 16 MiB.

@@ -2,7 +2,7 @@
 
 use super::{Draft, Judge, Selection};
 use crate::backend::Backend;
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::linalg::dense::too_little_noise;
 use crate::rules::{Addition, Rules};
 use crate::score::panel;

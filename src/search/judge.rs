@@ -1,7 +1,7 @@
 //! All that a search knows of what it minimises: a score, a risk, and floors on other scores.
 
 use super::risk::{Exposure, Risk};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::add_scaled;
 use crate::score::{Score, State};
 use std::sync::Arc;

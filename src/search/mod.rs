@@ -20,7 +20,7 @@ pub use method::Method;
 pub(crate) use risk::{Risk, without};
 
 use crate::backend::Backend;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::rules::Rules;
 use crate::score::{Aim, Until};
 use exchange::Exchange;

@@ -4,7 +4,7 @@ use super::greedy::{self, Merit};
 use super::quasi_newton::{Tolerances, minimise};
 use super::{Draft, Judge, Method, Relaxed, Request, Selection};
 use crate::backend::{Backend, Stage};
-use crate::error::{Result, bail};
+use crate::base::error::{Result, bail};
 use crate::rules::Rules;
 use crate::score::{Batch, Evaluator, Load, binary, support};
 

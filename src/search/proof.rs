@@ -1,7 +1,7 @@
 //! Showing that no design is better: by a bound, by the score's own proof, or by trying all.
 
 use super::{Found, Judge, Method, Quest, Search, Selection, exhaustive, without};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::rules::Rules;
 use crate::score::{Aim, Challenge, Until};
 use std::time::{Duration, Instant};

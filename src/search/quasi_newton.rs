@@ -1,6 +1,6 @@
 //! Limited-memory BFGS on the unit box, by projection.
 
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::linalg::{add_scaled, dot, largest};
 use std::collections::VecDeque;
 

@@ -1,7 +1,7 @@
 //! One number from a score's losses: their mean or that of the worst, after the worst loss of sensors.
 
-use crate::error::{Result, ensure};
-use crate::limits;
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
 use crate::score::{Change, Score, State};
 use itertools::Itertools;
 

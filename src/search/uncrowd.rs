@@ -5,7 +5,7 @@
 
 use super::exchange::{self, Exchange, LocalOptimum};
 use super::greedy;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::rules::Rules;
 use crate::score::Aim;
 

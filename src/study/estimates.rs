@@ -1,15 +1,15 @@
 //! MAP estimates from the marginal design, against those from the classical one.
 
 use crate::backend::Backend;
-use crate::criterion::Criterion;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::random;
 use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
 use crate::model::Role;
+use crate::objective::criterion::Criterion;
 use crate::outcome::percentiles;
 use crate::posterior::{Observed, Update};
 use crate::problem::Problem;
-use crate::random;
 use crate::sites::readings_of;
 use serde::Serialize;
 

@@ -2,6 +2,7 @@
 
 use super::estimates::{NOISE_DRAWS, SECONDARY_DRAWS};
 use super::{Run, Study};
+use crate::base::words::{percent, rounded};
 use crate::linalg::dense;
 use crate::model::Axis;
 use crate::operators::Scene;
@@ -11,7 +12,6 @@ use crate::report::map::Atlas;
 use crate::report::page::{Figure, Page};
 use crate::report::svg::{BLUE, GREEN, INK, ORANGE, VERMILION, extent};
 use crate::report::{Curve, compare};
-use crate::words::{percent, rounded};
 
 const MARGINAL: &str = "marginal";
 const KNOWING: &str = "classical, true b";
@@ -29,7 +29,7 @@ pub(crate) fn verdict(study: &Study) -> Vec<String> {
     vec![
         format!(
             "With {}, the marginal design leaves Φ = {}. The classical design promises {} and leaves {}.",
-            crate::words::counted(marginal.sensors.len(), "greedy sensor"),
+            crate::base::words::counted(marginal.sensors.len(), "greedy sensor"),
             rounded(marginal.phi, 6),
             rounded(classical.phi, 6),
             rounded(classical.phi_marginal, 6)

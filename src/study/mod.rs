@@ -4,15 +4,15 @@ mod estimates;
 pub(crate) mod figures;
 
 use crate::backend::Backend;
-use crate::criterion::Criterion;
+use crate::base::error::Result;
+use crate::base::random;
 use crate::design::{Design, DesignOptions};
-use crate::error::Result;
 use crate::linalg::{Dense, dense};
 use crate::model::Role;
+use crate::objective::criterion::Criterion;
 use crate::operators::Operators;
 use crate::outcome::percentiles;
 use crate::problem::Problem;
-use crate::random;
 use crate::search::Method;
 use estimates::Estimates;
 use serde::Serialize;

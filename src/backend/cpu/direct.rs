@@ -1,7 +1,7 @@
 //! Sweeps by one sparse factorisation for each wind, and a panel of vectors a thread.
 
 use crate::backend::Advance;
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::linalg::banded::{BAND, Banded};
 use crate::linalg::factor::Factors;
 use crate::linalg::panel::{self, Band, Kernel, Lanes};
@@ -44,7 +44,7 @@ struct Ordered<'a> {
 }
 
 pub(super) fn run(sweep: &Sweep<'_>, advance: Advance<'_>) -> Result<Swept> {
-    crate::limits::check_factors(sweep.steppers[0].space.fill().bytes())?;
+    crate::base::limits::check_factors(sweep.steppers[0].space.fill().bytes())?;
     let order = &sweep.steppers[0].space.elimination().order;
     let prepare = |index: usize| {
         let stepper = sweep.steppers[index];

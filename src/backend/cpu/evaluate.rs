@@ -2,7 +2,7 @@
 
 use super::lanes;
 use crate::backend::Evaluator;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dense::too_little_noise;
 use crate::objective::{Batch, Form, Objective, Values, densified};
 use rayon::prelude::*;

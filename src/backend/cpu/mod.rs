@@ -8,7 +8,7 @@ mod lanes;
 mod tests;
 
 use super::{Advance, Engine, Evaluator, InWork, Portions, Purpose};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::objective::Objective;
 use crate::sweep::{Sweep, Swept};
 

@@ -1,9 +1,9 @@
 use super::{Cpu, direct, iterative};
 use crate::backend::Engine;
+use crate::base::random::{generator, normal};
 use crate::fem::Space;
 use crate::linalg::Dense;
 use crate::model::{Flow, Physics, Schedule};
-use crate::random::{generator, normal};
 use crate::sweep::{Pulses, Stepper, Sweep, Turn};
 use crate::testing::{assert_same, box_mesh};
 use std::sync::Arc;

@@ -1,7 +1,7 @@
 //! Listing and choosing adapters.
 
 use crate::backend::Precision;
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use std::time::Instant;
 use wgpu::DeviceType;
 

@@ -2,7 +2,7 @@
 
 use super::Gpu;
 use crate::backend::Precision;
-use crate::sync::locked;
+use crate::base::sync::locked;
 use bytemuck::Pod;
 use std::collections::VecDeque;
 use std::ops::{Deref, Range};

@@ -3,10 +3,10 @@
 use super::Gpu;
 use super::excerpts::FormEvaluator;
 use crate::backend::{Evaluator, Precision, Purpose};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::words::{percent, rounded};
 use crate::linalg::largest;
 use crate::objective::{Batch, Objective, Values, Weighted};
-use crate::words::{percent, rounded};
 
 /// Of a batch, this many designs that lost the most digits are checked, and as many spread over it.
 const CHECKED_DESIGNS: usize = 4;

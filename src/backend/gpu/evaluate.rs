@@ -5,7 +5,7 @@ use super::buffers::Buffer;
 use super::kernels::Kernel;
 use super::kernels::dense::{Params, WORKGROUP};
 use super::submission::Launch;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::{Dense, largest};
 use crate::objective::Batch;
 use std::cmp::Reverse;

@@ -5,7 +5,7 @@
 
 use super::evaluate::{OnDevice, Results, Shape, Wanted};
 use super::{Gpu, information};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::objective::{Batch, Form, Values};
 use std::collections::BTreeSet;
 use std::ops::Range;

@@ -6,7 +6,7 @@
 use super::Gpu;
 use super::evaluate::{OnDevice, Results, Shape, Wanted};
 use super::excerpts::support_of;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::{Dense, add_scaled};
 use crate::objective::{Batch, Columns, Form, InformationForm, chosen_variance};
 

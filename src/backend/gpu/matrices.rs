@@ -3,10 +3,10 @@
 use super::Gpu;
 use super::buffers::Buffer;
 use super::kernels::sweep::SLICE;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::sync::locked;
 use crate::linalg::{Sparse, sparse};
 use crate::sweep::Stepper;
-use crate::sync::locked;
 use rayon::prelude::*;
 use std::sync::Arc;
 

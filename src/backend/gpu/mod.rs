@@ -28,7 +28,7 @@ pub(crate) use probe::Speed;
 pub(crate) use runtime::{Counters, Gpu};
 
 use super::{Advance, Engine, Evaluator, InWork, Portions, Precision, Purpose};
-use crate::error::{Error, Result, failure};
+use crate::base::error::{Error, Result, failure};
 use crate::objective::Objective;
 use crate::sweep::{Sweep, Swept};
 

@@ -1,7 +1,7 @@
 //! How fast an adapter is: timed once, and kept for it and its driver.
 
 use super::{Gpu, throughput};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::fem::Space;
 use crate::io::atomic;
 use crate::linalg::sparse;

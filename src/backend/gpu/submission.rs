@@ -3,7 +3,7 @@
 use super::Gpu;
 use super::buffers::Buffer;
 use super::kernels::Kernel;
-use crate::error::Result;
+use crate::base::error::Result;
 use bytemuck::Pod;
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;

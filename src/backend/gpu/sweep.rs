@@ -4,10 +4,10 @@ use super::Gpu;
 use super::matrices::Matrices;
 use super::sweep_tile::{self, Plan, VANISHED_SQUARES};
 use crate::backend::Advance;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::words::rounded;
 use crate::linalg::{Dense, dense, largest, ordering, panel};
 use crate::sweep::{Pulses, Sweep, Swept, Turn};
-use crate::words::rounded;
 use std::ops::Range;
 
 /// The largest relative error of a step that is accepted whatever the sweep is for.

@@ -11,10 +11,10 @@ use super::pace::Pace;
 use super::packing::{pack, unpack};
 use super::submission::{Launch, Pending};
 use crate::backend::{Advance, Precision};
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
+use crate::base::sync::locked;
 use crate::linalg::Dense;
 use crate::sweep::{Sweep, Swept};
-use crate::sync::locked;
 use std::collections::VecDeque;
 
 /// The squared norm at which a vector that began at size 1 counts as gone. Below it, the squares of

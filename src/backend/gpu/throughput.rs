@@ -4,7 +4,7 @@ use super::Gpu;
 use super::kernels::Kernel;
 use super::matrices::Matrices;
 use super::sweep_tile::{Plan, Tile};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::Dense;
 use crate::sweep::{Stepper, Sweep};
 use std::time::Instant;

@@ -1,6 +1,6 @@
 //! A wind record for a template, until the user has one.
 
-use crate::random;
+use crate::base::random;
 
 /// Two months, every ten minutes.
 const ROWS: usize = 60 * 144;
@@ -25,7 +25,7 @@ pub(super) fn table() -> String {
             "{},{:.1},{:.0}\n",
             row * SECONDS_A_ROW,
             wind[0].hypot(wind[1]),
-            crate::rose::direction(wind)
+            crate::base::compass::direction(wind)
         );
     }
     text

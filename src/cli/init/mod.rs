@@ -3,12 +3,12 @@
 mod made_up_wind;
 
 use super::console::Reply;
-use crate::error::{Result, ensure_at};
+use crate::base::error::{Result, ensure_at};
+use crate::base::words::rounded;
 use crate::io::atomic;
 use crate::io::mesh::ReadOptions;
 use crate::mesh::{Mesh, Point, bounds, distance};
 use crate::problem::read_mesh;
-use crate::words::rounded;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 

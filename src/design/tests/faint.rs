@@ -1,7 +1,7 @@
 //! Signals so faint that their squares underflow.
 
+use crate::base::random::{generator, normal};
 use crate::linalg::Dense;
-use crate::random::{generator, normal};
 use crate::testing::{CPU, all_plans, assert_close};
 use crate::{
     DesignOptions, Functional, Goal, MatrixProblem, Operators, Parameter, Posterior, Problem, Reading, Role,

@@ -1,9 +1,9 @@
 //! Every form against the others, and against dense posteriors.
 
 use super::{is_allowed, random_weights};
+use crate::base::random::{generator, normal, subset};
 use crate::objective::Conditioned;
 use crate::operators::{Plan, Readings};
-use crate::random::{generator, normal, subset};
 use crate::testing::{
     CPU, all_plans, assert_close, assert_refused, backends, edited, erring, random_scenarios,
     random_transport_with, random_yard, textbook_phi,

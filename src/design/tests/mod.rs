@@ -6,11 +6,11 @@ mod model_error;
 mod subsets;
 
 use super::DesignOptions;
-use crate::criterion::Criterion;
+use crate::base::random::{generator, subset};
 use crate::linalg::Dense;
 use crate::mesh::distance;
+use crate::objective::criterion::Criterion;
 use crate::objective::{Conditioned, support};
-use crate::random::{generator, subset};
 use crate::score::gaussian::bound::{self, Effort, relax};
 use crate::search::{Method, penalty, quasi_newton};
 use crate::testing::{CPU, Textbook, assert_close, assert_refused, random_matrices, random_transport};

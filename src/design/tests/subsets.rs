@@ -1,8 +1,8 @@
 //! Every score, crossed with tails, spares, floors and constraints, against all subsets.
 
+use crate::base::random::{Generator, generator, subset};
 use crate::linalg::dot;
 use crate::objective::binary;
-use crate::random::{Generator, generator, subset};
 use crate::score::{Challenge, Score, Until};
 use crate::testing::{CPU, assert_refused, random_record, with_files};
 use crate::{Criterion, DesignOptions, Functional, Group, Method, Operators, Problem};

@@ -4,11 +4,12 @@ use nalgebra::DMatrix;
 use sprs::{CsMat, TriMat};
 
 use super::{MatrixFile, check_sides, dense_entries};
-use crate::error::{Result, bail, ensure, failure};
+use crate::base::error::{Result, bail, ensure, failure};
+use crate::base::limits;
+use crate::base::words::quoted;
 use crate::io::scan::NumberType::{F64, U64};
 use crate::io::scan::{Scanner, shown};
-use crate::io::text::{decode_narrow, quoted};
-use crate::limits;
+use crate::io::text::decode_narrow;
 
 struct Header {
     is_sparse: bool,

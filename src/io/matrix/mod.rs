@@ -13,8 +13,8 @@ use super::archive;
 use super::scan::Scanner;
 use super::table::{self, Table};
 use super::text::parse_file;
-use crate::error::{Result, ensure};
-use crate::limits;
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
 
 /// A matrix of finite numbers, with at least one row and one column.
 #[derive(Clone, Debug)]
@@ -52,7 +52,7 @@ pub(crate) fn read_samples(file: &Table) -> Result<(DMatrix<f64>, Labels)> {
         match parse(bytes, file, false)?.0.remove(0) {
             MatrixFile::Dense(matrix) => Ok((matrix, Labels::default())),
             MatrixFile::Sparse(_) => {
-                crate::error::bail!("the samples are a sparse matrix", "save them dense")
+                crate::base::error::bail!("the samples are a sparse matrix", "save them dense")
             }
         }
     })

@@ -4,9 +4,10 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::dense_entries;
-use crate::error::{Error, Result, bail, ensure, failure};
+use crate::base::error::{Error, Result, bail, ensure, failure};
+use crate::base::words::quoted;
 use crate::io::scan::{ByteOrder, NumberType};
-use crate::io::text::{decode_narrow, quoted, reserve};
+use crate::io::text::{decode_narrow, reserve};
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 

@@ -1,10 +1,10 @@
 //! An `.npz` with one array, or a matrix from `scipy.sparse.save_npz`.
 
 use super::{MatrixFile, check_sides, npy};
-use crate::error::{Result, bail, ensure, failure};
+use crate::base::error::{Result, bail, ensure, failure};
+use crate::base::limits;
+use crate::base::words::listed;
 use crate::io::scan::as_index;
-use crate::limits;
-use crate::words::listed;
 use sprs::TriMat;
 
 type Files = [(String, Vec<u8>)];

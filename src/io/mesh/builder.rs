@@ -7,11 +7,12 @@ use super::patches::{Face, Matcher};
 use super::shape::Shape;
 use super::split::{Splitter, are_distinct};
 use super::{ReadOptions, join};
-use crate::error::{Result, bail, ensure};
+use crate::base::error::{Result, bail, ensure};
+use crate::base::limits;
+use crate::base::words::counted;
+use crate::base::words::quoted;
 use crate::io::mesh_file::{Boundary, Field, MeshFile, Patch};
-use crate::io::text::{quoted, reserve};
-use crate::limits;
-use crate::words::counted;
+use crate::io::text::reserve;
 
 struct Element {
     shape: Shape,

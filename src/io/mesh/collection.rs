@@ -1,7 +1,7 @@
 //! A file for each time: ParaView's `.pvd`, or the index of a file series.
 
 use super::{series, xml};
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
 use crate::io::has_ending;
 use crate::io::text::{decode, parse_file, without_wide_encoding};
 use std::path::{Path, PathBuf};

@@ -6,8 +6,8 @@ use super::builder::MeshBuilder;
 use super::node_index::NodeIndex;
 use super::shape::Shape;
 use super::xml;
-use crate::error::{Result, failure};
-use crate::limits;
+use crate::base::error::{Result, failure};
+use crate::base::limits;
 
 pub(super) fn parse(root: Node) -> Result<MeshBuilder> {
     let element = xml::child(root, "mesh")?;

@@ -1,6 +1,6 @@
 //! Nodes that separate cells or partitions merely repeat.
 
-use crate::groups::Groups;
+use crate::base::disjoint_sets::DisjointSets;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
@@ -14,7 +14,7 @@ const SHARE_OF_A_SIDE: f64 = 0.01;
 /// Coincident nodes within one connected part stay apart, since they are the two sides of a thin wall.
 pub(super) fn representatives<'a>(points: &[[f64; 3]], cells: impl Iterator<Item = &'a [u32]>) -> Vec<u32> {
     let mut representatives: Vec<u32> = (0..points.len() as u32).collect();
-    let mut parts = Groups::new(points.len());
+    let mut parts = DisjointSets::new(points.len());
     let mut is_used = vec![false; points.len()];
     let mut shortest = f64::INFINITY;
     for cell in cells {

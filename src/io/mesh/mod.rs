@@ -22,7 +22,7 @@ pub(crate) use collection::{is_collection, read_collection};
 use super::mesh_file::MeshFile;
 use super::scan::Scanner;
 use super::text::{self, parse_file, without_wide_encoding};
-use crate::error::{Result, bail, ensure};
+use crate::base::error::{Result, bail, ensure};
 use builder::MeshBuilder;
 use std::path::Path;
 

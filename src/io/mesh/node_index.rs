@@ -1,6 +1,6 @@
 //! From the number by which a file knows a node to its place in the file.
 
-use crate::error::{Error, Result, bail, failure};
+use crate::base::error::{Error, Result, bail, failure};
 
 #[derive(Default)]
 pub(super) struct NodeIndex {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::error::{Result, bail, ensure, failure};
+use crate::base::error::{Result, bail, ensure, failure};
 use crate::io::has_ending;
 use crate::io::scan::Scanner;
 use crate::io::text::{decode, peek, without_wide_encoding};

@@ -5,9 +5,9 @@ use std::str::FromStr;
 
 use roxmltree::{Document, Node};
 
-use crate::error::{Error, Result, failure};
-use crate::io::text::quoted;
-use crate::limits;
+use crate::base::error::{Error, Result, failure};
+use crate::base::limits;
+use crate::base::words::quoted;
 
 pub(super) fn parse(markup: &str) -> Result<Document<'_>> {
     Document::parse(markup).map_err(|error| {

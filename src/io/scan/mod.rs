@@ -6,9 +6,10 @@ use std::fmt::Display;
 
 pub(super) use number_type::{ByteOrder, NumberType};
 
-use super::text::{decode_narrow, quoted, reserve};
-use crate::error::{Error, Result, failure};
-use crate::limits;
+use super::text::{decode_narrow, reserve};
+use crate::base::error::{Error, Result, failure};
+use crate::base::limits;
+use crate::base::words::quoted;
 
 /// A number as C or Fortran prints it, or with a typographic minus. NaN and infinity pass.
 pub(super) fn parse_float(text: &str) -> Option<f64> {

@@ -7,9 +7,9 @@ use super::number::is_digits;
 use super::place::{DEGREES, END, END_DEGREES, Placing, START};
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
-use crate::error::{Line, Result, failure};
-use crate::io::text::quoted;
-use crate::limits;
+use crate::base::error::{Line, Result, failure};
+use crate::base::limits;
+use crate::base::words::quoted;
 
 const COST: Aliases = &["cost", "costs", "price"];
 const OFFSET: Aliases = &["offset"];

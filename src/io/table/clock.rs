@@ -6,8 +6,8 @@ use super::measure::{Dimension, Measure};
 use super::number::is_digits;
 use super::sheet::Sheet;
 use super::zone::{self, Zone};
-use crate::error::{Error, Result, bail, ensure, failure};
-use crate::io::text::quoted;
+use crate::base::error::{Error, Result, bail, ensure, failure};
+use crate::base::words::quoted;
 
 pub(super) const TIME: &str = "time";
 pub(super) const UNIX: &str = "unix";

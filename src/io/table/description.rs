@@ -2,10 +2,11 @@
 
 use super::number::{is_digits, parse_number};
 use super::wind::SPEED;
-use crate::error::{Error, Result, bail, ensure};
-use crate::io::memory;
-use crate::io::text::{parse_file, quoted};
-use crate::words;
+use crate::base::error::{Error, Result, bail, ensure};
+use crate::base::memory_file;
+use crate::base::words;
+use crate::base::words::quoted;
+use crate::io::text::parse_file;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -290,7 +291,7 @@ impl Table {
             _ if assignments.is_empty() => {}
             Home::Nowhere => {}
             Home::Key(key) => {
-                let file = toml::Value::from(memory::in_callers_terms(&self.description.file, ""));
+                let file = toml::Value::from(memory_file::in_callers_terms(&self.description.file, ""));
                 lines.push(format!("{to_do} this description, and put it in place of the file's name:"));
                 lines.push(format!("{key} = {{ file = {file}, {} }}", assignments.join(", ")));
             }

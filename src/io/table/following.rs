@@ -5,9 +5,9 @@ use super::description::{Column, Description, List, UNKNOWN, is_same_word};
 use super::measure::{Dimension, Measure};
 use super::sheet::Sheet;
 use super::split::Record;
-use crate::error::{Error, Result, bail, ensure, failure};
-use crate::io::text::quoted;
-use crate::words;
+use crate::base::error::{Error, Result, bail, ensure, failure};
+use crate::base::words;
+use crate::base::words::quoted;
 use itertools::Itertools;
 
 /// The columns with a title: exactly, or else in any letter case, or else without their unit.

@@ -3,7 +3,7 @@
 use super::columns::{HEIGHT, POSITION, key};
 use super::place::{DEGREES, END, END_DEGREES};
 use super::separator::FROM_WORKBOOK;
-use crate::error::{Result, bail, ensure, failure};
+use crate::base::error::{Result, bail, ensure, failure};
 use itertools::Itertools;
 use serde_json::{Map, Value};
 

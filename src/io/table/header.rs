@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use super::columns::{Schema, is_unit};
 use super::number::{is_digits, is_number, parse_number, resembles_number};
 use super::split::{COMMA, Comment, Record, SEMICOLON, Separator, Splitter, usual_width};
-use crate::error::{Line, Result, bail_at};
+use crate::base::error::{Line, Result, bail_at};
 
 /// How many rows at the top of a table decide its layout.
 pub(super) const SAMPLE: usize = 50;

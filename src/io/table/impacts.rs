@@ -4,9 +4,11 @@ use super::columns::{Aliases, LoneComma, Schema};
 use super::description::Table;
 use super::sheet::{Sheet, unguarded};
 use super::split::{Record, Separator, Splitter};
-use crate::error::{Line, Result, bail_at, ensure, ensure_at, failure};
-use crate::io::text::{parse_file, quoted};
-use crate::{io, limits};
+use crate::base::error::{Line, Result, bail_at, ensure, ensure_at, failure};
+use crate::base::limits;
+use crate::base::words::quoted;
+use crate::io;
+use crate::io::text::parse_file;
 use std::path::Path;
 
 const EVENT: Aliases =

@@ -10,9 +10,9 @@ use super::readings::{self, Roster, WINDOW};
 use super::sheet::unguarded;
 use super::split::Record;
 use super::zone::Zone;
-use crate::error::{Result, bail, ensure};
-use crate::io::text::quoted;
-use crate::words::{counted, listed};
+use crate::base::error::{Result, bail, ensure};
+use crate::base::words::quoted;
+use crate::base::words::{counted, listed};
 use itertools::Itertools;
 use std::collections::HashMap;
 

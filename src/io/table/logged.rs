@@ -8,8 +8,8 @@ use super::number::{is_number, parse_number};
 use super::separator::{self, SEPARATORS, declared};
 use super::sheet::Sheet;
 use super::split::{Record, Separator, Splitter, usual_width};
-use crate::error::{Line, Result, ensure, ensure_at};
-use crate::words::counted;
+use crate::base::error::{Line, Result, ensure, ensure_at};
+use crate::base::words::counted;
 use std::cmp::Reverse;
 
 /// Lines in which the header is looked for.

@@ -1,8 +1,8 @@
 //! Units with their factors, such as `0.1 m/s`: as a description gives them, and as titles do.
 
-use crate::error::{Result, bail, ensure};
-use crate::io::text::quoted;
-use crate::words::listed;
+use crate::base::error::{Result, bail, ensure};
+use crate::base::words::listed;
+use crate::base::words::quoted;
 use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -10,9 +10,9 @@ use super::split::Record;
 use super::understood::{self, WindRecord};
 use super::wind::{COMPONENTS, DIRECTION, Observation, SPEED, STABILITY, WindColumns};
 use super::zone::Zone;
-use crate::error::{Result, ensure};
-use crate::io::text::quoted;
-use crate::words::{counted, listed};
+use crate::base::error::{Result, ensure};
+use crate::base::words::quoted;
+use crate::base::words::{counted, listed};
 use itertools::Itertools;
 
 const RECORD_ROLES: [&str; 6] = [TIME, SPEED, DIRECTION, COMPONENTS[0], COMPONENTS[1], STABILITY];

@@ -61,7 +61,7 @@ pub(crate) use units::LengthUnit;
 pub(crate) use weights::read_weights;
 pub(crate) use wind::Observation;
 
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
 use crate::io::{archive, mesh, text};
 
 /// The text of a table, from a text file or a workbook.

@@ -1,9 +1,9 @@
 //! Numbers with a decimal point or a decimal comma, and perhaps with grouped digits.
 
 use super::split::{COMMA, Record, SEMICOLON, Separator};
-use crate::error::{Result, bail, ensure};
+use crate::base::error::{Result, bail, ensure};
+use crate::base::words::quoted;
 use crate::io::scan::parse_float;
-use crate::io::text::quoted;
 
 const GROUP_MARKS: [char; 8] = [',', '.', ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 const SIGNS: [char; 4] = ['-', '+', '\u{2212}', '\u{2013}'];

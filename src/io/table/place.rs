@@ -3,7 +3,7 @@
 use super::columns::{Aliases, HEIGHT, POSITION};
 use super::sheet::Sheet;
 use super::units::LengthUnit;
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 
 pub(super) const DEGREES: [Aliases; 2] = [
     &["longitude", "lon", "long", "lng", "longitudedeg", "londeg"],

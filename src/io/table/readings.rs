@@ -7,9 +7,9 @@ use super::description::Table;
 use super::number::parse_number;
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
-use crate::error::{Line, Result, bail, bail_at, failure};
+use crate::base::error::{Line, Result, bail, bail_at, failure};
+use crate::base::words::quoted;
 use crate::io::scan::as_index;
-use crate::io::text::quoted;
 
 pub(super) const SENSOR: Aliases = &["sensor", "candidate"];
 pub(super) const WINDOW: Aliases = &["window", "windowindex"];

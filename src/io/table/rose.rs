@@ -9,8 +9,8 @@ use super::number::{is_number, parse_number};
 use super::split::Record;
 use super::understood;
 use super::wind::{self, COMPONENTS, DIRECTION, Observation, SPEED, STABILITY, WindColumns, compass_point};
-use crate::error::{Result, ensure, failure};
-use crate::words::{counted, listed, rounded};
+use crate::base::error::{Result, ensure, failure};
+use crate::base::words::{counted, listed, rounded};
 use itertools::Itertools;
 
 const ROSE_ROLES: [&str; 6] = [DIRECTION, SPEED, FREQUENCY, COMPONENTS[0], COMPONENTS[1], STABILITY];

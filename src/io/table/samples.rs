@@ -8,10 +8,10 @@ use super::sheet::Sheet;
 use super::split::Record;
 use super::units::LengthUnit;
 use super::wind::{DIRECTION, POLAR, SPEED, WindColumns};
-use crate::error::{Line, Result, ensure, ensure_at};
+use crate::base::error::{Line, Result, ensure, ensure_at};
+use crate::base::limits;
+use crate::base::words::counted;
 use crate::io::no_data;
-use crate::limits;
-use crate::words::counted;
 
 const VELOCITY: [Aliases; 3] = [
     &["vx", "ux", "u0", "velocity0", "velocityx", "xvelocity", "velx", "wind0", "windx", "v0", "u"],

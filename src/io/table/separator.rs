@@ -4,7 +4,7 @@ use super::columns::{LoneComma, NAME, Schema, key};
 use super::header::{SAMPLE, known_titles};
 use super::number::{is_digits, is_number};
 use super::split::{COMMA, Record, SEMICOLON, Separator, Splitter, usual_width};
-use crate::error::{Line, Result, bail_at};
+use crate::base::error::{Line, Result, bail_at};
 
 /// Of two that fit equally well, the later wins.
 pub(super) const SEPARATORS: [Separator; 5] =

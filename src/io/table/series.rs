@@ -4,7 +4,7 @@ use super::columns::{Aliases, INDEX, LoneComma, Schema, VALUE};
 use super::description::Table;
 use super::header::counts_from;
 use super::sheet::Sheet;
-use crate::error::{Line, Result, bail_at, failure};
+use crate::base::error::{Line, Result, bail_at, failure};
 
 const TIME_TITLES: Aliases = &["time", "t", "times"];
 const SCHEMA: Schema = Schema::new(&[TIME_TITLES, INDEX, VALUE], LoneComma::IsAmbiguous);

@@ -3,7 +3,7 @@
 use super::description::{Description, Table};
 use super::header::SAMPLE;
 use super::number::{is_digits, parse_number};
-use crate::error::{Result, bail, failure};
+use crate::base::error::{Result, bail, failure};
 
 const EPW_DESCRIPTION: &str = "columns = { time = [1, 2, 3, 4], speed = 22, direction = 21 }
     units = { speed = 'm/s', direction = 'deg' }\nstamps = 'end'";

@@ -7,8 +7,8 @@ use super::measure::Measure;
 use super::number::{Notation, is_digits, is_number};
 use super::separator;
 use super::split::{COMMA, Comment, Record, Separator, Splitter};
-use crate::error::{Error, Line, Result, bail_at, ensure, ensure_at, failure};
-use crate::io::text::quoted;
+use crate::base::error::{Error, Line, Result, bail_at, ensure, ensure_at, failure};
+use crate::base::words::quoted;
 
 pub(super) struct Sheet<'a> {
     pub header: Option<Record<'a>>,
@@ -329,7 +329,7 @@ impl<'a> Sheet<'a> {
     /// Notes on all that is dropped when only these columns are used.
     pub fn dropped(&self, used: &[usize]) -> Vec<String> {
         let blanked = (self.blanked > 0)
-            .then(|| format!("`no_data` emptied {}", crate::words::counted(self.blanked, "cell")));
+            .then(|| format!("`no_data` emptied {}", crate::base::words::counted(self.blanked, "cell")));
         self.ignored(used).into_iter().chain(blanked).collect()
     }
 
@@ -347,7 +347,8 @@ impl<'a> Sheet<'a> {
         };
         let titles: Vec<String> =
             (0..header.width()).filter(is_ignored).map(|column| quoted(header.cell(column))).collect();
-        (!titles.is_empty()).then(|| format!("these columns are ignored: {}", crate::words::listed(titles)))
+        (!titles.is_empty())
+            .then(|| format!("these columns are ignored: {}", crate::base::words::listed(titles)))
     }
 
     /// The error for a table in which the column `wanted` cannot be made out. That text starts with its role.

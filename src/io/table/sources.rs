@@ -4,7 +4,7 @@ use super::columns::{Aliases, HEIGHT, LoneComma, NAME, POSITION, Schema};
 use super::description::Table;
 use super::place::{DEGREES, Placing};
 use super::sheet::{Sheet, unguarded};
-use crate::error::Result;
+use crate::base::error::Result;
 
 const WIDTH_TITLES: Aliases = &["width"];
 const MEAN_TITLES: Aliases = &["mean"];

@@ -7,10 +7,10 @@ use super::guess::Guess;
 use super::sheet::Sheet;
 use super::wind::{self, DIRECTION, Observation};
 use super::zone::{self, Zone};
-use crate::error::Result;
-use crate::io::memory;
-use crate::rose::direction;
-use crate::words::{counted, percent, rounded};
+use crate::base::compass::direction;
+use crate::base::error::Result;
+use crate::base::memory_file;
+use crate::base::words::{counted, percent, rounded};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -66,7 +66,7 @@ impl WindRecord {
         let breaks = rows.times.windows(2).filter(|pair| pair[1] - pair[0] > LONGEST_HOLD * spacing).count();
         let file = sheet.table.path.file_name().unwrap_or_default().to_string_lossy();
         let mut record = Self {
-            file: memory::in_callers_terms(&file, ""),
+            file: memory_file::in_callers_terms(&file, ""),
             rows: winds.len(),
             start: shown_time(rows.dates[0], clock),
             end: shown_time(rows.dates[rows.dates.len() - 1], clock),

@@ -3,8 +3,8 @@
 use super::logged::words;
 use super::measure::{Dimension, Measure};
 use super::sheet::Sheet;
-use crate::error::{Line, Result, bail, bail_at};
-use crate::io::text::quoted;
+use crate::base::error::{Line, Result, bail, bail_at};
+use crate::base::words::quoted;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct LengthUnit(&'static str);

@@ -9,7 +9,7 @@ use super::description::Table;
 use super::header::counts_from;
 use super::sheet::{Sheet, unguarded};
 use super::split::Record;
-use crate::error::{Result, bail};
+use crate::base::error::{Result, bail};
 
 const WEIGHT: Aliases = &["weight", "weights", "w"];
 

@@ -5,8 +5,8 @@ use super::logged::Logged;
 use super::measure::{Dimension, Measure};
 use super::number::parse_number;
 use super::split::Record;
-use crate::error::{Result, bail, failure};
-use crate::io::text::quoted;
+use crate::base::error::{Result, bail, failure};
+use crate::base::words::quoted;
 use std::ops::RangeInclusive;
 
 pub(super) const SPEED: &str = "speed";

@@ -1,9 +1,9 @@
 //! An `.xlsx` workbook's one sheet of data, as delimited text with the sheet's own row numbers.
 
-use crate::error::{Result, bail, ensure};
+use crate::base::error::{Result, bail, ensure};
+use crate::base::words::listed;
+use crate::base::words::quoted;
 use crate::io::archive::{self, damaged};
-use crate::io::text::quoted;
-use crate::words::listed;
 use calamine::{DataRef, Reader, Xlsx};
 use std::io::Cursor;
 

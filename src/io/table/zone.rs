@@ -1,7 +1,7 @@
 //! Time zones: offsets, letters and names.
 
-use crate::error::{Result, bail};
-use crate::io::text::quoted;
+use crate::base::error::{Result, bail};
+use crate::base::words::quoted;
 use itertools::Itertools;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{Timestamp, civil::DateTime};

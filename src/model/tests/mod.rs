@@ -1,11 +1,11 @@
 mod weather;
 
 use super::{Flow, Input, Layout, Physics, Schedule, Term, Transport, windows};
+use crate::base::random::{generator, normal};
 use crate::fem::Space;
 use crate::linalg::{Dense, dense, dot, sparse};
 use crate::mesh::Point;
 use crate::posterior::Observed;
-use crate::random::{generator, normal};
 use crate::sweep::{Stepper, Sweep};
 use crate::testing::{assert_close, assert_same, backends, box_mesh, random_transport, to_dense};
 use crate::{Backend, Problem};

@@ -1,10 +1,10 @@
 //! A changing wind, the open boundary and the plume, against what is known of them exactly.
 
+use crate::base::random::{generator, normal};
 use crate::linalg::{Dense, dense, dot, sparse};
 use crate::model::dispersion::{Air, Stability};
 use crate::model::{Flow, Source};
 use crate::posterior::Observed;
-use crate::random::{generator, normal};
 use crate::testing::{
     CPU, all_plans, assert_close, backends, random_record, random_yard, textbook_phi, with_files,
 };

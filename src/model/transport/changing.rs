@@ -6,10 +6,10 @@
 use super::forward::{Cases, Stretch};
 use super::{Parts, Term, Transport, warn_if_unstable};
 use crate::backend::{Backend, Stage};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::random;
 use crate::linalg::{Dense, add_scaled, dense, panel, sparse};
 use crate::model::{Rows, windows};
-use crate::random;
 use crate::sweep::{Pulses, Sweep, Turn};
 use std::ops::Range;
 

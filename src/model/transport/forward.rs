@@ -2,7 +2,7 @@
 
 use super::{Term, Transport};
 use crate::backend::{Backend, Stage};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::{Dense, add_scaled, dense, panel};
 use crate::model::Prediction;
 use crate::sweep::{Pulses, Stepper, Sweep, Swept, Turn};

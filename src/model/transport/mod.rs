@@ -9,10 +9,10 @@ pub(crate) use shortcut::Shortcut;
 
 use super::{Input, Physics, Prediction, Rows};
 use crate::backend::{Backend, InWork, Job, Portions, Precision, Stage};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::sync::locked;
 use crate::linalg::{Dense, dense, largest};
 use crate::mesh::locate::Probe;
-use crate::sync::locked;
 use forward::Cases;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};

@@ -7,11 +7,11 @@
 
 use super::{Term, Transport};
 use crate::backend::{Backend, Stage};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::random;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, largest, panel, sparse};
 use crate::model::windows;
-use crate::random;
 use crate::sweep::{Stepper, Sweep, Swept};
 use nalgebra::DVector;
 
@@ -194,8 +194,8 @@ mod tests {
 
     #[test]
     fn readings_that_no_polynomial_gives_are_not_fitted() {
-        let mut generator = crate::random::generator(0, 0);
-        let terms = [(); super::TRIALS].map(|()| crate::random::normal(&mut generator, 100, 20));
+        let mut generator = crate::base::random::generator(0, 0);
+        let terms = [(); super::TRIALS].map(|()| crate::base::random::normal(&mut generator, 100, 20));
         let mut readings = terms.each_ref().map(|trial| trial.columns(3, 1) * 2.0);
         assert_eq!(super::fit(&terms, &readings).unwrap().ncols(), 4);
         readings[super::TRIALS - 1][(57, 0)] += 1e-9;

@@ -2,11 +2,11 @@
 
 use super::{Parts, Term, Transport};
 use crate::backend::{Backend, Stage};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::sync::locked;
 use crate::linalg::{Dense, add_scaled, dense, panel};
 use crate::model::Rows;
 use crate::sweep::{Stepper, Sweep, Swept};
-use crate::sync::locked;
 use std::ops::Range;
 use std::sync::Arc;
 

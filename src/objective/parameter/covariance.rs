@@ -2,7 +2,7 @@
 //!
 //! Y has a column for each channel of a design: its row of Z times the root of its weight.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Cholesky, Dense, dot};
 

@@ -9,7 +9,7 @@ mod updates;
 use super::data_space::{self, Columns};
 use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, Updates, Weighted, binary};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Cholesky, Dense, dots};
 use covariance::{Covariance, has_few_channels};

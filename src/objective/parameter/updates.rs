@@ -6,7 +6,7 @@
 use super::ParameterForm;
 use super::covariance::Covariance;
 use super::tracker::Tracker;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
 use crate::linalg::{Cholesky, Dense};
 use crate::objective::data_space::ColumnUpdates;

@@ -1,11 +1,12 @@
 //! What it takes to sweep an initial state's columns from a file, and the columns so far.
 
 use super::summary::{as_columns, as_points};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::limits;
+use crate::base::sync::locked;
 use crate::fem::Space;
 use crate::fem::opening::Opening;
 use crate::io::npz::{Reader, Writer};
-use crate::limits;
 use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
 use crate::mesh::locate::Probe;
@@ -13,7 +14,6 @@ use crate::model::{FieldModel, Flow, Physics, Schedule};
 use crate::operators::Summary;
 use crate::operators::field::{Field, Swept};
 use crate::prior::FieldPrior;
-use crate::sync::locked;
 use serde::{Deserialize, Serialize};
 use std::io;
 use std::sync::{Arc, Mutex};

@@ -1,7 +1,7 @@
 //! The arrays of one scenario. Which of them are there tells its form.
 
 use super::field;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::io::npz::{Reader, Writer};
 use crate::objective::Channels;
 use crate::operators::Summary;

@@ -8,7 +8,7 @@ pub(super) mod summary;
 use super::held::Store;
 use super::{Operators, Summary};
 use crate::backend::Provenance;
-use crate::error::{Result, ensure_at};
+use crate::base::error::{Result, ensure_at};
 use crate::io::npz::{self, Reader};
 use serde::{Deserialize, Serialize};
 use std::path::Path;

@@ -1,6 +1,6 @@
 //! The arrays of one scenario's leaks.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::events::Sightings;
 use crate::io::npz::{Reader, Writer};
 use crate::operators::Summary;

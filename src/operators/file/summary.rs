@@ -1,7 +1,7 @@
 //! The arrays that describe the problem.
 
 use super::Format;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::io::npz::{Reader, Writer};
 use crate::linalg::Dense;
 use crate::mesh::{Mesh, Point};

@@ -2,10 +2,10 @@
 
 use super::{Part, Shard};
 use crate::backend::Backend;
-use crate::error::{Result, bail, bail_at, ensure, ensure_at};
+use crate::base::error::{Result, bail, bail_at, ensure, ensure_at};
+use crate::base::words::listed;
 use crate::operators::Operators;
 use crate::operators::assemble::Blueprint;
-use crate::words::listed;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 

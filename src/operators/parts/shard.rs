@@ -1,6 +1,6 @@
 //! One machine's share of a run.
 
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 

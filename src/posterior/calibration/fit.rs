@@ -2,12 +2,12 @@
 
 use super::scales::{self, Scales};
 use super::whitened::Whitened;
-use crate::criterion::Criterion;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, add_scaled, dot, subspace};
 use crate::model::{ModelError, Role};
 use crate::noise::{Folding, SensorErrors};
+use crate::objective::criterion::Criterion;
 use crate::posterior::taken::{self, Taken};
 use crate::problem::Problem;
 use std::ops::Range;

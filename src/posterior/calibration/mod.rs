@@ -9,10 +9,10 @@ mod whitened;
 
 use super::taken::Taken;
 use crate::backend::Backend;
-use crate::criterion::Criterion;
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::model::ModelError;
 use crate::noise::Folding;
+use crate::objective::criterion::Criterion;
 use crate::problem::Problem;
 use fit::Fit;
 use scales::Scales;

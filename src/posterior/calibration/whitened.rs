@@ -1,6 +1,6 @@
 //! The posterior of standard normal parameters, from readings with unit noise.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Cholesky, Dense};
 use std::ops::Range;

@@ -1,8 +1,8 @@
 mod model_error;
 
 use super::{Observed, Posterior, Reading, Update};
+use crate::base::random::{generator, normal};
 use crate::linalg::{Dense, dense};
-use crate::random::{generator, normal};
 use crate::testing::{
     Textbook, assert_close, assert_refused, assert_same, backends, noise_covariance, random_matrices,
     random_scenarios, random_transport, random_transport_with, reference,

@@ -4,7 +4,7 @@ pub(crate) mod bound;
 
 use super::{Aim, Change, Relaxation, Scale, Score, State, Work, highest};
 use crate::backend::{Backend, Evaluator, Load, Purpose};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::objective::{Coarse, Conditioned, Objective, binary};
 use crate::rules::Rules;
 use bound::{AllCandidates, Effort, InformationCeiling};

@@ -6,7 +6,7 @@ mod savings;
 mod state;
 
 use super::{Aim, Challenge, Proof, Relaxation, Scale, Score, State, Work};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::events::Impacts;
 use crate::linalg::dot;
 use crate::rules::Rules;

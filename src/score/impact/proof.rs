@@ -2,7 +2,7 @@
 
 use super::dual::{Branch, Dual, Limit, Solution};
 use super::savings::Savings;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::events::Impacts;
 use crate::rules::Rules;
 use crate::score::{Challenge, Proof, Relaxation, Score, highest};

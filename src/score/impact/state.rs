@@ -2,7 +2,7 @@
 //!
 //! Every candidate's gain is kept up to date, so a swap costs only the rows of the events that it changes.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::events::Impacts;
 use crate::score::{Change, Score, State};
 

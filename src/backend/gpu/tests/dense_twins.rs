@@ -4,8 +4,8 @@ use super::gpu_within;
 use crate::backend::gpu::evaluate::{Layout, OnDevice, Shape, Wanted};
 use crate::backend::gpu::kernels::Kernel;
 use crate::backend::gpu::runtime::Budget;
+use crate::base::random::{generator, subset};
 use crate::linalg::Dense;
-use crate::random::{generator, subset};
 use crate::testing::{CPU, assert_close, assert_same, precisions, random_matrices};
 use crate::{Backend, Criterion, Operators, Precision};
 

@@ -4,8 +4,8 @@ use super::{assert_parity, gpu_within, tolerances};
 use crate::backend::gpu::excerpts::FormEvaluator;
 use crate::backend::gpu::kernels::sweep::Progress;
 use crate::backend::gpu::runtime::Budget;
+use crate::base::random::{generator, subset};
 use crate::objective::Batch;
-use crate::random::{generator, subset};
 use crate::testing::{CPU, assert_close, edited, precisions, random_matrices, reference};
 use crate::{Backend, Criterion, ErrorKind, Operators, Precision};
 

@@ -8,11 +8,11 @@ use crate::backend::gpu::kernels::sweep::{FINISHED, FIRST, PARTIALS, Params, Pro
 use crate::backend::gpu::matrices::Matrices;
 use crate::backend::gpu::runtime::Budget;
 use crate::backend::gpu::sweep_tile::{Plan, Tile, VANISHED_SQUARES};
+use crate::base::random::{generator, normal};
 use crate::fem::Space;
 use crate::linalg::krylov::shadow;
 use crate::linalg::{Dense, add_scaled, dense, dot, largest, sparse};
 use crate::model::{Flow, Physics, Schedule};
-use crate::random::{generator, normal};
 use crate::sweep::{Pulses, Sweep, Turn};
 use crate::testing::{box_mesh, precisions};
 use std::collections::BTreeSet;

@@ -1,7 +1,7 @@
 //! Values on the nodes or the elements.
 
 use super::Reader;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::io::mesh_file::Field;
 use crate::io::scan::NumberType::{F64, I32};
 use crate::io::text::decode_narrow;

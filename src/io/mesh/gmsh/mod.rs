@@ -9,11 +9,11 @@ use std::collections::HashMap;
 use super::builder::MeshBuilder;
 use super::node_index::NodeIndex;
 use super::shape::Shape;
-use crate::error::{Result, bail, failure};
+use crate::base::error::{Result, bail, failure};
+use crate::base::limits;
 use crate::io::scan::NumberType::{F64, I32, U32, U64};
 use crate::io::scan::{ByteOrder, NumberType, Scanner, shown};
 use crate::io::text::decode_narrow;
-use crate::limits;
 
 #[derive(Clone, Copy)]
 enum Version {

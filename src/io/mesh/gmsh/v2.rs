@@ -1,10 +1,10 @@
 //! The nodes and elements of MSH 2.2.
 
 use super::Reader;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::limits;
 use crate::io::mesh::shape::Shape;
 use crate::io::scan::NumberType::{F64, I32};
-use crate::limits;
 
 impl Reader<'_> {
     pub(super) fn nodes_v2(&mut self, parametric: bool) -> Result<()> {

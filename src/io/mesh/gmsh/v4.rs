@@ -1,9 +1,9 @@
 //! The entities, nodes and elements of MSH 4.1.
 
 use super::Reader;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::limits;
 use crate::io::scan::NumberType::{F64, I32};
-use crate::limits;
 
 /// Far more groups than any model gives one entity; each makes a copy of the entity's facets.
 const GROUPS_OF_AN_ENTITY: usize = 100;

@@ -8,10 +8,11 @@ use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
 use flate2::bufread::ZlibDecoder;
 use roxmltree::Node;
 
-use crate::error::{Error, Result, bail, ensure, failure};
+use crate::base::error::{Error, Result, bail, ensure, failure};
+use crate::base::words::quoted;
 use crate::io::mesh::xml;
 use crate::io::scan::{ByteOrder, NumberType, as_index, parse_float};
-use crate::io::text::{quoted, reserve};
+use crate::io::text::reserve;
 
 /// A file may unpack to this many values, and `VALUES_PER_BYTE` more for each of its bytes.
 const FREE_VALUES: usize = 4_000_000;

@@ -1,7 +1,7 @@
 //! The flags by which VTK marks cells and points that are no part of a piece's data.
 
 use super::Array;
-use crate::words::counted;
+use crate::base::words::counted;
 
 /// Holds the bits below, for each cell or each point.
 pub(super) const FLAGS: &str = "vtkGhostType";

@@ -5,13 +5,13 @@ use std::collections::{BTreeMap, HashMap};
 use super::Piece;
 use super::arrays::{self, Claim, Joined, PieceData, Source};
 use super::ghosts::{Ghosts, Omission};
-use crate::error::{Result, bail};
+use crate::base::error::{Result, bail};
+use crate::base::limits;
 use crate::io::mesh::builder::MeshBuilder;
 use crate::io::mesh::node_index::missing_node;
 use crate::io::mesh::shape::{END_OF_FACE, Shape};
 use crate::io::mesh_file::Field;
 use crate::io::scan::{as_index, as_integer};
-use crate::limits;
 
 /// Cell arrays in which mesh generators keep the tags of facets, best first.
 const TAG_ARRAYS: [&str; 3] = ["gmsh:physical", "CellEntityIds", "medit:ref"];

@@ -3,12 +3,13 @@
 use super::ghosts::{FLAGS, HIDDEN_POINT};
 use super::structured::Lattice;
 use super::{Array, Cells, POLYGONAL, Piece};
-use crate::error::{Result, bail, ensure};
+use crate::base::error::{Result, bail, ensure};
+use crate::base::limits;
+use crate::base::words::quoted;
 use crate::io::mesh_file::Field;
 use crate::io::scan::NumberType::{F32, F64, I8, I16, I32, I64, U8, U16, U32, U64};
 use crate::io::scan::{ByteOrder, NumberType, Scanner, as_index, shown};
-use crate::io::text::{decode_narrow, quoted};
-use crate::limits;
+use crate::io::text::decode_narrow;
 
 struct Reader<'a> {
     scanner: Scanner<'a>,

@@ -1,11 +1,11 @@
 //! VTK files that list others: parallel pieces, a collection or a series of one time, or blocks.
 
 use super::{Piece, legacy, markup};
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
 use crate::io::mesh::{series, xml};
 use crate::io::scan::Scanner;
 use crate::io::text::parse_file;
-use crate::limits;
 use roxmltree::Node;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;

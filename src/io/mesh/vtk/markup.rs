@@ -6,12 +6,13 @@ use roxmltree::Node;
 use super::data_array::{ArrayReader, number_type};
 use super::structured::Lattice;
 use super::{Array, Cells, POLYGONAL, Piece};
-use crate::error::{Result, bail};
+use crate::base::error::{Result, bail};
+use crate::base::limits;
+use crate::base::words::quoted;
 use crate::io::mesh::xml;
 use crate::io::mesh_file::Field;
 use crate::io::scan::{as_index, find_bytes};
-use crate::io::text::{decode_narrow, quoted};
-use crate::limits;
+use crate::io::text::decode_narrow;
 
 const POLYHEDRON: f64 = 42.0;
 

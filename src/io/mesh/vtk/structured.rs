@@ -1,8 +1,8 @@
 //! The points and cells that a structured grid implies.
 
 use super::{Cells, Piece};
-use crate::error::{Result, ensure};
-use crate::limits;
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
 
 /// The points along each axis, with x running fastest.
 #[derive(Clone, Copy)]

@@ -1,7 +1,7 @@
 //! Which columns tell the time, and how: in which unit or order, in which zone, and of which end.
 
 use super::Guess;
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::io::table::clock::{Clock, Face, TIME, UNIX, counts_from_1970};
 use crate::io::table::date::{DAY, Order, Stamp};
 use crate::io::table::description::{Cell, Stamps};

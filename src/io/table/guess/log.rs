@@ -1,7 +1,9 @@
 //! Which columns of a log are sensors, and which of their numbers stand for no reading.
 
 use super::Guess;
-use crate::error::{Line, Result, bail, bail_at, ensure};
+use crate::base::error::{Line, Result, bail, bail_at, ensure};
+use crate::base::words::quoted;
+use crate::base::words::{counted, listed};
 use crate::io::no_data;
 use crate::io::table::clock::TIME;
 use crate::io::table::columns::{self, INDEX, NAME};
@@ -10,8 +12,6 @@ use crate::io::table::measure::{Dimension, Measure, tokens};
 use crate::io::table::number::parse_number;
 use crate::io::table::readings::{self, Roster};
 use crate::io::table::sheet::unguarded;
-use crate::io::text::quoted;
-use crate::words::{counted, listed};
 use itertools::Itertools;
 
 pub(in crate::io::table) const SENSOR: &str = "sensor";

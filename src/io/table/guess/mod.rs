@@ -13,7 +13,7 @@ pub(super) use wind::{FREQUENCY, is_polar, is_wind_header};
 
 use super::description::{Description, List};
 use super::logged::Logged;
-use crate::error::{Error, Result, failure};
+use crate::base::error::{Error, Result, failure};
 
 pub(super) struct Guess<'t, 'a> {
     table: &'t Logged<'a>,

@@ -1,13 +1,13 @@
 //! The units of a wind: from its titles, a row or a column of units, or the lines around the table.
 
 use super::{FREQUENCY, Guess};
-use crate::error::{Result, bail, ensure};
+use crate::base::error::{Result, bail, ensure};
+use crate::base::words::listed;
+use crate::base::words::quoted;
 use crate::io::table::description::Cell;
 use crate::io::table::logged::{in_words, says_no_data, words};
 use crate::io::table::measure::{Dimension, Measure, Token, tokens};
 use crate::io::table::wind::{self, COMPONENTS, DIRECTION};
-use crate::io::text::quoted;
-use crate::words::listed;
 use itertools::Itertools;
 
 /// Words beside a unit that leave its meaning as it is.

@@ -1,7 +1,7 @@
 //! Which columns have the wind, and which of their numbers stand for none.
 
 use super::Guess;
-use crate::error::{Result, bail};
+use crate::base::error::{Result, bail};
 use crate::io::no_data;
 use crate::io::table::columns::key;
 use crate::io::table::description::Cell;

@@ -4,7 +4,7 @@ use super::super::met::{self, MetRecord};
 use super::super::{
     Expected, Home, Listening, Months, Table, candidates, log, parse_matrix, readings, rose, with_text,
 };
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::testing::{assert_close, assert_refused, assert_survives_damage};
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
@@ -39,7 +39,7 @@ fn any_layout_reads_by_its_description() {
     let speed_units = [("m/s", 1.0), ("0.1 m/s", 0.1), ("km/h", 1.0 / 3.6), ("mph", 0.44704)];
     let angle_units = [("deg", 1.0, 0.0), ("10 deg", 10.0, 0.0), ("deg towards", 1.0, 180.0)];
     for seed in 0..200 {
-        let mut rng = crate::random::generator(seed, 0);
+        let mut rng = crate::base::random::generator(seed, 0);
         let &(speed_unit, speed_size) = speed_units.choose(&mut rng).unwrap();
         let &(angle_unit, angle_size, turn) = angle_units.choose(&mut rng).unwrap();
         let separator = *[",", ";", "\t"].choose(&mut rng).unwrap();

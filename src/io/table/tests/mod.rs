@@ -3,7 +3,7 @@ mod weather;
 
 use super::samples::Samples;
 use super::*;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::io::testing::{assert_refused, assert_survives_damage, utf16};
 use crate::io::text::decode;
 

@@ -3,7 +3,7 @@
 use super::super::met::{self, MetRecord};
 use super::super::rose::{self, RoseTable};
 use super::super::{Listening, Months, Table, log, sources};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::testing::{assert_close, assert_refused, assert_survives_damage};
 
 /// 2 m/s from the west, then 3 from the south, then 1 from the east, ten minutes apart.

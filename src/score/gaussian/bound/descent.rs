@@ -1,7 +1,7 @@
 //! Spectral projected gradients on the relaxed designs, after Birgin, Martínez and Raydan.
 
 use super::tangent::Tangent;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::linalg::dot;
 use crate::objective::{Objective, support};
 use crate::rules::Rules;

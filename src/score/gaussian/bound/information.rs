@@ -2,7 +2,7 @@
 //!
 //! There a tiny weight buys most of a reading, so the tangent plane says nothing.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::objective::{Ceilings, Objective, binary};
 use crate::rules::Rules;
 

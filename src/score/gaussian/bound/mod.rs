@@ -10,11 +10,11 @@ mod tangent;
 
 pub(crate) use information::InformationCeiling;
 
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
+use crate::base::words::rounded;
 use crate::objective::{Objective, binary, support};
 use crate::rules::Rules;
 use crate::score::{highest, panel};
-use crate::words::rounded;
 use tangent::Tangent;
 
 /// The solver stops when the bound is this close to the relaxed Φ.

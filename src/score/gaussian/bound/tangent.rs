@@ -1,6 +1,6 @@
 //! The tangent plane of Φ at some weights, and the relaxed designs below it.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::objective::{Objective, support};
 use crate::rules::Rules;
 

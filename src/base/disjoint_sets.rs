@@ -1,10 +1,10 @@
 //! Things that fall into groups as pairs of them are joined.
 
-pub(crate) struct Groups {
+pub(crate) struct DisjointSets {
     parents: Vec<usize>,
 }
 
-impl Groups {
+impl DisjointSets {
     pub fn new(count: usize) -> Self {
         Self { parents: (0..count).collect() }
     }

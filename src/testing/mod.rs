@@ -1,17 +1,17 @@
 //! What the unit tests share.
 
-#[path = "../tests/suite/adapters.rs"]
+#[path = "../../tests/suite/adapters.rs"]
 mod adapters;
 
 pub(crate) use crate::io::testing::{assert_refused, assert_survives_damage};
 pub(crate) use adapters::{backends, precisions};
 
+use crate::base::random::{self, generator};
 use crate::linalg::dense::{block_diagonal, join};
 use crate::linalg::{Dense, Sparse, largest};
 use crate::mesh::Mesh;
 use crate::model::ModelError;
 use crate::operators::{Plan, Readings};
-use crate::random::{self, generator};
 use crate::{Backend, Criterion, MatrixProblem, Parameter, Precision, Problem, Role, devices};
 use rand::RngExt;
 use std::path::{Path, PathBuf};

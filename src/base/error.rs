@@ -82,7 +82,7 @@ impl Error {
         let place = place.to_string();
         self.place.insert(0, place.clone());
         for text in self.place.iter_mut().chain([&mut self.cause, &mut self.remedy]) {
-            *text = crate::io::memory::in_callers_terms(text, &place);
+            *text = crate::base::memory_file::in_callers_terms(text, &place);
         }
         self
     }
@@ -168,13 +168,13 @@ macro_rules! text {
 /// An error of some [`ErrorKind`], from the [`text`] of its cause and of its remedy.
 macro_rules! failure {
     ($kind:ident, $cause:tt $(,)?) => {
-        $crate::error::failure!($kind, $cause, "")
+        $crate::base::error::failure!($kind, $cause, "")
     };
     ($kind:ident, $cause:tt, $remedy:tt $(,)?) => {
-        $crate::error::Error::new(
-            $crate::error::ErrorKind::$kind,
-            $crate::error::text!($cause),
-            $crate::error::text!($remedy),
+        $crate::base::error::Error::new(
+            $crate::base::error::ErrorKind::$kind,
+            $crate::base::error::text!($cause),
+            $crate::base::error::text!($remedy),
         )
     };
 }
@@ -182,14 +182,14 @@ macro_rules! failure {
 /// Returns an input error with a cause and a remedy.
 macro_rules! bail {
     ($($texts:tt)*) => {
-        return Err($crate::error::failure!(Input, $($texts)*))
+        return Err($crate::base::error::failure!(Input, $($texts)*))
     };
 }
 
 /// As [`bail`], after a place.
 macro_rules! bail_at {
     ($place:expr, $($texts:tt)*) => {
-        return Err($crate::error::failure!(Input, $($texts)*).at(&$place))
+        return Err($crate::base::error::failure!(Input, $($texts)*).at(&$place))
     };
 }
 
@@ -198,7 +198,7 @@ macro_rules! ensure {
     ($condition:expr, $($texts:tt)*) => {{
         let holds: bool = $condition;
         if !holds {
-            $crate::error::bail!($($texts)*);
+            $crate::base::error::bail!($($texts)*);
         }
     }};
 }
@@ -208,7 +208,7 @@ macro_rules! ensure_at {
     ($condition:expr, $place:expr, $($texts:tt)*) => {{
         let holds: bool = $condition;
         if !holds {
-            $crate::error::bail_at!($place, $($texts)*);
+            $crate::base::error::bail_at!($place, $($texts)*);
         }
     }};
 }

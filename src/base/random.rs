@@ -1,6 +1,6 @@
 //! Seeded random numbers that are the same on every platform.
 
-use crate::linalg::Dense;
+use nalgebra::DMatrix;
 use rand::{RngExt, SeedableRng};
 
 pub(crate) type Generator = rand_chacha::ChaCha8Rng;
@@ -12,8 +12,8 @@ pub(crate) fn generator(seed: u64, stream: u64) -> Generator {
     generator
 }
 
-pub(crate) fn normal(generator: &mut Generator, rows: usize, columns: usize) -> Dense {
-    Dense::from_row_iterator(
+pub(crate) fn normal(generator: &mut Generator, rows: usize, columns: usize) -> DMatrix<f64> {
+    DMatrix::from_row_iterator(
         rows,
         columns,
         (0..rows * columns).map(|_| generator.sample(rand_distr::StandardNormal)),

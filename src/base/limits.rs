@@ -1,7 +1,7 @@
 //! Sizes past which input is refused at once. `docs/files.md` lists them for users.
 
-use crate::error::{Result, bail, ensure};
-use crate::words::{mebibytes, percent};
+use crate::base::error::{Result, bail, ensure};
+use crate::base::words::{mebibytes, percent};
 use std::path::Path;
 use std::sync::LazyLock;
 

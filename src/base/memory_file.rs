@@ -1,7 +1,7 @@
 //! Tables and meshes that a caller holds in memory. Each has a path that every reader takes, as GDAL's `/vsimem`
 //! files have, so that one set of rules reads them all.
 
-use crate::sync::locked;
+use crate::base::sync::locked;
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -66,7 +66,7 @@ pub(crate) fn holds(path: &str) -> bool {
 }
 
 /// Up to so many of the bytes, if the path is of such a file.
-pub(super) fn read(path: &Path, most: usize) -> Option<Vec<u8>> {
+pub(crate) fn read(path: &Path, most: usize) -> Option<Vec<u8>> {
     let contents = contents_in(path.to_str()?)?;
     Some(contents.bytes[..most.min(contents.bytes.len())].to_vec())
 }
@@ -113,7 +113,7 @@ impl Contents {
         let Some(row) = line.checked_sub(self.header_lines + 1) else { return "the titles".into() };
         self.labels
             .get(row)
-            .map_or(format!("row {row}"), |label| format!("row {}", super::text::quoted(label)))
+            .map_or(format!("row {row}"), |label| format!("row {}", crate::base::words::quoted(label)))
     }
 }
 

@@ -4,7 +4,7 @@
 //! dropped rows D of the whitened map have ‖D‖² = ε in units of the noise, they held the information
 //! Dᵀ D ≤ ε I. The prior alone has I, so every variance grows by a factor of at most 1 + ε.
 
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
 use crate::linalg::dense::{self, view};
 use crate::linalg::{Dense, subspace};
 use std::ops::Range;

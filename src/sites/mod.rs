@@ -1,11 +1,13 @@
 //! The candidate sensors, and what limits the choice among them.
 
-use crate::error::{Result, bail, ensure};
-use crate::fingerprint::Fingerprint;
-use crate::geography::Origin;
+pub(crate) mod geography;
+
+use crate::base::error::{Result, bail, ensure};
+use crate::base::fingerprint::Fingerprint;
 use crate::linalg::Dense;
 use crate::mesh::Point;
 use crate::noise::{SensorErrors, Whitening};
+use crate::sites::geography::Origin;
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 
@@ -75,7 +77,7 @@ impl Group {
         let mut members = Vec::from_iter(members);
         members.sort_unstable();
         members.dedup();
-        Self { members, at_least: 0, at_most: crate::limits::CANDIDATES }
+        Self { members, at_least: 0, at_most: crate::base::limits::CANDIDATES }
     }
 
     /// The fewest of them in a design.
@@ -115,7 +117,7 @@ pub(crate) fn readings_of(sensors: &[usize], per_sensor: usize) -> Vec<usize> {
 fn check_noise(noise: f64) -> Result<f64> {
     ensure!(
         (1e-100..1e100).contains(&noise),
-        ("noise is {}", crate::words::exact(noise)),
+        ("noise is {}", crate::base::words::exact(noise)),
         "give a positive standard deviation, between 1e-100 and 1e100"
     );
     Ok(noise)
@@ -256,7 +258,7 @@ impl Sites {
 
     /// The error of every reading, so that a sensor reads the same in any design.
     pub fn draw_errors(&self, per_sensor: usize, seed: u64) -> Vec<f64> {
-        use crate::random::{generator, normal};
+        use crate::base::random::{generator, normal};
         /// Far from the streams of the parameters, which count up from 1.
         const OFFSET_STREAM: u64 = 1 << 32;
         let mut errors: Vec<f64> = normal(&mut generator(seed, 0), 1, self.len() * per_sensor).data.into();
@@ -274,7 +276,7 @@ impl Sites {
         for &value in &offset {
             ensure!(
                 (0.0..1e100).contains(&value),
-                ("offset is {}", crate::words::exact(value)),
+                ("offset is {}", crate::base::words::exact(value)),
                 "give a standard deviation, zero or more and below 1e100"
             );
         }
@@ -287,7 +289,7 @@ impl Sites {
         for &value in &lengths {
             ensure!(
                 (0.0..f64::INFINITY).contains(&value),
-                ("noise_length is {}", crate::words::exact(value)),
+                ("noise_length is {}", crate::base::words::exact(value)),
                 "give a finite time, zero or more; `offset` is for an error that stays constant"
             );
         }
@@ -362,14 +364,17 @@ impl Directory<'_> {
         match (&found[..], text.parse()) {
             (&[only], _) => Ok(only),
             ([], Ok(index)) => self.sites.check_index(index),
-            ([], _) => match crate::words::nearest(text, names.iter().map(String::as_str)) {
+            ([], _) => match crate::base::words::nearest(text, names.iter().map(String::as_str)) {
                 Some(near) => bail!("no candidate is named \"{text}\"", "did you mean \"{near}\"?"),
                 None => {
                     bail!("\"{text}\" is no index, and the candidates have no names", "use an index from 0")
                 }
             },
             _ => {
-                bail!(("candidates {} are all named \"{text}\"", crate::words::listed(found)), "use an index")
+                bail!(
+                    ("candidates {} are all named \"{text}\"", crate::base::words::listed(found)),
+                    "use an index"
+                )
             }
         }
     }

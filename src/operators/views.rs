@@ -1,6 +1,6 @@
 //! Read-only views of a problem's candidates, mesh and coefficients.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::field::Field;
 use crate::mesh::Mesh;
 use crate::model::{Axis, Unknown};

@@ -1,6 +1,6 @@
 //! A caller's request to stop.
 
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 

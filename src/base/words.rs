@@ -126,3 +126,11 @@ mod tests {
         assert_eq!(estimated(-3.5, [-3.5, -3.5], None), "-3.5, between -3.5 and -3.5");
     }
 }
+
+/// A piece of a file as a message shows it: in quotes, short and without control characters.
+pub(crate) fn quoted(text: &str) -> String {
+    const SHOWN_CHARACTERS: usize = 60;
+    let shown: String =
+        text.chars().take(SHOWN_CHARACTERS).map(|c| if c.is_control() { '?' } else { c }).collect();
+    format!("\"{shown}{}\"", if text.chars().nth(SHOWN_CHARACTERS).is_some() { "..." } else { "" })
+}

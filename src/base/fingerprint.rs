@@ -1,6 +1,6 @@
 //! A hash of all that determines a result.
 
-use crate::linalg::Sparse;
+use sprs::CsMatI;
 
 #[derive(Default)]
 pub(crate) struct Fingerprint(blake3::Hasher);
@@ -12,7 +12,7 @@ impl Fingerprint {
         self
     }
 
-    pub fn add_sparse(&mut self, matrix: &Sparse) -> &mut Self {
+    pub fn add_sparse(&mut self, matrix: &CsMatI<f64, u32, usize>) -> &mut Self {
         self.add(&matrix.proper_indptr()).add(matrix.indices()).add(matrix.data())
     }
 

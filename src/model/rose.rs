@@ -1,5 +1,6 @@
 //! How often the wind comes from each direction.
 
+use crate::base::compass::direction;
 use serde::{Deserialize, Serialize};
 
 pub(crate) const SPEED_CLASSES: usize = 3;
@@ -13,12 +14,6 @@ pub(crate) struct Rose {
     pub calm: f64,
     /// The most frequent wind, towards the east and the north.
     pub prevailing: [f64; 2],
-}
-
-/// Where a wind comes from, in degrees clockwise from north.
-pub(crate) fn direction([east, north]: [f64; 2]) -> f64 {
-    // Rounded, so that a hair west of north is 0 and not 360.
-    ((-east).atan2(-north).to_degrees() * 1e6).round().rem_euclid(360e6) / 1e6 + 0.0
 }
 
 fn speed([east, north]: [f64; 2]) -> f64 {
@@ -69,6 +64,6 @@ fn class_limits(winds: &[([f64; 2], f64)]) -> Option<[f64; SPEED_CLASSES - 1]> {
             below > total * (class + 1) as f64 / SPEED_CLASSES as f64
         };
         let limit = winds.iter().find(is_past).map_or(fastest, |(wind, _)| speed(*wind));
-        crate::words::rounded(limit, 2).parse().unwrap_or(limit)
+        crate::base::words::rounded(limit, 2).parse().unwrap_or(limit)
     }))
 }
