@@ -7,7 +7,7 @@ use super::{SampledField, Samples};
 use crate::base::error::Result;
 use crate::base::random;
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Cholesky, Dense, dot};
+use crate::linalg::{Algebra, Cholesky, Dense, dot};
 use crate::rules::Rules;
 use std::ops::Range;
 
@@ -128,9 +128,8 @@ impl<'a> Fold<'a> {
         let from_noise = factor.forward(Dense::from_diagonal(&Vec::from_iter(added).into()));
         let with = |&count: &usize| {
             let count = count.min(sensors.places.len());
-            let through = |inputs: &Dense| {
-                dense::product(view(inputs).subrows(0, count).transpose(), view(&responses).subrows(0, count))
-            };
+            let through =
+                |inputs: &Dense| view(inputs).subrows(0, count).t().times(view(&responses).subrows(0, count));
             let weights = Vec::from_iter(self.scope.measuring.iter().map(|&(_, weight)| weight));
             let of_noise = dot(&dense::column_squares(&through(&from_noise)), &weights);
             self.squared_errors(&through(&surprises)).iter().map(|error| error + of_noise).collect()

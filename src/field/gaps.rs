@@ -5,7 +5,7 @@
 //! the diagonal of Q.
 
 use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Cholesky, Dense};
+use crate::linalg::{Algebra, Cholesky, Dense};
 
 /// The ridge starts at this share of the Gram matrix's mean diagonal. It shrinks by the next factor for as long as
 /// the regressions get better, since the filled values get better too.
@@ -55,7 +55,7 @@ fn regressed(gappy: &Dense) -> Dense {
         let Some(factor) = Cholesky::new(gram + ridge * Dense::identity(rows, rows)) else { break };
         let inverse = factor.solve(Dense::identity(rows, rows));
         let scales = Vec::from_iter(inverse.diagonal().iter().map(|entry| entry.recip()));
-        let residuals = dense::product(view(&dense::scale_rows(inverse, &scales)), view(&filled));
+        let residuals = dense::scale_rows(inverse, &scales).times(&filled);
         let known = residuals.iter().zip(gappy.iter()).filter(|(_, value)| !value.is_nan());
         let misfit: f64 = known.map(|(residual, _)| residual * residual).sum();
         if misfit >= least_misfit {

@@ -2,8 +2,8 @@
 
 use super::Kernel;
 use crate::base::error::Result;
-use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
+use crate::linalg::{Algebra, Dense};
 use crate::mesh::Point;
 
 /// A mode with a smaller share of the first one's variance is the rounding of their Gram matrix.
@@ -89,7 +89,7 @@ impl Moments {
 
     /// What the modes hold of the covariance between its places and another's.
     pub fn products(&self, other: &Self) -> Dense {
-        dense::product(view(&self.modes).transpose(), view(&other.modes))
+        self.modes.t().times(&other.modes)
     }
 
     /// The covariance between its places and another's. Only places that have positions share in the kernel.
@@ -129,7 +129,7 @@ fn leading(anomalies: &Dense, most: usize) -> Result<Dense> {
     let kept = Vec::from_iter((0..values.len()).rev().take_while(|&mode| values[mode] >= least).take(most));
     let directions = vectors.select_columns(&kept).transpose();
     Ok(match is_wide {
-        true => dense::product(view(&directions), view(anomalies)),
+        true => directions.times(anomalies),
         false => dense::scale_rows(
             directions,
             &Vec::from_iter(kept.iter().map(|&mode| values[mode].max(0.0).sqrt())),

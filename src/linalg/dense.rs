@@ -183,12 +183,6 @@ pub(crate) fn add_product(sum: MatMut<'_, f64>, factor: f64, a: MatRef<'_, f64>,
     }
 }
 
-pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Dense {
-    let mut result = Dense::zeros(a.nrows(), b.ncols());
-    add_product(view_mut(&mut result), 1.0, a, b);
-    result
-}
-
 /// I + Y Yᵀ, of which only the lower triangle is valid.
 pub(crate) fn identity_plus_gram(y: MatRef<'_, f64>) -> Dense {
     let mut sum = Dense::identity(y.nrows(), y.nrows());

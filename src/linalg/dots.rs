@@ -1,6 +1,6 @@
 //! Many columns times a few vectors, at the speed of memory. A general product pads the few to a dozen.
 
-use super::{Dense, dense};
+use super::{Algebra, Dense, dense};
 use faer::MatRef;
 use pulp::{Arch, Simd, WithSimd};
 
@@ -12,7 +12,7 @@ const MOST_LANES: usize = 8;
 /// Xᵀ A, where A's columns each lie together in memory.
 pub(crate) fn of_few(x: &Dense, a: MatRef<'_, f64>) -> Dense {
     if x.nrows() < MOST_LANES {
-        return dense::product(dense::view(x).transpose(), a);
+        return x.t().times(a);
     }
     Arch::new().dispatch(Dots { x, a })
 }

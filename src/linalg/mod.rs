@@ -3,6 +3,7 @@
 //! A block of vectors is a [`Dense`] with one vector a row. Its storage is column-major, so the values
 //! of all vectors at one node lie side by side, as the SIMD and GPU kernels want them.
 
+mod algebra;
 pub(crate) mod banded;
 mod cholesky;
 pub(crate) mod dense;
@@ -20,6 +21,7 @@ pub(crate) mod subspace;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use algebra::{Algebra, product};
 pub(crate) use cholesky::{CANCELLED_PIVOT, Cholesky};
 
 pub(crate) type Dense = nalgebra::DMatrix<f64>;

@@ -1,7 +1,7 @@
 //! The few directions that hold nearly all of a matrix.
 
-use super::Dense;
-use super::dense::{self, view, view_mut};
+use super::dense::{self, view};
+use super::{Algebra, Dense, product};
 use crate::base::error::{Result, failure};
 use crate::base::random;
 
@@ -30,10 +30,10 @@ pub(crate) fn dominant(y: Dense, allowance: f64) -> Result<Subspace> {
     let mut coefficients = Dense::zeros(columns, 0);
     loop {
         let count = SAMPLED_DIRECTIONS.min(rows.min(columns) - basis.ncols());
-        let sample = dense::product(view(&residual), view(&random::normal(&mut generator, columns, count)));
+        let sample = residual.times(&random::normal(&mut generator, columns, count));
         let new = orthonormal_beside(&basis, sample);
-        let new_coefficients = dense::product(view(&residual).transpose(), view(&new));
-        dense::add_product(view_mut(&mut residual), -1.0, view(&new), view(&new_coefficients).transpose());
+        let new_coefficients = residual.t().times(&new);
+        residual -= product(&new, new_coefficients.t());
         dense::push_columns(&mut basis, view(&new));
         dense::push_columns(&mut coefficients, view(&new_coefficients));
 
@@ -41,7 +41,7 @@ pub(crate) fn dominant(y: Dense, allowance: f64) -> Result<Subspace> {
         let left_out = residual.norm_squared();
         if left_out <= allowance / 2.0 || basis.ncols() == rows.min(columns) {
             let within = truncated(coefficients.transpose(), allowance - left_out)?;
-            let basis = dense::product(view(&basis), view(&within.basis));
+            let basis = basis.times(&within.basis);
             return Ok(Subspace { basis, left_out: left_out + within.left_out });
         }
     }

@@ -6,7 +6,7 @@
 
 use crate::base::error::{Result, ensure};
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Dense, subspace};
+use crate::linalg::{Algebra, Dense, subspace};
 use std::ops::Range;
 
 /// Even a sensor far below its noise keeps all but this share of its variance, for its gradient's sake.
@@ -74,10 +74,7 @@ impl Compression {
 /// The remaining channels of some sensors, from a matrix with the rows that they were made for.
 pub(crate) fn apply(compressions: &[Compression], matrix: &Dense) -> Dense {
     let of_sensor = |compression: &Compression| {
-        dense::product(
-            view(&compression.basis).transpose(),
-            view(matrix).subrows(compression.rows.start, compression.rows.len()),
-        )
+        compression.basis.t().times(view(matrix).subrows(compression.rows.start, compression.rows.len()))
     };
     dense::stack(compressions.iter().map(of_sensor).collect(), matrix.ncols())
 }

@@ -2,7 +2,7 @@
 
 use super::{Link, links};
 use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Cholesky, Dense};
+use crate::linalg::{Algebra, Cholesky, Dense};
 use std::ops::Range;
 
 /// Beside a noise of 1. Anything fainter is nothing, and would underflow in a factorisation.
@@ -63,7 +63,7 @@ impl Folding {
             filter(&self.steps, &mut column[rows.clone()]);
         }
         let filtered = view_mut(matrix).subrows_mut(rows.start, rows.len());
-        let along = dense::product(view(&self.directions).transpose(), filtered.as_ref());
+        let along = self.directions.t().times(filtered.as_ref());
         let change = self.factor.forward(along.clone()) - along;
         dense::add_product(filtered, 1.0, view(&self.directions), view(&change));
     }

@@ -3,8 +3,8 @@
 use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, Updates, Weighted, binary};
 use crate::base::error::Result;
-use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Cholesky, Dense, add_scaled};
+use crate::linalg::dense::{self, view};
+use crate::linalg::{Algebra, Cholesky, Dense, add_scaled, product};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -126,12 +126,7 @@ pub(super) fn psi_and_gradient(form: &dyn Columns, design: &[Weighted]) -> Resul
     // Rows of the design itself are replaced below.
     let covers_all = channels.len() == residual.ncols() && sensors.is_sorted_by(|a, b| a < b);
     if !covers_all || roots.iter().any(|&root| root <= SMALLEST_ROOT) {
-        dense::add_product(
-            view_mut(&mut residual),
-            -1.0,
-            view(&weighted),
-            view(&form.columns(&sensors)?).transpose(),
-        );
+        residual -= product(&weighted, form.columns(&sensors)?.t());
     }
     // For a channel in the design R_i = T_i / S_i, which does not cancel.
     for (slot, (&channel, &root)) in channels.iter().zip(&roots).enumerate() {
@@ -154,7 +149,7 @@ pub(super) fn losses(form: &dyn Form, sensors: &[usize]) -> Result<Vec<f64>> {
     let solution = factor.backward(explained);
     let loss = |slots: Range<usize>| {
         let columns = view(&inverse_root).subcols(slots.start, slots.len());
-        let block = Cholesky::of_readings(dense::product(columns.transpose(), columns))?;
+        let block = Cholesky::of_readings(columns.t().times(columns))?;
         Ok(block.forward(solution.rows_range(slots).into_owned()).norm_squared())
     };
     form.channels().restricted_to(sensors).each().map(loss).collect()
@@ -245,7 +240,7 @@ impl<'a> ColumnUpdates<'a> {
         let added = Vec::from_iter(self.form.channels().of(sensor));
         let across = self.factor.forward(self.form.rows_of(&columns, &self.chosen));
         let mut corner = plus_identity(self.form.rows_of(&columns, &added));
-        dense::add_product(view_mut(&mut corner), -1.0, view(&across).transpose(), view(&across));
+        corner -= product(across.t(), &across);
         let corner = Cholesky::new(corner).ok_or_else(dense::too_little_noise)?;
 
         // C̃_J = C_J − C_K X and H̃_Jᵀ = H_Jᵀ − H_Kᵀ X, with X = (I + C_KK)⁻¹ C_KJ.
@@ -253,8 +248,8 @@ impl<'a> ColumnUpdates<'a> {
         let mut covariance = columns.clone();
         let mut signal = self.form.signal(&added);
         if !self.chosen.is_empty() {
-            dense::add_product(view_mut(&mut covariance), -1.0, view(&self.columns), view(&regression));
-            dense::add_product(view_mut(&mut signal), -1.0, view(&self.chosen_signal), view(&regression));
+            covariance -= product(&self.columns, &regression);
+            signal -= product(&self.chosen_signal, &regression);
         }
         let u = self.form.in_full(corner.divide_rows(covariance));
         let v = corner.divide_rows(signal);
@@ -263,7 +258,7 @@ impl<'a> ColumnUpdates<'a> {
 
     /// A sign of −1 chooses the sensor, and +1 drops it.
     fn apply(&mut self, Change { u, v, .. }: &Change, sign: f64) {
-        dense::add_product(view_mut(&mut self.signal), sign, view(v), view(u).transpose());
+        self.signal += sign * product(v, u.t());
         self.block_changes.add_gram(sign, u);
         self.explained -= sign * v.norm_squared();
     }

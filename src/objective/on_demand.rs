@@ -10,8 +10,8 @@ use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, ParameterForm, Updates, Weighted, densified};
 use crate::base::error::Result;
 use crate::base::sync::locked;
-use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Cholesky, Dense};
+use crate::linalg::dense::{self, view};
+use crate::linalg::{Algebra, Cholesky, Dense, product};
 use std::sync::{Arc, Mutex};
 
 /// Neighbours' columns are nearly dependent, and rounding in their pivots would make the factor
@@ -98,7 +98,7 @@ impl<'a> OnDemandForm<'a> {
         let jitter = PIVOT_JITTER.max(JITTER_BY_ERROR * self.field.error() * columns.amax());
         for panel in earlier {
             let rows = panel.select_rows(pivots);
-            dense::add_product(view_mut(&mut columns), -1.0, view(panel), view(&rows).transpose());
+            columns -= product(panel.as_ref(), rows.t());
         }
         let corner = columns.select_rows(pivots) + jitter * Dense::identity(pivots.len(), pivots.len());
         Ok(Cholesky::new(corner).ok_or_else(dense::too_little_noise)?.divide_rows(columns))

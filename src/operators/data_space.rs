@@ -154,12 +154,7 @@ impl Strips<'_> {
         self.for_each(product, first, NARROWEST_STRIP, |start, strip| {
             dense::add_scaled_gram(view_mut(&mut gram), 1.0, strip);
             if let Some(directions) = directions {
-                dense::add_product(
-                    view_mut(&mut along),
-                    1.0,
-                    strip,
-                    view(directions).subrows(start, strip.ncols()),
-                );
+                along += crate::linalg::product(strip, view(directions).subrows(start, strip.ncols()));
             }
         })?;
         if self.blocks[0].width(product) > first {

@@ -9,8 +9,8 @@ use super::parameter_space::{ParameterSpace, Roots};
 use super::{Operators, Summary};
 use crate::backend::Backend;
 use crate::base::error::{Result, ensure};
-use crate::linalg::Dense;
 use crate::linalg::dense::{self, view};
+use crate::linalg::{Algebra, Dense};
 use crate::model::Model;
 use crate::model::goal::Quantity;
 use crate::objective::Channels;
@@ -132,7 +132,7 @@ fn goal_roots_with_nuggets(problem: &Problem, factor: &Dense, nugget: &[f64]) ->
     let entries = Vec::from_iter(linear.flatten().copied());
     let goals = Some(problem.goals.len()).filter(|&goals| goals > 0)?;
     let vectors = Dense::from_vec(nugget.len(), goals, entries);
-    let shared = dense::product(view(factor), view(&vectors));
+    let shared = factor.times(&vectors);
     let local = dense::scale_rows(vectors, &Vec::from_iter(nugget.iter().map(|variance| variance.sqrt())));
     Some(dense::stack(vec![shared, dense::narrow(local.transpose()).transpose()], goals))
 }

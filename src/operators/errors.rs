@@ -5,7 +5,7 @@
 use super::Summary;
 use crate::base::error::Result;
 use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Dense, largest};
+use crate::linalg::{Algebra, Dense, largest, product};
 use crate::model::ModelError;
 use crate::objective::Channels;
 use crate::problem::Problem;
@@ -70,7 +70,7 @@ impl Erring<'_> {
         let mut moments = Dense::zeros(rows.len(), rows.len());
         for part in self.problem.emitters().map(|(index, _)| &maps[index]).chain([&self.means]) {
             let part = view(part).subrows(rows.start, rows.len());
-            dense::add_product(view_mut(&mut moments), 1.0, part, part.transpose());
+            moments += product(part, part.t());
         }
         moments
     }
@@ -104,7 +104,7 @@ impl Erring<'_> {
             let (variances, rotation) = principal_axes(covariance)?;
             let mut whitened = Dense::identity(rows.len(), rows.len());
             whitening.apply_to_rows(&mut whitened, 0..rows.len());
-            changes.push(dense::product(view(&whitened).transpose(), view(&rotation)));
+            changes.push(whitened.t().times(&rotation));
             excess.extend(variances);
             offsets.extend(rotation.row(0).iter().map(|share| share * whitening.offset_variance().sqrt()));
             rotations.extend(rotation.iter().filter(|_| keeps_rotations));
@@ -129,7 +129,7 @@ fn principal_axes(mut covariance: Dense) -> Result<(Vec<f64>, Dense)> {
 }
 
 fn rotate_rows(matrix: &mut Dense, first: usize, rotation: &Dense) {
-    let rotated = dense::product(view(rotation).transpose(), view(matrix).subrows(first, rotation.nrows()));
+    let rotated = rotation.t().times(view(matrix).subrows(first, rotation.nrows()));
     view_mut(matrix).subrows_mut(first, rotation.nrows()).copy_from(view(&rotated));
 }
 

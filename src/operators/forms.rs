@@ -7,8 +7,8 @@ use super::held::{Held, Store};
 use super::parameter_space::ParameterSpace;
 use crate::backend::{Backend, Precision};
 use crate::base::error::Result;
-use crate::linalg::Dense;
-use crate::linalg::dense::{self, view, view_mut};
+use crate::linalg::dense::view;
+use crate::linalg::{Algebra, Dense, product};
 use crate::objective::criterion::Criterion;
 use crate::objective::{Columns, DenseForm, Form, InformationForm, OnDemandForm, ParameterForm};
 use std::borrow::Cow;
@@ -27,8 +27,7 @@ impl<'a> FormMaker<'a> {
     pub fn variance(&self) -> Box<dyn Form + 'a> {
         match &self.held.store {
             Store::DataSpace(space) => match self.goal_target() {
-                Some(target) => self
-                    .dense(space, &dense::product(view(&space.h).subcols(0, target.nrows()), view(&target))),
+                Some(target) => self.dense(space, &view(&space.h).subcols(0, target.nrows()).times(&target)),
                 None => self.dense(space, &space.h),
             },
             Store::ParameterSpace(space) | Store::OnDemand(space, _) => self.with_field(self.inputs(space)),
@@ -95,8 +94,8 @@ impl<'a> FormMaker<'a> {
         if self.criterion.counts_secondary() {
             covariance += &space.c_secondary;
         }
-        let seen = dense::product(view(&space.h).subcols(0, basis.nrows()), view(basis));
-        dense::add_product(view_mut(&mut covariance), -1.0, view(&seen), view(&seen).transpose());
+        let seen = view(&space.h).subcols(0, basis.nrows()).times(basis);
+        covariance -= product(&seen, seen.t());
         covariance
     }
 
@@ -149,7 +148,7 @@ fn map_given_target(space: &ParameterSpace, uncertain: usize, basis: Option<&Den
             .resize_vertically((uncertain - primaries).max(1), 0.0);
     };
     let mut map = space.map.rows(0, uncertain).into_owned();
-    let along = dense::product(view(basis).transpose(), view(&map));
-    dense::add_product(view_mut(&mut map), -1.0, view(basis), view(&along));
+    let along = basis.t().times(&map);
+    map -= product(basis, &along);
     map
 }

@@ -6,8 +6,8 @@ use super::held::{Held, Store};
 use super::{Operators, Summary};
 use crate::backend::Backend;
 use crate::base::error::Result;
-use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Cholesky, Dense, add_scaled};
+use crate::linalg::dense::{self, view};
+use crate::linalg::{Algebra, Cholesky, Dense, add_scaled, product};
 use crate::objective::criterion::Criterion;
 use crate::objective::{Factored, Form, binary};
 use crate::problem::Problem;
@@ -66,7 +66,7 @@ impl Operators {
                 }
                 let (map, _) = held.secondary_rows(&self.summary, &channels, 0);
                 let shared = view(&map).subcols(0, held.secondary_widths[0]);
-                dense::add_product(view_mut(&mut errors), -1.0, shared, shared.transpose());
+                errors -= product(shared, shared.t());
             }
             psi_with_errors(&maker, sensors, errors).map(Some)
         })?;
@@ -193,8 +193,8 @@ fn gain_if_known(stacked: Dense, explained: &Dense) -> Result<f64> {
     let stacked = dense::narrow(stacked);
     let (seen, target) = view(&stacked).split_at_row(explained.nrows());
     let mut covariance = Dense::identity(stacked.ncols(), stacked.ncols());
-    dense::add_product(view_mut(&mut covariance), -1.0, seen.transpose(), seen);
+    covariance -= product(seen.t(), seen);
     let mut cross = dense::owned(target.transpose());
-    dense::add_product(view_mut(&mut cross), -1.0, seen.transpose(), view(explained));
+    cross -= product(seen.t(), explained);
     Ok(Cholesky::new(covariance).ok_or_else(dense::too_little_noise)?.forward(cross).norm_squared())
 }

@@ -7,7 +7,7 @@ use super::stored::Stored;
 use super::truncation::rank_tolerance;
 use crate::base::error::Result;
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Dense, subspace};
+use crate::linalg::{Algebra, Dense, subspace};
 use crate::model::Role;
 use crate::objective::criterion::Criterion;
 use crate::problem::Problem;
@@ -101,8 +101,8 @@ impl ParameterSpace {
                     rank_tolerance(step_error),
                 )?
             };
-            maps.push(dense::product(view(&basis).transpose(), map_rows));
-            goal_roots.push(dense::product(view(&basis).transpose(), goal_rows));
+            maps.push(basis.t().times(map_rows));
+            goal_roots.push(basis.t().times(goal_rows));
             bases.push(basis);
             first += count;
         }
@@ -110,7 +110,7 @@ impl ParameterSpace {
         if let Some(goals) = goals {
             *goals = Goals { roots: dense::stack(goal_roots, of_goals.ncols()), primaries: bases[0].ncols() };
         }
-        let rotated = |root: &Dense| dense::product(view(&bases[0]).transpose(), view(root));
+        let rotated = |root: &Dense| bases[0].t().times(root);
         let roots = Roots {
             coefficients: rotated(&self.roots.coefficients),
             target: dense::narrow(rotated(&self.roots.target)),
@@ -121,10 +121,7 @@ impl ParameterSpace {
     /// Rows of F Σ.
     pub fn cross_rows(&self, channels: &[usize]) -> Dense {
         let seen = self.map.select_columns(channels);
-        dense::product(
-            view(&seen).subrows(0, self.roots.primaries()).transpose(),
-            view(&self.roots.coefficients),
-        )
+        view(&seen).subrows(0, self.roots.primaries()).t().times(&self.roots.coefficients)
     }
 }
 

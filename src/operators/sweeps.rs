@@ -6,8 +6,7 @@ use super::plan::Plan;
 use super::truncation::NarrowedField;
 use crate::backend::{Backend, InWork, Job, Portions};
 use crate::base::error::Result;
-use crate::linalg::Dense;
-use crate::linalg::dense::{self, view};
+use crate::linalg::{Algebra, Dense};
 use crate::model::{Rows, Scenario, Transport};
 use crate::problem::Problem;
 use std::ops::Range;
@@ -114,10 +113,7 @@ fn whole_scenario(
             return Ok(Dense::zeros(0, 0));
         }
         let field = NarrowedField::new(problem, whitened, of_goals)?;
-        goals
-            .iter_mut()
-            .skip(inputs)
-            .for_each(|goal_part| *goal_part = dense::product(view(goal_part), view(&field.basis)));
+        goals.iter_mut().skip(inputs).for_each(|goal_part| *goal_part = goal_part.times(&field.basis));
         dropped = Some(field.dropped);
         Ok(field.map)
     };

@@ -5,8 +5,7 @@
 //! way Φ moves by a factor of at most 1 + ε. Other truncations stop at the sweeps' own rounding.
 
 use crate::base::error::Result;
-use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Dense, subspace};
+use crate::linalg::{Algebra, Dense, product, subspace};
 use crate::problem::Problem;
 
 /// Φ may move by this share for each sensor, and by the next for all candidates together. So the noise of
@@ -48,8 +47,8 @@ impl NarrowedField {
         let share = (USUAL_SENSORS * least / whitened.norm_squared()).min(ERROR_A_SENSOR);
         let basis = subspace::spanning(whitened.transpose(), goals, share.sqrt().max(rank_tolerance(0.0)))?;
 
-        let map = dense::product(view(&whitened), view(&basis));
-        dense::add_product(view_mut(&mut whitened), -1.0, view(&map), view(&basis).transpose());
+        let map = whitened.times(&basis);
+        whitened -= product(&map, basis.t());
         let mut dropped = vec![0.0; gains.len()];
         for of_window in whitened.as_slice().chunks_exact(gains.len()) {
             dropped.iter_mut().zip(of_window).for_each(|(sum, residual)| *sum += residual * residual);

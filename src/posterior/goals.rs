@@ -4,8 +4,8 @@ use super::Posterior;
 use super::interval::Gaussian;
 use super::taken::predict;
 use crate::base::error::Result;
-use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Dense, add_scaled};
+use crate::linalg::dense;
+use crate::linalg::{Algebra, Dense, add_scaled, product};
 use crate::model::{GoalLabel, Rows};
 use crate::problem::Problem;
 
@@ -75,12 +75,7 @@ impl Posterior<'_> {
                 [stated, &self.problem].map(|problem| problem.unknowns[index].prior.times_root(map));
             add_scaled(&mut stated_variances, 1.0, &dense::row_squares(&stated_roots));
             add_scaled(&mut variances, 1.0, &dense::row_squares(&roots));
-            dense::add_product(
-                view_mut(&mut explained),
-                1.0,
-                view(&block.whitened),
-                view(&roots).transpose(),
-            );
+            explained += product(&block.whitened, roots.t());
         }
         let std = super::remaining_std(&variances, &explained)?;
         let [prior_means, means, from_sources] =

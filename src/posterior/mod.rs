@@ -29,8 +29,8 @@ use crate::backend::Backend;
 use crate::base::error::{Result, ensure};
 use crate::base::limits;
 use crate::base::random;
-use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Dense, add_scaled};
+use crate::linalg::dense;
+use crate::linalg::{Algebra, Dense, add_scaled, product};
 use crate::model::{Role, goal};
 use crate::objective::criterion::Criterion;
 use crate::problem::{Problem, as_row};
@@ -187,13 +187,13 @@ impl<'a> Posterior<'a> {
         let (Some(first), Some(second)) = (&self.update.blocks[a], &self.update.blocks[b]) else {
             return Ok(Dense::zeros(height, width));
         };
-        let mut covariance = -dense::product(view(&first.spread).transpose(), view(&second.spread));
+        let mut covariance = -first.spread.t().times(&second.spread);
         if a == b {
             let prior = &self.problem.unknowns[a].prior;
             covariance += prior.times_root_transposed(&prior.times_root(&Dense::identity(height, height)));
         }
         let [of_rows, of_columns] = [a, b].map(|index| self.shared_shift(index));
-        dense::add_product(view_mut(&mut covariance), 1.0, view(&of_rows).transpose(), view(&of_columns));
+        covariance += product(of_rows.t(), &of_columns);
         Ok(covariance)
     }
 
@@ -209,16 +209,16 @@ impl<'a> Posterior<'a> {
         {
             if let Some(block) = block {
                 let white = random::normal(&mut generator, count, unknown.prior.root_width());
-                misfit += dense::product(view(&white), view(&block.whitened).transpose());
+                misfit += white.times(block.whitened.t());
                 *samples += unknown.prior.times_root_transposed(&white);
             }
         }
         for (block, samples) in update.blocks.iter().zip(&mut samples) {
-            block.iter().for_each(|block| *samples -= dense::product(view(&misfit), view(&block.spread)));
+            block.iter().for_each(|block| *samples -= misfit.times(&block.spread));
         }
         let shared = random::normal(&mut generator, count, 1);
         for (index, samples) in samples.iter_mut().enumerate() {
-            dense::add_product(view_mut(samples), 1.0, view(&shared), view(&self.shared_shift(index)));
+            *samples += product(&shared, &self.shared_shift(index));
         }
         samples
     }

@@ -3,8 +3,8 @@
 use super::interval::Gaussian;
 use super::{Posterior, explained_share, remaining_std};
 use crate::base::error::Result;
-use crate::linalg::dense::{self, view};
-use crate::linalg::{Dense, dot};
+use crate::linalg::dense;
+use crate::linalg::{Algebra, Dense, dot};
 use crate::model::Role;
 
 /// A parameter after the readings.
@@ -105,7 +105,7 @@ impl Posterior<'_> {
         let root = unknown.prior.times_root(&Dense::from_vec(1, weights.len(), weights));
         let variance = root.norm_squared();
         // A mean can be known to more digits than f64 has, although no single coefficient is.
-        let explained = dense::product(view(&block.whitened), view(&root).transpose());
+        let explained = block.whitened.times(root.t());
         let std =
             remaining_std(&[variance], &explained).map_or((dense::CANCELLED * variance).sqrt(), |std| std[0]);
         let scaling_share = if unknown.is_source { explained_share(variance, std) } else { 0.0 };

@@ -3,8 +3,8 @@
 use super::Observed;
 use crate::backend::{Backend, check_sweeps};
 use crate::base::error::Result;
-use crate::linalg::dense::{self, view};
-use crate::linalg::{Cholesky, Dense};
+use crate::linalg::dense;
+use crate::linalg::{Algebra, Cholesky, Dense};
 use crate::model::Role;
 use crate::objective::criterion::Criterion;
 use crate::problem::Problem;
@@ -71,7 +71,7 @@ impl Update {
     /// How far a parameter's mean moves for each row of readings less their expected values.
     pub fn shifts(&self, index: usize, misfits: &Dense) -> Dense {
         let Some(block) = &self.blocks[index] else { return Dense::zeros(misfits.nrows(), 0) };
-        dense::product(view(&self.whiten(misfits)).transpose(), view(&block.spread))
+        self.whiten(misfits).t().times(&block.spread)
     }
 
     /// One column for each row of misfits. If the model is right, its entries are standard normal.

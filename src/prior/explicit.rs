@@ -5,7 +5,7 @@ use crate::base::error::{Result, bail, ensure};
 use crate::base::fingerprint::Fingerprint;
 use crate::base::words::rounded;
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Cholesky, Dense};
+use crate::linalg::{Algebra, Cholesky, Dense};
 
 /// Asymmetry and negative eigenvalues up to this share are rounding, as of a matrix saved in f32.
 const ENTRY_ROUNDING: f64 = 1e-6;
@@ -71,9 +71,7 @@ impl Root {
     pub(super) fn times(&self, block: &Dense, transposed: bool) -> Dense {
         match self {
             Self::Diagonal(diagonal) => dense::scale_columns(block.clone(), diagonal),
-            Self::Full(root) => {
-                dense::product(view(block), if transposed { view(root).transpose() } else { view(root) })
-            }
+            Self::Full(root) => block.times(if transposed { view(root).transpose() } else { view(root) }),
         }
     }
 
@@ -162,7 +160,7 @@ impl Prior for Explicit {
 
     fn trace(&self) -> f64 {
         match (&self.covariance, &self.inner_product) {
-            (Root::Full(s), Root::Full(e)) => dense::product(view(s).transpose(), view(e)).norm_squared(),
+            (Root::Full(s), Root::Full(e)) => s.t().times(e).norm_squared(),
             (s, e) => crate::linalg::dot(&s.squares(), &e.squares()),
         }
     }

@@ -3,7 +3,7 @@
 use super::{Prior, Root};
 use crate::base::fingerprint::Fingerprint;
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Dense, dot};
+use crate::linalg::{Algebra, Dense, dot};
 use std::sync::OnceLock;
 
 pub(crate) struct Places {
@@ -50,7 +50,7 @@ impl Prior for Places {
         match &self.covariance {
             Covariance::Whole { matrix, root } => root_of(matrix, root).times(block, false),
             Covariance::Split { factor, nugget } => {
-                let shared = dense::product(view(block), view(factor).transpose());
+                let shared = block.times(factor.t());
                 dense::join(
                     vec![shared, dense::scale_columns(block.clone(), &square_roots(nugget))],
                     block.nrows(),
@@ -64,7 +64,7 @@ impl Prior for Places {
             Covariance::Whole { matrix, root } => root_of(matrix, root).times(block, true),
             Covariance::Split { factor, nugget } => {
                 let local = block.columns_range(factor.nrows()..).into_owned();
-                dense::product(view(block).subcols(0, factor.nrows()), view(factor))
+                view(block).subcols(0, factor.nrows()).times(factor)
                     + dense::scale_columns(local, &square_roots(nugget))
             }
         }

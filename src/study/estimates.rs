@@ -3,8 +3,8 @@
 use crate::backend::Backend;
 use crate::base::error::Result;
 use crate::base::random;
-use crate::linalg::Dense;
-use crate::linalg::dense::{self, view};
+use crate::linalg::dense;
+use crate::linalg::{Algebra, Dense};
 use crate::model::Role;
 use crate::objective::criterion::Criterion;
 use crate::outcome::percentiles;
@@ -75,7 +75,7 @@ impl Estimator<'_> {
             self.estimates[(draw, j)] - self.truth[j]
         });
         let [misses, shifts, truth] = [&misses, shifts, &truth].map(|block| prior.times_inner_root(block));
-        let products = dense::product(view(&misses), view(&shifts).transpose());
+        let products = misses.times(shifts.t());
         let [miss, shift] = [misses, shifts].map(|block| block.component_mul(&block).column_sum());
         let size = truth.norm().max(f64::MIN_POSITIVE);
         products
@@ -130,7 +130,7 @@ impl Estimates {
             let wrong_by = unknown
                 .draw(&mut generator, SECONDARY_DRAWS)
                 .map_with_location(|_, j, drawn| truth[k][j] - drawn);
-            misread += dense::product(view(&wrong_by), view(&by_classical.rows.maps[k]).transpose());
+            misread += wrong_by.times(by_classical.rows.maps[k].t());
         }
         let (guessing, none) = (classical.shifts(index, &misread), Dense::zeros(1, truth[index].len()));
         let errors = [allowing.errors(&none), knowing.errors(&none), knowing.errors(&guessing)];

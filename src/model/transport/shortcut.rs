@@ -10,7 +10,7 @@ use crate::backend::{Backend, Stage};
 use crate::base::error::Result;
 use crate::base::random;
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Dense, largest, panel, sparse};
+use crate::linalg::{Algebra, Dense, largest, panel, sparse};
 use crate::model::windows;
 use crate::sweep::{Stepper, Sweep, Swept};
 use nalgebra::DVector;
@@ -66,7 +66,7 @@ impl Transport {
         let (exact, terms) = rayon::join(exact, || self.terms(&steady.forward, trials.clone(), backend));
         let mut responses = exact?.0;
         let of_steps = self.windows().columns(1, lags).transpose();
-        let readings = responses.drain(loads..).map(|series| dense::product(view(&series), view(&of_steps)));
+        let readings = responses.drain(loads..).map(|series| series.times(&of_steps));
         let readings = Vec::from_iter(readings);
         let polynomial = terms.and_then(|(adjoint, terms)| Some((adjoint, fit(&terms, &readings)?)));
         Ok(polynomial.is_some().then_some(Shortcut { responses, polynomial }))
@@ -156,7 +156,7 @@ fn fit(terms: &[Dense], readings: &[Dense]) -> Option<Dense> {
     };
     let passes = |weights: &Dense| {
         terms.iter().zip(readings).all(|(terms, readings)| {
-            let errors = dense::product(view(terms).subcols(0, weights.nrows()), view(weights)) - readings;
+            let errors = view(terms).subcols(0, weights.nrows()).times(weights) - readings;
             (0..windows).all(|window| largest(dense::column(&errors, window)) <= allowed[window])
         })
     };

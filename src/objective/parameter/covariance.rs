@@ -3,8 +3,8 @@
 //! Y has a column for each channel of a design: its row of Z times the root of its weight.
 
 use crate::base::error::Result;
-use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Cholesky, Dense, dot};
+use crate::linalg::dense::{self, view};
+use crate::linalg::{Algebra, Cholesky, Dense, dot, product};
 
 /// Above this tr(Y Yᵀ), forming I + Y Yᵀ would leave fewer than nine digits of the identity.
 const GRAM_TRACE: f64 = 1e7;
@@ -50,8 +50,8 @@ impl Covariance {
         match &self.factor {
             Factor::OfParameters(factor) => factor.solve(x),
             Factor::OfChannels(factor) => {
-                let weights = factor.solve(dense::product(view(&self.seen).transpose(), view(&x)));
-                dense::add_product(view_mut(&mut x), -1.0, view(&self.seen), view(&weights));
+                let weights = factor.solve(self.seen.t().times(&x));
+                x -= product(&self.seen, &weights);
                 x
             }
         }
@@ -74,7 +74,7 @@ impl Covariance {
 
     /// tr(W P Wᵀ) − tr(W Wᵀ), where `target` is Wᵀ.
     pub fn psi(&self, target: &Dense) -> f64 {
-        let signal = || dense::product(view(&self.seen).transpose(), view(target));
+        let signal = || self.seen.t().times(target);
         let factor = match &self.factor {
             Factor::OfChannels(factor) => return 0.0 - factor.forward(signal()).norm_squared(),
             Factor::OfParameters(factor) => factor,
@@ -86,7 +86,7 @@ impl Covariance {
             return left - prior;
         }
         // That difference would cancel, and I − P = P Y Yᵀ does not.
-        let residual = dense::product(view(&self.seen).transpose(), view(&factor.backward(root)));
+        let residual = self.seen.t().times(&factor.backward(root));
         0.0 - dot(residual.as_slice(), signal().as_slice())
     }
 }

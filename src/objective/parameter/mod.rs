@@ -10,8 +10,8 @@ use super::data_space::{self, Columns};
 use super::sensor_blocks::SensorBlocks;
 use super::{Channels, Form, Updates, Weighted, binary};
 use crate::base::error::Result;
-use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Cholesky, Dense, dots};
+use crate::linalg::dense::{self, view};
+use crate::linalg::{Algebra, Cholesky, Dense, dots, product};
 use covariance::{Covariance, has_few_channels};
 use faer::MatRef;
 use rayon::prelude::*;
@@ -93,11 +93,7 @@ impl<'a> ParameterForm<'a> {
     /// Xᵀ Zᵀ for a range of channels.
     fn project(&self, x: &Dense, channels: Range<usize>) -> Dense {
         let map = self.unscaled(channels.clone());
-        let product = if x.ncols() <= FEW_VECTORS {
-            dots::of_few(x, map)
-        } else {
-            dense::product(view(x).transpose(), map)
-        };
+        let product = if x.ncols() <= FEW_VECTORS { dots::of_few(x, map) } else { x.t().times(map) };
         dense::scale_columns(product, &self.inverse_noise[channels])
     }
 
@@ -122,7 +118,7 @@ impl<'a> ParameterForm<'a> {
             let seen = self.whitened(self.channels.span(&sensors));
             let spread = posterior.times(seen.clone());
             let channels = self.channels.restricted_to(&Vec::from_iter(sensors));
-            let signal = dense::product(view(&self.target).transpose(), view(&spread));
+            let signal = self.target.t().times(&spread);
             SensorBlocks::of_product(&channels, view(&seen), view(&spread)).gains(&signal)
         })
     }
@@ -135,13 +131,11 @@ impl Form for ParameterForm<'_> {
 
     fn covariance(&self, rows: &[usize], columns: &[usize]) -> Result<Dense> {
         let rows = self.whitened(rows.iter().copied());
-        Ok(dense::product(view(&rows).transpose(), view(&self.whitened(columns.iter().copied()))))
+        Ok(rows.t().times(&self.whitened(columns.iter().copied())))
     }
 
     fn signal(&self, channels: &[usize]) -> Dense {
-        let of_tile = |tile: &[usize]| {
-            dense::product(view(&self.target).transpose(), view(&self.whitened(tile.iter().copied())))
-        };
+        let of_tile = |tile: &[usize]| self.target.t().times(&self.whitened(tile.iter().copied()));
         let tiles = channels.par_chunks((TILE_ENTRIES / self.parameters().max(1)).max(1));
         dense::join(tiles.map(of_tile).collect(), self.rank())
     }
@@ -174,9 +168,9 @@ impl Form for ParameterForm<'_> {
             let seen = self.whitened(self.channels.of(sensor));
             let spread = posterior.times(seen.clone());
             let mut block = Dense::identity(seen.ncols(), seen.ncols());
-            dense::add_product(view_mut(&mut block), -1.0, view(&seen).transpose(), view(&spread));
+            block -= product(seen.t(), &spread);
             let factor = Cholesky::new(block).ok_or_else(dense::too_little_noise)?;
-            Ok(factor.forward(dense::product(view(&spread).transpose(), view(&self.target))).norm_squared())
+            Ok(factor.forward(spread.t().times(&self.target)).norm_squared())
         };
         sensors.iter().map(loss).collect()
     }
@@ -263,11 +257,11 @@ impl Columns for ParameterForm<'_> {
     }
 
     fn rows_of(&self, short: &Dense, channels: &[usize]) -> Dense {
-        dense::product(view(&self.whitened(channels.iter().copied())).transpose(), view(short))
+        self.whitened(channels.iter().copied()).t().times(short)
     }
 
     fn in_full(&self, short: Dense) -> Dense {
-        let columns = dense::product(self.unscaled(0..self.channels.len()).transpose(), view(&short));
+        let columns = self.unscaled(0..self.channels.len()).t().times(&short);
         dense::scale_rows(columns, &self.inverse_noise)
     }
 

@@ -6,7 +6,7 @@
 use super::ParameterForm;
 use super::covariance::Covariance;
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Dense, dot};
+use crate::linalg::{Algebra, Dense, dot};
 use crate::objective::sensor_blocks::pivot;
 use rayon::prelude::*;
 
@@ -46,8 +46,7 @@ impl Tracker {
         let terms = form.by_tiles(|sensors| {
             let seen = form.whitened(sensors);
             let spread = posterior.times(seen.clone());
-            let signals =
-                dense::column_squares(&dense::product(view(&form.target).transpose(), view(&spread)));
+            let signals = dense::column_squares(&form.target.t().times(&spread));
             let variance = |i: usize| dot(dense::column(&seen, i), dense::column(&spread, i));
             signals.iter().enumerate().map(|(i, &signal)| Terms { variance: variance(i), signal }).collect()
         });

@@ -7,8 +7,8 @@ use super::ParameterForm;
 use super::covariance::Covariance;
 use super::tracker::Tracker;
 use crate::base::error::Result;
-use crate::linalg::dense::{self, view, view_mut};
-use crate::linalg::{Cholesky, Dense};
+use crate::linalg::dense;
+use crate::linalg::{Algebra, Cholesky, Dense, product};
 use crate::objective::data_space::ColumnUpdates;
 use crate::objective::{Updates, binary};
 
@@ -40,13 +40,13 @@ impl<'a> ParameterUpdates<'a> {
         let seen = form.whitened(form.channels.of(sensor));
         let spread = without.times(seen.clone());
         let mut block = Dense::identity(seen.ncols(), seen.ncols());
-        dense::add_product(view_mut(&mut block), 1.0, view(&seen).transpose(), view(&spread));
+        block += product(seen.t(), &spread);
         let a = Cholesky::new(block).ok_or_else(dense::too_little_noise)?.divide_rows(spread);
-        let v = dense::product(view(&form.target).transpose(), view(&a));
+        let v = form.target.t().times(&a);
         let gain = v.norm_squared();
         self.explained -= sign * gain;
         if let Some(tracker) = &mut self.tracker {
-            let b = without.times(dense::product(view(&form.target), view(&v))) - 0.5 * gain * &a;
+            let b = without.times(form.target.times(&v)) - 0.5 * gain * &a;
             tracker.note(sign, &a, &b);
         }
         Ok(())

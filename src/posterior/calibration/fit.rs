@@ -4,7 +4,7 @@ use super::scales::{self, Scales};
 use super::whitened::Whitened;
 use crate::base::error::Result;
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Dense, add_scaled, dot, subspace};
+use crate::linalg::{Algebra, Dense, add_scaled, dot, subspace};
 use crate::model::{ModelError, Role};
 use crate::noise::{Folding, SensorErrors};
 use crate::objective::criterion::Criterion;
@@ -119,8 +119,7 @@ impl<'a> Fit<'a> {
             let map = self.columns.columns_range(span.clone()) * priors[*index].sqrt();
             let mut parts = expected.clone();
             dense::add_applied(&mut parts, &map, &mean.as_slice()[span.clone()]);
-            let variances =
-                dense::product(view(&map), view(&covariances[*index])).component_mul(&map).column_sum();
+            let variances = map.times(&covariances[*index]).component_mul(&map).column_sum();
             let moment = |(part, variance): (&f64, &f64)| part * part + VARIANCES * variance.max(0.0);
             let moments = Vec::from_iter(parts.iter().zip(&variances).map(moment));
             let share = |(part, moment): (&f64, &f64)| part / moment.sqrt().max(f64::MIN_POSITIVE);
@@ -238,5 +237,5 @@ fn seen_directions(map: Dense, inverse_noise: &[f64]) -> Result<Dense> {
     }
     let basis =
         subspace::dominant(dense::scale_rows(map.clone(), inverse_noise).transpose(), FAINT_VARIANCE)?.basis;
-    Ok(dense::product(view(&map), view(&basis)))
+    Ok(map.times(&basis))
 }

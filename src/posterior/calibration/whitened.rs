@@ -2,7 +2,7 @@
 
 use crate::base::error::Result;
 use crate::linalg::dense::{self, view};
-use crate::linalg::{Cholesky, Dense};
+use crate::linalg::{Algebra, Cholesky, Dense};
 use std::ops::Range;
 
 pub(super) struct Whitened {
@@ -20,21 +20,21 @@ impl Whitened {
     pub fn new(map: Dense, readings: Dense) -> Result<Self> {
         let (factor, mean) = if is_tall(&map) {
             let factor = Cholesky::of_readings(dense::identity_plus_gram(view(&map).transpose()))?;
-            let mean = factor.solve(dense::product(view(&map).transpose(), view(&readings)));
+            let mean = factor.solve(map.t().times(&readings));
             (factor, mean)
         } else {
             let factor = Cholesky::of_readings(dense::identity_plus_gram(view(&map)))?;
-            let mean = dense::product(view(&map).transpose(), view(&factor.solve(readings.clone())));
+            let mean = map.t().times(&factor.solve(readings.clone()));
             (factor, mean)
         };
-        let residual = readings - dense::product(view(&map), view(&mean));
+        let residual = readings - map.times(&mean);
         let squares = residual.norm_squared() + mean.norm_squared();
         Ok(Self { map, factor, mean, squares })
     }
 
     /// Of the parameters in a range.
     pub fn covariance(&self, range: &Range<usize>) -> Dense {
-        let gram = |root: Dense| dense::product(view(&root).transpose(), view(&root));
+        let gram = |root: Dense| root.t().times(&root);
         if is_tall(&self.map) {
             let units = Dense::from_fn(self.map.ncols(), range.len(), |i, j| f64::from(i == range.start + j));
             gram(self.factor.forward(units))
