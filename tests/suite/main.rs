@@ -9,6 +9,7 @@ mod examples;
 mod exports;
 mod forms;
 mod goals;
+mod layers;
 mod long_runs;
 mod matrices;
 mod method_cases;
