@@ -108,3 +108,14 @@ fn enters_through_walls(physics: &Physics) -> bool {
     let side = mesh.measure().powf(1.0 - 1.0 / mesh.dimension as f64);
     inflow > TOLERATED_INFLOW * fastest * side
 }
+
+/// Without `unit_mass` a source has the paper's bell, whose integral is its width in 2D.
+pub(super) fn unscaled_rates(spec: &Spec) -> Option<String> {
+    let mut unscaled =
+        spec.source.iter().filter(|source| source.field.is_none() && source.unit_mass.is_none());
+    let unit = unscaled.find_map(|source| source.unit.as_ref())?;
+    Some(format!(
+        "a source's rate is labelled {unit}, but it releases that times a factor that depends on its width; set \
+         unit_mass = true for the rate to be what it releases, or false to keep that factor"
+    ))
+}

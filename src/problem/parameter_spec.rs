@@ -15,8 +15,7 @@ pub(super) struct SourceSpec {
     pub center: Option<Vec<f64>>,
     pub file: Option<TableSpec>,
     pub width: Option<f64>,
-    #[serde(default)]
-    pub unit_mass: bool,
+    pub unit_mass: Option<bool>,
     pub field: Option<FieldPriorSpec>,
     pub prior: Option<MaternSpec>,
 }

@@ -270,3 +270,15 @@ fn sensor_keys_that_cannot_be_meant_are_refused() {
         assert_refused(with_sensors("small", &format!("anywhere = true\n{keys}")), parts);
     }
 }
+
+#[test]
+fn a_rate_with_a_unit_is_warned_of_unless_its_scaling_is_stated() {
+    let is_warned = |keys: &str| {
+        let problem = edited("small", &[("width", &format!("{keys}\nwidth"))]).unwrap();
+        problem.notes().iter().any(|note| note.contains("unit_mass = true"))
+    };
+    assert!(is_warned("unit = 'g/s'"));
+    assert!(
+        !["", "unit = 'g/s'\nunit_mass = true", "unit = 'g/s'\nunit_mass = false"].into_iter().any(is_warned)
+    );
+}

@@ -86,6 +86,7 @@ fn on_a_mesh(spec: &Spec, section: &TransportSpec, span: Span, times: Vec<[f64; 
     let known_initial = parts.add_all()?;
     let Parts { physics, fingerprint, inputs, terms, unknowns, sources, .. } = parts;
     notes.extend(diagnostics::unresolved_sources(&mesh, &sources));
+    notes.extend(diagnostics::unscaled_rates(spec));
     notes.extend(diagnostics::empty_start(spec));
     notes.extend(diagnostics::partial_sides(spec, &mesh));
     let windows = windows::weights(&times, span.steps, span.final_time);
@@ -160,6 +161,7 @@ impl<'a> Parts<'a> {
     fn add_sources(&mut self, index: usize) -> Result<()> {
         let SourceSpec { name, unit, role, center, file, width, unit_mass, field, prior } =
             &self.spec.source[index];
+        let unit_mass = unit_mass.unwrap_or(false);
         if let Some(field) = field {
             ensure!(
                 center.is_none() && file.is_none() && width.is_none() && prior.is_none() && !unit_mass,
@@ -175,7 +177,6 @@ impl<'a> Parts<'a> {
                 field,
             );
         }
-        let unit_mass = *unit_mass;
         let sources = rates::point_sources(self.spec, self.span, index, self.physics.space.mesh.dimension)?;
         limits::check(self.inputs.len() + sources.len(), limits::SOURCES, "sources")?;
         for (source, rate) in sources {
