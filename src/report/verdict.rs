@@ -83,7 +83,11 @@ pub(crate) fn verdict(outcome: Outcome<'_>) -> Vec<String> {
     sentences.extend(outcome.check.into_iter().flat_map(accuracy));
     sentences.extend(summary.failed_draws.map(|failed| linearised(summary.scenarios.len(), failed)));
     sentences.extend(of_records);
-    sentences.push(assumption(summary.model_error));
+    // A function's problem has no keyword for model error.
+    sentences.push(match summary.failed_draws {
+        Some(_) => "This takes the model as exact.".into(),
+        None => assumption(summary.model_error),
+    });
     sentences.extend(summary.leaks.as_ref().map(|_| leaks::ASSUMPTION.into()));
     sentences
 }
