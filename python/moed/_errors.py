@@ -5,23 +5,36 @@ import warnings
 
 
 class Error(Exception):
-    """Any failure of moed."""
+    """The base class of moed's exceptions. A file that cannot be written raises `OSError` instead."""
 
 
 class InputError(Error, ValueError):
-    """A file, an array or a keyword is wrong."""
+    """A file, an array or the value of a keyword is wrong. It is also a `ValueError`.
+
+    Examples
+    --------
+    >>> import moed
+    >>> try:
+    ...     moed.Problem.from_kernel([[0.0], [1.0]]).design(-1)
+    ... except moed.InputError as error:
+    ...     print(error)
+    sensors is -1; give a whole number, 0 or more
+    """
 
 
 class DeviceError(Error, RuntimeError):
-    """There is no suitable GPU, or it failed, or its precision is not enough."""
+    """No suitable GPU was found, or it failed, or it is not precise enough. It is also a `RuntimeError`.
+
+    Pass `backend="cpu"` to do without the GPU.
+    """
 
 
 class NumericalError(Error, ArithmeticError):
-    """A solver broke down or did not converge."""
+    """A solver broke down or did not converge. It is also an `ArithmeticError`."""
 
 
 class MoedWarning(UserWarning):
-    """Something that was done to the input, or that may make a result misleading."""
+    """A warning that moed changed or left out some input, or that a result may mislead."""
 
 
 def warn(message: str) -> None:

@@ -27,12 +27,24 @@ class Estimation(HasSites):
 
     @property
     def parameters(self) -> dict[str, str]:
-        """Each parameter's role, "primary" or "secondary"."""
+        """The unknowns of the model.
+
+        Returns
+        -------
+        parameters : dict of str to str
+            Each parameter's name and role: "primary" if you want to know it, and otherwise "secondary".
+        """
         return dict(self._native.parameters())
 
     @property
     def readings_per_sensor(self) -> int:
-        """One for each window."""
+        """How many readings each sensor takes.
+
+        Returns
+        -------
+        readings_per_sensor : int
+            The number of time windows, or in a matrix problem the number of rows of each candidate.
+        """
         return self._native.readings_per_sensor()
 
     def simulate(
@@ -45,10 +57,45 @@ class Estimation(HasSites):
         seed: int = 0,
         **hardware: Unpack[Hardware],
     ) -> Simulation:
-        """Noisy readings of a `Design`, of a list of sensors, or of all candidates.
+        """Make up readings, to try a design before you build it.
 
-        Parameters that `truth` leaves out are drawn from their priors. `snapshots` asks for the concentration
-        at so many times.
+        The readings have the problem's noise and any model error.
+
+        Parameters
+        ----------
+        design : Design, or list of int or str, default=None
+            A design, or the sensors' indices or names. By default all candidates are read.
+        truth : dict of str to float or array-like of shape (n_coefficients,), default=None
+            The true values of some parameters, by name and in their own units. One number stands for all
+            coefficients. Parameters that are left out are drawn from their priors.
+        scenario : str or int, default=None
+            The name or the index of the scenario that occurs. It is needed if the problem has several.
+        snapshots : int, default=0
+            On a mesh, also return the concentration at up to this many times, evenly spaced and ending at
+            the final time. The most is 1,000.
+        seed : int, default=0
+            The seed of the drawn parameters and errors.
+        **hardware : dict
+            The hardware keywords of `Problem`.
+
+        Returns
+        -------
+        simulation : Simulation
+            The true parameters, the readings, and any snapshots.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, a scenario is needed, or the problem comes from a function or from impacts.
+
+        Examples
+        --------
+        >>> import moed
+        >>> leak = moed.Parameter("leak", [[0.5], [2.0], [1.0]], covariance=1.0)
+        >>> problem = moed.Problem.from_matrices(leak, noise=0.001)
+        >>> simulation = problem.simulate([1], truth={"leak": 3.0})
+        >>> simulation.readings[1].round(1)
+        array([6.])
         """
         native = self._under(scenario)
         sensors = range(len(self.sites)) if design is None else sensors_of(design, self.sites, "design")
@@ -98,15 +145,59 @@ class Estimation(HasSites):
         known: Mapping[str, Any] | None = None,
         **hardware: Unpack[Hardware],
     ) -> Posterior | Periods:
-        """Conditions the priors on some readings.
+        """Estimate the parameters and the goals from readings.
 
-        `readings` maps each sensor to its reading, or to one for each window, with NaN where one is missing.
-        A frame with a column for each sensor does too. Or it is a frame or a file that the command would
-        take: a logger's table, or the columns sensor, window and value. Under the classical criterion,
-        `known` gives the values of secondary parameters.
+        The priors are Gaussian, so an estimated rate can be negative. For measured readings, give the problem
+        a model error, or the intervals will be too narrow.
 
-        With `periods=True`, a logger's table is cut into stretches of `final_time`, and each is estimated
-        with the wind of its own dates.
+        Parameters
+        ----------
+        readings : dict or Series or DataFrame or str or Path
+            The readings of any of the candidates, in the unit of the noise. NaN is a missing reading. Give
+            one of these:
+
+            - a dict or a series from each sensor's name or index to its `readings_per_sensor` values;
+            - a frame with a column for each sensor, and a row for each window, numbered from 0;
+            - a log, as a frame or a file: times or dates, and a column for each sensor;
+            - a frame or a file with the columns `sensor`, `window` and `value`.
+        periods : bool, default=False
+            Whether to cut a long log into periods of the problem's `final_time`. Each is estimated on its
+            own, from the priors and with the wind of its own dates. `readings` must then be a log.
+        scenario : str or int, default=None
+            The name or the index of the scenario that occurred. It is needed if the problem has several,
+            and is refused with `periods=True`.
+        criterion : one of "marginal", "classical", default="marginal"
+            "marginal" estimates the secondary parameters too. "classical" takes them as known.
+        known : dict of str to float or array-like of shape (n_coefficients,), default=None
+            With `criterion="classical"`, the values of secondary parameters, by name. Those that are left
+            out are at their prior means.
+        **hardware : dict
+            The hardware keywords of `Problem`.
+
+        Returns
+        -------
+        estimate : Posterior or Periods
+            A `Posterior`, or `Periods` if `periods` is true.
+
+        Raises
+        ------
+        InputError
+            If a sensor is unknown or has the wrong number of values, a scenario is needed, or the problem
+            comes from a function or from impacts.
+
+        Warns
+        -----
+        MoedWarning
+            If readings are missing, or the model cannot explain them.
+
+        Examples
+        --------
+        >>> import moed
+        >>> leak = moed.Parameter("leak", [[0.5], [2.0], [1.0]], covariance=25.0)
+        >>> problem = moed.Problem.from_matrices(leak, noise=0.1)
+        >>> posterior = problem.infer({1: 6.1, 2: 2.9})
+        >>> posterior.mean("leak").round(2), posterior.std("leak").round(2)
+        (array([3.02]), array([0.04]))
         """
         native = self._under(scenario)
         given = self._values(known, "known")

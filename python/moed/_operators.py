@@ -21,7 +21,27 @@ SAME_PLACE = 1e-4
 
 
 class Operators(HasSites):
-    """What `Problem.operators` computes once, so that any number of designs follow quickly."""
+    """The result of running a problem's model for all candidates, from which designs follow quickly.
+
+    Get it from `Problem.operators`, `Operators.load` or `Operators.merge`; do not call the class itself. The
+    number of sensors, the objective, the noise and all constraints can change from one design to the next.
+    To simulate, infer or check, use the problem.
+
+    Notes
+    -----
+    Operators can be pickled. The copy is like one from `save` and `load`. Those that cannot be saved are
+    computed again from their problem.
+
+    Examples
+    --------
+    >>> import moed
+    >>> leak = moed.Parameter("leak", [[0.5], [2.0], [1.0]], covariance=1.0)
+    >>> operators = moed.Problem.from_matrices(leak, noise=1.0).operators()
+    >>> operators.save("run.npz")
+    >>> operators = moed.Operators.load("run.npz")
+    >>> [operators.design(count).sensors for count in (1, 2)]
+    [[1], [1, 2]]
+    """
 
     def __init__(self, native: _native.Operators, problem: Any = None) -> None:
         self._native: _native.Operators = native
@@ -30,18 +50,55 @@ class Operators(HasSites):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Operators":
-        """Opens an `.npz` from `save` or from `moed precompute`."""
+        """Read operators from a file.
+
+        Parameters
+        ----------
+        path : str or Path
+            An `.npz` file from `save`, `Problem.precompute`, `moed precompute` or `moed merge`. Files from
+            earlier releases open too.
+
+        Returns
+        -------
+        operators : Operators
+            The operators. If a GPU computed them in f32, designs from them are not confirmed in f64.
+
+        Raises
+        ------
+        InputError
+            If the file is missing or damaged, or holds only one share of a run.
+        """
         with runner(ON_THE_HOST) as run:
             return cls(_native.Operators.load(run, Path(path)))
 
     @classmethod
     def merge(cls, parts: Iterable[str | os.PathLike[str]]) -> "Operators":
-        """Joins the shards of one run.
+        """Join the shares of a run that was split among processes or machines.
 
         Parameters
         ----------
-        parts : paths
-            Every part that `Problem.precompute` or `moed precompute --shard` wrote, in any order.
+        parts : list of str or Path
+            All files that `Problem.precompute` wrote with `shard`, or `moed precompute` with `--shard`, in
+            any order.
+
+        Returns
+        -------
+        operators : Operators
+            The operators of the whole run.
+
+        Raises
+        ------
+        InputError
+            If a part is missing, repeated, damaged or from another problem.
+
+        Examples
+        --------
+        >>> import moed
+        >>> leak = moed.Parameter("leak", [[0.5], [2.0], [1.0]], covariance=1.0)
+        >>> problem = moed.Problem.from_matrices(leak, noise=1.0)
+        >>> parts = [problem.precompute(f"part-{index}.npz", shard=(index, 2)) for index in range(2)]
+        >>> moed.Operators.merge(parts).design(1).sensors
+        [1]
         """
         if isinstance(parts, str | os.PathLike):
             raise InputError("parts is one path; give a list of all parts")
@@ -49,17 +106,70 @@ class Operators(HasSites):
             return cls(_native.Operators.merge(run, [Path(part) for part in parts]))
 
     def save(self, path: str | os.PathLike[str], *, compact: bool = False) -> None:
-        """Writes an `.npz`. `compact` picks the cheapest form, even where all of C would fit."""
+        """Write the operators to a file that `load`, the command and NumPy can open.
+
+        Operators from `Problem.operators` lose a wind record's held-out episodes here, so designs from the
+        file have no `phi_held_out`. `Problem.precompute` writes a file that has them.
+
+        Parameters
+        ----------
+        path : str or Path
+            The `.npz` file to write.
+        compact : bool, default=False
+            Whether to write the cheapest form. By default, a simple problem with one scenario and up to
+            40,000 readings gets format 1, which holds the covariance of all readings. That is easy to use
+            from NumPy, but can be much larger and slower. All other problems get the cheapest form anyway.
+
+        Raises
+        ------
+        InputError
+            If the problem comes from samples, a kernel or a table of impacts.
+        OSError
+            If the file cannot be written.
+        """
         with runner(ON_THE_HOST) as run:
             self._native.save(run, Path(path), compact)
 
     @property
     def prior_trace(self) -> float:
-        """Φ with no sensors."""
+        """The variance before measuring.
+
+        Returns
+        -------
+        prior_trace : float
+            `phi` without sensors, in the unit of `Design.phi`. It is 0 for a table of impacts.
+        """
         return self._native.prior_trace()
 
     def design(self, sensors: int | None = None, **options: Unpack[Options]) -> Design:
-        """Chooses sensors, with the keywords of `Problem.design`."""
+        """Choose the best sensors among the candidates, as `Problem.design` does.
+
+        Parameters
+        ----------
+        sensors : int, default=None
+            The exact number of sensors, including fixed ones. The default is that of `Problem.design`.
+        **options : dict
+            The keywords of `Problem.design` except `check`, and the hardware keywords of `Problem`.
+
+        Returns
+        -------
+        design : Design
+            The sensors, and what they achieve.
+
+        Raises
+        ------
+        InputError
+            If no design meets the constraints, or the keywords do not suit the problem or each other. Also
+            if a file holds compressed readings, and `noise` is too far from the noise that it was made with.
+
+        Examples
+        --------
+        >>> import moed
+        >>> leak = moed.Parameter("leak", [[0.5], [2.0], [1.0]], covariance=1.0)
+        >>> operators = moed.Problem.from_matrices(leak, noise=1.0).operators()
+        >>> operators.design(1, forbidden=[1]).sensors
+        [2]
+        """
         native_options, noise, hardware = split(sensors, options, self)
         own = self._with_noise(noise)
         with runner(hardware) as run:
@@ -74,10 +184,43 @@ class Operators(HasSites):
         noise: Any = None,
         **hardware: Unpack[Hardware],
     ) -> Evaluation:
-        """Ψ, Φ, the gradient and any alarms of a `Design`, of each candidate's weight, or of rows of those.
+        """Find what given sensors would achieve, such as those that you already have.
 
-        A weight divides the variance of the candidate's noise. A series or a frame is matched to the
-        candidates by its labels, and those that it leaves out have no weight.
+        Parameters
+        ----------
+        weights : Design, or array-like of shape (n_candidates,) or (n_designs, n_candidates)
+            A design, or a weight for each candidate: 1 for a sensor and 0 for none. This is not a list of
+            indices. Other positive weights divide the variance of that candidate's noise; for alarms they
+            count as one sensor. The labels of a series, or of a frame's columns, are matched to the
+            candidates, and candidates that are left out get 0.
+        criterion : one of "marginal", "classical", default="marginal"
+            As in `Problem.design`. A design's own criterion is not taken over.
+        objective : one of "variance", "information", default="variance"
+            With "information", the result also has the information, and the gradient is that of minus it.
+        noise : float or array-like of shape (n_candidates,), default=None
+            The standard deviation of a reading, in place of the problem's. A design's own is not taken over.
+        **hardware : dict
+            The hardware keywords of `Problem`.
+
+        Returns
+        -------
+        evaluation : Evaluation
+            The variance that remains, its gradient, and any alarms.
+
+        Raises
+        ------
+        InputError
+            If a weight is negative, their number is wrong, or the design is for other candidates.
+
+        Examples
+        --------
+        >>> import moed
+        >>> leak = moed.Parameter("leak", [[0.5], [2.0], [1.0]], covariance=1.0)
+        >>> operators = moed.Problem.from_matrices(leak, noise=1.0).operators()
+        >>> round(operators.evaluate([0, 0, 1]).phi, 2)
+        0.5
+        >>> operators.evaluate([[1, 0, 0], [0, 1, 0]]).phi.round(2)
+        array([0.8, 0.2])
         """
         table = weight_table(weights, self.sites)
         rows = np.atleast_2d(table)

@@ -29,6 +29,24 @@ class Hardware(TypedDict, total=False):
 ON_THE_HOST: Hardware = {"backend": "cpu"}
 
 
+def devices() -> list[dict[str, Any]]:
+    """List the GPU adapters of this machine, best first.
+
+    Returns
+    -------
+    devices : list of dict
+        One for each adapter, or none. Each has the keys `name`, `api`, `kind` and `f64`. The kind is
+        "discrete", "integrated", "virtual", "other" or "software", and `f64` says whether the adapter can
+        use `precision="f64"`. The keyword `device` takes an index into this list, or part of a name.
+
+    Examples
+    --------
+    >>> import moed
+    >>> names = [device["name"] for device in moed.devices()]
+    """
+    return _native.devices()
+
+
 class Meter:
     """Progress as one line: on standard error, or in a notebook as an output that is updated."""
 

@@ -27,35 +27,89 @@ DECISIVE = 10.0
 
 
 class SensorSelector(SelectorMixin, BaseEstimator):
-    """Picks the places from whose readings snapshots like the given ones are best reconstructed.
+    """Choose the places from which a field is best reconstructed, given snapshots of it.
 
-    Cross-validation finds how far the snapshots can be trusted, and what the error will be on new ones.
+    This is a scikit-learn feature selector, and needs scikit-learn. Each snapshot is a sample, and each place
+    a feature. Cross-validation decides how far to trust the snapshots, and estimates the error on new ones.
 
     Parameters
     ----------
-    n_sensors : By default 10, or all places if there are fewer, or as many as a budget buys.
-    noise : The standard deviation that real readings add to such values, or one for each place. By default
-        readings are taken to be like the snapshots.
-    n_modes : Keeps only so many leading modes of the snapshots.
-    method : "exchange", or "greedy" for an order in which to add sensors.
-    fixed, forbidden : Places that must be, or must not be, chosen: labels of columns, indices, or a mask.
-    random_state : The seed of exchange's restarts.
-    positions : One to three coordinates for each place. With them neighbours inform each other, which helps
-        most when snapshots are few. A grid has its own by default: xarray's coordinates, or else its indices.
-    cost, budget : Of each place, and the most that the sensors may cost together.
-    min_distance : Between any two sensors.
-    cv : The number of folds, which are consecutive blocks of snapshots. With None they are trusted untested.
+    n_sensors : int, default=None
+        The number of places to choose, including fixed ones. By default it is as many as `budget` buys.
+        Without a budget it is 10, or all places that have values if those are fewer.
+    noise : float or array-like of shape (n_places,), default=None
+        The standard deviation of the error that real readings add to such values, in the snapshots' unit.
+        Give it if the snapshots are simulated. By default, readings are taken to be like the snapshots.
+    n_modes : int, default=None
+        Keep only this many leading principal components. By default all are kept.
+    method : str, default="exchange"
+        A method of `Problem.design`. Use "greedy" for an order in which to add sensors.
+    fixed : list of int or str, or mask, default=None
+        Places that must be chosen: labels of a frame's columns, flat indices, or a mask with the shape of
+        one snapshot.
+    forbidden : list of int or str, or mask, default=None
+        Places that must not be chosen, in the same forms.
+    random_state : int or RandomState or Generator, default=0
+        The seed of the random restarts of "exchange". None means 0.
+    positions : array-like of shape (n_places,) or (n_places, n_dimensions), default=None
+        One to three coordinates for each place. With them, neighbours inform each other, which helps most if
+        snapshots are few. By default a grid has xarray's coordinates or else its indices, with the last axis
+        as x, and flat snapshots have none.
+    cost : float or array-like of shape (n_places,), default=None
+        What a sensor costs at each place. By default each costs 1.
+    budget : float, default=None
+        The most that the sensors may cost together.
+    min_distance : float, default=None
+        The least distance between any two sensors, in the positions' unit.
+    cv : int or None, default=5
+        The number of consecutive blocks of snapshots that are held out in turn: 2 or more. With None, the
+        snapshots are trusted without a test.
 
     Attributes
     ----------
-    sensors_ : The chosen places, ascending, or in greedy's order. A grid's are flat indices.
-    phi_held_out_ : The squared error to expect of a new snapshot, summed over the places. None without `cv`.
-    phi_ : The same as fitted to the given snapshots, which flatters it.
-    lower_bound_ : No choice of places has a smaller `phi_`. None for greedy.
-    std_ : The error to expect at each place.
-    verdict_ : All that in plain words.
-    mean_, modes_ : Of the snapshots. Each mode is a row, scaled by its standard deviation.
-    noise_ : Each place's standard deviation, with what the other modes hold.
+    sensors_ : ndarray of shape (n_sensors,)
+        The chosen places' indices, which for a grid are flat indices. They ascend, except that "greedy"
+        lists them in the order chosen.
+    phi_held_out_ : float or None
+        The squared error to expect for a new snapshot, summed over the places. It is the figure to plan
+        with. None without cross-validation.
+    phi_ : float
+        The same error as fitted to the given snapshots. It is too low if they are few.
+    lower_bound_ : float or None
+        No allowed choice of as many places has a smaller `phi_`. None for "greedy".
+    verdict_ : str
+        A summary in words.
+    mean_ : ndarray of shape (n_places,)
+        The snapshots' mean. It is NaN at places without any value.
+    modes_ : ndarray of shape (n_modes, n_places)
+        The snapshots' principal components, each scaled by its standard deviation.
+    noise_ : ndarray of shape (n_places,)
+        The standard deviation of what `modes_` leave unexplained in a reading: its noise, and the rest of
+        the field.
+    n_features_in_ : int
+        The number of places.
+    feature_names_in_ : ndarray of shape (n_places,)
+        The places' names. It is set only if `X` is a frame whose columns all have text as labels.
+
+    See Also
+    --------
+    Problem.from_samples : The same problem, with forecasts as targets and all keywords of a design.
+
+    Examples
+    --------
+    Two waves of random heights make up each snapshot, so a few sensors recover all 50 places.
+
+    >>> import moed
+    >>> import numpy as np
+    >>> x = np.linspace(0, np.pi, 50)
+    >>> snapshots = np.random.default_rng(0).normal(size=(120, 2)) @ [np.sin(x), np.sin(2 * x)]
+    >>> past, new = snapshots[:100], snapshots[100:]
+    >>> selector = moed.SensorSelector(3, noise=0.01).fit(past)
+    >>> readings = selector.transform(new)
+    >>> readings.shape
+    (20, 3)
+    >>> np.allclose(selector.reconstruct(readings), new, atol=0.01)
+    True
     """
 
     def __init__(
@@ -93,7 +147,31 @@ class SensorSelector(SelectorMixin, BaseEstimator):
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """`X` has a row or a grid for each snapshot. NaN or a mask is a gap; empty places are left out."""
+        """Choose the sensors.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_snapshots, n_places) or (n_snapshots, *grid_shape)
+            At least two snapshots, in the order of time: an array, a frame or an xarray `DataArray`. NaN and
+            masked entries are gaps. A place without any value is never chosen.
+        y : None, default=None
+            Ignored. It is there for scikit-learn's pipelines.
+
+        Returns
+        -------
+        self : SensorSelector
+            The fitted selector.
+
+        Raises
+        ------
+        ValueError
+            If `X` or a parameter is wrong, or no choice meets the constraints.
+
+        Warns
+        -----
+        MoedWarning
+            If the snapshots are too few to show any gain, or `phi_held_out_` is over twice `phi_`.
+        """
         snapshots = validate_data(
             self, flat(X), dtype=np.float64, ensure_all_finite="allow-nan", ensure_min_samples=2
         )
@@ -149,6 +227,14 @@ class SensorSelector(SelectorMixin, BaseEstimator):
 
     @property
     def std_(self) -> Floats:
+        """The error to expect at each place, with all sensors working.
+
+        Returns
+        -------
+        std : ndarray of the shape of one snapshot
+            Standard deviations in the snapshots' unit. They are scaled up if cross-validation found a larger
+            error than the fit. Places without any value have NaN.
+        """
         check_is_fitted(self)
         return np.asarray(self._std(np.zeros((1, len(self.sensors_))))[0])
 
@@ -158,14 +244,60 @@ class SensorSelector(SelectorMixin, BaseEstimator):
         return np.asarray(widening * self._kriging.std(readings).reshape(-1, *self._shape))
 
     def transform(self, X: Any) -> Any:
-        """The sensors' readings of each snapshot, in ascending order of the places."""
+        """Take the sensors' readings out of whole snapshots.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_snapshots, n_places) or (n_snapshots, *grid_shape)
+            Snapshots with the places of those given to `fit`.
+
+        Returns
+        -------
+        readings : ndarray of shape (n_snapshots, n_sensors)
+            The values at the chosen places, in ascending order of the places, even for "greedy". It is a
+            frame after `set_output(transform="pandas")`.
+        """
         return super().transform(flat(X))
 
     def reconstruct(self, readings: Any, return_std: bool = False, *, sensors: Any = None) -> Any:
-        """The whole field for each row of readings, and with `return_std` its error. NaN is a dead sensor.
+        """Estimate the whole field from the sensors' readings.
 
-        The columns are in the order of `transform`, or of a frame's labels, or of `sensors` if you give them.
-        Greedy's `sensors_` has another order; readings that are plainly in that one are taken so.
+        Parameters
+        ----------
+        readings : array-like or DataFrame of shape (n_snapshots, n_sensors)
+            The readings, with the columns in the order of `transform`. If the selector was fitted to a
+            labelled frame, a labelled frame may have them in any order. NaN marks a dead sensor, for which
+            the others stand in.
+        return_std : bool, default=False
+            Whether to return the error to expect too.
+        sensors : array-like of shape (n_sensors,), default=None
+            The place of each column, if their order is not that of `transform`. With "greedy", pass
+            `sensors_` here for readings in that order. If you do not, moed takes whichever of the two orders
+            makes the readings far likelier, and warns if it cannot tell.
+
+        Returns
+        -------
+        estimate : ndarray of shape (n_snapshots, n_places) or (n_snapshots, *grid_shape)
+            The field, shaped like the snapshots given to `fit`. Places that had no value there have NaN.
+        std : ndarray of the same shape
+            The standard deviation of each value's error. It is returned only if `return_std` is true.
+
+        Raises
+        ------
+        InputError
+            If the columns are not those of the sensors.
+
+        Examples
+        --------
+        >>> import moed
+        >>> import numpy as np
+        >>> grids = np.random.default_rng(0).normal(size=(60, 4, 5)).cumsum(axis=1).cumsum(axis=2)
+        >>> selector = moed.SensorSelector(3).fit(grids[:50])
+        >>> readings = selector.transform(grids[50:])
+        >>> readings[0, 1] = np.nan
+        >>> estimate, std = selector.reconstruct(readings, return_std=True)
+        >>> estimate.shape, bool(std[0].mean() > std[1].mean())
+        ((10, 4, 5), True)
         """
         check_is_fitted(self)
         ordered = self._in_order(readings, sensors)
@@ -173,14 +305,38 @@ class SensorSelector(SelectorMixin, BaseEstimator):
         return (estimate, self._std(ordered)) if return_std else estimate
 
     def score(self, X: Any, y: Any = None) -> float:
-        """Minus the root mean square error of reconstructing these snapshots from the sensors' places."""
+        """Measure how well snapshots are reconstructed from their values at the sensors.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_snapshots, n_places) or (n_snapshots, *grid_shape)
+            Whole snapshots, best ones that `fit` has not seen. Gaps are left out of the error.
+        y : None, default=None
+            Ignored. It is there for scikit-learn's pipelines.
+
+        Returns
+        -------
+        score : float
+            Minus the root mean square error, in the snapshots' unit, so that higher is better.
+        """
         check_is_fitted(self)
         snapshots = validate_data(self, flat(X), dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
         errors = self._kriging.estimate(snapshots[:, self._kriging.places]) - snapshots
         return -float(np.sqrt(np.nanmean(errors**2)))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draws the error to expect at each place, and the sensors, with matplotlib. Returns the axes."""
+        """Draw the error to expect at each place, and the sensors. It needs matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, default=None
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        ax : matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from ._plot import plot_error
 
         return plot_error(self.std_.ravel(), self._positions, self.sensors_, ax)

@@ -21,7 +21,22 @@ NativeWithSites = _native.Problem | _native.Operators
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Nodes in the order of a field's coefficients, and the nodes of each triangle or tetrahedron."""
+    """The triangles or tetrahedra on which a problem's transport is solved.
+
+    Attributes
+    ----------
+    points : ndarray of shape (n_nodes, 2) or (n_nodes, 3)
+        The nodes' coordinates. A field's coefficients and a snapshot's values are in this order.
+    cells : ndarray of shape (n_cells, 3) or (n_cells, 4)
+        Each cell's corners, as indices into `points`.
+
+    Examples
+    --------
+    >>> import moed
+    >>> mesh = moed.Problem.paper().mesh
+    >>> mesh.points.shape[1], mesh.cells.shape[1]
+    (2, 3)
+    """
 
     points: Floats
     cells: NDArray[np.uint32]
@@ -29,9 +44,28 @@ class Mesh:
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """The candidates. `positions` has no columns if they have none, and `noise` is a standard deviation.
+    """The candidates: all places at which a sensor could stand. `len(sites)` is their number.
 
-    A table of impacts has no readings, so its noise is 0.
+    Attributes
+    ----------
+    names : list of str or None
+        Their names, if they have any.
+    positions : ndarray of shape (n_candidates, n_dimensions)
+        Their coordinates. It has no columns if they have none.
+    noise : ndarray of shape (n_candidates,)
+        The standard deviation of each one's readings. It is 0 for a table of impacts, which has no readings.
+    cost : ndarray of shape (n_candidates,) or None
+        What each one costs. With None, each costs 1.
+    ends : ndarray of shape (n_candidates, n_dimensions) or None
+        The far end of each open path, such as a laser beam. A point sensor repeats its position here. None
+        if there are no paths.
+
+    Examples
+    --------
+    >>> import moed
+    >>> sites = moed.Problem.from_kernel([[0, 0], [3, 4]], noise=0.2).sites
+    >>> len(sites), sites.noise.tolist()
+    (2, [0.2, 0.2])
     """
 
     names: list[str] | None
@@ -39,13 +73,19 @@ class Sites:
     noise: Floats
     cost: Floats | None
     ends: Floats | None = None
-    """If there are open paths: the far end of each, and the position again for a point."""
 
     def __len__(self) -> int:
         return len(self.noise)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A pandas frame with a row for each candidate."""
+        """List the candidates in a table. It needs pandas.
+
+        Returns
+        -------
+        sites : DataFrame
+            A row for each candidate, by its index from 0. It has those of the columns `name`, `x`, `y`, `z`,
+            `x2`, `y2`, `z2`, `noise` and `cost` that apply. `x2`, `y2` and `z2` are the `ends`.
+        """
         import pandas as pd
 
         columns: dict[str, Any] = {} if self.names is None else {"name": self.names}
@@ -114,11 +154,23 @@ class HasSites:
 
     @cached_property
     def sites(self) -> Sites:
-        """The candidates."""
+        """The candidates.
+
+        Returns
+        -------
+        sites : Sites
+            Their names, positions, noise and costs.
+        """
         return Sites(*self._native.sites())
 
     @cached_property
     def mesh(self) -> Mesh | None:
-        """Of a transport problem."""
+        """The mesh on which the transport is solved.
+
+        Returns
+        -------
+        mesh : Mesh or None
+            None if the problem has no mesh.
+        """
         arrays = self._native.mesh()
         return None if arrays is None else Mesh(*arrays)
