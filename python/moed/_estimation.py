@@ -1,7 +1,6 @@
 """From parameters to readings, and back."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Literal, Unpack, overload
 
 import numpy as np
@@ -203,9 +202,10 @@ class Estimation(HasSites):
         given = self._values(known, "known")
         found = source_of(readings, self.sites, self.readings_per_sensor)
         file = found.opened() if isinstance(found, Table) else None
-        source: Any = found if file is None else Path(file.path())
+        # A file in memory is known by its exact text, in which a Path on Windows would change the slashes.
+        source: Any = found if file is None else file.path()
         if periods:
-            if scenario is not None or not isinstance(source, Path):
+            if scenario is not None or isinstance(source, list):
                 raise InputError("periods=True takes a logger's table with its times, and no scenario")
             with runner(hardware) as run:
                 return Periods(native.periods(run, source, criterion, given))

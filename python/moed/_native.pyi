@@ -124,9 +124,13 @@ class Problem:
         self, runner: Runner, truth: _Values, snapshots: int, seed: int
     ) -> tuple[list[_Floats], _Floats, _Floats, _Floats]: ...
     def infer(
-        self, runner: Runner, readings: Path | list[tuple[int, int, float]], criterion: str, known: _Values
+        self,
+        runner: Runner,
+        readings: Path | str | list[tuple[int, int, float]],
+        criterion: str,
+        known: _Values,
     ) -> Posterior: ...
-    def periods(self, runner: Runner, log: Path, criterion: str, known: _Values) -> Periods: ...
+    def periods(self, runner: Runner, log: Path | str, criterion: str, known: _Values) -> Periods: ...
 
 @final
 class Operators:

@@ -1,13 +1,18 @@
 import json
 import os
+import shutil
 import subprocess
-import sys
+import sysconfig
 from pathlib import Path
 
+import matplotlib
 import moed
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+
+# Plots open no window, also where there is a desktop.
+matplotlib.use("Agg")
 
 
 @pytest.fixture
@@ -23,9 +28,11 @@ def root():
 @pytest.fixture
 def command():
     """Runs the console script, and returns its JSON."""
+    folders = [sysconfig.get_path("scripts"), os.environ.get("PATH", "")]
+    script = shutil.which("moed", path=os.pathsep.join(folders))
+    assert script, "the moed command is not installed"
 
     def run(*arguments):
-        script = Path(sys.executable).with_name("moed")
         done = subprocess.run([script, *map(str, arguments), "--json"], capture_output=True, check=True)
         return json.loads(done.stdout)
 

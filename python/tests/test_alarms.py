@@ -18,7 +18,7 @@ def test_frames_with_chamas_titles_reach_the_references(data, frames):
         impacts.sample(frac=1, random_state=0).set_axis(["Scenario", "Sensor", "Impact"], axis=1),
         events.set_axis(["Scenario", "Undetected Impact", "Probability"], axis=1).set_index("Scenario"),
     )
-    for name, case in json.loads((data / "network" / "expected.json").read_text()).items():
+    for name, case in json.loads((data / "network" / "expected.json").read_text(encoding="utf-8")).items():
         groups = [{"members": case["members"], "at_least": case["at_least"]}] if "members" in case else None
         count = int(name.split("_")[1])
         design = problem.design(count, tail=case.get("tail"), spare=case.get("spare"), groups=groups)

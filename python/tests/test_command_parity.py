@@ -25,8 +25,8 @@ def test_designs_equal_the_commands(name, backend, data, command):
 
 
 def test_the_papers_problem_has_its_reference_values(data):
-    expected = json.loads((data / "paper" / "expected.json").read_text())["greedy"]
-    design = moed.Problem.load(data / "paper").design(20, method="greedy", threads=1)
+    expected = json.loads((data / "paper" / "expected.json").read_text(encoding="utf-8"))["greedy"]
+    design = moed.Problem.load(data / "paper").design(20, method="greedy", backend="cpu", threads=1)
     assert design.sensors == expected["sensors"]
     assert design.phi == pytest.approx(expected["phi"], rel=1e-10)
 
@@ -85,7 +85,7 @@ def test_simulation_inference_and_check_equal_the_commands(data, command, tmp_pa
 
 
 def test_files_of_the_first_release_open(data):
-    stored = json.loads((data / "format_1" / "design.json").read_text())
+    stored = json.loads((data / "format_1" / "design.json").read_text(encoding="utf-8"))
     operators = moed.Operators.load(data / "format_1" / "operators.npz")
     weights = np.isin(np.arange(stored["n_candidates"]), stored["sensors"])
     assert operators.evaluate(weights).phi == pytest.approx(stored["phi"], rel=1e-10)

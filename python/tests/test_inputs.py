@@ -99,7 +99,7 @@ def test_a_sorted_frame_is_not_taken_in_its_new_order():
 
 def test_frames_and_arrays_stand_for_a_transport_problems_files(data):
     folder = data / "small"
-    sections = tomllib.loads((folder / "problem.toml").read_text())
+    sections = tomllib.loads((folder / "problem.toml").read_text(encoding="utf-8"))
     stored = moed.Problem.load(folder)
     sections["mesh"]["file"] = (stored.mesh.points, stored.mesh.cells)
     sections["velocity"]["file"] = pd.read_csv(folder / "velocity.csv")

@@ -8,11 +8,9 @@ import sys
 import threading
 import time
 
-import matplotlib
 import moed
 import pytest
 
-matplotlib.use("Agg")
 pytestmark = pytest.mark.filterwarnings("ignore::moed.MoedWarning")
 
 
@@ -20,14 +18,14 @@ def test_a_design_is_shown_saved_and_pickled(tmp_path):
     design = moed.Problem.paper().design(4)
     copy = pickle.loads(pickle.dumps(design))
     assert (copy.sensors, copy.phi, repr(copy)) == (design.sensors, design.phi, repr(design))
-    assert "&lt;svg" in copy._repr_html_() and "<svg" in copy.save(tmp_path).read_text()
+    assert "&lt;svg" in copy._repr_html_() and "<svg" in copy.save(tmp_path).read_text(encoding="utf-8")
     assert {"design.json", "sensors.csv", "figures"} < {path.name for path in tmp_path.iterdir()}
     assert copy.to_frame()[["x", "y"]].to_numpy().tolist() == design.positions.tolist()
     assert copy.plot().lines[1].get_xydata().tolist() == design.positions.tolist()
 
 
 def test_long_work_releases_the_gil_shows_progress_and_stops_on_ctrl_c(data, capsys):
-    operators = moed.Problem.load(data / "paper").operators()
+    operators = moed.Problem.load(data / "paper").operators(backend="cpu")
     shown = []
 
     def press_once_it_shows_progress():
@@ -38,7 +36,7 @@ def test_long_work_releases_the_gil_shows_progress_and_stops_on_ctrl_c(data, cap
 
     threading.Thread(target=press_once_it_shows_progress, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
-        operators.design(6, method="exhaustive", forbidden=range(50, 110), threads=1)
+        operators.design(6, method="exhaustive", forbidden=range(50, 110), backend="cpu", threads=1)
     assert "subsets" in shown[0]
     assert operators.design(2).phi < operators.prior_trace
 
@@ -70,7 +68,7 @@ def test_the_documented_examples_run(root, tmp_path, monkeypatch, command):
     for page in ["README.md", "docs/python.md"]:
         blocks = [
             part.removeprefix("python")
-            for part in (root / page).read_text().split("```")
+            for part in (root / page).read_text(encoding="utf-8").split("```")
             if part.startswith("python")
         ]
         names = {}
