@@ -12,8 +12,11 @@ jobs:
   linux:
     runs-on: ubuntu-latest
     steps:
+      # .ci/installed has cargo and pip clone this checkout, so it gets the whole history.
       - uses: actions/checkout@v4
-      - run: rustup update stable
+        with:
+          fetch-depth: 0
+      - run: rustup update stable --no-self-update
       - run: .ci/run
       - run: .ci/installed
 
@@ -26,7 +29,7 @@ jobs:
     runs-on: ${{ matrix.os }}
     steps:
       - uses: actions/checkout@v4
-      - run: rustup update stable
+      - run: rustup update stable --no-self-update
       - run: cargo test --locked
       - run: cargo run --locked -- devices
 
@@ -43,11 +46,15 @@ jobs:
           python-version: "3.11"
       - uses: PyO3/maturin-action@v1
         with:
+          rust-toolchain: stable
           args: --release --out dist
           manylinux: "2_28"
-      - run: pip install pytest numpy scipy pandas matplotlib scikit-learn xarray pyemu nbclient ipykernel
+      # Windows has no time zones of its own for zoneinfo.
+      - run: >-
+          pip install pytest numpy scipy pandas matplotlib scikit-learn xarray pyemu nbclient ipykernel
+          "dask[distributed]" tzdata
       - run: pip install --no-index --find-links dist moed
-      - run: pytest -q
+      - run: pytest -q -rs
       - uses: actions/upload-artifact@v4
         with:
           name: wheel-${{ matrix.os }}
