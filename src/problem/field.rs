@@ -267,7 +267,7 @@ fn missing_note(sites: &Sites) -> Vec<String> {
     let missing = sites.unavailable.len();
     let share = percent(missing as f64 / sites.len() as f64);
     Vec::from_iter((missing > 0).then(|| {
-        format!("{} ({share}) are missing in every sample, and are left out", counted(missing, "place"))
+        format!("every sample lacks {} ({share}), which moed leaves out", counted(missing, "place"))
     }))
 }
 
