@@ -58,7 +58,10 @@ pub enum Functional {
 impl Functional {
     /// Whether it judges alarms, and not estimates.
     pub(crate) fn is_of_events(self) -> bool {
-        !matches!(self, Self::Variance | Self::Information)
+        match self {
+            Self::Variance | Self::Information => false,
+            Self::Detection | Self::Time | Self::Impact => true,
+        }
     }
 
     pub(crate) fn name(self) -> &'static str {
