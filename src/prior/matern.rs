@@ -8,6 +8,7 @@ use super::Prior;
 use crate::base::fingerprint::Fingerprint;
 use crate::base::random::{self, Generator};
 use crate::linalg::{Dense, add_scaled, dense};
+use std::sync::OnceLock;
 
 pub(crate) struct Matern {
     sigma: f64,
@@ -17,8 +18,8 @@ pub(crate) struct Matern {
     /// Roots of the covariance of the first state, and of what each step adds.
     first: Dense,
     innovation: Dense,
-    /// For each time, a column: how its one random number moves the state.
-    gains: Dense,
+    /// Made on first use, so that checking a problem stays quick.
+    gains: OnceLock<Dense>,
 }
 
 fn trapezoid_weights(steps: usize, time_step: f64) -> Vec<f64> {
@@ -51,7 +52,7 @@ impl Matern {
         Self {
             sigma,
             weights: trapezoid_weights(steps, time_step),
-            gains: sigma * gains(&transition, &first, &innovation, steps + 1),
+            gains: OnceLock::new(),
             first: sigma * first,
             innovation: sigma * innovation,
             transition,
@@ -60,6 +61,21 @@ impl Matern {
 
     fn order(&self) -> usize {
         self.transition.nrows()
+    }
+
+    /// For each time, a column: how its one random number moves the state.
+    fn gains(&self) -> &Dense {
+        // At size 1, so that no square overflows or underflows.
+        let unscaled = |root: &Dense| root / self.sigma;
+        self.gains.get_or_init(|| {
+            self.sigma
+                * filter_gains(
+                    &self.transition,
+                    &unscaled(&self.first),
+                    &unscaled(&self.innovation),
+                    self.weights.len(),
+                )
+        })
     }
 
     /// The values of so many chains. `enter` adds what enters their states at a step.
@@ -78,7 +94,7 @@ impl Matern {
 }
 
 /// By a Kalman filter in square roots that reads each value exactly.
-fn gains(transition: &Dense, first: &Dense, innovation: &Dense, times: usize) -> Dense {
+fn filter_gains(transition: &Dense, first: &Dense, innovation: &Dense, times: usize) -> Dense {
     let order = transition.nrows();
     let mut gains = Dense::zeros(order, times);
     let mut unknown = first.clone();
@@ -105,26 +121,23 @@ impl Prior for Matern {
 
     fn times_root(&self, block: &Dense) -> Dense {
         let rows = block.nrows();
+        let gains = self.gains();
         let mut result = Dense::zeros(rows, self.root_width());
         let mut later = vec![0.0; rows * self.order()];
         for step in (0..self.weights.len()).rev() {
             let mut state = vec![0.0; later.len()];
             state[..rows].copy_from_slice(dense::column(block, step));
             add_small_product(&mut state, &later, |a, b| self.transition[(a, b)], rows);
-            add_small_product(
-                dense::column_mut(&mut result, step),
-                &state,
-                |a, _| self.gains[(a, step)],
-                rows,
-            );
+            add_small_product(dense::column_mut(&mut result, step), &state, |a, _| gains[(a, step)], rows);
             later = state;
         }
         result
     }
 
     fn times_root_transposed(&self, block: &Dense) -> Dense {
+        let gains = self.gains();
         self.run_chains(block.nrows(), |step, state| {
-            add_small_product(state, dense::column(block, step), |_, b| self.gains[(b, step)], block.nrows())
+            add_small_product(state, dense::column(block, step), |_, b| gains[(b, step)], block.nrows())
         })
     }
 
@@ -152,6 +165,6 @@ impl Prior for Matern {
 
     fn fingerprint(&self, hasher: &mut Fingerprint) {
         hasher.add(&self.weights).add(self.transition.as_slice());
-        hasher.add(self.gains.as_slice());
+        hasher.add(self.first.as_slice()).add(self.innovation.as_slice()).add(&[self.root_width()]);
     }
 }
