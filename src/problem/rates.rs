@@ -77,7 +77,23 @@ pub(super) fn point_sources(
     rows.iter_mut().zip(centers).for_each(|(row, center)| row.center = center[..dimension].to_vec());
     crate::base::limits::check(rows.len(), crate::base::limits::PLUME_SOURCES, "sources")
         .map_err(|error| error.in_file(path))?;
+    check_room_for_rates(section, &rows, span).map_err(|error| error.in_file(path))?;
     (1..).zip(&rows).map(of_row).collect()
+}
+
+/// Many rates that vary can outgrow the memory before there is a problem whose size could be predicted.
+fn check_room_for_rates(section: &SourceSpec, rows: &[SourceRow], span: Span) -> Result<()> {
+    /// A mean and a quadrature weight.
+    const BYTES_A_TIME: f64 = 16.0;
+    let general = section.prior.as_ref().and_then(|prior| prior.length);
+    let varying = rows.iter().filter(|row| row.length.or(general).is_some_and(f64::is_finite)).count();
+    let bytes = BYTES_A_TIME * varying as f64 * (span.steps + 1) as f64;
+    crate::base::limits::check_room(bytes, "these rates take", |share| {
+        format!(
+            "use at most steps = {}, or give length = inf for constant rates",
+            (share * span.steps as f64).floor().max(1.0)
+        )
+    })
 }
 
 pub(super) fn default_name(spec: &Spec, index: usize) -> String {

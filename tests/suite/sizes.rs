@@ -61,6 +61,18 @@ fn episodes_that_outgrow_the_memory_name_a_count_that_fits() {
 }
 
 #[test]
+fn rates_that_outgrow_the_memory_are_refused_while_loading() {
+    let workspace = case("month-varying-abort");
+    let rows: String = (0..2500).map(|k| format!("s{k},{},{},1\n", k % 50, k / 50)).collect();
+    std::fs::write(workspace.path("leaks.csv"), format!("name,x,y,z\n{rows}")).unwrap();
+    assert_failed(
+        &run_under(SMALL_MEMORY, &workspace, "inspect ."),
+        2,
+        &["leaks.csv", "steps = ", "length = inf"],
+    );
+}
+
+#[test]
 fn too_many_windows_name_an_interval_that_fits() {
     let workspace = case("month-by-minute");
     let refusal = workspace.run("infer . --data log.csv");
