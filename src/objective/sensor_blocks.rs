@@ -11,12 +11,8 @@ use std::ops::Range;
 /// A sensor's channels, and its entries.
 type Block<'a> = (Range<usize>, &'a mut [f64]);
 
-/// With more channels than this in a block, a matrix product beats plain loops.
-const LOOP_CHANNELS: usize = 4;
-/// With more than this, sensors are worth sharing among threads, and factoring by blocks.
+/// With more channels than this, sensors are worth sharing among threads, and factoring by blocks.
 const WIDE: usize = 32;
-/// A signal of so many entries is worth reading on all threads.
-const SHARED_ENTRIES: usize = 1 << 20;
 
 /// A true pivot is at least the noise variance, 1.
 const LEAST_PIVOT: f64 = 0.5;
@@ -84,25 +80,10 @@ impl SensorBlocks {
             }
             return;
         }
-        if self.channels.widest() > LOOP_CHANNELS {
-            let add = |(channels, block): (Range<usize>, &mut [f64])| {
-                let rows = view(u).subrows(channels.start, channels.len());
-                let block = MatMut::from_column_major_slice_mut(block, channels.len(), channels.len());
-                dense::add_product(block, factor, rows, rows.transpose());
-            };
-            return match self.channels.widest() > WIDE {
-                true => Vec::from_iter(self.each_mut()).into_par_iter().for_each(add),
-                false => self.each_mut().for_each(add),
-            };
-        }
         for (channels, block) in self.each_mut() {
-            let size = channels.len();
-            for column in u.as_slice().chunks_exact(u.nrows()) {
-                let rows = &column[channels.clone()];
-                for (out, value) in block.chunks_exact_mut(size).zip(rows) {
-                    add_scaled(out, factor * value, rows);
-                }
-            }
+            let rows = view(u).subrows(channels.start, channels.len());
+            let block = MatMut::from_column_major_slice_mut(block, channels.len(), channels.len());
+            dense::add_product(block, factor, rows, rows.transpose());
         }
     }
 
@@ -163,13 +144,6 @@ impl SensorBlocks {
             return Vec::from_iter(self.each_mut()).into_par_iter().map(gain).collect();
         }
         let rank = signal.nrows();
-        if self.channels.widest() == 1 && signal.len() >= SHARED_ENTRIES {
-            let gain = |(channels, block): (Range<usize>, &mut [f64])| {
-                let row = &signal.as_slice()[channels.start * rank..channels.end * rank];
-                block.first().map_or(0.0, |&variance| dot(row, row) / pivot(variance))
-            };
-            return Vec::from_iter(self.each_mut()).into_par_iter().map(gain).collect();
-        }
         let mut gains = Vec::with_capacity(self.channels.sensors());
         let mut rows = Vec::new();
         Arch::new().dispatch(
