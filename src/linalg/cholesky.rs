@@ -111,10 +111,6 @@ impl Cholesky {
 
     /// B L⁻ᵀ
     pub fn divide_rows(&self, mut b: Dense) -> Dense {
-        if self.0.nrows() == 1 {
-            // The general solver would take the rows one at a time.
-            return b * self.0[0].recip();
-        }
         solve_lower(view(&self.0), view_mut(&mut b).transpose_mut());
         b
     }

@@ -301,11 +301,6 @@ impl<T: Scalar> WithSimd for Eliminating<'_, T> {
 #[inline(always)]
 fn eliminate_front<T: Scalar>(front: &mut [T], size: usize, width: usize) {
     const BLOCK_COLUMNS: usize = 16;
-    /// Fewer multiply-adds take less time than setting up a matrix product.
-    const BLOCKED_WORK: usize = 2000;
-    if width * size * size < BLOCKED_WORK {
-        return eliminate_columns(front, size, 0..width);
-    }
     for start in (0..width).step_by(BLOCK_COLUMNS) {
         let end = (start + BLOCK_COLUMNS).min(width);
         eliminate_columns(&mut front[..size * end], size, start..end);
