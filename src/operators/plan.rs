@@ -16,11 +16,12 @@ const ROOT_ENTRIES: usize = 25_000_000;
 const MANY_CANDIDATES: usize = 512;
 /// About how many candidates' columns a design on demand asks for.
 pub(super) const USUAL_COLUMNS: usize = 1000;
-/// Parameter space pays once there are this many channels for each parameter, …
+/// Parameter space pays once there are this many channels for each parameter.
 const CHANNELS_A_PARAMETER: usize = 4;
-/// … if its matrices are this small, or else C would have more than this many entries.
-const FEW_PARAMETERS: usize = 128;
+/// Narrowing takes longer than forming C unless that has more entries than this, and gains nothing on so few
+/// parameters.
 const LARGE_ENTRIES: usize = 4000 * 4000;
+const FEW_PARAMETERS: usize = 128;
 /// Beyond this many entries of C, 4 GB, whichever form is smaller wins.
 const HUGE_ENTRIES: usize = 250_000_000;
 /// The most entries of one scenario's maps that are worked on together: 1 GiB, if the wind never flushes.
@@ -68,11 +69,9 @@ impl Sizes {
     }
 
     pub fn favour_parameter_space(self) -> bool {
-        let has_few = CHANNELS_A_PARAMETER * self.parameters <= self.channels;
+        let is_faster = CHANNELS_A_PARAMETER * self.parameters <= self.channels;
         // Data space holds two matrices.
         let is_smaller = self.parameters < 2 * self.channels;
-        let is_faster =
-            has_few && (self.parameters <= FEW_PARAMETERS || self.dense_entries() > LARGE_ENTRIES);
         let saves_memory = is_smaller && self.dense_entries() > HUGE_ENTRIES;
         is_faster || saves_memory || self.channels > limits::DENSE_CHANNELS
     }
