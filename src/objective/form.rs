@@ -4,7 +4,7 @@
 //! parameters, and W the map from those to what the user wants to know, C = Z Zᵀ is the channels'
 //! *covariance* and H = Z Wᵀ their *signal*.
 
-use super::{Channels, DenseForm, InformationForm, OnDemandForm, Weighted};
+use super::{Channels, DenseForm, InformationForm, Weighted};
 use crate::base::error::Result;
 use crate::linalg::Dense;
 
@@ -39,17 +39,27 @@ pub(crate) trait Form: Send + Sync {
     /// Multiply-adds for replacing one sensor of a design with so many channels.
     fn swap_work(&self, chosen: f64) -> f64;
 
-    /// Itself, if it holds all of C.
+    /// For each candidate, whether its gain is exact. `None` unless looking closely at one takes sweeps.
+    fn known(&self) -> Option<Vec<bool>> {
+        None
+    }
+
+    /// Makes these sensors' gains exact, and those of their neighbours closer.
+    fn learn(&self, _sensors: &[usize]) -> Result<()> {
+        Ok(())
+    }
+
+    /// Runs the sweeps for these sensors together, which is much faster than one at a time.
+    fn prefetch(&self, _sensors: &[usize]) -> Result<()> {
+        Ok(())
+    }
+
+    /// Itself, if it holds all of C, which the batched evaluators then read in place.
     fn as_dense(&self) -> Option<&DenseForm<'_>> {
         None
     }
 
-    /// Those of its parts whose columns of C take sweeps.
-    fn on_demand(&self) -> Vec<&OnDemandForm<'_>> {
-        Vec::new()
-    }
-
-    /// Itself, if its Ψ is minus the information.
+    /// Itself, if its Ψ is minus the information, which has its own shaders and bounds.
     fn as_information(&self) -> Option<&InformationForm<'_>> {
         None
     }
@@ -66,7 +76,7 @@ pub(crate) trait Updates: Send {
     /// −Ψ
     fn explained(&self) -> f64;
 
-    /// By how much Φ would fall with each candidate added. See [`OnDemandForm`] for one that overestimates.
+    /// By how much Φ would fall with each candidate added. It overestimates those not [known](Form::known).
     fn gains(&mut self) -> Result<Vec<f64>>;
 }
 

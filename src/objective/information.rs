@@ -5,7 +5,7 @@
 
 use super::data_space::{ColumnUpdates, Columns};
 use super::sensor_blocks::SensorBlocks;
-use super::{Channels, Form, OnDemandForm, Updates, Weighted};
+use super::{Channels, Form, Updates, Weighted};
 use crate::base::error::Result;
 use crate::linalg::{Cholesky, Dense, add_scaled, dense};
 
@@ -137,8 +137,16 @@ impl Form for InformationForm<'_> {
         self.terms().map(|(_, form)| super::data_space::swap_work(form, chosen)).sum()
     }
 
-    fn on_demand(&self) -> Vec<&OnDemandForm<'_>> {
-        self.terms().flat_map(|(_, form)| form.on_demand()).collect()
+    fn known(&self) -> Option<Vec<bool>> {
+        self.all.known()
+    }
+
+    fn learn(&self, sensors: &[usize]) -> Result<()> {
+        self.terms().try_for_each(|(_, form)| form.learn(sensors))
+    }
+
+    fn prefetch(&self, sensors: &[usize]) -> Result<()> {
+        self.terms().try_for_each(|(_, form)| form.prefetch(sensors))
     }
 
     fn as_information(&self) -> Option<&InformationForm<'_>> {

@@ -184,28 +184,28 @@ impl Objective<'_> {
 
     /// Whether looking closely at a candidate takes sweeps.
     pub fn is_on_demand(&self) -> bool {
-        self.on_demand().next().is_some()
+        self.known().is_some()
     }
 
     /// For each candidate, whether its gain is exact. `None` if all are.
     pub fn known(&self) -> Option<Vec<bool>> {
         // All scenarios learn together.
-        self.on_demand().next().map(OnDemandForm::known)
+        self.terms[0].form.known()
     }
 
     /// Makes these candidates' gains exact. Results depend on the order of the calls, so only one thread
     /// may make them.
     pub fn learn(&self, sensors: &[usize]) -> Result<()> {
-        self.on_demand().try_for_each(|form| form.learn(sensors))
+        self.forms().try_for_each(|form| form.learn(sensors))
     }
 
     /// Runs all sweeps that a batch needs at once.
     pub fn prefetch(&self, designs: &Batch) -> Result<()> {
-        self.on_demand().try_for_each(|form| form.prefetch(&designs.sensors()))
-    }
-
-    fn on_demand(&self) -> impl Iterator<Item = &OnDemandForm<'_>> {
-        self.forms().flat_map(Form::on_demand)
+        if !self.is_on_demand() {
+            return Ok(());
+        }
+        let sensors = designs.sensors();
+        self.forms().try_for_each(|form| form.prefetch(&sensors))
     }
 
     fn forms(&self) -> impl Iterator<Item = &dyn Form> {

@@ -56,43 +56,6 @@ impl<'a> OnDemandForm<'a> {
         locked(&self.estimate).clone()
     }
 
-    pub(super) fn known(&self) -> Vec<bool> {
-        self.estimate().is_known.clone()
-    }
-
-    /// Sweeps for these sensors together, which is much faster than one at a time.
-    pub(super) fn prefetch(&self, sensors: &[usize]) -> Result<()> {
-        self.field.columns(sensors).map(drop)
-    }
-
-    /// Makes these sensors' gains exact, and those of their neighbours closer.
-    pub(super) fn learn(&self, sensors: &[usize]) -> Result<()> {
-        let before = self.estimate();
-        let new: Vec<usize> = sensors.iter().copied().filter(|&sensor| !before.is_known[sensor]).collect();
-        if new.is_empty() {
-            return Ok(());
-        }
-        let columns = self.field_columns(&new)?;
-        let panel = self.next_panel(&before.panels, &self.channels().of_all(&new), columns.clone())?;
-
-        // Known blocks stay exact, so the panel adds nothing to them.
-        let mut sensor_blocks = SensorBlocks::clone(&before.sensor_blocks);
-        sensor_blocks.add_gram_where(&panel, |sensor| !before.is_known[sensor]);
-        let mut after = Estimate::clone(&before);
-        let width = self.channels().widest();
-        for (slot, &sensor) in new.iter().enumerate() {
-            let channels = self.channels().of_all(&[sensor]);
-            let exact = self.inputs.covariance(&channels, &channels)?
-                + columns.view((channels[0], slot * width), (width, width));
-            sensor_blocks.set(sensor, &exact);
-            after.is_known[sensor] = true;
-        }
-        after.panels.push(Arc::new(panel));
-        after.sensor_blocks = Arc::new(sensor_blocks);
-        *locked(&self.estimate) = Arc::new(after);
-        Ok(())
-    }
-
     /// One step of a blocked Cholesky factorisation of C_f plus jitter, on these channels' columns.
     fn next_panel(&self, earlier: &[Arc<Dense>], pivots: &[usize], mut columns: Dense) -> Result<Dense> {
         let jitter = PIVOT_JITTER.max(JITTER_BY_ERROR * self.field.error() * columns.amax());
@@ -170,8 +133,39 @@ impl Form for OnDemandForm<'_> {
         data_space::swap_work(self, chosen)
     }
 
-    fn on_demand(&self) -> Vec<&OnDemandForm<'_>> {
-        vec![self]
+    fn known(&self) -> Option<Vec<bool>> {
+        Some(self.estimate().is_known.clone())
+    }
+
+    fn prefetch(&self, sensors: &[usize]) -> Result<()> {
+        self.field.columns(sensors).map(drop)
+    }
+
+    fn learn(&self, sensors: &[usize]) -> Result<()> {
+        let before = self.estimate();
+        let new: Vec<usize> = sensors.iter().copied().filter(|&sensor| !before.is_known[sensor]).collect();
+        if new.is_empty() {
+            return Ok(());
+        }
+        let columns = self.field_columns(&new)?;
+        let panel = self.next_panel(&before.panels, &self.channels().of_all(&new), columns.clone())?;
+
+        // Known blocks stay exact, so the panel adds nothing to them.
+        let mut sensor_blocks = SensorBlocks::clone(&before.sensor_blocks);
+        sensor_blocks.add_gram_where(&panel, |sensor| !before.is_known[sensor]);
+        let mut after = Estimate::clone(&before);
+        let width = self.channels().widest();
+        for (slot, &sensor) in new.iter().enumerate() {
+            let channels = self.channels().of_all(&[sensor]);
+            let exact = self.inputs.covariance(&channels, &channels)?
+                + columns.view((channels[0], slot * width), (width, width));
+            sensor_blocks.set(sensor, &exact);
+            after.is_known[sensor] = true;
+        }
+        after.panels.push(Arc::new(panel));
+        after.sensor_blocks = Arc::new(sensor_blocks);
+        *locked(&self.estimate) = Arc::new(after);
+        Ok(())
     }
 }
 
