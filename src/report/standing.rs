@@ -105,6 +105,16 @@ fn rounded_down(bound: f64) -> f64 {
     if bound > 0.0 { (bound / unit).floor() * unit } else { 0.0 }
 }
 
+/// To two digits, and never down, so that a limit still holds.
+fn percent_rounded_up(share: f64) -> f64 {
+    let parts_of_a_percent = match share {
+        0.1.. => 1.0,
+        0.01.. => 10.0,
+        _ => 100.0,
+    };
+    (100.0 * parts_of_a_percent * share).ceil().max(1.0) / parts_of_a_percent
+}
+
 fn optimality(outcome: Outcome<'_>) -> Option<String> {
     let options = &outcome.design.options;
     let rivals = rivals(outcome);
@@ -120,8 +130,7 @@ fn optimality(outcome: Outcome<'_>) -> Option<String> {
         }
         Optimality::Proven => format!("It is proven that no {rivals} {is_better}{case}."),
         Optimality::Within { gap, bound } => {
-            // Rounded up to a hundredth of a percent, so that the sentence stays true.
-            let gap = (1e4 * gap).ceil().max(1.0) / 100.0;
+            let gap = percent_rounded_up(gap);
             let least = match options.functional() {
                 Functional::Detection => format!("share missed ≥ {}", percent(rounded_down(bound))),
                 Functional::Time => {
@@ -141,4 +150,15 @@ fn optimality(outcome: Outcome<'_>) -> Option<String> {
         }
         Optimality::NotAsked => return None,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gap_has_two_digits_and_is_never_understated() {
+        let shares = [0.0, 0.00341, 0.00999, 0.0471, 0.8912];
+        assert_eq!(shares.map(percent_rounded_up), [0.01, 0.35, 1.0, 4.8, 90.0]);
+    }
 }
