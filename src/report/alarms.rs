@@ -45,7 +45,7 @@ pub(super) fn page(outcome: Outcome<'_>, study: &AlarmStudy) -> Result<Page> {
     let sites = &operators.summary.sites;
     let mut page = Page::new("Where to put the sensors", &verdict(outcome));
     if let Some(atlas) = Atlas::new(None, sites, &[]) {
-        let map = atlas.map("Chosen sensors").wide().sensors(design.sensors()).fixed(design.fixed());
+        let map = atlas.map("Chosen sensors").large().sensors(design.sensors()).fixed(design.fixed());
         page.section("The design", "The chosen sensors among all candidates.", map.draw("sensors"));
     }
     let Some(alarms) = design.alarms() else { return Ok(page) };

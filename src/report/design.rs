@@ -83,7 +83,7 @@ fn overview(page: &mut Page, outcome: Outcome<'_>, comparisons: &Comparisons, at
     let map = |atlas: &Atlas<'_>| {
         atlas
             .map("Chosen sensors")
-            .wide()
+            .large()
             .plume(comparisons.mean_plume.as_ref())
             .wind(wind)
             .sensors(design.sensors())

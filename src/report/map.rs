@@ -3,7 +3,7 @@
 use super::marks::{arrow, candidate_mark, dots, fixed_mark, place_labels, sensor_mark, source_mark};
 use super::page::Figure;
 use super::projection::{Palette, Projection, Raster, image, outline};
-use super::svg::{BLUE, Canvas, GREY, INK, Key, PAGE_WIDTH, Scale, TOP, VERMILION, WIDTH, stroke};
+use super::svg::{BLUE, Canvas, GREY, INK, Key, Scale, TOP, VERMILION, WIDTH, stroke};
 use crate::base::words::{escape, rounded};
 use crate::mesh::locate::Locator;
 use crate::mesh::{Point, bounds};
@@ -12,9 +12,10 @@ use crate::operators::Scene;
 use crate::outcome::MeanPlume;
 use crate::sites::Sites;
 
-/// The width of a figure and the most that its map may be high: beside another, and alone.
-const HALF_PAGE: [f64; 2] = [WIDTH, 420.0];
-const WHOLE_PAGE: [f64; 2] = [PAGE_WIDTH, 760.0];
+/// The most that a map may be high.
+const TALLEST: f64 = 420.0;
+/// Of a map that stands alone. A wider drawing would leave its text unreadable on a phone.
+const MAGNIFICATION: f64 = 1.5;
 /// The mean plume is shaded from its peak down to this share of it.
 const FAINTEST_PLUME: f64 = 0.01;
 /// Samples of a plume in the open along the map's longer side.
@@ -83,7 +84,7 @@ impl<'a> Atlas<'a> {
             title: title.into(),
             field: None,
             plume: None,
-            room: HALF_PAGE,
+            magnification: 1.0,
             wind: None,
             sensors: None,
             fixed: &[],
@@ -96,7 +97,7 @@ pub(crate) struct Map<'a> {
     title: String,
     field: Option<(&'a [f64], [f64; 2], &'a str)>,
     plume: Option<&'a MeanPlume>,
-    room: [f64; 2],
+    magnification: f64,
     /// What the legend calls it.
     wind: Option<&'a str>,
     sensors: Option<&'a [usize]>,
@@ -146,8 +147,8 @@ impl<'a> Map<'a> {
         Self { plume, ..self }
     }
 
-    pub fn wide(self) -> Self {
-        Self { room: WHOLE_PAGE, ..self }
+    pub fn large(self) -> Self {
+        Self { magnification: MAGNIFICATION, ..self }
     }
 
     pub fn wind(self, label: &'a str) -> Self {
@@ -178,17 +179,16 @@ impl<'a> Map<'a> {
 
     fn draw_view(&self, view: &View, name: &str, title: &str) -> Figure {
         let (Projection { axes, low, high }, span) = (&view.projection, view.projection.span());
-        let [width, tallest] = self.room;
-        let colours = self.field.map(|field| Scale::new(field.1, [tallest, 0.0], false));
-        let left = 46.0 + Scale::new([low[1], high[1]], [tallest, 0.0], false).label_width();
+        let colours = self.field.map(|field| Scale::new(field.1, [TALLEST, 0.0], false));
+        let left = 46.0 + Scale::new([low[1], high[1]], [TALLEST, 0.0], false).label_width();
         let right = colours.map_or(24.0, |scale| 66.0 + scale.label_width());
-        let zoom = ((width - left - right) / span[0]).min(tallest / span[1]);
+        let zoom = ((WIDTH - left - right) / span[0]).min(TALLEST / span[1]);
         // A map that its height limits stands in the middle.
-        let left = left + (width - left - right - zoom * span[0]) / 2.0;
+        let left = left + (WIDTH - left - right - zoom * span[0]) / 2.0;
         let x = Scale::new([low[0], high[0]], [left, left + zoom * span[0]], false);
         let frame = Frame { view, x, y: Scale::new([low[1], high[1]], [TOP + zoom * span[1], TOP], false) };
 
-        let mut canvas = Canvas::with_width(title, width);
+        let mut canvas = Canvas::new(title).magnified(self.magnification);
         canvas.y_axis(&frame.y, [left - 6.0; 2], AXES[axes[1]]);
         let mut bottom = canvas.x_axis(&frame.x, frame.y.pixels[0] + 6.0, AXES[axes[0]]);
         if let Some(address) = self.ground(view, colours) {

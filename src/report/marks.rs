@@ -1,6 +1,6 @@
 //! The symbols on a map, and their labels.
 
-use super::svg::{BLUE, Canvas, INK, VERMILION, shortened, stroke};
+use super::svg::{BLUE, Canvas, INK, VERMILION, WIDTH, shortened, stroke};
 use std::collections::BTreeMap;
 
 /// Small dots for a crowd of candidates, of which one stands for all that are within a few pixels.
@@ -49,7 +49,6 @@ pub(super) fn arrow([x, y]: [f64; 2], [dx, dy]: [f64; 2]) -> [[f64; 2]; 5] {
 /// Puts each label above, below or beside its mark, wherever it covers nothing. One that fits nowhere
 /// is left to the mark's tooltip.
 pub(super) fn place_labels(canvas: &mut Canvas, labels: &[([f64; 2], String, &str)]) {
-    let width = canvas.width;
     // Boxes by their middle and half their size.
     let mut taken: Vec<([f64; 2], [f64; 2])> = labels.iter().map(|label| (label.0, [6.0, 6.0])).collect();
     for ([x, y], text, colour) in labels {
@@ -57,7 +56,7 @@ pub(super) fn place_labels(canvas: &mut Canvas, labels: &[([f64; 2], String, &st
         let half = [3.1 * text.chars().count() as f64, 5.5];
         let places = [[*x, y - 13.5], [*x, y + 13.5], [x + half[0] + 9.0, *y], [x - half[0] - 9.0, *y]];
         let is_free = |place: &[f64; 2]| {
-            (half[0]..width - half[0]).contains(&place[0])
+            (half[0]..WIDTH - half[0]).contains(&place[0])
                 && taken
                     .iter()
                     .all(|(middle, size)| (0..2).any(|k| (middle[k] - place[k]).abs() >= size[k] + half[k]))

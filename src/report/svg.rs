@@ -12,8 +12,6 @@ pub(crate) const GREY: &str = "#808890";
 pub(crate) const INK: &str = "#1c2127";
 
 pub(super) const WIDTH: f64 = 520.0;
-/// Of a figure that fills the page.
-pub(super) const PAGE_WIDTH: f64 = 1080.0;
 pub(super) const TOP: f64 = 42.0;
 /// A generous guess at the width of a character of the labels' font.
 pub(super) const CHARACTER: f64 = 7.2;
@@ -137,20 +135,21 @@ fn date_ticks([low, high]: [f64; 2], most: f64) -> impl Iterator<Item = (f64, St
 pub(super) type Key<'a> = Box<dyn Fn(&mut Canvas, f64, f64) + 'a>;
 
 pub(super) struct Canvas {
-    pub width: f64,
+    /// By which it is enlarged where the page has room.
+    magnification: f64,
     title: String,
     body: String,
 }
 
 impl Canvas {
     pub fn new(title: &str) -> Self {
-        Self::with_width(title, WIDTH)
-    }
-
-    pub fn with_width(title: &str, width: f64) -> Self {
-        let mut canvas = Self { width, title: title.into(), body: String::new() };
+        let mut canvas = Self { magnification: 1.0, title: title.into(), body: String::new() };
         canvas.text([14.0, 24.0], r#"font-size="15" font-weight="600""#, &shortened(title, 60));
         canvas
+    }
+
+    pub fn magnified(self, magnification: f64) -> Self {
+        Self { magnification, ..self }
     }
 
     /// Markup that holds no text of the user's.
@@ -220,11 +219,11 @@ impl Canvas {
 
     /// Flows entries in rows from `top`, and returns the first free height below them.
     pub fn legend(&mut self, entries: Vec<(&str, Key<'_>)>, top: f64) -> f64 {
-        let (mut x, mut y) = (self.width, top - 10.0);
+        let (mut x, mut y) = (WIDTH, top - 10.0);
         for (label, key) in entries {
             let label = shortened(label, 60);
             let width = 42.0 + label.chars().count() as f64 * (CHARACTER - 0.3);
-            if x + width > self.width {
+            if x + width > WIDTH {
                 (x, y) = (20.0, y + 20.0);
             }
             key(self, x + 11.0, y);
@@ -235,11 +234,12 @@ impl Canvas {
     }
 
     pub fn finish(self, name: &str, height: f64) -> Figure {
-        let Self { width, body, .. } = self;
+        let Self { magnification, body, .. } = self;
         let title = escape(&self.title);
         let height = height.ceil();
+        let [shown_width, shown_height] = [WIDTH, height].map(|length| magnification * length);
         let svg = format!(
-            r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" width="{width}" height="{height}" role="img" font-family="Helvetica, Arial, sans-serif" font-size="13" fill="{INK}">
+            r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" width="{shown_width}" height="{shown_height}" role="img" font-family="Helvetica, Arial, sans-serif" font-size="13" fill="{INK}">
 <title>{title}</title>
 <rect width="100%" height="100%" fill="white"/>
 {body}</svg>
