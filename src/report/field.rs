@@ -20,7 +20,8 @@ pub(super) fn sentences(outcome: Outcome<'_>, field: &Field) -> Vec<String> {
 }
 
 fn chosen(Outcome { operators, design, .. }: Outcome<'_>) -> String {
-    format!("{} of {}", design.sensors().len(), counted(operators.candidates(), "candidate"))
+    let available = operators.candidates() - operators.summary.sites.unavailable.len();
+    format!("{} of {}", design.sensors().len(), counted(available, "candidate"))
 }
 
 /// The root of a variance that is summed over so many targets, as that of one.
