@@ -52,7 +52,10 @@ class Sections:
 
         def handed_over(value: Any) -> Any:
             if isinstance(value, Matrix):
-                name = f"<array {len(arrays)}>"
+                # Messages may quote it.
+                name = f"<{value.name}>"
+                while name in arrays:
+                    name += "'"
                 arrays[name] = value.native()
                 return name
             if isinstance(value, Table):

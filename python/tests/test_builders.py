@@ -100,6 +100,12 @@ def test_an_error_names_the_argument_and_the_label():
     assert "line" not in str(caught.value)
 
 
+def test_a_note_names_the_argument():
+    parameter = moed.Parameter("p", np.eye(2), covariance=pd.DataFrame({"std": [1.0, 2.0]}))
+    with pytest.warns(moed.MoedWarning, match="covariance of parameter 'p'"):
+        moed.Problem.from_matrices(parameter, noise=0.1)
+
+
 def test_members_as_coefficients_are_sent_to_from_samples():
     members = np.random.default_rng(0).normal(size=(30, 20))
     with pytest.warns(moed.MoedWarning, match="from_samples"):
