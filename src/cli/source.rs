@@ -18,7 +18,7 @@ pub(super) fn load_problem(path: Option<&Path>) -> Result<Problem> {
     ensure_at!(
         !is_npz(path),
         path.display(),
-        "holds only what `design` and `evaluate` need",
+        "holds only what `design`, `evaluate` and `inspect` need",
         "give the problem file"
     );
     ensure_at!(

@@ -178,6 +178,7 @@ fn nuisance(design: &Design) -> Option<String> {
 pub(crate) fn accuracy(check: &Check) -> Vec<String> {
     let [phi, refined] = [check.phi(), check.phi_refined()].map(|value| rounded(value, 6));
     let finding = match (check.phi_error(), check.parts) {
+        (Some(0.0), _) => "The mesh and the steps cause no error that shows.".into(),
         (Some(error), [Some(of_steps), Some(of_mesh)]) => format!(
             "Φ is too {} by about {} ({}), most of that from the {}.",
             if of_steps + of_mesh > 0.0 { "high" } else { "low" },
