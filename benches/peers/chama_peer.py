@@ -20,7 +20,7 @@ from timing import in_turn
 
 ROUNDS = 3
 PAD = Path(__file__).parents[2] / "tests/data/pad"
-SECTIONS = tomllib.loads((PAD / "problem.toml").read_text())
+SECTIONS = tomllib.loads((PAD / "problem.toml").read_text(encoding="utf-8"))
 CANDIDATES = pd.read_csv(PAD / "candidates.csv")
 SENSORS = 4
 COUNTS = range(2, 9)

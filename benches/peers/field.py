@@ -45,7 +45,7 @@ steps = {steps}
 
 def infer(folder: Path, rows: pd.DataFrame, options: argparse.Namespace) -> Any:
     """The JSON of `moed infer` for some rows of the record."""
-    site = tomllib.loads((folder / "site.toml").read_text())
+    site = tomllib.loads((folder / "site.toml").read_text(encoding="utf-8"))
     problem = PROBLEM.format(
         sources=json.dumps(str(folder.resolve() / "sources.csv")),
         sites=json.dumps(str(folder.resolve() / "sites.csv")),

@@ -31,21 +31,21 @@ CHANGING = {
 
 
 def edited(problem: Path, folder: Path, edits: dict[str, str]) -> Path:
-    text = problem.read_text()
+    text = problem.read_text(encoding="utf-8")
     for old, new in edits.items():
         assert old in text, old
         text = text.replace(old, new)
     for key in ["file", "series"]:
         text = text.replace(f'{key} = "', f'{key} = "{problem.parent}/')
     path = folder / f"{problem.parent.name}.toml"
-    path.write_text(text)
+    path.write_text(text, encoding="utf-8")
     return path
 
 
 def in_three_dimensions(folder: Path) -> Path:
     run([sys.executable, "-c", cube.BASELINE, "21", str(folder / "mesh.vtu"), "1"])
     path = folder / "cube.toml"
-    path.write_text(cube.PROBLEM.replace("LAYERS", "8"))
+    path.write_text(cube.PROBLEM.replace("LAYERS", "8"), encoding="utf-8")
     return path
 
 

@@ -70,17 +70,21 @@ def against(baseline: list[str], problem: Path, sensors: int, rounds: int, own_c
 
 def anywhere(large: Path, folder: Path) -> Path:
     """The same problem with every node a candidate."""
-    sections, sensors = large.read_text().split("[sensors]")
+    sections, sensors = large.read_text(encoding="utf-8").split("[sensors]")
     sections = sections.replace('file = "', f'file = "{large.parent.resolve()}/')
     folder.mkdir()
     problem = folder / "problem.toml"
-    problem.write_text(sections + "[sensors]" + re.sub(r"file = .*", "anywhere = true", sensors))
+    problem.write_text(
+        sections + "[sensors]" + re.sub(r"file = .*", "anywhere = true", sensors), encoding="utf-8"
+    )
     return problem
 
 
 def pad(folder: Path) -> Path:
     problem = shutil.copytree(ROOT / "tests/data/pad", folder) / "problem.toml"
-    problem.write_text(problem.read_text().replace("episodes = 20", "episodes = 300"))
+    problem.write_text(
+        problem.read_text(encoding="utf-8").replace("episodes = 20", "episodes = 300"), encoding="utf-8"
+    )
     return problem
 
 

@@ -53,7 +53,7 @@ class Operators:
 
 def load(name: str) -> Problem:
     path = Path(name)
-    spec = tomllib.loads(path.read_text())
+    spec = tomllib.loads(path.read_text(encoding="utf-8"))
     mesh = meshio.read(path.parent / spec["mesh"]["file"], "gmsh")
     dim = 3 if "tetra" in mesh.cells_dict else 2
 

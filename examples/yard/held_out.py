@@ -23,7 +23,7 @@ def prevailing_wind() -> list[float]:
 
 def main() -> None:
     operators = moed.Problem.load(FOLDER).operators()
-    sections = tomllib.loads((FOLDER / "problem.toml").read_text())
+    sections = tomllib.loads((FOLDER / "problem.toml").read_text(encoding="utf-8"))
     speed, direction = prevailing_wind()
     sections["velocity"] = {"series": pd.DataFrame({"time": [0], "speed": speed, "direction": direction})}
     steady = moed.Problem.from_dict(sections, FOLDER)
