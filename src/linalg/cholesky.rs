@@ -5,10 +5,10 @@ use super::{Dense, add_scaled, dot};
 use crate::base::error::Result;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::cholesky::llt::update::rank_r_update_clobber;
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef, Par};
+use pulp::Arch;
 use std::ops::Range;
 
 /// A pivot below this share of its diagonal entry has about three digits left. Its error changes only
@@ -128,7 +128,7 @@ impl Cholesky {
     }
 
     /// Takes some rows of A out, with their columns.
-    pub fn remove(&mut self, rows: Range<usize>) -> Result<()> {
+    pub fn remove(&mut self, rows: Range<usize>) {
         let old = view(&self.0);
         let later = old.nrows() - rows.end;
         let size = rows.start + later;
@@ -140,13 +140,30 @@ impl Cholesky {
         copy_lower(&mut after, old.submatrix(rows.end, rows.end, later, later));
 
         // The later rows take back what the removed columns had explained of them.
-        let mut explained = dense::owned(old.submatrix(rows.end, rows.start, later, rows.len()));
-        let mut ones = vec![1.0; rows.len()];
-        let ones = faer::ColMut::from_slice_mut(&mut ones).as_diagonal_mut();
-        rank_r_update_clobber(after, view_mut(&mut explained), ones).map_err(|_| too_little_noise())?;
+        let explained = dense::owned(old.submatrix(rows.end, rows.start, later, rows.len()));
+        rotate_into(&mut shrunk, explained);
         self.0 = shrunk;
-        Ok(())
     }
+}
+
+/// Adds W Wᵀ to the last rows and columns of L Lᵀ, by Givens rotations. faer's update loses the digits of a pivot
+/// that grows much, as when a sensor with little noise leaves.
+fn rotate_into(lower: &mut Dense, mut w: Dense) {
+    let first = lower.nrows() - w.nrows();
+    Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (j, k) in itertools::iproduct!(0..w.nrows(), 0..w.ncols()) {
+                let of_lower = &mut dense::column_mut(lower, first + j)[first + j..];
+                let of_w = &mut dense::column_mut(&mut w, k)[j..];
+                let length = (of_lower[0].powi(2) + of_w[0].powi(2)).sqrt();
+                let (cos, sin) = (of_lower[0] / length, of_w[0] / length);
+                for (l, w) in of_lower.iter_mut().zip(of_w) {
+                    (*l, *w) = (cos * *l + sin * *w, cos * *w - sin * *l);
+                }
+            }
+        },
+    );
 }
 
 /// B becomes L⁻¹ B, on all threads if that pays.

@@ -81,7 +81,7 @@ fn a_cholesky_factor_follows_rows_that_come_and_go() {
     let part = |rows: &[usize], columns: &[usize]| matrix.select_rows(rows).select_columns(columns);
     let mut rows: Vec<usize> = (0..790).collect();
     let mut factor = super::Cholesky::new(part(&rows, &rows)).unwrap();
-    factor.remove(3..9).unwrap();
+    factor.remove(3..9);
     rows.drain(3..9);
     let more: Vec<usize> = (790..800).collect();
     let across = factor.forward(part(&rows, &more));
@@ -89,6 +89,21 @@ fn a_cholesky_factor_follows_rows_that_come_and_go() {
     factor.append(&across, &corner);
     rows.extend(more);
     crate::testing::assert_same(&(factor.lower() * factor.lower().transpose()), &part(&rows, &rows), 1e-13);
+}
+
+#[test]
+fn a_cholesky_factor_keeps_its_digits_when_a_removal_raises_its_pivots() {
+    use crate::base::random::{generator, normal};
+    for seed in 0..200 {
+        // Eight precise readings of three unknowns: the last five pivots are the noise, until others leave.
+        let strengths = normal(&mut generator(seed, 1), 8, 1).map(|value| 1e5 * value.exp());
+        let root = super::dense::scale_rows(normal(&mut generator(seed, 0), 8, 3), strengths.as_slice());
+        let matrix = &root * root.transpose() + super::Dense::identity(8, 8);
+        let mut factor = super::Cholesky::new(matrix.clone()).unwrap();
+        factor.remove(0..2);
+        let rest = matrix.remove_rows(0, 2).remove_columns(0, 2);
+        assert_same(&(factor.lower() * factor.lower().transpose()), &rest, 1e-14);
+    }
 }
 
 #[test]

@@ -301,7 +301,7 @@ impl Updates for ColumnUpdates<'_> {
             let system = plus_identity(self.form.rows_of(&self.columns, &self.chosen));
             self.factor = Cholesky::new(system).ok_or_else(dense::too_little_noise)?;
         } else {
-            self.factor.remove(slots)?;
+            self.factor.remove(slots);
         }
         let change = self.change(sensor, columns)?;
         self.apply(&change, 1.0);
