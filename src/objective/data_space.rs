@@ -12,8 +12,6 @@ use std::sync::Arc;
 const SMALLEST_ROOT: f64 = 1e-100;
 /// Fetching and scaling an entry of C takes as long as this many multiply-adds in a matrix product.
 const FETCH_WORK: f64 = 50.0;
-/// Taking one channel out of a factor takes as long as a new factor, if it has this many.
-const CHANNELS_AN_UPDATE: usize = 32;
 
 /// A form that gives whole columns of C cheaply.
 pub(crate) trait Columns: Form {
@@ -297,12 +295,7 @@ impl Updates for ColumnUpdates<'_> {
         self.chosen.drain(slots.clone());
         dense::take_columns(&mut self.chosen_signal, slots.clone());
         let columns = dense::take_columns(&mut self.columns, slots.clone());
-        if slots.len() > 1 && slots.len() * CHANNELS_AN_UPDATE > self.chosen.len() {
-            let system = plus_identity(self.form.rows_of(&self.columns, &self.chosen));
-            self.factor = Cholesky::new(system).ok_or_else(dense::too_little_noise)?;
-        } else {
-            self.factor.remove(slots);
-        }
+        self.factor.remove(slots);
         let change = self.change(sensor, columns)?;
         self.apply(&change, 1.0);
         self.last_removal = Some(change);
