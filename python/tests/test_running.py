@@ -64,8 +64,8 @@ assert Problem.from_matrices(Parameter("m", [[1.0], [2.0]], covariance=1), 1).de
 
 def test_the_documented_examples_run(root, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
-    command("init", "site", "--template", "yard")
-    for page in ["README.md", "docs/python.md"]:
+    for page, folder in [("README.md", "yard"), ("docs/python.md", "site")]:
+        command("init", folder, "--template", "yard")
         blocks = [
             part.removeprefix("python")
             for part in (root / page).read_text(encoding="utf-8").split("```")
