@@ -102,9 +102,8 @@ fn overview(page: &mut Page, outcome: Outcome<'_>, comparisons: &Comparisons, at
     );
     let summary = &outcome.operators.summary;
     if outcome.check.is_none() && (summary.scene.is_some() || !summary.sources.is_empty()) {
-        text += " Φ has not been checked against a finer mesh and shorter steps; “moed check \
-         PROBLEM --design design.json” \
-                 does that, and so does the flag --check.";
+        let finer = if summary.scene.is_some() { "a finer mesh and shorter steps" } else { "shorter steps" };
+        text += &format!(" Φ has not been checked against {finer}; the flag --check does that.");
     }
     if outcome.operators.field().is_some_and(|field| field.sampled().is_some()) {
         text += " The figures below are all fitted to the samples; only the first sentence above is from held-out ones.";
